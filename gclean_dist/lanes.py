@@ -17,8 +17,8 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from gclean_dist.arrays import FloatArray
-from gclean_dist.compiled import compiled
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.compiled import compiled, inlined
 
 WIDTH = 16
 Lanes: TypeAlias = Any
@@ -191,3 +191,15 @@ def aligned(size: int) -> FloatArray:
     room = np.empty(size + WIDTH, np.float32)
     skip = -np.int64(room.ctypes.data) % (4 * WIDTH) // 4
     return room[skip : skip + size]
+
+
+@inlined
+def store_complex(array: FloatArray, at: int, apart: int, value: ComplexLanes) -> None:
+    """Store the real parts at `at`, and the imaginary ones `apart` further on."""
+    store(array, at, real(value))
+    store(array, at + apart, imag(value))
+
+
+def power_of_two(least: FloatArray | IntArray | float) -> IntArray:
+    """The smallest length of at least `least` that is a power of two and fills whole lanes."""
+    return 2 ** np.ceil(np.log2(np.maximum(least, WIDTH))).astype(int)

@@ -120,20 +120,21 @@ class Driver:
 
         def watch(logs: list[PassLog]) -> None:
             lease.check()
-            stage = f"Pass {len(logs)} of {len(sweeps)} ({logs[-1].sweep.kind})"
+            sweep = next((log for log in logs if log.left), logs[-1]).sweep
+            stage = f"Pass {sweep.index + 1} of {len(sweeps)} ({sweep.kind})"
             done, replayed = shares[: len(logs)] @ [(log.share, log.replayed) for log in logs]
             left = self._display.advance(stage, done, replayed)
             if time.monotonic() > published[0] + STATUS_SECONDS:
                 rows, published[0] = [pass_row(log) for log in logs], time.monotonic()
                 lease.progress = {"stage": stage, "share": done, "left": left, "passes": rows}
 
+        problem = pose(reading.observation, reading.band, prepared.settings, bank)
         run = Run(resolve(self._out), info.id)
         executor = Executor(client, run, shards if isinstance(shards, int) else None, watch)
         threads = executor.check_workers()
         low, high = (1e3 * edge for edge in reading.band)
         self._display.say(f"Searching {low:g} to {high:g} mHz on {_counted(threads, 'core')}")
         began = time.perf_counter()
-        problem = pose(reading.observation, reading.band, prepared.settings, bank)
         result = search(problem, executor, prepared.start_from)
         searched = time.perf_counter()
         tables = {

@@ -2,18 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-
 from gclean_dist.api.plan import Location, gather_settings
 from gclean_dist.api.preparation import SERIES_COPIES, prepare
 from gclean_dist.api.progress import clock
-from gclean_dist.cluster.costs import galaxy_seconds
+from gclean_dist.cluster.costs import likely_seconds, templates_by_window
 from gclean_dist.formats import describe
 from gclean_dist.search.peaks import blind_limit
 from gclean_dist.search.scan import HELD_BYTES
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.state import pose, windows_of
-from gclean_dist.search.windows import bin_templates
+from gclean_dist.search.stage import windows_of
+from gclean_dist.search.state import NO_SOURCES, assess, pose
 from gclean_dist.store.run import find_run, require_same
 
 PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels
@@ -30,17 +28,12 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     bank = prepared.made_bank()
     problem, duration = pose(observation, band, prepared.settings, bank), observation.duration
     sweeps = schedule(prepared.settings, warm=prepared.start_from is not None)
-    windows = windows_of(problem, sweeps[0])
-    per_bin = np.array(
-        [bin_templates(one, bank.tier_at(one.centre / duration), duration) for one in windows]
-    )
+    windows = windows_of(problem.bins, duration, sweeps[0])
+    per_bin = templates_by_window(bank, duration, windows)
     blind = per_bin <= blind_limit(prepared.settings, duration)
     templates = per_bin * [float(one.stop - one.first) for one in windows]
-    seconds = sum(
-        galaxy_seconds(window, sweep, count, duration)
-        for sweep in sweeps
-        for window, count in zip(windows, per_bin * blind, strict=True)
-    )
+    stage = assess(problem, observation.instrument, NO_SOURCES).stage
+    seconds = sum(likely_seconds(stage, sweep, NO_SOURCES).sum() for sweep in sweeps)
     driver = PROCESS_BYTES + SERIES_COPIES * observation.series.nbytes
     return [
         *describe(prepared.reading.description),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.lanes import power_of_two
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, sources_from_binaries
 from gclean_dist.physics.sampling import sample
@@ -57,7 +58,7 @@ def overlaps(
     one, other = _of_unit_amplitude(one), _of_unit_amplitude(other)
     reach = np.abs(one[:, FREQUENCY] - other[:, FREQUENCY]) * duration
     reach += sum(half_width(rows[:, FREQUENCY], rows[:, FDOT], duration) for rows in (one, other))
-    sizes = 2 ** np.ceil(np.log2(np.maximum(2 * reach, 64))).astype(int)
+    sizes = power_of_two(np.maximum(2 * reach, 64))
     values = np.empty(len(one))
     for size in np.unique(sizes):
         sampling = sample(instrument, start, duration, size)

@@ -1,13 +1,17 @@
-"""What a job is likely to cost, told from the job alone, and the batches that follow from it."""
+"""What each window is likely to cost, and the batches that follow from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.bank.tiers import Bank
+from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.job import Job, Pass
+from gclean_dist.search.job import Pass
 from gclean_dist.search.peaks import blind_limit
+from gclean_dist.search.stage import Stage, windows_of
 from gclean_dist.search.windows import Window, bin_templates
 
 # Seconds of one core, fitted to the tasks of a one-year Galaxy. They never change a result.
@@ -27,35 +31,35 @@ GALAXY = (
     (0.4, 0.75, 1.75, 2.75, 3.5, 4.5, 6.5, 9.5, 13.5, 25),
     (50, 370, 970, 2600, 4000, 2000, 520, 100, 11, 0.3),
 )
+GROWTH = 0.7  # that count goes as the span to this power
 
 TASK_SECONDS = 0.15  # of work, which dwarfs the 10 ms that Dask and Zarr add to a task
-TASK_BYTES = 2**22  # of residual; wide, empty windows cost little else
+TASK_BINS = 2**17  # wide, empty windows cost little but memory
+MOST_TASKS = 300  # in a pass, since each leaves a file
 
 
-def window_seconds(window: Window, sweep: Pass, blind_templates: int, sources: float) -> float:
-    """The cost of a window with so many sources, and templates a bin if it is scanned blind."""
-    bins, bin_scan = window.stop - window.first, blind_templates / TEMPLATES_PER_SECOND
-    repair = REPAIR_SECONDS + REPAIR_SCANS * window.patch_size * bin_scan
-    seconds = JOB_SECONDS + bins * BIN_SECONDS + DISCOVERY_SECONDS.get(sweep.kind, 0)
+def likely_seconds(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
+    """Each window's cost, with these sources or as many as the Galaxy gives, whichever is more."""
+    windows, duration = windows_of(stage.bins, stage.duration, sweep), stage.duration
+    first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
+    known = np.diff(np.searchsorted(sources[:, FREQUENCY] * duration, [first, stop]), axis=0)[0]
+    density = np.interp(1e3 * stop / duration, *GALAXY) * (duration / YEAR) ** GROWTH
+    count = np.maximum(known, density * 1e3 * (stop - first) / duration)
+    templates = templates_by_window(stage.bank, duration, windows)
+    blind = templates <= blind_limit(stage.settings, duration)
+    bin_scan = blind * templates / TEMPLATES_PER_SECOND
+    seconds = JOB_SECONDS + (stop - first) * BIN_SECONDS + DISCOVERY_SECONDS.get(sweep.kind, 0)
     if sweep.deep and SCANS[sweep.kind]:
-        seconds += bins * (LOOK_SECONDS + SCANS[sweep.kind] * bin_scan)
-    return seconds + sources * (SOURCE_SECONDS + sweep.patience * repair)
+        seconds += (stop - first) * (LOOK_SECONDS + SCANS[sweep.kind] * bin_scan)
+    repair = REPAIR_SECONDS + REPAIR_SCANS * patch * bin_scan
+    return np.asarray(seconds + count * (SOURCE_SECONDS + sweep.patience * repair))
 
 
-def job_seconds(job: Job) -> float:
-    """The likely cost of a job."""
-    window, at = job.window, job.sources[:, FREQUENCY] * job.duration
-    templates = bin_templates(window, job.tier, job.duration)
-    blind = templates if templates <= blind_limit(job.settings, job.duration) else 0
-    sources = int(np.count_nonzero((at >= window.first) & (at < window.stop)))
-    return window_seconds(window, job.sweep, blind, sources)
-
-
-def galaxy_seconds(window: Window, sweep: Pass, blind_templates: int, duration: float) -> float:
-    """The cost of a window that holds as many sources as the Galaxy is likely to give."""
-    density = np.interp(1e3 * window.centre / duration, *GALAXY)
-    sources = float(density) * 1e3 * (window.stop - window.first) / duration
-    return window_seconds(window, sweep, blind_templates, sources)
+@lru_cache(maxsize=4)
+def templates_by_window(bank: Bank, duration: float, windows: tuple[Window, ...]) -> IntArray:
+    """Each window's `bin_templates`."""
+    tiers = [bank.tier_at(window.centre / duration) for window in windows]
+    return np.array([bin_templates(*pair, duration) for pair in zip(windows, tiers, strict=True)])
 
 
 def pass_shares(sweeps: Sequence[Pass]) -> FloatArray:
@@ -66,15 +70,14 @@ def pass_shares(sweeps: Sequence[Pass]) -> FloatArray:
     return weights / weights.sum()
 
 
-def batched(jobs: Sequence[Job], seconds: dict[int, float]) -> list[list[Job]]:
-    """Tasks of about `TASK_SECONDS` or of one job, costliest first, so that a pass ends evenly."""
-    batches: list[list[Job]] = []
-    room = 0.0
-    for job in sorted(jobs, key=lambda job: -seconds[job.window.index]):
-        share = max(seconds[job.window.index] / TASK_SECONDS, job.residual.nbytes / TASK_BYTES)
-        if share > room:
-            batches.append([])
-            room = 1.0
-        batches[-1].append(job)
-        room -= share
-    return batches
+def batched(windows: Sequence[Window], seconds: FloatArray) -> Iterator[slice]:
+    """Runs of neighbouring windows that cost about `TASK_SECONDS`, or are one window."""
+    most = max(TASK_SECONDS, seconds.sum() / MOST_TASKS)
+    first, load = 0, 0.0
+    for window, cost in zip(windows, seconds.tolist(), strict=True):
+        share = max(cost / most, (window.stop - window.first) / TASK_BINS)
+        if window.index > first and load + share / 2 > 1:
+            yield slice(first, window.index)
+            first, load = window.index, 0.0
+        load += share
+    yield slice(first, len(windows))

@@ -25,6 +25,7 @@ WORKER_BYTES = 1e9  # by default there are no more workers than have this much m
 REPLACEMENTS = 10  # of workers that die, for each one asked for
 CONFIG = {
     "distributed.worker.profile.enabled": False,  # it would take the GIL every 10 ms
+    "distributed.scheduler.work-stealing-interval": "100ms",  # tasks last no longer
     "distributed.comm.require-encryption": False,  # a site's TLS settings are for its clusters
 }
 FORK = multiprocessing.get_context("fork")
@@ -40,9 +41,9 @@ def main(workers: int) -> None:
     sender.close()
     _end_with(lifeline)
 
-    from gclean_dist.cluster.tasks import load  # meanwhile the scheduler starts
+    from gclean_dist.cluster import tasks  # meanwhile the scheduler starts
 
-    load()
+    tasks.warm_up()
     address = receiver.recv()
     running = [_fork(lifeline, _work, address) for _ in range(workers)]
     for _ in range(REPLACEMENTS * workers):
@@ -64,7 +65,7 @@ async def _schedule(sender: Connection, workers: int) -> None:
 
 
 async def _work(address: str) -> None:
-    # Nothing is held that could be spilt, so a memory limit could only stall a worker.
+    # Little is held that could be spilt, so a memory limit could only stall a worker.
     async with Worker(address, nthreads=1, memory_limit=0, **PLACE) as worker:
         await worker.finished()
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from gclean_dist.cluster.execution import PassLog
 from gclean_dist.search.job import RECORD_COLUMNS
+from gclean_dist.search.stage import Stage
+from gclean_dist.search.windows import Window
 from gclean_dist.store.columns import Columns
 from gclean_dist.store.result import named
 
@@ -17,7 +19,7 @@ def record_table(logs: Sequence[PassLog]) -> Columns:
     parts = [
         (log.sweep.index, window, outcome.record)
         for log in logs
-        for window, outcome in sorted(log.outcomes.items())
+        for window, outcome in log.outcomes.items()
     ]
     sweeps, windows, records = zip(*parts, strict=True)
     counts = [len(record) for record in records]
@@ -35,37 +37,46 @@ def timing_table(logs: Sequence[PassLog], duration: float) -> Columns:
             {
                 "pass": log.sweep.index,
                 "window": index,
-                "task": min(entry.outcomes),
-                "worker": entry.worker,
+                "task": task,
+                "worker": report.entry.worker,
                 "low": log.windows[index].first / duration,
                 "high": log.windows[index].stop / duration,
+                **_spans(log.stage, log.windows[index]),
                 "sources": len(outcome.sources),
                 "templates": outcome.templates,
-                **asdict(entry.timings[index]),
+                **asdict(report.entry.timings[index]),
             }
             for log in logs
-            for entry in log.entries
-            for index, outcome in entry.outcomes.items()
+            for task, report in sorted(log.reports.items())
+            for index, outcome in report.entry.outcomes.items()
         ]
     )
 
 
+def _spans(stage: Stage, window: Window) -> dict[str, float]:
+    """In Hz. A window follows those of the pass before that touch what it needs."""
+    bins = *stage.needed(window), *stage.touched(window)
+    names = "needs_low", "needs_high", "touches_low", "touches_high"
+    return {name: at / stage.duration for name, at in zip(names, bins, strict=True)}
+
+
 def pass_row(log: PassLog) -> dict[str, Any]:
     """A pass so far. `work_seconds` are the CPU time of all its windows, replayed ones too."""
-    timings = [timing for entry in log.entries for timing in entry.timings.values()]
+    reports = log.reports.values()
+    timings = [timing for report in reports for timing in report.entry.timings.values()]
     return {
         "pass": log.sweep.index,
         "kind": log.sweep.kind,
         "windows": len(log.windows),
         "done": len(timings),
-        "tasks": len(log.entries),
+        "tasks": len(reports),
         "threads": log.threads,
         "replayed": log.replayed,
         "driver_seconds": log.driver_seconds,
         "dispatch_seconds": log.dispatch_seconds,
         "seconds": log.seconds,
         "work_seconds": sum(one.cpu_seconds + one.shard_seconds for one in timings),
-        "store_seconds": log.store_seconds,
+        "store_seconds": sum(report.store_seconds for report in reports),
     }
 
 

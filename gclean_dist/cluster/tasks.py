@@ -1,29 +1,30 @@
-"""What workers do: a batch of windows, or one sky shard of a scan."""
+"""What workers do: neighbouring windows of one pass, unless the journal has them already."""
 
+import hashlib
+import pickle
 import time
 import traceback
-import uuid
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from distributed import Client, get_client, get_worker, secede
+import numpy as np
+from distributed import get_worker
 
-from gclean_dist.bank.tiers import Tier
-from gclean_dist.cluster.costs import TEMPLATES_PER_SECOND
+from gclean_dist.arrays import ComplexArray
+from gclean_dist.bank.tiers import Bank
 from gclean_dist.cluster.errors import RunError
-from gclean_dist.cluster.sealed import seal, unseal
+from gclean_dist.cluster.shards import ShardedScan, Sharding
 from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.search.clean import clean
-from gclean_dist.search.job import Job
-from gclean_dist.search.scan import Request, Scores, best_of
+from gclean_dist.search.job import MEASURE_COLUMNS, RECORD_COLUMNS, Job, Outcome, Pass
+from gclean_dist.search.stage import Stage, job_for, strip_after
+from gclean_dist.search.strips import Strip, between, joined
+from gclean_dist.search.windows import Window
 from gclean_dist.store.bank import read_bank
-from gclean_dist.store.journal import Entry, Timing, probe_journal, write_entry
+from gclean_dist.store.journal import Entry, probe_journal, read_entry, write_entry
 from gclean_dist.store.location import StoreError, first_line, read_attributes
 from gclean_dist.version import __version__
-
-SHARD_SECONDS = 0.03  # a shard of less work is not worth a round trip
-SHARD_PRIORITY = 10  # a waiting window's shards go before windows that have not begun
 
 
 @dataclass(frozen=True)
@@ -35,130 +36,117 @@ class Run:
     version: str = __version__
 
 
-@dataclass(frozen=True)
-class Sharding:
-    """How a task cuts its scans: into `shards`, or with `fixed` false into at most so many.
-
-    Shards go to the workers when they are worth it, and regardless if `always`.
-    """
-
-    shards: int = 1
-    fixed: bool = False
-    always: bool = False
-
-
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Jobs of one pass. Their tiers come without pixels, which workers read from the store."""
+    """Windows of one pass. `origin` is a digest of all that the stage follows from.
+
+    A stage's first pass starts from the `opening` strip, and its `last` hands nothing on.
+    A `fatal` batch has killed its workers before, so its windows fail without being tried.
+    """
 
     run: Run
-    after: str
-    jobs: list[Job]
+    origin: str
+    sweep: Pass
+    windows: Sequence[Window]
+    weight_harmonics: ComplexArray
+    opening: Strip | None
     sharding: Sharding
+    last: bool
+    fatal: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """A task's stored `entry`, why its other windows failed, and its seconds on the store."""
+    """A task's `outcomes`, the stored `entry` of those that did not fail, and why others did.
 
+    `store_seconds` is its wall time on the journal. `strips` are for the next pass.
+    """
+
+    outcomes: dict[int, Outcome]
     entry: Entry
     failures: dict[int, str]
+    replayed: bool
     store_seconds: float
-
-
-def load() -> None:
-    """Get this process ready for tasks."""
-    with suppress(Exception):  # a fault in the search is reported by the window that meets it
-        warm_up()
+    strips: list[Strip]
 
 
 def check(run: Run) -> None:
     """Raise unless this process can work for a run."""
-    _tiers(run)
+    _bank(run)
     probe_journal(run.location)
 
 
-def do_batch(batch: Batch) -> Report:
-    """Do the jobs and store their outcomes. One that fails doesn't stop the others."""
-    load()
-    tiers, worker = _tiers(batch.run), get_worker().address
-    entry, failures, scan = Entry(batch.after, worker, {}, {}), {}, _ShardedScan(batch.sharding)
-    for job in batch.jobs:
-        window, start, cpu = job.window.index, time.perf_counter(), time.thread_time()
-        scan.begin(job)
-        try:
-            entry.outcomes[window] = clean(replace(job, tier=tiers[job.tier.rung]), scan)
-        except Exception as error:
-            traceback.print_exc()
-            failures[window] = f"{type(error).__name__}: {first_line(error)}"
-        else:
-            wall, cpu = time.perf_counter() - start, time.thread_time() - cpu
-            entry.timings[window] = replace(scan.timing, seconds=wall, cpu_seconds=cpu)
-    start = time.perf_counter()
-    if entry.outcomes:
-        write_entry(batch.run.location, batch.jobs[0].sweep.index, entry)
-    return Report(entry, failures, time.perf_counter() - start)
+def do_batch(batch: Batch, bare_stage: bytes, *before: Report) -> Report:
+    """Do the windows and store their outcomes. One that fails doesn't stop the others."""
+    warm_up()
+    clocks, sweep = _clocks(), batch.sweep
+    stage = replace(_stage(batch.run, bare_stage), weight_harmonics=batch.weight_harmonics)
+    strips = [strip for report in before for strip in report.strips]
+    strip = batch.opening or joined(strips, stage.needed(*batch.windows), stage.duration)
+    after = hashlib.sha256(f"{batch.origin}{batch.windows}".encode() + strip.sources.tobytes())
+    place, start = (batch.run.location, sweep.index, batch.windows[0].index), _clocks()
+    entry = read_entry(*place, after.hexdigest()) or Entry(after.hexdigest(), "", {}, {})
+    stored, reading = len(entry.outcomes), _clocks() - start
+    clocks += reading
+    outcomes, failures, strips = {}, {}, []
+    with ShardedScan(batch.sharding) as scan:
+        for window in batch.windows:
+            job, index = job_for(stage, sweep, window, strip), window.index
+            scan.begin(job)
+            outcome = entry.outcomes.get(index) or _tried(job, scan, fatal=batch.fatal)
+            if isinstance(outcome, str):
+                failures[index], outcome = outcome, _unchanged(job)
+            outcomes[index] = outcome
+            if not batch.last:
+                strips.append(strip_after(stage, job, strip, outcome))
+            (wall, cpu), clocks = (_clocks() - clocks).tolist(), _clocks()
+            if index not in entry.outcomes and index not in failures:
+                entry.outcomes[index] = outcome
+                entry.timings[index] = replace(scan.timing, seconds=wall, cpu_seconds=cpu)
+    if not (replayed := len(entry.outcomes) == stored):
+        write_entry(*place, entry := replace(entry, worker=get_worker().address))
+    store_seconds = float((reading + _clocks() - clocks)[0])
+    return Report(outcomes, entry, failures, replayed, store_seconds, strips)
 
 
-def score_shard(request: Request, shards: int, shard: int) -> tuple[Scores, float]:
-    """One shard's best matches, and the CPU seconds that they took."""
-    load()
-    start = time.thread_time()
-    return request.score(shard, shards), time.thread_time() - start
+def _clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.thread_time()])
+
+
+def _tried(job: Job, scan: ShardedScan, *, fatal: bool) -> Outcome | str:
+    """The job's outcome, or why it has none."""
+    if fatal:
+        return "every worker that took it died"
+    try:
+        return clean(job, scan)
+    except Exception as error:
+        traceback.print_exc()
+        return f"{type(error).__name__}: {first_line(error)}"
+
+
+def _unchanged(job: Job) -> Outcome:
+    sources = between(job.sources, job.owned, job.duration)
+    return Outcome(
+        sources=sources[:0] if job.sweep.kind == "measure" else sources,
+        record=np.empty((0, len(RECORD_COLUMNS))),
+        measures=np.empty((0, len(MEASURE_COLUMNS))),
+        covariances=np.empty((0, 8, 8)),
+        depth=np.inf,
+        templates=0,
+    )
 
 
 @lru_cache(maxsize=2)
-def _tiers(run: Run) -> dict[int, Tier]:
+def _bank(run: Run) -> Bank:
     if run.version != __version__:
         raise RunError(f"a worker has gclean_dist {__version__}, and the run has {run.version}")
     if (read_attributes(run.location) or {}).get("id") != run.id:
         raise StoreError(f"a worker doesn't see this run's store at {run.location}")
-    return {tier.rung: tier for tier in read_bank(run.location).tiers}
+    return read_bank(run.location)
 
 
-class _ShardedScan:
-    """The `Scan` of one task."""
-
-    def __init__(self, sharding: Sharding) -> None:
-        self._sharding = sharding
-        self._client: Client | None = None
-
-    def begin(self, job: Job) -> None:
-        self._job, self.timing = job, Timing()
-
-    def __call__(self, request: Request) -> Scores:
-        sharding = self._sharding
-        worthwhile = int(request.size / TEMPLATES_PER_SECOND / SHARD_SECONDS)
-        shards = sharding.shards if sharding.fixed else max(1, min(sharding.shards, worthwhile))
-        if shards > 1 and (sharding.always or worthwhile > 1):
-            return self._sent(request, shards)
-        return best_of(request.score(shard, shards) for shard in range(shards))
-
-    def _sent(self, request: Request, shards: int) -> Scores:
-        start = time.perf_counter()
-        if self._client is None:
-            self._client = get_client()
-            secede()  # gives this thread's place to the shards, so waiting cannot deadlock
-        workers, window = sorted(self._client.nthreads()), self._job.window.index
-        call = seal(score_shard, request, shards)
-        name = f"shard-p{self._job.sweep.index}w{window}-{uuid.uuid4().hex}"
-        futures = [
-            self._client.submit(
-                unseal,
-                call,
-                shard,
-                key=f"{name}-{shard}",
-                priority=SHARD_PRIORITY,
-                workers=[workers[(window + shard) % len(workers)]],
-                allow_other_workers=True,
-            )
-            for shard in range(shards)
-        ]
-        scores, seconds = zip(*self._client.gather(futures), strict=True)
-        self.timing = replace(
-            self.timing,
-            sent_scans=self.timing.sent_scans + 1,
-            sent_seconds=self.timing.sent_seconds + time.perf_counter() - start,
-            shard_seconds=self.timing.shard_seconds + sum(seconds),
-        )
-        return best_of(scores)
+@lru_cache(maxsize=2)
+def _stage(run: Run, bare_stage: bytes) -> Stage:
+    bank = _bank(run)
+    stage: Stage = pickle.loads(bare_stage)
+    return replace(stage, bank=bank)

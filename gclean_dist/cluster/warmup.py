@@ -1,5 +1,6 @@
 """A toy search that makes a process compile or load the kernels."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -27,4 +28,5 @@ def warm_up() -> None:
     noise = np.random.default_rng(0).normal(0, NOISE * signal.std(), signal.shape)
     observation = Observation(signal + noise, end_taper(SAMPLES), 0.0, step, instrument)
     bank = Bank((Tier(0, np.arange(2), BINARY[:, 3:5] * [[1], [-1]]),))
-    search(pose(observation, BAND, Settings(effort="quick"), bank))
+    with suppress(Exception):  # a fault in the search is reported by the window that meets it
+        search(pose(observation, BAND, Settings(effort="quick"), bank))

@@ -5,10 +5,11 @@ from scipy import fft, special
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.compiled import compiled
+from gclean_dist.lanes import power_of_two
 from gclean_dist.physics.constants import AU_SECONDS, YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, sources_from_binaries
-from gclean_dist.physics.sampling import complex_series, sample
+from gclean_dist.physics.sampling import Sampling, complex_series, sample
 from gclean_dist.physics.waveform import waves
 
 # Signals fade in and out over this share of the span, outside it, so that their spectra are
@@ -39,18 +40,29 @@ def synthesize(
     first = start - before * step
     sources = sources_from_binaries(np.asarray(binaries, float), first + span / 2)
     reach = half_width(sources[:, FREQUENCY], sources[:, FDOT], span) + FADE_BINS
-    sizes = 2 ** np.ceil(np.log2(2 * reach)).astype(int)
+    sizes = power_of_two(2 * reach)
     unit = float(np.abs(sources[:, AMPLITUDES:]).max()) or 1.0
     spectrum = np.zeros((len(instrument.channels), longer // 2 + 1), np.complex64)
     for size in np.unique(sizes):
         sampling = sample(instrument, first, span, size)._replace(unit=unit)
         sampling.weight[:] = _fade(size, before / longer)
-        alike = sources[sizes == size]
-        for batch in np.array_split(alike, len(alike) * size // BATCH_SAMPLES + 1):
-            first_bins = np.rint(batch[:, FREQUENCY] * span).astype(np.int64) - size // 2
-            slow = complex_series(waves(batch, first_bins, sampling), sampling)
-            _add_lines(spectrum, first_bins, fft.fft(slow), longer / (2 * size))
+        add_lines(spectrum, 0, sources[sizes == size], sampling, longer)
     return fft.irfft(spectrum, longer, workers=-1)[:, before : before + samples] * np.float64(unit)
+
+
+def add_lines(
+    spectrum: ComplexArray, first_bin: int, sources: FloatArray, sampling: Sampling, scale: float
+) -> None:
+    """Add `scale` times the sources' Fourier series to a (channel, bin) spectrum from `first_bin`.
+
+    Each source covers as many bins as the sampling has instants.
+    """
+    size = sampling.weight.shape[1]
+    step = max(1, BATCH_SAMPLES // size)
+    for batch in (sources[at : at + step] for at in range(0, len(sources), step)):
+        firsts = np.rint(batch[:, FREQUENCY] * sampling.duration).astype(np.int64) - size // 2
+        slow = complex_series(waves(batch, firsts, sampling), sampling)
+        _add_lines(spectrum, first_bin, firsts, fft.fft(slow, overwrite_x=True), scale / (2 * size))
 
 
 def _fade(size: int, margin: float) -> FloatArray:
@@ -60,12 +72,15 @@ def _fade(size: int, margin: float) -> FloatArray:
 
 
 @compiled
-def _add_lines(spectrum: ComplexArray, first: IntArray, lines: ComplexArray, scale: float) -> None:
+def _add_lines(
+    spectrum: ComplexArray, first_bin: int, firsts: IntArray, lines: ComplexArray, scale: float
+) -> None:
     for source in range(len(lines)):
+        first, size = firsts[source] - first_bin, lines.shape[2]
+        mirrored = -firsts[source] - first_bin  # a line's negative frequencies fold back
         for channel in range(len(spectrum)):
-            for i in range(lines.shape[2]):
-                k, value = first[source] + i, lines[source, channel, i] * scale
-                if 0 <= k < spectrum.shape[1]:
-                    spectrum[channel, k] += value
-                if 0 <= -k < spectrum.shape[1]:
-                    spectrum[channel, -k] += np.conj(value)
+            row, line = spectrum[channel], lines[source, channel]
+            for i in range(max(0, -first), min(size, len(row) - first)):
+                row[first + i] += line[i] * scale
+            for i in range(max(0, mirrored - len(row) + 1), min(size, mirrored + 1)):
+                row[mirrored - i] += np.conj(line[i]) * scale

@@ -9,12 +9,11 @@ from gclean_dist.lanes import (
     ComplexLanes,
     Lanes,
     aligned,
-    imag,
     load,
     pair,
-    real,
     splat,
     store,
+    store_complex,
     times_i,
 )
 from gclean_dist.physics.response import Triple, Vector, along, arm_gains, rotation
@@ -39,12 +38,6 @@ def parameter_steps(sampling: Sampling) -> FloatArray:
     """The change of each parameter that its derivative is taken for."""
     span, unit = sampling.duration, sampling.unit
     return np.array([1 / span, 1 / span**2, 1.0, 1.0, unit, unit, unit, unit])
-
-
-@inlined
-def _put(out: FloatArray, at: int, size: int, value: ComplexLanes) -> None:
-    store(out, at, real(value))
-    store(out, at + size, imag(value))
 
 
 @inlined
@@ -127,15 +120,15 @@ def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
             turned, to = times_i(wave), 2 * channel * size + block * WIDTH
             by_longitude = _over_arms(gains, one[2], two[2], three[2]) + turned * doppler_lon
             by_latitude = _over_arms(gains, one[3], two[3], three[3]) + turned * doppler_lat
-            _put(out, to, size, turned * (time * _TURN))
-            _put(out, to + row, size, turned * (time * time * np.pi))
-            _put(out, to + 2 * row, size, by_longitude)
-            _put(out, to + 3 * row, size, by_latitude)
-            _put(out, to + 4 * row, size, plus)
-            _put(out, to + 5 * row, size, times_i(plus))
-            _put(out, to + 6 * row, size, cross)
-            _put(out, to + 7 * row, size, times_i(cross))
-            _put(out, to + 8 * row, size, wave)
+            store_complex(out, to, size, turned * (time * _TURN))
+            store_complex(out, to + row, size, turned * (time * time * np.pi))
+            store_complex(out, to + 2 * row, size, by_longitude)
+            store_complex(out, to + 3 * row, size, by_latitude)
+            store_complex(out, to + 4 * row, size, plus)
+            store_complex(out, to + 5 * row, size, times_i(plus))
+            store_complex(out, to + 6 * row, size, cross)
+            store_complex(out, to + 7 * row, size, times_i(cross))
+            store_complex(out, to + 8 * row, size, wave)
 
 
 @compiled

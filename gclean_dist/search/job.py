@@ -1,4 +1,4 @@
-"""What goes into one window's task, and what comes out. Both can be pickled."""
+"""What goes into one window's task, and what comes out."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from gclean_dist.search.noise import Noise
 from gclean_dist.search.population import Population
 from gclean_dist.search.prior import Prior
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.windows import Window, bin_templates
+from gclean_dist.search.windows import PATCHES_PER_WINDOW, Window, bin_templates
 
 CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more for the next
 CROWD_RELIEF = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
@@ -38,12 +38,14 @@ class Pass:
     pieces of the paper's method. A `measure` pass changes nothing.
     `patience` is the number of fruitless repairs after which a source is left alone. A pass
     that is not `deep` looks for new sources only in crowded windows, at the likeliest ḟ.
+    Its windows are so many `patches` wide.
     """
 
     index: int
     kind: Literal["survey", "refine", "clean", "measure"]
     patience: float = 0.0
     deep: bool = True
+    patches: int = PATCHES_PER_WINDOW
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +93,13 @@ class Job:
     @property
     def owned(self) -> tuple[int, int]:
         """The bins whose sources the outcome replaces."""
-        clear = self.window.spread if self.sweep.kind == "refine" else 0
-        return self.window.first + clear, self.window.stop - clear
+        return owned_bins(self.sweep, self.window)
+
+
+def owned_bins(sweep: Pass, window: Window) -> tuple[int, int]:
+    """The bins whose sources a window's outcome replaces in a pass."""
+    clear = window.spread if sweep.kind == "refine" else 0
+    return window.first + clear, window.stop - clear
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,14 +19,8 @@ from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW, derivatives, para
 from gclean_dist.search.field import Field, Patch
 from gclean_dist.search.job import MEASURE_COLUMNS, Pass
 from gclean_dist.search.result import Result
-from gclean_dist.search.state import (
-    Problem,
-    State,
-    assess,
-    job_for,
-    residual_spectrum,
-    windows_of,
-)
+from gclean_dist.search.stage import job_for, windows_of
+from gclean_dist.search.state import Problem, State, assess, residual_spectrum
 
 ALIKE = 0.5  # the share of a found source's power in the listed wave from which it may be that one
 SAME = 0.8  # and from which it is, even if the listed values are too rough to fit the data
@@ -55,7 +49,6 @@ def measure_known(
     source that the search has found gives way to the listed one, so nothing counts twice.
     """
     state = assess(problem, result.instrument, result.sources)
-    state = replace(state, noise=result.noise)
     listed: dict[int, str] = {}
     for name, binary in zip(names, binaries, strict=True):
         if result.band[0] <= binary[FREQUENCY] <= result.band[1] and _fits(problem, name, binary):
@@ -68,7 +61,7 @@ def measure_known(
         sources=result.sources[order],
         measures=result.measures[order],
         covariances=result.covariances[order],
-        residual=residual[:, slice(*problem.bins)].astype(np.complex64),
+        residual=residual[:, slice(*problem.bins)],
     )
     rows = np.argsort(order)[list(listed)]
     return result, {"row": rows, "name": np.array(list(listed.values()), str)}
@@ -82,7 +75,7 @@ def _fits(problem: Problem, name: str, binary: FloatArray) -> bool:
     width = half_width(frequency, fdot, duration)
     fits = any(
         window.first <= frequency * duration < window.stop and width < window.patch_size / 2
-        for window in windows_of(problem, _MEASURING)
+        for window in windows_of(problem.bins, duration, _MEASURING)
     )
     if not fits:
         label = name or f"at {binary[FREQUENCY]:g} Hz"
@@ -143,15 +136,17 @@ def _starts(binary: FloatArray, result: Result) -> FloatArray:
 
 def _field(problem: Problem, state: State, result: Result, centre: int) -> Field:
     """The field of the window around a bin, with all the result's sources in their rows."""
-    windows = windows_of(problem, _MEASURING)
+    windows = windows_of(problem.bins, result.duration, _MEASURING)
     window = next((one for one in windows if centre < one.stop), windows[-1])
-    job = replace(job_for(problem, state, _MEASURING, window), sources=result.sources)
-    return Field(job, (0, state.residual.shape[1]))
+    job = job_for(state.stage, _MEASURING, window, state.strip)
+    noise = replace(result.noise, psd=result.noise.psd[: len(job.residual)])
+    job = replace(job, sources=result.sources, noise=noise)
+    return Field(job, (0, state.strip.residual.shape[1]))
 
 
 def _keep_residual(field: Field, state: State) -> None:
-    first = field.job.first_bin
-    place = state.residual[: len(field.residual), max(first, 0) : first + field.residual.shape[1]]
+    first, whole = field.job.first_bin, state.strip.residual
+    place = whole[: len(field.residual), max(first, 0) : first + field.residual.shape[1]]
     place[:] = field.residual[:, max(-first, 0) :][:, : place.shape[1]]
 
 

@@ -1,6 +1,7 @@
 """The `multifit` method in one window: CLEAN with whole sources, refitted together."""
 
 import heapq
+from collections import Counter
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from gclean_dist.search.scan import Scan
 # which can afford to try harder, and in a crowded one.
 CLOSE = 0.8, 0.25
 ALONE, MOST_CROWD = 0.2, 2.0  # tries per patience for a lone source, and the most that a crowd adds
+# Two patches weigh a source a little differently, so one could add for ever what the other prunes.
+MOST_RETURNS = 3  # to one template in a pass
 
 
 def multifit(job: Job, scan: Scan) -> Outcome:
@@ -73,11 +76,13 @@ class _Window:
         centres = (edges[1:] + edges[:-1]) / 2
         queue = [(-np.inf, cell) for cell in range(len(centres))]
         known: dict[int, Peaks] = {}
+        tried: Counter[bytes] = Counter()
         while queue:
             _, cell = heapq.heappop(queue)
             if cell in known:
                 peaks = known.pop(cell)
-                if not self._add(peaks):
+                tried[template := peaks.starts[0].tobytes()] += 1
+                if tried[template] > MOST_RETURNS or not self._add(peaks):
                     continue
                 distance = np.abs(centres - peaks.starts[0, FREQUENCY] * self.job.duration)
                 for touched in np.flatnonzero(distance < window.patch_size / 2 + window.spread):

@@ -13,7 +13,6 @@ OUTLIER_CELLS = 5  # a median over so many cells passes over a source that is st
 SMOOTHING_CELLS = 2.5  # leaves the level an error of 2%
 CLIP = 4.0  # power above this many times a cell's median counts as only that much
 FITTED_FREEDOM = 6.0  # of a source's eight parameters, how many the priors leave to fit the noise
-SWING_BINS = 4096  # of residual, to tell how the level swings with the seasons
 SWING_TIME = YEAR / 30  # the foreground changes no faster
 SWING_SAMPLES = 128  # a year
 
@@ -29,12 +28,6 @@ class Noise:
         """The (channel, frequency) PSD between the nodes, and level beyond them."""
         return np.array([np.interp(frequency, self.frequency, row) for row in self.psd])
 
-    def around(self, low: float, high: float) -> "Noise":
-        """Only the nodes that `at` needs between two frequencies."""
-        first, stop = np.searchsorted(self.frequency, [low, high])
-        nodes = slice(max(0, first - 1), stop + 1)
-        return Noise(self.frequency[nodes], self.psd[:, nodes])
-
 
 def estimate_noise(
     residual: ComplexArray, first_bin: int, duration: float, live: float, fitted: FloatArray
@@ -46,7 +39,7 @@ def estimate_noise(
     """
     cell = min(CELL * max(1, round(duration / YEAR)), residual.shape[1])
     cells = residual.shape[1] // cell
-    power = np.abs(residual[:, : cells * cell].reshape(-1, cells, cell)) ** 2
+    power = np.square(np.abs(residual[:, : cells * cell].reshape(-1, cells, cell)), dtype=float)
     edges = (first_bin + cell * np.arange(cells + 1)) / duration
     pooled = min(2, len(residual))
     taken = np.histogram(fitted, edges)[0] * FITTED_FREEDOM / (2 * pooled * cell)
@@ -72,7 +65,7 @@ def _smooth(level: FloatArray) -> FloatArray:
 
 
 def estimate_swing(whitened: ComplexArray, weight: FloatArray, duration: float) -> FloatArray:
-    """The noise variance (channel, time) relative to its mean, from `SWING_BINS` of residual.
+    """The noise variance (channel, time) relative to its mean, from some thousand bins.
 
     The foreground swells twice a year, as the antenna sweeps over the Galactic centre. `weight`
     is the time weight at the even steps that the result has. A swing that could be chance is

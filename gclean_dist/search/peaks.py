@@ -8,6 +8,7 @@ from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.bank.fdot import STEP, fdot_grid
 from gclean_dist.bank.sky import ANTENNA_PHASE
 from gclean_dist.compiled import compiled
+from gclean_dist.lanes import power_of_two
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.sampling import complex_series, planar
 from gclean_dist.physics.synthesis import half_width
@@ -15,7 +16,7 @@ from gclean_dist.search.field import Field, Patch
 from gclean_dist.search.prior import Prior, chirp_components, sky_components
 from gclean_dist.search.scan import Scan, Scores, SkyScan, SkyTemplates
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.tracks import Track, Tracker, narrowed, power_of_two
+from gclean_dist.search.tracks import Track, Tracker, narrowed
 from gclean_dist.search.windows import bin_templates
 
 MOST_PEAKS = 8
@@ -133,7 +134,7 @@ class TrackFinder:
         centre, steps = first + round(track.offset), int(2 * error / STEP) + 1
         drifts = STEP * np.arange(-steps, steps + 1.0)
         spread = half_width(centre / job.duration, drifts[-1] / job.duration**2, job.duration)
-        size = min(series.shape[1], power_of_two(2 * (float(spread) + error)))
+        size = min(series.shape[1], int(power_of_two(2 * (spread + error))))
         direction = track.disc[:, None] / max(1, np.hypot(*track.disc))
         radius = (error + ANTENNA_PHASE) / self._tracker.swing
         near = np.hypot(*(self._disc - direction)) < radius

@@ -1,5 +1,8 @@
 """Which passes a search makes."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 from gclean_dist.errors import InputError
 from gclean_dist.search.job import Pass
 from gclean_dist.search.settings import Settings
@@ -19,6 +22,10 @@ WARM_PATIENCE = {
     "thorough": (0, 1, 2, 2, 2, 2, 0),
 }
 DEEP_PASSES = (1, 4)  # one for each tiling, the second when the noise estimate has come down
+PAPER_PATCHES = 16  # a store's record is by window, so `reconstruct` depends on this
+# The passes that end a stage, where all windows wait. Gaps throw a source's power far along the
+# band, and only the whole time series takes it out, so a leaky weight needs more.
+PAUSES, LEAKY_PAUSES = (0,), (0, 1, 2, 4)
 
 
 def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
@@ -26,9 +33,15 @@ def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
     if settings.method == "paper":
         if warm:
             raise InputError("the method paper cannot start from known sources; use multifit")
-        return [Pass(0, "clean"), Pass(1, "measure")]
+        return [Pass(0, "clean", patches=PAPER_PATCHES), Pass(1, "measure", patches=PAPER_PATCHES)]
     refining, measuring = PATIENCE[settings.effort]
     passes = [Pass(0, "survey")]
     for index, patience in enumerate(WARM_PATIENCE[settings.effort] if warm else refining, 1):
         passes.append(Pass(index, "refine", patience, deep=index in DEEP_PASSES and not warm))
     return [*passes, Pass(len(passes), "measure", measuring)]
+
+
+def stages(sweeps: Sequence[Pass], *, leaky: bool) -> list[Sequence[Pass]]:
+    """The passes, in the groups that follow each other without a pause."""
+    ends = [index + 1 for index in (LEAKY_PAUSES if leaky else PAUSES) if index + 1 < len(sweeps)]
+    return [sweeps[first:stop] for first, stop in pairwise([0, *ends, len(sweeps)])]

@@ -17,7 +17,7 @@ from scipy import fft, special
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.bank.fdot import fdot_range
 from gclean_dist.compiled import compiled
-from gclean_dist.lanes import WIDTH, load, splat, store, where_above
+from gclean_dist.lanes import WIDTH, load, power_of_two, splat, store, where_above
 from gclean_dist.physics.constants import AU_SECONDS, LIGHT_SPEED, YEAR
 from gclean_dist.search.job import Job
 
@@ -72,7 +72,7 @@ class Tracker:
         drifts = job.duration**2 * np.array(fdot_range(job.window.stop / job.duration))
         self._coarse = self._grid(size, 1.0, drifts, COARSE_ALARM)
         error = self._coarse.resolution
-        self._narrow = min(size, power_of_two(8 * error))
+        self._narrow = min(size, int(power_of_two(8 * error)))
         drifts = 2 * error * np.array([-1, 1])
         self._fine = self._grid(self._narrow, error / self.swing, drifts, FINE_ALARM)
         needed = max(grid.bar - grid.mean for grid in (self._coarse, self._fine))
@@ -123,11 +123,6 @@ class Tracker:
                 power,
                 Track(offset, coarse.drift + fine.drift, coarse.disc + fine.disc, fine.error),
             )
-
-
-def power_of_two(least: float) -> int:
-    """The smallest length of at least `least` that the scan can transform."""
-    return max(WIDTH, int(2 ** np.ceil(np.log2(least))))
 
 
 def narrowed(series: ComplexArray, centre: int, drift: float, size: int) -> ComplexArray:

@@ -15,13 +15,12 @@ from gclean_dist.lanes import (
     WIDTH,
     ComplexLanes,
     aligned,
-    imag,
     load,
     pair,
     power,
-    real,
     splat,
     store,
+    store_complex,
     times_i,
     where_above,
 )
@@ -49,8 +48,7 @@ def _get(array: FloatArray, at: int) -> ComplexLanes:
 
 @inlined
 def _put(array: FloatArray, at: int, value: ComplexLanes) -> None:
-    store(array, at, real(value))
-    store(array, at + WIDTH, imag(value))
+    store_complex(array, at, WIDTH, value)
 
 
 @inlined
@@ -129,8 +127,7 @@ def _dechirp(
         unwind = rotation(time * time * (-drift / 2))
         for at in range(t, len(series), 2 * size):
             value = pair(load(series, at), load(series, at + size)) * unwind
-            store(out, at, real(value))
-            store(out, at + size, imag(value))
+            store_complex(out, at, size, value)
 
 
 @compiled

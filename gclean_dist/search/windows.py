@@ -1,21 +1,24 @@
 """How the band is cut. Bin k is the frequency k/T.
 
-A *window* is one task's share of the band. A *patch* is the few dozen bins of a window in which
+A *window* is one job's share of the band. A *patch* is the few dozen bins of a window in which
 a source and its neighbours are scanned and fitted together.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from gclean_dist.bank.fdot import fdot_grid, fdot_range
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.bank.fdot import HEAVIEST_CHIRP, fdot_grid
 from gclean_dist.bank.tiers import Tier
+from gclean_dist.lanes import power_of_two
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.synthesis import half_width
 
 PATCH_ROOM = 20  # bins a year in which a patch's sources may lie, at the least
-PATCHES_PER_WINDOW = 16  # makes a crowded window's task last about half a second
+PATCHES_PER_WINDOW = 8  # makes a crowded window's job last about a sixth of a second
 WIDE = 4  # a wave is subtracted over this many patch sizes, to take its tails along
 MARGIN = 3  # patch sizes of residual that a task needs either side of its window
 LEAST_BINS = 512  # fewer would not tell the noise level
@@ -50,34 +53,43 @@ def bin_templates(window: Window, tier: Tier, duration: float) -> int:
     return 2 * len(tier.pixels) * len(fdot_grid(window.stop / duration, duration))
 
 
-def _spread(at: float, duration: float) -> int:
-    frequency = at / duration
-    return int(np.ceil(half_width(frequency, fdot_range(frequency)[1], duration)))
+def spread_at(at: FloatArray | float, duration: float) -> IntArray:
+    """Over how many bins either side the fastest source in the bank spreads, at the bin `at`."""
+    frequency = np.asarray(at) / duration
+    return np.ceil(half_width(frequency, HEAVIEST_CHIRP * frequency ** (11 / 3), duration)).astype(
+        int
+    )
 
 
-def _patch_size(at: float, duration: float) -> int:
-    spread = _spread(at, duration)
+def patch_size_at(at: float, duration: float) -> int:
+    """The size of a patch at the bin `at`."""
+    spread = int(spread_at(at, duration))
     room = max(PATCH_ROOM * max(1, duration / YEAR), spread / 2)
-    return int(2 ** np.ceil(np.log2(2 * spread + room)))
+    return int(power_of_two(2 * spread + room))
 
 
 def searched_bins(band: tuple[float, float], duration: float) -> tuple[int, int]:
     """The band in Hz as bins, widened so that its outer neighbours are fitted too."""
     low, high = (frequency * duration for frequency in band)
-    low, high = low - _patch_size(low, duration), high + _patch_size(high, duration)
+    low, high = low - patch_size_at(low, duration), high + patch_size_at(high, duration)
     more = max(0, LEAST_BINS - (high - low)) / 2
     return max(1, int(low - more)), int(high + more) + 1
 
 
-def tiling(bins: tuple[int, int], duration: float, *, shifted: bool) -> list[Window]:
-    """Windows side by side. The `shifted` ones are centred on the others' borders."""
+def window_over(index: int, first: int, stop: int, duration: float) -> Window:
+    """The window from one bin up to another."""
+    return Window(index, first, stop, patch_size_at(stop, duration), int(spread_at(stop, duration)))
+
+
+@lru_cache(maxsize=8)
+def tiling(
+    bins: tuple[int, int], duration: float, patches: int, *, shifted: bool
+) -> tuple[Window, ...]:
+    """Windows so many `patches` wide. The `shifted` ones are centred on the others' borders."""
     edges = [bins[0]]
     while edges[-1] < bins[1]:
-        width = PATCHES_PER_WINDOW * _patch_size(edges[-1], duration)
+        width = patches * patch_size_at(edges[-1], duration)
         edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]
-    return [
-        Window(index, first, stop, _patch_size(stop, duration), _spread(stop, duration))
-        for index, (first, stop) in enumerate(pairwise(edges))
-    ]
+    return tuple(window_over(i, *ends, duration) for i, ends in enumerate(pairwise(edges)))

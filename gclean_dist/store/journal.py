@@ -2,7 +2,7 @@
 
 The journal is one array of bytes, (pass, window, byte). A task writes its own row, that of its
 first window, and no other task touches those chunks. An entry counts only if its digest holds
-and it follows from the same earlier outcomes as the run that reads it.
+and it follows from the same sources as the task that reads it.
 """
 
 import hashlib
@@ -10,8 +10,8 @@ import io
 import json
 import struct
 import uuid
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,9 @@ from gclean_dist.store.columns import CODECS, read_undamaged
 from gclean_dist.store.location import (
     Location,
     backend,
-    names_in,
     open_array,
     reaching,
+    resolve,
 )
 
 GROUP = "journal"
@@ -84,24 +84,28 @@ def probe_journal(location: Location) -> None:
         sync(store.delete(key))
 
 
-def write_entry(location: Location, sweep: int, entry: Entry) -> None:
+def write_entry(location: Location, sweep: int, row: int, entry: Entry) -> None:
     """Keep a task's outcomes."""
     content = _encode(entry)
     content = HEAD.pack(len(content), hashlib.sha256(content).digest()) + content
     # Whole chunks, so that what lay there before is never read.
-    row = np.frombuffer(content + bytes(-len(content) % CHUNK_BYTES), np.uint8)
+    padded = np.frombuffer(content + bytes(-len(content) % CHUNK_BYTES), np.uint8)
     with reaching(location):
-        open_array(location, GROUP, writable=True)[sweep, min(entry.outcomes), : len(row)] = row
+        _journal(resolve(location))[sweep, row, : len(padded)] = padded
 
 
-def read_entries(location: Location, sweep: int, after: str) -> Iterator[Entry]:
-    """A pass's entries that are whole and follow from `after`."""
-    keys = [name.split(".") for name in names_in(location, GROUP)]
-    rows = [key[2] for key in keys if key[:2] == ["c", str(sweep)] and key[3:] == ["0"]]
-    for row in sorted(map(int, rows)):
-        content = _content(location, sweep, row)
-        if content is not None and (entry := _decode(content, after)):
-            yield entry
+def read_entry(location: Location, sweep: int, row: int, after: str) -> Entry | None:
+    """A task's entry, if it is whole and follows from `after`."""
+    with reaching(location):
+        if not sync(_journal(resolve(location)).store.exists(f"{GROUP}/c.{sweep}.{row}.0")):
+            return None
+    content = _content(location, sweep, row)
+    return None if content is None else _decode(content, after)
+
+
+@lru_cache(maxsize=2)
+def _journal(location: str) -> "zarr.Array[Any]":
+    return open_array(location, GROUP, writable=True)
 
 
 def _content(location: Location, sweep: int, row: int) -> bytes | None:

@@ -1,14 +1,16 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.search.clean import clean
 from gclean_dist.search.job import ACTIONS, RECORD_COLUMNS
 from gclean_dist.search.passes import execute_here, search
 from gclean_dist.search.result import WINDOW_COLUMNS
-from gclean_dist.search.windows import tiling
+from gclean_dist.search.windows import PATCHES_PER_WINDOW, tiling
 from tests.search import scene
 
 BAND = 3.0e-3, 3.05e-3
@@ -20,12 +22,11 @@ def crowd():
     truth = scene.binaries(np.sort(rng.uniform(*BAND, 90)), np.exp(rng.uniform(2.5, 5, 90)), 2)
     problem, log = scene.problem(scene.observe(truth, 3.1e-3, 3), BAND), []
 
-    def execute(jobs):
-        outcomes = execute_here(jobs)
-        log.extend(zip(jobs, outcomes, strict=True))
-        return outcomes
+    def logged(job):
+        log.append((job, clean(job)))
+        return log[-1][1]
 
-    return truth, problem, search(problem, execute), log
+    return truth, problem, search(problem, partial(execute_here, do=logged)), log
 
 
 def test_a_crowded_band_is_resolved_down_to_the_noise(crowd):
@@ -69,7 +70,7 @@ def test_loud_sources_on_a_border_and_outside_the_band_breed_no_false_ones():
         scene.problem(scene.observe(np.empty((0, 8)), 1e-5, 0), band).bins[0],
         round(band[1] * YEAR),
     )
-    border = tiling(bins, YEAR, shifted=False)[0].stop
+    border = tiling(bins, YEAR, PATCHES_PER_WINDOW, shifted=False)[0].stop
     truth = scene.binaries(np.array([band[0] * YEAR - 4, border]) / YEAR, 1000, 6)
     result = search(scene.problem(scene.observe(truth, 3.1e-3, 7), band))
     assert pair_up(result, truth).overlap == pytest.approx([1], abs=1e-4)

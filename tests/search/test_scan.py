@@ -10,7 +10,8 @@ from gclean_dist.search import scan
 from gclean_dist.search.field import Field
 from gclean_dist.search.job import Pass
 from gclean_dist.search.scan import SkyScan, SkyTemplates, best_of, scan_here
-from gclean_dist.search.state import assess, job_for, windows_of
+from gclean_dist.search.stage import job_for, windows_of
+from gclean_dist.search.state import assess
 from tests.search import scene
 
 CENTRE = 126_000
@@ -70,8 +71,8 @@ def test_two_f_of_gaussian_noise_has_mean_four_and_variance_eight():
     problem = scene.problem(scene.observe(np.empty((0, 8)), 2e-3, 3), (1e-3, 1.5e-3))
     state, sweep = assess(problem, scene.LISA, np.empty((0, 8))), Pass(0, "survey")
     scores = []
-    for window in windows_of(problem, sweep):
-        field = Field(job_for(problem, state, sweep, window), (window.first, window.stop))
+    for window in windows_of(problem.bins, state.stage.duration, sweep):
+        field = Field(job_for(state.stage, sweep, window, state.strip), (window.first, window.stop))
         for centre in range(window.first, window.stop, window.patch_size):
             patch = field.patch(centre)
             one = SkyTemplates(

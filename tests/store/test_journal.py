@@ -7,7 +7,7 @@ from gclean_dist.store.journal import (
     Entry,
     Timing,
     prepare_journal,
-    read_entries,
+    read_entry,
     write_entry,
 )
 
@@ -26,21 +26,21 @@ def store(tmp_path):
 
 @pytest.mark.parametrize("rows", [0, 10, CHUNK_BYTES // 96])
 def test_an_entry_comes_back_as_written(store, rows):
-    write_entry(store, 2, written := entry(rows))
-    (read,) = read_entries(store, 2, "history")
+    write_entry(store, 2, 3, written := entry(rows))
+    read = read_entry(store, 2, 3, "history")
     assert read.timings == written.timings
     np.testing.assert_array_equal(read.outcomes[3].record, written.outcomes[3].record)
     assert (read.outcomes[7].depth, read.outcomes[7].templates) == (np.inf, 2**40)
-    assert not list(read_entries(store, 1, "history"))
-    assert not list(read_entries(store, 2, "another history"))
+    assert read_entry(store, 1, 3, "history") is None
+    assert read_entry(store, 2, 3, "another history") is None
 
 
 def test_an_entry_torn_between_its_chunks_does_not_count(store):
-    write_entry(store, 0, entry(CHUNK_BYTES // 96, seed=1))
+    write_entry(store, 0, 3, entry(CHUNK_BYTES // 96, seed=1))
     second = store / "journal/c.0.3.1"
     stale = second.read_bytes()
-    write_entry(store, 0, entry(CHUNK_BYTES // 96, seed=2))
+    write_entry(store, 0, 3, entry(CHUNK_BYTES // 96, seed=2))
     second.write_bytes(stale)
-    assert not list(read_entries(store, 0, "history"))
+    assert read_entry(store, 0, 3, "history") is None
     second.unlink()
-    assert not list(read_entries(store, 0, "history"))
+    assert read_entry(store, 0, 3, "history") is None

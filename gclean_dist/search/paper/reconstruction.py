@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
+from gclean_dist.lanes import power_of_two
 from gclean_dist.physics.modulation import doppler_bandwidth
 from gclean_dist.physics.parameters import (
     AMPLITUDES,
@@ -101,7 +102,7 @@ def _sources(job: Job, pieces: FloatArray) -> tuple[FloatArray, FloatArray]:
     found: list[tuple[FloatArray, FloatArray]] = [(pieces[:0], np.empty(0))]
     for cluster in _clusters(pieces, 2 * window.spread / job.duration):
         bins = cluster[:, FREQUENCY] * job.duration
-        size = 2 ** int(np.ceil(np.log2(np.ptp(bins) + window.patch_size)))
+        size = int(power_of_two(np.ptp(bins) + window.patch_size))
         sampling = field.whitening(round((bins.min() + bins.max()) / 2), size)[0]
         found.append(rebuild(cluster, sampling, gain=settings.gain, overlap=settings.group_overlap))
     sources, snr = zip(*found, strict=True)

@@ -1,7 +1,8 @@
 """A finished run's reconstruction, done again from its record with other thresholds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -13,8 +14,9 @@ from gclean_dist.physics.observation import Observation
 from gclean_dist.search.clean import clean
 from gclean_dist.search.job import RECORD_COLUMNS, Job, Outcome
 from gclean_dist.search.paper.loop import outcome_of
-from gclean_dist.search.passes import search
+from gclean_dist.search.passes import execute_here, search
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
+from gclean_dist.search.schedule import PAPER_PATCHES
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.state import pose
 from gclean_dist.search.windows import WIDE, tiling
@@ -35,17 +37,16 @@ def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Set
     problem = replace(pose(_observation(result), result.band, settings, bank), bins=bins)
 
     def recall(job: Job) -> Outcome:
+        if job.sweep.kind != "clean":
+            return clean(job)
         return outcome_of(records.get(job.window.index, np.empty((0, len(RECORD_COLUMNS)))))
 
-    def execute(jobs: Sequence[Job]) -> list[Outcome]:
-        return [recall(job) if job.sweep.kind == "clean" else clean(job) for job in jobs]
-
-    return search(problem, execute)
+    return search(problem, partial(execute_here, do=recall))
 
 
 def _require_same_windows(result: Result, bins: tuple[int, int]) -> None:
     """A record is kept by window, so it would be misread if the band were now cut otherwise."""
-    windows = tiling(bins, result.duration, shifted=False)
+    windows = tiling(bins, result.duration, PAPER_PATCHES, shifted=False)
     firsts = np.rint(result.windows[:, WINDOW_COLUMNS.index("low")] * result.duration).tolist()
     same_patches = len(result.weight_harmonics) == WIDE * windows[-1].patch_size // 2
     if firsts != [window.first for window in windows] or not same_patches:

@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,8 +20,9 @@ from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.clean import clean
 from gclean_dist.search.job import RECORD_COLUMNS
 from gclean_dist.search.paper.replay import reconstruct
-from gclean_dist.search.passes import search
+from gclean_dist.search.passes import execute_here, search
 from gclean_dist.search.scan import SkyScan, best_of, scan_here
+from gclean_dist.search.schedule import PAPER_PATCHES
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.state import pose
 from gclean_dist.search.windows import searched_bins, tiling
@@ -33,14 +35,15 @@ BINARY = np.array([1e-3, 0, 1e-21, 4.0, 0.5, 0.3, 1.0, 0.7])
 def run(observation, band, scan=scan_here, start_from=None, **options):
     settings, records = Settings(method="paper", **options), {}
 
-    def execute(jobs):
-        outcomes = [clean(job, scan) for job in jobs]
-        for job, outcome in zip(jobs, outcomes, strict=True):
-            records.setdefault(job.window.index, outcome.record)
-        return outcomes
+    def logged(job):
+        outcome = clean(job, scan)
+        records.setdefault(job.window.index, outcome.record)
+        return outcome
 
     bank = build_bank(observation.instrument.orbits, observation.start, observation.duration, band)
-    result = search(pose(observation, band, settings, bank), execute, start_from)
+    result = search(
+        pose(observation, band, settings, bank), partial(execute_here, do=logged), start_from
+    )
     steps = dict(zip(RECORD_COLUMNS, np.concatenate(list(records.values())).T, strict=True))
     return SimpleNamespace(result=result, records=records, settings=settings, steps=steps)
 
@@ -145,7 +148,7 @@ def test_noise_costs_no_step():
 @pytest.mark.parametrize("offset", [-1.0, 0.0, 0.03, 1.0])
 def test_a_source_on_the_border_of_two_windows_is_listed_once(offset):
     band = (0.98e-3, 1.03e-3)
-    border = tiling(searched_bins(band, YEAR), YEAR, shifted=False)[0].stop
+    border = tiling(searched_bins(band, YEAR), YEAR, PAPER_PATCHES, shifted=False)[0].stop
     binary = np.array([(border + offset) / YEAR, *BINARY[1:]])
     observation = observe([binary], 60)
     result = run(observation, band, gain=0.2).result

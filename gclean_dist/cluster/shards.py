@@ -1,0 +1,98 @@
+"""One window's scans, with their sky shards spread over the workers."""
+
+import threading
+import time
+import uuid
+from dataclasses import dataclass, replace
+
+from distributed import Client, get_client, secede
+
+from gclean_dist.cluster.costs import TEMPLATES_PER_SECOND
+from gclean_dist.cluster.sealed import seal, unseal
+from gclean_dist.cluster.warmup import warm_up
+from gclean_dist.search.job import Job
+from gclean_dist.search.scan import Request, Scores, best_of
+from gclean_dist.store.journal import Timing
+
+SHARD_SECONDS = 0.03  # a shard of less work is not worth a round trip
+SHARD_PRIORITY = 10  # a waiting window's shards go before windows that have not begun
+# Tasks that wait for shards hold memory but no thread, so Dask doesn't limit them.
+_WAITING = threading.Semaphore(2)
+
+
+@dataclass(frozen=True)
+class Sharding:
+    """How a task cuts its scans: into `shards`, or with `fixed` false into at most so many.
+
+    Shards go to the workers when they are worth it, and regardless if `always`.
+    """
+
+    shards: int = 1
+    fixed: bool = False
+    always: bool = False
+
+
+def score_shard(request: Request, shards: int, shard: int) -> tuple[Scores, float]:
+    """One shard's best matches, and the CPU seconds that they took."""
+    warm_up()
+    start = time.thread_time()
+    return request.score(shard, shards), time.thread_time() - start
+
+
+class ShardedScan:
+    """The `Scan` of one task, and the `timing` of the shards that it has sent for a job."""
+
+    def __init__(self, sharding: Sharding) -> None:
+        self._sharding = sharding
+        self._client: Client | None = None
+
+    def __enter__(self) -> "ShardedScan":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._client:
+            _WAITING.release()
+
+    def begin(self, job: Job) -> None:
+        """Turn to the next job."""
+        self._job, self.timing = job, Timing()
+
+    def __call__(self, request: Request) -> Scores:
+        sharding = self._sharding
+        worthwhile = int(request.size / TEMPLATES_PER_SECOND / SHARD_SECONDS)
+        shards = sharding.shards if sharding.fixed else max(1, min(sharding.shards, worthwhile))
+        if shards > 1 and (sharding.always or worthwhile > 1) and (client := self._sender()):
+            return self._sent(client, request, shards)
+        return best_of(request.score(shard, shards) for shard in range(shards))
+
+    def _sender(self) -> Client | None:
+        if self._client is None and _WAITING.acquire(blocking=False):
+            self._client = get_client()
+            secede()  # gives this thread's place to the shards, so waiting cannot deadlock
+        return self._client
+
+    def _sent(self, client: Client, request: Request, shards: int) -> Scores:
+        start = time.perf_counter()
+        workers, window = sorted(client.nthreads()), self._job.window.index
+        call = seal(score_shard, request, shards)
+        name = f"shard-p{self._job.sweep.index}w{window}-{uuid.uuid4().hex}"
+        futures = [
+            client.submit(
+                unseal,
+                call,
+                shard,
+                key=f"{name}-{shard}",
+                priority=SHARD_PRIORITY,
+                workers=[workers[(window + shard) % len(workers)]],
+                allow_other_workers=True,
+            )
+            for shard in range(shards)
+        ]
+        scores, seconds = zip(*client.gather(futures), strict=True)
+        self.timing = replace(
+            self.timing,
+            sent_scans=self.timing.sent_scans + 1,
+            sent_seconds=self.timing.sent_seconds + time.perf_counter() - start,
+            shard_seconds=self.timing.shard_seconds + sum(seconds),
+        )
+        return best_of(scores)

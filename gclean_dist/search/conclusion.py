@@ -1,0 +1,65 @@
+"""From the outcomes of the last pass to the result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
+from gclean_dist.search.job import Outcome, Pass
+from gclean_dist.search.noise import FITTED_FREEDOM
+from gclean_dist.search.result import Result
+from gclean_dist.search.stage import windows_of
+from gclean_dist.search.state import Problem, State, assess, residual_spectrum
+from gclean_dist.search.strips import between
+from gclean_dist.search.windows import WIDE, Window
+
+
+def result_of(
+    problem: Problem, instrument: Instrument, sweep: Pass, outcomes: Sequence[Outcome]
+) -> Result:
+    """The sources that a measure pass holds within the band, and their exact residual."""
+    observation, (first, stop), (low, high) = problem.observation, problem.bins, problem.band
+    sources = np.concatenate([outcome.sources for outcome in outcomes])
+    reference = observation.start + observation.duration / 2
+    frequency = binaries_from_sources(sources, reference)[:, FREQUENCY]
+    listed = np.flatnonzero((frequency >= low) & (frequency <= high))
+    listed = listed[np.argsort(frequency[listed], kind="stable")]
+    state = assess(problem, instrument, sources)
+    windows = windows_of(problem.bins, observation.duration, sweep)
+    rows = [_health(problem, state, *pair) for pair in zip(windows, outcomes, strict=True)]
+    return Result(
+        instrument=instrument,
+        start=observation.start,
+        duration=observation.duration,
+        band=problem.band,
+        sources=sources[listed],
+        measures=np.concatenate([outcome.measures for outcome in outcomes])[listed],
+        covariances=np.concatenate([outcome.covariances for outcome in outcomes])[listed],
+        first_bin=first,
+        data=problem.spectrum[:, first:stop],
+        residual=residual_spectrum(observation, instrument, sources[listed])[:, first:stop],
+        weight_harmonics=problem.weight_harmonics[: WIDE * windows[-1].patch_size // 2],
+        live=problem.live,
+        noise=state.noise,
+        windows=np.array(rows),
+    )
+
+
+def _health(problem: Problem, state: State, window: Window, outcome: Outcome) -> FloatArray:
+    """A row of `WINDOW_COLUMNS`. The χ² leaves out the edges of the bins searched.
+
+    The sources beyond those edges are not fitted, and their wings reach in.
+    """
+    duration, channels = state.stage.duration, len(state.stage.channels(window))
+    edge = min(2 * window.spread, (window.stop - window.first) // 4)
+    first = max(window.first, problem.bins[0] + edge)
+    stop = min(window.stop, problem.bins[1] - edge)
+    psd = state.noise.at(np.arange(first, stop) / duration)[:channels]
+    residual = state.strip.residual[:channels, first:stop].astype(complex)
+    chi2 = (np.abs(residual) ** 2 / psd).sum() * 4 / (duration * problem.live)
+    fitted = len(between(outcome.sources, (first, stop), duration))
+    freedom = 2 * residual.size - FITTED_FREEDOM * fitted
+    edges = window.first / duration, window.stop / duration
+    return np.array([*edges, psd[0].mean(), len(outcome.sources), chi2, freedom, outcome.depth])

@@ -1,0 +1,151 @@
+"""Passes that follow each other without a pause: each window waits for its neighbours alone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.bank.tiers import Bank
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.job import Job, Outcome, Pass
+from gclean_dist.search.lines import Lines, line_size
+from gclean_dist.search.noise import SWING_SAMPLES, Noise, estimate_noise, estimate_swing
+from gclean_dist.search.population import Population
+from gclean_dist.search.settings import Settings
+from gclean_dist.search.strips import Strip, between, joined
+from gclean_dist.search.windows import MARGIN, WIDE, Window, tiling
+
+T_CHANNEL_FROM = 15e-3  # Hz; below, T adds next to nothing to a source's SNR
+SWING_BELOW = 6e-3  # Hz; above, there is no foreground to swing
+NOISE_REACH = 1280  # bins a year, either side of a window, from which its noise is told
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """What all jobs of some passes share, as `Problem` and `State` have it."""
+
+    settings: Settings
+    instrument: Instrument
+    start: float
+    duration: float
+    bins: tuple[int, int]
+    live: float
+    weight_harmonics: ComplexArray
+    bank: Bank
+    population: Population
+
+    @cached_property
+    def lines(self) -> Lines:
+        """Draws sources into the residual."""
+        return Lines(self.instrument, self.start, self.duration, self.weight_harmonics)
+
+    @property
+    def years(self) -> int:
+        """The span in whole years, one at the least."""
+        return max(1, round(self.duration / YEAR))
+
+    def channels(self, window: Window) -> tuple[str, ...]:
+        """The first of the instrument's channels, those that a window searches."""
+        high = window.stop / self.duration >= T_CHANNEL_FROM
+        return tuple(name for name in self.instrument.channels if high or name != "T")
+
+    def harmonics(self, window: Window) -> ComplexArray:
+        """As many of the time weight's harmonics as a window needs."""
+        return self.weight_harmonics[: harmonics_needed(window, self.duration)]
+
+    def needed(self, *windows: Window) -> tuple[int, int]:
+        """The bins whose residual and sources make the jobs of some neighbouring windows."""
+        reach = max(NOISE_REACH * self.years, MARGIN * windows[-1].patch_size)
+        return windows[0].first - reach, windows[-1].stop + reach
+
+    def touched(self, *windows: Window) -> tuple[int, int]:
+        """The bins that the strips of some neighbouring windows cover at the most."""
+        low, high = windows[0], windows[-1]
+        reach = high.patch_size + _line_reach(high.stop, self.duration)
+        return (
+            min(self.handed_on(low)[0], low.first - reach),
+            max(self.handed_on(high)[1], high.stop + reach),
+        )
+
+    def handed_on(self, window: Window) -> tuple[int, int]:
+        """The bins whose residual a window hands on: its own, and any beyond those searched."""
+        first, stop = self.needed(window)
+        return (
+            first if window.first == self.bins[0] else window.first,
+            stop if window.stop == self.bins[1] else window.stop,
+        )
+
+
+def harmonics_needed(window: Window, duration: float) -> int:
+    """How many of the time weight's harmonics draw the sources in and around a window."""
+    beyond = _line_reach(window.stop + window.patch_size, duration)
+    return max(WIDE * window.patch_size // 2, beyond)
+
+
+@lru_cache(maxsize=2**12)
+def _line_reach(at: int, duration: float) -> int:
+    return int(line_size(at, duration)) // 2
+
+
+def windows_of(bins: tuple[int, int], duration: float, sweep: Pass) -> tuple[Window, ...]:
+    """A pass's windows. The two tilings take turns."""
+    shifted = sweep.index % 2 == 1 and sweep.kind != "measure"
+    return tiling(bins, duration, sweep.patches, shifted=shifted)
+
+
+def job_for(stage: Stage, sweep: Pass, window: Window, strip: Strip) -> Job:
+    """A window's job, from a strip that covers the bins that it needs."""
+    duration, margin, channels = stage.duration, MARGIN * window.patch_size, stage.channels(window)
+    first, stop = stage.needed(window)
+    around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
+    residual = around.residual[: len(channels)]
+    fitted = around.sources[:, FREQUENCY]
+    noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
+    own = joined([strip], (window.first - margin, window.stop + margin), duration)
+    return Job(
+        sweep=sweep,
+        window=window,
+        settings=stage.settings,
+        instrument=replace(stage.instrument, channels=channels),
+        start=stage.start,
+        duration=duration,
+        first_bin=own.first_bin,
+        residual=own.residual[: len(channels)],
+        sources=own.sources,
+        noise=noise,
+        swing=_swing(stage, window, residual, around.first_bin, noise),
+        weight_harmonics=stage.weight_harmonics[: WIDE * window.patch_size // 2],
+        tier=stage.bank.tier_at(window.centre / duration),
+        population=stage.population,
+    )
+
+
+def _swing(
+    stage: Stage, window: Window, residual: ComplexArray, first_bin: int, noise: Noise
+) -> FloatArray:
+    if window.centre / stage.duration > SWING_BELOW:
+        return np.ones((len(residual), 1))
+    psd = noise.at((first_bin + np.arange(residual.shape[1])) / stage.duration)
+    steps = SWING_SAMPLES * stage.years
+    weight = fft.irfft(stage.weight_harmonics[: steps // 2], steps) * steps
+    return estimate_swing(residual / np.sqrt(psd), weight, stage.duration)
+
+
+def strip_after(stage: Stage, job: Job, strip: Strip, outcome: Outcome) -> Strip:
+    """What a window hands on, from the strip that its job was made of and its outcome."""
+    duration, (first, stop) = stage.duration, stage.touched(job.window)
+    before = joined([strip], stage.handed_on(job.window), duration)
+    at, (low, high) = before.sources[:, FREQUENCY] * duration, job.owned
+    sources = np.concatenate([before.sources[(at < low) | (at >= high)], outcome.sources])
+    sources = between(sources, stage.bins, duration)
+    kept = (before.sources[:, None] == sources).all(axis=2)
+    if kept.any(axis=0).all() and kept.any(axis=1).all():
+        return before
+    residual = joined([before], (first, stop), duration).residual
+    stage.lines.add(residual, first, before.sources[~kept.any(axis=1)], 1)
+    stage.lines.add(residual, first, sources[~kept.any(axis=0)], -1)
+    return Strip(first, residual, sources)
