@@ -21,6 +21,7 @@ from gclean_dist.cluster.tables import pass_row, pass_table, record_table, timin
 from gclean_dist.cluster.tasks import Run
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
+from gclean_dist.search.job import Pass
 from gclean_dist.search.known import measure_known
 from gclean_dist.search.passes import search
 from gclean_dist.search.schedule import schedule
@@ -120,8 +121,8 @@ class Driver:
 
         def watch(logs: list[PassLog]) -> None:
             lease.check()
-            sweep = next((log for log in logs if log.left), logs[-1]).sweep
-            stage = f"Pass {sweep.index + 1} of {len(sweeps)} ({sweep.kind})"
+            going = [log.sweep for log in logs if log.stage is logs[-1].stage]
+            stage = _passes_line(going, len(sweeps))
             done, replayed = shares[: len(logs)] @ [(log.share, log.replayed) for log in logs]
             left = self._display.advance(stage, done, replayed)
             if time.monotonic() > published[0] + STATUS_SECONDS:
@@ -178,6 +179,13 @@ def _connected(plan: Plan, given: Any, local: LocalProcesses | None) -> Iterator
         yield client, workers
     finally:
         client.close()
+
+
+def _passes_line(going: list[Pass], count: int) -> str:
+    first, last = going[0].index + 1, going[-1].index + 1
+    kinds = ", ".join(dict.fromkeys(sweep.kind for sweep in going))
+    which = f"Pass {first}" if first == last else f"Passes {first} to {last}"
+    return f"{which} of {count} ({kinds})"
 
 
 def _counted(count: int, noun: str) -> str:

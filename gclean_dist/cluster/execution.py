@@ -24,7 +24,7 @@ class PassLog:
     """How a pass of the `stage` is going. `reports` are by their first window.
 
     `share` is of its likely cost, and `replayed` what the journal had. Passes overlap, so its
-    `seconds` count from the end of the one before. The driver spent `driver_seconds` of CPU
+    `seconds` are those spent waiting for its reports. The driver spent `driver_seconds` of CPU
     before the pass while the workers waited, and `dispatch_seconds` to submit it.
     """
 
@@ -97,7 +97,7 @@ class Executor:
         self._watch(self.logs)
         # A task that kills its workers takes all that follow with it, so they are sent again.
         fatal: set[Place] = set()
-        while killer := self._follow(self._submitted(graph, logs, fatal), logs):
+        while killer := self._follow(self._submitted(graph, logs, fatal)):
             fatal.add(killer)
         self._cpu = time.thread_time()
         return [list(log.outcomes.values()) for log in logs]
@@ -110,19 +110,16 @@ class Executor:
             log.threads, log.dispatch_seconds = threads, time.thread_time() - start
         return [task for tasks in passes for task in tasks]
 
-    def _follow(self, tasks: list[Task], logs: list[PassLog]) -> Place | None:
+    def _follow(self, tasks: list[Task]) -> Place | None:
         """Note the tasks' reports until all have come, or one has killed its workers: that one."""
         places, mark = {task.future.key: task.place for task in tasks}, time.perf_counter()
-        going = [log for log in logs if log.left]
         try:
             for task, report in self._reports(tasks):
-                _note(self.logs[task.place[0]], task, report)
-                while going:
-                    now, log = time.perf_counter(), going[0]
-                    log.seconds, mark = log.seconds + now - mark, now
-                    if log.left:
-                        break
-                    if len(going.pop(0).failures) == len(log.windows):
+                log, now = self.logs[task.place[0]], time.perf_counter()
+                log.seconds, mark = log.seconds + now - mark, now
+                _note(log, task, report)
+                if not log.left:
+                    if len(log.failures) == len(log.windows):
                         raise RunError(failures_line(log.failures))
                     log.threads = self.check_workers()
                 self._watch(self.logs)

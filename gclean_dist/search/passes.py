@@ -13,7 +13,7 @@ from gclean_dist.search.job import Job, Outcome, Pass, owned_bins
 from gclean_dist.search.links import with_better_links
 from gclean_dist.search.paper.reconstruction import reconstruct_windows
 from gclean_dist.search.result import Result
-from gclean_dist.search.schedule import schedule, stages
+from gclean_dist.search.schedule import next_stage, schedule
 from gclean_dist.search.stage import Stage, job_for, strip_after, windows_of
 from gclean_dist.search.state import NO_SOURCES, Problem, State, assess
 from gclean_dist.search.strips import Strip, between, joined
@@ -37,14 +37,15 @@ def search(
     sweeps = schedule(problem.settings, warm=start_from is not None)
     if problem.settings.method == "paper":
         return _paper_search(problem, state, execute)
-    *earlier, last = stages(sweeps, leaky=problem.leaky)
-    for some in earlier:
-        sources = _merged(state, some, execute(state.stage, some, state.strip))
-        state = assess(problem, state.stage.instrument, sources)
+    while True:
+        # Gaps throw a source's power far along the band, and only `assess` takes that out.
+        some = next_stage(sweeps, settled=state.stage.population.settled and not problem.leaky)
+        outcomes, sweeps = execute(state.stage, some, state.strip), sweeps[len(some) :]
+        if not sweeps:
+            return result_of(problem, state.stage.instrument, some[-1], outcomes[-1])
+        state = assess(problem, state.stage.instrument, _merged(state, some, outcomes))
         if some[0].kind == "survey":  # its loud sources are fitted well enough to tell
             state = with_better_links(problem, state)
-    outcomes = execute(state.stage, last, state.strip)
-    return result_of(problem, state.stage.instrument, last[-1], outcomes[-1])
 
 
 def execute_here(

@@ -37,6 +37,9 @@ CHIRP_SHAPES = np.array(
 CHIRP_GUESS, GUESS_WEIGHT = np.array([0.05, 0.05, 0.05, 0.25, 0.6]), 10.0
 LEAST_FLAT_SHARE = 0.03
 LEARNING_SNR = 12.0  # fainter sources are placed by the prior too much to teach it
+# Above this frequency in Hz one pass finds sources right across the Galaxy, and places them well.
+# Below it the first to be found are the nearest. So many make a sample that needs no others.
+FAIR_SAMPLE_FROM, FAIR_SAMPLE = 5e-3, 500
 DRIFT_ERROR = 12.0  # the error of ḟT², times the SNR, with the sky position unknown
 # An isotropic inclination gives each circular polarisation's amplitude a density ∝ amplitude^−1.5.
 POLARISATION_WEIGHT = 1.5
@@ -48,10 +51,11 @@ FAINT_COST = 12.0  # what those two charge a source at the threshold, and so is 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """The shares of `SKY_SHAPES` and of `CHIRP_SHAPES`."""
+    """Shares of `SKY_SHAPES` and `CHIRP_SHAPES`, `settled` if fainter sources add nothing."""
 
     sky: FloatArray
     chirp: FloatArray
+    settled: bool
 
     def prior(self, threshold: float) -> Prior:
         """The kernels' form, for sources that each pay `threshold`."""
@@ -69,20 +73,22 @@ class Population:
         )
 
 
-UNINFORMED = Population(np.eye(len(SKY_SHAPES))[0], np.eye(len(CHIRP_SHAPES))[0])
+UNINFORMED = Population(np.eye(len(SKY_SHAPES))[0], np.eye(len(CHIRP_SHAPES))[0], settled=True)
 
 
 def learn_population(sources: FloatArray, snr: FloatArray, duration: float) -> Population:
     """The shares that explain the louder of the sources best."""
     loud = snr > LEARNING_SNR
     sources, snr = sources[loud], snr[loud]
-    sky = sky_components(_unit_sky(), sources[:, [LONGITUDE, LATITUDE]])
+    fair = sources[sources[:, FREQUENCY] > FAIR_SAMPLE_FROM]
+    settled = len(fair) >= FAIR_SAMPLE
+    sky = sky_components(_unit_sky(), (fair if settled else sources)[:, [LONGITUDE, LATITUDE]])
     scale = sources[:, FREQUENCY] ** (-11 / 3)
     errors = DRIFT_ERROR / snr / duration**2 * scale
     measured = errors < CHIRP_SHAPES[1, 1]
     ratios = sources[:, FDOT] * scale
     chirp = chirp_components(_unit_chirp(), ratios[measured], errors[measured])
-    return Population(_shares(sky, UNINFORMED.sky), _shares(chirp, CHIRP_GUESS))
+    return Population(_shares(sky, UNINFORMED.sky), _shares(chirp, CHIRP_GUESS), settled)
 
 
 def _shares(likelihood: FloatArray, guess: FloatArray) -> FloatArray:

@@ -1,7 +1,6 @@
 """Which passes a search makes."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from gclean_dist.errors import InputError
 from gclean_dist.search.job import Pass
@@ -23,9 +22,8 @@ WARM_PATIENCE = {
 }
 DEEP_PASSES = (1, 4)  # one for each tiling, the second when the noise estimate has come down
 PAPER_PATCHES = 16  # a store's record is by window, so `reconstruct` depends on this
-# The passes that end a stage, where all windows wait. Gaps throw a source's power far along the
-# band, and only the whole time series takes it out, so a leaky weight needs more.
-PAUSES, LEAKY_PAUSES = (0,), (0, 1, 2, 4)
+# After these passes all windows wait, if what the whole band gives them may still change.
+PAUSES = (0, 1, 2, 4)
 
 
 def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
@@ -41,7 +39,8 @@ def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
     return [*passes, Pass(len(passes), "measure", measuring)]
 
 
-def stages(sweeps: Sequence[Pass], *, leaky: bool) -> list[Sequence[Pass]]:
-    """The passes, in the groups that follow each other without a pause."""
-    ends = [index + 1 for index in (LEAKY_PAUSES if leaky else PAUSES) if index + 1 < len(sweeps)]
-    return [sweeps[first:stop] for first, stop in pairwise([0, *ends, len(sweeps)])]
+def next_stage(sweeps: Sequence[Pass], *, settled: bool) -> Sequence[Pass]:
+    """The first of the passes that are left, up to the next pause. The survey ends in one."""
+    pauses = PAUSES[:1] if settled else PAUSES
+    ends = [count for count, sweep in enumerate(sweeps, 1) if sweep.index in pauses]
+    return sweeps[: min(ends, default=len(sweeps))]

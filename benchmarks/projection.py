@@ -1,0 +1,133 @@
+"""A run's speed-up on larger clusters: a PROJECTION from its recorded tasks, not a measurement.
+
+    python benchmarks/projection.py RUN.zarr
+
+The tasks are played through with their recorded CPU times and dependencies. A free worker takes
+the ready task of the earliest pass, costliest first. Dask's own costs are timed here, on loopback.
+Start-up, writing the result, sky shards and a network's delays are left out.
+"""
+
+import heapq
+import sys
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+import psutil
+from distributed import as_completed
+
+from gclean_dist.cluster.connection import connect_local
+from gclean_dist.cluster.local import LocalProcesses
+from gclean_dist.store import read_table
+
+CLUSTERS = 16, 128, 1024
+REPORT_BYTES = 150_000  # a year's mean, strips included
+
+
+@dataclass(eq=False)
+class Task:
+    sweep: int
+    seconds: float
+    submitted: float
+    needs: int = 0
+    followers: list = field(default_factory=list)
+
+
+def dask_costs(width=150, depth=10):
+    """The scheduler's CPU seconds for each task of a stage, and the delay from one to the next."""
+
+    def task(*_):
+        return bytes(REPORT_BYTES)
+
+    def stage(client, name, width, depth):
+        start, before, futures = time.perf_counter(), [], []
+        for sweep in range(depth):
+            near = [before[max(0, i - 3) : i + 4] for i in range(width)]
+            calls = {f"{name}-{sweep}-{i}": (task, *some) for i, some in enumerate(near)}
+            futures += (before := client.get(calls, list(calls), sync=False))
+        for finished in as_completed(futures, loop=client.loop).batches():
+            client.gather(finished)
+        return (time.perf_counter() - start) / depth
+
+    local = LocalProcesses(2)
+    client, workers = connect_local(local)
+    try:
+        client.wait_for_workers(workers)
+        scheduler = psutil.Process(client.run_on_scheduler(lambda: psutil.Process().pid))
+        hop = stage(client, "narrow", 2, 100)
+        start = sum(scheduler.cpu_times()[:2])
+        stage(client, "wide", width, depth)
+        return (sum(scheduler.cpu_times()[:2]) - start) / (width * depth), hop
+    finally:
+        client.close()
+        local.close()
+
+
+def recorded_stages(store):
+    """Each stage's serial seconds before it, and its tasks."""
+    passes, timings = read_table(store, "passes"), read_table(store, "timings")
+    stages = []
+    for row in (dict(zip(passes, row, strict=True)) for row in zip(*passes.values(), strict=True)):
+        if row["driver_seconds"]:
+            stages.append((row["driver_seconds"], []))
+            before, submitted = [], 0.0
+        submitted += row["dispatch_seconds"]
+        own, tasks = timings["pass"] == row["pass"], []
+        for name in np.unique(timings["task"][own]):
+            windows = {
+                key: values[own & (timings["task"] == name)] for key, values in timings.items()
+            }
+            seconds = (windows["cpu_seconds"] + windows["shard_seconds"]).sum()
+            task = Task(row["pass"], seconds + row["store_seconds"] / row["tasks"], submitted)
+            low, high = windows["needs_low"].min(), windows["needs_high"].max()
+            for other, first, stop in before:
+                if first < high and stop > low:
+                    other.followers.append(task)
+                    task.needs += 1
+            tasks.append((task, windows["touches_low"].min(), windows["touches_high"].max()))
+        stages[-1][1].extend(task for task, *_ in tasks)
+        before = tasks
+    return stages
+
+
+def makespan(tasks, workers, scheduling, hop):
+    """When a stage's last report is in. The scheduler starts one task at a time."""
+    needs = {task: task.needs for task in tasks}
+    coming = [(task.submitted, id(task), task) for task in tasks if not task.needs]
+    heapq.heapify(coming)
+    free, ready, now, ends = [0.0] * workers, [], 0.0, dict.fromkeys(tasks, 0.0)
+    while coming or ready:
+        now = max(now, free[0], 0 if ready else coming[0][0])
+        while coming and coming[0][0] <= now:
+            task = heapq.heappop(coming)[2]
+            heapq.heappush(ready, (task.sweep, -task.seconds, id(task), task))
+        task, now = heapq.heappop(ready)[3], now + scheduling
+        heapq.heapreplace(free, end := now + task.seconds)
+        for follower in task.followers:
+            needs[follower] -= 1
+            ends[follower] = max(ends[follower], end + hop, follower.submitted)
+            if not needs[follower]:
+                heapq.heappush(coming, (ends[follower], id(follower), follower))
+    return max(free) + hop
+
+
+def project(store):
+    stages, (scheduling, hop) = recorded_stages(store), dask_costs()
+    serial = sum(seconds for seconds, _ in stages)
+    tasks = [task for _, some in stages for task in some]
+    alone = serial + sum(task.seconds for task in tasks)
+    chains = [makespan(some, len(some), 0, hop) for _, some in stages]
+    print(
+        f"Recorded: {alone:.0f} s in {len(tasks):,} tasks. Serial: {serial:.2f} s between the "
+        f"stages. Their longest chains of tasks: {' + '.join(f'{c:.2f}' for c in chains)} s\n"
+        f"Dask: {1e3 * scheduling:.2f} ms of the scheduler for each task, and {1e3 * hop:.0f} ms "
+        "from a task to one that follows it\nPROJECTION, not a measurement:"
+    )
+    print("Workers  Seconds  Speed-up  Efficiency")
+    for workers in CLUSTERS:
+        seconds = serial + sum(makespan(some, workers, scheduling, hop) for _, some in stages)
+        print(f"{workers:7}{seconds:9.2f}{alone / seconds:10.1f}{alone / seconds / workers:12.0%}")
+
+
+if __name__ == "__main__":
+    project(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
