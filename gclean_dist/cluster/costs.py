@@ -9,7 +9,7 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.job import Pass
+from gclean_dist.search.job import CROWDED, Pass
 from gclean_dist.search.peaks import blind_limit
 from gclean_dist.search.stage import Stage, windows_of
 from gclean_dist.search.windows import Window, bin_templates
@@ -49,8 +49,9 @@ def likely_seconds(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray
     blind = templates <= blind_limit(stage.settings, duration)
     bin_scan = blind * templates / TEMPLATES_PER_SECOND
     seconds = JOB_SECONDS + (stop - first) * BIN_SECONDS + DISCOVERY_SECONDS.get(sweep.kind, 0)
-    if sweep.deep and SCANS[sweep.kind]:
-        seconds += (stop - first) * (LOOK_SECONDS + SCANS[sweep.kind] * bin_scan)
+    if SCANS[sweep.kind]:
+        deep = count / (stop - first) / CROWDED >= sweep.deep_from
+        seconds += deep * (stop - first) * (LOOK_SECONDS + SCANS[sweep.kind] * bin_scan)
     repair = REPAIR_SECONDS + REPAIR_SCANS * patch * bin_scan
     return np.asarray(seconds + count * (SOURCE_SECONDS + sweep.patience * repair))
 
@@ -65,7 +66,10 @@ def templates_by_window(bank: Bank, duration: float, windows: tuple[Window, ...]
 def pass_shares(sweeps: Sequence[Pass]) -> FloatArray:
     """Each pass's likely share of a search's time."""
     weights = np.array(
-        [PASS_WEIGHTS[s.kind] + DEEP_WEIGHT * s.deep + PATIENCE_WEIGHT * s.patience for s in sweeps]
+        [
+            PASS_WEIGHTS[s.kind] + DEEP_WEIGHT * (s.deep_from < 1) + PATIENCE_WEIGHT * s.patience
+            for s in sweeps
+        ]
     )
     return weights / weights.sum()
 

@@ -13,6 +13,7 @@ from gclean_dist.cluster.connection import lost_scheduler, require_fit, threads_
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.graph import Graph, Place, Task
 from gclean_dist.cluster.tasks import Report, Run
+from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.search.job import Outcome, Pass
 from gclean_dist.search.stage import Stage, windows_of
 from gclean_dist.search.strips import Strip
@@ -108,6 +109,7 @@ class Executor:
             start = time.thread_time()
             passes.append(graph.submit(log.sweep, passes[-1], threads, fatal, last=log is logs[-1]))
             log.threads, log.dispatch_seconds = threads, time.thread_time() - start
+        warm_up()  # while there is nothing else to do, and not when the workers wait
         return [task for tasks in passes for task in tasks]
 
     def _follow(self, tasks: list[Task]) -> Place | None:

@@ -16,6 +16,8 @@ def signal_to_noise(
     sources: FloatArray, psd: FloatArray, instrument: Instrument, start: float, duration: float
 ) -> FloatArray:
     """The SNR of rows of `SOURCE_COLUMNS` without time weights, against `psd` (channel, source)."""
+    if not len(sources):
+        return np.empty(0)
     size = SAMPLES_A_YEAR * int(np.ceil(duration / YEAR))
     sampling = sample(instrument, start, duration, size)._replace(unit=UNIT)
     slow = waves(sources, np.zeros(len(sources), np.int64), sampling)

@@ -19,8 +19,6 @@ LAST_STEPS, LAST_TOLERANCE = 30, 0.02  # of one that is to stand
 # second.
 PROMISING, PLAUSIBLE = 0.5, 0.65
 RIVAL, MOST_RIVALS = 0.75, 4  # peaks above this share of the best one are fitted too
-# Waveforms are this imperfect, as a share of SNR², so a loud source's leavings are no source.
-MODEL_ERROR = 5e-5
 SAME_COST = 1.0  # explanations that differ by less are one
 
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # how many sources a rebuild starts by removing
@@ -35,7 +33,7 @@ class Explainer:
     """The moves within one patch. Each returns a new solution, and changes nothing."""
 
     def __init__(self, patch: Patch, prior: Prior, finder: Finder) -> None:
-        loudness = MODEL_ERROR * float(patch.data @ patch.data)
+        loudness = patch.model_error * float(patch.data @ patch.data)
         self.patch, self.finder = patch, finder
         self.prior = prior._replace(threshold=prior.threshold + loudness)
 

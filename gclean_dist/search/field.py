@@ -18,7 +18,7 @@ class Patch:
     """The residual around the bin `centre`, as planar `data` of unit variance.
 
     The field's sources that are `inside` are put back into the data, to be fitted afresh. New
-    ones may lie between the bins `low` and `high`.
+    ones may lie between the bins `low` and `high`. `model_error` is the job's.
     """
 
     centre: int
@@ -28,6 +28,7 @@ class Patch:
     data: FloatArray
     inside: BoolArray
     sources: FloatArray
+    model_error: float
 
 
 class Field:
@@ -79,7 +80,7 @@ class Field:
         sources = self.sources[inside]
         data = add_waves(planar(slow), sources, sampling, 1.0)
         low, high = max(centre - full, self.bins[0]), min(centre + full, self.bins[1])
-        return Patch(centre, low, high, sampling, data, inside, sources)
+        return Patch(centre, low, high, sampling, data, inside, sources, self.job.model_error)
 
     def replace(self, patch: Patch, sources: FloatArray) -> None:
         """Put `sources` in the place of those inside a patch, the latest that was handed out."""

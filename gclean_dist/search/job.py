@@ -18,6 +18,8 @@ from gclean_dist.search.windows import PATCHES_PER_WINDOW, Window, bin_templates
 CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more for the next
 CROWD_RELIEF = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
+MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
+LINKS_ERROR, LINKS_DIVERGE_AT = 0.02, 30e-3  # the wrong links add this much, at this frequency
 
 ACTIONS = ("added", "moved", "dropped", "subtracted")
 # `action` counts through ACTIONS. `delta_chi2` is the fall of χ² in the whole iteration, and
@@ -36,15 +38,15 @@ class Pass:
     In a `survey` a window searches past its borders, but keeps only what lies within them. In a
     `refine` pass it stays a source's width clear of them. A `clean` pass only records the
     pieces of the paper's method. A `measure` pass changes nothing.
-    `patience` is the number of fruitless repairs after which a source is left alone. A pass
-    that is not `deep` looks for new sources only in crowded windows, at the likeliest ḟ.
-    Its windows are so many `patches` wide.
+    `patience` is the number of fruitless repairs after which a source is left alone. Windows
+    whose `Job.crowding` is `deep_from` or more are searched for new sources at every ḟ, and
+    otherwise only crowded ones, at the likeliest. They are so many `patches` wide.
     """
 
     index: int
     kind: Literal["survey", "refine", "clean", "measure"]
     patience: float = 0.0
-    deep: bool = True
+    deep_from: float = 0.0
     patches: int = PATCHES_PER_WINDOW
 
 
@@ -82,6 +84,13 @@ class Job:
     def crowding(self) -> float:
         """From 0 where there is no source so far, to 1 where they are `CROWDED` or more."""
         return min(1.0, len(self.sources) / self.residual.shape[1] / CROWDED)
+
+    @property
+    def model_error(self) -> float:
+        """The share of a source's SNR² that its best fit may leave, and that is no other source."""
+        unsure = self.sweep.kind == "survey"  # of the links
+        height = self.window.stop / self.duration / LINKS_DIVERGE_AT
+        return MODEL_ERROR + unsure * LINKS_ERROR * min(height, 1) ** 8
 
     @property
     def prior(self) -> Prior:

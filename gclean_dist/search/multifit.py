@@ -68,7 +68,8 @@ class _Window:
 
     def grow(self) -> None:
         """Add sources, brightest first. A cell's peaks are found again if its residual changed."""
-        window, deep, (first, stop) = self.job.window, self.job.sweep.deep, self.field.bins
+        window, (first, stop) = self.job.window, self.field.bins
+        deep = self.job.crowding >= self.job.sweep.deep_from
         if not deep and self.job.crowding < 1:
             return
         like = None if deep else np.empty((0, 8))
@@ -105,6 +106,8 @@ class _Window:
 
     def repair(self) -> None:
         """Go through the window in steps, and rebuild what lies at each."""
+        if not (self.job.sweep.patience and len(self.field.sources)):
+            return
         first, stop = self.field.bins
         stride = min(self.job.window.reach, round(self.job.confusion_bins))
         for centre in np.arange(first - self.rng.uniform(0, stride), stop, stride) + stride / 2:

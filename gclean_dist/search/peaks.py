@@ -1,5 +1,6 @@
 """Where in a patch a new source might be: by a blind scan, or from coarse to fine."""
 
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -62,6 +63,10 @@ def _sky_bias(prior: Prior, directions: FloatArray) -> FloatArray:
     return 2 * np.log(sky_components(prior.sky, directions).sum(axis=1))
 
 
+def _on_the_disc(longitude: FloatArray, latitude: FloatArray) -> FloatArray:
+    return np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)])
+
+
 def _sky_templates(
     field: Field, centre: int, size: int, directions: FloatArray, bias: FloatArray
 ) -> SkyTemplates:
@@ -106,9 +111,11 @@ class TrackFinder:
         job, self._field, self._scan, self.templates = field.job, field, scan, 0
         self._tracker = Tracker(job)
         self.depth = max(self._tracker.depth, float(np.sqrt(job.settings.threshold)))
-        longitude, latitude = job.tier.directions.T
-        self._disc = np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)])
-        self._bias = _sky_bias(prior, job.tier.directions)
+        self._prior = prior
+
+    @cached_property
+    def _disc(self) -> FloatArray:
+        return _on_the_disc(*self._field.job.tier.directions.T)
 
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
@@ -123,7 +130,7 @@ class TrackFinder:
             if peaks.scores.max(initial=0) < best.scores.max(initial=0) + CLIMB:
                 break
             best, (frequency, fdot, longitude, latitude) = peaks, peaks.starts[0, :4]
-            disc = np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)])
+            disc = _on_the_disc(longitude, latitude)
             track = Track(frequency * duration - first, fdot * duration**2, disc, track.error)
         return best
 
@@ -137,8 +144,8 @@ class TrackFinder:
         size = min(series.shape[1], int(power_of_two(2 * (spread + error))))
         direction = track.disc[:, None] / max(1, np.hypot(*track.disc))
         radius = (error + ANTENNA_PHASE) / self._tracker.swing
-        near = np.hypot(*(self._disc - direction)) < radius
-        sky = _sky_templates(self._field, centre, size, job.tier.directions[near], self._bias[near])
+        near = job.tier.directions[((self._disc - direction) ** 2).sum(axis=0) < radius**2]
+        sky = _sky_templates(self._field, centre, size, near, _sky_bias(self._prior, near))
         narrow = planar(narrowed(series, centre - first, track.drift, size))
         request = SkyScan(sky, narrow, drifts, np.zeros(len(drifts)))
         self.templates += request.size

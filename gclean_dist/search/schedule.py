@@ -1,5 +1,6 @@
 """Which passes a search makes."""
 
+import math
 from collections.abc import Sequence
 
 from gclean_dist.errors import InputError
@@ -20,7 +21,9 @@ WARM_PATIENCE = {
     "default": (0, 0.4, 0.4, 0.4, 0.4, 0),
     "thorough": (0, 1, 2, 2, 2, 2, 0),
 }
-DEEP_PASSES = (1, 4)  # one for each tiling, the second when the noise estimate has come down
+# `Pass.deep_from` of the deep passes: one for each tiling, the second when the noise estimate has
+# come down. Where sources are far apart, the first would only repeat the survey.
+DEEP_FROM = {1: 0.05, 4: 0.0}
 PAPER_PATCHES = 16  # a store's record is by window, so `reconstruct` depends on this
 # After these passes all windows wait, if what the whole band gives them may still change.
 PAUSES = (0, 1, 2, 4)
@@ -35,7 +38,8 @@ def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
     refining, measuring = PATIENCE[settings.effort]
     passes = [Pass(0, "survey")]
     for index, patience in enumerate(WARM_PATIENCE[settings.effort] if warm else refining, 1):
-        passes.append(Pass(index, "refine", patience, deep=index in DEEP_PASSES and not warm))
+        deep_from = math.inf if warm else DEEP_FROM.get(index, math.inf)
+        passes.append(Pass(index, "refine", patience, deep_from))
     return [*passes, Pass(len(passes), "measure", measuring)]
 
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.parameters import AMPLITUDES, FREQUENCY, SOURCE_COLUMNS, on_the_sphere
-from gclean_dist.search.explain import MODEL_ERROR
 from gclean_dist.search.field import Field, Patch
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS, RECORD_COLUMNS, Job, Outcome
 from gclean_dist.search.paper.matching import Matcher, Refiner, matcher_for
@@ -73,7 +72,7 @@ def _stretches(field: Field, matcher: Matcher) -> list[list[_Cell]]:
     """Scan every cell, and return the runs of those that stand above the noise."""
     count = int(np.ceil(np.ptp(field.bins) / (2 * field.job.window.reach - 2)))
     cells = [_Cell(field, matcher, *ends) for ends in pairwise(np.linspace(*field.bins, count + 1))]
-    leavings = MODEL_ERROR * max(cell.snr for cell in cells) ** 2
+    leavings = field.job.model_error * max(cell.snr for cell in cells) ** 2
     runs = groupby(cells, key=lambda cell: cell.snr**2 >= field.job.settings.threshold + leavings)
     return [list(run) for loud, run in runs if loud]
 
