@@ -1,6 +1,5 @@
 """The `multifit` method in one window: CLEAN with whole sources, refitted together."""
 
-import heapq
 from collections import Counter
 
 import numpy as np
@@ -75,24 +74,33 @@ class _Window:
         like = None if deep else np.empty((0, 8))
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)
         centres = (edges[1:] + edges[:-1]) / 2
-        queue = [(-np.inf, cell) for cell in range(len(centres))]
+        # A cell is first glanced at, then scanned, then added to; each when it is the loudest.
+        scores, glanced = (
+            np.full(len(centres), np.inf),
+            np.full(len(centres), self.finder.exhaustive),
+        )
         known: dict[int, Peaks] = {}
         tried: Counter[bytes] = Counter()
-        while queue:
-            _, cell = heapq.heappop(queue)
-            if cell in known:
+        while scores[cell := int(scores.argmax())] > 0:
+            ends = edges[cell], edges[cell + 1]
+            if not glanced[cell]:
+                patch = self.field.patch(int(centres[cell]), 0)
+                scores[cell], glanced[cell] = self.finder.glance(patch, *ends), True
+            elif cell not in known:
+                explainer, residual = self._open(centres[cell], 0)
+                known[cell] = peaks = explainer.peaks(residual, *ends, like)
+                scores[cell] = peaks.scores.max(initial=0)
+            else:
                 peaks = known.pop(cell)
                 tried[template := peaks.starts[0].tobytes()] += 1
                 if tried[template] > MOST_RETURNS or not self._add(peaks):
+                    scores[cell] = 0
                     continue
                 distance = np.abs(centres - peaks.starts[0, FREQUENCY] * self.job.duration)
-                for touched in np.flatnonzero(distance < window.patch_size / 2 + window.spread):
-                    known.pop(int(touched), None)
-            else:
-                explainer, residual = self._open(centres[cell], 0)
-                known[cell] = peaks = explainer.peaks(residual, edges[cell], edges[cell + 1], like)
-            if len(peaks.scores):
-                heapq.heappush(queue, (-peaks.scores[0], cell))
+                touched = np.flatnonzero(distance < window.patch_size / 2 + window.spread)
+                known = {one: found for one, found in known.items() if one not in touched}
+                if not self.finder.exhaustive:
+                    scores[touched], glanced[touched] = np.inf, False
 
     def _add(self, peaks: Peaks) -> bool:
         """Add a source at the best peak or a rival near it, and say whether it earned its place."""

@@ -39,6 +39,10 @@ class Finder(Protocol):
 
     templates: int
     depth: float
+    exhaustive: bool  # or else a loud source can hide others, even from a neighbouring patch
+
+    def glance(self, patch: Patch, low: float, high: float) -> float:
+        """Quickly, about the best score of the data between two bins; infinite if unknown."""
 
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
@@ -77,6 +81,8 @@ def _sky_templates(
 class BlindFinder:
     """Scores every pixel and ḟ."""
 
+    exhaustive = True
+
     def __init__(self, field: Field, prior: Prior, scan: Scan) -> None:
         job, self._scan, self.templates = field.job, scan, 0
         self.depth = float(np.sqrt(job.settings.threshold))
@@ -89,6 +95,10 @@ class BlindFinder:
         density = chirp_components(prior.chirp, fdots * scale, blur).sum(axis=1) + 1e-12
         self._drifts, self._bias = fdots * job.duration**2, 2 * np.log(density / density.max())
         self._likeliest = int(density.argmax())
+
+    def glance(self, patch: Patch, low: float, high: float) -> float:
+        """Nothing is quicker than the scan."""
+        return np.inf
 
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
@@ -107,6 +117,8 @@ class BlindFinder:
 class TrackFinder:
     """Scores only the templates around the loudest track."""
 
+    exhaustive = False
+
     def __init__(self, field: Field, prior: Prior, scan: Scan) -> None:
         job, self._field, self._scan, self.templates = field.job, field, scan, 0
         self._tracker = Tracker(job)
@@ -116,6 +128,12 @@ class TrackFinder:
     @cached_property
     def _disc(self) -> FloatArray:
         return _on_the_disc(*self._field.job.tier.directions.T)
+
+    def glance(self, patch: Patch, low: float, high: float) -> float:
+        """The power along the loudest track, or zero if there is none."""
+        first, series = patch.sampling.first_bin, complex_series(patch.data, patch.sampling)
+        track = self._tracker.follow(series, low - first, high - first)
+        return track.power if track else 0.0
 
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
@@ -131,7 +149,9 @@ class TrackFinder:
                 break
             best, (frequency, fdot, longitude, latitude) = peaks, peaks.starts[0, :4]
             disc = _on_the_disc(longitude, latitude)
-            track = Track(frequency * duration - first, fdot * duration**2, disc, track.error)
+            track = track._replace(
+                offset=frequency * duration - first, drift=fdot * duration**2, disc=disc
+            )
         return best
 
     def _around(
@@ -149,7 +169,9 @@ class TrackFinder:
         narrow = planar(narrowed(series, centre - first, track.drift, size))
         request = SkyScan(sky, narrow, drifts, np.zeros(len(drifts)))
         self.templates += request.size
-        low, high = max(low, centre - error), min(high, centre + error)
+        # A track is not placed well enough to say on which side of a cell's edge its source lies.
+        low = max(low - error, centre - error, self._field.bins[0])
+        high = min(high + error, centre + error, self._field.bins[1])
         return _peaks(self._scan(request), request, centre - size // 2, low, high, track.drift)
 
 

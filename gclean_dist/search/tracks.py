@@ -8,7 +8,7 @@ steady line, which a second, finer spectrogram places well enough to say which t
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from operator import itemgetter
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +33,15 @@ CAUGHT = 0.7  # the share of a source's SNR² that lies along its nearest track
 class Track(NamedTuple):
     """A mid-time frequency in bins of the series, ḟT², and a direction on the ecliptic's disc.
 
-    The source's own track lies within about `error` bins of it.
+    The source's own track lies within about `error` bins of it. `power` is what the track
+    gathers above the noise's mean.
     """
 
     offset: float
     drift: float
     disc: FloatArray
     error: float
+    power: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,20 +110,20 @@ class Tracker:
         """The loudest track between two bins of a unit-variance series, if noise is not as loud."""
         found = [
             refined
-            for _, coarse in islice(_above_bar(self._coarse, series, low, high), RIVAL_TRACKS)
+            for coarse in islice(_above_bar(self._coarse, series, low, high), RIVAL_TRACKS)
             for refined in islice(self._refined(coarse, series), 1)
         ]
-        return max(found, key=itemgetter(0))[1] if found else None
+        return max(found, key=attrgetter("power"), default=None)
 
-    def _refined(self, coarse: Track, series: ComplexArray) -> Iterator[tuple[float, Track]]:
+    def _refined(self, coarse: Track, series: ComplexArray) -> Iterator[Track]:
         centre, middle, error = round(coarse.offset), self._narrow // 2, self._coarse.resolution
         steady = series * np.exp(-2j * np.pi * self._path @ coarse.disc)
         narrow = narrowed(steady, centre, coarse.drift, self._narrow)
-        for power, fine in _above_bar(self._fine, narrow, middle - error, middle + error):
-            offset = centre + fine.offset - middle
-            yield (
-                power,
-                Track(offset, coarse.drift + fine.drift, coarse.disc + fine.disc, fine.error),
+        for fine in _above_bar(self._fine, narrow, middle - error, middle + error):
+            yield fine._replace(
+                offset=centre + fine.offset - middle,
+                drift=coarse.drift + fine.drift,
+                disc=coarse.disc + fine.disc,
             )
 
 
@@ -133,10 +135,8 @@ def narrowed(series: ComplexArray, centre: int, drift: float, size: int) -> Comp
     return fft.ifft(spectrum.take(bins, axis=1, mode="wrap"), norm="ortho")
 
 
-def _above_bar(
-    grid: _Grid, series: ComplexArray, low: float, high: float
-) -> Iterator[tuple[float, Track]]:
-    """The summed power and the best track at each frequency step, loudest first."""
+def _above_bar(grid: _Grid, series: ComplexArray, low: float, high: float) -> Iterator[Track]:
+    """The best track at each frequency step, loudest first."""
     segments, step = grid.chirp.shape[1], grid.resolution / 2
     cut = series[:, : segments * grid.length].reshape(len(series), segments, -1)
     power = (np.abs(fft.fft(cut, 2 * grid.length)) ** 2).sum(axis=0) / grid.length
@@ -148,9 +148,9 @@ def _above_bar(
     sums, labels = _sum_along(padded, grid.doppler + room, grid.chirp, count)
     for top in np.argsort(-sums[:count])[: np.count_nonzero(sums[:count] >= grid.bar)]:
         where, drift = divmod(int(labels[top]), len(grid.drifts))
-        loud = sums[top] - grid.mean > LOUD * (grid.bar - grid.mean)
-        error = step if loud else grid.resolution
-        yield sums[top], Track((first + top) * step, grid.drifts[drift], grid.disc[where], error)
+        excess = float(sums[top] - grid.mean)
+        error = step if excess > LOUD * (grid.bar - grid.mean) else grid.resolution
+        yield Track((first + top) * step, grid.drifts[drift], grid.disc[where], error, excess)
 
 
 @compiled
