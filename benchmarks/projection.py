@@ -2,7 +2,7 @@
 
     python benchmarks/projection.py RUN.zarr
 
-The tasks are played through with their recorded CPU times and dependencies. A free worker takes
+The windows are played through with their recorded CPU times and dependencies. A free worker takes
 the ready task of the earliest pass, costliest first. Dask's own costs are timed here, on loopback.
 Start-up, writing the result, sky shards and a network's delays are left out.
 """
@@ -12,15 +12,16 @@ import sys
 import time
 from dataclasses import dataclass, field
 
-import numpy as np
 import psutil
 from distributed import as_completed
 
 from gclean_dist.cluster.connection import connect_local
+from gclean_dist.cluster.costs import batched
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.store import read_table
+from gclean_dist.store import read_result, read_table
 
 CLUSTERS = 16, 128, 1024
+SUBMITTING = 1.3e-4  # the run's seconds for each further task
 REPORT_BYTES = 150_000  # a year's mean, strips included
 
 
@@ -63,28 +64,25 @@ def dask_costs(width=150, depth=10):
         local.close()
 
 
-def recorded_stages(store):
-    """Each stage's serial seconds before it, and its tasks."""
-    passes, timings = read_table(store, "passes"), read_table(store, "timings")
+def recorded_stages(passes, timings, workers):
+    """Each stage's serial seconds before it, and its tasks as a run on so many would cut them."""
     stages = []
     for row in (dict(zip(passes, row, strict=True)) for row in zip(*passes.values(), strict=True)):
         if row["driver_seconds"]:
             stages.append((row["driver_seconds"], []))
             before, submitted = [], 0.0
-        submitted += row["dispatch_seconds"]
-        own, tasks = timings["pass"] == row["pass"], []
-        for name in np.unique(timings["task"][own]):
-            windows = {
-                key: values[own & (timings["task"] == name)] for key, values in timings.items()
-            }
-            seconds = (windows["cpu_seconds"] + windows["shard_seconds"]).sum()
+        own = {key: values[timings["pass"] == row["pass"]] for key, values in timings.items()}
+        parts, tasks = list(batched(own["bins"], own["likely_seconds"], workers)), []
+        submitted += row["dispatch_seconds"] + SUBMITTING * max(0, len(parts) - row["tasks"])
+        for part in parts:
+            seconds = (own["cpu_seconds"] + own["shard_seconds"])[part].sum()
             task = Task(row["pass"], seconds + row["store_seconds"] / row["tasks"], submitted)
-            low, high = windows["needs_low"].min(), windows["needs_high"].max()
+            low, high = own["needs_low"][part].min(), own["needs_high"][part].max()
             for other, first, stop in before:
                 if first < high and stop > low:
                     other.followers.append(task)
                     task.needs += 1
-            tasks.append((task, windows["touches_low"].min(), windows["touches_high"].max()))
+            tasks.append((task, own["touches_low"][part].min(), own["touches_high"][part].max()))
         stages[-1][1].extend(task for task, *_ in tasks)
         before = tasks
     return stages
@@ -112,21 +110,24 @@ def makespan(tasks, workers, scheduling, hop):
 
 
 def project(store):
-    stages, (scheduling, hop) = recorded_stages(store), dask_costs()
-    serial = sum(seconds for seconds, _ in stages)
-    tasks = [task for _, some in stages for task in some]
-    alone = serial + sum(task.seconds for task in tasks)
-    chains = [makespan(some, len(some), 0, hop) for _, some in stages]
+    passes, timings = read_table(store, "passes"), read_table(store, "timings")
+    timings["bins"] = (timings["high"] - timings["low"]) * read_result(store).duration
+    serial, (scheduling, hop) = passes["driver_seconds"].sum(), dask_costs()
+    alone = serial + passes["work_seconds"].sum()
     print(
-        f"Recorded: {alone:.0f} s in {len(tasks):,} tasks. Serial: {serial:.2f} s between the "
-        f"stages. Their longest chains of tasks: {' + '.join(f'{c:.2f}' for c in chains)} s\n"
+        f"Recorded: {alone:.0f} s of CPU, {serial:.2f} s of it serial, between the stages\n"
         f"Dask: {1e3 * scheduling:.2f} ms of the scheduler for each task, and {1e3 * hop:.0f} ms "
-        "from a task to one that follows it\nPROJECTION, not a measurement:"
+        "from a task to one that follows it\nPROJECTION, not a measurement:\n"
+        "Workers  Tasks  Seconds  Speed-up  Efficiency  Each stage's longest chain, s"
     )
-    print("Workers  Seconds  Speed-up  Efficiency")
     for workers in CLUSTERS:
-        seconds = serial + sum(makespan(some, workers, scheduling, hop) for _, some in stages)
-        print(f"{workers:7}{seconds:9.2f}{alone / seconds:10.1f}{alone / seconds / workers:12.0%}")
+        stages = [tasks for _, tasks in recorded_stages(passes, timings, workers)]
+        seconds = serial + sum(makespan(tasks, workers, scheduling, hop) for tasks in stages)
+        chains = " + ".join(f"{makespan(tasks, len(tasks), 0, hop):.2f}" for tasks in stages)
+        print(
+            f"{workers:7}{sum(map(len, stages)):7}{seconds:9.2f}{alone / seconds:10.1f}"
+            f"{alone / seconds / workers:12.0%}  {chains}"
+        )
 
 
 if __name__ == "__main__":

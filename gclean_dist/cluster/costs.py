@@ -1,4 +1,4 @@
-"""What each window is likely to cost, and the batches that follow from it."""
+"""What each window is likely to cost, and the batches that follow. Neither changes a result."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -14,46 +14,57 @@ from gclean_dist.search.peaks import blind_limit
 from gclean_dist.search.stage import Stage, windows_of
 from gclean_dist.search.windows import Window, bin_templates
 
-# Seconds of one core, fitted to the tasks of a one-year Galaxy. They never change a result.
 TEMPLATES_PER_SECOND = 5e8
-JOB_SECONDS, BIN_SECONDS = 6e-4, 4e-7  # to set up a job, and for each of its bins
-LOOK_SECONDS = 5e-6  # to look for new sources in a bin, besides the blind scan
-SOURCE_SECONDS, REPAIR_SECONDS = 5e-4, 9e-4  # to refit a source, and for each unit of patience
-REPAIR_SCANS = 0.3  # blind scans of a patch, for each source and unit of patience
-# By kind of pass: blind scans of each bin, and seconds for sources that are not yet known.
-SCANS = {"survey": 8, "refine": 3, "clean": 8, "measure": 0}
-DISCOVERY_SECONDS = {"survey": 0.03, "clean": 1.0}
+# Seconds of one core for each of the `_terms`, fitted to the windows of a one-year Galaxy.
+SECONDS = {
+    "survey": (0.012, 0, 0, 3.1, 1.5e-7, 0, 0, 2, 5.3e-5),
+    "refine": (0.0002, 0, 6.5e-6, 2.7, 1.4e-7, 1.5e-6, 0.00036, 0.48, 1.1e-5),
+    "measure": (0, 0, 1.4e-5, 0, 0, 0, 0.00042, 0.37, 6.1e-6),
+    "clean": (1, 0, 0, 8, 0, 0, 0, 0, 0),
+}
 # A pass's cost in units of one that only refits: by kind, for being deep, and for its patience.
-PASS_WEIGHTS = {"survey": 4, "refine": 1, "clean": 100, "measure": 2}
-DEEP_WEIGHT, PATIENCE_WEIGHT = 1.6, 2.2
+PASS_WEIGHTS = {"survey": 5, "refine": 1, "clean": 100, "measure": 1}
+DEEP_WEIGHT, PATIENCE_WEIGHT = 1.3, 2.8
 # How many sources a year's search finds in a mHz, against the frequency in mHz.
 GALAXY = (
-    (0.4, 0.75, 1.75, 2.75, 3.5, 4.5, 6.5, 9.5, 13.5, 25),
-    (50, 370, 970, 2600, 4000, 2000, 520, 100, 11, 0.3),
+    (0.4, 0.75, 1.75, 2.5, 3.0, 3.5, 4.0, 4.5, 5.5, 6.5, 8.0, 9.5, 13.5, 25),
+    (50, 370, 970, 1900, 3300, 4400, 3200, 2100, 1000, 520, 230, 100, 11, 0.3),
 )
 GROWTH = 0.7  # that count goes as the span to this power
 
-TASK_SECONDS = 0.15  # of work, which dwarfs the 10 ms that Dask and Zarr add to a task
+# Dask and Zarr add 15 ms to a task, so a small cluster gets long ones, and a large one short ones.
+TASKS_A_THREAD = 12  # in a pass
+TASK_SECONDS = 0.15, 1.0
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 300  # in a pass, since each leaves a file
 
 
 def likely_seconds(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
     """Each window's cost, with these sources or as many as the Galaxy gives, whichever is more."""
+    return np.array(SECONDS[sweep.kind]) @ _terms(stage, sweep, sources)
+
+
+def _terms(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
+    """(term, window): setting up, refitting, looking for new sources, and trying rival ones."""
     windows, duration = windows_of(stage.bins, stage.duration, sweep), stage.duration
     first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
+    bins, years = stop - first, duration / YEAR
     known = np.diff(np.searchsorted(sources[:, FREQUENCY] * duration, [first, stop]), axis=0)[0]
-    density = np.interp(1e3 * stop / duration, *GALAXY) * (duration / YEAR) ** GROWTH
-    count = np.maximum(known, density * 1e3 * (stop - first) / duration)
+    density = np.interp(1e3 * stop / duration, *GALAXY) * years**GROWTH
+    count = np.maximum(known, density * 1e3 * bins / duration)
+    crowding = count / bins / CROWDED
     templates = templates_by_window(stage.bank, duration, windows)
-    blind = templates <= blind_limit(stage.settings, duration)
-    bin_scan = blind * templates / TEMPLATES_PER_SECOND
-    seconds = JOB_SECONDS + (stop - first) * BIN_SECONDS + DISCOVERY_SECONDS.get(sweep.kind, 0)
-    if SCANS[sweep.kind]:
-        deep = count / (stop - first) / CROWDED >= sweep.deep_from
-        seconds += deep * (stop - first) * (LOOK_SECONDS + SCANS[sweep.kind] * bin_scan)
-    repair = REPAIR_SECONDS + REPAIR_SCANS * patch * bin_scan
-    return np.asarray(seconds + count * (SOURCE_SECONDS + sweep.patience * repair))
+    tracked = templates > blind_limit(stage.settings, duration)
+    scan = ~tracked * templates / TEMPLATES_PER_SECOND
+    looked = bins * (crowding >= sweep.deep_from)
+    tries = count * (1 if sweep.kind == "survey" else sweep.patience)
+    return np.array(
+        [
+            *(np.ones(len(bins)), bins, count * patch),
+            *(looked * scan, looked * tracked * np.sqrt(patch)),
+            *(tries * patch, tries * crowding, tries * patch * scan, tries * patch * tracked),
+        ]
+    )
 
 
 @lru_cache(maxsize=4)
@@ -67,21 +78,25 @@ def pass_shares(sweeps: Sequence[Pass]) -> FloatArray:
     """Each pass's likely share of a search's time."""
     weights = np.array(
         [
-            PASS_WEIGHTS[s.kind] + DEEP_WEIGHT * (s.deep_from < 1) + PATIENCE_WEIGHT * s.patience
-            for s in sweeps
+            PASS_WEIGHTS[one.kind]
+            + PATIENCE_WEIGHT * one.patience
+            + DEEP_WEIGHT * (one.kind == "refine" and one.deep_from < 1)
+            for one in sweeps
         ]
     )
     return weights / weights.sum()
 
 
-def batched(windows: Sequence[Window], seconds: FloatArray) -> Iterator[slice]:
-    """Runs of neighbouring windows that cost about `TASK_SECONDS`, or are one window."""
-    most = max(TASK_SECONDS, seconds.sum() / MOST_TASKS)
+def batched(bins: Sequence[int], seconds: FloatArray, threads: int) -> Iterator[slice]:
+    """Runs of a pass's windows, which have so many bins and likely seconds, to be a task each."""
+    wanted = np.clip(seconds.sum() / (TASKS_A_THREAD * max(1, threads)), *TASK_SECONDS)
+    shares = np.maximum(
+        seconds / max(wanted, seconds.sum() / MOST_TASKS), np.divide(bins, TASK_BINS)
+    )
     first, load = 0, 0.0
-    for window, cost in zip(windows, seconds.tolist(), strict=True):
-        share = max(cost / most, (window.stop - window.first) / TASK_BINS)
-        if window.index > first and load + share / 2 > 1:
-            yield slice(first, window.index)
-            first, load = window.index, 0.0
+    for index, share in enumerate(shares.tolist()):
+        if index > first and load + share / 2 > 1:
+            yield slice(first, index)
+            first, load = index, 0.0
         load += share
-    yield slice(first, len(windows))
+    yield slice(first, len(bins))

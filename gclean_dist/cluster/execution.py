@@ -6,10 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 from distributed import Client, KilledWorker, as_completed
 from distributed.comm import CommClosedError
 
+from gclean_dist.arrays import FloatArray
 from gclean_dist.cluster.connection import lost_scheduler, require_fit, threads_of
+from gclean_dist.cluster.costs import likely_seconds
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.graph import Graph, Place, Task
 from gclean_dist.cluster.tasks import Report, Run
@@ -18,28 +21,34 @@ from gclean_dist.search.job import Outcome, Pass
 from gclean_dist.search.stage import Stage, windows_of
 from gclean_dist.search.strips import Strip
 from gclean_dist.search.windows import Window
+from gclean_dist.store.journal import kept_threads
 
 
 @dataclass(eq=False)
 class PassLog:
     """How a pass of the `stage` is going. `reports` are by their first window.
 
-    `share` is of its likely cost, and `replayed` what the journal had. Passes overlap, so its
-    `seconds` are those spent waiting for its reports. The driver spent `driver_seconds` of CPU
-    before the pass while the workers waited, and `dispatch_seconds` to submit it.
+    `share` is of its windows' `likely` seconds, and `replayed` what the journal had. Passes
+    overlap, so its `seconds` are those spent waiting for its reports. The driver spent
+    `driver_seconds` of CPU before it while the workers waited, and `dispatch_seconds` to submit it.
     """
 
     stage: Stage
     sweep: Pass
-    windows: Sequence[Window]
-    threads: int = 0
+    threads: int
+    likely: FloatArray = field(default_factory=lambda: np.empty(0))
     seconds: float = 0.0
     driver_seconds: float = 0.0
     dispatch_seconds: float = 0.0
     share: float = 0.0
     replayed: float = 0.0
-    left: int = 0
+    done: int = 0
     reports: dict[int, Report] = field(default_factory=dict)
+
+    @property
+    def windows(self) -> Sequence[Window]:
+        """Those of the pass."""
+        return windows_of(self.stage.bins, self.stage.duration, self.sweep)
 
     @property
     def outcomes(self) -> dict[int, Outcome]:
@@ -87,13 +96,11 @@ class Executor:
 
     def __call__(self, stage: Stage, sweeps: Sequence[Pass], whole: Strip) -> list[list[Outcome]]:
         self._history.update(repr((sweeps, stage.settings)).encode() + whole.sources.tobytes())
-        graph = Graph(
-            self._client, self._run, self._shards, stage, whole, self._history.hexdigest()
-        )
-        logs = [PassLog(stage, one, windows_of(stage.bins, stage.duration, one)) for one in sweeps]
+        origin, threads = self._history.hexdigest(), self.check_workers()
+        cut_for = kept_threads(self._run.location, sweeps[0].index, threads)
+        graph = Graph(self._client, self._run, self._shards, cut_for, stage, whole, origin)
+        logs = [PassLog(stage, sweep, threads) for sweep in sweeps]
         logs[0].driver_seconds = time.thread_time() - self._cpu
-        for log in logs:
-            log.left = len(log.windows)
         self.logs += logs
         self._watch(self.logs)
         # A task that kills its workers takes all that follow with it, so they are sent again.
@@ -104,11 +111,12 @@ class Executor:
         return [list(log.outcomes.values()) for log in logs]
 
     def _submitted(self, graph: Graph, logs: list[PassLog], fatal: set[Place]) -> list[Task]:
-        threads, passes = self.check_workers(), [list[Task]()]
+        passes = [list[Task]()]
         for log in logs:
-            start = time.thread_time()
-            passes.append(graph.submit(log.sweep, passes[-1], threads, fatal, last=log is logs[-1]))
-            log.threads, log.dispatch_seconds = threads, time.thread_time() - start
+            start, last = time.thread_time(), log is logs[-1]
+            log.likely = likely_seconds(graph.stage, log.sweep, graph.whole.sources)
+            passes.append(graph.submit(log.sweep, log.likely, passes[-1], fatal, last=last))
+            log.dispatch_seconds = time.thread_time() - start
         warm_up()  # while there is nothing else to do, and not when the workers wait
         return [task for tasks in passes for task in tasks]
 
@@ -120,7 +128,7 @@ class Executor:
                 log, now = self.logs[task.place[0]], time.perf_counter()
                 log.seconds, mark = log.seconds + now - mark, now
                 _note(log, task, report)
-                if not log.left:
+                if log.done == len(log.windows):
                     if len(log.failures) == len(log.windows):
                         raise RunError(failures_line(log.failures))
                     log.threads = self.check_workers()
@@ -147,7 +155,7 @@ class Executor:
 
 def _note(log: PassLog, task: Task, report: Report) -> None:
     if task.place[1] not in log.reports:
-        log.left -= len(report.outcomes)
+        log.done += len(report.outcomes)
         log.share += task.share
         log.replayed += task.share * report.replayed
     log.reports[task.place[1]] = report

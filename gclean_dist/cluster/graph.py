@@ -4,6 +4,7 @@ import pickle
 import uuid
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 
 import dask.config
@@ -11,8 +12,9 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from distributed import Client, Future
 
+from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.tiers import Bank
-from gclean_dist.cluster.costs import batched, likely_seconds
+from gclean_dist.cluster.costs import batched
 from gclean_dist.cluster.sealed import seal, unseal
 from gclean_dist.cluster.shards import Sharding
 from gclean_dist.cluster.tasks import Batch, Run, do_batch
@@ -33,46 +35,55 @@ class Task:
     share: float
 
 
+@dataclass(frozen=True, eq=False)
 class Graph:
-    """Submits the passes of a stage, which starts from the strip `whole`.
+    """Submits the passes of a `stage`, which starts from the strip `whole`, for so many `threads`.
 
-    With no number of `shards`, only windows that would hold up a pass are sharded.
+    `origin` is a digest of all that the stage follows from. With no number of `shards`, only
+    windows that would hold up a pass are sharded.
     """
 
-    def __init__(
-        self, client: Client, run: Run, shards: int | None, stage: Stage, whole: Strip, origin: str
-    ) -> None:
-        self._client, self._run, self._shards = client, run, shards
-        self._stage, self._whole, self._origin = stage, whole, origin
+    client: Client
+    run: Run
+    shards: int | None
+    threads: int
+    stage: Stage
+    whole: Strip
+    origin: str
+
+    @cached_property
+    def _bare_stage(self) -> bytes:
         # Workers read the bank from the store, and get the harmonics that they need.
-        bare = replace(stage, bank=Bank(()), weight_harmonics=stage.weight_harmonics[:0])
-        self._bare_stage = pickle.dumps(bare)
+        no_harmonics = self.stage.weight_harmonics[:0]
+        return pickle.dumps(replace(self.stage, bank=Bank(()), weight_harmonics=no_harmonics))
 
     def submit(
         self,
         sweep: Pass,
+        seconds: FloatArray,
         before: Sequence[Task],
-        threads: int,
         fatal: Collection[Place],
         *,
         last: bool,
     ) -> list[Task]:
-        """A pass's tasks, which follow those `before`. The `fatal` ones only report a failure."""
-        stage, name = self._stage, uuid.uuid4().hex
+        """The tasks of a pass whose windows are likely to take `seconds`, after those `before`.
+
+        The `fatal` ones only report a failure.
+        """
+        stage, name, threads = self.stage, uuid.uuid4().hex, self.threads
         windows = windows_of(stage.bins, stage.duration, sweep)
-        seconds = likely_seconds(stage, sweep, self._whole.sources)
         firsts, stops = np.array([task.touched for task in before]).reshape(-1, 2).T
         calls, ranks, described = {}, {}, []
-        for part in batched(windows, seconds):
+        for part in batched([one.stop - one.first for one in windows], seconds, threads):
             some, share = windows[part], float(seconds[part].sum() / seconds.sum())
             first, stop = stage.needed(*some)
             batch = Batch(
-                run=self._run,
-                origin=self._origin,
+                run=self.run,
+                origin=self.origin,
                 sweep=sweep,
                 windows=some,
                 weight_harmonics=stage.harmonics(some[-1]),
-                opening=None if before else joined([self._whole], (first, stop), stage.duration),
+                opening=None if before else joined([self.whole], (first, stop), stage.duration),
                 sharding=self._sharding(sweep, threads if share * threads > 1 else 1),
                 last=last,
                 fatal=(sweep.index, part.start) in fatal,
@@ -86,13 +97,13 @@ class Graph:
         # Dask advises scattering what is large, but scattered data die with their worker.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
             graph = HighLevelGraph({name: layer}, {name: set()})
-            futures = self._client.get(graph, list(calls), sync=False)
+            futures = self.client.get(graph, list(calls), sync=False)
         return [
             Task(place, future, touched, share)
             for future, (place, touched, share) in zip(futures, described, strict=True)
         ]
 
     def _sharding(self, sweep: Pass, most: int) -> Sharding:
-        if self._shards:
-            return Sharding(self._shards, fixed=True, always=sweep.kind == "survey")
+        if self.shards:
+            return Sharding(self.shards, fixed=True, always=sweep.kind == "survey")
         return Sharding(most)

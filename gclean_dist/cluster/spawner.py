@@ -26,6 +26,10 @@ REPLACEMENTS = 10  # of workers that die, for each one asked for
 CONFIG = {
     "distributed.worker.profile.enabled": False,  # it would take the GIL every 10 ms
     "distributed.scheduler.work-stealing-interval": "100ms",  # tasks last no longer
+    # Left as they are, these take a few percent of a core in each process.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.comm.require-encryption": False,  # a site's TLS settings are for its clusters
 }
 FORK = multiprocessing.get_context("fork")

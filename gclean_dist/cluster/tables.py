@@ -43,6 +43,7 @@ def timing_table(logs: Sequence[PassLog], duration: float) -> Columns:
                 "high": log.windows[index].stop / duration,
                 **_spans(log.stage, log.windows[index]),
                 "sources": len(outcome.sources),
+                "likely_seconds": log.likely[index],
                 "templates": outcome.templates,
                 **asdict(report.entry.timings[index]),
             }

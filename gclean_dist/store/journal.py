@@ -12,7 +12,7 @@ import struct
 import uuid
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -26,6 +26,7 @@ from gclean_dist.store.location import (
     backend,
     open_array,
     reaching,
+    read_attributes,
     resolve,
 )
 
@@ -63,6 +64,7 @@ def prepare_journal(location: Location) -> None:
     """Write the journal's metadata afresh, in case they are damaged. Its entries stay."""
     with reaching(location):
         store = backend(location, writable=True)
+        attributes = read_attributes(location, GROUP)
         sync(store.delete(f"{GROUP}/zarr.json"))
         zarr.create_array(
             store,
@@ -71,9 +73,21 @@ def prepare_journal(location: Location) -> None:
             chunks=(1, 1, CHUNK_BYTES),
             dtype=np.uint8,
             compressors=CODECS,
+            attributes=attributes,
             dimension_names=("pass", "window", "byte"),
             chunk_key_encoding={"name": "default", "separator": "."},
         )
+
+
+def kept_threads(location: Location, sweep: int, threads: int) -> int:
+    """The threads for which the stage from this pass on was first cut into tasks.
+
+    An entry serves only the same task, so a run that resumes must cut the stage alike.
+    """
+    key = f"threads_from_pass_{sweep}"
+    with reaching(location):
+        attributes = open_array(location, GROUP, writable=True).attrs
+        return cast(int, attributes.setdefault(key, threads))
 
 
 def probe_journal(location: Location) -> None:
