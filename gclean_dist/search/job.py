@@ -118,6 +118,7 @@ class Outcome:
     `record` has `RECORD_COLUMNS`. A measure pass fills `measures` (source, `MEASURE_COLUMNS`)
     and `covariances` (source, 8, 8) of `SOURCE_COLUMNS`; other passes leave them without rows.
     `depth` is the SNR down to which the window was searched, and `templates` the count scored.
+    A survey tells the `other_links_gain`: how much better the other model of the links would fit.
     """
 
     sources: FloatArray
@@ -126,3 +127,4 @@ class Outcome:
     covariances: FloatArray
     depth: float
     templates: int
+    other_links_gain: float = 0.0

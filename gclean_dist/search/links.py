@@ -1,42 +1,42 @@
-"""Which model of the links the data follow, told by their loudest, fastest sources."""
+"""Which model of the links the data follow, told by each window's loudest source."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 
-from gclean_dist.physics.instrument import Links
-from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.parameters import AMPLITUDES, FREQUENCY
 from gclean_dist.search.field import Field
 from gclean_dist.search.fit import fit
-from gclean_dist.search.job import Pass
-from gclean_dist.search.stage import job_for
-from gclean_dist.search.state import Problem, State, subtracted
-from gclean_dist.search.windows import window_over
+from gclean_dist.search.job import Outcome
+from gclean_dist.search.strips import between
 
-WITNESSES = 12
+WITNESSES = 12  # the windows that tell the models apart best; the rest would add only noise
 DECISIVE = 10.0  # the Δχ² that it takes to change the model
-# The models differ by the arms' flexing at any frequency, and by more above this one, in Hz.
-DIVERGING = 12e-3
+STEPS, TOLERANCE = 30, 0.05
 
 
-def with_better_links(problem: Problem, state: State) -> State:
-    """The state with the links that fit the data better."""
-    stage, frequency = state.stage, state.strip.sources[:, FREQUENCY]
-    telling = np.argsort(-state.snr * (1 + (frequency / DIVERGING) ** 3))[:WITNESSES]
-    costs = dict.fromkeys(get_args(Links), 0.0)
-    for centre in np.rint(frequency[telling] * stage.duration).astype(int).tolist():
-        window = window_over(0, centre, centre + 1, stage.duration)
-        job = job_for(stage, Pass(0, "measure"), window, state.strip)
-        bins = centre - window.reach, centre + window.reach
-        patch, prior = Field(job, bins).patch(centre), job.population.prior(0.0)
-        for links in costs:
-            other = replace(job, instrument=replace(job.instrument, links=links))
-            sampling = Field(other, bins).whitening(centre, window.patch_size)[0]
-            costs[links] += fit(patch.sources, patch.data, sampling, prior, 30, 0.05).cost
-    costs[stage.instrument.links] -= DECISIVE
-    instrument = replace(stage.instrument, links=min(costs, key=costs.__getitem__))
-    if instrument.links == stage.instrument.links:
-        return state
-    strip = subtracted(problem, instrument, state.strip.sources)
-    return replace(state, strip=strip, stage=replace(stage, instrument=instrument))
+def other_links_gain(field: Field) -> float:
+    """By how much the other model of the links lowers the cost around the loudest source."""
+    job = field.job
+    sources = between(field.sources, job.owned, job.duration)
+    if not len(sources):
+        return 0.0
+    loudest = sources[np.linalg.norm(sources[:, AMPLITUDES:], axis=1).argmax()]
+    patch = field.patch(round(loudest[FREQUENCY] * job.duration))
+    other = Field(replace(job, instrument=_other(job.instrument)), field.bins)
+    samplings = patch.sampling, other.whitening(patch.centre, job.window.patch_size)[0]
+    prior = job.population.prior(0.0)
+    ours, theirs = (fit(patch.sources, patch.data, s, prior, STEPS, TOLERANCE) for s in samplings)
+    return ours.cost - theirs.cost
+
+
+def better_links(instrument: Instrument, outcomes: Sequence[Outcome]) -> Instrument:
+    """The instrument with the links that a pass's outcomes favour."""
+    gains = sorted((outcome.other_links_gain for outcome in outcomes), key=abs)
+    return _other(instrument) if sum(gains[-WITNESSES:]) > DECISIVE else instrument
+
+
+def _other(instrument: Instrument) -> Instrument:
+    return replace(instrument, links="fastgb" if instrument.links == "exact" else "exact")

@@ -10,9 +10,11 @@ from gclean_dist.search.explain import SAME_COST, Explainer
 from gclean_dist.search.field import Field
 from gclean_dist.search.fit import Solution
 from gclean_dist.search.job import MEASURE_COLUMNS, Job, Outcome
+from gclean_dist.search.links import other_links_gain
 from gclean_dist.search.peaks import Peaks, finder_for
 from gclean_dist.search.record import Record
 from gclean_dist.search.scan import Scan
+from gclean_dist.search.strips import between
 
 # A neighbour at this share of `Job.confusion_bins` crowds a source by 1/e: in a sparse window,
 # which can afford to try harder, and in a crowded one.
@@ -149,14 +151,16 @@ class _Window:
         return best
 
     def outcome(self) -> Outcome:
-        sources, (first, stop) = self.field.sources, self.job.owned
+        sources, gain = self.field.sources, 0.0
         if self.job.sweep.kind == "survey":
-            sources = sources[(self._bins() >= first) & (self._bins() < stop)]
+            sources = between(sources, self.job.owned, self.job.duration)
+            gain = other_links_gain(self.field)
         return Outcome(
-            on_the_sphere(sources),
-            self.record.rows(),
-            np.empty((0, len(MEASURE_COLUMNS))),
-            np.empty((0, 8, 8)),
-            self.finder.depth,
-            self.finder.templates,
+            sources=on_the_sphere(sources),
+            record=self.record.rows(),
+            measures=np.empty((0, len(MEASURE_COLUMNS))),
+            covariances=np.empty((0, 8, 8)),
+            depth=self.finder.depth,
+            templates=self.finder.templates,
+            other_links_gain=gain,
         )

@@ -10,7 +10,7 @@ from gclean_dist.physics.parameters import FREQUENCY, sources_from_binaries
 from gclean_dist.search.clean import clean
 from gclean_dist.search.conclusion import result_of
 from gclean_dist.search.job import Job, Outcome, Pass, owned_bins
-from gclean_dist.search.links import with_better_links
+from gclean_dist.search.links import better_links
 from gclean_dist.search.paper.reconstruction import reconstruct_windows
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import next_stage, schedule
@@ -43,9 +43,8 @@ def search(
         outcomes, sweeps = execute(state.stage, some, state.strip), sweeps[len(some) :]
         if not sweeps:
             return result_of(problem, state.stage.instrument, some[-1], outcomes[-1])
-        state = assess(problem, state.stage.instrument, _merged(state, some, outcomes))
-        if some[0].kind == "survey":  # its loud sources are fitted well enough to tell
-            state = with_better_links(problem, state)
+        instrument = better_links(state.stage.instrument, outcomes[-1])
+        state = assess(problem, instrument, _merged(state, some, outcomes))
 
 
 def execute_here(

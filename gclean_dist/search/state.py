@@ -44,11 +44,10 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The whole band as one `strip`, its noise, each source's `snr`, and the `stage` to come."""
+    """The whole band as one `strip`, its noise, and the `stage` to come."""
 
     strip: Strip
     noise: Noise
-    snr: FloatArray
     stage: Stage
 
 
@@ -86,7 +85,7 @@ def residual_spectrum(
     return fft.rfft(weighted, workers=-1)
 
 
-def subtracted(problem: Problem, instrument: Instrument, sources: FloatArray) -> Strip:
+def _subtracted(problem: Problem, instrument: Instrument, sources: FloatArray) -> Strip:
     """The data less the sources, by way of the time series only if the weight is leaky."""
     observation, sources = problem.observation, by_frequency(sources)
     if problem.leaky and len(sources):
@@ -99,11 +98,8 @@ def subtracted(problem: Problem, instrument: Instrument, sources: FloatArray) ->
 
 def assess(problem: Problem, instrument: Instrument, sources: FloatArray) -> State:
     """Subtract the sources, and learn the noise and the population from what has been found."""
-    strip, (first, stop), live = (
-        subtracted(problem, instrument, sources),
-        problem.bins,
-        problem.live,
-    )
+    strip = _subtracted(problem, instrument, sources)
+    (first, stop), live = problem.bins, problem.live
     start, duration = problem.observation.start, problem.observation.duration
     frequency = strip.sources[:, FREQUENCY]
     noise = estimate_noise(strip.residual[:, first:stop], first, duration, live, frequency)
@@ -120,4 +116,4 @@ def assess(problem: Problem, instrument: Instrument, sources: FloatArray) -> Sta
         bank=problem.bank,
         population=learn_population(strip.sources, snr, duration) if learns else UNINFORMED,
     )
-    return State(strip, noise, snr, stage)
+    return State(strip, noise, stage)
