@@ -35,9 +35,9 @@ GROWTH = 0.7  # that count goes as the span to this power
 
 # Dask and Zarr add 15 ms to a task, so a small cluster gets long ones, and a large one short ones.
 TASKS_A_THREAD = 12  # in a pass
-TASK_SECONDS = 0.15, 1.0
+TASK_SECONDS = 0.11, 1.0
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
-MOST_TASKS = 300  # in a pass, since each leaves a file
+MOST_TASKS = 350  # in a pass, since each leaves a file
 
 
 def likely_seconds(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:

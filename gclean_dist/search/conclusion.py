@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.job import Outcome, Pass
@@ -13,7 +12,7 @@ from gclean_dist.search.result import Result
 from gclean_dist.search.stage import windows_of
 from gclean_dist.search.state import Problem, State, assess, residual_spectrum
 from gclean_dist.search.strips import between
-from gclean_dist.search.windows import WIDE, Window
+from gclean_dist.search.windows import STORED_PATCHES, WIDE, Window, tiling
 
 
 def result_of(
@@ -27,8 +26,14 @@ def result_of(
     listed = np.flatnonzero((frequency >= low) & (frequency <= high))
     listed = listed[np.argsort(frequency[listed], kind="stable")]
     state = assess(problem, instrument, sources)
-    windows = windows_of(problem.bins, observation.duration, sweep)
-    rows = [_health(problem, state, *pair) for pair in zip(windows, outcomes, strict=True)]
+    measured = windows_of(problem.bins, observation.duration, sweep)
+    windows = tiling(problem.bins, observation.duration, STORED_PATCHES, shifted=False)
+    firsts, stops = np.array([(one.first, one.stop) for one in measured]).T
+    depths = np.array([outcome.depth for outcome in outcomes])
+    rows = [
+        (*_health(problem, state, one), depths[(firsts < one.stop) & (stops > one.first)].max())
+        for one in windows
+    ]
     return Result(
         instrument=instrument,
         start=observation.start,
@@ -47,8 +52,8 @@ def result_of(
     )
 
 
-def _health(problem: Problem, state: State, window: Window, outcome: Outcome) -> FloatArray:
-    """A row of `WINDOW_COLUMNS`. The χ² leaves out the edges of the bins searched.
+def _health(problem: Problem, state: State, window: Window) -> tuple[float, ...]:
+    """`WINDOW_COLUMNS` up to the depth. The χ² leaves out the edges of the bins searched.
 
     The sources beyond those edges are not fitted, and their wings reach in.
     """
@@ -59,7 +64,8 @@ def _health(problem: Problem, state: State, window: Window, outcome: Outcome) ->
     psd = state.noise.at(np.arange(first, stop) / duration)[:channels]
     residual = state.strip.residual[:channels, first:stop].astype(complex)
     chi2 = (np.abs(residual) ** 2 / psd).sum() * 4 / (duration * problem.live)
-    fitted = len(between(outcome.sources, (first, stop), duration))
+    fitted = len(between(state.strip.sources, (first, stop), duration))
     freedom = 2 * residual.size - FITTED_FREEDOM * fitted
     edges = window.first / duration, window.stop / duration
-    return np.array([*edges, psd[0].mean(), len(outcome.sources), chi2, freedom, outcome.depth])
+    count = len(between(state.strip.sources, (window.first, window.stop), duration))
+    return *edges, psd[0].mean(), count, chi2, freedom

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from gclean_dist.errors import InputError
 from gclean_dist.search.job import Pass
 from gclean_dist.search.settings import Settings
+from gclean_dist.search.windows import STORED_PATCHES
 
 # The patience of each pass that refines, and of the last, which measures. In a crowded band the
 # noise estimate falls only as sources come out, so the first passes are not worth repairing. The
@@ -24,7 +25,7 @@ WARM_PATIENCE = {
 # `Pass.deep_from` of the deep passes: one for each tiling, the second when the noise estimate has
 # come down. Where sources are far apart, the first would only repeat the survey.
 DEEP_FROM = {1: 0.05, 4: 0.0}
-PAPER_PATCHES = 16  # a store's record is by window, so `reconstruct` depends on this
+MEASURING_PATCHES = 4  # narrow windows end a search evenly, and this pass loses nothing at borders
 # After these passes all windows wait, if what the whole band gives them may still change.
 PAUSES = (0, 1, 2, 4)
 
@@ -34,13 +35,16 @@ def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
     if settings.method == "paper":
         if warm:
             raise InputError("the method paper cannot start from known sources; use multifit")
-        return [Pass(0, "clean", patches=PAPER_PATCHES), Pass(1, "measure", patches=PAPER_PATCHES)]
+        return [
+            Pass(0, "clean", patches=STORED_PATCHES),
+            Pass(1, "measure", patches=STORED_PATCHES),
+        ]
     refining, measuring = PATIENCE[settings.effort]
     passes = [Pass(0, "survey")]
     for index, patience in enumerate(WARM_PATIENCE[settings.effort] if warm else refining, 1):
         deep_from = math.inf if warm else DEEP_FROM.get(index, math.inf)
         passes.append(Pass(index, "refine", patience, deep_from))
-    return [*passes, Pass(len(passes), "measure", measuring)]
+    return [*passes, Pass(len(passes), "measure", measuring, patches=MEASURING_PATCHES)]
 
 
 def next_stage(sweeps: Sequence[Pass], *, settled: bool) -> Sequence[Pass]:

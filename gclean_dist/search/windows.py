@@ -19,6 +19,8 @@ from gclean_dist.physics.synthesis import half_width
 
 PATCH_ROOM = 20  # bins a year in which a patch's sources may lie, at the least
 PATCHES_PER_WINDOW = 8  # makes a crowded window's job last about a sixth of a second
+# The windows of a store's table, and of the paper's method; `reconstruct` depends on it.
+STORED_PATCHES = 16
 WIDE = 4  # a wave is subtracted over this many patch sizes, to take its tails along
 MARGIN = 3  # patch sizes of residual that a task needs either side of its window
 LEAST_BINS = 512  # fewer would not tell the noise level

@@ -43,7 +43,7 @@ def test_information_is_the_gram_matrix_of_the_derivatives():
 
 
 def test_priors_pull_down_the_slope_of_their_cost():
-    prior = Population(np.full(len(SKY_SHAPES), 1 / len(SKY_SHAPES)), CHIRP_GUESS).prior(50)
+    prior = Population(np.full(len(SKY_SHAPES), 1 / len(SKY_SHAPES)), CHIRP_GUESS, True).prior(50)
     source = sources_at([30], 2)[0][0]
     source[2:4] = 4.7, -0.05
 

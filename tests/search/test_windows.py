@@ -8,7 +8,9 @@ from gclean_dist.search.windows import searched_bins, tiling
 
 
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)
-@given(st.floats(1e-4, 3e-2), st.floats(1e-7, 1e-2), st.floats(0.05, 4), st.sampled_from([8, 16]))
+@given(
+    st.floats(1e-4, 3e-2), st.floats(1e-7, 1e-2), st.floats(0.05, 4), st.sampled_from([4, 8, 16])
+)
 def test_tilings_cover_the_band_and_each_others_borders(low, width, years, patches):
     duration = years * YEAR
     bins = searched_bins((low, low + width), duration)

@@ -16,10 +16,9 @@ from gclean_dist.search.job import RECORD_COLUMNS, Job, Outcome
 from gclean_dist.search.paper.loop import outcome_of
 from gclean_dist.search.passes import execute_here, search
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
-from gclean_dist.search.schedule import PAPER_PATCHES
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.state import pose
-from gclean_dist.search.windows import WIDE, tiling
+from gclean_dist.search.windows import STORED_PATCHES, WIDE, tiling
 
 LEAST_WEIGHT = 1e-6  # lets the weight be divided out; multiplying by it again is exact
 
@@ -46,7 +45,7 @@ def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Set
 
 def _require_same_windows(result: Result, bins: tuple[int, int]) -> None:
     """A record is kept by window, so it would be misread if the band were now cut otherwise."""
-    windows = tiling(bins, result.duration, PAPER_PATCHES, shifted=False)
+    windows = tiling(bins, result.duration, STORED_PATCHES, shifted=False)
     firsts = np.rint(result.windows[:, WINDOW_COLUMNS.index("low")] * result.duration).tolist()
     same_patches = len(result.weight_harmonics) == WIDE * windows[-1].patch_size // 2
     if firsts != [window.first for window in windows] or not same_patches:

@@ -22,10 +22,9 @@ from gclean_dist.search.job import RECORD_COLUMNS
 from gclean_dist.search.paper.replay import reconstruct
 from gclean_dist.search.passes import execute_here, search
 from gclean_dist.search.scan import SkyScan, best_of, scan_here
-from gclean_dist.search.schedule import PAPER_PATCHES
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.state import pose
-from gclean_dist.search.windows import searched_bins, tiling
+from gclean_dist.search.windows import STORED_PATCHES, searched_bins, tiling
 
 LOW_BAND = (0.995e-3, 1.005e-3)
 SAMPLES = 2**17
@@ -117,6 +116,7 @@ def test_reconstruction_from_the_record_needs_no_scan(three, monkeypatch):
 
 def test_a_record_of_other_windows_is_refused(three, monkeypatch):
     monkeypatch.setattr("gclean_dist.search.windows.PATCH_ROOM", 200)
+    monkeypatch.setattr("gclean_dist.search.paper.replay.tiling", tiling.__wrapped__)  # not cached
     with pytest.raises(InputError, match="another release"):
         reconstruct(three.result, three.records, three.settings)
 
@@ -148,7 +148,7 @@ def test_noise_costs_no_step():
 @pytest.mark.parametrize("offset", [-1.0, 0.0, 0.03, 1.0])
 def test_a_source_on_the_border_of_two_windows_is_listed_once(offset):
     band = (0.98e-3, 1.03e-3)
-    border = tiling(searched_bins(band, YEAR), YEAR, PAPER_PATCHES, shifted=False)[0].stop
+    border = tiling(searched_bins(band, YEAR), YEAR, STORED_PATCHES, shifted=False)[0].stop
     binary = np.array([(border + offset) / YEAR, *BINARY[1:]])
     observation = observe([binary], 60)
     result = run(observation, band, gain=0.2).result
