@@ -17,10 +17,10 @@ from gclean_dist.search.windows import Window, bin_templates
 TEMPLATES_PER_SECOND = 5e8
 # Seconds of one core for each of the `_terms`, fitted to the windows of a one-year Galaxy.
 SECONDS = {
-    "survey": (0.0097, 4.6e-6, 0, 3.8, 1.6e-7, 0, 1.6, 0.0082, 0.58, 0.004),
-    "refine": (0.0018, 0, 5.7e-6, 2.7, 1.7e-7, 0.0004, 0.074, 0.00054, 1.7, 0.023),
-    "measure": (0.00065, 0, 5e-6, 0, 0, 0.00048, 0, 0.00031, 1.9, 0.024),
-    "clean": (1, 0, 0, 8, 0, 0, 0, 0, 0, 0),
+    "survey": (0.0097, 4.6e-6, 0, 0, 3.8, 1.6e-7, 0, 1.6, 0.0082, 0.58, 0.004),
+    "refine": (0.0018, 0, 5.7e-6, 0, 2.7, 1.7e-7, 0.0004, 0.074, 0.00054, 1.7, 0.023),
+    "measure": (0.00065, 0, 5e-6, 0, 0, 0, 0.00048, 0, 0.00031, 1.9, 0.024),
+    "clean": (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0),
 }
 # A pass's cost in units of one that only refits: by kind, for being deep, and for its patience.
 PASS_WEIGHTS = {"survey": 5, "refine": 1, "clean": 100, "measure": 1}
@@ -57,13 +57,13 @@ def _terms(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
     templates = templates_by_window(stage.bank, duration, windows)
     tracked = templates > blind_limit(stage.settings, duration)
     scan = ~tracked * templates / TEMPLATES_PER_SECOND
-    looked = bins * (crowding >= sweep.deep_from)
+    looked = bins * sweep.is_deep(crowding, templates)
     tries = 1 if sweep.kind == "survey" else sweep.patience
     at = sources[:, FREQUENCY] * duration
     close = at[1:][np.diff(at) < np.interp(at[1:], first, patch) / CLOSE]
     pairs = tries * np.diff(np.searchsorted(close, [first, stop]), axis=0)[0]
     setting_up = np.ones(len(bins)), bins, count * patch
-    looking = looked * scan, looked * tracked * np.sqrt(patch)
+    looking = looked / patch, looked * scan, looked * tracked * np.sqrt(patch)
     trying = tries * count * np.array([crowding, patch * scan, tracked])
     return np.array([*setting_up, *looking, *trying, pairs * patch * scan, pairs * tracked])
 

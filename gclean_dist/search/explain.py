@@ -1,10 +1,12 @@
 """Explaining one patch: adding, pruning and rebuilding its sources to lower their cost."""
 
 import numpy as np
+from scipy import fft
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.physics.parameters import FDOT, FREQUENCY
+from gclean_dist.physics.sampling import complex_series
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives
 from gclean_dist.search.field import Patch
@@ -46,10 +48,24 @@ class Explainer:
         data, sampling = self.patch.data, self.patch.sampling
         return fit(sources, data, sampling, self.prior, LAST_STEPS, LAST_TOLERANCE)
 
+    def worths(self, solution: Solution) -> FloatArray:
+        """By how much the cost would rise without each source."""
+        return worth(solution.sources, self.patch.data, self.patch.sampling, self.prior)
+
+    def local_chi2(self, solution: Solution) -> FloatArray:
+        """The χ² per degree of freedom of the residual under each source."""
+        sampling, (frequency, fdot) = self.patch.sampling, solution.sources.T[[FREQUENCY, FDOT]]
+        spectrum = fft.fft(complex_series(solution.residual, sampling), norm="ortho")
+        power = (spectrum.real**2 + spectrum.imag**2).mean(axis=0) / 2
+        at = frequency * sampling.duration - sampling.first_bin
+        width = half_width(frequency, fdot, sampling.duration)
+        under = np.abs(np.arange(len(power)) - at[:, None]) <= width[:, None]
+        return under @ power / np.maximum(1, under.sum(axis=1))
+
     def pruned(self, solution: Solution) -> Solution:
         """Without the sources that no longer earn their cost."""
         while len(solution.sources):
-            worths = worth(solution.sources, self.patch.data, self.patch.sampling, self.prior)
+            worths = self.worths(solution)
             weakest = worths.argmin()
             if worths[weakest] > 0:
                 break

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from gclean_dist.arrays import ComplexArray, FloatArray
+import numpy as np
+
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
@@ -17,6 +19,7 @@ from gclean_dist.search.windows import PATCHES_PER_WINDOW, Window, bin_templates
 
 CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more for the next
 CROWD_RELIEF = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
+CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
 MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
 LINKS_ERROR, LINKS_DIVERGE_AT = 0.02, 30e-3  # the wrong links add this much, at this frequency
@@ -38,9 +41,8 @@ class Pass:
     In a `survey` a window searches past its borders, but keeps only what lies within them. In a
     `refine` pass it stays a source's width clear of them. A `clean` pass only records the
     pieces of the paper's method. A `measure` pass changes nothing.
-    `patience` is the number of fruitless repairs after which a source is left alone. Windows
-    whose `Job.crowding` is `deep_from` or more are searched for new sources at every ḟ, and
-    otherwise only crowded ones, at the likeliest. They are so many `patches` wide.
+    `patience` scales the fruitless repairs after which a source is left alone. Windows are so
+    many `patches` wide, and crowded ones lower their threshold by a further `relief`.
     """
 
     index: int
@@ -48,6 +50,14 @@ class Pass:
     patience: float = 0.0
     deep_from: float = 0.0
     patches: int = PATCHES_PER_WINDOW
+    relief: float = 0.0
+
+    def is_deep(self, crowding: FloatArray | float, templates: IntArray | int) -> BoolArray:
+        """Whether windows of some `Job.crowding` and `bin_templates` are searched at every ḟ.
+
+        Of the others, only crowded ones are searched for new sources, at the likeliest ḟ.
+        """
+        return np.logical_or(crowding >= self.deep_from, templates < CHEAP_TEMPLATES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +106,7 @@ class Job:
     def prior(self) -> Prior:
         """The population's prior, and this window's threshold."""
         trials = bin_templates(self.window, self.tier, self.duration) / USUAL_TEMPLATES
-        change = 2 * math.log(max(trials, 1)) - CROWD_RELIEF * self.crowding
+        change = 2 * math.log(max(trials, 1)) - (CROWD_RELIEF + self.sweep.relief) * self.crowding
         return self.population.prior(self.settings.threshold + change)
 
     @property

@@ -4,12 +4,11 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.parameters import FDOT, FREQUENCY
-from gclean_dist.physics.sampling import complex_series
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import PARAMETERS, parameter_steps
 from gclean_dist.search.explain import Explainer
 from gclean_dist.search.field import Field, Patch
-from gclean_dist.search.fit import Solution, information, worth
+from gclean_dist.search.fit import Solution, information
 from gclean_dist.search.job import MEASURE_COLUMNS, RECORD_COLUMNS, Job, Outcome
 from gclean_dist.search.peaks import finder_for
 from gclean_dist.search.prior import Prior
@@ -17,6 +16,7 @@ from gclean_dist.search.scan import Scan
 
 SAME_SOURCE = 0.9  # the overlap at which the LDC counts a source as matched
 BEYOND_DOUBT = 200.0  # of Δχ²
+GAP = MEASURE_COLUMNS.index("gap")
 
 
 def measure(job: Job, scan: Scan) -> Outcome:
@@ -30,59 +30,53 @@ def measure(job: Job, scan: Scan) -> Outcome:
     owned = np.flatnonzero((bins >= first) & (bins < stop))
     measures = np.empty((len(owned), len(MEASURE_COLUMNS)))
     covariances = np.empty((len(owned), PARAMETERS, PARAMETERS))
+    gaps = np.full(len(bins), np.inf)
     for row, source in enumerate(owned):
         patch = field.patch(round(bins[source]), 2 * job.confusion_bins)
         explainer, index = Explainer(patch, prior, finder), int(patch.inside[:source].sum())
-        measures[row] = _measures(job, explainer, index, np.abs(bins - bins[source]), rng)
+        solution, distances = explainer.fitted(patch.sources, 0), np.abs(bins - bins[source])
+        measures[row] = _measures(job, explainer, solution, index, distances)
         covariances[row] = _covariance(patch, prior, index)
+        # No other explanation comes near that of a loud source on its own.
+        alone = np.sum(distances < job.confusion_bins / 2) == 1
+        if not (alone and measures[row, GAP] > BEYOND_DOUBT):
+            for _ in range(int(job.sweep.patience)):
+                found = _gaps(explainer, solution, index, rng)
+                gaps[patch.inside] = np.minimum(gaps[patch.inside], found)
+    measures[:, GAP] = np.minimum(measures[:, GAP], gaps[owned])
     sources, record = field.sources[owned], np.empty((0, len(RECORD_COLUMNS)))
     return Outcome(sources, record, measures, covariances, finder.depth, finder.templates)
 
 
 def _measures(
-    job: Job, explainer: Explainer, index: int, distances: FloatArray, rng: np.random.Generator
+    job: Job, explainer: Explainer, solution: Solution, index: int, distances: FloatArray
 ) -> tuple[float, ...]:
-    """A row of `MEASURE_COLUMNS`. `distances` are those in bins to every source, itself too."""
+    """A row of `MEASURE_COLUMNS`, with the source's absence as the only rival.
+
+    `distances` are those in bins to every source, itself too.
+    """
     patch, source = explainer.patch, explainer.patch.sources[index]
-    solution, wave = explainer.fitted(patch.sources, 0), explainer.waves(source[None])[0]
-    arguments = patch.sources, patch.data, patch.sampling, explainer.prior
-    margin, cost = worth(*arguments)[index], information(*arguments)[1][index]
+    margin = explainer.worths(solution)[index]
+    cost = information(patch.sources, patch.data, patch.sampling, explainer.prior)[1][index]
     width = float(half_width(source[FREQUENCY], source[FDOT], job.duration))
-    # No other explanation comes near that of a loud source on its own.
-    alone = np.sum(distances < job.confusion_bins / 2) == 1
-    tries = 0 if alone and margin > BEYOND_DOUBT else int(job.sweep.patience)
     return (
-        float(np.linalg.norm(wave)),
+        float(np.linalg.norm(explainer.waves(source[None]))),
         margin + cost,
-        min(margin, _gap(explainer, solution, index, wave, tries, rng)),
-        _local_chi2(explainer, solution, width),
+        margin,
+        explainer.local_chi2(solution)[index],
         int(np.sum(distances < width)) - 1,
     )
 
 
-def _gap(
-    explainer: Explainer,
-    solution: Solution,
-    index: int,
-    wave: FloatArray,
-    tries: int,
-    rng: np.random.Generator,
-) -> float:
-    """The extra cost of the best rebuilt explanation that has nothing like this source."""
-    gap = np.inf
-    for _ in range(tries):
-        trial = explainer.rebuilt(solution, index, rng)
-        waves = explainer.waves(trial.sources)
-        overlaps = waves @ wave / (np.linalg.norm(waves, axis=1) * np.linalg.norm(wave))
-        if not np.any(overlaps > SAME_SOURCE):
-            gap = min(gap, trial.cost - solution.cost)
-    return gap
-
-
-def _local_chi2(explainer: Explainer, solution: Solution, width: float) -> float:
-    spectrum = np.fft.fft(complex_series(solution.residual, explainer.patch.sampling), norm="ortho")
-    under = np.abs(np.arange(spectrum.shape[1]) - spectrum.shape[1] // 2) <= width
-    return float(np.mean(np.abs(spectrum[:, under]) ** 2) / 2)
+def _gaps(
+    explainer: Explainer, solution: Solution, index: int, rng: np.random.Generator
+) -> FloatArray:
+    """The extra cost of one rebuild around a source, for each source that it has nothing like."""
+    trial = explainer.rebuilt(solution, index, rng)
+    ours, theirs = (explainer.waves(one.sources) for one in (solution, trial))
+    norms = np.outer(np.linalg.norm(ours, axis=1), np.linalg.norm(theirs, axis=1))
+    kept = np.any(ours @ theirs.T > SAME_SOURCE * norms, axis=1)
+    return np.where(kept, np.inf, trial.cost - solution.cost)
 
 
 def _covariance(patch: Patch, prior: Prior, index: int) -> FloatArray:

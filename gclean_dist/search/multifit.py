@@ -15,11 +15,16 @@ from gclean_dist.search.peaks import Peaks, finder_for
 from gclean_dist.search.record import Record
 from gclean_dist.search.scan import Scan
 from gclean_dist.search.strips import between
+from gclean_dist.search.windows import bin_templates
 
 # A neighbour at this share of `Job.confusion_bins` crowds a source by 1/e: in a sparse window,
 # which can afford to try harder, and in a crowded one.
 CLOSE = 0.8, 0.25
 ALONE, MOST_CROWD = 0.2, 2.0  # tries per patience for a lone source, and the most that a crowd adds
+# A rebuild's chance of success goes as the cube of the χ² under a source, and the inverse cube
+# root of its worth, in simulated Galaxies. These are the medians in a crowd.
+USUAL_CHI2, USUAL_WORTH = 0.74, 160.0
+USUAL_DOUBT, MOST_DOUBT = 0.5, 3.0  # by which they multiply the tries: as they are, and at most
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
 
@@ -70,7 +75,8 @@ class _Window:
     def grow(self) -> None:
         """Add sources, brightest first. A cell's peaks are found again if its residual changed."""
         window, (first, stop) = self.job.window, self.field.bins
-        deep = self.job.crowding >= self.job.sweep.deep_from
+        templates = bin_templates(window, self.job.tier, self.job.duration)
+        deep = self.job.sweep.is_deep(self.job.crowding, templates)
         if not deep and self.job.crowding < 1:
             return
         like = None if deep else np.empty((0, 8))
@@ -121,33 +127,36 @@ class _Window:
         first, stop = self.field.bins
         stride = min(self.job.window.reach, round(self.job.confusion_bins))
         for centre in np.arange(first - self.rng.uniform(0, stride), stop, stride) + stride / 2:
-            # Drawn at random, so that a fraction of a try is a chance of one.
-            head_start = self.rng.random()
-            if self._tries(self.field.sources, centre, stride).sum() > head_start:
+            if np.any(np.abs(self._bins() - centre) < stride / 2):
                 explainer, before = self._open(centre, stride)
-                self._accept(
-                    explainer, before, self._rebuild(explainer, centre, stride, head_start)
-                )
+                self._accept(explainer, before, self._rebuild(explainer, before, centre, stride))
 
-    def _tries(self, sources: FloatArray, centre: float, stride: int) -> FloatArray:
-        """The fruitless rebuilds that each source around a bin deserves: more, the more crowded."""
-        at = sources[:, FREQUENCY] * self.job.duration
+    def _tries(
+        self, explainer: Explainer, solution: Solution, centre: float, stride: int
+    ) -> FloatArray:
+        """The fruitless rebuilds that each source around a bin deserves, by their chance."""
+        at = solution.sources[:, FREQUENCY] * self.job.duration
         close = np.interp(self.job.crowding, (0, 1), CLOSE) * self.job.confusion_bins
-        central = np.abs(at - centre) < stride / 2
-        crowd = np.exp(-np.abs(at[central, None] - at) / close).sum(axis=1) - 1
-        tries = np.zeros(len(sources))
-        tries[central] = self.job.sweep.patience * (ALONE + np.minimum(crowd, MOST_CROWD))
-        return tries
+        crowd = np.exp(-np.abs(at[:, None] - at) / close).sum(axis=1) - 1
+        misfit = explainer.local_chi2(solution) / USUAL_CHI2
+        weakness = USUAL_WORTH / (np.maximum(explainer.worths(solution), 0) + 5)
+        doubt = np.minimum(USUAL_DOUBT * misfit**3 * weakness ** (1 / 3), MOST_DOUBT)
+        tries = self.job.sweep.patience * (ALONE + np.minimum(crowd, MOST_CROWD)) * doubt
+        return np.where(np.abs(at - centre) < stride / 2, tries, 0)
 
     def _rebuild(
-        self, explainer: Explainer, centre: float, stride: int, failures: float
+        self, explainer: Explainer, best: Solution, centre: float, stride: int
     ) -> Solution:
-        best = explainer.fitted(explainer.patch.sources)
-        while failures < (tries := self._tries(best.sources, centre, stride)).sum():
+        tries = self._tries(explainer, best, centre, stride)
+        failures = self.rng.random()  # so that a fraction of a try is a chance of one
+        if failures < tries.sum():
+            best = explainer.fitted(best.sources)
+        while failures < tries.sum():
             chosen = int(np.searchsorted(tries.cumsum(), self.rng.random() * tries.sum()))
             trial = explainer.rebuilt(best, chosen, self.rng)
             failures = 0 if trial.cost < best.cost - SAME_COST else failures + 1
-            best = trial if trial.cost < best.cost else best
+            if trial.cost < best.cost:
+                best, tries = trial, self._tries(explainer, trial, centre, stride)
         return best
 
     def outcome(self) -> Outcome:
