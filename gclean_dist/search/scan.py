@@ -4,9 +4,10 @@ The signal is linear in two complex amplitudes, so the best 𝒜, ι, ψ and φ0
 projection on two vectors: the F-statistic. In Gaussian noise 2F is χ² with 4 degrees of freedom.
 """
 
+import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -73,7 +74,7 @@ class SkyTemplates:
     _held: dict[range, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SkyTemplates, (self.sampling, self.directions, self.bias)
+        return _unpickled, (pickle.dumps((self.sampling, self.directions, self.bias)),)
 
     @property
     def piece(self) -> int:
@@ -90,6 +91,12 @@ class SkyTemplates:
             bias[: len(pixels)] = self.bias[chosen]
             self._held[pixels] = _draw_templates(self.directions[chosen], self.sampling), bias
         return self._held[pixels]
+
+
+@lru_cache(maxsize=1)
+def _unpickled(content: bytes) -> SkyTemplates:
+    """A worker that scores a window's shards, scan after scan, draws their templates once."""
+    return SkyTemplates(*pickle.loads(content))
 
 
 @dataclass(frozen=True, eq=False)
