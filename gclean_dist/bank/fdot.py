@@ -15,8 +15,13 @@ def fdot_range(frequency: float) -> tuple[float, float]:
     return MASS_TRANSFER * frequency ** (13 / 3), HEAVIEST_CHIRP * frequency ** (11 / 3)
 
 
+def typical_fdot(frequency: float) -> float:
+    """The ḟ of the typical binary at a frequency in Hz."""
+    return float(TYPICAL_CHIRP * frequency ** (11 / 3))
+
+
 def fdot_grid(frequency: float, duration: float) -> FloatArray:
     """Even steps through `fdot_range`, one of them on the typical binary."""
-    step, typical = STEP / duration**2, TYPICAL_CHIRP * frequency ** (11 / 3)
+    step, typical = STEP / duration**2, typical_fdot(frequency)
     first, last = (round((end - typical) / step) for end in fdot_range(frequency))
     return typical + step * np.arange(first, last + 1)

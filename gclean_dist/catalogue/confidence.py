@@ -10,7 +10,7 @@ from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.result import Result
 
 # Of the columns of `signs`. Fitted to one simulated Galaxy by `benchmarks/calibration.py --fit`.
-WEIGHTS = np.array([-1.19, 1.0, 1.92, -2.72, -7.44])
+WEIGHTS = np.array([-1.06, 0.96, 1.51, -2.66, -6.68])
 LEAST_PROBABILITY = 0.92  # leaves about 98% of a year's confident sources matched
 LEAST_GAP = 5.0  # gaps below this are all alike, and the logarithm must stay finite
 CROWD_BINS = 50  # either side of a source, in which the others are counted

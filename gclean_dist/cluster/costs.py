@@ -17,9 +17,9 @@ from gclean_dist.search.windows import Window, bin_templates
 TEMPLATES_PER_SECOND = 5e8
 # Seconds of one core for each of the `_terms`, fitted to the windows of a one-year Galaxy.
 SECONDS = {
-    "survey": (0.0097, 4.6e-6, 0, 0, 3.8, 1.6e-7, 0, 1.6, 0.0082, 0.58, 0.004),
-    "refine": (0.0018, 0, 5.7e-6, 0, 2.7, 1.7e-7, 0.0004, 0.074, 0.00054, 1.7, 0.023),
-    "measure": (0.00065, 0, 5e-6, 0, 0, 0, 0.00048, 0, 0.00031, 1.9, 0.024),
+    "survey": (0, 1.2e-5, 1.2e-6, 0.00062, 5.7, 0, 3.3e-6, 0.89, 0.0074, 0.9, 0.0047),
+    "refine": (0.00099, 0, 5.4e-6, 0.00063, 2.4, 1.3e-7, 0.00027, 0.094, 2.8e-5, 0.97, 0.017),
+    "measure": (0.0011, 0, 6.2e-6, 0, 0, 0, 0.00053, 0.021, 0, 2.4, 0.021),
     "clean": (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0),
 }
 # A pass's cost in units of one that only refits: by kind, for being deep, and for its patience.

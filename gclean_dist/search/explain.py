@@ -28,6 +28,7 @@ TANGLED = 0.8  # of a year's spread in bins; sources further apart do not mislea
 AROUND = 4 / YEAR  # Hz; a source's secondary maxima lie this near
 BY_LOT = (0, 1, 2, 2)  # how many of a rebuild's sources start from a peak drawn by lot
 LUCK = 0.5  # a peak's chance in that lot goes as its score to the inverse of this power
+AFRESH = 0.4  # the share of the rebuilds of several sources that forget their ḟ
 HOPELESS = 2.0  # thresholds behind, from where pruning cannot save a rebuild
 
 
@@ -117,8 +118,10 @@ class Explainer:
         # Half of the time, those that stay may first spread into the room.
         trial = self.fitted(solution.sources[order[count:]], 3 if rng.random() < 0.5 else 0)
         by_lot = BY_LOT[rng.integers(len(BY_LOT))]
+        # Two sources whose tracks cross can be fitted with their halves swapped, and odd ḟ.
+        like = out[:0] if count > 1 and rng.random() < AFRESH else out
         for turn in range(count + 2):
-            peaks = self.peaks(trial, low, high, out)
+            peaks = self.peaks(trial, low, high, like)
             smaller = trial
             trial = self.extended(trial, _by_lot(peaks, rng) if turn < by_lot else peaks)
             if abs(trial.cost - solution.cost) < SAME_COST:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
-from gclean_dist.bank.fdot import STEP, fdot_grid
+from gclean_dist.bank.fdot import STEP, fdot_grid, typical_fdot
 from gclean_dist.bank.sky import ANTENNA_PHASE
 from gclean_dist.compiled import compiled
 from gclean_dist.lanes import power_of_two
@@ -138,13 +138,17 @@ class TrackFinder:
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
     ) -> Peaks:
-        """Peaks of a residual between two bins, near its loudest track."""
+        """Peaks between two bins, near the loudest track; of typical ḟ if `like` none."""
         first, duration = patch.sampling.first_bin, patch.sampling.duration
         series = complex_series(residual, patch.sampling)
         track, best = self._tracker.follow(series, low - first, high - first), NO_PEAKS
+        if track and like is not None and not len(like):
+            drift = typical_fdot(patch.centre / duration) * duration**2
+            return self._around(track._replace(drift=drift), series, first, low, high, 0)
         # A faint source's track can lie on a side maximum, so the scan climbs on from its best.
         while track is not None:
-            peaks = self._around(track, series, first, low, high)
+            steps = int(2 * track.error / STEP) + 1
+            peaks = self._around(track, series, first, low, high, steps)
             if peaks.scores.max(initial=0) < best.scores.max(initial=0) + CLIMB:
                 break
             best, (frequency, fdot, longitude, latitude) = peaks, peaks.starts[0, :4]
@@ -155,10 +159,11 @@ class TrackFinder:
         return best
 
     def _around(
-        self, track: Track, series: ComplexArray, first: int, low: float, high: float
+        self, track: Track, series: ComplexArray, first: int, low: float, high: float, steps: int
     ) -> Peaks:
+        """The peaks near a track, within so many `steps` of its ḟ."""
         job, error = self._field.job, track.error
-        centre, steps = first + round(track.offset), int(2 * error / STEP) + 1
+        centre = first + round(track.offset)
         drifts = STEP * np.arange(-steps, steps + 1.0)
         spread = half_width(centre / job.duration, drifts[-1] / job.duration**2, job.duration)
         size = min(series.shape[1], int(power_of_two(2 * (spread + error))))
