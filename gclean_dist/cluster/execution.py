@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,7 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.cluster.connection import lost_scheduler, require_fit, threads_of
 from gclean_dist.cluster.costs import likely_seconds
 from gclean_dist.cluster.errors import RunError
-from gclean_dist.cluster.graph import Graph, Place, Task
+from gclean_dist.cluster.graph import Graph, Task
 from gclean_dist.cluster.tasks import Report, Run
 from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.search.job import Outcome, Pass
@@ -78,6 +79,7 @@ class Executor:
         self.logs: list[PassLog] = []
         self._client, self._run, self._shards, self._watch = client, run, shards, watch
         self._history = hashlib.sha256(run.id.encode())
+        self._mark: str | None = None
         self._checked: set[str] = set()
         self._cpu = time.thread_time()
 
@@ -98,51 +100,52 @@ class Executor:
         self._history.update(repr((sweeps, stage.settings)).encode() + whole.sources.tobytes())
         origin, threads = self._history.hexdigest(), self.check_workers()
         cut_for = kept_threads(self._run.location, sweeps[0].index, threads)
-        graph = Graph(self._client, self._run, self._shards, cut_for, stage, whole, origin)
+        graph = Graph(
+            self._client, self._run, self._shards, cut_for, stage, whole, origin, self._mark
+        )
         logs = [PassLog(stage, sweep, threads) for sweep in sweeps]
         logs[0].driver_seconds = time.thread_time() - self._cpu
         self.logs += logs
         self._watch(self.logs)
-        # A task that kills its workers takes all that follow with it, so they are sent again.
-        fatal: set[Place] = set()
-        while killer := self._follow(self._submitted(graph, logs, fatal)):
-            fatal.add(killer)
+        while True:
+            try:
+                self._follow(self._submitted(graph, logs))
+                break
+            except KilledWorker:
+                # Dask blames all tasks that waited on the dead workers, and drops what follows.
+                self._mark = self._mark or uuid.uuid4().hex
+                graph = replace(graph, mark=self._mark)
         self._cpu = time.thread_time()
         return [list(log.outcomes.values()) for log in logs]
 
-    def _submitted(self, graph: Graph, logs: list[PassLog], fatal: set[Place]) -> list[Task]:
+    def _submitted(self, graph: Graph, logs: list[PassLog]) -> list[Task]:
         passes = [list[Task]()]
         for log in logs:
             start, last = time.thread_time(), log is logs[-1]
             log.likely = likely_seconds(graph.stage, log.sweep, graph.whole.sources)
-            passes.append(graph.submit(log.sweep, log.likely, passes[-1], fatal, last=last))
+            passes.append(graph.submit(log.sweep, log.likely, passes[-1], last=last))
             log.dispatch_seconds = time.thread_time() - start
         warm_up()  # while there is nothing else to do, and not when the workers wait
         return [task for tasks in passes for task in tasks]
 
-    def _follow(self, tasks: list[Task]) -> Place | None:
-        """Note the tasks' reports until all have come, or one has killed its workers: that one."""
-        places, mark = {task.future.key: task.place for task in tasks}, time.perf_counter()
+    def _follow(self, tasks: list[Task]) -> None:
+        """Note the tasks' reports as they come."""
+        since = time.perf_counter()
         try:
             for task, report in self._reports(tasks):
-                log, now = self.logs[task.place[0]], time.perf_counter()
-                log.seconds, mark = log.seconds + now - mark, now
+                log, now = self.logs[task.sweep], time.perf_counter()
+                log.seconds, since = log.seconds + now - since, now
                 _note(log, task, report)
                 if log.done == len(log.windows):
                     if len(log.failures) == len(log.windows):
                         raise RunError(failures_line(log.failures))
                     log.threads = self.check_workers()
                 self._watch(self.logs)
-        except KilledWorker as error:
-            if error.task not in places:
-                raise
-            return places[error.task]
         except (CancelledError, CommClosedError) as error:
             raise lost_scheduler() from error
         finally:
             for task in tasks:
                 task.future.release()
-        return None
 
     def _reports(self, tasks: list[Task]) -> Iterator[tuple[Task, Report]]:
         by_key = {task.future.key: task for task in tasks}
@@ -154,11 +157,11 @@ class Executor:
 
 
 def _note(log: PassLog, task: Task, report: Report) -> None:
-    if task.place[1] not in log.reports:
+    if task.first_window not in log.reports:
         log.done += len(report.outcomes)
         log.share += task.share
         log.replayed += task.share * report.replayed
-    log.reports[task.place[1]] = report
+    log.reports[task.first_window] = report
 
 
 def failures_line(failures: Sequence[str]) -> str:

@@ -2,7 +2,7 @@
 
 import pickle
 import uuid
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -22,14 +22,13 @@ from gclean_dist.search.job import Pass
 from gclean_dist.search.stage import Stage, windows_of
 from gclean_dist.search.strips import Strip, joined
 
-Place = tuple[int, int]  # of a task: its pass, and its first window
-
 
 @dataclass(frozen=True, eq=False)
 class Task:
     """A submitted task, the bins that its strips touch, and its `share` of the pass's cost."""
 
-    place: Place
+    sweep: int
+    first_window: int
     future: Future
     touched: tuple[int, int]
     share: float
@@ -39,8 +38,8 @@ class Task:
 class Graph:
     """Submits the passes of a `stage`, which starts from the strip `whole`, for so many `threads`.
 
-    `origin` is a digest of all that the stage follows from. With no number of `shards`, only
-    windows that would hold up a pass are sharded.
+    `origin` and `mark` are each `Batch`'s. With no number of `shards`, only windows that would
+    hold up a pass are sharded.
     """
 
     client: Client
@@ -50,6 +49,7 @@ class Graph:
     stage: Stage
     whole: Strip
     origin: str
+    mark: str | None
 
     @cached_property
     def _bare_stage(self) -> bytes:
@@ -58,18 +58,9 @@ class Graph:
         return pickle.dumps(replace(self.stage, bank=Bank(()), weight_harmonics=no_harmonics))
 
     def submit(
-        self,
-        sweep: Pass,
-        seconds: FloatArray,
-        before: Sequence[Task],
-        fatal: Collection[Place],
-        *,
-        last: bool,
+        self, sweep: Pass, seconds: FloatArray, before: Sequence[Task], *, last: bool
     ) -> list[Task]:
-        """The tasks of a pass whose windows are likely to take `seconds`, after those `before`.
-
-        The `fatal` ones only report a failure.
-        """
+        """The tasks of a pass whose windows are likely to take `seconds`, after those `before`."""
         stage, name, threads = self.stage, uuid.uuid4().hex, self.threads
         windows = windows_of(stage.bins, stage.duration, sweep)
         firsts, stops = np.array([task.touched for task in before]).reshape(-1, 2).T
@@ -86,21 +77,21 @@ class Graph:
                 opening=None if before else joined([self.whole], (first, stop), stage.duration),
                 sharding=self._sharding(sweep, threads if share * threads > 1 else 1),
                 last=last,
-                fatal=(sweep.index, part.start) in fatal,
+                mark=self.mark,
             )
             near = [task.future for task in compress(before, (firsts < stop) & (stops > first))]
             key = f"{sweep.kind}-p{sweep.index}w{part.start}-{name}"
             calls[key] = unseal, seal(do_batch, batch), self._bare_stage, *near
             ranks[key] = share - sweep.index  # earlier passes first, and in each the costliest
-            described.append(((sweep.index, part.start), stage.touched(*some), share))
+            described.append((part.start, stage.touched(*some), share))
         layer = MaterializedLayer(calls, annotations={"priority": ranks.__getitem__})
         # Dask advises scattering what is large, but scattered data die with their worker.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
             graph = HighLevelGraph({name: layer}, {name: set()})
             futures = self.client.get(graph, list(calls), sync=False)
         return [
-            Task(place, future, touched, share)
-            for future, (place, touched, share) in zip(futures, described, strict=True)
+            Task(sweep.index, first, future, touched, share)
+            for future, (first, touched, share) in zip(futures, described, strict=True)
         ]
 
     def _sharding(self, sweep: Pass, most: int) -> Sharding:

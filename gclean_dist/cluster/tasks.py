@@ -5,6 +5,7 @@ import pickle
 import time
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -22,7 +23,7 @@ from gclean_dist.search.stage import Stage, job_for, strip_after
 from gclean_dist.search.strips import Strip, between, joined
 from gclean_dist.search.windows import Window
 from gclean_dist.store.bank import read_bank
-from gclean_dist.store.journal import Entry, probe_journal, read_entry, write_entry
+from gclean_dist.store.journal import Entry, marked, probe_journal, read_entry, write_entry
 from gclean_dist.store.location import StoreError, first_line, read_attributes
 from gclean_dist.version import __version__
 
@@ -41,7 +42,8 @@ class Batch:
     """Windows of one pass. `origin` is a digest of all that the stage follows from.
 
     A stage's first pass starts from the `opening` strip, and its `last` hands nothing on.
-    A `fatal` batch has killed its workers before, so its windows fail without being tried.
+    Once workers have died again and again, windows leave a `mark` while they run, to tell which
+    one is the cause.
     """
 
     run: Run
@@ -52,7 +54,7 @@ class Batch:
     opening: Strip | None
     sharding: Sharding
     last: bool
-    fatal: bool
+    mark: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,7 @@ def do_batch(batch: Batch, bare_stage: bytes, *before: Report) -> Report:
         for window in batch.windows:
             job, index = job_for(stage, sweep, window, strip), window.index
             scan.begin(job)
-            outcome = entry.outcomes.get(index) or _tried(job, scan, fatal=batch.fatal)
+            outcome = entry.outcomes.get(index) or _tried(batch, job, scan)
             if isinstance(outcome, str):
                 failures[index], outcome = outcome, _unchanged(job)
             outcomes[index] = outcome
@@ -113,15 +115,17 @@ def _clocks() -> np.ndarray:
     return np.array([time.perf_counter(), time.thread_time()])
 
 
-def _tried(job: Job, scan: ShardedScan, *, fatal: bool) -> Outcome | str:
+def _tried(batch: Batch, job: Job, scan: ShardedScan) -> Outcome | str:
     """The job's outcome, or why it has none."""
-    if fatal:
-        return "every worker that took it died"
-    try:
-        return clean(job, scan)
-    except Exception as error:
-        traceback.print_exc()
-        return f"{type(error).__name__}: {first_line(error)}"
+    name = f"{batch.mark}-{job.sweep.index}-{job.window.index}"
+    with marked(batch.run.location, name) if batch.mark else nullcontext(False) as fatal:
+        if fatal:
+            return "its worker died"
+        try:
+            return clean(job, scan)
+        except Exception as error:
+            traceback.print_exc()
+            return f"{type(error).__name__}: {first_line(error)}"
 
 
 def _unchanged(job: Job) -> Outcome:

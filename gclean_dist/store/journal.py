@@ -10,6 +10,8 @@ import io
 import json
 import struct
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
 from typing import Any, cast
@@ -22,6 +24,7 @@ from zarr.core.sync import sync
 from gclean_dist.search.job import Outcome
 from gclean_dist.store.columns import CODECS, read_undamaged
 from gclean_dist.store.location import (
+    UNFINISHED,
     Location,
     backend,
     open_array,
@@ -92,10 +95,23 @@ def kept_threads(location: Location, sweep: int, threads: int) -> int:
 
 def probe_journal(location: Location) -> None:
     """Raise `StoreError` unless this process can write to the journal."""
-    store, key = backend(location, writable=True), f"{GROUP}/{uuid.uuid4().hex}.partial"
+    with marked(location, uuid.uuid4().hex):
+        pass
+
+
+@contextmanager
+def marked(location: Location, name: str) -> Iterator[bool]:
+    """Leave a mark that only a death meanwhile doesn't remove, and say if one was there."""
+    store, key = backend(location, writable=True), f"{GROUP}/{name}{UNFINISHED}"
     with reaching(location):
-        sync(store.set(key, default_buffer_prototype().buffer.from_bytes(b"probe")))
-        sync(store.delete(key))
+        if not (found := sync(store.exists(key))):
+            sync(store.set(key, default_buffer_prototype().buffer.from_bytes(b"mark")))
+    try:
+        yield found
+    finally:
+        if not found:
+            with reaching(location):
+                sync(store.delete(key))
 
 
 def write_entry(location: Location, sweep: int, row: int, entry: Entry) -> None:

@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from gclean_dist import InputError
+from gclean_dist.cluster.execution import Executor
 from gclean_dist.store import read_result, read_run, read_table
 from tests.cluster import rig
 
@@ -252,8 +253,55 @@ def test_a_window_that_fails_leaves_the_others(reference, out, client, gclean_ru
 
 
 def test_a_pass_in_which_every_window_fails_stops_the_run(reference, out, client, gclean_run):
-    with failing(client, lambda job: job.sweep.index == 1):
+    with failing(client, lambda job: job.sweep.index >= 1):
         status, _, errors = gclean_run(out)
     assert status == 1
     assert "failed in pass 1" in errors
     assert_resumes(gclean_run, out, reference)
+
+
+POISON = """
+import os
+
+def dask_setup(worker):
+    from gclean_dist.cluster import tasks
+    from gclean_dist.search.clean import clean
+
+    def fatal(job, scan):
+        if (job.sweep.index, job.window.index) == (5, 4):
+            os._exit(1)
+        return clean(job, scan)
+
+    tasks.clean = fatal
+"""
+
+
+def test_a_window_that_kills_its_workers_is_named_and_no_other(
+    data, reference, out, tmp_path, gclean_run
+):
+    (script := tmp_path / "poison.py").write_text(POISON)
+    command = *rig.GCLEAN, "run", data, "--out", out, *rig.FLAGS, "--workers", 1
+    preload = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(script)])}
+    with rig.started(*command, env=preload) as run:
+        errors = run.communicate()[1]
+    assert run.returncode == 1
+    assert "failed in pass 5 (its worker died)" in errors
+    (failure,) = read_run(out).failures
+    assert failure.startswith("window 4 ")
+    assert gclean_run(out)[0] == 0
+    rig.assert_same(out, reference)
+
+
+def test_a_run_resumes_its_tasks_as_they_were_cut(reference, out, gclean_run, monkeypatch):
+    """Here two workers would cut finer than the one that began."""
+    monkeypatch.setattr("gclean_dist.cluster.costs.TASK_SECONDS", (1e-3, 1))
+    monkeypatch.setattr("gclean_dist.cluster.costs.TASKS_A_THREAD", 3)
+    with monkeypatch.context() as one_worker:
+        one_worker.setattr(Executor, "check_workers", lambda _: 1)
+        assert gclean_run(out)[0] == 0
+    before = rig.journal(out)
+    assert before.keys() != rig.journal(reference).keys()
+    truncate(out / "catalogue/Frequency/c.0")
+    assert gclean_run(out)[0] == 0
+    assert rig.journal(out) == before
+    rig.assert_same(out, reference)

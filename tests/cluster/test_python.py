@@ -8,25 +8,23 @@ import pytest
 
 from tests.cluster import rig
 
-EXAMPLE = """
-import gclean_dist
-
-catalogue = gclean_dist.run({data!r}, "run.zarr", **{settings!r})
-print("rows:", len(catalogue), catalogue["Frequency"].unit)
-"""
-
 
 @pytest.fixture
-def example(data):
-    return EXAMPLE.format(data=str(data), settings=rig.SETTINGS)
+def example(data, tmp_path):
+    """Word for word, but for the band, on a small file of the name that it expects."""
+    (code,) = re.findall(r"```python\n(.*?)```", (rig.ROOT / "README.md").read_text(), re.S)
+    (tmp_path / "galaxy.h5").symlink_to(data)
+    code, changes = re.subn(r"fmin=.*\)", f"**{rig.SETTINGS!r})", code)
+    assert changes == 1
+    return code
 
 
 def test_a_plain_script(example, reference, tmp_path):
     (tmp_path / "script.py").write_text(example)
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
-    assert re.findall(rb"rows: (\d+) Hz", done.stdout) == [b"%d" % rig.SOURCES]
-    rig.assert_same(tmp_path / "run.zarr", reference)
+    assert b"FrequencyError" in done.stdout
+    rig.assert_same(tmp_path / "band.zarr", reference)
 
 
 def test_a_notebook(example, reference, tmp_path):
@@ -35,8 +33,8 @@ def test_a_notebook(example, reference, tmp_path):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=rig.PATIENCE)
     outputs = notebook.cells[0].outputs
     assert {output.get("name") for output in outputs} == {"stdout"}
-    assert f"rows: {rig.SOURCES} Hz" in "".join(output.text for output in outputs)
-    rig.assert_same(tmp_path / "run.zarr", reference)
+    assert "FrequencyError" in "".join(output.text for output in outputs)
+    rig.assert_same(tmp_path / "band.zarr", reference)
 
 
 def test_importing_the_package_loads_nothing_heavy():

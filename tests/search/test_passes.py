@@ -7,9 +7,10 @@ import pytest
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.clean import clean
-from gclean_dist.search.job import ACTIONS, RECORD_COLUMNS
+from gclean_dist.search.job import ACTIONS, RECORD_COLUMNS, Pass
 from gclean_dist.search.passes import execute_here, search
 from gclean_dist.search.result import WINDOW_COLUMNS
+from gclean_dist.search.state import NO_SOURCES, assess
 from gclean_dist.search.windows import PATCHES_PER_WINDOW, tiling
 from tests.search import scene
 
@@ -93,3 +94,38 @@ def test_faint_and_fast_chirps_are_tracked_and_the_links_recognised(links):
     assert pair_up(result, truth).matched.tolist() == [True] * 5
     assert result.instrument.links == links
     assert 8 < result.windows[0, WINDOW_COLUMNS.index("depth")] < 13
+
+
+def test_a_crowd_that_goes_on_past_the_band_leaves_the_chi2_near_one():
+    rng = np.random.default_rng(12)
+    truth = scene.binaries(np.sort(rng.uniform(2.99e-3, 3.03e-3, 60)), 60, 13)
+    result = search(scene.problem(scene.observe(truth, 3.1e-3, 14), (3e-3, 3.02e-3)))
+    windows = dict(zip(WINDOW_COLUMNS, result.windows.T, strict=True))
+    assert windows["chi2"].sum() / windows["freedom"].sum() == pytest.approx(1, abs=0.15)
+
+
+def test_a_source_that_is_added_but_never_stays_does_not_hold_up_its_window(monkeypatch):
+    truth, additions = scene.binaries([3.005e-3], 50, 15), []
+
+    def add_in_vain(self, peaks):
+        additions.append(peaks)
+        assert len(additions) < 100
+        return True
+
+    monkeypatch.setattr("gclean_dist.search.multifit._Window._add", add_in_vain)
+    survey(scene.problem(scene.observe(truth, 3.1e-3, 16), (3e-3, 3.01e-3)))
+    assert len(additions) > 1
+
+
+def test_the_survey_finds_tracks_that_a_louder_neighbour_hides():
+    loud = 9.5e-3 + np.arange(8) * 400 / YEAR
+    frequencies = np.concatenate([loud, loud + np.linspace(20, 70, 8) / YEAR])
+    truth = scene.binaries(frequencies, np.repeat([150, 30], 8), 17, chirp=(5e-8, 1e-7))
+    found = survey(scene.problem(scene.observe(truth, 9.7e-3, 18), (9.49e-3, 9.61e-3)))
+    np.testing.assert_allclose(np.sort(found[:, 0]) * YEAR, np.sort(frequencies) * YEAR, atol=3)
+
+
+def survey(problem):
+    state = assess(problem, scene.LISA, NO_SOURCES)
+    (outcomes,) = execute_here(state.stage, [Pass(0, "survey")], state.strip)
+    return np.concatenate([outcome.sources for outcome in outcomes])

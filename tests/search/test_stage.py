@@ -1,0 +1,69 @@
+"""What windows hand on is the data less the sources, as the whole time series gives it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.parameters import sources_from_binaries
+from gclean_dist.search.clean import clean
+from gclean_dist.search.job import Pass
+from gclean_dist.search.notches import notched
+from gclean_dist.search.passes import execute_here, search
+from gclean_dist.search.state import NO_SOURCES, assess, residual_spectrum
+from tests.search import scene
+
+BAND = 3e-3, 3.1e-3
+
+
+def with_gaps(observation):
+    starts = np.random.default_rng(0).integers(0, len(observation.weight), 60)
+    gaps = np.column_stack([starts, starts + 100])
+    return replace(observation, weight=notched(observation.weight, gaps, 20))
+
+
+def power(spectrum):
+    return np.sum(np.abs(spectrum.astype(complex)) ** 2)
+
+
+@pytest.mark.parametrize("frequency", [4e-4, 3e-3, 7.4e-3, 16e-3])
+@pytest.mark.parametrize("gaps", [False, True])
+def test_sources_are_subtracted_to_a_millionth_of_their_power(frequency, gaps):
+    truth = scene.binaries(frequency * np.linspace(1, 1.001, 5), 100, 1)
+    observation = scene.observe(truth, 1.05 * frequency, 2, noise=0)
+    observation = with_gaps(observation) if gaps else observation
+    problem = scene.problem(observation, (0.99 * frequency, 1.01 * frequency))
+    state = assess(problem, scene.LISA, sources_from_binaries(truth, YEAR / 2))
+    assert problem.leaky == gaps
+    assert power(state.strip.residual) < 1e-6 * power(problem.spectrum)
+
+
+def test_after_several_passes_the_jobs_hold_the_residual_of_their_sources():
+    truth = scene.binaries(np.sort(np.random.default_rng(3).uniform(*BAND, 120)), 40, 4)
+    problem, jobs = scene.problem(scene.observe(truth, 3.2e-3, 5), BAND), []
+    state = assess(problem, scene.LISA, NO_SOURCES)
+    sweeps = Pass(0, "survey"), Pass(1, "refine", 1), Pass(2, "refine", 1), Pass(3, "measure")
+    outcomes = execute_here(
+        state.stage, sweeps, state.strip, lambda job: jobs.append(job) or clean(job)
+    )[-1]
+    sources = np.concatenate([outcome.sources for outcome in outcomes])
+    exact = residual_spectrum(problem.observation, scene.LISA, sources)
+    assert len(sources) > 100
+    assert len(outcomes) > 4
+    for job in jobs[-len(outcomes) :]:
+        wanted = exact[:, job.first_bin :][:, : job.residual.shape[1]]
+        assert power(job.residual - wanted) < 1e-4 * power(wanted)
+
+
+@pytest.mark.parametrize(("gaps", "stages"), [(False, [1, 6]), (True, [1, 1, 1, 2, 2])])
+def test_windows_wait_for_the_whole_band_only_while_it_matters(gaps, stages):
+    observation, lengths = scene.observe(np.empty((0, 8)), 3.2e-3, 6), []
+    observation = with_gaps(observation) if gaps else observation
+
+    def execute(stage, sweeps, whole):
+        lengths.append(len(sweeps))
+        return execute_here(stage, sweeps, whole)
+
+    search(scene.problem(observation, BAND, effort="quick", population_prior=False), execute)
+    assert lengths == stages
