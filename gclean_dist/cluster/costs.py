@@ -17,10 +17,10 @@ from gclean_dist.search.windows import Window, bin_templates
 TEMPLATES_PER_SECOND = 5e8
 # Seconds of one core for each of the `_terms`, fitted to the windows of a one-year Galaxy.
 SECONDS = {
-    "survey": (0, 1.2e-5, 1.2e-6, 0.00062, 5.7, 0, 3.3e-6, 0.89, 0.0074, 0.9, 0.0047),
-    "refine": (0.00099, 0, 5.4e-6, 0.00063, 2.4, 1.3e-7, 0.00027, 0.094, 2.8e-5, 0.97, 0.017),
-    "measure": (0.0011, 0, 6.2e-6, 0, 0, 0, 0.00053, 0.021, 0, 2.4, 0.021),
-    "clean": (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0),
+    "survey": (0, 4.2e-6, 0, 0.0009, 2.4, 1.1e-7, 0, 1.9e-6, 1.1, 0.0057, 0.75, 0.0049),
+    "refine": (0.00047, 0, 2.5e-6, 0.00055, 1.9, 1.8e-7, 1.1, 0.00018, 0.13, 0.00059, 0.86, 0.009),
+    "measure": (9.3e-5, 0, 3.7e-6, 0.00024, 0.039, 0, 0, 0.00048, 0, 2.2e-5, 2, 0.017),
+    "clean": (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0),
 }
 # A pass's cost in units of one that only refits: by kind, for being deep, and for its patience.
 PASS_WEIGHTS = {"survey": 5, "refine": 1, "clean": 100, "measure": 1}
@@ -34,8 +34,8 @@ CLOSE = 8  # sources within this part of a patch get more tries
 GROWTH = 0.7  # that count goes as the span to this power
 
 # Dask and Zarr add 15 ms to a task, so a small cluster gets long ones, and a large one short ones.
-TASKS_A_THREAD = 12  # in a pass
-TASK_SECONDS = 0.11, 1.0
+TASKS_A_THREAD = 8  # in a pass
+TASK_SECONDS = 0.1, 1.2
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file
 
@@ -63,7 +63,8 @@ def _terms(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
     close = at[1:][np.diff(at) < np.interp(at[1:], first, patch) / CLOSE]
     pairs = tries * np.diff(np.searchsorted(close, [first, stop]), axis=0)[0]
     setting_up = np.ones(len(bins)), bins, count * patch
-    looking = looked / patch, looked * scan, looked * tracked * np.sqrt(patch)
+    at_one_fdot = (bins - looked) * (crowding >= 1) * (stop / duration) ** 2
+    looking = looked / patch, looked * scan, looked * tracked * np.sqrt(patch), at_one_fdot
     trying = tries * count * np.array([crowding, patch * scan, tracked])
     return np.array([*setting_up, *looking, *trying, pairs * patch * scan, pairs * tracked])
 
