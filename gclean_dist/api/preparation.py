@@ -28,7 +28,7 @@ from gclean_dist.store import RunInfo, read_result, read_run
 from gclean_dist.store.bank import bank_for
 from gclean_dist.store.location import local_path
 
-SERIES_COPIES = 11  # the run's peak of memory, between two passes, over the size of its series
+SERIES_COPIES = 11  # the run's peak of memory, over the size of its series
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from distributed import get_worker
 
-from gclean_dist.arrays import ComplexArray
+from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.shards import ShardedScan, Sharding
@@ -61,7 +61,8 @@ class Batch:
 class Report:
     """A task's `outcomes`, the stored `entry` of those that did not fail, and why others did.
 
-    `store_seconds` is its wall time on the journal. `strips` are for the next pass.
+    `store_seconds` is its wall time on the journal. The next pass gets the `strips`, and a
+    `digest` of all that they follow from.
     """
 
     outcomes: dict[int, Outcome]
@@ -70,6 +71,7 @@ class Report:
     replayed: bool
     store_seconds: float
     strips: list[Strip]
+    digest: str
 
 
 def check(run: Run) -> None:
@@ -81,19 +83,32 @@ def check(run: Run) -> None:
 def do_batch(batch: Batch, bare_stage: bytes, *before: Report) -> Report:
     """Do the windows and store their outcomes. One that fails doesn't stop the others."""
     warm_up()
-    clocks, sweep = _clocks(), batch.sweep
+    after = _digest(batch.origin, batch.windows, *(report.digest for report in before))
+    place = batch.run.location, batch.sweep.index, batch.windows[0].index
+    start = time.perf_counter()
+    entry = read_entry(*place, after) or Entry(after, "", {}, {})
+    stored, store_seconds = len(entry.outcomes), time.perf_counter() - start
+    outcomes, failures, strips = _do_windows(batch, bare_stage, before, entry)
+    if not (replayed := len(entry.outcomes) == stored):
+        start = time.perf_counter()
+        write_entry(*place, entry := replace(entry, worker=get_worker().address))
+        store_seconds += time.perf_counter() - start
+    digest = _digest(after, *(one.sources.tobytes().hex() for one in outcomes.values()))
+    return Report(outcomes, entry, failures, replayed, store_seconds, strips, digest)
+
+
+def _do_windows(
+    batch: Batch, bare_stage: bytes, before: Sequence[Report], entry: Entry
+) -> tuple[dict[int, Outcome], dict[int, str], list[Strip]]:
+    """The outcomes, the failures and the strips. The `entry` gains the outcomes that it lacks."""
+    clocks = _clocks()
     stage = replace(_stage(batch.run, bare_stage), weight_harmonics=batch.weight_harmonics)
-    strips = [strip for report in before for strip in report.strips]
-    strip = batch.opening or joined(strips, stage.needed(*batch.windows), stage.duration)
-    after = hashlib.sha256(f"{batch.origin}{batch.windows}".encode() + strip.sources.tobytes())
-    place, start = (batch.run.location, sweep.index, batch.windows[0].index), _clocks()
-    entry = read_entry(*place, after.hexdigest()) or Entry(after.hexdigest(), "", {}, {})
-    stored, reading = len(entry.outcomes), _clocks() - start
-    clocks += reading
+    earlier = [strip for report in before for strip in report.strips]
+    strip = batch.opening or joined(earlier, stage.needed(*batch.windows), stage.duration)
     outcomes, failures, strips = {}, {}, []
     with ShardedScan(batch.sharding) as scan:
         for window in batch.windows:
-            job, index = job_for(stage, sweep, window, strip), window.index
+            job, index = job_for(stage, batch.sweep, window, strip), window.index
             scan.begin(job)
             outcome = entry.outcomes.get(index) or _tried(batch, job, scan)
             if isinstance(outcome, str):
@@ -105,13 +120,14 @@ def do_batch(batch: Batch, bare_stage: bytes, *before: Report) -> Report:
             if index not in entry.outcomes and index not in failures:
                 entry.outcomes[index] = outcome
                 entry.timings[index] = replace(scan.timing, seconds=wall, cpu_seconds=cpu)
-    if not (replayed := len(entry.outcomes) == stored):
-        write_entry(*place, entry := replace(entry, worker=get_worker().address))
-    store_seconds = float((reading + _clocks() - clocks)[0])
-    return Report(outcomes, entry, failures, replayed, store_seconds, strips)
+    return outcomes, failures, strips
 
 
-def _clocks() -> np.ndarray:
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _clocks() -> FloatArray:
     return np.array([time.perf_counter(), time.thread_time()])
 
 

@@ -106,10 +106,10 @@ class Job:
     def prior(self) -> Prior:
         """The population's prior, and this window's threshold."""
         trials = bin_templates(self.window, self.tier, self.duration) / USUAL_TEMPLATES
-        change = (
-            2 * math.log(max(trials, 1)) - (CROWD_RELIEF + self.sweep.relief) * self.crowding**2
+        relief = CROWD_RELIEF * (self.crowding == 1) + self.sweep.relief * self.crowding**2
+        return self.population.prior(
+            self.settings.threshold + 2 * math.log(max(trials, 1)) - relief
         )
-        return self.population.prior(self.settings.threshold + change)
 
     @property
     def owned(self) -> tuple[int, int]:

@@ -83,14 +83,15 @@ class SkyTemplates:
 
     def drawn(self, pixels: range) -> tuple[FloatArray, FloatArray]:
         """Some pixels' templates and biases, laid out for `best_templates`."""
-        if pixels not in self._held:
+        if (held := self._held.get(pixels)) is None:  # other threads may clear it at any time
             if len(self.directions) > self.piece:
                 self._held.clear()
             chosen = slice(pixels.start, pixels.stop)
             bias = np.full(-(-len(pixels) // WIDTH) * WIDTH, -np.inf, np.float32)
             bias[: len(pixels)] = self.bias[chosen]
-            self._held[pixels] = _draw_templates(self.directions[chosen], self.sampling), bias
-        return self._held[pixels]
+            held = _draw_templates(self.directions[chosen], self.sampling), bias
+            self._held[pixels] = held
+        return held
 
 
 @lru_cache(maxsize=1)

@@ -2,7 +2,7 @@
 
 The journal is one array of bytes, (pass, window, byte). A task writes its own row, that of its
 first window, and no other task touches those chunks. An entry counts only if its digest holds
-and it follows from the same sources as the task that reads it.
+and it follows from the same earlier outcomes as the task that reads it.
 """
 
 import hashlib
