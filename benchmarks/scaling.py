@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gclean_dist.store import read_table
+from gclean_dist.store import read_run, read_table
 from gclean_dist.store.lease import read_status
 
 COSTLY_WINDOW = 'blind_limit = 1e15\neffort = "quick"\n'
@@ -50,12 +50,22 @@ def stages(store):
 
 
 def overhead(store):
-    """All time that is not the search's own counts against Dask and Zarr, idle workers too."""
+    """All that is not the search's own CPU time counts against Dask and Zarr, idle workers too.
+
+    So does the start-up, less what a dry run takes to load the search and read the input.
+    """
+    info = read_run(store)
+    band = "--fmin", info.band[0], "--fmax", info.band[1]
+    reading = timed_run(*info.inputs, store, 1, ["--dry-run", *band])
     passes, timings, seconds = *(read_table(store, n) for n in ("passes", "timings")), stages(store)
     busy = (timings["cpu_seconds"] + timings["shard_seconds"]).sum()
     lost = passes["seconds"].sum() - busy / passes["threads"].max()
     total = sum(seconds.values())
-    parts = {"start-up": seconds["start"], "within passes": lost, "writing": seconds["finish"]}
+    parts = {
+        "start-up": max(0, seconds["start"] - reading),
+        "within passes": lost,
+        "writing": seconds["finish"],
+    }
     shares = ", ".join(f"{name} {part / total:.1%}" for name, part in parts.items())
     print(f"Dask and Zarr: at most {sum(parts.values()) / total:.1%} of {total:.0f} s ({shares})")
     print(f"Files in the store: {sum(path.is_file() for path in Path(store).rglob('*')):,}")

@@ -15,7 +15,7 @@ from gclean_dist.search.stage import Stage, windows_of
 from gclean_dist.search.windows import Window, bin_templates
 
 TEMPLATES_PER_SECOND = 5e8
-# Seconds of one core for each of the `_terms`, fitted to the windows of a one-year Galaxy.
+# Seconds of one core for each of the `cost_terms`, by benchmarks/costs.py for a year's Galaxy.
 SECONDS = {
     "survey": (0, 4.2e-6, 0, 0.0009, 2.4, 1.1e-7, 0, 1.9e-6, 1.1, 0.0057, 0.75, 0.0049),
     "refine": (0.00047, 0, 2.5e-6, 0.00055, 1.9, 1.8e-7, 1.1, 0.00018, 0.13, 0.00059, 0.86, 0.009),
@@ -23,8 +23,8 @@ SECONDS = {
     "clean": (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0),
 }
 # A pass's cost in units of one that only refits: by kind, for being deep, and for its patience.
-PASS_WEIGHTS = {"survey": 5, "refine": 1, "clean": 100, "measure": 1}
-DEEP_WEIGHT, PATIENCE_WEIGHT = 1.3, 2.8
+PASS_WEIGHTS = {"survey": 5, "refine": 1, "clean": 100, "measure": 2}
+DEEP_WEIGHT, PATIENCE_WEIGHT = 1.1, 1.6
 # How many sources a year's search finds in a mHz, against the frequency in mHz.
 GALAXY = (
     (0.4, 0.75, 1.75, 2.5, 3.0, 3.5, 4.0, 4.5, 5.5, 6.5, 8.0, 9.5, 13.5, 25),
@@ -42,10 +42,10 @@ MOST_TASKS = 350  # in a pass, since each leaves a file
 
 def likely_seconds(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
     """Each window's cost, with these sources or as many as the Galaxy gives, whichever is more."""
-    return np.array(SECONDS[sweep.kind]) @ _terms(stage, sweep, sources)
+    return np.array(SECONDS[sweep.kind]) @ cost_terms(stage, sweep, sources)
 
 
-def _terms(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
+def cost_terms(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
     """(term, window): setting up, refitting, looking for new sources, and trying rival ones."""
     windows, duration = windows_of(stage.bins, stage.duration, sweep), stage.duration
     first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
@@ -92,9 +92,8 @@ def pass_shares(sweeps: Sequence[Pass]) -> FloatArray:
 def batched(bins: Sequence[int], seconds: FloatArray, threads: int) -> Iterator[slice]:
     """Runs of a pass's windows, which have so many bins and likely seconds, to be a task each."""
     wanted = np.clip(seconds.sum() / (TASKS_A_THREAD * max(1, threads)), *TASK_SECONDS)
-    shares = np.maximum(
-        seconds / max(wanted, seconds.sum() / MOST_TASKS), np.divide(bins, TASK_BINS)
-    )
+    most = max(wanted, seconds.sum() / MOST_TASKS)
+    shares = np.maximum(seconds / most, np.divide(bins, TASK_BINS))
     first, load = 0, 0.0
     for index, share in enumerate(shares.tolist()):
         if index > first and load + share / 2 > 1:

@@ -1,4 +1,4 @@
-"""What goes into one window's task, and what comes out."""
+"""What goes into one window's job, and what comes out."""
 
 import math
 from dataclasses import dataclass
@@ -107,9 +107,8 @@ class Job:
         """The population's prior, and this window's threshold."""
         trials = bin_templates(self.window, self.tier, self.duration) / USUAL_TEMPLATES
         relief = CROWD_RELIEF * (self.crowding == 1) + self.sweep.relief * self.crowding**2
-        return self.population.prior(
-            self.settings.threshold + 2 * math.log(max(trials, 1)) - relief
-        )
+        threshold = self.settings.threshold + 2 * math.log(max(trials, 1)) - relief
+        return self.population.prior(threshold)
 
     @property
     def owned(self) -> tuple[int, int]:

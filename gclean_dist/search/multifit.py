@@ -83,10 +83,8 @@ class _Window:
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)
         centres = (edges[1:] + edges[:-1]) / 2
         # A cell is first glanced at, then scanned, then added to; each when it is the loudest.
-        scores, glanced = (
-            np.full(len(centres), np.inf),
-            np.full(len(centres), self.finder.exhaustive),
-        )
+        scores = np.full(len(centres), np.inf)
+        glanced = np.full(len(centres), self.finder.exhaustive)
         known: dict[int, Peaks] = {}
         tried: Counter[bytes] = Counter()
         while scores[cell := int(scores.argmax())] > 0:

@@ -16,7 +16,7 @@ PATIENCE = {
     "default": (0, 0, 1, 1, 1.5, 1.5, 2, 2, 0),
     "thorough": (0, 0, 1, 2, 3, 3, 5, 5, 5, 5, 5, 5, 0),
 }
-WARM_PATIENCE = {"quick": (0, 0), "default": (0.5, 0.6, 0.6, 0), "thorough": (1, 2, 2, 2, 2, 0)}
+WARM_PATIENCE = {"quick": (0, 0), "default": (0.4, 0.4, 0.4, 0), "thorough": (1, 2, 2, 2, 2, 0)}
 MEASURING_PATIENCE = {"quick": 1, "default": 1, "thorough": 3}
 # `Pass.relief`, from the survey on. With few passes the noise estimate has no time to come down,
 # so they take sources out ahead of it. Later ones prune those that don't earn the full threshold.

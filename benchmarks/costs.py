@@ -1,0 +1,60 @@
+"""Fit `SECONDS` of gclean_dist/cluster/costs.py to the windows of cold, whole-band runs.
+
+python benchmarks/costs.py RUN.zarr [RUN.zarr ...]
+"""
+
+import sys
+from collections import defaultdict
+
+import numpy as np
+from scipy.optimize import nnls
+
+from gclean_dist.cluster.costs import cost_terms
+from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.population import UNINFORMED
+from gclean_dist.search.schedule import schedule
+from gclean_dist.search.settings import Settings
+from gclean_dist.search.stage import Stage
+from gclean_dist.store import read_result, read_run, read_table
+from gclean_dist.store.bank import read_bank
+
+SURVEYED_FROM = 4.5e-3  # Hz; above, the survey has found nearly all that the run ends with
+LEAST_SECONDS = 0.02  # a window's variance goes as its cost, but not to zero
+
+
+def passes_of(store):
+    """Each pass's kind, its (window, term) costs, and the seconds that its windows took."""
+    result, timings = read_result(store), read_table(store, "timings")
+    stage = Stage(
+        settings=Settings(**read_run(store).settings),
+        instrument=result.instrument,
+        start=result.start,
+        duration=result.duration,
+        bins=(result.first_bin, result.first_bin + result.data.shape[1]),
+        live=result.live,
+        weight_harmonics=result.weight_harmonics,
+        bank=read_bank(store),
+        population=UNINFORMED,
+    )
+    known = result.sources[result.sources[:, FREQUENCY] > SURVEYED_FROM]
+    for sweep in schedule(stage.settings):
+        seconds = timings["cpu_seconds"][timings["pass"] == sweep.index]
+        yield sweep.kind, cost_terms(stage, sweep, known).T, seconds
+
+
+def fitted(terms, seconds):
+    scale, weights = terms.max(axis=0) + 1e-30, np.ones(len(seconds))
+    for _ in range(5):
+        costs = nnls(terms / scale * weights[:, None], seconds * weights)[0] / scale
+        weights = (terms @ costs + LEAST_SECONDS) ** -0.5
+    return costs
+
+
+if __name__ == "__main__":
+    by_kind = defaultdict(list)
+    for store in sys.argv[1:] or sys.exit(__doc__):
+        for kind, *pair in passes_of(store):
+            by_kind[kind].append(pair)
+    for kind, pairs in by_kind.items():
+        costs = fitted(*map(np.concatenate, zip(*pairs, strict=True)))
+        print(f'"{kind}": ({", ".join(f"{cost:.2g}" for cost in costs)}),')
