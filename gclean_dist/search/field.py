@@ -7,9 +7,11 @@ from scipy import fft
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.physics.sampling import Sampling, complex_series, planar, sample
+from gclean_dist.physics.sampling import Sampling, complex_series, planar
 from gclean_dist.physics.waveform import add_waves
 from gclean_dist.search.job import Job
+from gclean_dist.search.lines import weighted_sampling
+from gclean_dist.search.strips import between
 from gclean_dist.search.windows import WIDE
 
 
@@ -38,8 +40,7 @@ class Field:
         """Only the sources within `bins` are free; the others stay subtracted as they are."""
         self.job, self.bins = job, bins
         self.residual = job.residual.astype(complex)
-        at = job.sources[:, FREQUENCY] * job.duration
-        self.sources = job.sources[(at >= bins[0]) & (at < bins[1])]
+        self.sources = between(job.sources, bins, job.duration)
         self._psd = job.noise.at((job.first_bin + np.arange(job.residual.shape[1])) / job.duration)
         self._unit = float(np.sqrt(self._psd[0].mean() / job.duration))
         self._grids: dict[int, tuple[Sampling, FloatArray]] = {}
@@ -48,8 +49,8 @@ class Field:
         """The sampling with the time weight alone, and the factor that evens out the seasons."""
         if size not in self._grids:
             job = self.job
-            sampling = sample(job.instrument, job.start, job.duration, size)
-            sampling.weight[:] = fft.irfft(job.weight_harmonics[: size // 2], size) * size
+            span = job.start, job.duration
+            sampling = weighted_sampling(job.instrument, *span, job.weight_harmonics, size)
             times, known = (
                 np.arange(size) / size,
                 np.arange(job.swing.shape[1]) / job.swing.shape[1],

@@ -29,6 +29,15 @@ def leaks(weight_harmonics: ComplexArray) -> bool:
     return bool(2 * power[TAIL:].sum() > LEAK * power[0])
 
 
+def weighted_sampling(
+    instrument: Instrument, start: float, duration: float, harmonics: ComplexArray, size: int
+) -> Sampling:
+    """`size` steps through a span, with the time weight that has these harmonics."""
+    sampling = sample(instrument, start, duration, size)
+    sampling.weight[:] = fft.irfft(harmonics[: size // 2], size) * size
+    return sampling
+
+
 @dataclass(frozen=True, eq=False)
 class Lines:
     """Draws sources as one observation shows them. `weight_harmonics` are of its time weight."""
@@ -48,7 +57,7 @@ class Lines:
 
     def _sampling(self, size: int) -> Sampling:
         if size not in self._samplings:
-            sampling = sample(self.instrument, self.start, self.duration, size)
-            sampling.weight[:] = fft.irfft(self.weight_harmonics[: size // 2], size) * size
+            span = self.start, self.duration
+            sampling = weighted_sampling(self.instrument, *span, self.weight_harmonics, size)
             self._samplings[size] = sampling._replace(unit=UNIT)
         return self._samplings[size]
