@@ -13,11 +13,11 @@ import numpy as np
 from scipy import optimize, special
 
 from gclean_dist.arrays import BoolArray, FloatArray
-from gclean_dist.catalogue.confidence import confident, match_probability, measure, signs
+from gclean_dist.catalogue.confidence import confident, match_probability, signs
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.scores import matchable
-from gclean_dist.catalogue.uncertainty import differences, parameter_errors
-from gclean_dist.formats.truth import read_truth
+from gclean_dist.formats.lists.truth import read_truth
+from gclean_dist.inference.uncertainty import differences, parameter_errors
 from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.store import read_result
 
@@ -57,7 +57,7 @@ def main() -> None:
 
     true = truth[pairing.partner[matched]]
     pulls = np.abs(differences(result.binaries[matched], true)) / parameter_errors(result)[matched]
-    snr, face_on = measure(result, "snr")[matched], np.abs(np.cos(true[:, 6])) > FACE_ON
+    snr, face_on = result.measure("snr")[matched], np.abs(np.cos(true[:, 6])) > FACE_ON
     loud = snr > 20
     groups = {
         "SNR>20": loud,

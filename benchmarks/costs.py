@@ -1,4 +1,4 @@
-"""Fit `SECONDS` of gclean_dist/cluster/costs.py to the windows of cold, whole-band runs.
+"""Fit the `seconds` of each kind of pass to the windows of cold, whole-band runs.
 
 python benchmarks/costs.py RUN.zarr [RUN.zarr ...]
 """
@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 
 from gclean_dist.cluster.costs import cost_terms
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.population import UNINFORMED
+from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage
@@ -37,9 +37,9 @@ def passes_of(store):
         population=UNINFORMED,
     )
     known = result.sources[result.sources[:, FREQUENCY] > SURVEYED_FROM]
-    for sweep in schedule(stage.settings):
-        seconds = timings["cpu_seconds"][timings["pass"] == sweep.index]
-        yield sweep.kind, cost_terms(stage, sweep, known).T, seconds
+    for pass_ in schedule(stage.settings):
+        seconds = timings["cpu_seconds"][timings["pass"] == pass_.index]
+        yield pass_.kind, cost_terms(stage, pass_, known).T, seconds
 
 
 def fitted(terms, seconds):

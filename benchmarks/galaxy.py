@@ -17,7 +17,7 @@ import psutil
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.formats import read_observation, read_source_list
 from gclean_dist.physics.parameters import sources_from_binaries
-from gclean_dist.search.state import residual_spectrum
+from gclean_dist.search.snapshot import residual_spectrum
 from gclean_dist.store import read_result, read_table
 
 GCLEAN = [sys.executable, "-m", "gclean_dist"]

@@ -17,8 +17,8 @@ import numpy as np
 from gclean_dist.formats import InputOptions, read_observation, write_residual
 from gclean_dist.physics.frames import ecliptic_from_icrs
 from gclean_dist.physics.instrument import MIXES
-from gclean_dist.physics.keplerian import keplerian_orbits
 from gclean_dist.physics.noise import gaussian_noise, instrument_psd
+from gclean_dist.physics.orbits.keplerian import keplerian_orbits
 
 STEP, SPAN, EPOCH, LASER = 2.5, 731 * 86_400.0, 97_729_939.827664, 2.816e14
 GAPS, GAP_SAMPLES = 75, round(7 * 3600 / STEP)  # 3% of the span

@@ -14,13 +14,15 @@ import pyfftw
 from scipy import fft
 
 from gclean_dist.bank.tiers import build_bank
-from gclean_dist.physics.constants import ARM, YEAR
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.detector import LISA
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.orbits import equal_arm_orbits
+from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.sampling import complex_series, planar, sample
 from gclean_dist.physics.waveform import waves
-from gclean_dist.search.scan import SkyScan, SkyTemplates, scan_here
+from gclean_dist.search.scan.f_statistic import SkyScan, SkyTemplates
+from gclean_dist.search.shards import scan_here
 
 ORBITS = equal_arm_orbits(0.0, YEAR)
 CASES = (4e-3, 64), (7e-3, 128), (12e-3, 256)  # frequencies, and the patch sizes there
@@ -29,7 +31,7 @@ FFTW_BATCH, BINARIES = 32, 1000
 
 @dataclass(frozen=True)
 class JaxOrbits:
-    L = ARM
+    L = LISA.arm
 
     def compute_position(self, t, spacecraft):
         return ORBITS.at(np.asarray(t))[:, np.array(spacecraft) - 1]

@@ -27,7 +27,7 @@ REPORT_BYTES = 150_000  # a year's mean, strips included
 
 @dataclass(eq=False)
 class Task:
-    sweep: int
+    pass_: int
     seconds: float
     submitted: float
     needs: int = 0
@@ -42,9 +42,9 @@ def dask_costs(width=150, depth=10):
 
     def stage(client, name, width, depth):
         start, before, futures = time.perf_counter(), [], []
-        for sweep in range(depth):
+        for pass_ in range(depth):
             near = [before[max(0, i - 3) : i + 4] for i in range(width)]
-            calls = {f"{name}-{sweep}-{i}": (task, *some) for i, some in enumerate(near)}
+            calls = {f"{name}-{pass_}-{i}": (task, *some) for i, some in enumerate(near)}
             futures += (before := client.get(calls, list(calls), sync=False))
         for finished in as_completed(futures, loop=client.loop).batches():
             client.gather(finished)
@@ -98,7 +98,7 @@ def makespan(tasks, workers, scheduling, hop):
         now = max(now, free[0], 0 if ready else coming[0][0])
         while coming and coming[0][0] <= now:
             task = heapq.heappop(coming)[2]
-            heapq.heappush(ready, (task.sweep, -task.seconds, id(task), task))
+            heapq.heappush(ready, (task.pass_, -task.seconds, id(task), task))
         task, now = heapq.heappop(ready)[3], now + scheduling
         heapq.heapreplace(free, end := now + task.seconds)
         for follower in task.followers:

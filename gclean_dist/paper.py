@@ -1,13 +1,14 @@
 """The physics of Cornish & Larson (2003), Phys. Rev. D 67, 103001, in the paper's conventions."""
 
-from gclean_dist.physics.fourier_templates import (
+from gclean_dist.physics.noise import gaussian_noise
+from gclean_dist.physics.paper.fourier_templates import (
     antenna_coefficients,
     fourier_template,
     reuse_limit,
     shifted_template,
     template_overlap,
 )
-from gclean_dist.physics.long_wavelength import (
+from gclean_dist.physics.paper.long_wavelength import (
     antenna_patterns,
     beam_patterns,
     detector_amplitude,
@@ -15,17 +16,16 @@ from gclean_dist.physics.long_wavelength import (
     orbit_averages,
     strain,
 )
-from gclean_dist.physics.modulation import (
+from gclean_dist.physics.paper.modulation import (
     Harmonics,
     band_snr,
     bandwidth,
     doppler_bandwidth,
     sidebands,
 )
-from gclean_dist.physics.newtonian import intrinsic_amplitude, newtonian_binary
-from gclean_dist.physics.noise import gaussian_noise
-from gclean_dist.physics.paper_parameters import PaperBinary, from_ldc, to_ldc
-from gclean_dist.physics.template_metric import (
+from gclean_dist.physics.paper.newtonian import intrinsic_amplitude, newtonian_binary
+from gclean_dist.physics.paper.parameters import PaperBinary, from_ldc, to_ldc
+from gclean_dist.physics.paper.template_metric import (
     doppler_metric,
     orientation_metric,
     overlap,

@@ -8,13 +8,13 @@ from astropy.table import Table
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue import tables
-from gclean_dist.catalogue.uncertainty import draw_binaries
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, read_observation, write_residual
-from gclean_dist.formats.detection import Input, Location
 from gclean_dist.formats.exports import submission, tabular
 from gclean_dist.formats.exports.lisacattools import write_lisacattools
-from gclean_dist.formats.recording import HDF5_SUFFIXES
+from gclean_dist.formats.inputs.detection import Input, Location
+from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
+from gclean_dist.inference.uncertainty import draw_binaries
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run, read_table
 

@@ -10,7 +10,6 @@ from gclean_dist.api.reporting import write_report
 from gclean_dist.api.running import run_to_store
 from gclean_dist.api.simulation import simulate
 from gclean_dist.arrays import FloatArray
-from gclean_dist.catalogue.confidence import measure
 from gclean_dist.catalogue.matching import Pairing, pair_up
 from gclean_dist.catalogue.scores import matchable
 from gclean_dist.errors import InputError
@@ -53,7 +52,7 @@ def _comparison(
     result: Result, truth: FloatArray, snr: FloatArray, pairing: Pairing
 ) -> Iterator[str]:
     yield f"\n{'Injected, mHz':>14}{'SNR':>8}{'Found, mHz':>14}{'SNR':>8}{'Overlap':>10}"
-    frequency, found_snr = result.binaries[:, 0] * 1e3, measure(result, "snr")
+    frequency, found_snr = result.binaries[:, 0] * 1e3, result.measure("snr")
     for true in np.argsort(-snr)[:SHOWN]:
         found = [
             f"{frequency[row]:14.6f}{found_snr[row]:8.1f}{pairing.overlap[row]:10.4f}"

@@ -21,11 +21,12 @@ from gclean_dist.cluster.tables import pass_row, pass_table, record_table, timin
 from gclean_dist.cluster.tasks import Run
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
+from gclean_dist.inference.drift import with_drift_errors
+from gclean_dist.inference.known import measure_known
 from gclean_dist.search.job import Pass
-from gclean_dist.search.known import measure_known
-from gclean_dist.search.passes import search
+from gclean_dist.search.pipeline import search
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.state import pose
+from gclean_dist.search.snapshot import pose
 from gclean_dist.store import RunInfo, read_table
 from gclean_dist.store.bank import read_bank, write_bank
 from gclean_dist.store.columns import DamageError
@@ -116,13 +117,13 @@ class Driver:
         self, prepared: Prepared, info: RunInfo, bank: Bank, client: Any, lease: Lease
     ) -> RunInfo:
         reading, known, shards = prepared.reading, prepared.known, prepared.plan.sky_shards
-        sweeps = schedule(prepared.settings, warm=prepared.start_from is not None)
-        shares, published = pass_shares(sweeps), [0.0]
+        passes = schedule(prepared.settings, warm=prepared.start_from is not None)
+        shares, published = pass_shares(passes), [0.0]
 
         def watch(logs: list[PassLog]) -> None:
             lease.check()
-            going = [log.sweep for log in logs if log.stage is logs[-1].stage]
-            stage = _passes_line(going, len(sweeps))
+            going = [log.pass_ for log in logs if log.stage is logs[-1].stage]
+            stage = _passes_line(going, len(passes))
             done, replayed = shares[: len(logs)] @ [(log.share, log.replayed) for log in logs]
             left = self._display.advance(stage, done, replayed)
             if time.monotonic() > published[0] + STATUS_SECONDS:
@@ -147,7 +148,7 @@ class Driver:
             result, tables["known"] = measure_known(problem, result, known.names, known.binaries)
         lease.check()
         info = replace(info, failures=tuple(executor.failures))
-        info = finish_run(self._out, info, result, tables)
+        info = finish_run(self._out, info, with_drift_errors(result), tables)
         marks = np.diff([self._started, began, searched, time.perf_counter()])
         lease.progress = {"seconds": dict(zip(("start", "search", "finish"), marks, strict=True))}
         return info
@@ -183,7 +184,7 @@ def _connected(plan: Plan, given: Any, local: LocalProcesses | None) -> Iterator
 
 def _passes_line(going: list[Pass], count: int) -> str:
     first, last = going[0].index + 1, going[-1].index + 1
-    kinds = ", ".join(dict.fromkeys(sweep.kind for sweep in going))
+    kinds = ", ".join(dict.fromkeys(pass_.kind for pass_ in going))
     which = f"Pass {first}" if first == last else f"Passes {first} to {last}"
     return f"{which} of {count} ({kinds})"
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from astropy.table import Table
 
 from gclean_dist.catalogue.scores import matchable, score_table
-from gclean_dist.formats.detection import Location
-from gclean_dist.formats.truth import read_truth
+from gclean_dist.formats.inputs.detection import Location
+from gclean_dist.formats.lists.truth import read_truth
 from gclean_dist.store import read_result
 
 

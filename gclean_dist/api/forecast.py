@@ -7,11 +7,12 @@ from gclean_dist.api.preparation import SERIES_COPIES, prepare
 from gclean_dist.api.progress import clock
 from gclean_dist.cluster.costs import likely_seconds, templates_by_window
 from gclean_dist.formats import describe
-from gclean_dist.search.peaks import blind_limit
-from gclean_dist.search.scan import HELD_BYTES
+from gclean_dist.physics.parameters import NO_SOURCES
+from gclean_dist.search.scan.f_statistic import HELD_BYTES
+from gclean_dist.search.scan.peaks import blind_limit
 from gclean_dist.search.schedule import schedule
+from gclean_dist.search.snapshot import pose, take_snapshot
 from gclean_dist.search.stage import windows_of
-from gclean_dist.search.state import NO_SOURCES, assess, pose
 from gclean_dist.store.run import find_run, require_same
 
 PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels
@@ -27,18 +28,18 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     observation, band = prepared.reading.observation, prepared.reading.band
     bank = prepared.made_bank()
     problem, duration = pose(observation, band, prepared.settings, bank), observation.duration
-    sweeps = schedule(prepared.settings, warm=prepared.start_from is not None)
-    windows = windows_of(problem.bins, duration, sweeps[0])
+    passes = schedule(prepared.settings, warm=prepared.start_from is not None)
+    windows = windows_of(problem.bins, duration, passes[0])
     per_bin = templates_by_window(bank, duration, windows)
     blind = per_bin <= blind_limit(prepared.settings, duration)
     templates = per_bin * [float(one.stop - one.first) for one in windows]
-    stage = assess(problem, observation.instrument, NO_SOURCES).stage
-    seconds = sum(likely_seconds(stage, sweep, NO_SOURCES).sum() for sweep in sweeps)
+    stage = take_snapshot(problem, observation.instrument, NO_SOURCES).stage
+    seconds = sum(likely_seconds(stage, pass_, NO_SOURCES).sum() for pass_ in passes)
     driver = PROCESS_BYTES + SERIES_COPIES * observation.series.nbytes
     return [
         *describe(prepared.reading.description),
         f"Band: {1e3 * band[0]:g} to {1e3 * band[1]:g} mHz, method {prepared.settings.method}",
-        f"Windows: {len(windows):,}, in each of {len(sweeps)} passes; {blind.sum():,} are scanned "
+        f"Windows: {len(windows):,}, in each of {len(passes)} passes; {blind.sum():,} are scanned "
         f"blind, and {(~blind).sum():,} from coarse to fine",
         f"Templates: {templates[blind].sum():.2g} in one blind scan of those, of "
         f"{templates.sum():.2g} in the bank; {len(bank.tiers[0].pixels):,} to "

@@ -18,9 +18,9 @@ from gclean_dist.formats import (
     read_observation,
     read_source_list,
 )
-from gclean_dist.formats.detection import Input, input_paths
+from gclean_dist.formats.inputs.detection import Input, input_paths
+from gclean_dist.formats.inputs.options import NAMED_ORBITS
 from gclean_dist.formats.memory import require_memory
-from gclean_dist.formats.options import NAMED_ORBITS
 from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.settings import Settings

@@ -7,8 +7,9 @@ import numpy as np
 
 from gclean_dist.api.plan import Location, pick
 from gclean_dist.errors import InputError
+from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.search.job import RECORD_COLUMNS
-from gclean_dist.search.paper.replay import reconstruct
+from gclean_dist.search.replay import reconstruct
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.store import read_result, read_table
@@ -46,5 +47,5 @@ def reconstruct_run(
             begin_run(target, info)
             copy_bank(run, target)
         lease.announce()
-        finish_run(target, info, result, tables)
+        finish_run(target, info, with_drift_errors(result), tables)
     return result

@@ -6,7 +6,7 @@ from gclean_dist.api.catalogue import protect_inputs, table_of_run
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
 from gclean_dist.formats.atomic import replacing
-from gclean_dist.formats.detection import Location
+from gclean_dist.formats.inputs.detection import Location
 from gclean_dist.report.page import render_page
 from gclean_dist.store import read_result, read_run
 

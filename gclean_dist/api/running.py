@@ -11,7 +11,7 @@ from gclean_dist.errors import InputError
 if TYPE_CHECKING:
     from astropy.table import Table
 
-    from gclean_dist.formats.detection import Input
+    from gclean_dist.formats.inputs.detection import Input
 
 
 def run(

@@ -1,6 +1,7 @@
 """Simulated data, with the list of what is in them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
@@ -14,26 +15,20 @@ from gclean_dist.catalogue.tables import binary_table
 from gclean_dist.errors import InputError
 from gclean_dist.formats import write_series
 from gclean_dist.formats.atomic import replacing
-from gclean_dist.formats.detection import Location
+from gclean_dist.formats.exports.series import SERIES_SUFFIXES
 from gclean_dist.formats.exports.tabular import write_table
+from gclean_dist.formats.inputs.detection import Location
+from gclean_dist.formats.inputs.options import NAMED_ORBITS
+from gclean_dist.formats.inputs.orbit_files import ANALYTIC
+from gclean_dist.formats.inputs.tables import TABLE_SUFFIXES
+from gclean_dist.formats.lists.truth import read_whole_binaries
 from gclean_dist.formats.memory import require_memory
-from gclean_dist.formats.options import NAMED_ORBITS
-from gclean_dist.formats.orbit_files import ANALYTIC
-from gclean_dist.formats.tables import TABLE_SUFFIXES
-from gclean_dist.formats.truth import read_whole_binaries
-from gclean_dist.formats.writing import SERIES_SUFFIXES
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.galaxy import galaxy
+from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.loudness import signal_to_noise
-from gclean_dist.physics.noise import (
-    SANGRIA,
-    SCIRD,
-    NoiseLevels,
-    foreground_psd,
-    gaussian_noise,
-    instrument_psd,
-)
+from gclean_dist.physics.mock.galaxy import galaxy
+from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
 from gclean_dist.physics.parameters import FREQUENCY, sources_from_binaries
 from gclean_dist.physics.synthesis import synthesize
 
@@ -75,6 +70,7 @@ def simulate(
     _check_out(out, sources, response, orbits)
     require_memory(str(out), BYTES_A_SAMPLE * samples, "so many samples; lengthen the step")
     instrument, duration = _instrument(response, orbits, samples * step), samples * step
+    instrument = replace(instrument, detector=replace(LISA, noise=NOISES[noise] or LISA.noise))
     for_sources, for_noise = np.random.default_rng(seed).spawn(2)
     names = None
     if sources is None:
@@ -84,11 +80,15 @@ def simulate(
         blocks = [binaries]
 
     with replacing(out) as partial_out:
-        series = _noise(instrument, NOISES[noise], samples, step, for_noise)
+        series = (
+            _noise(instrument, samples, step, for_noise)
+            if NOISES[noise]
+            else np.zeros((len(instrument.channels), samples))
+        )
         kept = [np.empty((0, 9))]
         for binaries in blocks:
             series += synthesize(binaries, instrument, 0.0, step, samples)
-            snr = _snr(binaries, instrument, NOISES[noise] or SANGRIA, duration, sources is None)
+            snr = _snr(binaries, instrument, duration, sources is None)
             kept.append(np.column_stack([binaries, snr])[(snr >= FAINTEST) | (sources is not None)])
         rows = np.concatenate(kept)
         truth = binary_table(rows[:, :8], rows[:, 8])
@@ -178,28 +178,23 @@ def _listed(
 
 def _noise(
     instrument: Instrument,
-    levels: NoiseLevels | None,
     samples: int,
     step: float,
     rng: np.random.Generator,
 ) -> FloatArray:
-    if levels is None:
-        return np.zeros((len(instrument.channels), samples))
-    psd = partial(instrument_psd, response=instrument.response, levels=levels)
+    psd = partial(instrument_psd, response=instrument.response, detector=instrument.detector)
     return np.array(
         [gaussian_noise(partial(psd, channel=c), samples, step, rng) for c in instrument.channels]
     )
 
 
-def _snr(
-    binaries: FloatArray, instrument: Instrument, levels: NoiseLevels, duration: float, crowd: bool
-) -> FloatArray:
+def _snr(binaries: FloatArray, instrument: Instrument, duration: float, crowd: bool) -> FloatArray:
     """Against the instrument's noise and, in a `crowd`, the LDC's model of the foreground."""
     sources, response = sources_from_binaries(binaries, duration / 2), instrument.response
     frequency = sources[:, FREQUENCY]
     psd = [
-        instrument_psd(frequency, channel, response, levels)
-        + crowd * foreground_psd(frequency, channel, response, duration)
+        instrument_psd(frequency, channel, response, instrument.detector)
+        + crowd * foreground_psd(frequency, channel, response, instrument.detector, duration)
         for channel in instrument.channels
     ]
     return signal_to_noise(sources, np.array(psd), instrument, 0.0, duration)

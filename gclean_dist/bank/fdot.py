@@ -1,8 +1,12 @@
 """The frequency derivatives that the bank covers."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+
+Hertz = TypeVar("Hertz", float, FloatArray)
 
 STEP = 3.0  # in 1/T²; loses 4% of SNR² on average, which the fit wins back
 # Radiation drives ḟ ∝ f^(11/3). Coefficients in SI units, for chirp masses of 0.25 and 1.2 suns.
@@ -10,9 +14,14 @@ TYPICAL_CHIRP, HEAVIEST_CHIRP = 6e-8, 8e-7
 MASS_TRANSFER = -5e-6  # the fastest widening, times f^(13/3)
 
 
+def fastest_fdot(frequency: Hertz) -> Hertz:
+    """The ḟ in Hz/s of the heaviest white-dwarf binaries, at frequencies in Hz."""
+    return HEAVIEST_CHIRP * frequency ** (11 / 3)
+
+
 def fdot_range(frequency: float) -> tuple[float, float]:
     """The least and greatest ḟ of white-dwarf binaries at a frequency in Hz."""
-    return MASS_TRANSFER * frequency ** (13 / 3), HEAVIEST_CHIRP * frequency ** (11 / 3)
+    return MASS_TRANSFER * frequency ** (13 / 3), fastest_fdot(frequency)
 
 
 def typical_fdot(frequency: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
-from gclean_dist.physics.paper_parameters import PaperBinary, to_ldc
+from gclean_dist.physics.paper.parameters import PaperBinary, to_ldc
 from gclean_dist.physics.parameters import AMPLITUDES, sources_from_binaries
 
 

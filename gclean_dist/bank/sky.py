@@ -8,7 +8,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.physics.constants import AU_SECONDS, LIGHT_SPEED
-from gclean_dist.physics.orbits import Orbits
+from gclean_dist.physics.orbits.table import Orbits
 
 NSIDE = 1024  # pixels of 1 mrad: far finer than the lattice at any frequency of LISA's
 SPACING = 0.95  # between lattice points, in root mismatch; the mean loss of SNR² is 5/36 its square

@@ -10,7 +10,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.bank.sky import doppler_metric, pixel_directions, thinned_pixels
-from gclean_dist.physics.orbits import Orbits
+from gclean_dist.physics.orbits.table import Orbits
 
 # Rung k serves up to (1 + RUNG)^k mHz. The ladder is the same for every band, so banks are too.
 RUNG = 0.06

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.catalogue.drift import drift_error
+from gclean_dist.inference.drift import drift_error
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
 from gclean_dist.search.result import Result
 

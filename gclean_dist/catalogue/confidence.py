@@ -6,7 +6,6 @@ from scipy import special
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.catalogue.matching import MATCHED
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.result import Result
 
 # Of the columns of `signs`. Fitted to one simulated Galaxy by `benchmarks/calibration.py --fit`.
@@ -16,19 +15,14 @@ LEAST_GAP = 5.0  # gaps below this are all alike, and the logarithm must stay fi
 CROWD_BINS = 50  # either side of a source, in which the others are counted
 
 
-def measure(result: Result, name: str) -> FloatArray:
-    """One of the `MEASURE_COLUMNS`."""
-    return result.measures[:, MEASURE_COLUMNS.index(name)]
-
-
 def signs(result: Result) -> FloatArray:
     """Rows of a constant, and of what speaks for and against each source.
 
     For it speak its lead over the next-best explanation, and the share of its SNR² that no
     neighbour could take over. Against it speak the residual under it, and the sources a bin.
     """
-    snr, gap = measure(result, "snr"), measure(result, "gap")
-    own_share = measure(result, "delta_chi2") / np.maximum(snr**2, 1e-6)
+    snr, gap = result.measure("snr"), result.measure("gap")
+    own_share = result.measure("delta_chi2") / np.maximum(snr**2, 1e-6)
     bins = result.sources[:, FREQUENCY] * result.duration
     low, high = np.searchsorted(np.sort(bins), [bins - CROWD_BINS, bins + CROWD_BINS])
     return np.column_stack(
@@ -36,7 +30,7 @@ def signs(result: Result) -> FloatArray:
             np.ones_like(snr),
             np.log(np.maximum(gap, 0) + LEAST_GAP),
             np.log(np.clip(own_share, 0.01, 1)),
-            np.log(np.maximum(measure(result, "local_chi2"), 0.5)),
+            np.log(np.maximum(result.measure("local_chi2"), 0.5)),
             (high - low) / (2 * CROWD_BINS),
         ]
     )
@@ -49,7 +43,7 @@ def match_probability(result: Result) -> FloatArray:
     also misses if the noise in its amplitudes, of three degrees of freedom, outweighs it.
     """
     held = result.covariances[:, FREQUENCY, FREQUENCY] == 0
-    allowed = (1 - MATCHED**2) * np.maximum(measure(result, "delta_chi2"), 0)
+    allowed = (1 - MATCHED**2) * np.maximum(result.measure("delta_chi2"), 0)
     return special.expit(signs(result) @ WEIGHTS) * np.where(held, special.chdtr(3, allowed), 1)
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import special
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
-from gclean_dist.catalogue.confidence import measure
 from gclean_dist.physics.constants import SOLAR_MASS_SECONDS
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.search.result import Result
@@ -79,7 +78,7 @@ class _Finder:
 
     def __init__(self, result: Result) -> None:
         self.sources, self.covariances = result.sources, result.covariances
-        self.frequency, self.snr = result.sources[:, FREQUENCY], measure(result, "snr")
+        self.frequency, self.snr = result.sources[:, FREQUENCY], result.measure("snr")
         self.order = np.argsort(self.frequency)
         self.sorted = self.frequency[self.order]
         self.error = np.sqrt(result.covariances[:, FREQUENCY, FREQUENCY])

@@ -1,10 +1,12 @@
 """Whether the residual looks like noise, and what that noise is made of."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize, special
 
 from gclean_dist.arrays import BoolArray, FloatArray
-from gclean_dist.physics.noise import SANGRIA, NoiseLevels, foreground_psd, instrument_psd
+from gclean_dist.physics.noise import foreground_psd, instrument_psd
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 
 FALSE_FLAGS = 1e-4  # the chance that either test flags a window of pure noise
@@ -57,14 +59,20 @@ def instrument_share(result: Result) -> FloatArray:
     """
     frequency, total = result.noise.frequency, result.noise.psd[0]
     names = result.instrument.channels[0], result.instrument.response
-    model = instrument_psd(frequency, *names)
-    clear = foreground_psd(frequency, *names, result.duration) < NEGLIGIBLE_FOREGROUND * model
+    detector = result.instrument.detector
+    model = instrument_psd(frequency, *names, detector)
+    clear = (
+        foreground_psd(frequency, *names, detector, result.duration) < NEGLIGIBLE_FOREGROUND * model
+    )
     if not clear.any() or frequency[clear].max() < LEAST_CLEAR_SPAN * frequency[clear].min():
         return np.full_like(total, np.nan)
     parts = np.array(
         [
-            instrument_psd(frequency, *names, levels)
-            for levels in (NoiseLevels(SANGRIA.optical, 0), NoiseLevels(0, SANGRIA.acceleration))
+            instrument_psd(frequency, *names, replace(detector, noise=levels))
+            for levels in (
+                replace(detector.noise, acceleration=0),
+                replace(detector.noise, optical=0),
+            )
         ]
     )
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
-from gclean_dist.lanes import power_of_two
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, sources_from_binaries
 from gclean_dist.physics.sampling import sample
 from gclean_dist.physics.synthesis import BATCH_SAMPLES, half_width
 from gclean_dist.physics.waveform import waves
 from gclean_dist.search.result import Result
+from gclean_dist.simd import power_of_two
 
 MATCHED = 0.9  # the LDC's least overlap
 RELATED = 0.5  # below this, two waves only happen to share some bins

@@ -7,12 +7,13 @@ import numpy as np
 from astropy.table import Column, Table
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.catalogue import health, uncertainty
+from gclean_dist.catalogue import health
 from gclean_dist.catalogue.chirp import masses_and_distances
-from gclean_dist.catalogue.confidence import confident, match_probability, measure
+from gclean_dist.catalogue.confidence import confident, match_probability
 from gclean_dist.catalogue.eccentric import harmonic_series
+from gclean_dist.inference import uncertainty
 from gclean_dist.physics.frames import icrs_angles
-from gclean_dist.physics.long_wavelength import paper_columns
+from gclean_dist.physics.paper.long_wavelength import paper_columns
 from gclean_dist.physics.parameters import LDC_COLUMNS, binaries_from_sources
 from gclean_dist.search.result import Result
 
@@ -46,7 +47,7 @@ def binary_table(binaries: FloatArray, snr: FloatArray) -> Table:
 def source_table(result: Result, known: Mapping[int, str]) -> Table:
     """The catalogue. `known` has the listed names of some of its rows."""
     binaries, errors = result.binaries, uncertainty.parameter_errors(result)
-    table = binary_table(binaries, measure(result, "snr"))
+    table = binary_table(binaries, result.measure("snr"))
     entries: list[Entry] = [
         ("Confident", confident(result), None, "Whether the source is likely to be a true one"),
         *(
@@ -104,12 +105,12 @@ def _astrophysics(result: Result, errors: FloatArray) -> list[Entry]:
 
 
 def _signs(result: Result) -> list[Entry]:
-    neighbours = measure(result, "neighbours").astype(int)
+    neighbours = result.measure("neighbours").astype(int)
     return [
         ("MatchProbability", match_probability(result), None, "From the signs that follow"),
-        ("DeltaChi2", measure(result, "delta_chi2"), None, "Gain with its neighbours refitted"),
-        ("Gap", measure(result, "gap"), None, "Extra cost of the best explanation without it"),
-        ("LocalChi2", measure(result, "local_chi2"), None, "Reduced chi2 of the residual under it"),
+        ("DeltaChi2", result.measure("delta_chi2"), None, "Gain with its neighbours refitted"),
+        ("Gap", result.measure("gap"), None, "Extra cost of the best explanation without it"),
+        ("LocalChi2", result.measure("local_chi2"), None, "Reduced chi2 of the residual under it"),
         ("Neighbours", neighbours, None, "Other sources within its bandwidth"),
     ]
 

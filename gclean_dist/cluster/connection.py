@@ -11,7 +11,7 @@ from distributed import Client, Security
 
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.cluster.sealed import seal
+from gclean_dist.cluster.pickled_calls import pickle_call
 from gclean_dist.cluster.tasks import Run, check
 from gclean_dist.errors import InputError
 from gclean_dist.store.location import first_line
@@ -99,7 +99,7 @@ def require_fit(client: Client, run: Run, workers: Sequence[str]) -> None:
         return None
 
     answers = client.run(
-        complaint, run.version, seal(check, run), workers=list(workers), on_error="return"
+        complaint, run.version, pickle_call(check, run), workers=list(workers), on_error="return"
     )
     present = threads_of(client)
     unfit: dict[str, list[str]] = {}

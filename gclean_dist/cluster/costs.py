@@ -9,22 +9,12 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.band.windows import Window, bin_templates
 from gclean_dist.search.job import CROWDED, Pass
-from gclean_dist.search.peaks import blind_limit
+from gclean_dist.search.scan.peaks import blind_limit
 from gclean_dist.search.stage import Stage, windows_of
-from gclean_dist.search.windows import Window, bin_templates
 
 TEMPLATES_PER_SECOND = 5e8
-# Seconds of one core for each of the `cost_terms`, by benchmarks/costs.py for a year's Galaxy.
-SECONDS = {
-    "survey": (0, 4.2e-6, 0, 0.0009, 2.4, 1.1e-7, 0, 1.9e-6, 1.1, 0.0057, 0.75, 0.0049),
-    "refine": (0.00047, 0, 2.5e-6, 0.00055, 1.9, 1.8e-7, 1.1, 0.00018, 0.13, 0.00059, 0.86, 0.009),
-    "measure": (9.3e-5, 0, 3.7e-6, 0.00024, 0.039, 0, 0, 0.00048, 0, 2.2e-5, 2, 0.017),
-    "clean": (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0),
-}
-# A pass's cost in units of one that only refits: by kind, for being deep, and for its patience.
-PASS_WEIGHTS = {"survey": 5, "refine": 1, "clean": 100, "measure": 2}
-DEEP_WEIGHT, PATIENCE_WEIGHT = 1.1, 1.6
 # How many sources a year's search finds in a mHz, against the frequency in mHz.
 GALAXY = (
     (0.4, 0.75, 1.75, 2.5, 3.0, 3.5, 4.0, 4.5, 5.5, 6.5, 8.0, 9.5, 13.5, 25),
@@ -40,14 +30,14 @@ TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file
 
 
-def likely_seconds(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
+def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     """Each window's cost, with these sources or as many as the Galaxy gives, whichever is more."""
-    return np.array(SECONDS[sweep.kind]) @ cost_terms(stage, sweep, sources)
+    return np.array(pass_.seconds) @ cost_terms(stage, pass_, sources)
 
 
-def cost_terms(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
+def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     """(term, window): setting up, refitting, looking for new sources, and trying rival ones."""
-    windows, duration = windows_of(stage.bins, stage.duration, sweep), stage.duration
+    windows, duration = windows_of(stage.bins, stage.duration, pass_), stage.duration
     first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
     bins, years = stop - first, duration / YEAR
     known = np.diff(np.searchsorted(sources[:, FREQUENCY] * duration, [first, stop]), axis=0)[0]
@@ -57,8 +47,8 @@ def cost_terms(stage: Stage, sweep: Pass, sources: FloatArray) -> FloatArray:
     templates = templates_by_window(stage.bank, duration, windows)
     tracked = templates > blind_limit(stage.settings, duration)
     scan = ~tracked * templates / TEMPLATES_PER_SECOND
-    looked = bins * sweep.is_deep(crowding, templates)
-    tries = 1 if sweep.kind == "survey" else sweep.patience
+    looked = bins * pass_.is_deep(crowding, templates)
+    tries = pass_.tries
     at = sources[:, FREQUENCY] * duration
     close = at[1:][np.diff(at) < np.interp(at[1:], first, patch) / CLOSE]
     pairs = tries * np.diff(np.searchsorted(close, [first, stop]), axis=0)[0]
@@ -76,16 +66,9 @@ def templates_by_window(bank: Bank, duration: float, windows: tuple[Window, ...]
     return np.array([bin_templates(*pair, duration) for pair in zip(windows, tiers, strict=True)])
 
 
-def pass_shares(sweeps: Sequence[Pass]) -> FloatArray:
+def pass_shares(passes: Sequence[Pass]) -> FloatArray:
     """Each pass's likely share of a search's time."""
-    weights = np.array(
-        [
-            PASS_WEIGHTS[one.kind]
-            + PATIENCE_WEIGHT * one.patience
-            + DEEP_WEIGHT * (one.kind == "refine" and one.deep_from < 1)
-            for one in sweeps
-        ]
-    )
+    weights = np.array([one.time_weight for one in passes])
     return weights / weights.sum()
 
 

@@ -18,10 +18,10 @@ from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.graph import Graph, Task
 from gclean_dist.cluster.tasks import Report, Run
 from gclean_dist.cluster.warmup import warm_up
+from gclean_dist.search.band.strips import Strip
+from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import Outcome, Pass
 from gclean_dist.search.stage import Stage, windows_of
-from gclean_dist.search.strips import Strip
-from gclean_dist.search.windows import Window
 from gclean_dist.store.journal import kept_threads
 
 
@@ -35,7 +35,7 @@ class PassLog:
     """
 
     stage: Stage
-    sweep: Pass
+    pass_: Pass
     threads: int
     likely: FloatArray = field(default_factory=lambda: np.empty(0))
     seconds: float = 0.0
@@ -49,7 +49,7 @@ class PassLog:
     @property
     def windows(self) -> Sequence[Window]:
         """Those of the pass."""
-        return windows_of(self.stage.bins, self.stage.duration, self.sweep)
+        return windows_of(self.stage.bins, self.stage.duration, self.pass_)
 
     @property
     def outcomes(self) -> dict[int, Outcome]:
@@ -65,7 +65,7 @@ class PassLog:
             window, per_bin = self.windows[index], 1e3 / self.stage.duration
             lines.append(
                 f"window {index} ({window.first * per_bin:.4f} to {window.stop * per_bin:.4f} mHz) "
-                f"failed in pass {self.sweep.index} ({cause})"
+                f"failed in pass {self.pass_.index} ({cause})"
             )
         return lines
 
@@ -96,14 +96,14 @@ class Executor:
             self._checked.update(new)
         return sum(threads.values())
 
-    def __call__(self, stage: Stage, sweeps: Sequence[Pass], whole: Strip) -> list[list[Outcome]]:
-        self._history.update(repr((sweeps, stage.settings)).encode() + whole.sources.tobytes())
+    def __call__(self, stage: Stage, passes: Sequence[Pass], whole: Strip) -> list[list[Outcome]]:
+        self._history.update(repr((passes, stage.settings)).encode() + whole.sources.tobytes())
         origin, threads = self._history.hexdigest(), self.check_workers()
-        cut_for = kept_threads(self._run.location, sweeps[0].index, threads)
+        cut_for = kept_threads(self._run.location, passes[0].index, threads)
         graph = Graph(
             self._client, self._run, self._shards, cut_for, stage, whole, origin, self._mark
         )
-        logs = [PassLog(stage, sweep, threads) for sweep in sweeps]
+        logs = [PassLog(stage, pass_, threads) for pass_ in passes]
         logs[0].driver_seconds = time.thread_time() - self._cpu
         self.logs += logs
         self._watch(self.logs)
@@ -122,8 +122,8 @@ class Executor:
         passes = [list[Task]()]
         for log in logs:
             start, last = time.thread_time(), log is logs[-1]
-            log.likely = likely_seconds(graph.stage, log.sweep, graph.whole.sources)
-            passes.append(graph.submit(log.sweep, log.likely, passes[-1], last=last))
+            log.likely = likely_seconds(graph.stage, log.pass_, graph.whole.sources)
+            passes.append(graph.submit(log.pass_, log.likely, passes[-1], last=last))
             log.dispatch_seconds = time.thread_time() - start
         warm_up()  # while there is nothing else to do, and not when the workers wait
         return [task for tasks in passes for task in tasks]
@@ -133,7 +133,7 @@ class Executor:
         since = time.perf_counter()
         try:
             for task, report in self._reports(tasks):
-                log, now = self.logs[task.sweep], time.perf_counter()
+                log, now = self.logs[task.pass_], time.perf_counter()
                 log.seconds, since = log.seconds + now - since, now
                 _note(log, task, report)
                 if log.done == len(log.windows):

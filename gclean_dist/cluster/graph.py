@@ -15,19 +15,19 @@ from distributed import Client, Future
 from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.cluster.costs import batched
-from gclean_dist.cluster.sealed import seal, unseal
+from gclean_dist.cluster.pickled_calls import call_pickled, pickle_call
 from gclean_dist.cluster.shards import Sharding
 from gclean_dist.cluster.tasks import Batch, Run, do_batch
+from gclean_dist.search.band.strips import Strip, joined
 from gclean_dist.search.job import Pass
 from gclean_dist.search.stage import Stage, windows_of
-from gclean_dist.search.strips import Strip, joined
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     """A submitted task, the bins that its strips touch, and its `share` of the pass's cost."""
 
-    sweep: int
+    pass_: int
     first_window: int
     future: Future
     touched: tuple[int, int]
@@ -58,11 +58,11 @@ class Graph:
         return pickle.dumps(replace(self.stage, bank=Bank(()), weight_harmonics=no_harmonics))
 
     def submit(
-        self, sweep: Pass, seconds: FloatArray, before: Sequence[Task], *, last: bool
+        self, pass_: Pass, seconds: FloatArray, before: Sequence[Task], *, last: bool
     ) -> list[Task]:
         """The tasks of a pass whose windows are likely to take `seconds`, after those `before`."""
         stage, name, threads = self.stage, uuid.uuid4().hex, self.threads
-        windows = windows_of(stage.bins, stage.duration, sweep)
+        windows = windows_of(stage.bins, stage.duration, pass_)
         firsts, stops = np.array([task.touched for task in before]).reshape(-1, 2).T
         calls, ranks, described = {}, {}, []
         for part in batched([one.stop - one.first for one in windows], seconds, threads):
@@ -71,18 +71,18 @@ class Graph:
             batch = Batch(
                 run=self.run,
                 origin=self.origin,
-                sweep=sweep,
+                pass_=pass_,
                 windows=some,
                 weight_harmonics=stage.harmonics(some[-1]),
                 opening=None if before else joined([self.whole], (first, stop), stage.duration),
-                sharding=self._sharding(sweep, threads if share * threads > 1 else 1),
+                sharding=self._sharding(pass_, threads if share * threads > 1 else 1),
                 last=last,
                 mark=self.mark,
             )
             near = [task.future for task in compress(before, (firsts < stop) & (stops > first))]
-            key = f"{sweep.kind}-p{sweep.index}w{part.start}-{name}"
-            calls[key] = unseal, seal(do_batch, batch), self._bare_stage, *near
-            ranks[key] = share - sweep.index  # earlier passes first, and in each the costliest
+            key = f"{pass_.kind}-p{pass_.index}w{part.start}-{name}"
+            calls[key] = call_pickled, pickle_call(do_batch, batch), self._bare_stage, *near
+            ranks[key] = share - pass_.index  # earlier passes first, and in each the costliest
             described.append((part.start, stage.touched(*some), share))
         layer = MaterializedLayer(calls, annotations={"priority": ranks.__getitem__})
         # Dask advises scattering what is large, but scattered data die with their worker.
@@ -90,11 +90,11 @@ class Graph:
             graph = HighLevelGraph({name: layer}, {name: set()})
             futures = self.client.get(graph, list(calls), sync=False)
         return [
-            Task(sweep.index, first, future, touched, share)
+            Task(pass_.index, first, future, touched, share)
             for future, (first, touched, share) in zip(futures, described, strict=True)
         ]
 
-    def _sharding(self, sweep: Pass, most: int) -> Sharding:
+    def _sharding(self, pass_: Pass, most: int) -> Sharding:
         if self.shards:
-            return Sharding(self.shards, fixed=True, always=sweep.kind == "survey")
+            return Sharding(self.shards, fixed=True, always=pass_.always_shards)
         return Sharding(most)

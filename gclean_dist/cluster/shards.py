@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from distributed import Client, get_client, secede
 
 from gclean_dist.cluster.costs import TEMPLATES_PER_SECOND
-from gclean_dist.cluster.sealed import seal, unseal
+from gclean_dist.cluster.pickled_calls import call_pickled, pickle_call
 from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.search.job import Job
-from gclean_dist.search.scan import Request, Scores, best_of
+from gclean_dist.search.shards import Request, Scores, best_of
 from gclean_dist.store.journal import Timing
 
 SHARD_SECONDS = 0.03  # a shard of less work is not worth a round trip
@@ -74,11 +74,11 @@ class ShardedScan:
     def _sent(self, client: Client, request: Request, shards: int) -> Scores:
         start = time.perf_counter()
         workers, window = sorted(client.nthreads()), self._job.window.index
-        call = seal(score_shard, request, shards)
-        name = f"shard-p{self._job.sweep.index}w{window}-{uuid.uuid4().hex}"
+        call = pickle_call(score_shard, request, shards)
+        name = f"shard-p{self._job.pass_.index}w{window}-{uuid.uuid4().hex}"
         futures = [
             client.submit(
-                unseal,
+                call_pickled,
                 call,
                 shard,
                 key=f"{name}-{shard}",

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gclean_dist.cluster.execution import PassLog
+from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import RECORD_COLUMNS
 from gclean_dist.search.stage import Stage
-from gclean_dist.search.windows import Window
 from gclean_dist.store.columns import Columns
 from gclean_dist.store.result import named
 
@@ -17,13 +17,13 @@ from gclean_dist.store.result import named
 def record_table(logs: Sequence[PassLog]) -> Columns:
     """Every step, by pass and window."""
     parts = [
-        (log.sweep.index, window, outcome.record)
+        (log.pass_.index, window, outcome.record)
         for log in logs
         for window, outcome in log.outcomes.items()
     ]
-    sweeps, windows, records = zip(*parts, strict=True)
+    passes, windows, records = zip(*parts, strict=True)
     counts = [len(record) for record in records]
-    columns = {"pass": np.repeat(sweeps, counts), "window": np.repeat(windows, counts)}
+    columns = {"pass": np.repeat(passes, counts), "window": np.repeat(windows, counts)}
     columns |= named(np.concatenate(records), RECORD_COLUMNS)
     return columns | {
         name: columns[name].astype(np.int32) for name in ("pass", "window", "iteration", "action")
@@ -35,7 +35,7 @@ def timing_table(logs: Sequence[PassLog], duration: float) -> Columns:
     return _columns(
         [
             {
-                "pass": log.sweep.index,
+                "pass": log.pass_.index,
                 "window": index,
                 "task": task,
                 "worker": report.entry.worker,
@@ -66,8 +66,8 @@ def pass_row(log: PassLog) -> dict[str, Any]:
     reports = log.reports.values()
     timings = [timing for report in reports for timing in report.entry.timings.values()]
     return {
-        "pass": log.sweep.index,
-        "kind": log.sweep.kind,
+        "pass": log.pass_.index,
+        "kind": log.pass_.kind,
         "windows": len(log.windows),
         "done": len(timings),
         "tasks": len(reports),

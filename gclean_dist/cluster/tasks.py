@@ -17,11 +17,10 @@ from gclean_dist.bank.tiers import Bank
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.shards import ShardedScan, Sharding
 from gclean_dist.cluster.warmup import warm_up
-from gclean_dist.search.clean import clean
-from gclean_dist.search.job import MEASURE_COLUMNS, RECORD_COLUMNS, Job, Outcome, Pass
+from gclean_dist.search.band.strips import Strip, joined
+from gclean_dist.search.band.windows import Window
+from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.stage import Stage, job_for, strip_after
-from gclean_dist.search.strips import Strip, between, joined
-from gclean_dist.search.windows import Window
 from gclean_dist.store.bank import read_bank
 from gclean_dist.store.journal import Entry, marked, probe_journal, read_entry, write_entry
 from gclean_dist.store.location import StoreError, first_line, read_attributes
@@ -48,7 +47,7 @@ class Batch:
 
     run: Run
     origin: str
-    sweep: Pass
+    pass_: Pass
     windows: Sequence[Window]
     weight_harmonics: ComplexArray
     opening: Strip | None
@@ -84,7 +83,7 @@ def do_batch(batch: Batch, bare_stage: bytes, *before: Report) -> Report:
     """Do the windows and store their outcomes. One that fails doesn't stop the others."""
     warm_up()
     after = _digest(batch.origin, batch.windows, *(report.digest for report in before))
-    place = batch.run.location, batch.sweep.index, batch.windows[0].index
+    place = batch.run.location, batch.pass_.index, batch.windows[0].index
     start = time.perf_counter()
     entry = read_entry(*place, after) or Entry(after, "", {}, {})
     stored, store_seconds = len(entry.outcomes), time.perf_counter() - start
@@ -108,11 +107,11 @@ def _do_windows(
     outcomes, failures, strips = {}, {}, []
     with ShardedScan(batch.sharding) as scan:
         for window in batch.windows:
-            job, index = job_for(stage, batch.sweep, window, strip), window.index
+            job, index = job_for(stage, batch.pass_, window, strip), window.index
             scan.begin(job)
             outcome = entry.outcomes.get(index) or _tried(batch, job, scan)
             if isinstance(outcome, str):
-                failures[index], outcome = outcome, _unchanged(job)
+                failures[index], outcome = outcome, batch.pass_.failed(job)
             outcomes[index] = outcome
             if not batch.last:
                 strips.append(strip_after(stage, job, strip, outcome))
@@ -133,27 +132,15 @@ def _clocks() -> FloatArray:
 
 def _tried(batch: Batch, job: Job, scan: ShardedScan) -> Outcome | str:
     """The job's outcome, or why it has none."""
-    name = f"{batch.mark}-{job.sweep.index}-{job.window.index}"
+    name = f"{batch.mark}-{job.pass_.index}-{job.window.index}"
     with marked(batch.run.location, name) if batch.mark else nullcontext(False) as fatal:
         if fatal:
             return "its worker died"
         try:
-            return clean(job, scan)
+            return job.run(scan)
         except Exception as error:
             traceback.print_exc()
             return f"{type(error).__name__}: {first_line(error)}"
-
-
-def _unchanged(job: Job) -> Outcome:
-    sources = between(job.sources, job.owned, job.duration)
-    return Outcome(
-        sources=sources[:0] if job.sweep.kind == "measure" else sources,
-        record=np.empty((0, len(RECORD_COLUMNS))),
-        measures=np.empty((0, len(MEASURE_COLUMNS))),
-        covariances=np.empty((0, 8, 8)),
-        depth=np.inf,
-        templates=0,
-    )
 
 
 @lru_cache(maxsize=2)

@@ -9,11 +9,11 @@ from gclean_dist.bank.tiers import Bank, Tier
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import Observation, end_taper
-from gclean_dist.physics.orbits import equal_arm_orbits
+from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.search.passes import search
+from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.state import pose
+from gclean_dist.search.snapshot import pose
 
 SAMPLES, BAND = 2**13, (0.9e-4, 1.1e-4)
 BINARY = np.array([[1e-4, 0, 1e-20, 1.0, 0.5, 0.3, 0.8, 2.0]])

@@ -1,9 +1,9 @@
 """Files in and out: one reader a layout, behind one read that goes by content."""
 
-from gclean_dist.formats.options import InputOptions
-from gclean_dist.formats.reading import Reading, describe, read_observation
-from gclean_dist.formats.sources import SourceList, read_source_list
-from gclean_dist.formats.writing import write_residual, write_series
+from gclean_dist.formats.exports.series import write_residual, write_series
+from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.formats.inputs.reading import Reading, describe, read_observation
+from gclean_dist.formats.lists.sources import SourceList, read_source_list
 
 __all__ = [
     "InputOptions",

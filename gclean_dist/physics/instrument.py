@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.physics.orbits import Orbits
+from gclean_dist.physics.detector import LISA, Detector
+from gclean_dist.physics.orbits.table import Orbits
 
 Response = Literal["tdi-1.5", "tdi-2", "long-wavelength"]
 # "exact" follows the light along each arm. "fastgb" is the model of the consortium's FastGB and
@@ -37,6 +38,7 @@ class Instrument:
     response: Response = "tdi-1.5"
     channels: tuple[str, ...] = ("A", "E")
     links: Links = "exact"
+    detector: Detector = LISA
 
     @property
     def mix(self) -> FloatArray:

@@ -1,36 +1,24 @@
 """The LDC's analytic noise model, for simulation and for checks. The search estimates its own."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.physics.constants import ARM_SECONDS, LIGHT_SPEED, YEAR
+from gclean_dist.physics.constants import LIGHT_SPEED, YEAR
+from gclean_dist.physics.detector import LISA, Detector
 from gclean_dist.physics.instrument import MIXES, Response
 
 # The model diverges towards zero frequency, where it was never meant to hold.
 LOWEST_FREQUENCY = 1e-5
 
 
-@dataclass(frozen=True)
-class NoiseLevels:
-    """Optical metrology noise in m/√Hz and test-mass acceleration noise in m/s²/√Hz."""
-
-    optical: float
-    acceleration: float
-
-
-SANGRIA = NoiseLevels(7.9e-12, 2.4e-15)
-SCIRD = NoiseLevels(15e-12, 3e-15)
-
-
 def instrument_psd(
     frequency: FloatArray,
     channel: str = "A",
     response: Response = "tdi-1.5",
-    levels: NoiseLevels = SANGRIA,
+    detector: Detector = LISA,
 ) -> FloatArray:
     """One-sided PSD in 1/Hz of a channel of `MIXES`, for equal arms.
 
@@ -38,7 +26,7 @@ def instrument_psd(
     """
     f = np.maximum(frequency, LOWEST_FREQUENCY)
     omega = 2 * np.pi * f
-    x = omega * ARM_SECONDS
+    x, levels = omega * detector.arm_seconds, detector.noise
     mass = (levels.acceleration / (omega * LIGHT_SPEED)) ** 2
     mass = mass * (1 + (0.4e-3 / f) ** 2) * (1 + (f / 8e-3) ** 4)
     optical = (levels.optical * omega / LIGHT_SPEED) ** 2 * (1 + (2e-3 / f) ** 4)
@@ -52,11 +40,12 @@ def foreground_psd(
     frequency: FloatArray,
     channel: str = "A",
     response: Response = "tdi-1.5",
+    detector: Detector = LISA,
     duration: float = YEAR,
 ) -> FloatArray:
     """The LDC's fit to the binaries still unresolved after `duration` seconds, as a PSD."""
     f = np.maximum(frequency, LOWEST_FREQUENCY)
-    x = 2 * np.pi * f * ARM_SECONDS
+    x = 2 * np.pi * f * detector.arm_seconds
     years = duration / YEAR
     bend, knee = 10**-2.704084 * years**-0.2235, 10**-2.378224 * years**-0.360976
     strain = 1.28266e-44 * f ** (-7 / 3) * np.exp(-((f / bend) ** 1.629667))

@@ -32,6 +32,7 @@ SOURCE_COLUMNS = (
     "cross_imag",
 )
 FREQUENCY, FDOT, LONGITUDE, LATITUDE, AMPLITUDES = 0, 1, 2, 3, 4
+NO_SOURCES = np.empty((0, len(SOURCE_COLUMNS)))
 
 
 def sources_from_binaries(binaries: FloatArray, reference: float) -> FloatArray:

@@ -13,10 +13,17 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined
-from gclean_dist.lanes import (
+from gclean_dist.physics.sampling import (
+    DIRECTION,
+    LENGTH,
+    LONG_WAVELENGTH,
+    MIDPOINT,
+    SECOND_GENERATION,
+)
+from gclean_dist.simd import (
     WIDTH,
-    ComplexLanes,
-    Lanes,
+    SimdComplex,
+    SimdReal,
     imag,
     load,
     pair,
@@ -26,16 +33,9 @@ from gclean_dist.lanes import (
     times_i,
     where_above,
 )
-from gclean_dist.physics.sampling import (
-    DIRECTION,
-    LENGTH,
-    LONG_WAVELENGTH,
-    MIDPOINT,
-    SECOND_GENERATION,
-)
 
 Vector = tuple[float, float, float]
-Triple = tuple[ComplexLanes, ComplexLanes, ComplexLanes]
+Triple = tuple[SimdComplex, SimdComplex, SimdComplex]
 
 
 def _series_in_square(function: Callable[[FloatArray], FloatArray]) -> tuple[float, ...]:
@@ -49,33 +49,33 @@ _SINE = _series_in_square(lambda x: 2 * np.pi * np.sinc(2 * x))
 
 
 @inlined
-def _horner(c: tuple[float, ...], x: Lanes) -> Lanes:
+def _horner(c: tuple[float, ...], x: SimdReal) -> SimdReal:
     return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * c[6])))))
 
 
 @inlined
-def rotation(turns: Lanes) -> ComplexLanes:
+def rotation(turns: SimdReal) -> SimdComplex:
     """exp(2πi turns)."""
     x = turns - rounded(turns)
     return pair(_horner(_COSINE, x * x), x * _horner(_SINE, x * x))
 
 
 @inlined
-def _sinc(turns: Lanes) -> Lanes:
+def _sinc(turns: SimdReal) -> SimdReal:
     """sin(2π turns)/turns, for turns that are positive but for rounding."""
     x = turns - rounded(turns)
     return _horner(_SINE, x * x) * where_above(turns, 0.25, quotient(x, turns), 1.0)
 
 
 @inlined
-def along(geometry: FloatArray, at: int, vector: Vector) -> Lanes:
+def along(geometry: FloatArray, at: int, vector: Vector) -> SimdReal:
     """The dot product of `vector` with the three geometry rows from offset `at` on."""
     x, y, z = load(geometry, at), load(geometry, at + WIDTH), load(geometry, at + 2 * WIDTH)
     return x * vector[0] + y * vector[1] + z * vector[2]
 
 
 @inlined
-def _round_trips(geometry: FloatArray, at: int, frequency: Lanes, towards: Vector) -> Triple:
+def _round_trips(geometry: FloatArray, at: int, frequency: SimdReal, towards: Vector) -> Triple:
     """An arm's round trips from its first and second end, and 1 − D²."""
     half = 0.5 * frequency * load(geometry, at + LENGTH * WIDTH)
     root = rotation(0.0 - half)
@@ -90,7 +90,7 @@ def _round_trips(geometry: FloatArray, at: int, frequency: Lanes, towards: Vecto
 
 @inlined
 def arm_gains(
-    geometry: FloatArray, at: int, step: int, kind: int, frequency: Lanes, towards: Vector
+    geometry: FloatArray, at: int, step: int, kind: int, frequency: SimdReal, towards: Vector
 ) -> tuple[Triple, Triple]:
     """What n·h·n of each arm a adds to Michelson channel a, and to channel a + 1.
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
-from gclean_dist.lanes import WIDTH, aligned
-from gclean_dist.physics.constants import ARM_SECONDS, LIGHT_SPEED
+from gclean_dist.physics.constants import LIGHT_SPEED
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.simd import WIDTH, aligned
 
 # Rows of the geometry. Arm a joins spacecraft a and a + 1; distances are in seconds.
 TIME = 0  # from mid-observation, in units of the span
@@ -53,7 +53,8 @@ def sample(instrument: Instrument, start: float, duration: float, size: int) -> 
     length = np.linalg.norm(positions - following, axis=2, keepdims=True)
     direction = (positions - following) / length
     if instrument.links == "fastgb":
-        direction, length = (following - positions) / ARM_SECONDS, np.full_like(length, ARM_SECONDS)
+        arm = instrument.detector.arm_seconds
+        direction, length = (following - positions) / arm, np.full_like(length, arm)
     midpoint = (positions + following) / 2 - centre[:, None]
     arms = np.concatenate([direction, midpoint, length], axis=2)
     rows = np.column_stack([share - 0.5, centre, arms.reshape(size, -1)])

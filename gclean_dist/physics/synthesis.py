@@ -5,12 +5,12 @@ from scipy import fft, special
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.compiled import compiled
-from gclean_dist.lanes import power_of_two
 from gclean_dist.physics.constants import AU_SECONDS, YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, sources_from_binaries
 from gclean_dist.physics.sampling import Sampling, complex_series, sample
 from gclean_dist.physics.waveform import waves
+from gclean_dist.simd import power_of_two
 
 # Signals fade in and out over this share of the span, outside it, so that their spectra are
 # compact although the series starts and stops abruptly.
@@ -46,11 +46,11 @@ def synthesize(
     for size in np.unique(sizes):
         sampling = sample(instrument, first, span, size)._replace(unit=unit)
         sampling.weight[:] = _fade(size, before / longer)
-        add_lines(spectrum, 0, sources[sizes == size], sampling, longer)
+        add_spectra(spectrum, 0, sources[sizes == size], sampling, longer)
     return fft.irfft(spectrum, longer, workers=-1)[:, before : before + samples] * np.float64(unit)
 
 
-def add_lines(
+def add_spectra(
     spectrum: ComplexArray, first_bin: int, sources: FloatArray, sampling: Sampling, scale: float
 ) -> None:
     """Add `scale` times the sources' Fourier series to a (channel, bin) spectrum from `first_bin`.
@@ -62,7 +62,9 @@ def add_lines(
     for batch in (sources[at : at + step] for at in range(0, len(sources), step)):
         firsts = np.rint(batch[:, FREQUENCY] * sampling.duration).astype(np.int64) - size // 2
         slow = complex_series(waves(batch, firsts, sampling), sampling)
-        _add_lines(spectrum, first_bin, firsts, fft.fft(slow, overwrite_x=True), scale / (2 * size))
+        _add_spectra(
+            spectrum, first_bin, firsts, fft.fft(slow, overwrite_x=True), scale / (2 * size)
+        )
 
 
 def _fade(size: int, margin: float) -> FloatArray:
@@ -72,7 +74,7 @@ def _fade(size: int, margin: float) -> FloatArray:
 
 
 @compiled
-def _add_lines(
+def _add_spectra(
     spectrum: ComplexArray, first_bin: int, firsts: IntArray, lines: ComplexArray, scale: float
 ) -> None:
     for source in range(len(lines)):

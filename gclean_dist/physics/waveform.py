@@ -4,18 +4,6 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import compiled, inlined
-from gclean_dist.lanes import (
-    WIDTH,
-    ComplexLanes,
-    Lanes,
-    aligned,
-    load,
-    pair,
-    splat,
-    store,
-    store_complex,
-    times_i,
-)
 from gclean_dist.physics.response import Triple, Vector, along, arm_gains, rotation
 from gclean_dist.physics.sampling import (
     ARM_ROWS,
@@ -25,6 +13,18 @@ from gclean_dist.physics.sampling import (
     LONG_WAVELENGTH,
     MIDPOINT,
     Sampling,
+)
+from gclean_dist.simd import (
+    WIDTH,
+    SimdComplex,
+    SimdReal,
+    aligned,
+    load,
+    pair,
+    splat,
+    store,
+    store_complex,
+    times_i,
 )
 
 PARAMETERS = 8
@@ -45,9 +45,9 @@ def _arm_terms(
     geometry: FloatArray,
     at: int,
     axes: tuple[Vector, Vector, Vector],
-    amplitudes: tuple[ComplexLanes, ComplexLanes],
-    wave_number: Lanes,
-) -> tuple[Lanes, Lanes, ComplexLanes, ComplexLanes]:
+    amplitudes: tuple[SimdComplex, SimdComplex],
+    wave_number: SimdReal,
+) -> tuple[SimdReal, SimdReal, SimdComplex, SimdComplex]:
     """An arm's n·e₊·n and n·e×·n, and the slopes of its signal in longitude and latitude.
 
     The slopes leave out the sinc factors' own, which are under 1% of the Doppler phase's.
@@ -66,7 +66,7 @@ def _arm_terms(
 
 
 @inlined
-def _over_arms(gains: Triple, first: Lanes, second: Lanes, third: Lanes) -> ComplexLanes:
+def _over_arms(gains: Triple, first: SimdReal, second: SimdReal, third: SimdReal) -> SimdComplex:
     return gains[0] * first + gains[1] * second + gains[2] * third
 
 

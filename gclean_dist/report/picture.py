@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.catalogue.confidence import measure
 from gclean_dist.catalogue.matching import Pairing
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.physics.parameters import FREQUENCY
@@ -56,7 +55,7 @@ def _draw_spectra(axes: Axes, result: Result) -> None:
 def _draw_sources(
     axes: Axes, result: Result, truth: FloatArray, snr: FloatArray, pairing: Pairing
 ) -> None:
-    frequency, found = result.binaries[:, FREQUENCY] * 1e3, measure(result, "snr")
+    frequency, found = result.binaries[:, FREQUENCY] * 1e3, result.measure("snr")
     good = pairing.matched
     axes.scatter(truth[:, FREQUENCY] * 1e3, snr, 60, "none", edgecolors=GREY, label="injected")
     axes.scatter(frequency[good], found[good], 14, BLUE, label="found and matched")

@@ -1,28 +1,31 @@
 """What goes into one window's job, and what comes out."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
-from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
-from gclean_dist.search.noise import Noise
-from gclean_dist.search.population import Population
-from gclean_dist.search.prior import Prior
+from gclean_dist.physics.waveform import PARAMETERS
+from gclean_dist.search.band.patches import WindowData
+from gclean_dist.search.band.strips import between
+from gclean_dist.search.band.windows import PATCHES_PER_WINDOW, Window, bin_templates
+from gclean_dist.search.fit.population import Population
+from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.windows import PATCHES_PER_WINDOW, Window, bin_templates
+from gclean_dist.search.shards import Scan, scan_here
 
 CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more for the next
-CROWD_RELIEF = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
+CROWD_DROP = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
 MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
-LINKS_ERROR, LINKS_DIVERGE_AT = 0.02, 30e-3  # the wrong links add this much, at this frequency
+REPAIR_WEIGHT = 1.6  # the time of one round of repairs, over that of a pass that only refits
 
 ACTIONS = ("added", "moved", "dropped", "subtracted")
 # `action` counts through ACTIONS. `delta_chi2` is the fall of χ² in the whole iteration, and
@@ -35,22 +38,63 @@ MEASURE_COLUMNS = ("snr", "delta_chi2", "gap", "local_chi2", "neighbours")
 
 
 @dataclass(frozen=True)
-class Pass:
-    """One sweep over the band.
+class Pass(ABC):
+    """One visit to every window of the band. Each kind of pass is a subclass, in `passes/`.
 
-    In a `survey` a window searches past its borders, but keeps only what lies within them. In a
-    `refine` pass it stays a source's width clear of them. A `clean` pass only records the
-    pieces of the paper's method. A `measure` pass changes nothing.
-    `patience` scales the fruitless repairs after which a source is left alone. Windows are so
-    many `patches` wide, and crowded ones lower their threshold by a further `relief`.
+    `index` counts a search's passes from zero, and windows are so many `patches` wide.
+    `repair_tries` scales the fruitless repairs after which a source is left alone. Windows with a
+    `Job.crowding` of `deep_from` or more are scanned at every ḟ, and crowded ones lower their
+    threshold by up to `threshold_drop`.
+
+    A kind states its name as `kind`, and what it costs, which decides only how the work is cut
+    into tasks: `seconds` of one core for each of the terms in cluster/costs.py, and its `weight`
+    in the progress bar, where a pass that only refits has one.
     """
 
+    kind: ClassVar[str]
+    seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+    weight: ClassVar[float] = 1.0
+    always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
+
     index: int
-    kind: Literal["survey", "refine", "clean", "measure"]
-    patience: float = 0.0
+    repair_tries: float = 0.0
     deep_from: float = 0.0
     patches: int = PATCHES_PER_WINDOW
-    relief: float = 0.0
+    threshold_drop: float = 0.0
+
+    @abstractmethod
+    def run(self, job: "Job", scan: Scan) -> "Outcome":
+        """Do one window's job. The outcome depends on the job alone, not on where `scan` works."""
+
+    def owned(self, window: Window) -> tuple[int, int]:
+        """The first bin, and the one past the last, whose sources a window's outcome replaces."""
+        return window.first, window.stop
+
+    def failed(self, job: "Job") -> "Outcome":
+        """What stands for the outcome of a job that has failed: its sources, as they were."""
+        return Outcome(between(job.sources, job.owned, job.duration), depth=np.inf)
+
+    def model_error(self, frequency: float) -> float:
+        """The share of a source's SNR² that its best fit may leave, at a frequency in Hz.
+
+        The threshold rises by that much near a loud source, lest the remains pass for others.
+        """
+        return MODEL_ERROR
+
+    @property
+    def shifted(self) -> bool:
+        """Whether the windows are centred on the borders of the pass before: tilings take turns."""
+        return self.index % 2 == 1
+
+    @property
+    def tries(self) -> float:
+        """About how many fits each source takes beyond its refit, for the estimate of the cost."""
+        return self.repair_tries
+
+    @property
+    def time_weight(self) -> float:
+        """The time that the whole pass is likely to take, where one that only refits takes one."""
+        return self.weight + REPAIR_WEIGHT * self.repair_tries
 
     def is_deep(self, crowding: FloatArray | float, templates: IntArray | int) -> BoolArray:
         """Whether windows of some `Job.crowding` and `bin_templates` are searched at every ḟ.
@@ -61,29 +105,21 @@ class Pass:
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    """All that one window's task needs.
+class Job(WindowData):
+    """All that one window's work in one pass needs: its data, and how to search them.
 
-    `residual` (channel, bin) is the spectrum from `first_bin` on, step × rfft of the weighted
-    data less all sources so far. `sources` are those of them that lie in these bins, as rows of
-    `SOURCE_COLUMNS` at mid-observation. `weight_harmonics` is the start of the time weight's
-    Fourier series, and `swing` (channel, time) the noise variance over its mean.
+    `tier` is the bank's sky grid for the window's frequency, and `population` what the run has
+    learnt so far of where binaries lie and how they chirp.
     """
 
-    sweep: Pass
-    window: Window
+    pass_: Pass
     settings: Settings
-    instrument: Instrument
-    start: float
-    duration: float
-    first_bin: int
-    residual: ComplexArray
-    sources: FloatArray
-    noise: Noise
-    swing: FloatArray
-    weight_harmonics: ComplexArray
     tier: Tier
     population: Population
+
+    def run(self, scan: Scan = scan_here) -> "Outcome":
+        """Do the job as its kind of pass says, with `scan` to score templates."""
+        return self.pass_.run(self, scan)
 
     @property
     def confusion_bins(self) -> float:
@@ -98,28 +134,22 @@ class Job:
     @property
     def model_error(self) -> float:
         """The share of a source's SNR² that its best fit may leave, and that is no other source."""
-        unsure = self.sweep.kind == "survey"  # of the links
-        height = self.window.stop / self.duration / LINKS_DIVERGE_AT
-        return MODEL_ERROR + unsure * LINKS_ERROR * min(height, 1) ** 8
+        return self.pass_.model_error(self.window.stop / self.duration)
 
     @property
     def prior(self) -> Prior:
         """The population's prior, and this window's threshold."""
         trials = bin_templates(self.window, self.tier, self.duration) / USUAL_TEMPLATES
-        relief = CROWD_RELIEF * (self.crowding == 1) + self.sweep.relief * self.crowding**2
-        threshold = self.settings.threshold + 2 * math.log(max(trials, 1)) - relief
+        threshold_drop = (
+            CROWD_DROP * (self.crowding == 1) + self.pass_.threshold_drop * self.crowding**2
+        )
+        threshold = self.settings.threshold + 2 * math.log(max(trials, 1)) - threshold_drop
         return self.population.prior(threshold)
 
     @property
     def owned(self) -> tuple[int, int]:
         """The bins whose sources the outcome replaces."""
-        return owned_bins(self.sweep, self.window)
-
-
-def owned_bins(sweep: Pass, window: Window) -> tuple[int, int]:
-    """The bins whose sources a window's outcome replaces in a pass."""
-    clear = window.spread if sweep.kind == "refine" else 0
-    return window.first + clear, window.stop - clear
+        return self.pass_.owned(self.window)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +163,9 @@ class Outcome:
     """
 
     sources: FloatArray
-    record: FloatArray
-    measures: FloatArray
-    covariances: FloatArray
-    depth: float
-    templates: int
+    record: FloatArray = field(default_factory=lambda: np.empty((0, len(RECORD_COLUMNS))))
+    measures: FloatArray = field(default_factory=lambda: np.empty((0, len(MEASURE_COLUMNS))))
+    covariances: FloatArray = field(default_factory=lambda: np.empty((0, PARAMETERS, PARAMETERS)))
+    depth: float = 0.0
+    templates: int = 0
     other_links_gain: float = 0.0

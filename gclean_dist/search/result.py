@@ -7,7 +7,8 @@ import numpy as np
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import SOURCE_COLUMNS, binaries_from_sources
-from gclean_dist.search.noise import Noise
+from gclean_dist.search.band.noise import Noise
+from gclean_dist.search.job import MEASURE_COLUMNS
 
 # Of each window: its edges in Hz; the first channel's noise PSD; the count of sources; the
 # residual's χ² and its degrees of freedom; and the SNR down to which it was searched.
@@ -57,3 +58,7 @@ class Result:
     def frequencies(self) -> FloatArray:
         """The frequency of each bin of the spectra, in Hz."""
         return (self.first_bin + np.arange(self.data.shape[1])) / self.duration
+
+    def measure(self, name: str) -> FloatArray:
+        """One of the `MEASURE_COLUMNS`, such as "snr", for every source."""
+        return self.measures[:, MEASURE_COLUMNS.index(name)]

@@ -4,24 +4,28 @@ import math
 from collections.abc import Sequence
 
 from gclean_dist.errors import InputError
+from gclean_dist.search.band.windows import STORED_PATCHES
 from gclean_dist.search.job import Pass
+from gclean_dist.search.passes.clean import Clean
+from gclean_dist.search.passes.measure import Measure
+from gclean_dist.search.passes.refine import Refine
+from gclean_dist.search.passes.survey import Survey
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.windows import STORED_PATCHES
 
-# The patience of each pass that refines. In a crowded band the noise estimate falls only as sources
-# come out, so the first passes are not worth repairing. The last one only settles the fits. Known
-# sources have already brought the noise down, so from a warm start only the survey is deep.
-PATIENCE = {
+# `Pass.repair_tries` of each pass that refines. In a crowded band the noise estimate falls only as
+# sources come out, so the first passes are not worth repairing. The last one only settles the fits.
+# Known sources have already brought the noise down, so from a warm start only the survey is deep.
+REPAIR_TRIES = {
     "quick": (0, 0, 0, 0.5, 0),
     "default": (0, 0, 1, 1, 1.5, 1.5, 2, 2, 0),
     "thorough": (0, 0, 1, 2, 3, 3, 5, 5, 5, 5, 5, 5, 0),
 }
-WARM_PATIENCE = {"quick": (0, 0), "default": (0.4, 0.4, 0.4, 0), "thorough": (1, 2, 2, 2, 2, 0)}
-MEASURING_PATIENCE = {"quick": 1, "default": 1, "thorough": 3}
-# `Pass.relief`, from the survey on. With few passes the noise estimate has no time to come down,
-# so they take sources out ahead of it. Later ones prune those that don't earn the full threshold.
-RELIEF = {"quick": (0, 6, 6, 4, 2)}
-WARM_RELIEF = {"quick": (5, 5), "default": (5, 5, 3), "thorough": (3, 3)}
+WARM_REPAIR_TRIES = {"quick": (0, 0), "default": (0.4, 0.4, 0.4, 0), "thorough": (1, 2, 2, 2, 2, 0)}
+MEASURING_TRIES = {"quick": 1, "default": 1, "thorough": 3}
+# `Pass.threshold_drop`, from the survey on. With few passes the noise estimate has no time to come
+# down, so they take sources out ahead of it. Later ones prune those that don't earn the threshold.
+THRESHOLD_DROPS = {"quick": (0, 6, 6, 4, 2)}
+WARM_THRESHOLD_DROPS = {"quick": (5, 5), "default": (5, 5, 3), "thorough": (3, 3)}
 # `Pass.deep_from` of the deep passes: one for each tiling, the second when the noise estimate has
 # come down. Where sources are far apart, the first would only repeat the survey.
 DEEP_FROM = {1: 0.05, 4: 0.0}
@@ -36,21 +40,22 @@ def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
         if warm:
             raise InputError("the method paper cannot start from known sources; use multifit")
         return [
-            Pass(0, "clean", patches=STORED_PATCHES),
-            Pass(1, "measure", patches=STORED_PATCHES),
+            Clean(0, patches=STORED_PATCHES),
+            Measure(1, patches=STORED_PATCHES),
         ]
-    patiences = (WARM_PATIENCE if warm else PATIENCE)[settings.effort]
-    relief = dict(enumerate((WARM_RELIEF if warm else RELIEF).get(settings.effort, (0,))))
-    passes = [Pass(0, "survey", relief=relief[0])]
-    for index, patience in enumerate(patiences, 1):
+    tries = (WARM_REPAIR_TRIES if warm else REPAIR_TRIES)[settings.effort]
+    drops = (WARM_THRESHOLD_DROPS if warm else THRESHOLD_DROPS).get(settings.effort, (0,))
+    passes: list[Pass] = [Survey(0, threshold_drop=drops[0])]
+    for index, repair_tries in enumerate(tries, 1):
         deep_from = math.inf if warm else DEEP_FROM.get(index, math.inf)
-        passes.append(Pass(index, "refine", patience, deep_from, relief=relief.get(index, 0)))
-    patience = MEASURING_PATIENCE[settings.effort]
-    return [*passes, Pass(len(passes), "measure", patience, patches=MEASURING_PATCHES)]
+        drop = drops[index] if index < len(drops) else 0
+        passes.append(Refine(index, repair_tries, deep_from, threshold_drop=drop))
+    rivals = MEASURING_TRIES[settings.effort]
+    return [*passes, Measure(len(passes), rivals, patches=MEASURING_PATCHES)]
 
 
-def next_stage(sweeps: Sequence[Pass], *, settled: bool) -> Sequence[Pass]:
+def next_stage(passes: Sequence[Pass], *, settled: bool) -> Sequence[Pass]:
     """The first of the passes that are left, up to the next pause. The survey ends in one."""
     pauses = PAUSES[:1] if settled else PAUSES
-    ends = [count for count, sweep in enumerate(sweeps, 1) if sweep.index in pauses]
-    return sweeps[: min(ends, default=len(sweeps))]
+    ends = [count for count, pass_ in enumerate(passes, 1) if pass_.index in pauses]
+    return passes[: min(ends, default=len(passes))]

@@ -1,5 +1,6 @@
 """Passes that follow each other without a pause: each window waits for its neighbours alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -11,13 +12,13 @@ from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.band.noise import SWING_SAMPLES, Noise, estimate_noise, estimate_swing
+from gclean_dist.search.band.strips import Strip, between, joined
+from gclean_dist.search.band.subtraction import SourceSpectra, footprint
+from gclean_dist.search.band.windows import MARGIN, WIDE, Window, tiling
+from gclean_dist.search.fit.population import Population
 from gclean_dist.search.job import Job, Outcome, Pass
-from gclean_dist.search.lines import Lines, line_size
-from gclean_dist.search.noise import SWING_SAMPLES, Noise, estimate_noise, estimate_swing
-from gclean_dist.search.population import Population
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.strips import Strip, between, joined
-from gclean_dist.search.windows import MARGIN, WIDE, Window, tiling
 
 T_CHANNEL_FROM = 15e-3  # Hz; below, T adds next to nothing to a source's SNR
 SWING_BELOW = 6e-3  # Hz; above, there is no foreground to swing
@@ -26,7 +27,7 @@ NOISE_REACH = 1280  # bins a year, either side of a window, from which its noise
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """What all jobs of some passes share, as `Problem` and `State` have it."""
+    """What all jobs of some passes share, as `Problem` and `Snapshot` have it."""
 
     settings: Settings
     instrument: Instrument
@@ -39,19 +40,14 @@ class Stage:
     population: Population
 
     @cached_property
-    def lines(self) -> Lines:
+    def spectra(self) -> SourceSpectra:
         """Draws sources into the residual."""
-        return Lines(self.instrument, self.start, self.duration, self.weight_harmonics)
+        return SourceSpectra(self.instrument, self.start, self.duration, self.weight_harmonics)
 
     @property
     def years(self) -> int:
         """The span in whole years, one at the least."""
         return max(1, round(self.duration / YEAR))
-
-    def channels(self, window: Window) -> tuple[str, ...]:
-        """The first of the instrument's channels, those that a window searches."""
-        high = window.stop / self.duration >= T_CHANNEL_FROM
-        return tuple(name for name in self.instrument.channels if high or name != "T")
 
     def harmonics(self, window: Window) -> ComplexArray:
         """As many of the time weight's harmonics as a window needs."""
@@ -65,7 +61,7 @@ class Stage:
     def touched(self, *windows: Window) -> tuple[int, int]:
         """The bins that the strips of some neighbouring windows cover at the most."""
         low, high = windows[0], windows[-1]
-        reach = high.patch_size + _line_reach(high.stop, self.duration)
+        reach = high.patch_size + _half_footprint(high.stop, self.duration)
         return (
             min(self.handed_on(low)[0], low.first - reach),
             max(self.handed_on(high)[1], high.stop + reach),
@@ -80,26 +76,35 @@ class Stage:
         )
 
 
+def searched_channels(instrument: Instrument, window: Window, duration: float) -> tuple[str, ...]:
+    """The first of an instrument's channels, those that a window searches: T only high up."""
+    high = window.stop / duration >= T_CHANNEL_FROM
+    return tuple(name for name in instrument.channels if high or name != "T")
+
+
 def harmonics_needed(window: Window, duration: float) -> int:
     """How many of the time weight's harmonics draw the sources in and around a window."""
-    beyond = _line_reach(window.stop + window.patch_size, duration)
+    beyond = _half_footprint(window.stop + window.patch_size, duration)
     return max(WIDE * window.patch_size // 2, beyond)
 
 
 @lru_cache(maxsize=2**12)
-def _line_reach(at: int, duration: float) -> int:
-    return int(line_size(at, duration)) // 2
+def _half_footprint(at: int, duration: float) -> int:
+    return int(footprint(at, duration)) // 2
 
 
-def windows_of(bins: tuple[int, int], duration: float, sweep: Pass) -> tuple[Window, ...]:
+def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Window, ...]:
     """A pass's windows. The two tilings take turns."""
-    shifted = sweep.index % 2 == 1 and sweep.kind != "measure"
-    return tiling(bins, duration, sweep.patches, shifted=shifted)
+    return tiling(bins, duration, pass_.patches, shifted=pass_.shifted)
 
 
-def job_for(stage: Stage, sweep: Pass, window: Window, strip: Strip) -> Job:
+def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
     """A window's job, from a strip that covers the bins that it needs."""
-    duration, margin, channels = stage.duration, MARGIN * window.patch_size, stage.channels(window)
+    duration, margin, channels = (
+        stage.duration,
+        MARGIN * window.patch_size,
+        searched_channels(stage.instrument, window, stage.duration),
+    )
     first, stop = stage.needed(window)
     around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
     residual = around.residual[: len(channels)]
@@ -107,7 +112,7 @@ def job_for(stage: Stage, sweep: Pass, window: Window, strip: Strip) -> Job:
     noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
     own = joined([strip], (window.first - margin, window.stop + margin), duration)
     return Job(
-        sweep=sweep,
+        pass_=pass_,
         window=window,
         settings=stage.settings,
         instrument=replace(stage.instrument, channels=channels),
@@ -135,17 +140,29 @@ def _swing(
     return estimate_swing(residual / np.sqrt(psd), weight, stage.duration)
 
 
+def sources_after(
+    stage: Stage, sources: FloatArray, owned: Sequence[tuple[int, int]], outcomes: Sequence[Outcome]
+) -> FloatArray:
+    """The sources once some windows of a pass have done their jobs.
+
+    Those of the `outcomes` replace all in the `owned` ranges of bins, which rise. Those between
+    the ranges stay, and any that a fit has pushed out of the bins searched are dropped.
+    """
+    at = sources[:, FREQUENCY] * stage.duration
+    unowned = np.searchsorted(np.ravel(owned), at, side="right") % 2 == 0
+    sources = np.concatenate([sources[unowned], *(outcome.sources for outcome in outcomes)])
+    return between(sources, stage.bins, stage.duration)
+
+
 def strip_after(stage: Stage, job: Job, strip: Strip, outcome: Outcome) -> Strip:
     """What a window hands on, from the strip that its job was made of and its outcome."""
     duration, (first, stop) = stage.duration, stage.touched(job.window)
     before = joined([strip], stage.handed_on(job.window), duration)
-    at, (low, high) = before.sources[:, FREQUENCY] * duration, job.owned
-    sources = np.concatenate([before.sources[(at < low) | (at >= high)], outcome.sources])
-    sources = between(sources, stage.bins, duration)
+    sources = sources_after(stage, before.sources, [job.owned], [outcome])
     kept = (before.sources[:, None] == sources).all(axis=2)
     if kept.any(axis=0).all() and kept.any(axis=1).all():
         return before
     residual = joined([before], (first, stop), duration).residual
-    stage.lines.add(residual, first, before.sources[~kept.any(axis=1)], 1)
-    stage.lines.add(residual, first, sources[~kept.any(axis=0)], -1)
+    stage.spectra.add(residual, first, before.sources[~kept.any(axis=1)], 1)
+    stage.spectra.add(residual, first, sources[~kept.any(axis=0)], -1)
     return Strip(first, residual, sources)

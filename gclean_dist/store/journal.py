@@ -82,12 +82,12 @@ def prepare_journal(location: Location) -> None:
         )
 
 
-def kept_threads(location: Location, sweep: int, threads: int) -> int:
+def kept_threads(location: Location, pass_index: int, threads: int) -> int:
     """The threads for which the stage from this pass on was first cut into tasks.
 
     An entry serves only the same task, so a run that resumes must cut the stage alike.
     """
-    key = f"threads_from_pass_{sweep}"
+    key = f"threads_from_pass_{pass_index}"
     with reaching(location):
         attributes = open_array(location, GROUP, writable=True).attrs
         return cast(int, attributes.setdefault(key, threads))
@@ -114,22 +114,22 @@ def marked(location: Location, name: str) -> Iterator[bool]:
                 sync(store.delete(key))
 
 
-def write_entry(location: Location, sweep: int, row: int, entry: Entry) -> None:
+def write_entry(location: Location, pass_index: int, row: int, entry: Entry) -> None:
     """Keep a task's outcomes."""
     content = _encode(entry)
     content = HEAD.pack(len(content), hashlib.sha256(content).digest()) + content
     # Whole chunks, so that what lay there before is never read.
     padded = np.frombuffer(content + bytes(-len(content) % CHUNK_BYTES), np.uint8)
     with reaching(location):
-        _journal(resolve(location))[sweep, row, : len(padded)] = padded
+        _journal(resolve(location))[pass_index, row, : len(padded)] = padded
 
 
-def read_entry(location: Location, sweep: int, row: int, after: str) -> Entry | None:
+def read_entry(location: Location, pass_index: int, row: int, after: str) -> Entry | None:
     """A task's entry, if it is whole and follows from `after`."""
     with reaching(location):
-        if not sync(_journal(resolve(location)).store.exists(f"{GROUP}/c.{sweep}.{row}.0")):
+        if not sync(_journal(resolve(location)).store.exists(f"{GROUP}/c.{pass_index}.{row}.0")):
             return None
-    content = _content(location, sweep, row)
+    content = _content(location, pass_index, row)
     return None if content is None else _decode(content, after)
 
 
@@ -138,13 +138,13 @@ def _journal(location: str) -> "zarr.Array[Any]":
     return open_array(location, GROUP, writable=True)
 
 
-def _content(location: Location, sweep: int, row: int) -> bytes | None:
-    stored = read_undamaged(location, GROUP, np.s_[sweep, row, :CHUNK_BYTES])
+def _content(location: Location, pass_index: int, row: int) -> bytes | None:
+    stored = read_undamaged(location, GROUP, np.s_[pass_index, row, :CHUNK_BYTES])
     if stored is None:
         return None
     length, digest = HEAD.unpack_from(stored.data)
     if HEAD.size + length > CHUNK_BYTES:
-        stored = read_undamaged(location, GROUP, np.s_[sweep, row, : HEAD.size + length])
+        stored = read_undamaged(location, GROUP, np.s_[pass_index, row, : HEAD.size + length])
     content = b"" if stored is None else stored[HEAD.size : HEAD.size + length].tobytes()
     return content if hashlib.sha256(content).digest() == digest else None
 

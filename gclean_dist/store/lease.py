@@ -33,7 +33,7 @@ from gclean_dist.store.run import now
 
 GROUP = "status"
 BEAT = 2.0  # seconds between renewals
-PATIENCE = 15.0  # seconds without one, after which a holder elsewhere is taken for dead
+REPAIR_TRIES = 15.0  # seconds without one, after which a holder elsewhere is taken for dead
 
 
 def read_status(location: Location) -> dict[str, Any]:
@@ -143,7 +143,7 @@ def _require_free(location: Location) -> None:
     status = read_status(location)
     if not (holder := status.get("holder")):
         return
-    lives, deadline = holder_lives(holder), time.monotonic() + PATIENCE
+    lives, deadline = holder_lives(holder), time.monotonic() + REPAIR_TRIES
     while lives is None and time.monotonic() < deadline:
         time.sleep(BEAT / 4)
         if (later := read_status(location)) != status:

@@ -2,19 +2,20 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 import zarr
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.catalogue.drift import with_drift_errors
 from gclean_dist.errors import InputError
+from gclean_dist.physics.detector import LISA, Detector, NoiseLevels
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.orbits import Orbits
+from gclean_dist.physics.orbits.table import Orbits
 from gclean_dist.physics.parameters import LDC_COLUMNS, SOURCE_COLUMNS
+from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
-from gclean_dist.search.noise import Noise
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
 from gclean_dist.store.columns import Columns, DamageError, Variable, along, read_group, write_group
 from gclean_dist.store.location import Location, backend, delete, reaching
@@ -36,7 +37,6 @@ def finish_run(
     location: Location, info: RunInfo, result: Result, tables: Mapping[str, Columns]
 ) -> RunInfo:
     """Write the result and further tables, and only then mark the run as complete."""
-    result = with_drift_errors(result)
     write_run(location, replace(read_run(location), complete=False))
     for name in set(info.groups) - {*RESULT_GROUPS, *tables}:
         delete(location, name)
@@ -88,6 +88,7 @@ def _write_result(location: Location, result: Result) -> None:
         response=instrument.response,
         channels=instrument.channels,
         links=instrument.links,
+        detector=asdict(instrument.detector),
     )
 
 
@@ -121,7 +122,9 @@ def read_result(location: Location) -> Result:
     )
     orbits = Orbits(model["orbits"], table["time"], table["positions"])
     return Result(
-        instrument=Instrument(orbits, model["response"], tuple(model["channels"]), model["links"]),
+        instrument=Instrument(
+            orbits, model["response"], tuple(model["channels"]), model["links"], _detector(model)
+        ),
         start=axis["start"],
         duration=axis["duration"],
         band=tuple(axis["band"]),
@@ -137,6 +140,12 @@ def read_result(location: Location) -> Result:
         noise=Noise(noise["frequency"], noise["psd"]),
         windows=stacked(windows, WINDOW_COLUMNS),
     )
+
+
+def _detector(model: Mapping[str, Any]) -> Detector:
+    """A store that names none is of LISA."""
+    stored = model.get("detector", asdict(LISA))
+    return Detector(stored["name"], stored["arm"], NoiseLevels(**stored["noise"]))
 
 
 def read_table(location: Location, name: str) -> Columns:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -7,7 +9,8 @@ from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.tables import binary_table, source_table
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_observation, read_source_list
-from gclean_dist.physics.noise import SCIRD, instrument_psd
+from gclean_dist.physics.detector import LISA, SCIRD
+from gclean_dist.physics.noise import instrument_psd
 from tests.catalogue.sky import BAND, BINARIES, searched
 
 SHORT = {"years": 0.3, "step": 60.0}
@@ -45,9 +48,9 @@ def test_the_noise_has_its_level_and_follows_the_seed(tmp_path):
     data = read_observation(tmp_path / "a.npy").observation
     frequency, psd = signal.welch(data.series[1], 1 / data.step, nperseg=4096)
     rows = (frequency > 5e-4) & (frequency < 6e-3)
-    assert np.mean(psd[rows] / instrument_psd(frequency[rows], levels=SCIRD)) == pytest.approx(
-        1, abs=0.03
-    )
+    assert np.mean(
+        psd[rows] / instrument_psd(frequency[rows], detector=replace(LISA, noise=SCIRD))
+    ) == pytest.approx(1, abs=0.03)
 
 
 def test_the_galaxys_truth_is_written_beside_the_data(tmp_path):

@@ -9,7 +9,8 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.sampling import sample
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives
-from gclean_dist.search.scan import SkyScan, SkyTemplates, scan_here
+from gclean_dist.search.scan.f_statistic import SkyScan, SkyTemplates
+from gclean_dist.search.shards import scan_here
 from tests.search import scene
 
 

@@ -7,15 +7,16 @@ import numpy as np
 
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.formats import InputOptions, read_observation, write_series
+from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import gaussian_noise, instrument_psd
 from gclean_dist.physics.observation import Observation, end_taper
-from gclean_dist.physics.orbits import equal_arm_orbits
+from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.search.passes import search
+from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.state import pose
+from gclean_dist.search.snapshot import pose
 from gclean_dist.store.result import finish_run
 from gclean_dist.store.run import RunInfo, begin_run
 
@@ -73,7 +74,7 @@ def stored(folder, result=None, known=None, name="data.h5", intervals=()):
     names = (
         {"known": {"row": np.array([*known]), "name": np.array([*known.values()])}} if known else {}
     )
-    finish_run(run, info, result or found, names)
+    finish_run(run, info, with_drift_errors(result or found), names)
     return run
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from gclean_dist.catalogue.health import noise_like
 from gclean_dist.catalogue.tables import noise_table
-from gclean_dist.physics.noise import SCIRD, foreground_psd, instrument_psd
-from gclean_dist.search.noise import Noise
+from gclean_dist.physics.detector import LISA, SCIRD
+from gclean_dist.physics.noise import foreground_psd, instrument_psd
+from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.result import WINDOW_COLUMNS
 from tests.catalogue.sky import small_search
 
@@ -22,7 +23,10 @@ def test_a_source_left_in_or_a_wrong_level_is_flagged():
 
 def test_the_foreground_is_told_from_an_instrument_of_other_levels():
     frequency = np.linspace(3e-4, 2.5e-2, 2000)
-    instrument, foreground = instrument_psd(frequency, levels=SCIRD), 2 * foreground_psd(frequency)
+    instrument, foreground = (
+        instrument_psd(frequency, detector=replace(LISA, noise=SCIRD)),
+        2 * foreground_psd(frequency),
+    )
     scatter = np.random.default_rng(0).normal(1, 0.02, len(frequency))
     noise = Noise(frequency, np.tile((instrument + foreground) * scatter, (2, 1)))
     table = noise_table(replace(small_search()[1], noise=noise))

@@ -42,7 +42,7 @@ def client(scheduler_file, reference):
         rig.worker(scheduler_file),
         rig.scheduler(scheduler_file) as client,
     ):
-        client.wait_for_workers(2, rig.PATIENCE)
+        client.wait_for_workers(2, rig.REPAIR_TRIES)
         yield client
 
 

@@ -15,7 +15,7 @@ from gclean_dist.api.running import run_to_store
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import gaussian_noise, instrument_psd
-from gclean_dist.physics.orbits import equal_arm_orbits
+from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.store import read_table
 
@@ -24,7 +24,7 @@ SETTINGS = {"fmin": 2.0e-3, "fmax": 2.3e-3, "effort": "quick"}
 FLAGS = [word for name, value in SETTINGS.items() for word in (f"--{name}", str(value))]
 GCLEAN = [sys.executable, "-m", "gclean_dist"]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-STEP, SOURCES, PATIENCE = 100.0, 24, 300
+STEP, SOURCES, REPAIR_TRIES = 100.0, 24, 300
 
 
 def binaries():
@@ -71,7 +71,7 @@ def contents(folder):
 
 
 def wait_until(condition, process=None):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + REPAIR_TRIES
     while not condition():
         assert time.monotonic() < deadline
         assert process is None or process.poll() is None, process.communicate()

@@ -221,15 +221,15 @@ def failing(client, fails):
     """Make the workers' windows raise wherever `fails(job)`."""
 
     def sabotage(undo):
-        from gclean_dist.cluster import tasks
-        from gclean_dist.search.clean import clean
+        from gclean_dist.search.job import Job
 
         def faulty(job, scan):
             if fails(job):
                 raise FloatingPointError("scripted")
-            return clean(job, scan)
+            return job.pass_.run(job, scan)
 
-        tasks.clean = clean if undo else faulty
+        Job.intact = getattr(Job, "intact", Job.run)
+        Job.run = Job.intact if undo else faulty
 
     client.run(sabotage, False)
     try:
@@ -253,7 +253,7 @@ def test_a_window_that_fails_leaves_the_others(reference, out, client, gclean_ru
 
 
 def test_a_pass_in_which_every_window_fails_stops_the_run(reference, out, client, gclean_run):
-    with failing(client, lambda job: job.sweep.index >= 1):
+    with failing(client, lambda job: job.pass_.index >= 1):
         status, _, errors = gclean_run(out)
     assert status == 1
     assert "failed in pass 1" in errors
@@ -264,15 +264,14 @@ POISON = """
 import os
 
 def dask_setup(worker):
-    from gclean_dist.cluster import tasks
-    from gclean_dist.search.clean import clean
+    from gclean_dist.search.job import Job
 
     def fatal(job, scan):
-        if (job.sweep.index, job.window.index) == (5, 4):
+        if (job.pass_.index, job.window.index) == (5, 4):
             os._exit(1)
-        return clean(job, scan)
+        return job.pass_.run(job, scan)
 
-    tasks.clean = fatal
+    Job.run = fatal
 """
 
 

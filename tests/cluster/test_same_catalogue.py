@@ -11,11 +11,11 @@ import pytest
 from distributed import Security, get_task_stream
 
 from gclean_dist.bank.tiers import build_bank
-from gclean_dist.catalogue.drift import with_drift_errors
 from gclean_dist.formats import read_observation
-from gclean_dist.search.passes import search
+from gclean_dist.inference.drift import with_drift_errors
+from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.state import pose
+from gclean_dist.search.snapshot import pose
 from gclean_dist.store import read_result, read_table
 from tests.cluster import rig
 

@@ -1,26 +1,24 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import welch
 
-from gclean_dist.physics.constants import ARM_SECONDS
-from gclean_dist.physics.noise import (
-    SANGRIA,
-    SCIRD,
-    foreground_psd,
-    gaussian_noise,
-    instrument_psd,
-)
+from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD
+from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
 
 
 @pytest.mark.parametrize(("levels", "published"), [(SCIRD, 1.303608e-42), (SANGRIA, 6.080696e-43)])
 def test_a_has_the_ldc_level(levels, published):
-    assert instrument_psd(np.array(3e-3), levels=levels) / published == pytest.approx(1, rel=1e-5)
+    assert instrument_psd(
+        np.array(3e-3), detector=replace(LISA, noise=levels)
+    ) / published == pytest.approx(1, rel=1e-5)
 
 
 def test_x_is_the_textbook_michelson():
     f = np.geomspace(1e-4, 5e-2, 30)
     omega, c = 2 * np.pi * f, 299_792_458
-    x = omega * ARM_SECONDS
+    x = omega * LISA.arm_seconds
     mass = (2.4e-15 / (omega * c)) ** 2 * (1 + (4e-4 / f) ** 2) * (1 + (f / 8e-3) ** 4)
     optical = (7.9e-12 * omega / c) ** 2 * (1 + (2e-3 / f) ** 4)
     expected = 16 * np.sin(x) ** 2 * (optical + (3 + np.cos(2 * x)) * mass)

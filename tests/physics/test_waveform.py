@@ -6,9 +6,10 @@ import pytest
 from fastgb.fastgb import FastGB
 from scipy import fft
 
-from gclean_dist.physics.constants import ARM, LIGHT_SPEED, YEAR
+from gclean_dist.physics.constants import LIGHT_SPEED, YEAR
+from gclean_dist.physics.detector import LISA
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.orbits import Orbits, equal_arm_orbits
+from gclean_dist.physics.orbits.table import Orbits, equal_arm_orbits
 from gclean_dist.physics.parameters import binaries_from_sources, sources_from_binaries
 from gclean_dist.physics.sampling import complex_series, sample
 from gclean_dist.physics.synthesis import synthesize
@@ -32,7 +33,7 @@ def error(ours, theirs):
 @pytest.mark.parametrize("frequency", np.geomspace(3e-4, 3e-2, 7))
 def test_agrees_with_fastgb_in_amplitude_and_phase(frequency):
     binary, size = random_binary(frequency, int(frequency * 1e6)), 4096
-    orbits = SimpleNamespace(L=ARM, compute_position=lambda t, i: ORBITS.at(t)[:, [i[0] - 1]])
+    orbits = SimpleNamespace(L=LISA.arm, compute_position=lambda t, i: ORBITS.at(t)[:, [i[0] - 1]])
     model = FastGB(orbits, T=YEAR, N=size)
     x, y, z, first = model.get_fd_tdixyz(binary[[0, 1, 2, 4, 3, 5, 6, 7]][None])
     theirs = np.array([(z - x) / np.sqrt(2), (x - 2 * y + z) / np.sqrt(6)])[:, 0]

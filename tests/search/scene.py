@@ -10,11 +10,11 @@ from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.noise import gaussian_noise, instrument_psd
 from gclean_dist.physics.observation import Observation, end_taper
-from gclean_dist.physics.orbits import equal_arm_orbits
+from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.state import pose
+from gclean_dist.search.snapshot import pose
 
 LISA = Instrument(equal_arm_orbits(0.0, 2 * YEAR))
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gclean_dist.conditioning.notches import notched
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.parameters import sources_from_binaries
-from gclean_dist.search.clean import clean
-from gclean_dist.search.job import Pass
-from gclean_dist.search.notches import notched
-from gclean_dist.search.passes import execute_here, search
-from gclean_dist.search.state import NO_SOURCES, assess, residual_spectrum
+from gclean_dist.physics.parameters import NO_SOURCES, sources_from_binaries
+from gclean_dist.search.passes.measure import Measure
+from gclean_dist.search.passes.refine import Refine
+from gclean_dist.search.passes.survey import Survey
+from gclean_dist.search.pipeline import execute_here, search
+from gclean_dist.search.snapshot import residual_spectrum, take_snapshot
 from tests.search import scene
 
 BAND = 3e-3, 3.1e-3
@@ -34,18 +35,18 @@ def test_sources_are_subtracted_to_a_millionth_of_their_power(frequency, gaps):
     observation = scene.observe(truth, 1.05 * frequency, 2, noise=0)
     observation = with_gaps(observation) if gaps else observation
     problem = scene.problem(observation, (0.99 * frequency, 1.01 * frequency))
-    state = assess(problem, scene.LISA, sources_from_binaries(truth, YEAR / 2))
+    snapshot = take_snapshot(problem, scene.LISA, sources_from_binaries(truth, YEAR / 2))
     assert problem.leaky == gaps
-    assert power(state.strip.residual) < 1e-6 * power(problem.spectrum)
+    assert power(snapshot.strip.residual) < 1e-6 * power(problem.spectrum)
 
 
 def test_after_several_passes_the_jobs_hold_the_residual_of_their_sources():
     truth = scene.binaries(np.sort(np.random.default_rng(3).uniform(*BAND, 120)), 40, 4)
     problem, jobs = scene.problem(scene.observe(truth, 3.2e-3, 5), BAND), []
-    state = assess(problem, scene.LISA, NO_SOURCES)
-    sweeps = Pass(0, "survey"), Pass(1, "refine", 1), Pass(2, "refine", 1), Pass(3, "measure")
+    snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
+    passes = Survey(0), Refine(1, 1), Refine(2, 1), Measure(3)
     outcomes = execute_here(
-        state.stage, sweeps, state.strip, lambda job: jobs.append(job) or clean(job)
+        snapshot.stage, passes, snapshot.strip, lambda job: jobs.append(job) or job.run()
     )[-1]
     sources = np.concatenate([outcome.sources for outcome in outcomes])
     exact = residual_spectrum(problem.observation, scene.LISA, sources)
@@ -61,9 +62,9 @@ def test_windows_wait_for_the_whole_band_only_while_it_matters(gaps, stages):
     observation, lengths = scene.observe(np.empty((0, 8)), 3.2e-3, 6), []
     observation = with_gaps(observation) if gaps else observation
 
-    def execute(stage, sweeps, whole):
-        lengths.append(len(sweeps))
-        return execute_here(stage, sweeps, whole)
+    def execute(stage, passes, whole):
+        lengths.append(len(passes))
+        return execute_here(stage, passes, whole)
 
     search(scene.problem(observation, BAND, effort="quick", population_prior=False), execute)
     assert lengths == stages

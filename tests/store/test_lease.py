@@ -31,7 +31,7 @@ def test_a_holder_elsewhere_that_renews_keeps_the_store(store, monkeypatch):
 
 
 def test_a_silent_holder_elsewhere_loses_the_store(store, monkeypatch):
-    monkeypatch.setattr(lease, "PATIENCE", 0.2)
+    monkeypatch.setattr(lease, "REPAIR_TRIES", 0.2)
     write_attributes(store, "status", {"holder": ELSEWHERE})
     with lease.claim(store) as held:
         held.announce()

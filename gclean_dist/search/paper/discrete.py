@@ -23,7 +23,7 @@ from gclean_dist.search.paper.projection import (
     polarisations,
     ridged,
 )
-from gclean_dist.search.scan import Scores, best_of
+from gclean_dist.search.shards import Scores, best_of
 
 PIXEL_SAMPLES = 2**14  # pixels times samples to score at once: they fit the cache
 # The F-statistic is computed in single precision and with a ridge, so it may be this much low.

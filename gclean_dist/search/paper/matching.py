@@ -9,15 +9,15 @@ from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.bank import fdot
 from gclean_dist.bank.paper import DiscreteBank
 from gclean_dist.bank.sky import ANTENNA_PHASE
-from gclean_dist.physics.long_wavelength import modulation_index
+from gclean_dist.physics.paper.long_wavelength import modulation_index
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.sampling import complex_series
-from gclean_dist.search.field import Field, Patch
+from gclean_dist.search.band.patches import Patch, WindowModel
 from gclean_dist.search.job import Job
 from gclean_dist.search.paper.discrete import DiscreteScan, DiscreteTemplates
 from gclean_dist.search.paper.projection import Projection, best_free, best_listed, project
-from gclean_dist.search.peaks import Peaks, finder_for
-from gclean_dist.search.scan import Scan
+from gclean_dist.search.scan.peaks import Peaks, finder_for
+from gclean_dist.search.shards import Scan
 
 FINENESS = 2
 BANK = DiscreteBank()
@@ -50,17 +50,17 @@ class Matcher(Protocol):
         """Each place's best SNR² over ι, ψ and φ0, and the (a₊, a×) that earn it."""
 
 
-def matcher_for(field: Field, scan: Scan) -> Matcher:
+def matcher_for(model: WindowModel[Job], scan: Scan) -> Matcher:
     """The matcher that the settings ask for."""
-    return (DiscreteMatcher if field.job.settings.discrete_bank else SharedMatcher)(field, scan)
+    return (DiscreteMatcher if model.data.settings.discrete_bank else SharedMatcher)(model, scan)
 
 
 class SharedMatcher:
     """The bank and the scan of `multifit`, in which ι, ψ and φ0 are continuous."""
 
-    def __init__(self, field: Field, scan: Scan) -> None:
-        prior = field.job.population.prior(field.job.settings.threshold)
-        self._finder = finder_for(field, prior, scan)
+    def __init__(self, model: WindowModel[Job], scan: Scan) -> None:
+        prior = model.data.population.prior(model.data.settings.threshold)
+        self._finder = finder_for(model, prior, scan)
 
     @property
     def templates(self) -> int:
@@ -80,9 +80,9 @@ class SharedMatcher:
 class DiscreteMatcher:
     """The paper's own bank."""
 
-    def __init__(self, field: Field, scan: Scan) -> None:
-        job, centre = field.job, field.job.window.centre
-        sampling = field.whitening(centre, job.window.patch_size)[0]._replace(first_bin=centre)
+    def __init__(self, model: WindowModel[Job], scan: Scan) -> None:
+        job, centre = model.data, model.data.window.centre
+        sampling = model.whitening(centre, job.window.patch_size)[0]._replace(first_bin=centre)
         self._sky, self._scan = DiscreteTemplates(BANK, sampling, job.start), scan
         self._finer, self._reference = BANK.amplitudes(FINENESS), job.start + job.duration / 2
         self.templates, self.depth = 0, float(np.sqrt(job.settings.threshold))

@@ -7,8 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
-from gclean_dist.lanes import power_of_two
-from gclean_dist.physics.modulation import doppler_bandwidth
+from gclean_dist.physics.paper.modulation import doppler_bandwidth
 from gclean_dist.physics.parameters import (
     AMPLITUDES,
     FREQUENCY,
@@ -18,9 +17,10 @@ from gclean_dist.physics.parameters import (
 )
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives, parameter_steps, waves
-from gclean_dist.search.field import Field
+from gclean_dist.search.band.noise import Noise, estimate_noise
+from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.job import RECORD_COLUMNS, Job
-from gclean_dist.search.noise import Noise, estimate_noise
+from gclean_dist.simd import power_of_two
 
 # Pieces are averaged if the metric puts them within this mismatch of the one most like their sum.
 # A secondary maximum overlaps as well as a near neighbour, but the metric puts it beyond one.
@@ -63,7 +63,7 @@ def _cut(border: int, below: FloatArray, above: FloatArray) -> float:
     return float(marks[widest] + marks[widest + 1]) / 2
 
 
-def cleaned_field(job: Job) -> Field:
+def cleaned_model(job: Job) -> WindowModel[Job]:
     """A window with margins, lest a bright source just outside pass for a swarm inside.
 
     The noise is taken as steady: until they are subtracted, its seasons are the sources' own.
@@ -71,7 +71,7 @@ def cleaned_field(job: Job) -> Field:
     window = job.window
     first, stop = window.first - window.patch_size, window.stop + window.patch_size
     steady = replace(job, swing=np.ones((len(job.residual), 1)))
-    return Field(steady, (max(first, window.spread), stop))
+    return WindowModel(steady, (max(first, window.spread), stop))
 
 
 def with_noise_left(job: Job, pieces: FloatArray) -> Job:
@@ -81,13 +81,13 @@ def with_noise_left(job: Job, pieces: FloatArray) -> Job:
     """
     if not len(pieces):
         return job
-    window, field = job.window, cleaned_field(job)
+    window, model = job.window, cleaned_model(job)
     for source in _sources(job, pieces)[0]:
-        at = np.clip(source[FREQUENCY] * job.duration, *field.bins)
-        field.replace(field.patch(round(at), 0), source[None])
-    own = field.residual[:, window.first - job.first_bin : window.stop - job.first_bin]
+        at = np.clip(source[FREQUENCY] * job.duration, *model.bins)
+        model.replace(model.patch(round(at), 0), source[None])
+    own = model.residual[:, window.first - job.first_bin : window.stop - job.first_bin]
     live = 2 * np.sum(np.abs(job.weight_harmonics) ** 2) - abs(job.weight_harmonics[0]) ** 2
-    noise = estimate_noise(own, window.first, job.duration, live, field.sources[:, FREQUENCY])
+    noise = estimate_noise(own, window.first, job.duration, live, model.sources[:, FREQUENCY])
     return replace(job, noise=noise) if is_quieter(noise, job.noise) else job
 
 
@@ -98,12 +98,12 @@ def is_quieter(noise: Noise, than: Noise) -> bool:
 
 def _sources(job: Job, pieces: FloatArray) -> tuple[FloatArray, FloatArray]:
     """`rebuild` for pieces from anywhere in a window."""
-    window, settings, field = job.window, job.settings, cleaned_field(job)
+    window, settings, model = job.window, job.settings, cleaned_model(job)
     found: list[tuple[FloatArray, FloatArray]] = [(pieces[:0], np.empty(0))]
     for cluster in _clusters(pieces, 2 * window.spread / job.duration):
         bins = cluster[:, FREQUENCY] * job.duration
         size = int(power_of_two(np.ptp(bins) + window.patch_size))
-        sampling = field.whitening(round((bins.min() + bins.max()) / 2), size)[0]
+        sampling = model.whitening(round((bins.min() + bins.max()) / 2), size)[0]
         found.append(rebuild(cluster, sampling, gain=settings.gain, overlap=settings.group_overlap))
     sources, snr = zip(*found, strict=True)
     return np.concatenate(sources), np.concatenate(snr)

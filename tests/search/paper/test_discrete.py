@@ -9,10 +9,10 @@ from gclean_dist import paper
 from gclean_dist.bank.paper import DiscreteBank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.long_wavelength import envelope, paper_orbits
+from gclean_dist.physics.paper.long_wavelength import envelope, paper_orbits
 from gclean_dist.physics.sampling import sample
 from gclean_dist.search.paper import discrete
-from gclean_dist.search.scan import best_of
+from gclean_dist.search.shards import best_of
 
 SMALL = DiscreteBank(nside=2, frequencies=3, inclinations=3, polarisations=3, phases=4)
 SIZE, FIRST_BIN, STEPS = 32, 30_001, range(44, 53)

@@ -13,18 +13,18 @@ from gclean_dist.bank.tiers import build_bank
 from gclean_dist.errors import InputError
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.long_wavelength import paper_orbits
 from gclean_dist.physics.observation import Observation, end_taper
-from gclean_dist.physics.paper_examples import BAND, ISOLATED, OVERLAPPING, UNIT
+from gclean_dist.physics.paper.examples import BAND, ISOLATED, OVERLAPPING, UNIT
+from gclean_dist.physics.paper.long_wavelength import paper_orbits
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.search.clean import clean
+from gclean_dist.search.band.windows import STORED_PATCHES, searched_bins, tiling
 from gclean_dist.search.job import RECORD_COLUMNS
-from gclean_dist.search.paper.replay import reconstruct
-from gclean_dist.search.passes import execute_here, search
-from gclean_dist.search.scan import SkyScan, best_of, scan_here
+from gclean_dist.search.pipeline import execute_here, search
+from gclean_dist.search.replay import reconstruct
+from gclean_dist.search.scan.f_statistic import SkyScan
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.state import pose
-from gclean_dist.search.windows import STORED_PATCHES, searched_bins, tiling
+from gclean_dist.search.shards import best_of, scan_here
+from gclean_dist.search.snapshot import pose
 
 LOW_BAND = (0.995e-3, 1.005e-3)
 SAMPLES = 2**17
@@ -35,7 +35,7 @@ def run(observation, band, scan=scan_here, start_from=None, **options):
     settings, records = Settings(method="paper", **options), {}
 
     def logged(job):
-        outcome = clean(job, scan)
+        outcome = job.run(scan)
         records.setdefault(job.window.index, outcome.record)
         return outcome
 
@@ -115,8 +115,8 @@ def test_reconstruction_from_the_record_needs_no_scan(three, monkeypatch):
 
 
 def test_a_record_of_other_windows_is_refused(three, monkeypatch):
-    monkeypatch.setattr("gclean_dist.search.windows.PATCH_ROOM", 200)
-    monkeypatch.setattr("gclean_dist.search.paper.replay.tiling", tiling.__wrapped__)  # not cached
+    monkeypatch.setattr("gclean_dist.search.band.windows.PATCH_ROOM", 200)
+    monkeypatch.setattr("gclean_dist.search.replay.tiling", tiling.__wrapped__)  # not cached
     with pytest.raises(InputError, match="another release"):
         reconstruct(three.result, three.records, three.settings)
 

@@ -3,7 +3,7 @@ import pytest
 
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.long_wavelength import paper_orbits
+from gclean_dist.physics.paper.long_wavelength import paper_orbits
 from gclean_dist.physics.parameters import binaries_from_sources, sources_from_binaries
 from gclean_dist.physics.sampling import sample
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives

@@ -1,0 +1,176 @@
+"""Find glitches and black-hole mergers by their excess power in short stretches of time.
+
+One weight serves the whole band, so cutting a stretch out costs signal at every frequency. A
+stretch is cut where its excess noise, averaged over the frequencies where binaries are found,
+costs more than that. Short frames go first, and longer ones see only what those left: a glitch
+takes minutes, and an inspiral as many days as it is loud.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+from scipy.special import gammainccinv
+
+from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.conditioning.notches import RAMP, notched, runs
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.noise import foreground_psd, instrument_psd
+
+FRAME_SECONDS = (500, 2_000, 8_000, 32_000)
+FEWEST_FRAMES = 16  # for a median spectrum
+MEDIAN_FRAMES = 400  # give each bin's level to 7%
+FALSE_ALARM = 1e-10  # a frame, in Gaussian noise
+WIDENING = 1.5  # a narrow band alone would hold too few bins to see a transient by
+CROWDED_BELOW = 5e-3  # Hz: binaries thin out above, and excess noise there matters less
+# The foreground swings twice a year. A median over five weeks follows that, but no merger.
+SWING_CELL, SWING_CELLS = 5 * 86_400.0, 7
+# What stays below this share of the nominal noise is harmless, even in data with no noise.
+NOISE_FLOOR = 0.1
+LARGEST_SHARE = 0.25  # of the span; data that would lose more are unsteady rather than glitchy
+# Where, and for how long before the peak, an inspiral is looked for. This decides only the name.
+INSPIRAL_BAND, INSPIRAL_SECONDS = (3e-4, 2e-3), (3_000, 10_000, 30_000)
+UNIT = 1e-20  # keeps squares within single precision
+BATCH = 2**17  # samples transformed at once
+
+
+@dataclass(frozen=True, eq=False)
+class _Spectrogram:
+    """Hann frames of `length` samples that overlap by half, and each bin's usual power."""
+
+    frames: FloatArray  # (channel, frame, sample), a view
+    bins: slice
+    frequency: FloatArray
+    usual: FloatArray  # (channel, bin)
+
+    @property
+    def length(self) -> int:
+        return self.frames.shape[-1]
+
+
+def find_transients(
+    series: FloatArray,
+    weight: FloatArray,
+    step: float,
+    instrument: Instrument,
+    band: tuple[float, float],
+) -> tuple[FloatArray, list[tuple[str, int, int]]]:
+    """The weight with transients cut out, and their (kind, first sample, stop)."""
+    band = band[0] / WIDENING, min(band[1] * WIDENING, 0.5 / step)
+    original = data = (series[:2] * (weight / UNIT)).astype(np.float32)  # T would add little
+    cut = np.zeros(len(weight), bool)
+    result = weight
+    for length in sorted({2 ** round(np.log2(max(8, span / step))) for span in FRAME_SECONDS}):
+        spectrogram = _spectrogram(data, result, length, step, instrument, band)
+        if spectrogram is None:
+            continue
+        loud = _loud_frames(spectrogram, step, band, LARGEST_SHARE - cut.mean())
+        if loud.any():
+            cut[length // 4 :][: len(loud) * length // 2] |= np.repeat(loud, length // 2)
+            notches = notched(np.ones(len(weight)), runs(cut), RAMP / step)
+            result, data = weight * notches, original * notches.astype(np.float32)
+    return result, [(_kind(original, one, step, instrument), *one) for one in _events(cut, step)]
+
+
+def _spectrogram(
+    data: FloatArray,
+    weight: FloatArray,
+    length: int,
+    step: float,
+    instrument: Instrument,
+    band: tuple[float, float],
+) -> _Spectrogram | None:
+    """None if frames of this length resolve nothing of the band, or are too few."""
+    span, hop = length * step, length // 2
+    bins = slice(max(2, int(np.ceil(band[0] * span))), min(hop, int(band[1] * span) + 1))
+    if bins.start >= bins.stop or len(weight) < FEWEST_FRAMES * length:
+        return None
+    frames = sliding_window_view(data, length, axis=1)[:, ::hop]
+    cover = sliding_window_view(weight, length)[::hop].mean(axis=1)
+    whole = np.flatnonzero(cover > 0.95 * np.quantile(cover, 0.9))
+    if len(whole) < FEWEST_FRAMES:
+        return None
+    sample = _power(frames[:, whole[:: -(-len(whole) // MEDIAN_FRAMES)]], bins)
+    frequency = np.arange(bins.start, bins.stop) / span
+    nominal = instrument_psd(
+        frequency, instrument.channels[0], instrument.response, instrument.detector
+    )
+    floor = NOISE_FLOOR * nominal / UNIT**2 * 3 * length / (16 * step)
+    usual = np.maximum(np.median(sample, axis=1) / np.log(2), floor)
+    return _Spectrogram(frames, bins, frequency, usual)
+
+
+def _power(frames: FloatArray, bins: slice) -> FloatArray:
+    length = frames.shape[-1]
+    hann = np.sin(np.pi * np.arange(length, dtype=np.float32) / length) ** 2
+    return np.abs(fft.rfft(frames * hann, overwrite_x=True)[..., bins]) ** 2
+
+
+def _loud_frames(
+    spectrogram: _Spectrogram, step: float, band: tuple[float, float], allowance: float
+) -> BoolArray:
+    """Frames whose excess is neither chance nor worth keeping; at most the share `allowance`."""
+    frames, span = spectrogram.frames, spectrogram.length * step
+    density = 1 / (1 + (spectrogram.frequency / CROWDED_BELOW) ** 2)
+    share = density / density.sum()
+    scale = share / spectrogram.usual / len(frames)
+    batches = np.array_split(frames, -(-frames[0].size // BATCH), axis=1)
+    level = np.concatenate(
+        [(_power(batch, spectrogram.bins) @ scale[..., None]).sum(0)[:, 0] for batch in batches]
+    )
+    level /= _swing(level, span / 2)
+
+    freedom = len(frames) * max(1, 0.5 / (share @ share))  # Hann bins are pairwise correlated
+    by_chance = gammainccinv(freedom, FALSE_ALARM) / freedom
+    whole_band = CROWDED_BELOW * np.ptp(np.arctan(np.array(band) / CROWDED_BELOW))
+    resolved = min(1, density.sum() / span / whole_band)
+    # A frame's window holds 3/8 of its span; cutting it out costs half its span and a ramp.
+    worth_keeping = 1 + (span / 2 + RAMP) / (3 / 8 * span) / resolved
+    return level > max(by_chance, worth_keeping, np.quantile(level, min(1, 1 - allowance)))
+
+
+def _swing(level: FloatArray, hop: float) -> FloatArray:
+    """The slow rise of a level above its usual value of one, at frames `hop` seconds apart."""
+    cells = np.array_split(level, np.clip(round(len(level) * hop / SWING_CELL), 1, len(level)))
+    medians = np.pad([np.median(cell) for cell in cells], SWING_CELLS // 2, mode="reflect")
+    slow = np.median(sliding_window_view(medians, SWING_CELLS), axis=1)
+    centres = (np.arange(len(cells)) + 0.5) * len(level) / len(cells)
+    return np.maximum(1, np.interp(np.arange(len(level)), centres, slow))
+
+
+def _events(cut: BoolArray, step: float) -> list[tuple[int, int]]:
+    """Stretches that are cut, with the ragged start of an inspiral joined to its merger."""
+    events: list[tuple[int, int]] = []
+    for first, stop in runs(cut)[::-1].tolist():
+        later = events[-1] if events else None
+        if later and later[0] - stop < min(FRAME_SECONDS[-1] / step, 4 * (later[1] - later[0])):
+            events[-1] = first, later[1]
+        else:
+            events.append((first, stop))
+    return events[::-1]
+
+
+def _kind(data: FloatArray, event: tuple[int, int], step: float, instrument: Instrument) -> str:
+    """A merger has an inspiral before its peak; a glitch has as much power after it, or more."""
+    reach = round(2 * INSPIRAL_SECONDS[-1] / step)
+    low = max(0, event[0] - reach)
+    stretch = data[:, low : event[1] + reach]
+    samples = stretch.shape[1]
+    fade = notched(np.ones(samples), np.array([[0, 1], [samples - 1, samples]]), reach / 4)
+    size = fft.next_fast_len(samples, real=True)
+    f = fft.rfftfreq(size, step)
+    model = instrument.channels[0], instrument.response, instrument.detector
+    gain = (instrument_psd(f, *model) + foreground_psd(f, *model)) ** -0.5
+    gain *= np.exp(-((INSPIRAL_BAND[0] / np.maximum(f, f[1])) ** 4) - (f / INSPIRAL_BAND[1]) ** 4)
+    # Positive frequencies only, so that the power follows the envelope.
+    power = (np.abs(fft.ifft(fft.rfft(stretch * fade, size) * gain, size)) ** 2).sum(axis=0)
+    peak = event[0] - low + int(np.argmax(power[event[0] - low : event[1] - low]))
+    near = max(2, round(INSPIRAL_SECONDS[0] / 5 / step))
+    for seconds in INSPIRAL_SECONDS:
+        far = min(round(seconds / step), peak, samples - peak - 1)
+        before, after = power[peak - far : peak - near], power[peak + near + 1 : peak + far + 1]
+        scatter = np.sqrt(2 / (seconds * INSPIRAL_BAND[1] * len(data)))
+        if far > near and before.mean() > after.mean() * (1.5 + 5 * scatter):
+            return "merger"
+    return "glitch"

@@ -1,0 +1,120 @@
+"""Series on their way out: the residual in its input's layout, and simulated data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.errors import InputError
+from gclean_dist.formats.atomic import replacing
+from gclean_dist.formats.inputs.detection import Input, Location, input_paths, open_recording
+from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.formats.inputs.recording import (
+    HDF5_SUFFIXES,
+    Recording,
+    blocks,
+    find_grid,
+    true_grid,
+)
+from gclean_dist.formats.inputs.sangria import write_sangria
+from gclean_dist.formats.inputs.tables import TABLE_SUFFIXES, write_table
+from gclean_dist.formats.memory import require_memory
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.synthesis import synthesize
+
+MODEL_BLOCK = 2**21  # samples made at once: each block costs some time for every binary
+SERIES_SUFFIXES = (*HDF5_SUFFIXES, *TABLE_SUFFIXES)
+STRAIN_LABELS = {"I": "h", "II": "h2"}
+
+
+def write_residual(
+    data: Input, options: InputOptions, binaries: FloatArray, instrument: Instrument, out: Location
+) -> None:
+    """Write the input less `binaries`, rows of `LDC_COLUMNS`, as `instrument` sees them.
+
+    The result has the input's layout, units, sampling and gaps. Arrays go to a `.npz` file.
+    A plain table can also be written as another kind, or as Sangria, by the suffix of `out`.
+    """
+    out = Path(out)
+    suffix = out.suffix.lower()
+    sources = [*input_paths(data), *([Path(options.orbits)] if options.orbits else [])]
+    if out.exists() and any(path.exists() and out.samefile(path) for path in sources):
+        raise InputError(f"{out}: is an input, and the residual would replace it")
+    with open_recording(data, options) as recording:
+        model = _model(recording, options, binaries, instrument)
+        if suffix in recording.suffixes:
+            with replacing(out) as partial:
+                recording.write_less(partial, model)
+        elif recording.suffixes == HDF5_SUFFIXES:
+            raise InputError(f"{out}: the residual of {recording.layout} is HDF5; name it .h5")
+        else:
+            _check_suffix(out)
+            _write_columns(out, *_residual_columns(recording, options, model), instrument)
+
+
+def write_series(
+    out: Location, series: FloatArray, instrument: Instrument, start: float, step: float
+) -> None:
+    """Write the instrument's channels (channel, sample) as a table, or as Sangria for `.h5`."""
+    _check_suffix(Path(out))
+    times = start + np.arange(series.shape[1]) * step
+    _write_columns(
+        Path(out), times, dict(zip(instrument.channels, series, strict=True)), instrument
+    )
+
+
+def _model(
+    recording: Recording, options: InputOptions, binaries: FloatArray, instrument: Instrument
+) -> Iterator[tuple[slice, FloatArray]]:
+    """The binaries' signal in the recording's channels and units; zero in its gaps."""
+    stated = find_grid(recording)
+    grid = true_grid(recording, stated, options)[0]
+    instrument = replace(instrument, channels=recording.channels)
+    first = 0
+    signal: FloatArray = np.empty((0, 0))
+    for block in blocks(recording, stated):
+        if block.index[-1] >= first + signal.shape[1]:
+            # The last stretch is a whole one too: a short one would not fade in smoothly.
+            samples = min(MODEL_BLOCK, grid.samples)
+            first = min(block.index[0], grid.samples - samples)
+            start = grid.start + first * grid.step
+            signal = synthesize(binaries, instrument, start, grid.step, samples)
+        yield block.rows, signal[:, block.index - first] * (recording.unit * block.present)
+
+
+def _residual_columns(
+    recording: Recording, options: InputOptions, model: Iterator[tuple[slice, FloatArray]]
+) -> tuple[FloatArray, Mapping[str, FloatArray]]:
+    """Times in seconds and channels in our units, with NaN in the gaps."""
+    shape = len(recording.channels) + 1, recording.rows
+    require_memory(recording.source, 16 * shape[0] * shape[1], "its residual as another table")
+    table = np.empty(shape)
+    stated = find_grid(recording)
+    grid = true_grid(recording, stated, options)[0]
+    for block, (rows, signal) in zip(blocks(recording, stated), model, strict=True):
+        table[0, rows] = grid.start + block.index * grid.step
+        table[1:, rows] = np.where(block.present, block.values - signal / recording.unit, np.nan)
+    return table[0], dict(zip(recording.channels, table[1:], strict=True))
+
+
+def _check_suffix(out: Path) -> None:
+    if out.suffix.lower() not in SERIES_SUFFIXES:
+        raise InputError(f"{out}: a series is written as {', '.join(SERIES_SUFFIXES)}")
+
+
+def _write_columns(
+    out: Path, times: FloatArray, channels: Mapping[str, FloatArray], instrument: Instrument
+) -> None:
+    suffix = out.suffix.lower()
+    generation = {"tdi-1.5": 1.5, "tdi-2": 2.0}.get(instrument.response)
+    # A table has only its labels to state the generation in.
+    mark = "2" if generation == 2 and suffix in TABLE_SUFFIXES else ""
+    labels: Sequence[str] = [STRAIN_LABELS.get(name, name + mark) for name in channels]
+    columns = {"t": times, **dict(zip(labels, channels.values(), strict=True))}
+    with replacing(out) as partial:
+        if suffix in HDF5_SUFFIXES:
+            write_sangria(partial, columns, generation, instrument.orbits.name)
+        else:
+            write_table(partial, suffix, columns)

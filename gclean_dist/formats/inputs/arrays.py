@@ -1,0 +1,206 @@
+"""Named columns in memory, in time or in frequency: what every plain table comes down to."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.errors import InputError
+from gclean_dist.formats.inputs.columns import (
+    HEAD_ROWS,
+    Roles,
+    find_roles,
+    is_clock,
+    is_known,
+    usual_labels,
+)
+from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.formats.inputs.recording import Recording, Subtraction
+from gclean_dist.formats.memory import require_memory
+from gclean_dist.formats.text import split_label
+
+Arrays = Mapping[str, ArrayLike] | NDArray[Any]
+FREQUENCY_NAMES = ("f", "freq", "freqs", "frequency", "frequencies")
+WIDEST = 16  # columns; an array with no more rows than this holds a column in each row
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A table's columns, which `subtract` changes in place, and their roles.
+
+    A spectrum is held as its time series, with the `bins` that were given.
+    """
+
+    source: str
+    labels: tuple[str, ...]
+    values: tuple[NDArray[Any], ...]
+    roles: Roles
+    start: float = 0.0
+    step: float | None = None  # where there is no time column
+    bins: slice | None = None
+    assumed: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> int:
+        return len(self.values[next(iter(self.roles.channels.values()))])
+
+    def times(self, rows: slice) -> FloatArray:
+        if self.roles.time is None:
+            return self.start + np.arange(rows.start, rows.stop) * (self.step or 1.0)
+        return self.values[self.roles.time][rows].astype(float) * self.roles.seconds
+
+    def channels(self, rows: slice) -> FloatArray:
+        """(channel, row) values, NaN where flagged."""
+        values = np.array([self.values[i][rows] for i in self.roles.channels.values()], float)
+        for flag in self.roles.flags:
+            values[:, np.nan_to_num(self.values[flag][rows]) != 0] = np.nan
+        return values
+
+    def subtract(self, subtraction: Subtraction) -> None:
+        for rows, model in subtraction:
+            for i, values in zip(self.roles.channels.values(), model, strict=True):
+                self.values[i][rows] -= values
+
+
+def columns_recording(
+    columns: Columns, layout: str, write_less: Callable[[Path, Subtraction], None]
+) -> Recording:
+    band = 0.0, np.inf
+    if columns.bins is not None and columns.step is not None:
+        span = columns.rows * columns.step
+        band = columns.bins.start / span, (columns.bins.stop - 1) / span
+    return Recording(
+        source=columns.source,
+        layout=layout + (" in frequency" if columns.bins else ""),
+        channels=tuple(columns.roles.channels),
+        rows=columns.rows,
+        read=lambda rows: (columns.times(rows), columns.channels(rows)),
+        write_less=write_less,
+        generation=columns.roles.generation,
+        band=band,
+        assumed=columns.assumed,
+    )
+
+
+def array_columns(source: str, arrays: Arrays, options: InputOptions) -> Columns:
+    """Columns that are views of a mapping's arrays, an array's fields, or a 2-D array's columns."""
+    if isinstance(arrays, Mapping):
+        values = [_filled(source, array) for array in arrays.values()]
+        if len(values) != 1 or (values[0].ndim == 1 and not values[0].dtype.names):
+            return named_columns(source, tuple(map(str, arrays)), values, options)
+        arrays = values[0]
+    if arrays.dtype.names:
+        fields = [_filled(source, arrays[name]) for name in arrays.dtype.names]
+        return named_columns(source, arrays.dtype.names, fields, options)
+    table = np.atleast_2d(_filled(source, arrays))
+    if table.ndim > 2 or min(table.shape) > WIDEST or table.dtype.kind != "f" or not table.size:
+        raise InputError(
+            f"{source}: an array of {table.dtype} with the shape {arrays.shape} is no table of "
+            "times and channels"
+        )
+    return named_columns(source, (), list(table if len(table) <= WIDEST else table.T), options)
+
+
+def labels_for(
+    source: str, labels: Sequence[str], width: int, first: FloatArray, options: InputOptions
+) -> tuple[str, ...]:
+    """The user's labels, else the table's own, else the usual ones, given the `first` column."""
+    if options.columns is not None:
+        labels = options.columns.replace(",", " ").split()
+        if len(labels) != width:
+            raise InputError(f"{source}: has {width} columns, not those of {options.columns!r}")
+    strain = options.response == "long-wavelength"
+    return tuple(labels) or usual_labels(source, width, timed=is_clock(first), strain=strain)
+
+
+def named_columns(
+    source: str, given: Sequence[str], values: Sequence[NDArray[Any]], options: InputOptions
+) -> Columns:
+    """Columns from arrays and the labels `given` with them, if any. Scalars dt and t0 count."""
+    if not values:
+        raise InputError(f"{source}: holds no arrays")
+    labels = labels_for(source, given, len(values), values[0].ravel()[:HEAD_ROWS], options)
+    names = [split_label(label)[0] for label in labels]
+    for label, array in zip(labels, values, strict=True):
+        if is_known(label) and (array.ndim != 1 or array.dtype.kind not in "fciub"):
+            raise InputError(f"{source}: {label} is not a one-dimensional array of numbers")
+    roles = find_roles(source, labels, [array.ravel()[:HEAD_ROWS] for array in values])
+    axis = roles.time
+    if axis is None:
+        axis = next((i for i, name in enumerate(names) if name in FREQUENCY_NAMES), None)
+    used = [*([] if axis is None else [axis]), *roles.channels.values(), *roles.flags]
+    if len({values[i].shape for i in used}) > 1:
+        lengths = ", ".join(f"{labels[i]} has {values[i].size}" for i in used)
+        raise InputError(f"{source}: channels are unequal: {lengths} values")
+    scalars = {
+        name: float(array.item())
+        for name, array in zip(names, values, strict=True)
+        if array.size == 1 and array.dtype.kind in "fiu"
+    }
+    start, step = scalars.get("t0", 0.0), scalars.get("dt", options.step)
+    in_frequency = axis is not None and roles.time is None
+    if any(values[i].dtype.kind != "fc"[in_frequency] for i in roles.channels.values()):
+        raise InputError(f"{source}: channels must be floats beside a time t, or complex beside f")
+    values, bins = list(values), None
+    if in_frequency and axis is not None:
+        bins, step = _to_time(source, values, axis, roles)
+    elif roles.time is not None:
+        values[roles.time] = _times_in_gaps(values[roles.time], values[used[1]])
+    elif step is None or not 0 < step < np.inf:
+        raise InputError(f"{source}: has no time column t; give the step between samples")
+    assumed = ("columns",) * (not given and options.columns is None)
+    assumed += ("start",) * (roles.time is None and "t0" not in scalars and options.start is None)
+    return Columns(source, labels, tuple(values), roles, start, step, bins, assumed)
+
+
+def _filled(source: str, array: ArrayLike) -> NDArray[Any]:
+    """A plain array, with NaN where it was masked, and (rows, 1) flattened."""
+    if isinstance(array, np.ma.MaskedArray) and array.dtype.kind in "fc":
+        array = array.filled(np.nan)
+    if hasattr(array, "unit") and str(array.unit) not in ("", "None", "s", "Hz"):
+        raise InputError(f"{source}: holds a quantity in {array.unit}; give times in seconds")
+    result = np.asarray(array)
+    return result[:, 0] if result.shape[1:] == (1,) else result
+
+
+def _times_in_gaps(times: NDArray[Any], channel: FloatArray) -> NDArray[Any]:
+    """The times, also for rows that are NaN throughout."""
+    lost = np.isnan(times)
+    if not lost.any() or (~lost).sum() < 2 or not np.isnan(channel[lost]).all():
+        return times
+    row = np.arange(len(times))
+    step = np.median(np.diff(times[~lost]) / np.diff(row[~lost]))
+    return np.where(
+        lost, np.interp(row, row[~lost], (times - step * row)[~lost]) + step * row, times
+    )
+
+
+def _to_time(
+    source: str, values: list[NDArray[Any]], axis: int, roles: Roles
+) -> tuple[slice, float]:
+    """Replace spectra, step × rfft, by their time series; return their bins and the step."""
+    frequency = values[axis].astype(float)
+    if len(frequency) < 2 or roles.flags or not frequency[-1] > frequency[0] >= 0:
+        raise InputError(
+            f"{source}: a spectrum needs rising frequencies, none negative, and no flags"
+        )
+    span = (len(frequency) - 1) / (frequency[-1] - frequency[0])
+    first = round(frequency[0] * span)
+    bins = slice(first, first + len(frequency))
+    if not np.allclose(frequency * span, np.arange(bins.start, bins.stop), rtol=0, atol=1e-2):
+        raise InputError(f"{source}: its frequencies are not the consecutive bins of an FFT")
+    spectra = [values[i] for i in roles.channels.values()]
+    if not all(np.isfinite(spectrum).all() for spectrum in spectra):
+        raise InputError(f"{source}: its spectrum holds NaN or infinity")
+    whole = not any(spectrum[-1].imag for spectrum in spectra)  # the Nyquist bin is real
+    samples = 2 * (bins.stop - 1) if whole else 2 * fft.next_fast_len(bins.stop, real=True)
+    require_memory(source, 8 * samples * (len(spectra) + 2), "its time series")
+    for i in roles.channels.values():
+        spectrum = np.pad(values[i].astype(complex), (first, 0))
+        values[i] = fft.irfft(spectrum, samples) * samples / span
+    return bins, span / samples

@@ -1,0 +1,153 @@
+"""The instrument that an input is taken to come from, and checks of that against its noise."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.formats.inputs import orbit_files
+from gclean_dist.formats.inputs.columns import searchable
+from gclean_dist.formats.inputs.options import NAMED_ORBITS, InputOptions
+from gclean_dist.formats.inputs.recording import BLOCK, Grid, OrbitTable, Recording
+from gclean_dist.physics.instrument import Instrument, Response
+from gclean_dist.physics.noise import foreground_psd, instrument_psd
+from gclean_dist.physics.observation import Observation
+from gclean_dist.physics.orbits.table import Orbits
+
+GENERATIONS: dict[float, Response] = {1.5: "tdi-1.5", 2: "tdi-2"}
+T_HELPS_ABOVE = 15e-3  # Hz
+# Here the two generations' noise differs by a factor of 100 or more, and few binaries are loud.
+CHECK_BAND = 2e-4, 5e-4
+CHECK_SECONDS, CHECK_FRAMES = 60_000, 64
+CHECK_TOLERANCE = 10.0  # in power; the LDC's own noise models differ by a factor of two
+COLUMN_DOUBTS: dict[tuple[str, ...], str] = {
+    ("X", "Y", "Z"): "the columns are not correlated as X, Y and Z are; are they A, E and T?",
+    ("A", "E"): "the columns are correlated as A and E are not; are they two of X, Y and Z?",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """An instrument, the frame of its orbits' table, and what nobody had stated."""
+
+    instrument: Instrument
+    frame: str | None
+    assumed: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def choose_instrument(
+    recording: Recording, options: InputOptions, grid: Grid, epoch: float, highest: float
+) -> Choice:
+    """By the options, else by the file, else as in the LDC's Sangria."""
+    channels = searchable(recording.channels)
+    strain = channels[0] == "I"
+    if strain and (options.response == "tdi" or options.generation is not None):
+        raise recording.error("holds a strain h, not TDI; its response is long-wavelength")
+    if not strain and options.response == "long-wavelength":
+        raise recording.error("holds TDI; the long-wavelength response is for columns t and h")
+    if len(channels) == 3:
+        channels = ("A", "E", "T") if highest > T_HELPS_ABOVE else ("A", "E")
+    generation = options.generation or recording.generation
+    response: Response = "long-wavelength" if strain else GENERATIONS[generation or 1.5]
+
+    stated = options.orbits or recording.orbits
+    if options.orbits is not None and options.orbits not in NAMED_ORBITS:
+        stated = orbit_files.read_lisaorbits(Path(options.orbits))
+    if isinstance(stated, OrbitTable):
+        orbits, frame, warnings = _from_table(stated, options, grid, epoch)
+    elif options.frame is not None:
+        raise recording.error("the setting frame is for tabulated orbits, and these are analytic")
+    else:
+        name = stated or ("paper" if strain else "equal-arm")
+        orbits, frame, warnings = orbit_files.analytic_orbits(name, grid, epoch), None, ()
+    unstated = {
+        "response": strain and options.response is None,
+        "generation": not strain and generation is None,
+        "orbits": stated is None,
+    }
+    if "columns" in recording.assumed and recording.channels in COLUMN_DOUBTS:
+        warnings += _column_warnings(recording, grid.step)
+    assumed = tuple(name for name, holds in unstated.items() if holds)
+    return Choice(Instrument(orbits, response, channels), frame, assumed, warnings)
+
+
+def noise_warnings(observation: Observation, covered: tuple[float, float]) -> list[str]:
+    """What the noise at low frequencies says against the TDI generation or the units."""
+    response, channel = observation.instrument.response, observation.instrument.channels[0]
+    reaches = (
+        covered[0] <= CHECK_BAND[0] and min(covered[1], 0.5 / observation.step) > CHECK_BAND[1]
+    )
+    if response == "long-wavelength" or not reaches or (measured := _low_psd(observation)) is None:
+        return []
+    (f, psd), detector = measured, observation.instrument.detector
+    ratios = {
+        other: float(
+            np.median(
+                psd
+                / (
+                    instrument_psd(f, channel, other, detector)
+                    + foreground_psd(f, channel, other, detector)
+                )
+            )
+        )
+        for other in GENERATIONS.values()
+    }
+    fitting = [
+        other for other, ratio in ratios.items() if 1 / CHECK_TOLERANCE < ratio < CHECK_TOLERANCE
+    ]
+    if response in fitting:
+        return []
+    level = (
+        f"the noise power at {CHECK_BAND[0] * 1e3:g} to {CHECK_BAND[1] * 1e3:g} mHz is "
+        f"{ratios[response]:.2g} times LISA's nominal level for TDI {response[4:]}"
+    )
+    if fitting:
+        return [f"{level} but fits TDI {fitting[0][4:]}; if that is right, set the generation"]
+    return [f"{level}; unless it is meant to differ, check the generation, step and units"]
+
+
+def _column_warnings(recording: Recording, step: float) -> tuple[str, ...]:
+    """At low frequencies X, Y and Z partly cancel in a sum, and A, E and T are independent."""
+    length = min(recording.rows, BLOCK, round(4 * CHECK_SECONDS / step))
+    first = (recording.rows - length) // 2
+    values = np.nan_to_num(recording.read(slice(first, first + length))[1], posinf=0, neginf=0)
+    frequency = fft.rfftfreq(length, step)
+    spectra = fft.rfft(values * np.hanning(length))[:, (frequency > 5e-4) & (frequency < 2e-3)]
+    cancel = np.linalg.norm(spectra.sum(axis=0)) < 0.85 * np.linalg.norm(spectra)
+    return () if cancel == ("X" in recording.channels) else (COLUMN_DOUBTS[recording.channels],)
+
+
+def _from_table(
+    table: OrbitTable, options: InputOptions, grid: Grid, epoch: float
+) -> tuple[Orbits, str, tuple[str, ...]]:
+    """The plane of the orbits is a surer sign of their frame than the file's layout."""
+    orbit_files.check_table(table, grid, epoch)
+    apparent = orbit_files.apparent_frame(table.positions)
+    frame = options.frame or apparent or table.frame
+    warnings: tuple[str, ...] = ()
+    if frame != apparent:
+        warnings = (f"in the frame {frame}, the orbits in {table.source} are not in the ecliptic",)
+    elif frame != table.frame and options.frame is None:
+        warnings = (f"the orbits in {table.source} are in the frame {frame}, unusually for it",)
+    return orbit_files.orbits_from_table(table, frame, grid, epoch), frame, warnings
+
+
+def _low_psd(observation: Observation) -> tuple[FloatArray, FloatArray] | None:
+    """The first channel's PSD in `CHECK_BAND`, by the median of frames that have no gap."""
+    length = 2 ** round(np.log2(CHECK_SECONDS / observation.step))
+    if len(observation.weight) < length:
+        return None
+    whole = np.flatnonzero(sliding_window_view(observation.weight, length)[::length].min(1) > 0.99)
+    if len(whole) < 3:
+        return None
+    frames = sliding_window_view(observation.series[0], length)[::length]
+    window = np.hanning(length)
+    power = np.abs(fft.rfft(frames[whole[:: 1 + len(whole) // CHECK_FRAMES]] * window)) ** 2
+    frequency = fft.rfftfreq(length, observation.step)
+    inside = (frequency > CHECK_BAND[0]) & (frequency < CHECK_BAND[1])
+    scale = 2 * observation.step / (window @ window) / np.log(2)
+    return frequency[inside], np.median(power[:, inside], axis=0) * scale

@@ -1,0 +1,43 @@
+"""The band to search: its defaults, and the ways in which it can be wrong."""
+
+import math
+from numbers import Real
+
+from gclean_dist.errors import InputError
+from gclean_dist.formats.inputs.recording import Grid, Recording
+
+Band = tuple[float | None, float | None]
+DEFAULT_BAND = 3e-4, 3e-2
+# Hz. LISA sees no Galactic binary outside, and lower down its noise is too steep to estimate.
+LOWEST, HIGHEST = 5e-5, 0.1
+
+
+def check_band(source: str, band: Band) -> None:
+    """What can be told without reading the input."""
+    for name, value in zip(("fmin", "fmax"), band, strict=True):
+        if value is None:
+            continue
+        if not isinstance(value, Real) or not math.isfinite(value) or value < LOWEST:
+            raise InputError(f"{source}: {name} must be at least {LOWEST:g} Hz, not {value!r}")
+        if value > HIGHEST or (name == "fmin" and value == HIGHEST):
+            raise InputError(
+                f"{source}: {name} = {value:g} Hz is past any Galactic binary, and looks like "
+                f"mHz; give it in Hz, as {value / 1000:g}"
+            )
+
+
+def band_for(recording: Recording, grid: Grid, band: Band) -> tuple[float, float]:
+    """The band in Hz, with its defaults filled in as far as the input reaches."""
+    nyquist = 0.5 / grid.step
+    bottom, top = recording.band[0], min(recording.band[1], nyquist)
+    low = max(DEFAULT_BAND[0], bottom) if band[0] is None else float(band[0])
+    high = min(DEFAULT_BAND[1], top) if band[1] is None else float(band[1])
+    slack = 1 / grid.span
+    if (highest := max(low, high)) > top + slack:
+        limit = "the Nyquist frequency" if top == nyquist else "the spectrum's end at"
+        raise recording.error(f"the band reaches {highest:g} Hz, past {limit} {top:g} Hz")
+    if low < bottom - slack:
+        raise recording.error(f"the band starts at {low:g} Hz, and the spectrum at {bottom:g} Hz")
+    if high - low < slack:
+        raise recording.error(f"the band from {low:g} to {high:g} Hz is empty")
+    return float(low), float(min(high, top))

@@ -1,0 +1,81 @@
+"""Lower the sampling rate to what a band needs, block by block, with no shift in time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.formats.inputs.recording import BLOCK, Grid
+
+MARGIN = 1.5e-4  # Hz above the band, where the search looks for sources that reach into it
+# Shares of the new sampling rate that are passed. Above the larger the filter grows long, and
+# so does the stretch that each gap spoils.
+NARROWEST_PASS, WIDEST_PASS = 0.2, 0.46
+COARSEST_STEP = 60.0  # seconds: still resolves a notch's edges, and a year is only 4 MB
+FINEST_STEP = 10.0  # seconds: many gaps may ask for a shorter filter, but not for more memory
+SPOILT_SHARE = 0.02  # of the span, that the filter may smear gaps into
+# Decibels. TDI 2 noise is 100 dB stronger at 0.1 Hz than at 0.3 mHz, and must not alias.
+ATTENUATION = 140.0
+
+
+@dataclass(frozen=True, eq=False)
+class Decimation:
+    """Keep every `factor`th sample, after a filter that reaches `reach` of those to each side."""
+
+    factor: int
+    reach: int
+
+    def grid(self, fine: Grid) -> Grid:
+        return Grid(fine.start, fine.step * self.factor, -(-fine.samples // self.factor))
+
+    def add(self, series: FloatArray, index: IntArray, values: FloatArray) -> None:
+        """Add to `series` (channel, sample) what a block gives, with `values` at `index`."""
+        even = index[-1] - index[0] + 1 == len(index)
+        first = index[0] // self.factor - self.reach
+        where = index - first * self.factor
+        place = slice(where[0], where[-1] + 1) if even else where
+        if self.factor == 1:
+            series[:, first:][:, place] = values
+            return
+        size = self._size
+        dense = np.zeros((len(values), size * self.factor))
+        dense[:, place] = values
+        spectrum = fft.rfft(dense)[:, : size + 1] * self._response
+        half = size // 2 + 1
+        folded = spectrum[:, :half] + spectrum[:, ::-1][:, :half].conj()
+        low, high = max(0, first), min(series.shape[1], first + size)
+        series[:, low:high] += fft.irfft(folded, size)[:, low - first : high - first]
+
+    @cached_property
+    def _size(self) -> int:
+        return 2 * fft.next_fast_len(BLOCK // self.factor // 2 + self.reach + 2, real=True)
+
+    @cached_property
+    def _response(self) -> ComplexArray:
+        """That of a Kaiser-windowed sinc, up to the new sampling rate, above which it is nil."""
+        offsets = np.arange(-self.reach * self.factor, self.reach * self.factor + 1)
+        taps = np.sinc(offsets / self.factor) * np.kaiser(
+            len(offsets), 0.1102 * (ATTENUATION - 8.7)
+        )
+        wrapped = np.zeros(self._size * self.factor)
+        wrapped[offsets] = taps / taps.sum() / self.factor
+        return fft.rfft(wrapped)[: self._size + 1]
+
+
+def plan_decimation(grid: Grid, highest: float, gaps: int = 0) -> Decimation:
+    """The strongest decimation that leaves frequencies up to `highest` as they are.
+
+    The filter spoils a stretch to either side of a gap, so many `gaps` call for a milder one.
+    """
+    edge = highest + MARGIN
+    strongest = max(1, int(min(WIDEST_PASS / edge, COARSEST_STEP) / grid.step + 1e-9))
+    mildest = min(strongest, max(1, round(FINEST_STEP / grid.step)))
+    for factor in range(strongest, mildest - 1, -1):
+        transition = 1 - 2 * max(NARROWEST_PASS, edge * grid.step * factor)
+        # Kaiser's rule for a filter's length.
+        reach = 0 if factor == 1 else int((ATTENUATION - 7.95) / (14.357 * transition) / 2) + 2
+        if 2 * gaps * reach * factor < SPOILT_SHARE * grid.samples:
+            break
+    return Decimation(factor, reach)

@@ -1,0 +1,106 @@
+"""Open an input with the reader that its content calls for."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from gclean_dist.errors import InputError
+from gclean_dist.formats import text
+from gclean_dist.formats.hdf5 import open_hdf5
+from gclean_dist.formats.inputs import mojito, radler, sangria, tables
+from gclean_dist.formats.inputs.arrays import Arrays
+from gclean_dist.formats.inputs.columns import is_known
+from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES, Recording
+
+Location = str | os.PathLike[str]
+Input = Location | Sequence[Location] | Arrays
+KNOWN = "LDC Radler, Sangria or Spritz, Mojito L1, or a table of times and channels"
+COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+
+
+def input_paths(data: Input) -> list[Path]:
+    """The input's files, in an order that doesn't depend on the user's; none for arrays."""
+    if isinstance(data, Mapping | np.ndarray):
+        return []
+    names = [data] if isinstance(data, str | os.PathLike) else data
+    if not isinstance(names, Sequence) or not all(isinstance(n, str | os.PathLike) for n in names):
+        raise InputError("the input must be a path, several paths, or arrays by their names")
+    if not names:
+        raise InputError("no input file was given")
+    return sorted(map(Path, names), key=lambda path: (path.name, path))
+
+
+def first_bytes(path: Path) -> bytes:
+    """The start of a file that must exist, be readable and not be empty or compressed."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is {'a folder, ' if path.is_dir() else ''}not a file")
+    try:
+        with path.open("rb") as file:
+            start = file.read(16)
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: no such file") from error
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from error
+    if not start:
+        raise InputError(f"{path}: is empty")
+    if start.startswith(COMPRESSED):
+        raise InputError(f"{path}: is compressed; unpack it first")
+    return start
+
+
+@contextmanager
+def open_recording(data: Input, options: InputOptions) -> Iterator[Recording]:
+    paths = input_paths(data)
+    starts = [first_bytes(path) for path in paths]
+    for i, path in enumerate(paths):
+        if any(path.samefile(other) for other in paths[:i]):
+            raise InputError(f"{path}: is given twice")
+    with ExitStack() as stack:
+        files = [stack.enter_context(open_hdf5(path)) for path in paths if h5py.is_hdf5(path)]
+        if len(paths) > 1 and len(files) < len(paths):
+            raise InputError(f"{', '.join(map(str, paths))}: only Mojito bricks can be combined")
+        if files:
+            recording = replace(_open_hdf5_layout(files, options), suffixes=HDF5_SUFFIXES)
+        elif isinstance(data, Mapping | np.ndarray):
+            recording = tables.open_arrays(data, options)
+        else:
+            recording = _open_table(paths[0], starts[0], options)
+        if options.dataset is not None and not recording.layout.startswith("LDC"):
+            raise recording.error("the setting dataset is for LDC files only")
+        if options.columns is not None and files:
+            raise recording.error("the setting columns is for plain tables only")
+        yield replace(recording, unit=options.laser_frequency or recording.unit)
+
+
+def _open_hdf5_layout(files: list[h5py.File], options: InputOptions) -> Recording:
+    name = files[0].filename
+    try:
+        strangers = [file.filename for file in files if not mojito.is_mojito(file)]
+        if not strangers:
+            return mojito.open_mojito(files, options)
+        if len(files) > 1:
+            raise InputError(f"{strangers[0]}: is no Mojito brick, and only those can be combined")
+        if radler.is_radler(files[0]):
+            return radler.open_radler(files[0], options)
+        if sangria.is_sangria(files[0], options):
+            return sangria.open_sangria(files[0], options)
+    except (OSError, KeyError, RuntimeError) as error:
+        raise InputError(f"{name}: is a damaged HDF5 file ({error})") from error
+    raise InputError(f"{name}: is HDF5, but not {KNOWN}")
+
+
+def _open_table(path: Path, start: bytes, options: InputOptions) -> Recording:
+    if start.startswith(b"\x93NUMPY"):
+        return tables.open_npy(path, options)
+    if start.startswith(b"PK\x03\x04"):
+        return tables.open_npz(path, options)
+    table = text.sniff(path, is_known)
+    if table is None:
+        raise InputError(f"{path}: is not {KNOWN}")
+    return tables.open_text(table, options)

@@ -1,0 +1,87 @@
+"""Orbits for an input: by name, or from a table in a Mojito or lisaorbits file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.errors import InputError
+from gclean_dist.formats.hdf5 import dataset, number, open_hdf5, scalar
+from gclean_dist.formats.inputs.options import NAMED_ORBITS
+from gclean_dist.formats.inputs.recording import Grid, OrbitTable
+from gclean_dist.physics.constants import AU
+from gclean_dist.physics.frames import ECLIPTIC_POLE, ecliptic_from_icrs
+from gclean_dist.physics.orbits.keplerian import keplerian_orbits, tabulated_orbits
+from gclean_dist.physics.orbits.table import TABLE_STEP, Orbits, equal_arm_orbits
+from gclean_dist.physics.paper.long_wavelength import paper_orbits
+
+ANALYTIC = {"equal-arm": equal_arm_orbits, "keplerian": keplerian_orbits, "paper": paper_orbits}
+POLES = {"ecliptic": np.array([0, 0, 1]), "icrs": ECLIPTIC_POLE}
+POLE_TOLERANCE = np.radians(5)  # the two frames are 23° apart, and LISA within 1° of the ecliptic
+LONGEST_COAST = 3 * 86_400.0  # the planets' pull moves a spacecraft by under 100 km in this time
+COARSEST_TABLE = 10 * 86_400.0  # a spline through it errs by a light-millisecond
+
+
+def orbit_stride(step: float) -> int:
+    """Rows of a table to step by: closer ones add nothing, and may be millions."""
+    return max(1, int(TABLE_STEP / 2 / step))
+
+
+def analytic_orbits(name: str, grid: Grid, epoch: float) -> Orbits:
+    """Orbits of `ANALYTIC`, with t = 0 at `epoch` on their own clock."""
+    orbits = ANALYTIC[name](epoch + grid.start, grid.span)
+    return replace(orbits, times=orbits.times - epoch)
+
+
+def read_lisaorbits(path: Path) -> OrbitTable:
+    """The table in a file of lisaorbits: ecliptic before its release 3, ICRS since."""
+    if not path.is_file():
+        raise InputError(f"orbits {str(path)!r}: neither a file nor {' nor '.join(NAMED_ORBITS)}")
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path}: is not an orbit file of lisaorbits")
+    with open_hdf5(path) as file:
+        if "tcb/x" not in file:
+            raise InputError(f"{path}: is not an orbit file of lisaorbits 2 or later: no tcb/x")
+        start, step = number(file, "/", "t0", positive=False), number(file, "/", "dt")
+        stride = orbit_stride(step)
+        positions = dataset(file, "tcb/x")[::stride]
+        early = str(scalar(file.attrs.get("version", ""))).startswith("2.")
+    times = start + np.arange(len(positions)) * stride * step
+    return OrbitTable(str(path), times, positions, "ecliptic" if early else "icrs")
+
+
+def orbits_from_table(table: OrbitTable, frame: str, grid: Grid, epoch: float) -> Orbits:
+    """Orbits with t = 0 at `epoch`, from a table that `check_table` has passed."""
+    positions = ecliptic_from_icrs(table.positions) if frame == "icrs" else table.positions
+    return tabulated_orbits("tabulated", table.times - epoch, positions, grid.start, grid.span)
+
+
+def check_table(table: OrbitTable, grid: Grid, epoch: float) -> None:
+    times, positions = table.times, table.positions
+    if positions.shape[1:] != (3, 3) or len(times) < 4 or times[1] - times[0] > COARSEST_TABLE:
+        raise InputError(
+            f"{table.source}: its orbits must hold three spacecraft at four or more times, "
+            f"at most {COARSEST_TABLE / 86_400:g} days apart"
+        )
+    distance = np.linalg.norm(positions, axis=-1) / AU
+    arms = np.linalg.norm(positions - np.roll(positions, 1, axis=1), axis=-1) / AU
+    if not ((np.abs(distance - 1) < 0.3).all() and ((arms > 1e-4) & (arms < 0.1)).all()):
+        raise InputError(f"{table.source}: its orbits are not a triangle about 1 au out, in metres")
+    first, last = epoch + grid.start, epoch + grid.start + grid.span
+    if first < times[0] - LONGEST_COAST or last > times[-1] + LONGEST_COAST:
+        raise InputError(
+            f"{table.source}: its orbits cover t = {times[0]:.10g} to {times[-1]:.10g} s, "
+            f"but the data {first:.10g} to {last:.10g} s"
+        )
+
+
+def apparent_frame(positions: FloatArray) -> str | None:
+    """The frame in which the constellation would circle in the ecliptic, if either."""
+    centre = positions.mean(axis=1)
+    normal = np.cross(centre[:-1], centre[1:]).sum(axis=0)
+    for frame, pole in POLES.items():
+        if normal @ pole > np.cos(POLE_TOLERANCE) * np.linalg.norm(normal):
+            return frame
+    return None

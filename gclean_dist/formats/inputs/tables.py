@@ -1,0 +1,178 @@
+"""Plain tables: text, .npy and .npz files, and arrays from Python."""
+
+import csv
+import io
+import shutil
+import zipfile
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.errors import InputError
+from gclean_dist.formats import text
+from gclean_dist.formats.inputs.arrays import (
+    Arrays,
+    Columns,
+    array_columns,
+    columns_recording,
+    named_columns,
+)
+from gclean_dist.formats.inputs.columns import is_known
+from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.formats.inputs.recording import ABSURD, Recording, Subtraction
+from gclean_dist.formats.memory import require_memory
+
+TEXT_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
+TABLE_SUFFIXES = (*TEXT_SEPARATORS, ".npy", ".npz")
+TEXT_MEMORY = 1.5  # bytes of memory a byte of text, at worst: short numbers, held twice
+
+
+def open_arrays(
+    arrays: Arrays, options: InputOptions, source: str = "arrays", layout: str = "Arrays"
+) -> Recording:
+    """Arrays from Python or from a .npz file. Written again, they make such a file."""
+    columns = array_columns(source, arrays, options)
+
+    def write_less(out: Path, subtraction: Subtraction) -> None:
+        named = arrays if isinstance(arrays, Mapping) else {"table": arrays}
+        copies = {name: _copy(array) for name, array in named.items()}
+        _subtract_in_place(source, copies, options, subtraction)
+        _save_npz(out, copies)
+
+    return columns_recording(columns, layout, write_less)
+
+
+def open_npy(path: Path, options: InputOptions) -> Recording:
+    try:
+        array = np.load(path, mmap_mode="r")
+    except (ValueError, EOFError) as error:
+        raise InputError(f"{path}: is truncated, or no plain NumPy array ({error})") from error
+    columns = array_columns(str(path), array, options)
+
+    def write_less(out: Path, subtraction: Subtraction) -> None:
+        shutil.copyfile(path, out)
+        copy = np.load(out, mmap_mode="r+")
+        _subtract_in_place(str(path), {"table": copy}, options, subtraction)
+        copy.flush()
+
+    return replace(columns_recording(columns, "NumPy table", write_less), suffixes=(".npy",))
+
+
+def open_npz(path: Path, options: InputOptions) -> Recording:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+        if not all(member.filename.endswith(".npy") for member in members):
+            raise InputError(f"{path}: is a workbook or an archive; save the table as CSV")
+        require_memory(str(path), 2 * sum(member.file_size for member in members), "its arrays")
+        with np.load(path) as file:
+            arrays = dict(file)
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib and NumPy each have their own
+        raise InputError(f"{path}: is truncated, or no plain NumPy archive ({error})") from error
+    return open_arrays(arrays, options, str(path), "NumPy archive")
+
+
+def open_text(table: text.TextTable, options: InputOptions) -> Recording:
+    path = table.path
+    require_memory(str(path), TEXT_MEMORY * path.stat().st_size, "its text; save it as .npy")
+    labels = options.columns.replace(",", " ").split() if options.columns else table.labels
+    wanted = [i for i in range(table.width) if len(labels) != table.width or is_known(labels[i])]
+    numbers = text.read_numbers(table, wanted)
+    if not numbers.shape[1]:
+        raise InputError(f"{path}: has a header but no rows")
+    values = [np.empty(0)] * table.width
+    for i, column in zip(wanted, numbers, strict=True):
+        values[i] = column
+    columns = named_columns(str(path), table.labels, values, options)
+    if columns.rows > 1:
+        _check_end(path, columns)
+
+    def write_less(out: Path, subtraction: Subtraction) -> None:
+        residual = replace(columns, values=tuple(column.copy() for column in columns.values))
+        residual.subtract(subtraction)
+        _rewrite_text(table, columns, residual, out)
+
+    suffixes = (path.suffix.lower(),)
+    return replace(columns_recording(columns, "text table", write_less), suffixes=suffixes)
+
+
+def write_table(out: Path, suffix: str, columns: Mapping[str, FloatArray]) -> None:
+    """Write named columns in the form that a suffix of `TABLE_SUFFIXES` stands for."""
+    if suffix == ".npz":
+        _save_npz(out, columns)
+    elif suffix == ".npy":
+        with out.open("wb") as file:
+            fields = [(name, float) for name in columns]
+            np.save(file, np.rec.fromarrays(list(columns.values()), dtype=fields))
+    else:
+        separator = TEXT_SEPARATORS[suffix]
+        table = np.column_stack(list(columns.values()))
+        np.savetxt(out, table, "%.17g", separator, header=separator.join(columns), comments="")
+
+
+def _copy(array: ArrayLike) -> NDArray[Any]:
+    return np.array(np.ma.filled(array, np.nan) if np.asarray(array).dtype.kind in "fc" else array)
+
+
+def _subtract_in_place(
+    source: str, arrays: Mapping[str, NDArray[Any]], options: InputOptions, model: Subtraction
+) -> None:
+    columns = array_columns(source, arrays, options)
+    columns.subtract(model)
+    if columns.bins is not None and columns.step is not None:  # the time series are no views
+        given = [a[name] if name else a for a in arrays.values() for name in a.dtype.names or [""]]
+        for i in columns.roles.channels.values():
+            spectrum = columns.step * fft.rfft(columns.values[i])[columns.bins]
+            given[i][...] = spectrum.reshape(given[i].shape)
+
+
+def _save_npz(out: Path, arrays: Mapping[str, Any]) -> None:
+    with out.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def _check_end(path: Path, columns: Columns) -> None:
+    """Text has no length of its own, so a cut or a short column shows only in its last rows."""
+    last_rows = np.abs([columns.values[i][-2:] for i in columns.roles.channels.values()])
+    before, last = last_rows.max(axis=0)
+    if before < ABSURD < last < np.inf:
+        raise InputError(f"{path}: is cut short in its last number, which reads {last:g}")
+    ended = np.isnan(last_rows).all(axis=1)
+    if ended.any() and not ended.all():
+        name = list(columns.roles.channels)[np.argmax(ended)]
+        raise InputError(f"{path}: channels are unequal: {name} has no values in the last rows")
+
+
+def _rewrite_text(table: text.TextTable, before: Columns, after: Columns, out: Path) -> None:
+    """The file again, line by line, with new text only in the cells whose values changed."""
+    row = 0
+    with (
+        table.open() as source,
+        out.open("w", encoding=table.encoding, errors="surrogateescape", newline="") as file,
+    ):
+        file.writelines(line for _, line in zip(range(table.skip), source, strict=False))
+        for offset, lines in text.chunks(table):
+            records = list(text.records(table, lines, offset))
+            rows = slice(row, row := row + len(records))
+            for i in after.roles.channels.values():
+                old, new = before.values[i][rows], after.values[i][rows]
+                for at in np.flatnonzero((old != new) & np.isfinite(new)).tolist():
+                    records[at][1][i] = repr(float(new[at])).replace(".", table.decimal)
+            buffer = io.StringIO()
+            writer = csv.writer(buffer, delimiter=table.separator, lineterminator="\n")
+            writer.writerows(cells for _, cells in records)
+            written = buffer.getvalue().split("\n")[:-1]
+            if len(written) != len(records):
+                raise InputError(f"{table.path}: has cells of several lines; write it as .npz")
+            for (number, _), new_line in zip(records, written, strict=True):
+                line = lines[number - offset - 1]
+                lines[number - offset - 1] = new_line + line[len(line.rstrip("\r\n")) :]
+            file.writelines(lines)

@@ -1,0 +1,65 @@
+"""How well ḟ is known, where the data say little about it.
+
+The Fisher matrix then only repeats the width of the search's prior, which is one for all sources.
+But at Galactic distances loud means heavy, so a loud source's ḟ is less certain than a faint one's.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.inference.uncertainty import ONE_SIGMA
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
+from gclean_dist.physics.parameters import FDOT, FREQUENCY
+from gclean_dist.search.result import Result
+
+# Log-normal laws, as (median, width of the logarithm): the chirp masses of double white dwarfs in
+# suns, and the distances in kpc of the Galaxy's inner part and of its disc, which count alike.
+CHIRP_MASSES = 0.27, 0.35
+DISTANCES = (8.5, 0.25), (7.0, 0.8)
+MASS_GRID = np.geomspace(0.1, 1.2, 160)
+
+
+def drift_error(result: Result) -> FloatArray:
+    """The error of ḟ that each source's phase alone leaves, with frequency and position unknown."""
+    time = np.linspace(-0.5, 0.5, 512)
+    orbit = 2 * np.pi * time * result.duration / YEAR
+    others = np.column_stack([np.ones_like(time), time, np.cos(orbit), np.sin(orbit)])
+    phase = np.pi * time**2 * result.duration**2
+    own = np.std(phase - others @ np.linalg.lstsq(others, phase)[0])
+    return 1 / (own * np.maximum(result.measure("snr"), 1e-3))
+
+
+def with_drift_errors(result: Result) -> Result:
+    """A search's result with the prior's share of each ḟ's variance replaced by the posterior's.
+
+    What is correlated with ḟ, above all the frequency at t = 0, follows.
+    """
+    covariances, from_data = result.covariances, drift_error(result)
+    variance = covariances[:, FDOT, FDOT]
+    priors_share = np.maximum(1 - variance / from_data**2, 0)
+    change = priors_share * (np.minimum(_posterior_reach(result), from_data) ** 2 - variance)
+    along = covariances[:, FDOT] / np.where(variance > 0, variance, np.inf)[:, None]
+    stretch = change[:, None, None] * along[:, :, None] * along[:, None, :]
+    return replace(result, covariances=covariances + stretch)
+
+
+def _posterior_reach(result: Result) -> FloatArray:
+    """How far from the fitted ḟ the true one lies at most, 68% of the time."""
+    frequency, fdot = result.sources[:, FREQUENCY, None], result.sources[:, FDOT, None]
+    offsets = np.abs(radiated_fdot(frequency, MASS_GRID) - fdot)
+    distance = strain_amplitude(frequency, MASS_GRID, np.ones(1)) / result.binaries[:, 2, None]
+    log_weight = (
+        _log_normal(MASS_GRID, *CHIRP_MASSES)
+        + np.logaddexp(*(_log_normal(distance, *law) for law in DISTANCES))
+        - (offsets / drift_error(result)[:, None]) ** 2 / 2
+    )
+    weights = special.softmax(log_weight, axis=1)
+    return np.quantile(offsets, ONE_SIGMA, axis=1, weights=weights, method="inverted_cdf")
+
+
+def _log_normal(value: FloatArray, median: float, width: float) -> FloatArray:
+    return -((np.log(value / median) / width) ** 2) / 2 - np.log(width)

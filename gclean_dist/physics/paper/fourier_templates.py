@@ -1,0 +1,78 @@
+"""Templates made in Fourier space by the triple sum of Cornish & Larson (2003), §II D.
+
+A template holds the s_q of s(t) = Σ s_q exp(2πi q t/year) + c.c. over the first year: the real
+FFT of that year's samples, divided by their number.
+"""
+
+import numpy as np
+from scipy.special import jv
+
+from gclean_dist.arrays import ComplexArray
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.paper.long_wavelength import HARMONICS, modulation_index, yearly_patterns
+from gclean_dist.physics.paper.modulation import Harmonics
+from gclean_dist.physics.paper.parameters import PaperBinary, Real, polarisation_amplitudes
+
+# How far the sums reach. The carrier's leakage loses at most 0.2/CARRIER_TERMS of the power;
+# Bessel functions die within a few orders beyond β. The paper has 9 and 1.
+CARRIER_TERMS = 400
+EXTRA_BESSEL_TERMS = 12
+
+
+def antenna_coefficients(theta: Real, phi: Real, psi: Real, *, channel: str = "I") -> ComplexArray:
+    """p_l and c_l, the harmonics l = −4 to 4 of F₊ and F×, of shape (2, ..., 9).
+
+    They depend on neither f, ι nor φ0, so one stored set serves a whole family of templates.
+    """
+    patterns = yearly_patterns(theta, phi, psi, channel=channel)
+    return np.fft.fftshift(np.fft.fft(patterns, norm="forward"), axes=-1)
+
+
+def fourier_template(
+    binary: PaperBinary,
+    coefficients: ComplexArray,
+    *,
+    carrier_terms: int = CARRIER_TERMS,
+    extra_bessel_terms: int = EXTRA_BESSEL_TERMS,
+) -> Harmonics:
+    """One binary's spectrum, from the `antenna_coefficients` of its θ, φ and ψ.
+
+    The triple sum is a convolution of three series: antenna, Doppler and carrier. Each Doppler
+    term carries exp(ik(π/2 − φ)), which the printed sum omits.
+    """
+    plus, cross = polarisation_amplitudes(binary)
+    antenna = plus * coefficients[0] - 1j * cross * coefficients[1]
+
+    beta = modulation_index(binary.frequency, binary.theta)
+    k = np.arange(-int(beta) - extra_bessel_terms, int(beta) + extra_bessel_terms + 1)
+    doppler = jv(k, beta) * np.exp(1j * k * (np.pi / 2 - binary.phi))
+
+    cycles = float(binary.frequency * YEAR)
+    n = round(cycles) + np.arange(-carrier_terms, carrier_terms + 1)
+    carrier = np.sinc(cycles - n) * np.exp(1j * np.pi * (cycles - n))
+
+    values = np.convolve(np.convolve(antenna, doppler), carrier) * np.exp(1j * binary.phase) / 2
+    return Harmonics(int(k[0] + n[0]) - HARMONICS, values)
+
+
+def shifted_template(template: Harmonics, bins: int) -> Harmonics:
+    """A template reused for the frequency f + bins/year; `reuse_limit` says how far it holds."""
+    return Harmonics(template.first + bins, template.values)
+
+
+def reuse_limit(loss: float, theta: float = np.pi / 2) -> int:
+    """The largest shift in bins that is sure to cost less than `loss` of overlap.
+
+    A shift misses a Doppler phase of at most Δβ, so the overlap is at least cos Δβ. The default
+    `theta`, in the ecliptic, is the worst case. At a pole, where there is no limit, the result
+    is a number beyond any band.
+    """
+    per_bin = max(float(modulation_index(1 / YEAR, theta)), np.finfo(float).eps)
+    return int(np.arccos(1 - loss) / per_bin)
+
+
+def template_overlap(first: Harmonics, second: Harmonics) -> float:
+    """The normalised inner product of two Fourier-space templates."""
+    _, here, there = np.intersect1d(first.numbers, second.numbers, return_indices=True)
+    product = np.vdot(first.values[here], second.values[there]).real
+    return float(product / (np.linalg.norm(first.values) * np.linalg.norm(second.values)))

@@ -1,0 +1,86 @@
+"""From the outcomes of the last pass to the result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
+from gclean_dist.search.band.noise import FITTED_FREEDOM, Noise
+from gclean_dist.search.band.strips import Strip, between
+from gclean_dist.search.band.subtraction import SourceSpectra
+from gclean_dist.search.band.windows import STORED_PATCHES, WIDE, Window, tiling
+from gclean_dist.search.job import Outcome, Pass
+from gclean_dist.search.result import Result
+from gclean_dist.search.snapshot import (
+    Problem,
+    band_noise,
+    residual_spectrum,
+)
+from gclean_dist.search.stage import searched_channels, windows_of
+
+
+def assemble_result(
+    problem: Problem, instrument: Instrument, pass_: Pass, outcomes: Sequence[Outcome]
+) -> Result:
+    """The sources that a measure pass holds within the band, and their exact residual."""
+    observation, (first, stop), (low, high) = problem.observation, problem.bins, problem.band
+    sources = np.concatenate([outcome.sources for outcome in outcomes])
+    reference = observation.start + observation.duration / 2
+    frequency = binaries_from_sources(sources, reference)[:, FREQUENCY]
+    listed = np.flatnonzero((frequency >= low) & (frequency <= high))
+    listed = listed[np.argsort(frequency[listed], kind="stable")]
+    residual = residual_spectrum(observation, instrument, sources[listed])
+    # Those fitted just outside the band are not listed, but they are no noise either.
+    whole = Strip(0, residual.copy(), sources)
+    span = observation.start, observation.duration
+    spectra = SourceSpectra(instrument, *span, problem.weight_harmonics)
+    spectra.add(whole.residual, 0, np.delete(sources, listed, axis=0), -1)
+    noise = band_noise(problem, whole)
+    measured = windows_of(problem.bins, observation.duration, pass_)
+    windows = tiling(problem.bins, observation.duration, STORED_PATCHES, shifted=False)
+    firsts, stops = np.array([(one.first, one.stop) for one in measured]).T
+    depths = np.array([outcome.depth for outcome in outcomes])
+    rows = [
+        (
+            *_health(problem, whole, noise, one),
+            depths[(firsts < one.stop) & (stops > one.first)].max(),
+        )
+        for one in windows
+    ]
+    return Result(
+        instrument=instrument,
+        start=observation.start,
+        duration=observation.duration,
+        band=problem.band,
+        sources=sources[listed],
+        measures=np.concatenate([outcome.measures for outcome in outcomes])[listed],
+        covariances=np.concatenate([outcome.covariances for outcome in outcomes])[listed],
+        first_bin=first,
+        data=problem.spectrum[:, first:stop],
+        residual=residual[:, first:stop],
+        weight_harmonics=problem.weight_harmonics[: WIDE * windows[-1].patch_size // 2],
+        live=problem.live,
+        noise=noise,
+        windows=np.array(rows),
+    )
+
+
+def _health(problem: Problem, whole: Strip, noise: Noise, window: Window) -> tuple[float, ...]:
+    """`WINDOW_COLUMNS` up to the depth. The χ² leaves out the edges of the bins searched.
+
+    The sources beyond those edges are not fitted, and their wings reach in.
+    """
+    duration = problem.observation.duration
+    channels = len(searched_channels(problem.observation.instrument, window, duration))
+    edge = min(2 * window.spread, (window.stop - window.first) // 4)
+    first = max(window.first, problem.bins[0] + edge)
+    stop = min(window.stop, problem.bins[1] - edge)
+    psd = noise.at(np.arange(first, stop) / duration)[:channels]
+    residual = whole.residual[:channels, first:stop].astype(complex)
+    chi2 = (np.abs(residual) ** 2 / psd).sum() * 4 / (duration * problem.live)
+    fitted = len(between(whole.sources, (first, stop), duration))
+    freedom = 2 * residual.size - FITTED_FREEDOM * fitted
+    edges = window.first / duration, window.stop / duration
+    count = len(between(whole.sources, (window.first, window.stop), duration))
+    return *edges, psd[0].mean(), count, chi2, freedom

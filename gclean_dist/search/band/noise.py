@@ -1,0 +1,86 @@
+"""The noise and the unresolved foreground, estimated from the residual."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.physics.constants import YEAR
+
+CELL = 128  # bins to one raw estimate of the level
+OUTLIER_CELLS = 5  # a median over so many cells passes over a source that is still there
+SMOOTHING_CELLS = 2.5  # leaves the level an error of 2%
+CLIP = 4.0  # power above this many times a cell's median counts as only that much
+FITTED_FREEDOM = 6.0  # of a source's eight parameters, how many the priors leave to fit the noise
+SWING_TIME = YEAR / 30  # the foreground changes no faster
+SWING_SAMPLES = 128  # a year
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """One-sided `psd` (channel, node) of the residual's noise at `frequency` (node,) in Hz."""
+
+    frequency: FloatArray
+    psd: FloatArray
+
+    def at(self, frequency: FloatArray) -> FloatArray:
+        """The (channel, frequency) PSD between the nodes, and level beyond them."""
+        return np.array([np.interp(frequency, self.frequency, row) for row in self.psd])
+
+
+def estimate_noise(
+    residual: ComplexArray, first_bin: int, duration: float, live: float, fitted: FloatArray
+) -> Noise:
+    """The smooth level of a (channel, bin) spectrum, raised for what the fits took from it.
+
+    `live` is the mean squared time weight, and `fitted` the sources' frequencies in Hz. The
+    first two channels, A and E, share one level.
+    """
+    cell = min(CELL * max(1, round(duration / YEAR)), residual.shape[1])
+    cells = residual.shape[1] // cell
+    power = np.square(np.abs(residual[:, : cells * cell].reshape(-1, cells, cell)), dtype=float)
+    edges = (first_bin + cell * np.arange(cells + 1)) / duration
+    pooled = min(2, len(residual))
+    taken = np.histogram(fitted, edges)[0] * FITTED_FREEDOM / (2 * pooled * cell)
+    shared = _smooth(_cell_means(power[:pooled]) / np.maximum(1 - taken, 0.4))
+    levels = [shared] * pooled + [_smooth(_cell_means(row[None])) for row in power[pooled:]]
+    return Noise((edges[1:] + edges[:-1]) / 2, np.array(levels) * 2 / (duration * live))
+
+
+def _cell_means(power: FloatArray) -> FloatArray:
+    """The clipped mean of (channel, cell, bin) powers, scaled to be right for Gaussian noise."""
+    count, summed = len(power), power.sum(axis=0)
+    middle = summed.shape[1] // 2
+    ceiling = CLIP * np.partition(summed, middle, axis=1)[:, middle, None]
+    at = CLIP * special.gammaincinv(count, 0.5)
+    expected = count * special.gammainc(count + 1, at) + at * special.gammaincc(count, at)
+    return np.minimum(summed, ceiling).mean(axis=1) / expected
+
+
+def _smooth(level: FloatArray) -> FloatArray:
+    logarithm = np.log(np.maximum(level, max(level.max() * 1e-16, np.finfo(float).tiny)))
+    steady = ndimage.median_filter(logarithm, OUTLIER_CELLS, mode="mirror")
+    return np.exp(ndimage.gaussian_filter1d(steady, SMOOTHING_CELLS, mode="mirror"))
+
+
+def estimate_swing(whitened: ComplexArray, weight: FloatArray, duration: float) -> FloatArray:
+    """The noise variance (channel, time) relative to its mean, from some thousand bins.
+
+    The foreground swells twice a year, as the antenna passes over the Galactic centre. `weight`
+    is the time weight at the even steps that the result has. A swing that could be chance is
+    shrunk to none.
+    """
+    steps = len(weight)
+    each = -(-whitened.shape[1] // steps)
+    power = (np.abs(fft.ifft(whitened, steps * each)) ** 2).reshape(-1, steps, each).mean(axis=2)
+    width = SWING_TIME / duration * steps
+    live = ndimage.gaussian_filter1d(weight**2, width)
+    # Where little is live, the mean level stands in.
+    swing = (
+        ndimage.gaussian_filter1d(power, width) / power.mean(axis=1, keepdims=True) * live.mean()
+        + 0.02
+    ) / (live + 0.02) - 1
+    chance = steps / (whitened.shape[1] * 2 * np.sqrt(np.pi) * width)
+    trust = np.maximum(0, 1 - 2 * chance / np.mean(swing**2, axis=1, keepdims=True))
+    return np.maximum(1 + trust * swing, 0.1)

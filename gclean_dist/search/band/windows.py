@@ -1,0 +1,95 @@
+"""How the band is cut. Bin k is the frequency k/T.
+
+A *window* is one job's share of the band. A *patch* is the few dozen bins of a window in which
+a source and its neighbours are scanned and fitted together.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.bank.fdot import fastest_fdot, fdot_grid
+from gclean_dist.bank.tiers import Tier
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.synthesis import half_width
+from gclean_dist.simd import power_of_two
+
+PATCH_ROOM = 20  # bins a year in which a patch's sources may lie, at the least
+PATCHES_PER_WINDOW = 8  # makes a crowded window's job last about a sixth of a second
+# The windows of a store's table, and of the paper's method; `reconstruct` depends on it.
+STORED_PATCHES = 16
+WIDE = 4  # a wave is subtracted over this many patch sizes, to take its tails along
+MARGIN = 3  # patch sizes of residual that a task needs either side of its window
+LEAST_BINS = 512  # fewer would not tell the noise level
+
+
+@dataclass(frozen=True)
+class Window:
+    """The bins from `first` up to `stop`, and the size of its patches.
+
+    A source there spreads over at most `spread` bins either side of its frequency.
+    """
+
+    index: int
+    first: int
+    stop: int
+    patch_size: int
+    spread: int
+
+    @property
+    def centre(self) -> int:
+        """The middle bin."""
+        return (self.first + self.stop) // 2
+
+    @property
+    def reach(self) -> int:
+        """How far from a patch's centre a source may lie and still fit into it."""
+        return self.patch_size // 2 - self.spread
+
+
+def bin_templates(window: Window, tier: Tier, duration: float) -> int:
+    """The templates that a blind scan scores for each frequency bin of a window."""
+    return 2 * len(tier.pixels) * len(fdot_grid(window.stop / duration, duration))
+
+
+def spread_at(at: FloatArray | float, duration: float) -> IntArray:
+    """Over how many bins either side the fastest source in the bank spreads, at the bin `at`."""
+    frequency = np.asarray(at) / duration
+    return np.ceil(half_width(frequency, fastest_fdot(frequency), duration)).astype(int)
+
+
+def patch_size_at(at: float, duration: float) -> int:
+    """The size of a patch at the bin `at`."""
+    spread = int(spread_at(at, duration))
+    room = max(PATCH_ROOM * max(1, duration / YEAR), spread / 2)
+    return int(power_of_two(2 * spread + room))
+
+
+def searched_bins(band: tuple[float, float], duration: float) -> tuple[int, int]:
+    """The band in Hz as bins, widened so that its outer neighbours are fitted too."""
+    low, high = (frequency * duration for frequency in band)
+    low, high = low - patch_size_at(low, duration), high + patch_size_at(high, duration)
+    more = max(0, LEAST_BINS - (high - low)) / 2
+    return max(1, int(low - more)), int(high + more) + 1
+
+
+def window_over(index: int, first: int, stop: int, duration: float) -> Window:
+    """The window from one bin up to another."""
+    return Window(index, first, stop, patch_size_at(stop, duration), int(spread_at(stop, duration)))
+
+
+@lru_cache(maxsize=8)
+def tiling(
+    bins: tuple[int, int], duration: float, patches: int, *, shifted: bool
+) -> tuple[Window, ...]:
+    """Windows so many `patches` wide. The `shifted` ones are centred on the others' borders."""
+    edges = [bins[0]]
+    while edges[-1] < bins[1]:
+        width = patches * patch_size_at(edges[-1], duration)
+        edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
+    if shifted:
+        edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]
+    return tuple(window_over(i, *ends, duration) for i, ends in enumerate(pairwise(edges)))

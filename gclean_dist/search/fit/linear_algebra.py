@@ -1,0 +1,96 @@
+"""Normal equations of a few dozen unknowns, where LAPACK's overhead would outweigh the work."""
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.compiled import compiled, inlined
+from gclean_dist.physics.waveform import PARAMETERS, ROWS
+from gclean_dist.simd import WIDTH, SimdReal, aligned, load, splat, store, total
+
+Four = tuple[SimdReal, SimdReal, SimdReal, SimdReal]
+
+
+@inlined
+def dot(one: FloatArray, other: FloatArray) -> float:
+    """The real inner product of two planar series."""
+    result = splat(0.0)
+    for at in range(0, len(one), WIDTH):
+        result += load(one, at) * load(other, at)
+    return np.float64(total(result))
+
+
+@inlined
+def _four_rows(rows: FloatArray, at: int, step: int) -> Four:
+    return (
+        load(rows, at),
+        load(rows, at + step),
+        load(rows, at + 2 * step),
+        load(rows, at + 3 * step),
+    )
+
+
+@inlined
+def _accumulate(sums: Four, x: SimdReal, y: Four) -> Four:
+    return sums[0] + x * y[0], sums[1] + x * y[1], sums[2] + x * y[2], sums[3] + x * y[3]
+
+
+@inlined
+def _set_four(matrix: FloatArray, i: int, j: int, sums: Four) -> None:
+    matrix[i, j] = matrix[j, i] = total(sums[0])
+    matrix[i, j + 1] = matrix[j + 1, i] = total(sums[1])
+    matrix[i, j + 2] = matrix[j + 2, i] = total(sums[2])
+    matrix[i, j + 3] = matrix[j + 3, i] = total(sums[3])
+
+
+@compiled
+def blank_matrix(size: int) -> FloatArray:
+    """A square of zeros, its rows padded to whole lanes."""
+    padded = -(-size // WIDTH) * WIDTH
+    flat = aligned(size * padded)
+    for at in range(0, len(flat), WIDTH):
+        store(flat, at, splat(0.0))
+    return flat.reshape(size, padded)
+
+
+@compiled
+def fill_gram(rows: FloatArray, matrix: FloatArray) -> None:
+    """Inner products of all derivatives in `rows` (source, ROWS, planar), in tiles of 4 × 4."""
+    length = rows.shape[2]
+    for i in range(0, len(matrix), 4):
+        left = (i // PARAMETERS * ROWS + i % PARAMETERS) * length
+        for j in range(i, len(matrix), 4):
+            right = (j // PARAMETERS * ROWS + j % PARAMETERS) * length
+            a = b = c = d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            for at in range(0, length, WIDTH):
+                x, y = _four_rows(rows, left + at, length), _four_rows(rows, right + at, length)
+                a, b = _accumulate(a, x[0], y), _accumulate(b, x[1], y)
+                c, d = _accumulate(c, x[2], y), _accumulate(d, x[3], y)
+            _set_four(matrix, i, j, a)
+            _set_four(matrix, i + 1, j, b)
+            _set_four(matrix, i + 2, j, c)
+            _set_four(matrix, i + 3, j, d)
+
+
+@compiled
+def invert(matrix: FloatArray, damping: float, out: FloatArray) -> None:
+    """Invert a positive `blank_matrix`, its diagonal raised by the share `damping`, into `out`.
+
+    This is Gauss–Jordan elimination. An unknown that rounding has left undetermined is dropped.
+    """
+    size, padded = matrix.shape
+    for at in range(0, size * padded, WIDTH):
+        store(out, at, load(matrix, at))
+    for i in range(size):
+        out[i, i] *= 1 + damping
+    for k in range(size):
+        pivot = 1 / out[k, k] if out[k, k] > 0.3 * damping * matrix[k, k] > 0 else 0.0
+        out[k, k] = 1
+        for at in range(k * padded, (k + 1) * padded, WIDTH):
+            store(out, at, load(out, at) * pivot)
+        for i in range(size):
+            if i != k:
+                factor = out[i, k]
+                for at in range(0, padded, WIDTH):
+                    step = load(out, k * padded + at) * factor
+                    store(out, i * padded + at, load(out, i * padded + at) - step)
+                out[i, k] = -factor * pivot

@@ -1,0 +1,116 @@
+"""What the sources found so far say about the rest: where they lie, and how they chirp.
+
+Both priors are mixtures of fixed shapes, and only the shares are learnt. The flat shapes keep a
+least share, so that nothing learnt can hide a source that is unlike the others.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
+from gclean_dist.search.fit.prior import Prior, chirp_components, sky_components
+
+# Widths in radians along and across the Galactic plane: an even sky, discs, and bulges.
+SKY_SHAPES = np.array(
+    [
+        (np.inf, np.inf),
+        (np.inf, 0.15),
+        (0.8, 0.08),
+        (0.8, 0.03),
+        (0.35, 0.08),
+        (0.35, 0.03),
+        (0.12, 0.06),
+        (0.12, 0.03),
+        (0.05, 0.04),
+    ]
+)
+# Means and widths of ḟ/f^(11/3) in SI units: anything, widening, then ever lighter white dwarfs.
+# A narrower shape would pin every fit to its peak, however small its share.
+CHIRP_SHAPES = np.array(
+    [(2e-7, 6e-7), (-1e-7, 1.5e-7), (6e-7, 2e-7), (2.5e-7, 1.5e-7), (8e-8, 8e-8)]
+)
+# Shares while little is measured, and the number of sources that they count as.
+CHIRP_GUESS, GUESS_WEIGHT = np.array([0.05, 0.05, 0.05, 0.25, 0.6]), 10.0
+LEAST_FLAT_SHARE = 0.03
+LEARNING_SNR = 12.0  # fainter sources are placed by the prior too much to teach it
+# Above this frequency in Hz one pass finds sources right across the Galaxy, and places them well.
+# Below it the first to be found are the nearest. So many make a sample that needs no others.
+FAIR_SAMPLE_FROM, FAIR_SAMPLE = 5e-3, 500
+DRIFT_ERROR = 12.0  # the error of ḟT², times the SNR, with the sky position unknown
+# An isotropic inclination gives each circular polarisation's amplitude a density ∝ amplitude^−1.5.
+POLARISATION_WEIGHT = 1.5
+# Sources thin out as SNR^−5 in the space of amplitudes, and the four other parameters each fit
+# within a width ∝ 1/SNR. Without this, pairs of loud sources that cancel would come too cheap.
+BRIGHTNESS_WEIGHT = 9.0
+FAINT_COST = 12.0  # what those two charge a source at the threshold, and so is taken off it
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Shares of `SKY_SHAPES` and `CHIRP_SHAPES`, `settled` if fainter sources add nothing."""
+
+    sky: FloatArray
+    chirp: FloatArray
+    settled: bool
+
+    def prior(self, threshold: float) -> Prior:
+        """The kernels' form, for sources that each pay `threshold`."""
+        sky, chirp = _unit_sky().copy(), _unit_chirp()
+        sky[:, 0] *= self.sky
+        chirp[:, 0] *= self.chirp
+        means = CHIRP_SHAPES[:, 0]
+        chirp[:, 0] /= chirp_components(chirp, means, np.zeros_like(means)).sum(axis=1).max()
+        return Prior(
+            sky[self.sky > 1e-3],
+            chirp[self.chirp > 1e-3],
+            float(threshold - FAINT_COST),
+            POLARISATION_WEIGHT,
+            BRIGHTNESS_WEIGHT,
+        )
+
+
+UNINFORMED = Population(np.eye(len(SKY_SHAPES))[0], np.eye(len(CHIRP_SHAPES))[0], settled=True)
+
+
+def learn_population(sources: FloatArray, snr: FloatArray, duration: float) -> Population:
+    """The shares that explain the louder of the sources best."""
+    loud = snr > LEARNING_SNR
+    sources, snr = sources[loud], snr[loud]
+    fair = sources[sources[:, FREQUENCY] > FAIR_SAMPLE_FROM]
+    settled = len(fair) >= FAIR_SAMPLE
+    sky = sky_components(_unit_sky(), (fair if settled else sources)[:, [LONGITUDE, LATITUDE]])
+    scale = sources[:, FREQUENCY] ** (-11 / 3)
+    errors = DRIFT_ERROR / snr / duration**2 * scale
+    measured = errors < CHIRP_SHAPES[1, 1]
+    ratios = sources[:, FDOT] * scale
+    chirp = chirp_components(_unit_chirp(), ratios[measured], errors[measured])
+    return Population(_shares(sky, UNINFORMED.sky), _shares(chirp, CHIRP_GUESS), settled)
+
+
+def _shares(likelihood: FloatArray, guess: FloatArray) -> FloatArray:
+    """Expectation–maximisation of a mixture's shares, from (source, component) likelihoods."""
+    likelihood = likelihood[likelihood.sum(axis=1) > 0]
+    shares = np.full(len(guess), 1 / len(guess))
+    for _ in range(60):
+        counts = shares * (likelihood.T @ (1 / (likelihood @ shares))) + GUESS_WEIGHT * guess
+        shares = counts / counts.sum()
+    shares[0] = max(shares[0], LEAST_FLAT_SHARE)
+    return shares / shares.sum()
+
+
+@cache
+def _unit_sky() -> FloatArray:
+    """Rows of `Prior.sky`, each with a mean of one over the sphere."""
+    central, flat = SKY_SHAPES.T**-2.0
+    z = np.linspace(-1, 1, 4001)[:, None]
+    ring = np.sqrt(1 - z * z)
+    mean = (special.i0e(central * ring) * np.exp(central * (ring - 1) - flat * z * z / 2)).mean(0)
+    return np.column_stack([1 / mean, central, flat])
+
+
+def _unit_chirp() -> FloatArray:
+    return np.column_stack([1 / CHIRP_SHAPES[:, 1], CHIRP_SHAPES])

@@ -1,0 +1,41 @@
+"""Which model of the links the data follow, told by each window's loudest source."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.parameters import AMPLITUDES, FREQUENCY
+from gclean_dist.search.band.patches import WindowModel
+from gclean_dist.search.band.strips import between
+from gclean_dist.search.fit.levenberg_marquardt import fit
+from gclean_dist.search.job import Job, Outcome
+
+WITNESSES = 12  # the windows that tell the models apart best; the rest would add only noise
+DECISIVE = 10.0  # the Δχ² that it takes to change the model
+STEPS, TOLERANCE = 30, 0.05
+
+
+def other_links_gain(job: Job, model: WindowModel[Job]) -> float:
+    """By how much the other model of the links lowers the cost around the loudest source."""
+    sources = between(model.sources, job.owned, job.duration)
+    if not len(sources):
+        return 0.0
+    loudest = sources[np.linalg.norm(sources[:, AMPLITUDES:], axis=1).argmax()]
+    patch = model.patch(round(loudest[FREQUENCY] * job.duration))
+    other = WindowModel(replace(job, instrument=_other(job.instrument)), model.bins)
+    samplings = patch.sampling, other.whitening(patch.centre, job.window.patch_size)[0]
+    prior = job.population.prior(0.0)
+    ours, theirs = (fit(patch.sources, patch.data, s, prior, STEPS, TOLERANCE) for s in samplings)
+    return ours.cost - theirs.cost
+
+
+def better_links(instrument: Instrument, outcomes: Sequence[Outcome]) -> Instrument:
+    """The instrument with the links that a pass's outcomes favour."""
+    gains = sorted((outcome.other_links_gain for outcome in outcomes), key=abs)
+    return _other(instrument) if sum(gains[-WITNESSES:]) > DECISIVE else instrument
+
+
+def _other(instrument: Instrument) -> Instrument:
+    return replace(instrument, links="fastgb" if instrument.links == "exact" else "exact")

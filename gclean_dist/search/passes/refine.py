@@ -1,0 +1,46 @@
+"""The passes between the survey and the measuring, which improve on what has been found."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gclean_dist.search.band.windows import Window
+from gclean_dist.search.job import Job, Outcome, Pass
+from gclean_dist.search.multifit.loop import multifit
+from gclean_dist.search.shards import Scan
+
+DEEP_WEIGHT = 1.1  # the time of scanning at every ḟ, over that of a pass that only refits
+
+
+@dataclass(frozen=True)
+class Refine(Pass):
+    """Each window refits and prunes its sources, adds more, and repairs.
+
+    It stays a source's width clear of its borders, so that two neighbours never fit the same
+    wave at once. The next pass covers the borders, as its windows are centred on them.
+    """
+
+    kind: ClassVar = "refine"
+    seconds: ClassVar = (
+        4.7e-4,
+        0,
+        2.5e-6,
+        5.5e-4,
+        1.9,
+        1.8e-7,
+        1.1,
+        1.8e-4,
+        0.13,
+        5.9e-4,
+        0.86,
+        9e-3,
+    )
+
+    def run(self, job: Job, scan: Scan) -> Outcome:
+        return multifit(job, scan, job.owned)[1]
+
+    def owned(self, window: Window) -> tuple[int, int]:
+        return window.first + window.spread, window.stop - window.spread
+
+    @property
+    def time_weight(self) -> float:
+        return super().time_weight + DEEP_WEIGHT * (self.deep_from < 1)

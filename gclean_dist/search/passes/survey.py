@@ -1,0 +1,42 @@
+"""The survey: a search's first pass, which adds sources brightest first."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from gclean_dist.search.band.strips import between
+from gclean_dist.search.job import MODEL_ERROR, Job, Outcome, Pass
+from gclean_dist.search.multifit.link_model import other_links_gain
+from gclean_dist.search.multifit.loop import multifit
+from gclean_dist.search.shards import Scan
+
+# The wrong model of the links leaves this share of a source's SNR², at this frequency in Hz.
+LINKS_ERROR, LINKS_DIVERGE_AT = 0.02, 30e-3
+
+
+@dataclass(frozen=True)
+class Survey(Pass):
+    """Each window searches a patch past its borders, and keeps only what lies within them.
+
+    Otherwise a bright source just outside would be fitted by a swarm of false ones inside. Each
+    window also tells which model of the links suits its loudest source.
+    """
+
+    kind: ClassVar = "survey"
+    seconds: ClassVar = (0, 4.2e-6, 0, 0.0009, 2.4, 1.1e-7, 0, 1.9e-6, 1.1, 0.0057, 0.75, 0.0049)
+    weight: ClassVar = 5.0
+    always_shards: ClassVar = True
+
+    def run(self, job: Job, scan: Scan) -> Outcome:
+        (first, stop), beyond = job.owned, job.window.patch_size
+        model, outcome = multifit(job, scan, (first - beyond, stop + beyond))
+        sources = between(outcome.sources, job.owned, job.duration)
+        return replace(outcome, sources=sources, other_links_gain=other_links_gain(job, model))
+
+    def model_error(self, frequency: float) -> float:
+        """More than in later passes, as the model of the links may still be the wrong one."""
+        return MODEL_ERROR + LINKS_ERROR * min(frequency / LINKS_DIVERGE_AT, 1) ** 8
+
+    @property
+    def tries(self) -> float:
+        """One: each source is added once."""
+        return 1

@@ -1,0 +1,84 @@
+"""The whole search: stages of passes over the band, with the population learnt between them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_binaries
+from gclean_dist.search.assembly import assemble_result
+from gclean_dist.search.band.strips import Strip, between, joined
+from gclean_dist.search.job import Job, Outcome, Pass
+from gclean_dist.search.multifit.link_model import better_links
+from gclean_dist.search.paper.reconstruction import reconstruct_windows
+from gclean_dist.search.result import Result
+from gclean_dist.search.schedule import next_stage, schedule
+from gclean_dist.search.snapshot import Problem, Snapshot, take_snapshot
+from gclean_dist.search.stage import Stage, job_for, sources_after, strip_after, windows_of
+
+# Does a stage's passes, anywhere, and returns the outcomes by pass and window.
+Execute = Callable[[Stage, Sequence[Pass], Strip], Sequence[Sequence[Outcome]]]
+
+
+def search(
+    problem: Problem, execute: Execute | None = None, start_from: FloatArray | None = None
+) -> Result:
+    """Find the binaries, starting from none or from rows of `LDC_COLUMNS`.
+
+    Every job follows from the outcomes before it, so replaying stored outcomes resumes a search.
+    """
+    observation, execute = problem.observation, execute or execute_here
+    known = NO_SOURCES if start_from is None else start_from
+    sources = sources_from_binaries(known, observation.start + observation.duration / 2)
+    sources = between(sources, problem.bins, observation.duration)
+    snapshot = take_snapshot(problem, observation.instrument, sources)
+    passes = schedule(problem.settings, warm=start_from is not None)
+    if problem.settings.method == "paper":
+        return _paper_search(problem, snapshot, execute)
+    while True:
+        # Gaps throw a source's power far along the band, and only `take_snapshot` takes that out.
+        some = next_stage(passes, settled=snapshot.stage.population.settled and not problem.leaky)
+        outcomes, passes = execute(snapshot.stage, some, snapshot.strip), passes[len(some) :]
+        if not passes:
+            return assemble_result(problem, snapshot.stage.instrument, some[-1], outcomes[-1])
+        instrument = better_links(snapshot.stage.instrument, outcomes[-1])
+        snapshot = take_snapshot(problem, instrument, _found(snapshot, some, outcomes))
+
+
+def execute_here(
+    stage: Stage, passes: Sequence[Pass], whole: Strip, do: Callable[[Job], Outcome] = Job.run
+) -> list[list[Outcome]]:
+    """Do a stage's jobs one after another in this process."""
+    outcomes = []
+    for pass_ in passes:
+        windows = windows_of(stage.bins, stage.duration, pass_)
+        jobs = [job_for(stage, pass_, window, whole) for window in windows]
+        outcomes.append(found := [do(job) for job in jobs])
+        if pass_ != passes[-1]:
+            strips = [strip_after(stage, j, whole, o) for j, o in zip(jobs, found, strict=True)]
+            whole = joined(strips, stage.needed(*windows), stage.duration)
+    return outcomes
+
+
+def _paper_search(problem: Problem, snapshot: Snapshot, execute: Execute) -> Result:
+    """CLEAN once, reconstruct from the record, and subtract what is not an orphan."""
+    (cleaning, measuring), (low, high) = schedule(problem.settings), problem.band
+    stage, (outcomes,) = snapshot.stage, execute(snapshot.stage, [cleaning], snapshot.strip)
+    windows = windows_of(stage.bins, stage.duration, cleaning)
+    jobs = [job_for(stage, cleaning, window, snapshot.strip) for window in windows]
+    found = reconstruct_windows(jobs, [outcome.record for outcome in outcomes])
+    kept = found[:, -1] >= problem.settings.minimum_band_snr
+    orphans = found[~kept & (found[:, FREQUENCY] >= low) & (found[:, FREQUENCY] <= high)]
+    snapshot = take_snapshot(problem, stage.instrument, found[kept, :-1])
+    (outcomes,) = execute(snapshot.stage, [measuring], snapshot.strip)
+    return replace(assemble_result(problem, stage.instrument, measuring, outcomes), orphans=orphans)
+
+
+def _found(
+    snapshot: Snapshot, passes: Sequence[Pass], outcomes: Sequence[Sequence[Outcome]]
+) -> FloatArray:
+    """The whole band's sources after a stage's passes."""
+    stage, sources = snapshot.stage, snapshot.strip.sources
+    for pass_, found in zip(passes, outcomes, strict=True):
+        owned = [pass_.owned(one) for one in windows_of(stage.bins, stage.duration, pass_)]
+        sources = sources_after(stage, sources, owned, found)
+    return sources

@@ -1,0 +1,66 @@
+"""A finished run's reconstruction, done again from its record with other thresholds."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.bank.tiers import build_bank
+from gclean_dist.errors import InputError
+from gclean_dist.physics.observation import Observation
+from gclean_dist.physics.parameters import NO_SOURCES
+from gclean_dist.search.band.windows import STORED_PATCHES, WIDE, tiling
+from gclean_dist.search.job import RECORD_COLUMNS, Job, Outcome
+from gclean_dist.search.passes.clean import Clean
+from gclean_dist.search.pipeline import execute_here, search
+from gclean_dist.search.result import WINDOW_COLUMNS, Result
+from gclean_dist.search.settings import Settings
+from gclean_dist.search.snapshot import pose
+
+LEAST_WEIGHT = 1e-6  # lets the weight be divided out; multiplying by it again is exact
+
+
+def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Settings) -> Result:
+    """The result of the same run with the `group_overlap` and `minimum_band_snr` of `settings`.
+
+    `records` holds each window's rows of `RECORD_COLUMNS`, by its index. Nothing is scanned.
+    """
+    if settings.method != "paper":
+        raise InputError(f"only a run of the method paper has pieces, not one of {settings.method}")
+    bins = result.first_bin, result.first_bin + result.data.shape[1]
+    _require_same_windows(result, bins)
+    bank = build_bank(result.instrument.orbits, result.start, result.duration, result.band)
+    problem = replace(pose(_observation(result), result.band, settings, bank), bins=bins)
+
+    def recall(job: Job) -> Outcome:
+        if not isinstance(job.pass_, Clean):
+            return job.run()
+        return Outcome(
+            NO_SOURCES, records.get(job.window.index, np.empty((0, len(RECORD_COLUMNS))))
+        )
+
+    return search(problem, partial(execute_here, do=recall))
+
+
+def _require_same_windows(result: Result, bins: tuple[int, int]) -> None:
+    """A record is kept by window, so it would be misread if the band were now cut otherwise."""
+    windows = tiling(bins, result.duration, STORED_PATCHES, shifted=False)
+    firsts = np.rint(result.windows[:, WINDOW_COLUMNS.index("low")] * result.duration).tolist()
+    same_patches = len(result.weight_harmonics) == WIDE * windows[-1].patch_size // 2
+    if firsts != [window.first for window in windows] or not same_patches:
+        raise InputError("another release cut this run's windows; reconstruct it with that release")
+
+
+def _observation(result: Result) -> Observation:
+    """An observation whose weighted spectrum is the result's `data`, and zero elsewhere."""
+    stop = result.first_bin + result.data.shape[1]
+    samples = fft.next_fast_len(2 * (stop + len(result.weight_harmonics)), real=True)
+    step = result.duration / samples
+    weight = fft.irfft(result.weight_harmonics.astype(complex), samples, norm="forward")
+    weight[np.abs(weight) < LEAST_WEIGHT] = LEAST_WEIGHT
+    spectrum = np.pad(result.data.astype(complex), ((0, 0), (result.first_bin, 0)))
+    series = fft.irfft(spectrum, samples) / (step * weight)
+    return Observation(series, weight, result.start, step, result.instrument)

@@ -1,0 +1,229 @@
+"""Where in a patch a new source might be: by a blind scan, or from coarse to fine."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.bank.fdot import STEP, fdot_grid, typical_fdot
+from gclean_dist.bank.sky import ANTENNA_PHASE
+from gclean_dist.compiled import compiled
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.sampling import complex_series, planar
+from gclean_dist.physics.synthesis import half_width
+from gclean_dist.search.band.patches import Patch, WindowModel
+from gclean_dist.search.band.windows import bin_templates
+from gclean_dist.search.fit.prior import Prior, chirp_components, sky_components
+from gclean_dist.search.job import Job
+from gclean_dist.search.scan.f_statistic import SkyScan, SkyTemplates
+from gclean_dist.search.scan.tracks import Track, Tracker, narrowed
+from gclean_dist.search.settings import Settings
+from gclean_dist.search.shards import Scan, Scores
+from gclean_dist.simd import power_of_two
+
+MOST_PEAKS = 8
+CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
+
+
+class Peaks(NamedTuple):
+    """Local maxima, best first: their scores, and sources without amplitudes to start fits."""
+
+    scores: FloatArray
+    starts: FloatArray
+
+
+NO_PEAKS = Peaks(np.empty(0), np.empty((0, 8)))
+
+
+class Finder(Protocol):
+    """Finds peaks in one window, and counts the `templates` that it scores."""
+
+    templates: int
+    depth: float
+
+    @property
+    def preview(self) -> Callable[[Patch, float, float], float] | None:
+        """What tells quickly about the best score of a patch's data between two bins.
+
+        A finder that has one scans only near what it shows, so a loud source can hide others,
+        even from a neighbouring patch. It is None where the scan is exhaustive.
+        """
+
+    def peaks(
+        self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
+    ) -> Peaks:
+        """Peaks of a residual between two bins. Sources that it is `like` may narrow the scan."""
+
+
+def blind_limit(settings: Settings, duration: float) -> float:
+    """The most `bin_templates` to scan blind. The scan around a track grows with the span too."""
+    return settings.blind_limit * max(1.0, duration / YEAR)
+
+
+def finder_for(model: WindowModel[Job], prior: Prior, scan: Scan) -> Finder:
+    """The blind finder where the settings can afford it."""
+    job = model.data
+    templates = bin_templates(job.window, job.tier, job.duration)
+    blind = templates <= blind_limit(job.settings, job.duration)
+    return (BlindFinder if blind else TrackFinder)(model, prior, scan)
+
+
+def _sky_bias(prior: Prior, directions: FloatArray) -> FloatArray:
+    return 2 * np.log(sky_components(prior.sky, directions).sum(axis=1))
+
+
+def _on_the_disc(longitude: FloatArray, latitude: FloatArray) -> FloatArray:
+    return np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)])
+
+
+def _sky_templates(
+    model: WindowModel[Job], centre: int, size: int, directions: FloatArray, bias: FloatArray
+) -> SkyTemplates:
+    sampling = model.whitening(centre, size)[0]._replace(first_bin=centre)
+    return SkyTemplates(sampling, directions, bias)
+
+
+class BlindFinder:
+    """Scores every pixel and ḟ."""
+
+    preview = None
+
+    def __init__(self, model: WindowModel[Job], prior: Prior, scan: Scan) -> None:
+        job, self._scan, self.templates = model.data, scan, 0
+        self.depth = float(np.sqrt(job.settings.threshold))
+        directions, size = job.tier.directions, job.window.patch_size
+        bias = _sky_bias(prior, directions)
+        self._sky = _sky_templates(model, job.window.centre, size, directions, bias)
+        frequency = job.window.centre / job.duration
+        fdots, scale = fdot_grid(frequency, job.duration), frequency ** (-11 / 3)
+        blur = np.full(len(fdots), STEP / 3 / job.duration**2 * scale)
+        density = chirp_components(prior.chirp, fdots * scale, blur).sum(axis=1) + 1e-12
+        self._drifts, self._bias = fdots * job.duration**2, 2 * np.log(density / density.max())
+        self._likeliest = int(density.argmax())
+
+    def peaks(
+        self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
+    ) -> Peaks:
+        """Peaks of a residual between two bins; at the likeliest ḟ and those it is `like`."""
+        drifts, bias, duration = self._drifts, self._bias, patch.sampling.duration
+        if like is not None and len(drifts) > 1:
+            steps = np.abs(like[:, 1, None] * duration**2 - drifts).argmin(axis=1)
+            chosen = sorted({self._likeliest, *steps.tolist()})
+            drifts, bias = drifts[chosen], bias[chosen]
+        request = SkyScan(self._sky, residual, drifts, bias)
+        self.templates += request.size
+        return _peaks(self._scan(request), request, patch.sampling.first_bin, low, high, 0.0)
+
+
+class TrackFinder:
+    """Scores only the templates around the loudest track."""
+
+    def __init__(self, model: WindowModel[Job], prior: Prior, scan: Scan) -> None:
+        job, self._model, self._scan, self.templates = model.data, model, scan, 0
+        self._tracker = Tracker(job)
+        self.depth = max(self._tracker.depth, float(np.sqrt(job.settings.threshold)))
+        self._prior = prior
+
+    @cached_property
+    def _disc(self) -> FloatArray:
+        return _on_the_disc(*self._model.data.tier.directions.T)
+
+    def preview(self, patch: Patch, low: float, high: float) -> float:
+        """The power along the loudest track, or zero if there is none."""
+        first, series = patch.sampling.first_bin, complex_series(patch.data, patch.sampling)
+        track = self._tracker.follow(series, low - first, high - first)
+        return track.power if track else 0.0
+
+    def peaks(
+        self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
+    ) -> Peaks:
+        """Peaks between two bins, near the loudest track; of typical ḟ if `like` none."""
+        first, duration = patch.sampling.first_bin, patch.sampling.duration
+        series = complex_series(residual, patch.sampling)
+        track, best = self._tracker.follow(series, low - first, high - first), NO_PEAKS
+        if track and like is not None and not len(like):
+            drift = typical_fdot(patch.centre / duration) * duration**2
+            return self._around(track._replace(drift=drift), series, first, low, high, 0)
+        # A faint source's track can lie on a side maximum, so the scan climbs on from its best.
+        while track is not None:
+            steps = int(2 * track.error / STEP) + 1
+            peaks = self._around(track, series, first, low, high, steps)
+            if peaks.scores.max(initial=0) < best.scores.max(initial=0) + CLIMB:
+                break
+            best, (frequency, fdot, longitude, latitude) = peaks, peaks.starts[0, :4]
+            disc = _on_the_disc(longitude, latitude)
+            track = track._replace(
+                offset=frequency * duration - first, drift=fdot * duration**2, disc=disc
+            )
+        return best
+
+    def _around(
+        self, track: Track, series: ComplexArray, first: int, low: float, high: float, steps: int
+    ) -> Peaks:
+        """The peaks near a track, within so many `steps` of its ḟ."""
+        job, error = self._model.data, track.error
+        centre = first + round(track.offset)
+        drifts = STEP * np.arange(-steps, steps + 1.0)
+        spread = half_width(centre / job.duration, drifts[-1] / job.duration**2, job.duration)
+        size = min(series.shape[1], int(power_of_two(2 * (spread + error))))
+        direction = track.disc[:, None] / max(1, np.hypot(*track.disc))
+        radius = (error + ANTENNA_PHASE) / self._tracker.swing
+        near = job.tier.directions[((self._disc - direction) ** 2).sum(axis=0) < radius**2]
+        sky = _sky_templates(self._model, centre, size, near, _sky_bias(self._prior, near))
+        narrow = planar(narrowed(series, centre - first, track.drift, size))
+        request = SkyScan(sky, narrow, drifts, np.zeros(len(drifts)))
+        self.templates += request.size
+        # A track is not placed well enough to say on which side of a cell's edge its source lies.
+        low = max(low - error, centre - error, self._model.bins[0])
+        high = min(high + error, centre + error, self._model.bins[1])
+        return _peaks(self._scan(request), request, centre - size // 2, low, high, track.drift)
+
+
+def _peaks(
+    scores: Scores, request: SkyScan, first_bin: int, low: float, high: float, drift: float
+) -> Peaks:
+    templates = request.templates
+    found = _local_maxima(
+        *scores,
+        int(2 * (low - first_bin)),
+        int(2 * (high - first_bin)),
+        first_bin,
+        templates.sampling.duration,
+        templates.directions,
+        request.drifts + drift,
+    )
+    return Peaks(*found)
+
+
+@compiled
+def _local_maxima(
+    score: FloatArray,
+    pixel: IntArray,
+    drift: IntArray,
+    first: int,
+    stop: int,
+    first_bin: int,
+    duration: float,
+    directions: FloatArray,
+    drifts: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """The best half-bins from `first` to `stop`, less each one's shoulders in the same pixel."""
+    left = score.copy()
+    scores, starts, count = np.empty(MOST_PEAKS), np.zeros((MOST_PEAKS, 8)), 0
+    first, stop = max(first, 1), min(stop, len(score) - 1)
+    while count < MOST_PEAKS and first < stop:
+        top = first
+        for k in range(first, stop):
+            top = k if left[k] > left[top] else top
+        if left[top] == -np.inf:
+            break
+        scores[count], left[top] = left[top], -np.inf
+        longitude, latitude = directions[pixel[top], 0], directions[pixel[top], 1]
+        starts[count, 0] = (first_bin + top / 2) / duration
+        starts[count, 1] = drifts[drift[top]] / duration**2
+        starts[count, 2], starts[count, 3] = longitude, latitude
+        left[top - 1] = left[top + 1] = -np.inf
+        count += 1
+    return scores[:count], starts[:count]

@@ -1,0 +1,172 @@
+"""The coarse stages at high frequency: power summed along tracks through a spectrogram.
+
+A track is a source's frequency against time, bent by ḟ and by the Doppler shift. There are far
+fewer tracks than templates. Taking the loudest track's phase out of the data leaves a nearly
+steady line, which a second, finer spectrogram places well enough to say which templates to score.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.bank.fdot import fdot_range
+from gclean_dist.compiled import compiled
+from gclean_dist.physics.constants import AU_SECONDS, LIGHT_SPEED, YEAR
+from gclean_dist.search.job import Job
+from gclean_dist.simd import WIDTH, load, power_of_two, splat, store, where_above
+
+SWEEP = 1.3  # how many of a segment's frequency bins a source may cross within it
+SEGMENTS_A_YEAR = 7  # at the least: the antenna pattern keeps its phase no longer
+GRID_STEP = 0.4  # the greatest shift from one track to the next, in a segment's bins
+COARSE_ALARM, FINE_ALARM = 2e-5, 3e-7  # the chance that noise lifts one track over the bar
+RIVAL_TRACKS = 5  # of a faint source's coarse tracks, the loudest is often not the true one
+LOUD = 5.0  # times the bar's excess, from which a track is placed twice as well
+CAUGHT = 0.7  # the share of a source's SNR² that lies along its nearest track
+
+
+class Track(NamedTuple):
+    """A mid-time frequency in bins of the series, ḟT², and a direction on the ecliptic's disc.
+
+    The source's own track lies within about `error` bins of it. `power` is what the track
+    gathers above the noise's mean.
+    """
+
+    offset: float
+    drift: float
+    disc: FloatArray
+    error: float
+    power: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    """Tracks through a series that is cut into segments of `length` samples.
+
+    Track (i, j) has the direction `disc[i]` and the drift `drifts[j]`. In each segment it lies
+    `doppler[i] + chirp[j]` half-`resolution`s from its mid-time frequency. Noise has the summed
+    power `mean`, and rarely reaches `bar`.
+    """
+
+    length: int
+    resolution: float
+    disc: FloatArray
+    drifts: FloatArray
+    doppler: FloatArray
+    chirp: FloatArray
+    mean: float
+    bar: float
+
+
+class Tracker:
+    """Follows the loudest track in a window's patches."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, size = job, job.window.patch_size
+        self._frequency, self._years = job.window.centre / job.duration, job.duration / YEAR
+        self.swing = 2 * np.pi * self._frequency * AU_SECONDS * self._years
+        self._path = self._doppler_turns(np.arange(size) / size)
+        drifts = job.duration**2 * np.array(fdot_range(job.window.stop / job.duration))
+        self._coarse = self._grid(size, 1.0, drifts, COARSE_ALARM)
+        error = self._coarse.resolution
+        self._narrow = min(size, int(power_of_two(8 * error)))
+        drifts = 2 * error * np.array([-1, 1])
+        self._fine = self._grid(self._narrow, error / self.swing, drifts, FINE_ALARM)
+        needed = max(grid.bar - grid.mean for grid in (self._coarse, self._fine))
+        self.depth = float(np.sqrt(needed / CAUGHT))
+
+    def _doppler_turns(self, share: FloatArray) -> FloatArray:
+        """The Doppler phase (time, xy) of the disc's two axes."""
+        positions = self._job.instrument.orbits.at(self._job.start + share * self._job.duration)
+        return self._frequency * positions.mean(axis=1)[:, :2] / LIGHT_SPEED
+
+    def _grid(self, size: int, radius: float, drifts: FloatArray, alarm: float) -> _Grid:
+        sweep = max(2 * np.pi * self.swing * radius * self._years, np.abs(drifts).max())
+        wanted = max(np.sqrt(sweep / SWEEP), SEGMENTS_A_YEAR * self._years, 3)
+        length = max(1, int(size / wanted))
+        segments, resolution = size // length, size / length
+        share = (np.arange(segments + 1) * length - 0.5) / size
+        shift = np.diff(self._doppler_turns(share), axis=0) * resolution
+        spacing = min(0.5, GRID_STEP * resolution / self.swing)
+        reach = int(radius / spacing) + 1
+        disc = spacing * np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
+        disc = disc[np.hypot(*disc.T) < radius + spacing / 2]
+        count = int(np.ptp(drifts) / (2 * GRID_STEP * resolution)) + 2
+        drifts = np.linspace(drifts[0], drifts[1], count)
+        chirp = np.outer(drifts, (share[1:] + share[:-1]) / 2 - 0.5)
+        live = self._job.weight_harmonics[0].real
+        freedom = 2 * len(self._job.instrument.channels) * segments * live
+        bar, step = 2 * special.gammainccinv(freedom / 2, alarm), resolution / 2
+        return _Grid(
+            length, resolution, disc, drifts, disc @ shift.T / step, chirp / step, freedom, bar
+        )
+
+    def follow(self, series: ComplexArray, low: float, high: float) -> Track | None:
+        """The loudest track between two bins of a unit-variance series, if noise is not as loud."""
+        found = [
+            refined
+            for coarse in islice(_above_bar(self._coarse, series, low, high), RIVAL_TRACKS)
+            for refined in islice(self._refined(coarse, series), 1)
+        ]
+        return max(found, key=attrgetter("power"), default=None)
+
+    def _refined(self, coarse: Track, series: ComplexArray) -> Iterator[Track]:
+        centre, middle, error = round(coarse.offset), self._narrow // 2, self._coarse.resolution
+        steady = series * np.exp(-2j * np.pi * self._path @ coarse.disc)
+        narrow = narrowed(steady, centre, coarse.drift, self._narrow)
+        for fine in _above_bar(self._fine, narrow, middle - error, middle + error):
+            yield fine._replace(
+                offset=centre + fine.offset - middle,
+                drift=coarse.drift + fine.drift,
+                disc=coarse.disc + fine.disc,
+            )
+
+
+def narrowed(series: ComplexArray, centre: int, drift: float, size: int) -> ComplexArray:
+    """The `size` bins around `centre` once a drift ḟT² is taken out, with the variance kept."""
+    time = np.arange(series.shape[1]) / series.shape[1] - 0.5
+    spectrum = fft.fft(series * np.exp(-1j * np.pi * drift * time**2), norm="ortho")
+    bins = centre + np.arange(-size // 2, size // 2)
+    return fft.ifft(spectrum.take(bins, axis=1, mode="wrap"), norm="ortho")
+
+
+def _above_bar(grid: _Grid, series: ComplexArray, low: float, high: float) -> Iterator[Track]:
+    """The best track at each frequency step, loudest first."""
+    segments, step = grid.chirp.shape[1], grid.resolution / 2
+    cut = series[:, : segments * grid.length].reshape(len(series), segments, -1)
+    power = (np.abs(fft.fft(cut, 2 * grid.length)) ** 2).sum(axis=0) / grid.length
+    first = int(low / step)
+    count = max(1, int(np.ceil(high / step)) + 1 - first)
+    room = int(np.abs(grid.doppler).max() + np.abs(grid.chirp).max()) + 2
+    columns = np.arange(first - room, first + count + room + WIDTH)
+    padded = np.ascontiguousarray(power.take(columns, axis=1, mode="wrap"), np.float32)
+    sums, labels = _sum_along(padded, grid.doppler + room, grid.chirp, count)
+    for top in np.argsort(-sums[:count])[: np.count_nonzero(sums[:count] >= grid.bar)]:
+        where, drift = divmod(int(labels[top]), len(grid.drifts))
+        excess = float(sums[top] - grid.mean)
+        error = step if excess > LOUD * (grid.bar - grid.mean) else grid.resolution
+        yield Track((first + top) * step, grid.drifts[drift], grid.disc[where], error, excess)
+
+
+@compiled
+def _sum_along(
+    power: FloatArray, doppler: FloatArray, chirp: FloatArray, count: int
+) -> tuple[FloatArray, FloatArray]:
+    best, labels = np.zeros(count + WIDTH, np.float32), np.zeros(count + WIDTH, np.float32)
+    offsets: IntArray = np.empty(len(power), np.int64)
+    for i in range(len(doppler)):
+        for j in range(len(chirp)):
+            for s in range(len(power)):
+                offsets[s] = s * power.shape[1] + int(doppler[i, s] + chirp[j, s] + 0.5)
+            for at in range(0, count, WIDTH):
+                summed, held = splat(0.0), load(best, at)
+                for offset in offsets:
+                    summed += load(power, offset + at)
+                store(best, at, where_above(summed, held, summed, held))
+                store(labels, at, where_above(summed, held, i * len(chirp) + j, load(labels, at)))
+    return best, labels

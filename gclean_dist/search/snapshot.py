@@ -1,0 +1,130 @@
+"""Where the whole search stands between two stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.bank.tiers import Bank
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.loudness import signal_to_noise
+from gclean_dist.physics.observation import Observation
+from gclean_dist.physics.parameters import (
+    FREQUENCY,
+    NO_SOURCES,
+    binaries_from_sources,
+)
+from gclean_dist.physics.synthesis import synthesize
+from gclean_dist.search.band.noise import Noise, estimate_noise
+from gclean_dist.search.band.strips import Strip, by_frequency
+from gclean_dist.search.band.subtraction import SourceSpectra, leaks
+from gclean_dist.search.band.windows import searched_bins, window_over
+from gclean_dist.search.fit.population import UNINFORMED, learn_population
+from gclean_dist.search.settings import Settings
+from gclean_dist.search.stage import Stage, harmonics_needed
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What stays the same through a search. `bins` are those searched, a little past `band`.
+
+    `spectrum` is the `residual_spectrum` of no sources. `live` is the time weight's mean square,
+    and a `leaky` weight has gaps that spread each source far along the band.
+    """
+
+    observation: Observation
+    band: tuple[float, float]
+    settings: Settings
+    bank: Bank
+    bins: tuple[int, int]
+    spectrum: ComplexArray
+    weight_harmonics: ComplexArray
+    live: float
+    leaky: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The whole band as one `strip`, its noise, and the `stage` to come."""
+
+    strip: Strip
+    noise: Noise
+    stage: Stage
+
+
+def pose(
+    observation: Observation, band: tuple[float, float], settings: Settings, bank: Bank
+) -> Problem:
+    """The problem of searching a band in Hz."""
+    duration, weight = observation.duration, observation.weight
+    first, stop = searched_bins(band, duration)
+    harmonics = fft.rfft(weight) / len(weight)
+    needed = harmonics_needed(window_over(0, first, stop, duration), duration)
+    return Problem(
+        observation=observation,
+        band=band,
+        settings=settings,
+        bank=bank,
+        bins=(first, min(stop, len(weight) // 2)),
+        spectrum=residual_spectrum(observation, observation.instrument, NO_SOURCES),
+        weight_harmonics=harmonics[:needed].copy(),
+        live=float(np.mean(weight**2)),
+        leaky=leaks(harmonics),
+    )
+
+
+def residual_spectrum(
+    observation: Observation, instrument: Instrument, sources: FloatArray
+) -> ComplexArray:
+    """step × rfft of the weighted data less the sources, with nothing approximated or cut."""
+    start, step, weight = observation.start, observation.step, observation.weight
+    binaries = binaries_from_sources(sources, start + observation.duration / 2)
+    series = synthesize(binaries, instrument, start, step, len(weight))
+    np.subtract(observation.series, series, out=series)
+    # Single precision halves the time, and a residual has the dynamic range for it.
+    weighted = np.multiply(series, weight * step, out=np.empty(series.shape, np.float32))
+    return fft.rfft(weighted, workers=-1)
+
+
+def _subtracted(problem: Problem, instrument: Instrument, sources: FloatArray) -> Strip:
+    """The data less the sources, by way of the time series only if the weight is leaky."""
+    observation, sources = problem.observation, by_frequency(sources)
+    if problem.leaky and len(sources):
+        return Strip(0, residual_spectrum(observation, instrument, sources), sources)
+    residual = problem.spectrum.copy()
+    spectra = SourceSpectra(
+        instrument, observation.start, observation.duration, problem.weight_harmonics
+    )
+    spectra.add(residual, 0, sources, -1)
+    return Strip(0, residual, sources)
+
+
+def band_noise(problem: Problem, whole: Strip) -> Noise:
+    """The noise level over all the bins searched, from a strip that begins at bin zero."""
+    (first, stop), duration = problem.bins, problem.observation.duration
+    fitted = whole.sources[:, FREQUENCY]
+    return estimate_noise(whole.residual[:, first:stop], first, duration, problem.live, fitted)
+
+
+def take_snapshot(problem: Problem, instrument: Instrument, sources: FloatArray) -> Snapshot:
+    """Subtract the sources, and learn the noise and the population from what has been found."""
+    strip = _subtracted(problem, instrument, sources)
+    live = problem.live
+    start, duration = problem.observation.start, problem.observation.duration
+    frequency = strip.sources[:, FREQUENCY]
+    noise = band_noise(problem, strip)
+    snr = signal_to_noise(strip.sources, noise.at(frequency) / live, instrument, start, duration)
+    learns = problem.settings.population_prior
+    stage = Stage(
+        settings=problem.settings,
+        instrument=instrument,
+        start=start,
+        duration=duration,
+        bins=problem.bins,
+        live=live,
+        weight_harmonics=problem.weight_harmonics,
+        bank=problem.bank,
+        population=learn_population(strip.sources, snr, duration) if learns else UNINFORMED,
+    )
+    return Snapshot(strip, noise, stage)
