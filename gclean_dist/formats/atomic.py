@@ -1,24 +1,49 @@
-"""Write a file so that it appears whole or not at all."""
+"""Write a file so that it appears whole or not at all, and destroys nobody's work.
 
+Every file that a command writes goes through `replacing`, which stamps it with the kind of output
+and a digest of its bytes. The stamp is an extended attribute, so it suits any format and changes
+no content; a file system without those gets a hidden file `.NAME.gclean` instead. A lost stamp
+does no harm: the file then counts as someone else's, and is kept.
+"""
+
+import hashlib
 import os
+import re
 import secrets
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from gclean_dist.errors import InputError
+from gclean_dist.formats.paths import Location, user_path
+
+ATTRIBUTE = "user.gclean"
+LONGEST_NAME = 200  # bytes of a name kept in those made from it; file systems allow 255
+_PARTIAL = re.compile(r"\..*\.[0-9a-f]{8}\.partial(\.[^.]*)?", re.DOTALL)
 
 
 @contextmanager
-def replacing(out: Path) -> Iterator[Path]:
-    """A path beside `out` to write to, which takes its place if the block ends well."""
-    target = out.resolve()  # write through a link, as a plain write would
-    if target.exists() and not target.is_file():
-        raise InputError(f"{out}: is {'a folder, ' if target.is_dir() else ''}not a file")
-    partial = target.with_name(
-        f".{target.stem[:100]}.{secrets.token_hex(4)}.partial{target.suffix}"
-    )
+def replacing(out: Location, kind: str = "export") -> Iterator[Path]:
+    """A path beside `out`, with its suffix, that takes its place if the block ends well.
+
+    Writing through it is how a writer says "this is mine"; `kind` is one word for whose output
+    it is, such as "export", "residual" or "simulate". A file at `out` is overwritten only if it
+    was written with the same `kind` and has not changed since, or if nothing would be lost. Any
+    other is moved aside, with a warning. If the block fails, nothing is touched.
+
+    Blocks nest: a writer that is handed this path writes straight to it, under the outer `kind`.
+    """
+    out = user_path(out)
+    if _PARTIAL.fullmatch(out.name):
+        yield out
+        return
+    target = Path(os.path.realpath(out))  # write through a link, as a plain write would
+    partial = target.parent / f".{_cut(target.stem)}.{secrets.token_hex(4)}.partial{out.suffix}"
     try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{out}: is {'a folder, ' if target.is_dir() else ''}not a file")
         partial.touch(exist_ok=False)
     except OSError as error:
         cause = error.strerror if target.parent.is_dir() else "its folder doesn't exist"
@@ -27,6 +52,78 @@ def replacing(out: Path) -> Iterator[Path]:
         yield partial
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
+        stamp = _stamp_for(partial, kind)
+        if _holds_other_work(target, kind, stamp):
+            move_aside(target)
         partial.replace(target)
+        _write_stamp(target, stamp)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def is_own(path: Path, kind: str) -> bool:
+    """Whether `replacing` wrote this file as an output of this `kind`, and it is unchanged since.
+
+    False for a file that is absent or cannot be read. A stamped file is read once, in blocks.
+    """
+    path = Path(os.path.realpath(path))
+    try:
+        stamp = _read_stamp(path)
+        return stamp.startswith(f"{kind} ".encode()) and stamp == _stamp_for(path, kind)
+    except OSError:
+        return False
+
+
+def move_aside(path: Path) -> None:
+    """Rename a file or folder that is in an output's way, and warn with its new name.
+
+    That is the first free one of NAME.bak, NAME.2.bak and so on. The suffix changes so that a
+    pattern such as `*.h5` doesn't pick up both the old file and the new.
+    """
+    names = (f"{_cut(path.name)}{f'.{n}' if n > 1 else ''}.bak" for n in count(1))
+    aside = next(other for other in map(path.with_name, names) if not os.path.lexists(other))
+    path.rename(aside)
+    warnings.warn(
+        f"{path}: is not this command's own output, or was changed since; it is kept as "
+        f"{aside.name}",
+        stacklevel=2,
+    )
+
+
+def _holds_other_work(target: Path, kind: str, new_stamp: bytes) -> bool:
+    """Empty files, as mktemp makes them, and those equal to the new one hold nothing to keep."""
+    if not target.exists() or not target.stat().st_size or is_own(target, kind):
+        return False
+    try:
+        return _stamp_for(target, kind) != new_stamp
+    except OSError:
+        return True
+
+
+def _stamp_for(path: Path, kind: str) -> bytes:
+    with path.open("rb") as file:
+        return f"{kind} {hashlib.file_digest(file, 'sha256').hexdigest()}".encode()
+
+
+def _read_stamp(path: Path) -> bytes:
+    try:
+        return os.getxattr(path, ATTRIBUTE)
+    except (OSError, AttributeError):  # Python has these calls on Linux alone
+        return _stamp_file(path).read_bytes()
+
+
+def _write_stamp(path: Path, stamp: bytes) -> None:
+    try:
+        os.setxattr(path, ATTRIBUTE, stamp)
+    except (OSError, AttributeError):
+        with suppress(OSError):
+            _stamp_file(path).unlink(missing_ok=True)  # never write through a link
+            _stamp_file(path).write_bytes(stamp)
+
+
+def _stamp_file(path: Path) -> Path:
+    return path.with_name(f".{_cut(path.name)}.gclean")
+
+
+def _cut(name: str) -> str:
+    return os.fsdecode(os.fsencode(name)[:LONGEST_NAME])
