@@ -1,4 +1,12 @@
-"""Errors of the LDC's parameters, from the Fisher covariances of the fitted ones."""
+"""Errors of the catalogue's parameters, from the Fisher covariances of the fitted ones.
+
+The search fits `SOURCE_COLUMNS` at mid-observation, in which the likelihood is nearly Gaussian.
+Users want the `LDC_COLUMNS` at t = 0. Frequency, ḟ and position carry over linearly. Amplitude,
+polarisation, inclination and phase don't, so their errors come from draws.
+
+A source whose measuring failed has a covariance of NaN. All its errors and draws are then NaN, and
+those of the other sources are not affected.
+"""
 
 import numpy as np
 from scipy import special
@@ -29,10 +37,12 @@ CURVED = [2, 5, 6, 7]
 
 
 def parameter_errors(result: Result) -> FloatArray:
-    """1σ errors (source, `LDC_COLUMNS`) at t = 0.
+    """The 1σ errors (source, 8) of the `LDC_COLUMNS` at t = 0, in those columns' units.
 
-    Those of amplitude and orientation are the distance from the estimate that holds 68% of the
-    draws, which stays finite for a face-on binary, where a Jacobian would not.
+    The frequency's includes what ḟ adds on the way back from mid-observation. Those of amplitude
+    and orientation are the distance from the estimate that holds 68% of the draws, which stays
+    finite for a face-on binary, where a Jacobian would not. The draws are the same each time. A
+    parameter that was held fixed has the error zero.
     """
     from scipy.stats import qmc  # slow to import
 
@@ -52,7 +62,12 @@ def parameter_errors(result: Result) -> FloatArray:
 
 
 def draw_binaries(result: Result, rows: slice, normal: FloatArray) -> FloatArray:
-    """Draws (source, draw, `LDC_COLUMNS`) from standard `normal` numbers (draw, 8)."""
+    """Draws (source, draw, 8) of the `LDC_COLUMNS` at t = 0, for some `rows` of the catalogue.
+
+    `normal` (draw, 8) holds standard normal numbers, which all sources share. Each source's
+    covariance turns them into steps from its best fit. The part of a step that only changes the
+    overall phase is taken as a rotation. Correlations between different sources are left out.
+    """
     sources = result.sources[rows, None]
     steps = normal @ _roots(result.covariances[rows]).swapaxes(1, 2)
     drawn = sources + steps
@@ -66,7 +81,11 @@ def draw_binaries(result: Result, rows: slice, normal: FloatArray) -> FloatArray
 
 
 def differences(binaries: FloatArray, others: FloatArray) -> FloatArray:
-    """`binaries` less `others`, the short way round; (ψ + π/2, φ0 + π) is the same wave."""
+    """`binaries` less `others`, both (..., 8) in `LDC_COLUMNS`, with angles the short way round.
+
+    (ψ + π/2, φ0 + π) is the same wave as (ψ, φ0), so the difference in ψ is brought within ±π/4,
+    and that in φ0 follows it. Those in φ0 and longitude end within ±π. The two arrays broadcast.
+    """
     offsets = binaries - others
     quarters = np.rint(offsets[..., POLARIZATION] / (np.pi / 2))
     offsets[..., POLARIZATION] -= quarters * np.pi / 2
@@ -77,7 +96,11 @@ def differences(binaries: FloatArray, others: FloatArray) -> FloatArray:
 
 
 def sky_covariances(result: Result) -> FloatArray:
-    """Covariances (source, 2, 2) of the arcs to the ecliptic east and north, in rad²."""
+    """Covariances (source, 2, 2) of the position as arcs to the ecliptic east and north, in rad².
+
+    The arcs are cos β δλ and δβ, so these describe the error ellipse in the plane that touches the
+    sky at the source, with no stretching towards the poles.
+    """
     latitude = result.sources[:, LATITUDE]
     arcs = np.column_stack([np.cos(latitude), np.sign(np.cos(latitude))])
     angles = result.covariances[:, LONGITUDE:AMPLITUDES, LONGITUDE:AMPLITUDES]
@@ -85,13 +108,24 @@ def sky_covariances(result: Result) -> FloatArray:
 
 
 def sky_area(result: Result) -> FloatArray:
-    """The solid angle in steradians of each source's 90% ellipse."""
-    spread = np.sqrt(np.abs(np.linalg.det(sky_covariances(result))))
+    """The solid angle (source,) in steradians of the ellipse that holds each position at 90%.
+
+    For a Gaussian with the covariance C of `sky_covariances`, the share p lies within an area of
+    −2π ln(1 − p) √det C. It is capped at the whole sky, and ignores any second maximum across the
+    ecliptic.
+    """
+    with np.errstate(invalid="ignore"):  # the NaN of an unmeasured source
+        spread = np.sqrt(np.abs(np.linalg.det(sky_covariances(result))))
     return np.minimum(-2 * np.pi * np.log(1 - 0.9) * spread, WHOLE_SKY)
 
 
 def equatorial_errors(result: Result) -> tuple[FloatArray, FloatArray]:
-    """1σ errors of right ascension and declination, in radians of each coordinate."""
+    """The 1σ errors of right ascension and of declination, each (source,), in the ICRS.
+
+    The ecliptic error ellipse is turned by the angle between the two frames' north at the source.
+    Both errors are in radians of the coordinate, so that of right ascension is the arc over cos δ.
+    Neither exceeds π.
+    """
     binaries = result.binaries
     _, declination, psi = icrs_angles(binaries)
     turn, covariances = psi - binaries[:, POLARIZATION], sky_covariances(result)
@@ -104,5 +138,6 @@ def _roots(covariances: FloatArray) -> FloatArray:
     """R with R Rᵀ = C, also where a parameter was held fixed and Cholesky's method would fail."""
     scale = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))[:, :, None]
     safe = np.where(scale > 0, scale, 1)
-    values, vectors = np.linalg.eigh(covariances / safe / safe.swapaxes(1, 2))
+    # LAPACK refuses the NaN of an unmeasured source, whose `scale` brings it back.
+    values, vectors = np.linalg.eigh(np.nan_to_num(covariances / safe / safe.swapaxes(1, 2)))
     return scale * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2)

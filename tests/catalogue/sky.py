@@ -1,6 +1,6 @@
 """A few binaries in simulated noise, and the search for them, without a cluster."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache, partial
 
 import numpy as np
@@ -81,3 +81,10 @@ def stored(folder, result=None, known=None, name="data.h5", intervals=()):
 def without_sources(result):
     rows = {name: getattr(result, name)[:0] for name in ("sources", "measures", "covariances")}
     return type(result)(**{**vars(result), **rows})
+
+
+def unmeasured(result, rows):
+    """The result as it is when the measuring of some rows' windows has failed."""
+    measures, covariances = result.measures.copy(), result.covariances.copy()
+    measures[rows] = covariances[rows] = np.nan
+    return replace(result, measures=measures, covariances=covariances)

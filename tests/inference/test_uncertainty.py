@@ -18,7 +18,7 @@ from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.search.job import MEASURE_COLUMNS
-from tests.catalogue.sky import BINARIES, observed, searched, small_search
+from tests.catalogue.sky import BINARIES, observed, searched, small_search, unmeasured
 
 
 @pytest.fixture(scope="module")
@@ -129,3 +129,15 @@ def test_mass_and_distance_are_given_only_where_the_drift_is_measured():
     assert abs(rows[0, 0] - mass / sun) < 3 * rows[0, 1] < 0.1 * rows[0, 0]
     assert abs(rows[0, 2] - distance / kpc) < 3 * rows[0, 3] < 0.2 * rows[0, 2]
     assert np.isnan(rows[1:]).all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "errors", [parameter_errors, sky_area, lambda result: np.transpose(equatorial_errors(result))]
+)
+def test_an_unmeasured_source_has_no_errors_and_leaves_the_others_theirs(errors):
+    result = small_search()[1]
+    some = errors(unmeasured(result, [1]))
+    assert np.isnan(some[1]).all()
+    assert np.isfinite(some[::2]).all()
+    np.testing.assert_array_equal(some[::2], errors(result)[::2])
