@@ -1,4 +1,9 @@
-"""What turns a gravitational wave into the channels of a data set."""
+"""What turns a gravitational wave into the channels of a data set.
+
+An `Instrument` bundles all that a waveform depends on besides the source: the orbits, the kind of
+response, and which sums of the Michelson channels X, Y and Z are wanted. Readers infer one from the
+input, and it travels with the data to the search, the store and the exports.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -32,7 +37,14 @@ MIXES = {
 
 @dataclass(frozen=True, eq=False)
 class Instrument:
-    """Orbits, response and channels: ("A", "E", "T"), ("A", "E"), ("X",), ("I",) or ("I", "II")."""
+    """The constellation, and the way in which its measurements were combined.
+
+    `orbits` gives the spacecraft's positions. `response` is a generation of TDI, in fractional
+    frequency, or the long-wavelength strain. `channels` are keys of `MIXES`, in the order of the
+    data's rows. A search needs their noises to be independent: ("A", "E", "T"), ("A", "E"), ("X",),
+    ("I",) or ("I", "II"). `links` is the model of the light's path along an arm, and `detector` has
+    the nominal arm length and noise levels.
+    """
 
     orbits: Orbits
     response: Response = "tdi-1.5"
@@ -42,5 +54,8 @@ class Instrument:
 
     @property
     def mix(self) -> FloatArray:
-        """The (channel, XYZ) matrix that makes the channels."""
+        """The matrix (channel, 3) that makes the channels from X, Y and Z, as `mix @ xyz`.
+
+        For A, E and T it is orthogonal, so its transpose leads back.
+        """
         return np.array([MIXES[name] for name in self.channels])

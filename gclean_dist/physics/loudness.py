@@ -1,4 +1,9 @@
-"""The signal-to-noise ratio of many sources at once."""
+"""The signal-to-noise ratio of many sources at once, without making their time series.
+
+A binary is so narrow in frequency that the noise is flat across it. Its SNR then depends only on
+its mean power, which follows the antenna pattern through the year and needs few samples. That is
+cheap enough for a whole Galaxy.
+"""
 
 import numpy as np
 
@@ -15,7 +20,16 @@ UNIT = 1e-22  # a strain that keeps squares within float32
 def signal_to_noise(
     sources: FloatArray, psd: FloatArray, instrument: Instrument, start: float, duration: float
 ) -> FloatArray:
-    """The SNR of rows of `SOURCE_COLUMNS` without time weights, against `psd` (channel, source)."""
+    """The optimal SNR (source,) of rows of `SOURCE_COLUMNS`, over `duration` seconds from `start`.
+
+    `psd` (channel, source) is the one-sided noise PSD in 1/Hz at each source's frequency, for the
+    instrument's channels. For a signal Re[z(t) exp(2πi f t)] and the span T,
+
+        SNR² = Σ T ⟨|z|²⟩ / PSD,
+
+    summed over channels. Gaps and tapers are not counted: to allow for them, divide the PSD by the
+    time weight's mean square.
+    """
     if not len(sources):
         return np.empty(0)
     size = SAMPLES_A_YEAR * int(np.ceil(duration / YEAR))

@@ -1,4 +1,9 @@
-"""The LDC's analytic noise model, for simulation and for checks. The search estimates its own."""
+"""The analytic noise model of the LISA Data Challenge (LDC): instrument and Galactic foreground.
+
+It makes simulated data, and checks that an input has a plausible level. The search itself assumes
+no model, and estimates the noise from the data. All spectra are one-sided power spectral densities
+(PSD) in 1/Hz, for three equal arms with the same noise in every link.
+"""
 
 from collections.abc import Callable
 
@@ -20,9 +25,16 @@ def instrument_psd(
     response: Response = "tdi-1.5",
     detector: Detector = LISA,
 ) -> FloatArray:
-    """One-sided PSD in 1/Hz of a channel of `MIXES`, for equal arms.
+    """The instrument's one-sided PSD in 1/Hz at each `frequency` in Hz, in a channel of `MIXES`.
 
-    TDI is in fractional frequency and the long-wavelength response in strain.
+    With x = 2πfL/c, and the test-mass and optical noises Sₘ and Sₒ in fractional frequency, the
+    LDC's model for TDI 1.5 is
+
+        A, E:  8 sin²x [(2 + cos x) Sₒ + 2 (3 + 2 cos x + cos 2x) Sₘ]
+        T:     32 sin²x sin²(x/2) [Sₒ + 4 sin²(x/2) Sₘ].
+
+    TDI 2 has 4 sin²2x times that. The long-wavelength response is a strain, with 1/(2x)² in the
+    place of 4 sin²x. The `detector` gives L and the two noise levels.
     """
     f = np.maximum(frequency, LOWEST_FREQUENCY)
     omega = 2 * np.pi * f
@@ -43,7 +55,16 @@ def foreground_psd(
     detector: Detector = LISA,
     duration: float = YEAR,
 ) -> FloatArray:
-    """The LDC's fit to the binaries still unresolved after `duration` seconds, as a PSD."""
+    """The one-sided PSD in 1/Hz of the binaries that are unresolved after `duration` seconds.
+
+    This is the LDC's fit, averaged over the year. As a strain it is
+
+        1.28e-44 f^(−7/3) exp[−(f/f₁)^1.63] [1 + tanh((f₂ − f)/0.48 mHz)] / 2,
+
+    where f₁ and f₂, 2.0 and 4.2 mHz for a year, fall as the span grows. It reaches A and E by their
+    low-frequency response, and T not at all. The other arguments are those of `instrument_psd`, to
+    which the result can be added.
+    """
     f = np.maximum(frequency, LOWEST_FREQUENCY)
     x = 2 * np.pi * f * detector.arm_seconds
     years = duration / YEAR
@@ -57,7 +78,12 @@ def foreground_psd(
 def gaussian_noise(
     psd: Callable[[FloatArray], FloatArray], samples: int, step: float, rng: np.random.Generator
 ) -> FloatArray:
-    """A series with the one-sided `psd`, cut from a longer one so that its ends don't join."""
+    """Stationary Gaussian noise (samples,), every `step` seconds, with a given spectrum.
+
+    `psd` takes frequencies in Hz, zero among them, and returns the one-sided PSD. White noise is
+    coloured in the frequency domain, and the series is cut from one that is a quarter longer, so
+    that its ends don't join as those of an inverse FFT would.
+    """
     total = fft.next_fast_len(samples + samples // 4, real=True)
     spectrum = fft.rfft(rng.standard_normal(total))
     spectrum *= np.sqrt(psd(fft.rfftfreq(total, step)) / (2 * step))

@@ -1,10 +1,16 @@
 """A binary's two descriptions, and the way between them.
 
-*Binaries* are rows of the LDC's eight parameters, `LDC_COLUMNS`, at t = 0.
+*Binaries* are rows of the eight parameters of the LISA Data Challenge (LDC), `LDC_COLUMNS`, at t =
+0. They are what users give and get; docs/conventions.md defines them.
 
-*Sources* are the rows that the search fits. Their time τ is counted from a reference time in
-mid-observation, where frequency and phase are least correlated with ḟ. The barycentric wave is
-h = Re[(a₊ e₊ + a× e×) exp(2πi f τ + πi ḟ τ²)], so it is linear in the last four columns.
+*Sources* are the rows that the search fits, `SOURCE_COLUMNS`: f in Hz, ḟ in Hz/s, the ecliptic
+longitude and latitude in radians, and the real and imaginary parts of two strains a₊ and a×. Their
+time τ is counted from a reference time in mid-observation, where frequency and phase are least
+correlated with ḟ. The barycentric wave is
+
+    h = Re[(a₊ e₊ + a× e×) exp(2πi f τ + πi ḟ τ²)],
+
+so it is linear in the last four columns.
 """
 
 import numpy as np
@@ -36,7 +42,13 @@ NO_SOURCES = np.empty((0, len(SOURCE_COLUMNS)))
 
 
 def sources_from_binaries(binaries: FloatArray, reference: float) -> FloatArray:
-    """Rows of `SOURCE_COLUMNS` at the time `reference`, from rows of `LDC_COLUMNS`."""
+    """Rows of `SOURCE_COLUMNS` at `reference` seconds after t = 0, from rows of `LDC_COLUMNS`.
+
+    Both are (source, 8). The frequency becomes f + ḟ t, and with the phase Φ = 2π f t + π ḟ t² − φ0
+    at that time, the two circular polarisations are
+
+        a₊ ± i a× = −𝒜 (1 ± cos ι)² exp(iΦ ± 2iψ).
+    """
     f, fdot, amplitude, longitude, latitude, psi, iota, phase = binaries.T
     cycles = (f + fdot * reference / 2) * reference
     carrier = -amplitude / 2 * np.exp(1j * (2 * np.pi * (cycles % 1) - phase))
@@ -48,7 +60,13 @@ def sources_from_binaries(binaries: FloatArray, reference: float) -> FloatArray:
 
 
 def binaries_from_sources(sources: FloatArray, reference: float) -> FloatArray:
-    """The inverse of `sources_from_binaries`, with ψ in [0, π/2) and φ0 and λ in [0, 2π)."""
+    """Rows of `LDC_COLUMNS` at t = 0, from rows of `SOURCE_COLUMNS` at `reference` seconds.
+
+    Both are (source, 8). This inverts `sources_from_binaries`: the moduli of the two circular
+    polarisations give 𝒜 and ι, and their phases ψ and φ0. As (ψ + π/2, φ0 + π) is the same wave, ψ
+    is put in [0, π/2), and φ0 and λ in [0, 2π). For a face-on binary only one combination of ψ and
+    φ0 means anything.
+    """
     f, fdot, longitude, latitude = on_the_sphere(sources)[:, :AMPLITUDES].T
     cycles = (f - fdot * reference / 2) * reference
     unwind = -np.exp(-2j * np.pi * (cycles % 1))
@@ -64,9 +82,11 @@ def binaries_from_sources(sources: FloatArray, reference: float) -> FloatArray:
 
 
 def on_the_sphere(sources: FloatArray) -> FloatArray:
-    """The same waves with latitudes in [−π/2, π/2] and longitudes in [0, 2π).
+    """A copy of `sources` (source, 8) with latitudes in [−π/2, π/2] and longitudes in [0, 2π).
 
-    Crossing a pole flips both polarisation axes, which leaves the amplitudes as they are.
+    A fit may step over a pole. The same direction then has the longitude λ + π, and both
+    polarisation axes are reversed, which leaves the tensors e₊ and e×, and so the amplitudes and
+    the wave, as they are.
     """
     result = sources.copy()
     latitude = (sources[:, LATITUDE] + np.pi) % (2 * np.pi) - np.pi

@@ -1,9 +1,14 @@
-"""How a wave along each arm reaches the channels, for sixteen instants at once.
+"""How a wave along each arm reaches the TDI channels, for sixteen instants at once.
 
-The TDI response holds each arm's own length and treats the constellation as still while light
-goes round it. With D = exp(−iωL), an arm's round trip from its end i measures
-H exp(−iω k·m) √D (−iωL/2) [sinc(ωL(1 − k·n)/2) + D sinc(ωL(1 + k·n)/2)], where H = n·h·n at the
-guiding centre, n points to i, and m is the arm's midpoint.
+The response holds each arm's own length L, in seconds, and treats the constellation as still while
+light goes round it. With D = exp(−iωL), an arm's round trip from its end i measures the fractional
+frequency
+
+    H exp(−iω k·m) √D (−iωL/2) [sinc(ωL(1 − k·n)/2) + D sinc(ωL(1 + k·n)/2)],
+
+where H = n·h·n at the guiding centre, k is the way that the wave travels, the unit vector n points
+to i, m is the arm's midpoint, and sinc x = sin x / x. The functions work on SIMD vectors in
+float32, and only kernels can call them.
 """
 
 from collections.abc import Callable
@@ -55,7 +60,12 @@ def _horner(c: tuple[float, ...], x: SimdReal) -> SimdReal:
 
 @inlined
 def rotation(turns: SimdReal) -> SimdComplex:
-    """exp(2πi turns)."""
+    """exp(2πi `turns`) in each lane, by polynomials that are as exact as float32.
+
+    The phase is in cycles rather than radians, so that whole turns come off without rounding. Its
+    own precision still falls as it grows, so callers keep it small by working relative to a nearby
+    bin.
+    """
     x = turns - rounded(turns)
     return pair(_horner(_COSINE, x * x), x * _horner(_SINE, x * x))
 
@@ -69,7 +79,11 @@ def _sinc(turns: SimdReal) -> SimdReal:
 
 @inlined
 def along(geometry: FloatArray, at: int, vector: Vector) -> SimdReal:
-    """The dot product of `vector` with the three geometry rows from offset `at` on."""
+    """The dot product of a fixed `vector` with one of the constellation's, at sixteen instants.
+
+    `geometry` is that of a `Sampling`, and `at` the flat offset of the x row of the vector wanted,
+    such as an arm's direction or the guiding centre. Its y and z rows follow.
+    """
     x, y, z = load(geometry, at), load(geometry, at + WIDTH), load(geometry, at + 2 * WIDTH)
     return x * vector[0] + y * vector[1] + z * vector[2]
 
@@ -92,9 +106,16 @@ def _round_trips(geometry: FloatArray, at: int, frequency: SimdReal, towards: Ve
 def arm_gains(
     geometry: FloatArray, at: int, step: int, kind: int, frequency: SimdReal, towards: Vector
 ) -> tuple[Triple, Triple]:
-    """What n·h·n of each arm a adds to Michelson channel a, and to channel a + 1.
+    """The complex factors by which n·h·n of each arm enters the two Michelson channels that use it.
 
-    The arms' rows lie at `at`, `step` apart; `towards` is the unit vector to the source.
+    Arm a joins spacecraft a and a + 1. The first triple holds each arm's factor in channel a of X,
+    Y and Z, and the second that in channel a + 1. In TDI 1.5 a channel is the difference of its two
+    round trips, each times 1 − D² of the other arm. TDI 2 multiplies that by 1 − D²D′², of both
+    arms. The long-wavelength strain has the factors ±½.
+
+    The arms' rows of `geometry` start at the flat offset `at`, `step` apart. `kind` is that of the
+    `Sampling`, `frequency` is in Hz at each instant, and `towards` is the unit vector to the
+    source.
     """
     if kind == LONG_WAVELENGTH:
         plus, minus = pair(splat(0.5), 0.0), pair(splat(-0.5), 0.0)

@@ -1,0 +1,9 @@
+"""The fit: the best parameters of a few neighbouring sources, and whether each earns its place.
+
+Begin with `levenberg_marquardt`, which minimises χ² plus a cost for each source. `prior` is that
+cost, `population` learns its shape from the sources found so far, and `linear_algebra` solves the
+small normal equations.
+
+This folder knows nothing of windows, passes or jobs. It imports nothing else of the search, only
+`physics` and what lies below that.
+"""

@@ -1,6 +1,12 @@
-"""Fitting neighbours together, by Levenberg–Marquardt on χ² plus the prior's cost.
+"""Fitting neighbouring sources together, by the Levenberg–Marquardt method.
 
-Data are planar series of unit variance, so χ² is a plain sum of squares.
+What is minimised is −2 ln of the posterior, up to a constant:
+
+    cost = |d − Σ h(θᵢ)|² + Σ prior_cost(θᵢ).
+
+Sources θ are rows of `SOURCE_COLUMNS`. The data d are a whitened narrow band in the planar layout
+of `physics.sampling`, with unit variance, so χ² is a plain sum of squares. The `Sampling` that goes
+with them gives the waves h the same weights.
 """
 
 from typing import NamedTuple
@@ -25,12 +31,18 @@ from gclean_dist.search.fit.prior import Prior, prior_cost
 from gclean_dist.simd import WIDTH, aligned, load, store
 
 LEAST_DAMPING = 2e-5  # what float32 needs to invert the equations
-FIRST_DAMPING = 1e-3
+FIRST_DAMPING = 1e-3  # fits start near their optimum, so the first step is nearly Gauss–Newton's
 LONGEST_STEP = 0.5  # in bins or radians: the linear model holds no further
 
 
 class Solution(NamedTuple):
-    """Sources, what they leave of the data, and the cost of both."""
+    """One explanation of a narrow band of data.
+
+    `sources` (source, 8) are rows of `SOURCE_COLUMNS`, and `residual` is the whitened planar data
+    less their waves. `cost` is the residual's χ² plus each source's prior cost, which includes the
+    detection threshold. So solutions with different numbers of sources compare directly, and the
+    lower is the better.
+    """
 
     sources: FloatArray
     residual: FloatArray
@@ -114,7 +126,13 @@ def fit(
     steps: int,
     tolerance: float,
 ) -> Solution:
-    """Refit all parameters, until a step promises less than `tolerance` or `steps` are tried."""
+    """Refit all eight parameters of all `sources` (source, 8) together, from where they are.
+
+    Each step solves (Γ + λ diag Γ) δ = g, for the Fisher matrix Γ and the pull g of data and prior.
+    The damping λ falls after a step that lowers the cost, and rises after one that doesn't, which
+    is discarded. The fit ends when a step promises a fall of no more than `tolerance`, or after
+    `steps` tries; with none, it only evaluates the cost. The arguments are not changed.
+    """
     point, trial = _blank_point(sources, sampling), _blank_point(sources, sampling)
     cost, damping, moved = _evaluate(point, data, sampling, prior), FIRST_DAMPING, True
     matrix, inverse = blank_matrix(sources.size), blank_matrix(sources.size)
@@ -135,7 +153,12 @@ def fit(
 
 @compiled
 def project(source: FloatArray, data: FloatArray, sampling: Sampling) -> float:
-    """Set a source's amplitudes to those that fit the data best, and return its 2F."""
+    """Set a source's four amplitudes, in place, to those that fit `data` best, and return its 2F.
+
+    `source` (8,) keeps its frequency, ḟ and position. The wave is linear in the rest, so this is
+    plain least squares, without a prior, and 2F is the χ² that it takes out. A slight ridge keeps
+    the answer finite where the data cannot tell the two polarisations apart.
+    """
     rows = blank_rows(1, sampling)[0]
     draw(source, sampling, rows)
     plus, turned, cross = rows[PLUS_ROW], rows[PLUS_ROW + 1], rows[CROSS_ROW]
@@ -153,7 +176,12 @@ def project(source: FloatArray, data: FloatArray, sampling: Sampling) -> float:
 
 @compiled
 def best_single(starts: FloatArray, data: FloatArray, sampling: Sampling, prior: Prior) -> Solution:
-    """The best one source from several starts, and then from its mirror image in the ecliptic."""
+    """The one source that explains `data` at the least cost, from several `starts` (start, 8).
+
+    Each start gets its amplitudes from `project`, and then a short fit. The best is tried once more
+    with its latitude reversed: the Doppler shift is the same on both sides of the ecliptic, so a
+    scan often picks the wrong one. The caller decides whether the source is worth keeping.
+    """
     best = Solution(starts[:1].copy(), data, np.inf)
     for i in range(len(starts) + 1):
         start = starts[i : i + 1].copy() if i < len(starts) else best.sources.copy()
@@ -170,7 +198,12 @@ def best_single(starts: FloatArray, data: FloatArray, sampling: Sampling, prior:
 def information(
     sources: FloatArray, data: FloatArray, sampling: Sampling, prior: Prior
 ) -> tuple[FloatArray, FloatArray]:
-    """The Fisher matrix with the prior's share, in `parameter_steps`, and each source's cost."""
+    """The Fisher matrix of all `sources` together, and each one's prior cost (source,).
+
+    Γᵢⱼ = (∂ᵢh | ∂ⱼh), plus the prior's curvature. Row 8s + p belongs to parameter p of source s, in
+    units of `parameter_steps`: a bin, 1/T², a radian, or the sampling's unit of strain. The matrix
+    is float32, and its rows are padded: the square part is `matrix[:, :len(matrix)]`.
+    """
     point, matrix = _blank_point(sources, sampling), blank_matrix(sources.size)
     _evaluate(point, data, sampling, prior)
     _linearise(point, matrix)
@@ -181,7 +214,12 @@ def information(
 def margins_of(
     sources: FloatArray, data: FloatArray, sampling: Sampling, prior: Prior
 ) -> FloatArray:
-    """By how much the cost would rise without each source, if the others were linear."""
+    """By how much the cost would rise without each source, once the others are refitted: (source,).
+
+    This is aᵀ C⁻¹ a less the source's prior cost, for its amplitudes a and its own block C of the
+    inverse Fisher matrix. It needs no fit, but takes the sources to be at their optimum and their
+    waves to be linear. A source with a negative margin is a candidate for dropping.
+    """
     matrix, costs = information(sources, data, sampling, prior)
     covariance = blank_matrix(sources.size)
     invert(matrix, LEAST_DAMPING, covariance)

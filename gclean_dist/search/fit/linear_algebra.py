@@ -1,4 +1,9 @@
-"""Normal equations of a few dozen unknowns, where LAPACK's overhead would outweigh the work."""
+"""Normal equations of a few dozen unknowns, where LAPACK's overhead would outweigh the work.
+
+A fit builds and inverts such a matrix at every step. These kernels do so in float32, sixteen
+numbers at a time, and check no bounds. So matrices must come from `blank_matrix`, and the length of
+a series must be a multiple of sixteen.
+"""
 
 import numpy as np
 
@@ -12,7 +17,11 @@ Four = tuple[SimdReal, SimdReal, SimdReal, SimdReal]
 
 @inlined
 def dot(one: FloatArray, other: FloatArray) -> float:
-    """The real inner product of two planar series."""
+    """Σ one × other over two flat float32 arrays of one length. Only kernels can call it.
+
+    For complex series in the planar layout this is Re Σ a* b. If they are whitened, it is the usual
+    noise-weighted inner product (a | b), and `dot(h, h)` is a wave's SNR².
+    """
     result = splat(0.0)
     for at in range(0, len(one), WIDTH):
         result += load(one, at) * load(other, at)
@@ -44,7 +53,11 @@ def _set_four(matrix: FloatArray, i: int, j: int, sums: Four) -> None:
 
 @compiled
 def blank_matrix(size: int) -> FloatArray:
-    """A square of zeros, its rows padded to whole lanes."""
+    """A float32 matrix of zeros for `size` unknowns, as `fill_gram` and `invert` need it.
+
+    Its shape is (size, padded): each row is lengthened to a multiple of sixteen, so that it can be
+    worked on in whole SIMD vectors. The square part is `matrix[:, :size]`.
+    """
     padded = -(-size // WIDTH) * WIDTH
     flat = aligned(size * padded)
     for at in range(0, len(flat), WIDTH):
@@ -54,7 +67,12 @@ def blank_matrix(size: int) -> FloatArray:
 
 @compiled
 def fill_gram(rows: FloatArray, matrix: FloatArray) -> None:
-    """Inner products of all derivatives in `rows` (source, ROWS, planar), in tiles of 4 × 4."""
+    """Write the Fisher matrix Γᵢⱼ = (∂ᵢh | ∂ⱼh) of several sources into `matrix`.
+
+    `rows` (source, ROWS, planar) holds each source's whitened derivatives, as `waveform.draw`
+    leaves them. `matrix` is a `blank_matrix` of eight unknowns a source. The sums run in tiles of 4
+    × 4, so that each value loaded is used four times.
+    """
     length = rows.shape[2]
     for i in range(0, len(matrix), 4):
         left = (i // PARAMETERS * ROWS + i % PARAMETERS) * length
@@ -73,9 +91,11 @@ def fill_gram(rows: FloatArray, matrix: FloatArray) -> None:
 
 @compiled
 def invert(matrix: FloatArray, damping: float, out: FloatArray) -> None:
-    """Invert a positive `blank_matrix`, its diagonal raised by the share `damping`, into `out`.
+    """Write the inverse of M + `damping` diag M into `out`, for a Fisher `matrix` M.
 
-    This is Gauss–Jordan elimination. An unknown that rounding has left undetermined is dropped.
+    Both come from `blank_matrix`. This is Gauss–Jordan elimination without row exchanges. An
+    unknown whose pivot falls well below what the damping alone would give has been lost to
+    rounding. Its row and column of the inverse are zero, so a fit leaves it where it is.
     """
     size, padded = matrix.shape
     for at in range(0, size * padded, WIDTH):

@@ -1,7 +1,8 @@
 """What the sources found so far say about the rest: where they lie, and how they chirp.
 
-Both priors are mixtures of fixed shapes, and only the shares are learnt. The flat shapes keep a
-least share, so that nothing learnt can hide a source that is unlike the others.
+The priors on sky position and on ḟ/f^(11/3), which radiation ties to the chirp mass alone, are both
+mixtures of fixed shapes. Only the shares are learnt, between the passes of a run. The flat shapes
+keep a least share, so that nothing learnt can hide a source that is unlike the others.
 """
 
 from dataclasses import dataclass
@@ -35,7 +36,7 @@ CHIRP_SHAPES = np.array(
 )
 # Shares while little is measured, and the number of sources that they count as.
 CHIRP_GUESS, GUESS_WEIGHT = np.array([0.05, 0.05, 0.05, 0.25, 0.6]), 10.0
-LEAST_FLAT_SHARE = 0.03
+LEAST_FLAT_SHARE = 0.03  # so a source far from the Galaxy pays at most 7 more than on an even sky
 LEARNING_SNR = 12.0  # fainter sources are placed by the prior too much to teach it
 # Above this frequency in Hz one pass finds sources right across the Galaxy, and places them well.
 # Below it the first to be found are the nearest. So many make a sample that needs no others.
@@ -51,14 +52,24 @@ FAINT_COST = 12.0  # what those two charge a source at the threshold, and so is 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Shares of `SKY_SHAPES` and `CHIRP_SHAPES`, `settled` if fainter sources add nothing."""
+    """What a run has learnt of the Galaxy's binaries, as the shares of two mixtures.
+
+    `sky` has one share for each row of `SKY_SHAPES`, and `chirp` one for each of `CHIRP_SHAPES`;
+    both sum to one. It is `settled` if it rests on a fair sample, so that later passes need not
+    wait to learn it again. `UNINFORMED` is an even sky with a wide range of ḟ.
+    """
 
     sky: FloatArray
     chirp: FloatArray
     settled: bool
 
     def prior(self, threshold: float) -> Prior:
-        """The kernels' form, for sources that each pay `threshold`."""
+        """The `Prior` for the kernels, under which a source must earn a Δχ² of about `threshold`.
+
+        That holds for a faint source of the likeliest ḟ, where the density on the sky is the
+        average. Elsewhere it pays 2 ln of the densities' ratio more, or less. Shapes with a share
+        under 0.1% are left out, to save time.
+        """
         sky, chirp = _unit_sky().copy(), _unit_chirp()
         sky[:, 0] *= self.sky
         chirp[:, 0] *= self.chirp
@@ -77,7 +88,13 @@ UNINFORMED = Population(np.eye(len(SKY_SHAPES))[0], np.eye(len(CHIRP_SHAPES))[0]
 
 
 def learn_population(sources: FloatArray, snr: FloatArray, duration: float) -> Population:
-    """The shares that explain the louder of the sources best."""
+    """The shares that best explain those of the `sources` that are above `LEARNING_SNR`.
+
+    `sources` (source, 8) are rows of `SOURCE_COLUMNS` with their `snr` (source,), from `duration`
+    seconds of data. The sky is learnt from those above `FAIR_SAMPLE_FROM` alone if there are
+    enough, and ḟ from those in which it is measured. Both fits are by expectation–maximisation, and
+    start from a guess that counts as `GUESS_WEIGHT` sources, so they also work with few or none.
+    """
     loud = snr > LEARNING_SNR
     sources, snr = sources[loud], snr[loud]
     fair = sources[sources[:, FREQUENCY] > FAIR_SAMPLE_FROM]

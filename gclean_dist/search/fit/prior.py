@@ -1,7 +1,9 @@
 """What a source costs before the data are seen: −2 ln of the prior, on the scale of χ².
 
-Each term also adds to a source's Gauss–Newton equations, `curvature · step = pull`, which are
-halves of the cost's second and negative first derivatives.
+The cost is a threshold plus terms for the position, for ḟ and for the amplitudes. The search keeps
+a source only if it lowers χ² by more than that. Each term also adds to the source's Gauss–Newton
+equations, `curvature · step = pull`. `pull` is minus half the cost's gradient, and `curvature` a
+positive stand-in for half its second derivatives.
 """
 
 from typing import NamedTuple
@@ -19,13 +21,15 @@ FAINT = 50.0  # an SNR² above which sources grow rarer as a power of it
 
 
 class Prior(NamedTuple):
-    """The population, and the `threshold` that each source pays.
+    """The population of binaries in the form that kernels take, and the `threshold` that each pays.
 
-    The rows (h, κ, p) of `sky` sum as h exp[κ(x − 1) − p z²/2] to the density relative to an
-    even sky, with x along the Galactic centre and z along the pole. The rows (h, mean, σ) of
-    `chirp` sum as Gaussians of height h in ḟ/f^(11/3). Randomly inclined binaries are mostly
-    seen nearly circularly polarised; `polarisation` is the weight of that. Bright sources are
-    rare; `brightness` is the weight of that.
+    The rows (h, κ, p) of `sky` sum as h exp[κ(x − 1) − p z²/2] to the density relative to an even
+    sky, with x the direction's component along the Galactic centre and z that along the pole. The
+    rows (h, mean, σ) of `chirp` sum as Gaussians of height h in ḟ/f^(11/3), in SI units.
+
+    Bright sources are rare, so one of SNR ρ pays `brightness` ln(1 + ρ²/`FAINT`). Randomly inclined
+    binaries are mostly seen nearly circularly polarised, so each of the two circular parts pays
+    `polarisation` ln(1 + ρ²/`UNRESOLVED`) for its own SNR.
     """
 
     sky: FloatArray
@@ -128,7 +132,13 @@ def prior_cost(
     curvature: FloatArray,
     pull: FloatArray,
 ) -> float:
-    """A source's cost. `gain` is the mean SNR² of one `unit` of either polarisation."""
+    """−2 ln of the prior for one row of `SOURCE_COLUMNS`, with the threshold.
+
+    `duration` is the span T in seconds, and `gain` the mean SNR² of a strain of one `unit` in
+    either polarisation. The prior's share of the source's normal equations is added in place to
+    `curvature` (8, 8) and `pull` (8,), with ḟ in units of 1/T², angles in radians and amplitudes in
+    `unit`.
+    """
     return (
         prior.threshold
         + _sky_cost(source, prior, curvature, pull)
@@ -138,7 +148,12 @@ def prior_cost(
 
 
 def sky_components(sky: FloatArray, directions: FloatArray) -> FloatArray:
-    """Each row of `Prior.sky` at each (longitude, latitude): (direction, component)."""
+    """The density of each part of the sky's mixture in each direction: (direction, component).
+
+    `sky` (component, 3) is as in `Prior`, and `directions` (direction, 2) are ecliptic longitudes
+    and latitudes in radians. The sum over components is the prior's density there, relative to an
+    even sky.
+    """
     longitude, latitude = directions.T
     vectors = np.column_stack(
         [
@@ -152,7 +167,12 @@ def sky_components(sky: FloatArray, directions: FloatArray) -> FloatArray:
 
 
 def chirp_components(chirp: FloatArray, ratios: FloatArray, errors: FloatArray) -> FloatArray:
-    """Each row of `Prior.chirp` at each ḟ/f^(11/3), blurred by its error: (ratio, component)."""
+    """The density of each part of ḟ's mixture at some values of ḟ/f^(11/3): (ratio, component).
+
+    `chirp` (component, 3) is as in `Prior`. `ratios` and their 1σ `errors` are (ratio,), in SI
+    units. Each Gaussian is convolved with the error, which widens and lowers it, so the result is
+    the likelihood of a measured ratio under that component.
+    """
     width = np.hypot(chirp[:, 2], errors[:, None])
     offset = (ratios[:, None] - chirp[:, 1]) / width
     return chirp[:, 0] * chirp[:, 2] / width * np.exp(-(offset**2) / 2)

@@ -1,7 +1,13 @@
-"""Scoring a residual against the bank, shard by shard, and reducing to the best match.
+"""The F-statistic of a residual against a grid of sky positions, ḟ and frequencies.
 
-The signal is linear in two complex amplitudes, so the best 𝒜, ι, ψ and φ0 follow from a
-projection on two vectors: the F-statistic. In Gaussian noise 2F is χ² with 4 degrees of freedom.
+A binary's signal is a₊ h₊ + a× h×, linear in two complex amplitudes, so the likelihood's maximum
+over 𝒜, ι, ψ and φ0 is a projection (Jaranowski, Królak & Schutz 1998). With e₁ and e₂ an
+orthonormal basis of h₊ and h×, and d the whitened data,
+
+    2F = |Σ e₁* d|² + |Σ e₂* d|²,
+
+summed over channels and time. That is the χ² that the best such source would take out. In Gaussian
+noise 2F is χ² with 4 degrees of freedom, and a source adds its SNR² to the mean.
 """
 
 import pickle
@@ -26,9 +32,12 @@ HELD_BYTES = 2**27  # larger sets of templates are drawn piece by piece, and not
 
 @dataclass(frozen=True, eq=False)
 class SkyTemplates:
-    """Both polarisations from each of `directions`, for a source at the sampling's first bin.
+    """Both polarisations' waves from many directions, drawn when needed and kept for later scans.
 
-    `bias` (pixel,) is added to each pixel's 2F.
+    `directions` (pixel, 2) are ecliptic longitudes and latitudes in radians. The waves have ḟ = 0
+    and the frequency of the `sampling`'s first bin, and carry its weights. The response changes so
+    slowly with frequency that they serve all bins nearby. `bias` (pixel,) is added to each pixel's
+    2F: it is 2 ln of the prior's density there.
     """
 
     sampling: Sampling
@@ -41,11 +50,14 @@ class SkyTemplates:
 
     @property
     def piece(self) -> int:
-        """The most pixels to draw at once."""
+        """The most pixels to draw at once, so that their templates stay within `HELD_BYTES`."""
         return max(WIDTH, HELD_BYTES // (4 * self.sampling.weight.nbytes))
 
     def drawn(self, pixels: range) -> tuple[FloatArray, FloatArray]:
-        """Some pixels' templates and biases, laid out for `best_templates`."""
+        """The templates and biases of a range of pixels, laid out for `best_templates`.
+
+        The last group of sixteen is filled up with pixels of bias −∞, which can never win.
+        """
         if (held := self._held.get(pixels)) is None:  # other threads may clear it at any time
             if len(self.directions) > self.piece:
                 self._held.clear()
@@ -65,7 +77,13 @@ def _unpickled(content: bytes) -> SkyTemplates:
 
 @dataclass(frozen=True, eq=False)
 class SkyScan:
-    """A planar series of unit variance against every pixel and `drifts` (ḟT²), at half bins."""
+    """One scan: a series against every pixel of `templates` and every ḟ, at each half bin.
+
+    `series` is a whitened narrow band in the planar layout of `physics.sampling`: its real and
+    imaginary parts have unit variance in noise. `drifts` (drift,) are values of ḟT² for the span T,
+    and `drift_bias` (drift,) is added to their 2F. This is a `search.shards.Request`, so other
+    workers can score parts of its sky.
+    """
 
     templates: SkyTemplates
     series: FloatArray
@@ -74,12 +92,16 @@ class SkyScan:
 
     @property
     def size(self) -> int:
-        """How many templates it scores, over all shards."""
+        """How many templates it scores over all shards: half bins × pixels × drifts."""
         steps = 2 * self.templates.sampling.weight.shape[1]
         return steps * len(self.templates.directions) * len(self.drifts)
 
     def score(self, shard: int, shards: int) -> Scores:
-        """The best matches within one sky shard; `variant` counts the drifts."""
+        """The best template at each half bin, among the pixels of part `shard` of so many `shards`.
+
+        Step k of the result lies k/2 bins above the series' first bin. Its `score` is 2F plus both
+        biases, `pixel` indexes the templates' whole `directions`, and `variant` indexes `drifts`.
+        """
         pixels = shard_range(len(self.templates.directions), shard, shards)
         step = self.templates.piece
         starts = range(0, max(1, len(pixels)), step)
@@ -95,6 +117,7 @@ class SkyScan:
 
 @compiled
 def _draw_templates(directions: FloatArray, sampling: Sampling) -> FloatArray:
+    """Each direction's two waves, made orthonormal by Gram–Schmidt, and conjugated."""
     channels, size = sampling.weight.shape
     groups = -(-len(directions) // WIDTH)
     flat = aligned(groups * size * channels * 4 * WIDTH)

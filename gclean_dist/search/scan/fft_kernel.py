@@ -1,8 +1,10 @@
-"""The scan's kernel: the F-statistic of sixteen pixels at once, at every frequency.
+"""The scan's inner loop: the F-statistic of sixteen sky pixels at once, at every frequency.
 
-Each lane is one pixel, so the FFT needs no shuffles. The product with the data, the transform
-and the maximum share one buffer in the cache, and the padding's zeros are never touched: the
-even and the odd half-bins are two transforms of the unpadded length.
+A shift in frequency multiplies a template by exp(2πi Δf t), so one FFT of the data times the
+conjugate template gives their inner product at all shifts. Each SIMD lane holds one pixel, so the
+FFT needs no shuffles. The product, the transform and the maximum share one buffer in the cache.
+Steps of half a bin would take zero padding; instead, the even and the odd half bins are two
+transforms of the unpadded length.
 """
 
 from functools import cache
@@ -32,7 +34,12 @@ SAMPLE = 2 * CELL  # and in both polarisations' values
 
 @cache
 def tables(size: int) -> tuple[FloatArray, IntArray]:
-    """Twiddle factors exp(−πik/size), and the half-bin that each slot of the buffer ends up as."""
+    """The last two arguments of `best_templates`, for series of `size` samples, a power of two.
+
+    The twiddle factors (2 size, 2) are the real and imaginary parts of exp(−πik/size). The FFT
+    works in place and leaves its output in digit-reversed order, so the second array (2 size,) says
+    which half bin each slot of the buffer holds.
+    """
     angle = -np.pi * np.arange(2 * size) / size
     order, span = np.arange(2), size
     while span > 1:
@@ -140,11 +147,13 @@ def best_templates(
     twiddles: FloatArray,
     order: IntArray,
 ) -> tuple[FloatArray, IntArray, IntArray]:
-    """For each half-bin the greatest 2F plus biases, with its pixel and drift.
+    """For each half bin, the greatest 2F plus biases over all pixels and drifts, and their indices.
 
-    `templates` is (group, sample, channel, polarisation, real or imaginary, lane), orthonormal
-    and conjugated. `series` is planar with unit variance, and `drifts` are ḟT². Ties go to the
-    lowest pixel, and then to the lowest drift.
+    `templates` is (group, sample, channel, polarisation, real or imaginary, lane), orthonormal and
+    conjugated, with pixel = 16 group + lane. `sky_bias` is (pixel,). `series` is planar, with unit
+    variance. `drifts` are ḟT², each with its `drift_bias`, and `twiddles` and `order` come from
+    `tables`. Returns the score, the pixel and the drift, each (2 × samples,). Ties go to the lowest
+    pixel, and then to the lowest drift.
     """
     groups, size, channels = templates.shape[:3]
     buffer, best = aligned(2 * size * SAMPLE), aligned(2 * size * CELL)

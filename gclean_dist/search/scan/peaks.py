@@ -1,4 +1,10 @@
-"""Where in a patch a new source might be: by a blind scan, or from coarse to fine."""
+"""Where a new source might be: the highest peaks of the F-statistic in a patch's residual.
+
+A patch is the few dozen frequency bins in which neighbouring sources are fitted together.
+`finder_for` chooses between two ways to search it. `BlindFinder` scores the whole bank, at a cost
+that grows as f^5.7. `TrackFinder`, for high frequencies, scores only the templates near the loudest
+track in a spectrogram, and so needs a slightly higher SNR.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -23,12 +29,17 @@ from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import Scan, Scores
 from gclean_dist.simd import power_of_two
 
-MOST_PEAKS = 8
+MOST_PEAKS = 8  # from one scan: enough for the best one's rivals, and for a repair's lot
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
 
 
 class Peaks(NamedTuple):
-    """Local maxima, best first: their scores, and sources without amplitudes to start fits."""
+    """The local maxima of one scan, best first.
+
+    `scores` (peak,) are 2F plus 2 ln of the prior on position and ḟ, so they compare with a
+    threshold on Δχ². `starts` (peak, 8) are the templates as rows of `SOURCE_COLUMNS`, from which
+    fits can start. Their amplitudes are zero.
+    """
 
     scores: FloatArray
     starts: FloatArray
@@ -38,32 +49,52 @@ NO_PEAKS = Peaks(np.empty(0), np.empty((0, 8)))
 
 
 class Finder(Protocol):
-    """Finds peaks in one window, and counts the `templates` that it scores."""
+    """Finds peaks in the patches of one window of the band.
+
+    `templates` counts those that it has scored so far. `depth` is the SNR that a source needs for
+    an even chance of being found here: the root of the threshold, or more if it must first show as
+    a track.
+    """
 
     templates: int
     depth: float
 
     @property
     def preview(self) -> Callable[[Patch, float, float], float] | None:
-        """What tells quickly about the best score of a patch's data between two bins.
+        """A quick estimate of the best score in a patch's data between two bins, if there is one.
 
-        A finder that has one scans only near what it shows, so a loud source can hide others,
-        even from a neighbouring patch. It is None where the scan is exhaustive.
+        A finder that has one scans only near what it shows, so a loud source can hide others, even
+        from a neighbouring patch. It is None where the scan is exhaustive.
         """
 
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
     ) -> Peaks:
-        """Peaks of a residual between two bins. Sources that it is `like` may narrow the scan."""
+        """The peaks of `residual`, a whitened planar series on the patch, from bin `low` to `high`.
+
+        Bin k is the frequency k/T. With `like` None, every ḟ of the bank may be tried. Otherwise it
+        holds rows of `SOURCE_COLUMNS` that the new source is expected to resemble, and the finder
+        may save time by trying only their ḟ and the likeliest one; with no rows, the likeliest
+        alone.
+        """
 
 
 def blind_limit(settings: Settings, duration: float) -> float:
-    """The most `bin_templates` to scan blind. The scan around a track grows with the span too."""
+    """The most templates a frequency bin for which a window is still scanned blind.
+
+    It is the setting of that name, times the years in `duration` seconds if those are more than
+    one, since the other way, a scan around a track, also costs more over a longer span.
+    """
     return settings.blind_limit * max(1.0, duration / YEAR)
 
 
 def finder_for(model: WindowModel[Job], prior: Prior, scan: Scan) -> Finder:
-    """The blind finder where the settings can afford it."""
+    """The finder for a window: blind if its bank is within `blind_limit`, and else by tracks.
+
+    `model` holds the window's residual and noise. `prior` favours the positions and ḟ at which
+    binaries are common. `scan` scores the templates, in this process or on other workers, with the
+    same answer either way.
+    """
     job = model.data
     templates = bin_templates(job.window, job.tier, job.duration)
     blind = templates <= blind_limit(job.settings, job.duration)
@@ -86,7 +117,12 @@ def _sky_templates(
 
 
 class BlindFinder:
-    """Scores every pixel and ḟ."""
+    """A `Finder` that scores every pixel and ḟ of the bank, each weighted by the prior.
+
+    The templates are drawn once, at the window's central frequency, and serve all its patches. The
+    prior on ḟ is blurred by a third of the grid's step, as each grid point stands for its whole
+    cell.
+    """
 
     preview = None
 
@@ -118,7 +154,12 @@ class BlindFinder:
 
 
 class TrackFinder:
-    """Scores only the templates around the loudest track."""
+    """A `Finder` that scores only the templates around the loudest track in a spectrogram.
+
+    A track gives the frequency, ḟ and the direction's projection on the ecliptic, each to a few
+    bins of frequency shift. That leaves a small part of the sky to scan, on either side of the
+    ecliptic, in a series that is narrowed to the source's own bandwidth.
+    """
 
     def __init__(self, model: WindowModel[Job], prior: Prior, scan: Scan) -> None:
         job, self._model, self._scan, self.templates = model.data, model, scan, 0

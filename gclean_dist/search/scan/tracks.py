@@ -1,8 +1,13 @@
 """The coarse stages at high frequency: power summed along tracks through a spectrogram.
 
-A track is a source's frequency against time, bent by ḟ and by the Doppler shift. There are far
-fewer tracks than templates. Taking the loudest track's phase out of the data leaves a nearly
-steady line, which a second, finer spectrogram places well enough to say which templates to score.
+A track is a source's frequency against the time τ from mid-observation,
+
+    f(τ) = f + ḟ τ + f n·v(τ)/c,
+
+for the direction n and the constellation's velocity v. Summing power along it ignores the phase
+between segments, so there are far fewer tracks than templates. Taking the loudest track's phase out
+of the data leaves a nearly steady line, which a second, finer spectrogram places well enough to say
+which templates to score.
 """
 
 from collections.abc import Iterator
@@ -31,10 +36,12 @@ CAUGHT = 0.7  # the share of a source's SNR² that lies along its nearest track
 
 
 class Track(NamedTuple):
-    """A mid-time frequency in bins of the series, ḟT², and a direction on the ecliptic's disc.
+    """One path through a spectrogram, along which there is more power than noise explains.
 
-    The source's own track lies within about `error` bins of it. `power` is what the track
-    gathers above the noise's mean.
+    `offset` is the frequency at mid-observation, in bins from the series' first, and `drift` is
+    ḟT². `disc` (2,) is cos β (cos λ, sin λ): all of the direction that the Doppler shift can tell.
+    The source's own track lies within about `error` bins. `power` is what the track gathers above
+    the noise's mean, on the scale of SNR².
     """
 
     offset: float
@@ -64,7 +71,12 @@ class _Grid:
 
 
 class Tracker:
-    """Follows the loudest track in a window's patches."""
+    """Follows the loudest track in any patch of one job's window, with two grids made once.
+
+    The coarse grid covers the whole sky and the bank's range of ḟ, and the fine one a coarse
+    track's error. `swing` is the greatest Doppler shift in bins, 2π f (1 AU/c) T/year. `depth` is
+    the SNR at which a typical source just clears both grids' bars.
+    """
 
     def __init__(self, job: Job) -> None:
         self._job, size = job, job.window.patch_size
@@ -107,7 +119,13 @@ class Tracker:
         )
 
     def follow(self, series: ComplexArray, low: float, high: float) -> Track | None:
-        """The loudest track between two bins of a unit-variance series, if noise is not as loud."""
+        """The loudest track from bin `low` to `high` of a series, or None if noise is as loud.
+
+        `series` (channel, sample) is a patch's whitened complex series, and bins count from its
+        first. In noise a track's power is χ² with two degrees of freedom for each channel and
+        segment, which sets each grid's bar. Up to `RIVAL_TRACKS` coarse tracks are placed again in
+        the fine grid, and the loudest there wins.
+        """
         found = [
             refined
             for coarse in islice(_above_bar(self._coarse, series, low, high), RIVAL_TRACKS)
@@ -128,7 +146,13 @@ class Tracker:
 
 
 def narrowed(series: ComplexArray, centre: int, drift: float, size: int) -> ComplexArray:
-    """The `size` bins around `centre` once a drift ḟT² is taken out, with the variance kept."""
+    """A shorter series (channel, `size`) of the bins around `centre`, with a chirp taken out.
+
+    `series` (channel, sample) is multiplied by exp(−πi drift s²), where `drift` is ḟT² and s runs
+    from −½ to ½ through the span. Its bin `centre` becomes bin `size`/2 of the result. Both
+    transforms are unitary, so white noise keeps its variance, and a source within those bins its
+    SNR.
+    """
     time = np.arange(series.shape[1]) / series.shape[1] - 0.5
     spectrum = fft.fft(series * np.exp(-1j * np.pi * drift * time**2), norm="ortho")
     bins = centre + np.arange(-size // 2, size // 2)
