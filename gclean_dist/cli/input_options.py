@@ -6,6 +6,12 @@ from typing import Any
 
 import click
 
+
+def _one_or_several(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> Any:
+    """Three are the spacecraft's files. Otherwise the last counts, as for any other option."""
+    return values if len(values) == 3 else values[-1] if values else None
+
+
 _OPTIONS = (
     click.argument("inputs", nargs=-1, required=True, metavar="INPUT..."),
     click.option(
@@ -21,7 +27,12 @@ _OPTIONS = (
     ),
     click.option("--generation", type=float, metavar="1.5|2", help="The generation of TDI."),
     click.option(
-        "--orbits", metavar="NAME|FILE", help="equal-arm, keplerian or a lisaorbits file."
+        "--orbits",
+        metavar="NAME|PATH",
+        multiple=True,
+        callback=_one_or_several,
+        help="equal-arm, keplerian, a lisaorbits file, or ESA's OEM files: their folder, any one "
+        "of them, or this option for each of the three.",
     ),
     click.option("--frame", type=click.Choice(["ecliptic", "icrs"]), help="Of tabulated orbits."),
     click.option("--step", type=float, metavar="SECONDS", help="The time between samples."),

@@ -35,8 +35,9 @@ def true_orbits(times, icrs=False):
 
 
 def radler(path, t, xyz):
+    """As in the released files, each row is labelled one step late."""
     with h5py.File(path, "w") as file:
-        file["H5LISA/PreProcess/TDIdata"] = np.column_stack([t, *xyz])
+        file["H5LISA/PreProcess/TDIdata"] = np.column_stack([t + (t[1] - t[0]), *xyz])
     return path
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
+from gclean_dist.formats.containers import FREQUENCY_NAMES
 from gclean_dist.formats.inputs.columns import (
     HEAD_ROWS,
     Roles,
@@ -24,8 +25,6 @@ from gclean_dist.formats.inputs.recording import Recording, Subtraction
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.text import split_label
 
-Arrays = Mapping[str, ArrayLike] | NDArray[Any]
-FREQUENCY_NAMES = ("f", "freq", "freqs", "frequency", "frequencies")
 WIDEST = 16  # columns; an array with no more rows than this holds a column in each row
 
 
@@ -87,26 +86,25 @@ def columns_recording(
     )
 
 
-def array_columns(source: str, arrays: Arrays, options: InputOptions) -> Columns:
-    """Columns that are views of a mapping's arrays, an array's fields, or a 2-D array's columns."""
-    if isinstance(arrays, Mapping):
-        values = [_filled(source, array) for array in arrays.values()]
-        if len(values) != 1 or (values[0].ndim == 1 and not values[0].dtype.names):
-            return named_columns(source, tuple(map(str, arrays)), values, options)
-        arrays = values[0]
-    if arrays.dtype.names:
-        fields = [_filled(source, arrays[name]) for name in arrays.dtype.names]
-        return named_columns(source, arrays.dtype.names, fields, options)
-    table = np.atleast_2d(_filled(source, arrays))
+def array_columns(
+    source: str, arrays: Mapping[str, NDArray[Any]], options: InputOptions
+) -> Columns:
+    """Columns that are views of plain arrays, or of a lone array's fields or columns."""
+    values = [_flat(array) for array in arrays.values()]
+    if len(values) != 1 or (values[0].ndim == 1 and not values[0].dtype.names):
+        return named_columns(source, tuple(arrays), values, options)
+    if names := values[0].dtype.names:
+        return named_columns(source, names, [_flat(values[0][name]) for name in names], options)
+    table = np.atleast_2d(values[0])
     if table.ndim > 2 or min(table.shape) > WIDEST or table.dtype.kind != "f" or not table.size:
         raise InputError(
-            f"{source}: an array of {table.dtype} with the shape {arrays.shape} is no table of "
+            f"{source}: an array of {table.dtype} with the shape {table.shape} is no table of "
             "times and channels"
         )
     return named_columns(source, (), list(table if len(table) <= WIDEST else table.T), options)
 
 
-def labels_for(
+def _labels_for(
     source: str, labels: Sequence[str], width: int, first: FloatArray, options: InputOptions
 ) -> tuple[str, ...]:
     """The user's labels, else the table's own, else the usual ones, given the `first` column."""
@@ -124,7 +122,7 @@ def named_columns(
     """Columns from arrays and the labels `given` with them, if any. Scalars dt and t0 count."""
     if not values:
         raise InputError(f"{source}: holds no arrays")
-    labels = labels_for(source, given, len(values), values[0].ravel()[:HEAD_ROWS], options)
+    labels = _labels_for(source, given, len(values), values[0].ravel()[:HEAD_ROWS], options)
     names = [split_label(label)[0] for label in labels]
     for label, array in zip(labels, values, strict=True):
         if is_known(label) and (array.ndim != 1 or array.dtype.kind not in "fciub"):
@@ -158,14 +156,9 @@ def named_columns(
     return Columns(source, labels, tuple(values), roles, start, step, bins, assumed)
 
 
-def _filled(source: str, array: ArrayLike) -> NDArray[Any]:
-    """A plain array, with NaN where it was masked, and (rows, 1) flattened."""
-    if isinstance(array, np.ma.MaskedArray) and array.dtype.kind in "fc":
-        array = array.filled(np.nan)
-    if hasattr(array, "unit") and str(array.unit) not in ("", "None", "s", "Hz"):
-        raise InputError(f"{source}: holds a quantity in {array.unit}; give times in seconds")
-    result = np.asarray(array)
-    return result[:, 0] if result.shape[1:] == (1,) else result
+def _flat(array: NDArray[Any]) -> NDArray[Any]:
+    """The LDC's files hold columns as (rows, 1)."""
+    return array[:, 0] if array.shape[1:] == (1,) else array
 
 
 def _times_in_gaps(times: NDArray[Any], channel: FloatArray) -> NDArray[Any]:

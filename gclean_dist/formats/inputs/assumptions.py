@@ -1,7 +1,6 @@
 """The instrument that an input is taken to come from, and checks of that against its noise."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +9,7 @@ from scipy import fft
 from gclean_dist.arrays import FloatArray
 from gclean_dist.formats.inputs import orbit_files
 from gclean_dist.formats.inputs.columns import searchable
-from gclean_dist.formats.inputs.options import NAMED_ORBITS, InputOptions
+from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import BLOCK, Grid, OrbitTable, Recording
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
@@ -55,8 +54,8 @@ def choose_instrument(
     response: Response = "long-wavelength" if strain else GENERATIONS[generation or 1.5]
 
     stated = options.orbits or recording.orbits
-    if options.orbits is not None and options.orbits not in NAMED_ORBITS:
-        stated = orbit_files.read_lisaorbits(Path(options.orbits))
+    if options.orbit_paths:
+        stated = orbit_files.read_orbit_table(options.orbit_paths)
     if isinstance(stated, OrbitTable):
         orbits, frame, warnings = _from_table(stated, options, grid, epoch)
     elif options.frame is not None:

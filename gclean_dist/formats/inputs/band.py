@@ -1,10 +1,10 @@
 """The band to search: its defaults, and the ways in which it can be wrong."""
 
 import math
-from numbers import Real
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.recording import Grid, Recording
+from gclean_dist.formats.quantities import is_number, plain_number
 
 Band = tuple[float | None, float | None]
 DEFAULT_BAND = 3e-4, 3e-2
@@ -12,18 +12,20 @@ DEFAULT_BAND = 3e-4, 3e-2
 LOWEST, HIGHEST = 5e-5, 0.1
 
 
-def check_band(source: str, band: Band) -> None:
+def checked_band(source: str, band: Band) -> Band:
     """What can be told without reading the input."""
+    band = plain_number("fmin", band[0], "Hz"), plain_number("fmax", band[1], "Hz")
     for name, value in zip(("fmin", "fmax"), band, strict=True):
         if value is None:
             continue
-        if not isinstance(value, Real) or not math.isfinite(value) or value < LOWEST:
+        if not is_number(value) or not math.isfinite(value) or value < LOWEST:
             raise InputError(f"{source}: {name} must be at least {LOWEST:g} Hz, not {value!r}")
         if value > HIGHEST or (name == "fmin" and value == HIGHEST):
             raise InputError(
                 f"{source}: {name} = {value:g} Hz is past any Galactic binary, and looks like "
                 f"mHz; give it in Hz, as {value / 1000:g}"
             )
+    return band
 
 
 def band_for(recording: Recording, grid: Grid, band: Band) -> tuple[float, float]:

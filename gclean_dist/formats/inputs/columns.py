@@ -8,11 +8,11 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
+from gclean_dist.formats.containers import TIME_NAMES
 from gclean_dist.formats.text import split_label
 from gclean_dist.physics.constants import YEAR
 
 HEAD_ROWS = 10_000  # enough to tell a time from a channel
-TIME_NAMES = ("t", "time", "times", "ts", "tsec", "timesec", "seconds")
 FLAG_NAMES = ("flag", "flags", "tdiflags", "gap", "gaps", "bad")
 STRAINS = {"h": "I", "hi": "I", "h1": "I", "strain": "I", "i": "I"}
 STRAINS |= {"h2": "II", "hii": "II", "ii": "II"}

@@ -1,39 +1,42 @@
 """Open an input with the reader that its content calls for."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import h5py
-import numpy as np
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats import text
+from gclean_dist.formats.containers import is_in_memory
+from gclean_dist.formats.ephemerides import is_oem
 from gclean_dist.formats.hdf5 import open_hdf5
 from gclean_dist.formats.inputs import mojito, radler, sangria, tables
-from gclean_dist.formats.inputs.arrays import Arrays
 from gclean_dist.formats.inputs.columns import is_known
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES, Recording
+from gclean_dist.formats.paths import Location as Location
+from gclean_dist.formats.paths import user_path
 
-Location = str | os.PathLike[str]
-Input = Location | Sequence[Location] | Arrays
+# A path, several, or data in memory, whose types are not named as their packages are optional.
+Input: TypeAlias = Any
 KNOWN = "LDC Radler, Sangria or Spritz, Mojito L1, or a table of times and channels"
 COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 
 def input_paths(data: Input) -> list[Path]:
     """The input's files, in an order that doesn't depend on the user's; none for arrays."""
-    if isinstance(data, Mapping | np.ndarray):
+    if is_in_memory(data):
         return []
     names = [data] if isinstance(data, str | os.PathLike) else data
     if not isinstance(names, Sequence) or not all(isinstance(n, str | os.PathLike) for n in names):
-        raise InputError("the input must be a path, several paths, or arrays by their names")
+        raise InputError("the input must be a path, several paths, a table, or arrays by name")
     if not names:
         raise InputError("no input file was given")
-    return sorted(map(Path, names), key=lambda path: (path.name, path))
+    return sorted(map(user_path, names), key=lambda path: (path.name, path))
 
 
 def first_bytes(path: Path) -> bytes:
@@ -61,13 +64,18 @@ def open_recording(data: Input, options: InputOptions) -> Iterator[Recording]:
     for i, path in enumerate(paths):
         if any(path.samefile(other) for other in paths[:i]):
             raise InputError(f"{path}: is given twice")
+        if is_oem(path):
+            raise InputError(
+                f"{path}: holds an orbit, not data; as orbits, name one of the three OEM files, "
+                "or their folder"
+            )
     with ExitStack() as stack:
         files = [stack.enter_context(open_hdf5(path)) for path in paths if h5py.is_hdf5(path)]
         if len(paths) > 1 and len(files) < len(paths):
             raise InputError(f"{', '.join(map(str, paths))}: only Mojito bricks can be combined")
         if files:
             recording = replace(_open_hdf5_layout(files, options), suffixes=HDF5_SUFFIXES)
-        elif isinstance(data, Mapping | np.ndarray):
+        elif not paths:
             recording = tables.open_arrays(data, options)
         else:
             recording = _open_table(paths[0], starts[0], options)

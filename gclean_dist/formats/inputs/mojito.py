@@ -71,7 +71,7 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
 
     with_orbits = [brick for brick in bricks if "orbits" in brick]
     if options.orbits is None and not with_orbits:
-        raise InputError(f"{first.filename}: holds no orbits; give them as a lisaorbits file")
+        raise InputError(f"{first.filename}: holds no orbits; give them as OEM or lisaorbits files")
     return Recording(
         source=" + ".join(brick.filename for brick in bricks),
         layout="Mojito L1" + (f", {len(bricks)} bricks" if len(bricks) > 1 else ""),

@@ -2,12 +2,17 @@
 
 import math
 import os
+import re
 from dataclasses import dataclass
-from numbers import Real
+from pathlib import Path
+from typing import Any
 
 from gclean_dist.errors import InputError
+from gclean_dist.formats.paths import user_path
+from gclean_dist.formats.quantities import is_number, plain_number
 
 NAMED_ORBITS = ("equal-arm", "keplerian")
+_UNITS = {"generation": "", "step": "s", "start": "s", "laser_frequency": "Hz"}
 _CHOICES = {
     "generation": (1.5, 2),
     "frame": ("ecliptic", "icrs"),
@@ -40,22 +45,48 @@ class InputOptions:
     laser_frequency: float | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.orbits, os.PathLike):
-            object.__setattr__(self, "orbits", os.fspath(self.orbits))
+        for name, unit in _UNITS.items():
+            object.__setattr__(self, name, plain_number(name, getattr(self, name), unit))
+        object.__setattr__(self, "orbits", _orbits_as_text(self.orbits))
+        if isinstance(self.columns, list | tuple):
+            object.__setattr__(self, "columns", ",".join(map(str, self.columns)))
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in (None, *choices):
+            value = getattr(self, name)
+            if not isinstance(value, str | float | int | None) or value not in (None, *choices):
                 self._refuse(name, " or ".join(map(str, choices)))
         for name in ("orbits", "dataset", "columns"):
             if not isinstance(getattr(self, name), str | None) or getattr(self, name) == "":
                 self._refuse(name, "text")
         for name, least in (("step", 0), ("laser_frequency", 0), ("start", -math.inf)):
             value = getattr(self, name)
-            if value is not None and not (
-                isinstance(value, Real) and least < float(value) < math.inf
-            ):
+            if value is not None and not (is_number(value) and least < float(value) < math.inf):
                 self._refuse(name, "a positive number" if least == 0 else "a finite number")
         if self.response == "long-wavelength" and self.generation is not None:
             raise InputError("the long-wavelength response has no TDI generation; drop one setting")
 
+    @property
+    def orbit_paths(self) -> list[Path]:
+        """The one file or folder, or the three OEM files, that `orbits` names; else none."""
+        if self.orbits is None or self.orbits in NAMED_ORBITS:
+            return []
+        trio = re.split(",(?=/)", self.orbits)
+        return [Path(name) for name in (trio if len(trio) == 3 else [self.orbits])]
+
     def _refuse(self, name: str, wanted: str) -> None:
         raise InputError(f"the setting {name} must be {wanted}, not {getattr(self, name)!r}")
+
+
+def _orbits_as_text(orbits: Any) -> Any:
+    """One text, for a store to record: three paths are made absolute and joined by commas."""
+    if isinstance(orbits, str) and orbits.count(",") == 2 and not user_path(orbits).exists():
+        orbits = orbits.split(",")
+    if isinstance(orbits, list | tuple):
+        if len(orbits) == 3:
+            return ",".join(str(user_path(path).absolute()) for path in orbits)
+        if len(orbits) != 1:
+            raise InputError(
+                f"the setting orbits must be a name, one path or three OEM files, not {len(orbits)}"
+            )
+        orbits = orbits[0]
+    in_home = isinstance(orbits, str) and orbits.startswith("~")
+    return str(user_path(orbits)) if in_home or isinstance(orbits, os.PathLike) else orbits

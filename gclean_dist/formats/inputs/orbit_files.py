@@ -8,6 +8,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
+from gclean_dist.formats.ephemerides import COARSEST_TABLE, is_oem, oem_trio, read_oem_trio
 from gclean_dist.formats.hdf5 import dataset, number, open_hdf5, scalar
 from gclean_dist.formats.inputs.options import NAMED_ORBITS
 from gclean_dist.formats.inputs.recording import Grid, OrbitTable
@@ -21,7 +22,6 @@ ANALYTIC = {"equal-arm": equal_arm_orbits, "keplerian": keplerian_orbits, "paper
 POLES = {"ecliptic": np.array([0, 0, 1]), "icrs": ECLIPTIC_POLE}
 POLE_TOLERANCE = np.radians(5)  # the two frames are 23° apart, and LISA within 1° of the ecliptic
 LONGEST_COAST = 3 * 86_400.0  # the planets' pull moves a spacecraft by under 100 km in this time
-COARSEST_TABLE = 10 * 86_400.0  # a spline through it errs by a light-millisecond
 
 
 def orbit_stride(step: float) -> int:
@@ -35,12 +35,28 @@ def analytic_orbits(name: str, grid: Grid, epoch: float) -> Orbits:
     return replace(orbits, times=orbits.times - epoch)
 
 
-def read_lisaorbits(path: Path) -> OrbitTable:
-    """The table in a file of lisaorbits: ecliptic before its release 3, ICRS since."""
-    if not path.is_file():
-        raise InputError(f"orbits {str(path)!r}: neither a file nor {' nor '.join(NAMED_ORBITS)}")
-    if not h5py.is_hdf5(path):
-        raise InputError(f"{path}: is not an orbit file of lisaorbits")
+def read_orbit_table(paths: list[Path]) -> OrbitTable:
+    """The table in a file of lisaorbits, or in three OEM files, told apart by their content.
+
+    `paths` are the three OEM files in the spacecraft's order, or else one path: to a lisaorbits
+    file, to any of the three, or to their folder. Times are on the files' own clock, and
+    `check_table` has yet to judge whether the table suits the data.
+    """
+    if len(paths) == 1:
+        path = paths[0]
+        if not path.exists():
+            named = " nor ".join(NAMED_ORBITS)
+            raise InputError(f"orbits {str(path)!r}: neither a file nor {named}")
+        if not (path.is_dir() or is_oem(path)):
+            return _read_lisaorbits(path)
+        paths = oem_trio(path)
+    return OrbitTable(", ".join(map(str, paths)), *read_oem_trio(paths), "icrs")
+
+
+def _read_lisaorbits(path: Path) -> OrbitTable:
+    """Its table is ecliptic before release 3, and ICRS since."""
+    if not path.is_file() or not h5py.is_hdf5(path):
+        raise InputError(f"{path}: is not an orbit file: neither OEM nor one of lisaorbits")
     with open_hdf5(path) as file:
         if "tcb/x" not in file:
             raise InputError(f"{path}: is not an orbit file of lisaorbits 2 or later: no tcb/x")
@@ -73,7 +89,8 @@ def check_table(table: OrbitTable, grid: Grid, epoch: float) -> None:
     if first < times[0] - LONGEST_COAST or last > times[-1] + LONGEST_COAST:
         raise InputError(
             f"{table.source}: its orbits cover t = {times[0]:.10g} to {times[-1]:.10g} s, "
-            f"but the data {first:.10g} to {last:.10g} s"
+            f"but the data {first:.10g} to {last:.10g} s; if the data have a clock of their "
+            "own, give as start the time of their first sample on that of the orbits"
         )
 
 

@@ -4,13 +4,16 @@ import shutil
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.hdf5 import dataset
+from gclean_dist.formats.inputs.columns import HEAD_ROWS
 from gclean_dist.formats.inputs.options import InputOptions
-from gclean_dist.formats.inputs.recording import Recording, Subtraction
+from gclean_dist.formats.inputs.recording import JITTER, Recording, Subtraction
 
+LAYOUT = "LDC Radler"
 SERIES = "H5LISA/PreProcess/TDIdata"
 
 
@@ -23,10 +26,11 @@ def open_radler(file: h5py.File, options: InputOptions) -> Recording:
     table = dataset(file, name)
     if table.ndim != 2 or table.shape[1] != 4 or table.dtype.kind != "f":
         raise InputError(f"{file.filename}: {name} has the shape {table.shape}, not (rows, 4)")
+    zero, cut = _time_zero(table[:HEAD_ROWS, 0].astype(float))
 
     def read(rows: slice) -> tuple[FloatArray, FloatArray]:
         columns = table[rows].T.astype(float, order="C")
-        return columns[0], columns[1:]
+        return columns[0] - zero, columns[1:]
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
         shutil.copyfile(file.filename, out)
@@ -36,11 +40,22 @@ def open_radler(file: h5py.File, options: InputOptions) -> Recording:
 
     return Recording(
         source=file.filename,
-        layout="LDC Radler",
+        layout=LAYOUT,
         channels=("X", "Y", "Z"),
         rows=len(table),
         read=read,
         write_less=write_less,
         generation=1.5,
         orbits="equal-arm",
+        assumed=("start",) * (cut and options.start is None),
     )
+
+
+def _time_zero(labels: FloatArray) -> tuple[float, bool]:
+    """The label of the sources' t = 0, and whether the file's first rows seem to be cut off."""
+    steps = np.diff(labels)
+    if not np.isfinite(labels).all() or not np.any(steps > 0):
+        return 0.0, False  # the check of the times will say what is wrong
+    step = float(steps[steps > 0].min())
+    whole = 0 <= labels[0] <= step * (1 + JITTER)
+    return (float(labels[0]), False) if whole else (step, True)

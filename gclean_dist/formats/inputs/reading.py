@@ -9,8 +9,9 @@ import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.conditioning.weights import weighted_observation
+from gclean_dist.formats.inputs import radler
 from gclean_dist.formats.inputs.assumptions import Choice, choose_instrument, noise_warnings
-from gclean_dist.formats.inputs.band import Band, band_for, check_band
+from gclean_dist.formats.inputs.band import Band, band_for, checked_band
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.decimation import Decimation, plan_decimation
 from gclean_dist.formats.inputs.detection import Input, input_paths, open_recording
@@ -58,7 +59,7 @@ def read_observation(
 ) -> Reading:
     """Read a file, several Mojito bricks, or arrays by name. Bad input raises `InputError`."""
     options = options or InputOptions()
-    check_band(", ".join(map(str, input_paths(data))) or "arrays", band)
+    band = checked_band(", ".join(map(str, input_paths(data))) or "arrays", band)
     with open_recording(data, options) as recording:
         stated = find_grid(recording)
         grid, epoch = true_grid(recording, stated, options)
@@ -92,6 +93,17 @@ def read_observation(
         # To a megametre, so that another machine's rounding doesn't count.
         digest.update(np.rint(instrument.orbits.positions[::16] / 1e6).astype(np.int64).tobytes())
     return Reading(observation, (low, high), description, digest.hexdigest())
+
+
+def recorded_options(options: dict[str, Any], description: dict[str, Any]) -> InputOptions:
+    """The options that read a finished run's input again just as that run read it.
+
+    `options` and `description` are those in the run's store. Release 0.2.0 took Radler's time
+    labels as they stand, and its catalogues subtract cleanly only on that axis, so for Radler the
+    recorded start is stated.
+    """
+    as_read = {"start": description["start"]} if description["layout"] == radler.LAYOUT else {}
+    return InputOptions(**options | as_read)
 
 
 def describe(description: dict[str, Any]) -> list[str]:
@@ -184,7 +196,7 @@ def _description(
 ) -> dict[str, Any]:
     instrument = choice.instrument
     counts = Counter(interval.kind for interval in observation.intervals)
-    warnings = [*choice.warnings, *noise_warnings(observation, recording.band)]
+    warnings = [*recording.warnings, *choice.warnings, *noise_warnings(observation, recording.band)]
     if not TESTED_SPANS[0] <= grid.span <= TESTED_SPANS[1]:
         warnings.append("the search is made for spans from three months to four years")
     if usable < LOW_WEIGHT:

@@ -55,6 +55,7 @@ class Recording:
     unusable_rows: int = 0
     band: tuple[float, float] = (0.0, np.inf)
     assumed: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.source}: {cause}")

@@ -110,7 +110,7 @@ def _is_series(item: object) -> bool:
 def _orbits(file: h5py.File, options: InputOptions) -> str | None:
     if options.orbits is not None:
         return None
-    advice = "give the orbits as a lisaorbits file"
+    advice = "give the orbits as OEM or lisaorbits files"
     for name, nominal in NOMINAL_ORBITS.items():
         if (value := setting(file, f"obs/config/{name}")) not in (None, nominal):
             raise InputError(f"{file.filename}: its {name} is {value}, not {nominal:g}; {advice}")

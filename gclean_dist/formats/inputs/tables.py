@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import shutil
 import zipfile
 from collections.abc import Mapping
@@ -10,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats import text
+from gclean_dist.formats.containers import DATES, FREQUENCY_NAMES, plain_arrays
 from gclean_dist.formats.inputs.arrays import (
-    Arrays,
     Columns,
     array_columns,
     columns_recording,
@@ -31,21 +32,33 @@ from gclean_dist.formats.memory import require_memory
 TEXT_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 TABLE_SUFFIXES = (*TEXT_SEPARATORS, ".npy", ".npz")
 TEXT_MEMORY = 1.5  # bytes of memory a byte of text, at worst: short numbers, held twice
+PURE = re.compile("dimensionless|strain|frac|relative|none|^-$", re.IGNORECASE)  # words for no unit
+DATED = (
+    "the times are dates, and the first is taken as t = 0; if the orbits count from another "
+    "instant, give the first sample's time as start"
+)
 
 
 def open_arrays(
-    arrays: Arrays, options: InputOptions, source: str = "arrays", layout: str = "Arrays"
+    data: Any, options: InputOptions, source: str = "arrays", layout: str = "Arrays"
 ) -> Recording:
     """Arrays from Python or from a .npz file. Written again, they make such a file."""
-    columns = array_columns(source, arrays, options)
+    plain = plain_arrays(source, data)
+    columns = array_columns(source, plain.arrays, options)
+    units = list(plain.units.values())
+    _check_units(columns, units * len(columns.labels) if len(units) == 1 else units)
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
-        named = arrays if isinstance(arrays, Mapping) else {"table": arrays}
-        copies = {name: _copy(array) for name, array in named.items()}
+        copies = {name: array.copy() for name, array in plain.arrays.items()}
         _subtract_in_place(source, copies, options, subtraction)
-        _save_npz(out, copies)
+        # Objects, such as a column of notes, would be pickled, and the file unreadable.
+        _save_npz(out, {n: a.astype(str) if a.dtype == object else a for n, a in copies.items()})
 
-    return columns_recording(columns, layout, write_less)
+    recording = columns_recording(columns, layout, write_less)
+    time = columns.roles.time
+    if DATES in units and time is not None and units[time] == DATES and options.start is None:
+        return replace(recording, assumed=(*columns.assumed, "start"), warnings=(DATED,))
+    return recording
 
 
 def open_npy(path: Path, options: InputOptions) -> Recording:
@@ -53,7 +66,7 @@ def open_npy(path: Path, options: InputOptions) -> Recording:
         array = np.load(path, mmap_mode="r")
     except (ValueError, EOFError) as error:
         raise InputError(f"{path}: is truncated, or no plain NumPy array ({error})") from error
-    columns = array_columns(str(path), array, options)
+    columns = array_columns(str(path), {"table": array}, options)
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
         shutil.copyfile(path, out)
@@ -118,8 +131,21 @@ def write_table(out: Path, suffix: str, columns: Mapping[str, FloatArray]) -> No
         np.savetxt(out, table, "%.17g", separator, header=separator.join(columns), comments="")
 
 
-def _copy(array: ArrayLike) -> NDArray[Any]:
-    return np.array(np.ma.filled(array, np.nan) if np.asarray(array).dtype.kind in "fc" else array)
+def _check_units(columns: Columns, units: list[str]) -> None:
+    """Channels may be in Hz, for the laser frequency to divide, and their spectra in seconds."""
+    wanted: tuple[str, ...]
+    for i, (label, unit) in enumerate(zip(columns.labels, units, strict=True)):
+        name = text.split_label(label)[0]
+        if i == columns.roles.time or name in ("dt", "t0"):
+            wanted = ("s", DATES) if i == columns.roles.time else ("s",)
+        elif columns.bins is not None and name in FREQUENCY_NAMES:
+            wanted = ("Hz",)
+        elif i in columns.roles.channels.values() and not PURE.search(unit):
+            wanted = ("fractional frequency or strain", "s", "Hz")
+        else:
+            continue
+        if unit and unit not in wanted:
+            raise InputError(f"{columns.source}: {label} is in {unit}; give it in {wanted[0]}")
 
 
 def _subtract_in_place(

@@ -4,6 +4,7 @@ import zipfile
 import h5py
 import numpy as np
 import pytest
+from astropy import units as u
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, memory, read_observation
@@ -108,7 +109,17 @@ def test_bad_bands(tmp_path):
 
 @pytest.mark.parametrize(
     "setting",
-    [{"generation": 3}, {"frame": "galactic"}, {"step": 0}, {"start": np.inf}, {"orbits": 5}],
+    [
+        {"generation": 3},
+        {"frame": "galactic"},
+        {"step": 0},
+        {"start": np.inf},
+        {"orbits": 5},
+        {"step": 3 * u.Hz},
+        {"step": True},
+        {"generation": np.ones(2)},
+        {"orbits": ["a", "b"]},
+    ],
 )
 def test_bad_settings(setting):
     with pytest.raises(InputError, match=f"setting {next(iter(setting))} must"):

@@ -1,11 +1,13 @@
 import json
+from dataclasses import asdict
 
 import h5py
 import numpy as np
 import pytest
+from astropy import units as u
 from lisaorbits import KeplerianOrbits
 
-from gclean_dist.formats import InputOptions, describe, read_observation
+from gclean_dist.formats import InputOptions, describe, read_observation, recorded_options
 from gclean_dist.physics.observation import end_taper
 from tests.formats import made
 from tests.formats.made import AET, EPOCH, assert_same
@@ -41,6 +43,31 @@ def test_the_fingerprint_follows_content_and_not_the_band():
     assert read(table, start=5.0).fingerprint != original
     table[777, 2] *= 1.0001
     assert read(table).fingerprint != original
+
+
+@pytest.mark.parametrize(("label", "start"), [(100, 0), (0, 0), (50, 0), (5000, 4900)])
+def test_radlers_first_row_is_the_sources_zero(label, start, tmp_path):
+    t, xyz = made.noise()
+    with h5py.File(path := tmp_path / "radler.h5", "w") as file:
+        file["H5LISA/PreProcess/TDIdata"] = table = np.column_stack([t + label, *xyz])
+    reading = read(path)
+    assert reading.observation.start == start
+    assert ("start" in reading.description["assumed"]) == (start > 0)
+    # A store that took the labels as they stand finds its input unchanged.
+    options = recorded_options(asdict(InputOptions()), reading.description | {"start": label})
+    assert read_observation(path, options=options).fingerprint == read(table).fingerprint
+
+
+def test_numpy_numbers_quantities_and_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    made.npy(tmp_path / "data.npy", *made.noise())
+    given = {"generation": np.int64(2), "step": 2 * u.min, "start": np.float32(0.5)}
+    reading = read("~/data.npy", (1 * u.mHz, np.array(2e-3)), **given)
+    assert (reading.band, reading.observation.step) == ((1e-3, 2e-3), 120)
+    stored = json.loads(json.dumps(asdict(InputOptions(**given, laser_frequency=282 * u.THz))))
+    assert InputOptions(**stored) == InputOptions(
+        generation=2, step=120, start=0.5, laser_frequency=2.82e14
+    )
 
 
 def test_spritz_has_gaps_keplerian_orbits_and_a_bad_start(tmp_path):
