@@ -1,178 +1,253 @@
-"""Lists of binaries: text tables, and the ECSV and FITS tables that we export."""
+"""Read a list of binaries of any kind, and bring it to the ecliptic frame and the data's t = 0.
+
+    listed = read_source_list(source, epoch=epoch, origin=description["epoch"], band=band)
+
+`source` is a path, in which `~` is expanded, or a table in memory: an astropy Table or QTable, a
+DataFrame, an xarray Dataset, a structured array or a dict of columns. Pass it on as the user gave
+it, and test it with `is None`, as tables have no truth value. `list_name` names it in a message.
+
+Two times are involved, both in seconds on the clock of the data's file:
+
+- `origin` is the data's t = 0, to which the returned parameters refer. It is the "epoch" of a
+  reading's description: the first sample for Mojito, and 0 for other layouts and simulations.
+- The list's epoch is when its frequencies and phases hold. Mojito's catalogues and our exports
+  state it. For a list that doesn't, it is `epoch`, the user's `--epoch` as given, or else `origin`.
+
+Long lists are read in blocks. Give `band` to keep only what is needed of them, or take the blocks
+one by one from `source_blocks`.
+"""
 
 import os
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
+from typing import Any, TypeAlias
 
+import h5py
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.errors import InputError
-from gclean_dist.formats import text
+from gclean_dist.formats.exports.submission import SUFFIXES as YAML_SUFFIXES
 from gclean_dist.formats.inputs.band import HIGHEST
 from gclean_dist.formats.inputs.detection import first_bytes
-from gclean_dist.physics.frames import ecliptic_position, icrs_angles
+from gclean_dist.formats.lists import challenges, typed, written
+from gclean_dist.formats.lists.columns import ANGLES, EPOCH, FRAME, Rows, position_columns
+from gclean_dist.formats.memory import require_memory
+from gclean_dist.physics.frames import at_later_epoch, ecliptic_polarization, ecliptic_position
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
-_SPELLINGS = {
-    "Name": ("name", "source", "id"),
-    "Frequency": ("f", "f0", "freq"),
-    "FrequencyDerivative": ("fdot",),
-    "Amplitude": ("amp",),
-    "EclipticLongitude": (),
-    "EclipticLatitude": (),
-    "Polarization": ("polarisation",),
-    "Inclination": (),
-    "InitialPhase": (),
-    "RightAscension": ("ra",),
-    "Declination": ("dec",),
-    "SNR": (),
-}
-COLUMNS = {key: name for name, keys in _SPELLINGS.items() for key in (name.lower(), *keys)}
-ANGLES = (*LDC_COLUMNS[3:], "RightAscension", "Declination")
-_RADIANS = {"rad": 1.0, "radian": 1.0, "radians": 1.0}
-_RADIANS |= dict.fromkeys(("deg", "degree", "degrees", "°", "\udcb0"), np.pi / 180)
-_PURE = {"1": 1.0, "-": 1.0, "strain": 1.0, "dimensionless": 1.0}
-UNITS = {
-    "Frequency": {"hz": 1.0, "1/s": 1.0, "s-1": 1.0, "mhz": 1e-3},
-    "FrequencyDerivative": dict.fromkeys(("hz/s", "hzs-1", "hz2", "1/s2", "s-2"), 1.0),
-    "Amplitude": _PURE,
-    "SNR": _PURE,
-} | dict.fromkeys(ANGLES, _RADIANS)
+# A path or a table in memory. The tables' types are not named, as their packages are optional.
+ListInput: TypeAlias = Any
+SAME_EPOCH = 1e-3  # s; allows for rounding in print, and turns no phase by more than 1e-3 rad
+FARTHEST_EPOCH = 1e10  # s; three centuries, which is beyond GPS and Unix times too
 _ROUNDING = 1e-3  # π may be written as 3.142
+# Beyond these, a value is in other units than we take it to be.
 _LARGEST = {
     "Frequency": (HIGHEST, "in Hz"),
     "FrequencyDerivative": (1e-6, "in Hz/s"),
     "Amplitude": (1e-10, "a strain"),
     **dict.fromkeys(ANGLES, (2 * np.pi + _ROUNDING, "in radians")),
     **dict.fromkeys(("EclipticLatitude", "Declination"), (np.pi / 2 + _ROUNDING, "in radians")),
+    EPOCH: (FARTHEST_EPOCH, "in seconds"),
 }
-TOTALS = ("total", "totals", "sum", "mean", "average")
 
 
 @dataclass(frozen=True, eq=False)
 class SourceList:
-    """`binaries` are rows of `LDC_COLUMNS`. What the list doesn't give is NaN, or "" in `names`."""
+    """Listed binaries in the ecliptic frame, with frequency and phase at the time `epoch`.
+
+    `binaries` (binary, 8) are rows of `LDC_COLUMNS`, in the list's order, with their `names` and
+    `snr`. What the list doesn't give is NaN, or "" in `names`. `epoch` is in seconds on the data's
+    clock. `outside` counts the rows that were left out because they lie outside the band.
+    """
 
     names: tuple[str, ...]
     binaries: FloatArray
     snr: FloatArray
+    epoch: float = 0.0
+    outside: int = 0
 
 
-@dataclass(frozen=True, eq=False)
-class _Found:
-    """Known columns in our units, and where each row is in the file."""
-
-    names: list[str]
-    columns: Mapping[str, FloatArray]
-    places: list[str]
-
-
-def read_source_list(path: str | os.PathLike[str]) -> SourceList:
+def read_source_list(
+    source: ListInput,
+    *,
+    epoch: Any = None,
+    origin: float | None = None,
+    band: tuple[float, float] = (0.0, np.inf),
+    complete: bool = False,
+) -> SourceList:
     """Read a list that gives at least each binary's frequency and position.
 
-    The position may be ecliptic or, failing that, RightAscension and Declination; with those,
-    the polarisation is taken to be that of the ICRS too.
+    The parameters are moved from the list's epoch to `origin`; the module's docstring explains
+    both. With no `origin` they stay at the list's epoch, or at its first row's if it has several.
+    `epoch` may be a NumPy number or a Quantity, and is refused if the list states another.
+
+    Only binaries whose moved frequency lies in `band`, in Hz and with its ends, are kept.
+    `complete` demands all eight parameters of every row. Bad input raises `InputError`.
     """
-    path = Path(path)
-    typed = first_bytes(path).startswith((b"SIMPLE  =", b"# %ECSV"))
-    found = _read_typed(path) if typed else _read_text(path)
-    columns = found.columns
-    equatorial = "EclipticLongitude" not in columns and "RightAscension" in columns
-    position = ("RightAscension", "Declination") if equatorial else LDC_COLUMNS[3:5]
+    blocks, kept = [], 0
+    for block in source_blocks(source, epoch=epoch, origin=origin, band=band, complete=complete):
+        blocks.append(block)
+        if block.names and (kept := kept + len(block.names)) > typed.BLOCK:
+            joined = kept * (block.binaries[0].nbytes + 16)
+            require_memory(list_name(source), joined, "so many binaries; narrow the band")
+    return SourceList(
+        tuple(name for block in blocks for name in block.names),
+        np.concatenate([np.empty((0, len(LDC_COLUMNS))), *(block.binaries for block in blocks)]),
+        np.concatenate([np.empty(0), *(block.snr for block in blocks)]),
+        blocks[0].epoch if blocks else origin or 0.0,
+        sum(block.outside for block in blocks),
+    )
+
+
+def source_blocks(
+    source: ListInput,
+    *,
+    epoch: Any = None,
+    origin: float | None = None,
+    band: tuple[float, float] = (0.0, np.inf),
+    complete: bool = False,
+) -> Iterator[SourceList]:
+    """What `read_source_list` returns, in consecutive pieces, for lists too long to hold.
+
+    Every row is checked, whether or not it lies in `band`. A fault is raised when its block is
+    reached, so do nothing that cannot be undone until the last one has come.
+    """
+    stated = checked_epoch(epoch)
+    for rows in _rows(source):
+        if not len(rows.positions):
+            continue
+        _check(rows)
+        unknown = np.full(len(rows.positions), np.nan)
+        numbers = {"Polarization": rows.numbers.get("PolarisationAngle", unknown), **rows.numbers}
+        if complete:
+            for name in (*LDC_COLUMNS[:3], *LDC_COLUMNS[5:]):
+                _refuse(
+                    rows, name, np.isnan(numbers.get(name, unknown)), "is missing; all 8 are needed"
+                )
+        epochs = _epochs(rows, stated, origin)
+        origin = float(epochs[0]) if origin is None else origin
+        binaries = np.column_stack([numbers.get(name, unknown) for name in LDC_COLUMNS])
+        binaries = at_later_epoch(binaries, origin - epochs)
+        kept = (binaries[:, 0] >= band[0]) & (binaries[:, 0] <= band[1])
+        names = rows.texts["Name"][kept].tolist() if "Name" in rows.texts else [""] * kept.sum()
+        yield SourceList(
+            tuple(map(_name, names)),
+            _in_the_ecliptic(binaries[kept], rows, kept),
+            numbers.get("SNR", unknown)[kept],
+            origin,
+            int(np.count_nonzero(~kept)),
+        )
+
+
+def list_path(source: ListInput) -> Path | None:
+    """The file that holds a source list, with `~` expanded, or None for a table in memory."""
+    if isinstance(source, str | bytes | os.PathLike):
+        return Path(os.path.expanduser(os.fsdecode(source)))  # noqa: PTH111, as it never raises
+    return None
+
+
+def list_name(source: ListInput) -> str:
+    """What a message calls a source list: its path, or for instance "the DataFrame"."""
+    return str(list_path(source) or f"the {type(source).__name__}")
+
+
+def checked_epoch(epoch: Any) -> float | None:
+    """A user's epoch as plain seconds, from a number of any kind or an astropy Quantity of time.
+
+    None stays None. Anything else, a date included, raises `InputError`.
+    """
+    if epoch is None:
+        return None
+    try:
+        seconds = np.asarray(epoch.to_value("s") if hasattr(epoch, "unit") else epoch)[()]
+    except (ValueError, TypeError, AttributeError):
+        seconds = None
+    if not isinstance(seconds, Real) or not abs(float(seconds)) <= FARTHEST_EPOCH:
+        raise InputError(
+            f"the epoch must be a time in seconds on the data's clock, within "
+            f"±{FARTHEST_EPOCH:g}, not {epoch!r}"
+        )
+    return float(seconds)
+
+
+def _rows(source: ListInput) -> Iterator[Rows]:
+    """The list's blocks, from the reader that its content calls for."""
+    path = list_path(source)
+    if path is None:
+        return iter([typed.memory_rows(source, list_name(source))])
+    start = first_bytes(path).removeprefix(b"\xef\xbb\xbf")
+    if h5py.is_hdf5(path):
+        return challenges.hdf5_rows(path)
+    if start.startswith((b"\x93NUMPY", b"PK\x03\x04")):
+        return typed.numpy_rows(path)
+    if start.startswith(b"SIMPLE  ="):
+        return typed.fits_rows(path)
+    if start.startswith(b"# %ECSV"):
+        return typed.ecsv_rows(path)
+    if path.suffix.lower() in YAML_SUFFIXES:
+        return written.submission_rows(path)
+    return written.text_rows(path)
+
+
+def _check(rows: Rows) -> None:
+    numbers, position = rows.numbers, position_columns(rows.numbers)
     for name in ("Frequency", *position):
-        if name not in columns:
-            raise InputError(f"{path}: has no column {name}")
-        _refuse(path, found, name, np.isnan(columns[name]), "is missing")
-    _refuse(path, found, "Frequency", columns["Frequency"] <= 0, "must be positive")
-    for name in (*LDC_COLUMNS, *position):
-        if name in columns:
+        _refuse(rows, name, np.isnan(numbers[name]), "is missing")
+    _refuse(rows, "Frequency", numbers["Frequency"] <= 0, "must be positive")
+    for name in (*LDC_COLUMNS, "PolarisationAngle", *position, EPOCH):
+        if name in numbers:
             largest, unit = _LARGEST[name]
-            _refuse(
-                path, found, name, np.abs(columns[name]) > largest, f"is too large to be {unit}"
-            )
-    if "Amplitude" in columns:
-        _refuse(path, found, "Amplitude", columns["Amplitude"] < 0, "is negative")
-
-    unknown = np.full(len(found.places), np.nan)
-    binaries = np.column_stack([columns.get(name, unknown) for name in LDC_COLUMNS])
-    if equatorial:
-        binaries[:, 3:5] = np.transpose(ecliptic_position(*(columns[name] for name in position)))
-        turn = icrs_angles(np.where(np.arange(8) == 5, 0, binaries))[2]
-        binaries[:, 5] = (binaries[:, 5] - turn) % np.pi
-    return SourceList(tuple(found.names), binaries, columns.get("SNR", unknown))
+            limit = np.finfo(float).max if rows.fixed_units else largest
+            _refuse(rows, name, np.abs(numbers[name]) > limit, f"is too large to be {unit}")
+    if "Amplitude" in numbers:
+        _refuse(rows, "Amplitude", numbers["Amplitude"] < 0, "is negative")
 
 
-def _refuse(path: Path, found: _Found, name: str, wrong: np.ndarray, cause: str) -> None:
+def _refuse(rows: Rows, name: str, wrong: BoolArray, cause: str) -> None:
     if wrong.any():
         at = int(np.argmax(wrong))
-        value = "" if np.isnan(value := found.columns[name][at]) else f" {value:g}"
-        raise InputError(f"{path}, {found.places[at]}: the {name}{value} {cause}")
+        value = rows.numbers[name][at] if name in rows.numbers else np.nan
+        shown = "" if np.isnan(value) else f" {value:.15g}"
+        raise InputError(f"{rows.place} {rows.positions[at]}: the {name}{shown} {cause}")
 
 
-def _known(path: Path, labels: tuple[str, ...]) -> dict[str, int]:
-    """Column numbers by our names. A column's full name goes before its short ones."""
-    keys = [text.split_label(label)[0] for label in labels]
-    known = {}
-    for name, short in _SPELLINGS.items():
-        for key in (name.lower(), *short):
-            if keys.count(key) > 1:
-                raise InputError(f"{path}: has more than one column {name}")
-            if key in keys:
-                known[name] = keys.index(key)
-                break
-    return known
+def _epochs(rows: Rows, stated: float | None, origin: float | None) -> FloatArray:
+    """Each row's epoch: its own, or else the one that the user stated, or else the origin."""
+    own = rows.numbers.get(EPOCH, np.full(len(rows.positions), np.nan))
+    if stated is None:
+        if not np.isnan(own).all():
+            _refuse(rows, EPOCH, np.isnan(own), "is missing, though other rows have one")
+        return np.where(np.isnan(own), origin or 0.0, own)
+    cause = f"contradicts the epoch {stated:.15g} that was given, which is for lists without one"
+    _refuse(rows, EPOCH, np.abs(own - stated) > SAME_EPOCH, cause)
+    return np.where(np.isnan(own), stated, own)
 
 
-def _scale(path: Path, name: str, unit: str) -> float:
-    key = unit.lower().replace(" ", "").replace("^", "").replace("**", "")
-    if key and key not in UNITS[name]:
-        raise InputError(
-            f"{path}: the {name} is in {unit!r}, not in {' or '.join([*UNITS[name]][:4])}"
-        )
-    return UNITS[name].get(key, 1.0)
+def _in_the_ecliptic(binaries: FloatArray, rows: Rows, kept: BoolArray) -> FloatArray:
+    """The `kept` rows' binaries, with any ICRS position and polarisation turned.
+
+    The polarisation is in the frame that the list states. Failing that it is in the position's,
+    and Mojito's PolarisationAngle in the ICRS wherever a right ascension stands beside it.
+    """
+    numbers, position = rows.numbers, position_columns(rows.numbers)
+    equatorial = "RightAscension" in position
+    if equatorial:
+        binaries[:, 3:5] = np.transpose(ecliptic_position(*(numbers[n][kept] for n in position)))
+    mojito = "Polarization" not in numbers and "RightAscension" in numbers
+    icrs = np.full(len(binaries), equatorial or mojito)
+    if FRAME in rows.texts:
+        frames = np.array([_name(frame).lower() for frame in rows.texts[FRAME][kept]], str)
+        icrs = (icrs | (frames == "icrs")) & (frames != "ecliptic")
+    binaries[icrs, 5] = ecliptic_polarization(*binaries[icrs, 3:6].T)
+    return binaries
 
 
-def _read_text(path: Path) -> _Found:
-    table = text.sniff(path, lambda label: text.split_label(label)[0] in COLUMNS)
-    if table is None or not table.labels:
-        raise InputError(f"{path}: is no table with a header that names Frequency and a position")
-    known = _known(path, table.labels)
-    name_column = known.pop("Name", None)
-    scales = [_scale(path, name, text.split_label(table.labels[i])[1]) for name, i in known.items()]
-    lines = (line for _, batch in text.chunks(table) for line in batch)
-    names, rows, places = [], [], []
-    for line, cells in text.records(table, lines, table.skip):
-        name = "" if name_column is None else unicodedata.normalize("NFC", cells[name_column])
-        if name.lower().strip(":") in TOTALS:
-            raise table.error(line, f"{name!r} looks like a summary, not a binary; remove the row")
-        if any("\udc80" <= letter <= "\udcff" for letter in name):
-            raise table.error(line, "the name is in a legacy code page; save the file as UTF-8")
-        names.append(name.strip("\0"))
-        rows.append([text.parse_number(table, line, cells[i]) for i in known.values()])
-        places.append(f"line {line}")
-    values = np.reshape(rows, (len(rows), len(known))) * scales
-    return _Found(names, dict(zip(known, values.T, strict=True)), places)
-
-
-def _read_typed(path: Path) -> _Found:
-    from astropy.table import Table  # slow to import
-
-    try:
-        table = Table.read(path, format="fits" if first_bytes(path)[:1] == b"S" else "ascii.ecsv")
-        known = {name: table.columns[i] for name, i in _known(path, tuple(table.colnames)).items()}
-        labels = known.pop("Name", [""] * len(table))
-        names = ["" if label is np.ma.masked else str(label).strip() for label in labels]
-        columns = {
-            name: np.ma.filled(np.ma.array(column, float), np.nan).view(np.ndarray)
-            * _scale(path, name, str(column.unit or ""))
-            for name, column in known.items()
-        }
-    except InputError:
-        raise
-    except (OSError, ValueError, TypeError) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{path}: is not a readable table of binaries ({cause})") from error
-    return _Found(names, columns, [f"row {i + 1}" for i in range(len(table))])
+def _name(value: object) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    missing = value is None or value != value
+    return "" if missing else unicodedata.normalize("NFC", str(value)).strip("\0").strip()

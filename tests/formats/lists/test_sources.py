@@ -73,7 +73,7 @@ def test_tables_written_by_astropy(name, tmp_path):
         (HEAD + "a,0.002,1,0\nTotal,0.002,1,0\n", "summary"),
         (HEAD + "Zoë,0.002,1,0\n", "UTF-8"),
         ("Name,Frequency\na,0.002\n", "no column EclipticLongitude"),
-        (HEAD.replace("Frequency", "Frequency [1/day]") + "a,0.002,1,0\n", "is in '1/day'"),
+        (HEAD.replace("Frequency", "Frequency [km]") + "a,0.002,1,0\n", "is in 'km'"),
         (HEAD.replace(",", ";") + "a;0,002;1.234;0\n", "decimals or thousands"),
         ("0.002,1,0\n", "header"),
     ],
@@ -81,3 +81,16 @@ def test_tables_written_by_astropy(name, tmp_path):
 def test_bad_lists(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text, "cp1252")
+
+
+def test_a_name_that_was_guarded_from_a_spreadsheet_is_whole_again(tmp_path):
+    assert read(tmp_path, HEAD + "'=1+1,0.002,1,0\n't Hooft,0.003,1,0\n").names == (
+        "=1+1",
+        "'t Hooft",
+    )
+
+
+def test_a_home_folder_is_expanded(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    read(tmp_path, HEAD + "a,0.002,1,0\n")
+    assert read_source_list("~/list.csv").names == ("a",)

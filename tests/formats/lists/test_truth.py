@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from gclean_dist.errors import InputError
-from gclean_dist.formats.lists import truth
+from gclean_dist.formats.lists import truth, typed
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
 ROWS = np.random.default_rng(0).uniform(0.5, 1, (7, 8)) * [1e-2, 1e-16, 1e-22, 1, 1, 1, 1, 1]
@@ -21,7 +21,7 @@ def read(path):
 
 
 def test_sangrias_three_catalogues_are_read_in_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(truth, "BLOCK", 2)
+    monkeypatch.setattr(typed, "BLOCK", 2)
     with h5py.File(tmp_path / "a.h5", "w") as file:
         for name, rows in zip(("dgb", "igb", "vgb"), np.split(ROWS, [5, 6]), strict=True):
             file[f"sky/{name}/cat"] = records(rows)
@@ -47,7 +47,7 @@ def test_a_blind_file_and_a_partial_list_are_refused(tmp_path):
     )
     for name, cause in (
         ("blind.h5", "lists no"),
-        ("part.csv", "has no Freq"),
+        ("part.csv", "FrequencyDerivative is missing"),
         ("no.h5", "no such"),
     ):
         with pytest.raises(InputError, match=f"{name}.*{cause}"):

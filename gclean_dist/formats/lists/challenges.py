@@ -1,0 +1,100 @@
+"""Source lists in HDF5: the data challenges' catalogues, and our own export for lisacattools.
+
+Mojito keeps one dataset for each column in the group `Binaries`, in the ICRS and with the epoch
+in `TimeReferenceSSBFrame`. Radler has such a group for each population, and Sangria and Spritz a
+compound dataset, all in the ecliptic frame at t = 0. They run to tens of millions of rows, so
+they are read in blocks, and only the columns that we use.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+
+from gclean_dist.errors import InputError
+from gclean_dist.formats.hdf5 import dataset, open_hdf5
+from gclean_dist.formats.lists import typed
+from gclean_dist.formats.lists.columns import Rows, is_known
+from gclean_dist.physics.parameters import LDC_COLUMNS
+
+RADLER = "H5LISA/GWSources"
+# Sangria's detached, interacting and verification binaries, and Spritz's.
+CATALOGUES = ("sky/dgb/cat", "sky/igb/cat", "sky/vgb/cat", "sky/cat")
+MOJITO = ("Binaries", "/")  # lists of candidates have the catalogue's columns at the root
+
+
+def hdf5_rows(path: Path) -> Iterator[Rows]:
+    """The Galactic binaries of every catalogue in an HDF5 file, in blocks of `typed.BLOCK` rows.
+
+    An LDC file's black holes are passed over, as they lack the eight parameters. A file with no
+    catalogue, such as a blind data set, is refused.
+    """
+    with open_hdf5(path) as file:
+        try:
+            if "detections" in file:
+                yield _detections(file)
+                return
+            places = [*CATALOGUES, *(f"{RADLER}/{name}" for name in file.get(RADLER, ()))]
+            items = [file[place] for place in places if _is_ldc(file.get(place))]
+            items += [file[place] for place in MOJITO if _is_mojito(file.get(place))]
+            if not items:
+                raise InputError(f"{path}: lists no Galactic binaries; is it a blind data set?")
+            for item in items:
+                for rows in _blocks(file, item):
+                    yield replace(rows, fixed_units=True)
+        except (OSError, KeyError, RuntimeError) as error:
+            raise InputError(f"{path}: is a damaged HDF5 file ({error})") from error
+
+
+def _labels(item: object) -> tuple[str, ...]:
+    if isinstance(item, h5py.Dataset):
+        return (item.dtype.names or ()) if item.ndim else ()
+    return tuple(item) if isinstance(item, h5py.Group) else ()
+
+
+def _is_ldc(item: object) -> bool:
+    """A catalogue that lacks some parameter counts too, so that it is not skipped in silence."""
+    return set(LDC_COLUMNS[:3]) <= set(_labels(item))
+
+
+def _is_mojito(item: object) -> bool:
+    return any(label.startswith("GW22Frequency") for label in _labels(item))
+
+
+def _blocks(file: h5py.File, item: h5py.Dataset | h5py.Group) -> Iterator[Rows]:
+    source = f"{file.filename} ({item.name})"
+    labels = list(filter(is_known, _labels(item)))
+    if isinstance(item, h5py.Dataset):
+        for first in range(0, len(item), typed.BLOCK):
+            records = item.fields(labels)[first : first + typed.BLOCK].ravel()
+            yield typed.column_rows(source, [(n, records[n], None) for n in labels], {}, first)
+        return
+    columns = {label: dataset(file, f"{item.name}/{label}") for label in labels}
+    lengths = {len(column) for column in columns.values() if column.ndim}
+    if len(lengths) > 1:
+        raise InputError(f"{source}: its columns differ in length")
+    for first in range(0, max(lengths, default=1), typed.BLOCK):
+        rows = slice(first, first + typed.BLOCK)
+        block = [(n, column[rows if column.ndim else ()], None) for n, column in columns.items()]
+        yield typed.column_rows(source, block, {}, first)
+
+
+def _detections(file: h5py.File) -> Rows:
+    """The numbers and index of pandas' fixed format. pandas itself would unpickle its text."""
+    group, source = file["detections"], file.filename
+    columns: list[typed.Column] = []
+    empty = "shape" in group["axis1"].attrs  # pandas stores a dummy for an array of no rows
+    for block in range(int(group.attrs["nblocks"])):
+        labels, values = group[f"block{block}_items"][()], group[f"block{block}_values"]
+        for i, label in enumerate(labels):
+            numeric = values.ndim == 2 and not empty
+            columns.append((label.decode(), values[:, i] if numeric else [], None))
+    if "Confident" not in [label for label, _, _ in columns]:
+        raise InputError(
+            f"{source}: is another program's lisacattools catalogue, whose conventions we cannot "
+            "know; give its binaries as a table of the LDC's parameters"
+        )
+    names = [] if empty else group["axis1"][()]
+    numbers = [column for column in columns if empty or len(column[1])]
+    return typed.column_rows(source, [("Name", names, None), *numbers], {})
