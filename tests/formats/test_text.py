@@ -5,6 +5,8 @@ import pytest
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_observation
+from gclean_dist.formats.inputs.columns import is_known
+from gclean_dist.formats.text import read_numbers, sniff
 from tests.formats import made
 
 
@@ -56,6 +58,8 @@ MESSES = {
     "typography": lambda text: text.replace("-", "−"),
     "Fortran": lambda text: text.replace("e-", "D-"),
     "Windows line ends": lambda text: text.replace("\n", "\r\n"),
+    "header again": lambda text: text.replace("\n1200,", "\nt,X,Y,Z\n1200,"),
+    "header again, far down": lambda text: text.replace("\n400000,", "\n# t X Y Z\n400000,"),
     "old Mac line ends": lambda text: text.replace("\n", "\r"),
 }
 
@@ -82,6 +86,9 @@ def test_any_encoding(encoding, clean, tmp_path):
         (lambda text: text.replace("\n4000,", "\n#REF!,"), "line 12: '#REF!' is not a number"),
         (with_header("O,1e-22,1e-22,1e-22\n"), "line 1: 'O' is not a number"),
         (lambda text: text + "864000,1e-22,1e-22,\n864400,1e-22,1e-22,\n", "unequal: Z"),
+        (lambda text: text.replace("\n4000,", "\n# t Z Y X\n4000,"), "line 12: is a second header"),
+        (with_header("-400,1e-22,1e-22,1e-22\nt,X,Y,Z\n"), "line 1: is a row above the header"),
+        (with_header("O,1e-22,1e-22,1e-22\n" * 2), "line 1: 'O' is not a number"),
         (with_header("when,one,two,three\n"), "needs the columns"),
         (with_header("t [fortnights],X,Y,Z\n"), "unknown unit"),
     ],
@@ -91,3 +98,23 @@ def test_what_is_ambiguous_is_refused(mess, cause, clean, tmp_path):
     path.write_text(mess(clean[0]))
     with pytest.raises(InputError, match=cause):
         read_observation(path)
+
+
+def numbers(path, content):
+    path.write_text(content)
+    table = sniff(path, is_known)
+    return read_numbers(table, range(table.width))
+
+
+@pytest.mark.parametrize(
+    "content", ["A,E\n3,4\n,\n1,2\n", "X\n3e-22\n\n1e-22\n", 'X\n3e-22\n""\n1e-22\n']
+)
+def test_an_empty_row_does_not_shift_a_series_without_times(content, tmp_path):
+    with pytest.raises(InputError, match="line 3: is empty, in a table without times"):
+        numbers(tmp_path / "a.csv", content)
+
+
+@pytest.mark.parametrize("header", ["A,E\n", ""])
+def test_missing_first_samples_are_rows_and_blank_lines_are_not(header, tmp_path):
+    values = numbers(tmp_path / "a.csv", header + "NA,NA\nNA,NA\n3,4\n\n1,2\n,\n")
+    np.testing.assert_array_equal(values, [[np.nan, np.nan, 3, 1], [np.nan, np.nan, 4, 2]])

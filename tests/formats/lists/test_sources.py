@@ -22,10 +22,11 @@ def read(tmp_path, text, encoding="utf-8"):
 
 
 def test_names_stay_text_and_what_is_not_given_is_nan(tmp_path):
-    sources = read(
-        tmp_path,
-        HEAD + '007,0.002,1,0.5\n"<b>Ω, Cnc</b>",0.003,2,-1\n#off,0.001,1,1\n"#3",0.004,3,0\n',
-    )
+    with pytest.warns(UserWarning, match="line 4: looks like a row"):
+        sources = read(
+            tmp_path,
+            HEAD + '007,0.002,1,0.5\n"<b>Ω, Cnc</b>",0.003,2,-1\n#off,0.001,1,1\n"#3",0.004,3,0\n',
+        )
     assert sources.names == ("007", "<b>Ω, Cnc</b>", "#3")
     np.testing.assert_array_equal(sources.binaries[:2, [0, 3, 4]], [[2e-3, 1, 0.5], [3e-3, 2, -1]])
     assert np.isnan(sources.binaries[:, [1, 2, 5, 6, 7]]).all()
@@ -94,3 +95,57 @@ def test_a_home_folder_is_expanded(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     read(tmp_path, HEAD + "a,0.002,1,0\n")
     assert read_source_list("~/list.csv").names == ("a",)
+
+
+A, B = "a,0.002,1,0\n", "b,0.003,2,0.5\n"
+UNITS = ",Hz,rad,rad\n"
+SWAPPED = "Name,Frequency,EclipticLatitude,EclipticLongitude\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEAD + A + HEAD + B,
+        HEAD + HEAD + A + "\n" + HEAD.lower() + B + HEAD,
+        f"\ufeff{HEAD}{A}\ufeff{HEAD}{B}",
+        f"# part 1\n# {HEAD}{A}\ufeff# part 2\n# {HEAD}{B}",
+        HEAD + UNITS + A + HEAD + UNITS + B,
+        (HEAD + A + HEAD + B).replace(",", " "),
+        HEAD + A + "# Frequency is that of the wave\n" + B,
+        "#Name | f(Hz) | EclipticLongitude | EclipticLatitude\n" + (A + B).replace(",", " "),
+        "|Name |f [Hz]|EclipticLongitude|EclipticLatitude|\n" + (A + B).replace(",", "  "),
+        "# Name; f; EclipticLongitude; EclipticLatitude\n" + (A + B).replace(",", "\t"),
+        "".join(
+            f"|{line.replace(',', '|')}|\n" for line in (HEAD + "--,:-:,---,-\n" + A + B).split()
+        ),
+        HEAD.replace("\n", ",Note\n") + A[:-1] + ',"two\nlines, or 3"\n' + B[:-1] + ",\n",
+    ],
+)
+def test_joined_lists_and_odd_headers_keep_every_row(text, tmp_path):
+    sources = read(tmp_path, text)
+    assert sources.names == ("a", "b")
+    np.testing.assert_array_equal(sources.binaries[:, [0, 3, 4]], [[2e-3, 1, 0], [3e-3, 2, 0.5]])
+
+
+def test_long_joined_lists_keep_every_row(tmp_path):
+    assert read(tmp_path, HEAD + A * 9000 + HEAD + B * 30).names == ("a",) * 9000 + ("b",) * 30
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (HEAD + A + SWAPPED + B, "line 3: is a second header"),
+        (f"#{HEAD}{A}#{SWAPPED}{B}", "line 3: is a second header"),
+        (HEAD + A + HEAD.replace("ncy", "ncy [mHz]") + B, "line 3: is a second header"),
+        (HEAD + A + HEAD.replace("\n", ",Amplitude\n") + B[:-1] + ",0\n", "line 3: is a second"),
+        (HEAD + ",mHz,rad,rad\n" + A + HEAD + B, "line 5: begins a part in other units"),
+        (A + HEAD + B, "line 1: is a row above the header"),
+        (HEAD + "c,,,\n" + A, "line 2: the Frequency is missing"),
+        (HEAD + '"' + A + 'b"' + B[1:], "line 2: opens a quote"),
+        ('f,RA,Dec,Name\n0.002,1,0,"a\n0.003,2,0,b\n0.004,2,0,c\n', "line 2: opens a quote"),
+        (HEAD.replace("\n", ",SNR\n") + A + B, "line 1: the header names 5 columns, but the rows"),
+    ],
+)
+def test_what_would_lose_or_garble_a_row_is_refused(text, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, text)

@@ -1,0 +1,24 @@
+"""Tables in text, as programs, people and spreadsheets write them: data and source lists alike.
+
+Begin with `sniff`, in `layout`, which finds a file's encoding, separator, decimal mark and header
+from its first lines. `rows` then reads what lies below the header, and `cells` holds the rules
+for one line or cell that both share. What could be read in two ways is refused, with its line,
+and no row is passed over in silence.
+
+This folder knows no column's meaning, and imports nothing else of `formats`.
+"""
+
+from gclean_dist.formats.text.cells import TextTable, parse_number, split_label
+from gclean_dist.formats.text.layout import sniff
+from gclean_dist.formats.text.rows import CHUNK_LINES, chunks, read_numbers, records
+
+__all__ = [
+    "CHUNK_LINES",
+    "TextTable",
+    "chunks",
+    "parse_number",
+    "read_numbers",
+    "records",
+    "sniff",
+    "split_label",
+]
