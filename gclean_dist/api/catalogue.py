@@ -1,10 +1,19 @@
-"""A finished run's tables and residual."""
+"""A finished run's tables and residual, in memory or as files.
 
+All are made from the store, which is only read. A table's parameters are in the ecliptic frame
+and hold at its `epoch`, in seconds on the clock of the data's file. That is the data's t = 0
+unless the caller chooses another, and every export of binaries states both.
+"""
+
+import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue import tables
@@ -12,8 +21,13 @@ from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, read_observation, write_residual
 from gclean_dist.formats.exports import submission, tabular
 from gclean_dist.formats.exports.lisacattools import write_lisacattools
-from gclean_dist.formats.inputs.detection import Input, Location
+from gclean_dist.formats.inputs import radler
+from gclean_dist.formats.inputs.detection import Input
+from gclean_dist.formats.inputs.reading import recorded_options
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
+from gclean_dist.formats.lists.columns import EPOCH, FRAME
+from gclean_dist.formats.lists.sources import checked_epoch
+from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.inference.uncertainty import draw_binaries
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run, read_table
@@ -25,62 +39,86 @@ TABLES: dict[str, Callable[[Result, Mapping[int, str]], Table]] = {
     "eccentric": tables.eccentric_table,
     "orphans": lambda result, _: tables.orphan_table(result),
 }
-SAMPLES = 256  # a source, for lisacattools: 27 kB each
+OF_BINARIES = ("sources", "eccentric", "orphans")  # the tables that depend on the epoch
+SAMPLES = 256  # a source, for lisacattools: enough for a corner plot, at 27 kB each
 
 
-def read_catalogue(run: Location, table: str = "sources") -> Table:
-    """One of a run's tables, with units: sources, windows, noise, eccentric or orphans."""
-    return table_of_run(run, read_result(run), table)
+def read_catalogue(run: Location, table: str = "sources", *, epoch: Any = None) -> Table:
+    """One of a run's tables, with units: sources, windows, noise, eccentric or orphans.
+
+    Frequencies and phases, and their errors, are given at `epoch`, a number of seconds or a
+    Quantity on the clock of the data's file. The default is the data's t = 0. The table's `meta`
+    records the `epoch` and `frame`, the data's `start` after that epoch and their `duration`,
+    the band, and the input's name.
+    """
+    return table_of_run(run, read_result(run), table, epoch)
 
 
-def export(run: Location, out: Location, table: str = "sources") -> None:
-    """Write a table in the format of `out`'s suffix.
+def export(run: Location, out: Location, table: str = "sources", *, epoch: Any = None) -> None:
+    """Write what `read_catalogue` returns, in the format of `out`'s suffix.
 
     Any table goes to .csv, .ecsv or .fits, and the sources also to .h5 (lisacattools) or .yaml
-    (an LDC submission).
+    (an LDC submission). A file of binaries states its epoch and frame, so one of the sources can
+    serve as a source list for other data on the same clock. The file appears whole or not at all.
     """
-    out, suffix = Path(out), Path(out).suffix.lower()
+    out = user_path(out)
+    suffix = out.suffix.lower()
     suffixes = [*tabular.WRITERS, *(*HDF5_SUFFIXES, *submission.SUFFIXES) * (table == "sources")]
     if suffix not in suffixes:
         raise InputError(f"{out}: the table of {table} is written as {', '.join(suffixes)}")
     protect_inputs(run, out)
     result = read_result(run)
-    rows = table_of_run(run, result, table)
+    rows = table_of_run(run, result, table, epoch)
     if suffix in HDF5_SUFFIXES:
-        write_lisacattools(rows, _samples(result), out)
+        write_lisacattools(rows, _samples(replace(result, start=rows.meta["start"])), out)
     elif suffix in submission.SUFFIXES:
         submission.write_submission(rows, out)
     else:
-        tabular.write_table(rows, out)
+        tabular.write_table(_with_epoch_columns(rows) if table in OF_BINARIES else rows, out)
 
 
 def export_residual(run: Location, out: Location, data: Input | None = None) -> None:
-    """Write the run's input less its catalogue, in the input's layout and units.
+    """Write the run's input less its catalogue, in the input's layout, units and sampling.
 
-    `data` is that input, if it has moved or was given as arrays.
+    The input is read again from where the run found it. `data` is that input if it has moved, or
+    was given in memory. Data whose samples differ from those that were searched are refused, as
+    the catalogue would not subtract from them.
     """
     info, result = read_run(run), read_result(run)
-    protect_inputs(run, Path(out))
+    protect_inputs(run, user_path(out))
     if data is None:
         data = _recorded_inputs(run, info)
-    options = InputOptions(**info.options)
+    options = recorded_options(info.options, info.description)
     if read_observation(data, band=info.band, options=options).fingerprint != info.fingerprint:
         raise InputError(f"{run}: was made from other data than its input holds now")
     write_residual(data, options, result.binaries, result.instrument, out)
 
 
-def table_of_run(run: Location, result: Result, table: str) -> Table:
-    """A table of the run's result, with the run's provenance as its metadata."""
+def table_of_run(run: Location, result: Result, table: str, epoch: Any = None) -> Table:
+    """What `read_catalogue` returns, for a caller that has already read the run's `result`.
+
+    The fit holds at mid-observation, so another `epoch` only changes how far its values and
+    covariances are carried from there. A source keeps its name at every epoch.
+    """
     if table not in TABLES:
         raise InputError(f"{run}: has no table {table!r}, only {', '.join(TABLES)}")
+    if epoch is not None and table not in OF_BINARIES:
+        raise InputError(f"the table of {table} has no epoch to choose")
     info, known = read_run(run), read_table(run, "known")
-    names = dict(zip(known["row"].tolist(), known["name"].tolist(), strict=True)) if known else {}
-    rows = TABLES[table](result, names)
+    origin = run_origin(run, info)
+    epoch = origin if epoch is None else checked_epoch(epoch)
+    listed = dict(zip(known["row"].tolist(), known["name"].tolist(), strict=True)) if known else {}
+    names = tables.source_names(result, listed)
+    moved = replace(result, start=result.start - (epoch - origin))
+    rows = TABLES[table](moved, dict(enumerate(names.tolist())) if table == "eccentric" else listed)
+    if table == "sources":
+        rows["Name"] = rows["Name"].copy(data=names)
     rows.meta.update(
-        input=", ".join(Path(path).name for path in info.inputs) or "arrays",
-        epoch=info.description["epoch"],
-        start=float(result.start),
-        duration=float(result.duration),
+        input=", ".join(tabular.legible(Path(path).name) for path in info.inputs) or "arrays",
+        epoch=epoch,
+        frame="ecliptic",
+        start=float(moved.start),
+        duration=info.description["span"],  # the result's is padded for the FFT
         fmin=float(result.band[0]),
         fmax=float(result.band[1]),
         response=result.instrument.response,
@@ -90,14 +128,50 @@ def table_of_run(run: Location, result: Result, table: str) -> Table:
     return rows
 
 
+def run_origin(run: Location, info: RunInfo) -> float:
+    """The time to which a run's stored parameters refer, in seconds on its data's clock.
+
+    It is the first sample's for Mojito, and 0 for other layouts. Release 0.2.0 took Radler's time
+    labels as they stand, which put its t = 0 one step before the LDC's. Such a run has a negative
+    origin, and a warning says so.
+    """
+    about = info.description
+    as_labelled = info.options.get("start") is None and "start" not in about["assumed"]
+    if about["layout"] != radler.LAYOUT or not as_labelled or about["start"] <= 0:
+        return about["epoch"]
+    early = min(about["start"], about["step"])
+    warnings.warn(
+        f"{run}: its t = 0 is {early:g} s before Radler's, as release 0.2.0 had it; the epoch 0 "
+        "stands for Radler's own",
+        stacklevel=2,
+    )
+    return -early
+
+
 def protect_inputs(run: Location, out: Path) -> None:
-    """Refuse to write over the run's data, or into its store."""
+    """Refuse an `out` that would replace the run's data or orbits, or lies within its store.
+
+    Links are followed, so another name for the same file is refused too. Inputs that have moved
+    since the run cannot be recognised; `replacing` then moves them aside.
+    """
     info = read_run(run)
-    used = [*info.inputs, info.options.get("orbits")]
-    if out.exists() and any(path and Path(path).exists() and out.samefile(path) for path in used):
+    used = [*map(Path, info.inputs), *InputOptions(**info.options).orbit_paths]
+    if out.exists() and any(path.exists() and out.samefile(path) for path in used):
         raise InputError(f"{out}: is an input of {run}, and would be lost")
-    if out.resolve().is_relative_to(Path(run).resolve()):
+    if Path(os.path.realpath(out)).is_relative_to(os.path.realpath(user_path(run))):
         raise InputError(f"{out}: lies within the store {run}; write it elsewhere")
+
+
+def _with_epoch_columns(rows: Table) -> Table:
+    """CSV has no metadata, and columns stay with their rows when tables are cut or joined."""
+    epoch, frame = (np.full(len(rows), rows.meta[key]) for key in ("epoch", "frame"))
+    columns = [
+        Column(epoch, EPOCH, unit="s", description="The time of t = 0 on the data's clock"),
+        Column(frame, FRAME, description="Of the polarisation and the position"),
+    ]
+    last = len(rows.columns) - (rows.colnames[-1] == "Name")
+    rows.add_columns(columns, indexes=[last, last])
+    return rows
 
 
 def _recorded_inputs(run: Location, info: RunInfo) -> tuple[str, ...]:

@@ -1,19 +1,32 @@
-"""A run against the truth."""
+"""Score a finished run against the binaries that were put into its data.
 
-from pathlib import Path
+The truth is read in blocks and cut to the run's band, so a catalogue of tens of millions of
+binaries takes little memory. It is brought to the run's frame and epoch on the way in.
+"""
+
+from typing import Any
 
 from astropy.table import Table
 
-from gclean_dist.catalogue.scores import matchable, score_table
-from gclean_dist.formats.inputs.detection import Location
+from gclean_dist.api.catalogue import run_origin
+from gclean_dist.catalogue.scores import MARGIN, matchable, score_table
+from gclean_dist.formats.lists.sources import ListInput
 from gclean_dist.formats.lists.truth import read_truth
-from gclean_dist.store import read_result
+from gclean_dist.formats.paths import Location
+from gclean_dist.store import read_result, read_run
 
 
-def evaluate(run: Location, truth: Location) -> Table:
-    """Score a run against a source list, or the binaries listed in an LDC training file.
+def evaluate(run: Location, truth: ListInput, *, epoch: Any = None) -> Table:
+    """How many of a run's sources are true, and how many of the true ones it found.
 
-    Each row covers a part of the band, and the last one all of it.
+    `truth` is a source list with all eight parameters, as a file or a table in memory, a Mojito
+    catalogue, or an LDC training file. If it doesn't say when its frequencies and phases hold,
+    `epoch` does, in seconds on the data's clock; the default is the data's t = 0.
+
+    A source is matched if its overlap with a true one is 0.9 or more, one to one. Each row of the
+    table covers a part of the band, and the last one all of it.
     """
-    result = read_result(run)
-    return score_table(result, *matchable(result, read_truth(Path(truth))))
+    result, origin = read_result(run), run_origin(run, read_run(run))
+    band = result.band[0] - MARGIN, result.band[1] + MARGIN
+    blocks = read_truth(truth, epoch=epoch, origin=origin, band=band)
+    return score_table(result, *matchable(result, blocks))

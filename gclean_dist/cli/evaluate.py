@@ -1,4 +1,8 @@
-"""`gclean evaluate`."""
+"""`gclean evaluate`: print a run's purity and completeness against a known truth.
+
+The scores come from `api.evaluation`, which is imported late so that `--help` stays quick. This
+file lays them out, as a table for people or as lines of JSON for scripts.
+"""
 
 import json
 import math
@@ -21,16 +25,23 @@ HEADINGS = (
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
 @click.argument("truth")
+@click.option(
+    "--epoch",
+    type=float,
+    metavar="SECONDS",
+    help="The time on the data's clock at which TRUTH's frequencies and phases hold, if it "
+    "doesn't say.  [default: the data's t = 0]",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each row.")
-def command(run: str, truth: str, as_json: bool) -> None:
-    """Score a run against a source list, or the truth in an LDC training file.
+def command(run: str, truth: str, epoch: float | None, as_json: bool) -> None:
+    """Score a run against a source list, a Mojito catalogue or an LDC training file.
 
     A source is matched if its overlap with a true one is 0.9 or more, one to one. The last
     columns are the shares of the true sources above an SNR that were matched.
     """
     from gclean_dist.api.evaluation import evaluate
 
-    scores = evaluate(run, truth)
+    scores = evaluate(run, truth, epoch=epoch)
     rows = scores.as_array().tolist()
     if as_json:
         for row in rows:

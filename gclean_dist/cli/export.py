@@ -1,4 +1,8 @@
-"""`gclean export`."""
+"""`gclean export`: write a finished run's catalogue, another of its tables, or its residual.
+
+This file holds the options and refuses those that don't go together. The work is done by
+`api.catalogue`, which is imported late so that `--help` stays quick.
+"""
 
 import click
 
@@ -11,6 +15,13 @@ import click
     type=click.Choice(["sources", "windows", "noise", "eccentric", "orphans"]),
     help="Which table to write.  [default: sources]",
 )
+@click.option(
+    "--epoch",
+    type=float,
+    metavar="SECONDS",
+    help="The time on the data's clock at which to give frequencies and phases.  "
+    "[default: the data's t = 0]",
+)
 @click.option("--residual", is_flag=True, help="Write the data less the catalogue instead.")
 @click.option(
     "--input",
@@ -19,14 +30,24 @@ import click
     metavar="FILE",
     help="With --residual: where the run's input is now. Repeat it for several bricks.",
 )
-def command(run: str, out: str, table: str | None, residual: bool, inputs: tuple[str, ...]) -> None:
+def command(
+    run: str,
+    out: str,
+    table: str | None,
+    epoch: float | None,
+    residual: bool,
+    inputs: tuple[str, ...],
+) -> None:
     """Write a run's catalogue, another of its tables, or its residual.
 
     OUT's suffix picks the format: .csv, .ecsv or .fits, and for the sources also .h5
-    (lisacattools) or .yaml (an LDC submission). The residual has the input's own layout.
+    (lisacattools) or .yaml (an LDC submission). Each states its epoch and its frame, the ecliptic.
+    The residual has the input's own layout.
     """
     if residual and table:
         raise click.UsageError("--residual and --table are two exports; make them one by one")
+    if residual and epoch is not None:
+        raise click.UsageError("--epoch is for a catalogue; the residual keeps the input's times")
     if inputs and not residual:
         raise click.UsageError("--input is only for --residual")
     from gclean_dist.api.catalogue import export, export_residual
@@ -34,6 +55,7 @@ def command(run: str, out: str, table: str | None, residual: bool, inputs: tuple
     if residual:
         export_residual(run, out, inputs or None)
     else:
-        export(run, out, table or "sources")
+        export(run, out, table or "sources", epoch=epoch)
     hdf5 = out.lower().endswith((".h5", ".hdf5"))
-    click.echo(f"Wrote {out}" + ", a catalogue for lisacattools" * (hdf5 and not residual))
+    kind = ", a catalogue for lisacattools" * (hdf5 and not residual)
+    click.echo(f"Wrote {click.format_filename(out)}{kind}")

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import subprocess
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -18,10 +19,15 @@ from gclean_dist.catalogue.tables import binary_table
 from gclean_dist.cli import gclean
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_source_list
+from gclean_dist.physics.frames import at_later_epoch
 from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.store import read_result, read_run
+from gclean_dist.store.result import finish_run
+from gclean_dist.store.run import begin_run
 from tests.catalogue.sky import BINARIES, observed, small_search, stored, without_sources
 
 NAMES = {0: '=HYPERLINK("x"), #1', 1: "ω Cen/2"}
+ORIGIN = 97_729_939.827664
 SUFFIXES = (".csv", ".ecsv", ".fits", ".yaml", ".h5")
 
 
@@ -44,12 +50,15 @@ def test_the_catalogue_has_units_names_and_its_epoch(run):
     assert table.meta["epoch"] == 0
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES[:3])
+@pytest.mark.parametrize("suffix", SUFFIXES)
 def test_an_export_reads_back_exactly(run, tmp_path, suffix):
     out = tmp_path / f"found{suffix}"
     assert command("export", run, out).exit_code == 0
-    np.testing.assert_array_equal(read_source_list(out).binaries, small_search()[1].binaries)
-    if suffix != ".csv":
+    listed = read_source_list(out)
+    np.testing.assert_array_equal(listed.binaries, small_search()[1].binaries)
+    if suffix in SUFFIXES[:3]:
+        assert listed.names[:2] == tuple(NAMES.values())
+    if suffix in (".ecsv", ".fits"):
         table = Table.read(out)
         assert table["FrequencyDerivative"].unit == units.Hz / units.s
         assert table["Confident"].dtype == bool
@@ -73,6 +82,8 @@ def test_a_submission_has_strings_with_errors(run, tmp_path):
         "date",
         "challenge",
         "dataset",
+        "epoch",
+        "frame",
         "units",
         "estimates",
     }
@@ -121,6 +132,7 @@ def test_every_table_is_written_even_without_sources(tmp_path):
     run = stored(tmp_path, without_sources(small_search()[1]))
     for suffix in SUFFIXES:
         gclean_dist.export(run, tmp_path / f"none{suffix}")
+        assert read_source_list(tmp_path / f"none{suffix}").binaries.shape == (0, 8)
     assert len(Table.read(tmp_path / "none.fits")) == 0
     for table in TABLES:
         assert command("export", run, tmp_path / "t.ecsv", "--table", table).exit_code == 0
@@ -181,3 +193,81 @@ def test_evaluate_prints_a_table_or_json(run, tmp_path):
     assert printed.split()[-8:] == ["3", "3", "100.0%", "3", "100.0%", "75.0%", "100.0%", "100.0%"]
     printed = command("evaluate", run, tmp_path / "truth.csv", "--json").output
     assert json.loads(printed)["Matched"] == 3
+
+
+def described(run, folder, **changes):
+    """A copy of a run whose input was otherwise."""
+    info, copy = read_run(run), folder / "other.zarr"
+    info = replace(info, description=info.description | changes)
+    begin_run(copy, info)
+    finish_run(copy, info, read_result(run), {})
+    return copy
+
+
+@pytest.fixture(scope="module")
+def late_run(run, tmp_path_factory):
+    """As of Mojito, and of data that were padded."""
+    return described(run, tmp_path_factory.mktemp("late"), epoch=ORIGIN, span=3.1e7)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_an_export_states_its_epoch_and_reads_back_to_any_other(late_run, tmp_path, suffix):
+    out, found = tmp_path / f"found{suffix}", small_search()[1].binaries
+    assert command("export", late_run, out, "--epoch", ORIGIN - 850.5).exit_code == 0
+    as_written = read_source_list(out)
+    assert as_written.epoch == ORIGIN - 850.5
+    np.testing.assert_allclose(as_written.binaries, at_later_epoch(found, -850.5), rtol=1e-8)
+    np.testing.assert_allclose(read_source_list(out, origin=ORIGIN).binaries, found, rtol=1e-8)
+    assert b"ecliptic" in out.read_bytes()
+
+
+def test_errors_and_samples_follow_the_epoch_and_names_do_not(late_run, tmp_path):
+    epoch, result = ORIGIN + small_search()[1].reference, read_result(late_run)
+    first = gclean_dist.read_catalogue(late_run)
+    middle = gclean_dist.read_catalogue(late_run, epoch=(epoch * units.s).to("d"))
+    assert (first.meta["epoch"], first.meta["start"]) == (ORIGIN, 0)
+    assert middle.meta["start"] == pytest.approx(-result.reference)
+    np.testing.assert_allclose(middle["FrequencyError"] ** 2, result.covariances[:, 0, 0])
+    assert middle["Name"].tolist() == first["Name"].tolist()
+    gclean_dist.export(late_run, tmp_path / "a.h5", epoch=np.float64(epoch))
+    samples = pd.read_hdf(tmp_path / "a_fisher_chains.h5", f"{first['Name'][0]}_chain")
+    assert abs(samples["Frequency"].mean() - middle["Frequency"][0]) < middle["FrequencyError"][0]
+    with pytest.raises(InputError, match="no epoch"):
+        gclean_dist.read_catalogue(late_run, "noise", epoch=0)
+
+
+def test_the_span_is_the_datas_and_not_the_padded_one(late_run, tmp_path):
+    gclean_dist.export(late_run, tmp_path / "a.h5")
+    assert pd.read_hdf(tmp_path / "a.h5", "metadata")["Observation Time"].tolist() == [3.1e7]
+    assert gclean_dist.read_catalogue(late_run).meta["duration"] == 3.1e7
+
+
+def test_a_truth_is_scored_at_its_own_epoch(late_run, tmp_path):
+    truth = binary_table(at_later_epoch(BINARIES, -100.0), np.full(4, 30.0))
+    truth.write(tmp_path / "truth.csv")
+    printed = command(
+        "evaluate", late_run, tmp_path / "truth.csv", "--json", "--epoch", ORIGIN - 100
+    )
+    assert json.loads(printed.output)["Matched"] == 3
+    assert gclean_dist.evaluate(late_run, truth.to_pandas())["Matched"][-1] == 0
+    truth.meta["epoch"] = ORIGIN - 100
+    assert gclean_dist.evaluate(late_run, truth)["Matched"][-1] == 3
+
+
+def test_a_run_that_took_radlers_labels_as_they_stand_has_an_earlier_epoch(run, tmp_path):
+    old = described(run, tmp_path, layout="LDC Radler", start=15.0, step=15.0)
+    with pytest.warns(UserWarning, match="15 s before Radler's"):
+        assert gclean_dist.read_catalogue(old).meta["epoch"] == -15
+
+
+def test_names_that_are_not_utf8_and_a_home_folder_suit_every_export(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    stored(tmp_path, name=os.fsdecode(b"donn\xe9es.h5"))
+    for suffix in SUFFIXES:
+        name = os.fsdecode(b"trouv\xe9") + suffix
+        assert command("export", "~/run.zarr", f"~/{name}").exit_code == 0
+        assert len(read_source_list(tmp_path / name).binaries) == 3
+        if suffix == ".yaml":
+            assert yaml.safe_load((tmp_path / name).read_bytes())["dataset"] == r"donn\xe9es.h5"
+    with pytest.raises(InputError, match="within the store"):
+        gclean_dist.export("~/run.zarr", tmp_path / "run.zarr/a.csv")

@@ -1,1 +1,9 @@
-"""Catalogues on their way out, one format a file."""
+"""Results on their way out, one format a file.
+
+Begin with `tabular`, which writes any table as CSV, ECSV or FITS. `submission` and `lisacattools`
+write the catalogue for other LISA software, and `series` writes residuals and simulated data. All
+write through `formats.atomic`, so a file appears whole and destroys nothing else.
+
+This folder may import the rest of `formats`, and `physics`. It is handed finished tables, and
+never imports `store` or `catalogue`.
+"""

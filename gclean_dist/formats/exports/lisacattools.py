@@ -1,9 +1,16 @@
-"""The pandas HDF5 stores of lisacattools: a catalogue, and beside it a file of samples."""
+"""The pandas HDF5 stores of lisacattools: a catalogue, and beside it a file of samples.
+
+lisacattools is the LISA community's package for browsing catalogues. It expects the keys
+`metadata` and `detections` in one file, and a chain for each source in another. The search has no
+chains, so Gaussian draws from each source's covariance stand in, and both files say so.
+"""
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 import h5py
@@ -13,7 +20,9 @@ from astropy.table import Table
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
+from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.hdf5 import open_hdf5
+from gclean_dist.formats.lists.columns import EPOCH, FRAME
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
 if TYPE_CHECKING:
@@ -24,7 +33,12 @@ ORIGIN = "Gaussian draws from the Fisher covariance, not a Markov chain"
 
 
 def write_lisacattools(catalogue: Table, samples: Iterable[FloatArray], out: Path) -> None:
-    """Write OUT.h5 and OUT_fisher_chains.h5. `samples` are each source's rows of `LDC_COLUMNS`."""
+    """Write a catalogue to `out`, and its samples to NAME_fisher_chains.h5 beside it.
+
+    `samples` yields, for each source in turn, (draw, 8) rows of `LDC_COLUMNS` at the catalogue's
+    epoch. The table's `meta` gives that `epoch`, the `frame`, and the data's `duration` in
+    seconds, which becomes the `Observation Time`. Needs pandas and PyTables.
+    """
     try:
         import pandas as pd
         import tables
@@ -39,18 +53,21 @@ def write_lisacattools(catalogue: Table, samples: Iterable[FloatArray], out: Pat
         "SNR": np.asarray(catalogue["SNR"]),
         "evidence": np.full(len(names), np.nan),  # a Fisher matrix gives none
         "Confident": np.asarray(catalogue["Confident"]),
+        EPOCH: np.full(len(names), catalogue.meta["epoch"]),
         "parent": "",
         "chain file": chains.name,
     }
-    metadata = {"Observation Time": catalogue.meta["duration"], "parent": "", "samples": ORIGIN}
+    notes = {EPOCH: catalogue.meta["epoch"], FRAME: catalogue.meta["frame"], "samples": ORIGIN}
+    metadata = {"Observation Time": catalogue.meta["duration"], "parent": "", **notes}
     with replacing(out) as main, replacing(chains) as beside, warnings.catch_warnings():
         warnings.simplefilter("ignore", tables.PerformanceWarning)
         warnings.simplefilter("ignore", tables.NaturalNameWarning)
-        with pd.HDFStore(main, "w") as store:
-            _put(store, "metadata", pd.DataFrame(metadata, [out.stem]))
+        with _store(main) as store:
+            _put(store, "metadata", pd.DataFrame(metadata, [legible(out.stem)]))
             _put(store, "detections", pd.DataFrame(detections, names))
-        with pd.HDFStore(beside, "w") as store:
-            store.root._v_attrs.samples = ORIGIN
+        with _store(beside) as store:
+            for key, note in notes.items():
+                store.root._v_attrs[key] = note
             for name, rows in zip(names, samples, strict=True):
                 _put(store, f"{name}_chain", pd.DataFrame(_columns(rows)))
 
@@ -67,6 +84,20 @@ def _check_name(out: Path) -> None:
                 raise InputError(
                     f"{out}: holds data, which a catalogue would replace; did you mean --residual?"
                 )
+
+
+@contextmanager
+def _store(path: Path) -> Iterator["pd.HDFStore"]:
+    """Given a path that isn't UTF-8, PyTables writes to another, so it gets a link instead."""
+    import pandas as pd
+
+    with TemporaryDirectory() as folder:
+        if legible(str(path)) != str(path):
+            link = Path(folder, "store.h5")
+            link.symlink_to(path)
+            path = link
+        with pd.HDFStore(path, "w") as store:
+            yield store
 
 
 def _put(store: "pd.HDFStore", key: str, frame: "pd.DataFrame") -> None:

@@ -1,4 +1,9 @@
-"""Series on their way out: the residual in its input's layout, and simulated data."""
+"""Series on their way out: the residual in its input's layout, and simulated data.
+
+The search sees the data tapered, decimated and mixed into A and E, so its own residual is no
+use to another pipeline. Here the catalogue is synthesised afresh in the input's own channels,
+units and sampling, and subtracted block by block, so the input need not fit in memory.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,7 +14,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
-from gclean_dist.formats.inputs.detection import Input, Location, input_paths, open_recording
+from gclean_dist.formats.inputs.detection import Input, input_paths, open_recording
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import (
     HDF5_SUFFIXES,
@@ -21,6 +26,7 @@ from gclean_dist.formats.inputs.recording import (
 from gclean_dist.formats.inputs.sangria import write_sangria
 from gclean_dist.formats.inputs.tables import TABLE_SUFFIXES, write_table
 from gclean_dist.formats.memory import require_memory
+from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.synthesis import synthesize
 
@@ -37,32 +43,39 @@ def write_residual(
     The result has the input's layout, units, sampling and gaps. Arrays go to a `.npz` file.
     A plain table can also be written as another kind, or as Sangria, by the suffix of `out`.
     """
-    out = Path(out)
+    out = user_path(out)
     suffix = out.suffix.lower()
-    sources = [*input_paths(data), *([Path(options.orbits)] if options.orbits else [])]
+    sources = [*input_paths(data), *options.orbit_paths]
     if out.exists() and any(path.exists() and out.samefile(path) for path in sources):
         raise InputError(f"{out}: is an input, and the residual would replace it")
     with open_recording(data, options) as recording:
         model = _model(recording, options, binaries, instrument)
         if suffix in recording.suffixes:
-            with replacing(out) as partial:
+            with replacing(out, "residual") as partial:
                 recording.write_less(partial, model)
         elif recording.suffixes == HDF5_SUFFIXES:
             raise InputError(f"{out}: the residual of {recording.layout} is HDF5; name it .h5")
         else:
             _check_suffix(out)
-            _write_columns(out, *_residual_columns(recording, options, model), instrument)
+            with replacing(out, "residual") as partial:
+                _write_columns(partial, *_residual_columns(recording, options, model), instrument)
 
 
 def write_series(
     out: Location, series: FloatArray, instrument: Instrument, start: float, step: float
 ) -> None:
-    """Write the instrument's channels (channel, sample) as a table, or as Sangria for `.h5`."""
-    _check_suffix(Path(out))
+    """Write the instrument's channels (channel, sample), in fractional frequency or strain.
+
+    Sample i is at `start + i * step` seconds. The suffix of `out` picks a plain table, or the
+    Sangria layout for HDF5. Both record the TDI generation, but only HDF5 the name of the orbits.
+    """
+    out = user_path(out)
+    _check_suffix(out)
     times = start + np.arange(series.shape[1]) * step
-    _write_columns(
-        Path(out), times, dict(zip(instrument.channels, series, strict=True)), instrument
-    )
+    with replacing(out, "simulate") as partial:
+        _write_columns(
+            partial, times, dict(zip(instrument.channels, series, strict=True)), instrument
+        )
 
 
 def _model(
@@ -113,8 +126,7 @@ def _write_columns(
     mark = "2" if generation == 2 and suffix in TABLE_SUFFIXES else ""
     labels: Sequence[str] = [STRAIN_LABELS.get(name, name + mark) for name in channels]
     columns = {"t": times, **dict(zip(labels, channels.values(), strict=True))}
-    with replacing(out) as partial:
-        if suffix in HDF5_SUFFIXES:
-            write_sangria(partial, columns, generation, instrument.orbits.name)
-        else:
-            write_table(partial, suffix, columns)
+    if suffix in HDF5_SUFFIXES:
+        write_sangria(out, columns, generation, instrument.orbits.name)
+    else:
+        write_table(out, suffix, columns)

@@ -1,4 +1,9 @@
-"""The LISA Data Challenge's submission file."""
+"""The catalogue as a submission to the LISA Data Challenge, in YAML.
+
+The file has the LDC's keys, with `estimates` a list of each binary's eight parameters, written as
+"value +/- error". We add `epoch`, in seconds on the data's clock, and `frame`, for which the LDC's
+form has no place.
+"""
 
 from datetime import date
 from pathlib import Path
@@ -13,13 +18,19 @@ SUFFIXES = (".yaml", ".yml")
 
 
 def write_submission(catalogue: Table, out: Path) -> None:
-    """Write the estimates. Author, e-mail and challenge are left for the user to fill in."""
+    """Write the `LDC_COLUMNS` of a catalogue, each with its column of 1σ errors.
+
+    The table's `meta` must hold its `input`, `epoch` and `frame`. Values keep all their digits,
+    and errors three. Author, e-mail and challenge are left empty for the user to fill in.
+    """
     document = {
         "author": "",
         "e-mail": "",
         "date": date.today().strftime("%Y/%m/%d"),
         "challenge": "",
         "dataset": catalogue.meta["input"],
+        "epoch": catalogue.meta["epoch"],
+        "frame": catalogue.meta["frame"],
         "units": {name: str(catalogue[name].unit or 1) for name in LDC_COLUMNS},
         # The LDC's evaluator splits these strings, and fails on plain numbers.
         "estimates": [

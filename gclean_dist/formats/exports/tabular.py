@@ -1,4 +1,9 @@
-"""Tables as CSV, ECSV and FITS."""
+"""Any astropy table as CSV, ECSV or FITS.
+
+Numbers keep all their digits in each. Text is changed only as far as a format demands: in CSV, so
+that a spreadsheet doesn't run a name as a formula, and in FITS, which holds ASCII alone. The
+readers of `formats.lists` undo both changes.
+"""
 
 import csv
 from collections.abc import Callable
@@ -14,12 +19,25 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_table(table: Table, out: Path) -> None:
-    """Write the format that the suffix names. Only ECSV and FITS keep units and metadata."""
+    """Write a table in the format that the suffix of `out` names, in any letter case.
+
+    CSV has one line of column names and nothing else, so that any program reads it; only ECSV and
+    FITS keep units and metadata. Another suffix raises `InputError` before anything is written.
+    """
     writer = WRITERS.get(out.suffix.lower())
     if writer is None:
         raise InputError(f"{out}: a table is written as {', '.join(WRITERS)}")
     with replacing(out) as partial:
         writer(table, partial)
+
+
+def legible(name: str) -> str:
+    """A file's name as text that any format can hold.
+
+    Python keeps bytes that are not UTF-8 as lone surrogates, which no encoder takes. Each becomes
+    a backslash, an x and two hexadecimal digits. All other names are returned as they are.
+    """
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def _write_csv(table: Table, out: Path) -> None:

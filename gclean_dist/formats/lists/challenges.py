@@ -33,7 +33,7 @@ def hdf5_rows(path: Path) -> Iterator[Rows]:
     with open_hdf5(path) as file:
         try:
             if "detections" in file:
-                yield _detections(file)
+                yield from _detections(file)
                 return
             places = [*CATALOGUES, *(f"{RADLER}/{name}" for name in file.get(RADLER, ()))]
             items = [file[place] for place in places if _is_ldc(file.get(place))]
@@ -80,21 +80,24 @@ def _blocks(file: h5py.File, item: h5py.Dataset | h5py.Group) -> Iterator[Rows]:
         yield typed.column_rows(source, block, {}, first)
 
 
-def _detections(file: h5py.File) -> Rows:
+def _detections(file: h5py.File) -> Iterator[Rows]:
     """The numbers and index of pandas' fixed format. pandas itself would unpickle its text."""
     group, source = file["detections"], file.filename
+    if not isinstance(group, h5py.Group) or "nblocks" not in group.attrs:
+        raise InputError(f"{source}: its detections are not in lisacattools' format")
     columns: list[typed.Column] = []
-    empty = "shape" in group["axis1"].attrs  # pandas stores a dummy for an array of no rows
+    labels: list[str] = []
     for block in range(int(group.attrs["nblocks"])):
-        labels, values = group[f"block{block}_items"][()], group[f"block{block}_values"]
-        for i, label in enumerate(labels):
-            numeric = values.ndim == 2 and not empty
-            columns.append((label.decode(), values[:, i] if numeric else [], None))
-    if "Confident" not in [label for label, _, _ in columns]:
+        items = [label.decode() for label in group[f"block{block}_items"][()]]
+        labels += items
+        if (values := group[f"block{block}_values"]).dtype.kind == "f":
+            columns += [
+                (item, column, None) for item, column in zip(items, values[()].T, strict=False)
+            ]
+    if "Confident" not in labels:
         raise InputError(
             f"{source}: is another program's lisacattools catalogue, whose conventions we cannot "
             "know; give its binaries as a table of the LDC's parameters"
         )
-    names = [] if empty else group["axis1"][()]
-    numbers = [column for column in columns if empty or len(column[1])]
-    return typed.column_rows(source, [("Name", names, None), *numbers], {})
+    if "shape" not in group["block0_values"].attrs:  # which marks pandas' stand-in for no rows
+        yield typed.column_rows(source, [("Name", group["axis1"][()], None), *columns], {})

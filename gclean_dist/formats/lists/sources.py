@@ -21,7 +21,6 @@ import os
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -31,11 +30,14 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.exports.submission import SUFFIXES as YAML_SUFFIXES
+from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.inputs.band import HIGHEST
 from gclean_dist.formats.inputs.detection import first_bytes
 from gclean_dist.formats.lists import challenges, typed, written
 from gclean_dist.formats.lists.columns import ANGLES, EPOCH, FRAME, Rows, position_columns
 from gclean_dist.formats.memory import require_memory
+from gclean_dist.formats.paths import user_path
+from gclean_dist.formats.quantities import is_number, plain_number
 from gclean_dist.physics.frames import at_later_epoch, ecliptic_polarization, ecliptic_position
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
@@ -146,7 +148,7 @@ def source_blocks(
 def list_path(source: ListInput) -> Path | None:
     """The file that holds a source list, with `~` expanded, or None for a table in memory."""
     if isinstance(source, str | bytes | os.PathLike):
-        return Path(os.path.expanduser(os.fsdecode(source)))  # noqa: PTH111, as it never raises
+        return user_path(os.fsdecode(source))
     return None
 
 
@@ -162,11 +164,8 @@ def checked_epoch(epoch: Any) -> float | None:
     """
     if epoch is None:
         return None
-    try:
-        seconds = np.asarray(epoch.to_value("s") if hasattr(epoch, "unit") else epoch)[()]
-    except (ValueError, TypeError, AttributeError):
-        seconds = None
-    if not isinstance(seconds, Real) or not abs(float(seconds)) <= FARTHEST_EPOCH:
+    seconds = plain_number("epoch", epoch, "s")
+    if not is_number(seconds) or not abs(seconds) <= FARTHEST_EPOCH:
         raise InputError(
             f"the epoch must be a time in seconds on the data's clock, within "
             f"±{FARTHEST_EPOCH:g}, not {epoch!r}"
@@ -250,4 +249,4 @@ def _name(value: object) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="backslashreplace")
     missing = value is None or value != value
-    return "" if missing else unicodedata.normalize("NFC", str(value)).strip("\0").strip()
+    return "" if missing else unicodedata.normalize("NFC", legible(str(value))).strip("\0").strip()

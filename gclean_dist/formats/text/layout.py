@@ -7,6 +7,7 @@ a title, and have another separator than the rows, as in the lists of several LI
 
 import codecs
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -121,11 +122,7 @@ def _with_header(
         return _without_known_header(table, lines, first) if is_table else None
     if 2 * sum(map(is_known, header)) <= len(header) and not _mostly_rows(table, lines[after:]):
         return None
-    for number, line in enumerate(lines[: after - 1], 1):
-        if _is_row(table, line):
-            raise table.error(
-                number, f"is a row above the header in line {after}; move it, or begin it with #"
-            )
+    _check_preamble(table, lines[: after - 1])
     below = [(n, line) for n, line in enumerate(lines[after:], after + 1) if not is_comment(line)]
     rows = [
         (n, cells) for n, line in below[:100] if any(cells := split_cells(line, table.separator))
@@ -139,13 +136,27 @@ def _with_header(
     return table
 
 
+def _check_preamble(table: TextTable, lines: list[str]) -> None:
+    """Above the header, refuse a row of the table's width, and warn of one of another."""
+    for number, line in enumerate(lines, 1):
+        cause = f"a row above the header in line {len(lines) + 1}"
+        if _is_row(table, line):
+            raise table.error(number, f"is {cause}; move it, or begin it with #")
+        width = len(split_cells(line, table.separator))
+        if width > 2 and _is_row(replace(table, width=width), line):
+            warnings.warn(
+                f"{table.path}, line {number}: looks like {cause}, and is left out", stacklevel=2
+            )
+
+
 def _find_header(
     table: TextTable, lines: list[str], is_known: Callable[[str], bool]
 ) -> tuple[list[str], int]:
     """The labels and line number of the best header that no rows part from an earlier one."""
-    best, header, after, rows = (0, False), [], 0, 0
+    header: list[str] = []
+    best, after, rows = (0, False), 0, 0
     for number, line in enumerate(lines, 1):
-        if _is_row(table, line):
+        if _is_row(table, line) or (header and _is_row(replace(table, width=len(header)), line)):
             rows += 1
             if rows > ROWS_ABOVE or best[1] or best[0] > 1:
                 break

@@ -10,8 +10,8 @@ from gclean_dist.formats import (
     read_observation,
     write_residual,
     write_series,
-    writing,
 )
+from gclean_dist.formats.exports import series as series_export
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.orbits.keplerian import keplerian_orbits
 from gclean_dist.physics.orbits.table import equal_arm_orbits
@@ -73,7 +73,7 @@ def test_the_residual_is_the_file_without_the_binaries(layout, tmp_path):
     for key, value in wanted.items():
         if layout == "radler" and isinstance(value, np.ndarray):
             assert_same(residual[key][:, 1:], value[:, 1:], CLOSE)
-            np.testing.assert_array_equal(residual[key][:, 0], t)
+            np.testing.assert_array_equal(residual[key][:, 0], value[:, 0])
         elif isinstance(value, np.ndarray):
             assert_same(residual[key], value, CLOSE if np.nanmax(value) < 1e-3 else 0)
         else:
@@ -81,7 +81,7 @@ def test_the_residual_is_the_file_without_the_binaries(layout, tmp_path):
 
 
 def test_blocks_join_and_missing_rows_stay_missing(monkeypatch, tmp_path):
-    monkeypatch.setattr(writing, "MODEL_BLOCK", 2**18)
+    monkeypatch.setattr(series_export, "MODEL_BLOCK", 2**18)
     t = np.arange(600_000) * 15.0
     instrument = Instrument(keplerian_orbits(0, t[-1]), "tdi-2")
     kept = (t < 3e6) | (t > 3.5e6)
@@ -166,7 +166,7 @@ def test_nothing_is_lost_when_writing_fails(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     out.write_bytes(b"earlier")
-    monkeypatch.setattr(writing, "synthesize", interrupt)
+    monkeypatch.setattr(series_export, "synthesize", interrupt)
     with pytest.raises(KeyboardInterrupt):
         write_residual(data, NO_OPTIONS, BINARIES, INSTRUMENT, out)
     assert (out.read_bytes(), data.read_bytes()) == (b"earlier", original)

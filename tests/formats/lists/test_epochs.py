@@ -97,7 +97,7 @@ def test_an_epoch_is_stated_for_a_list_without_one(epoch):
 
 @pytest.mark.parametrize("epoch", ["2035-01-01", np.nan, 3 * u.Hz, True, [1, 2], 1e30])
 def test_what_is_no_epoch(epoch):
-    with pytest.raises(InputError, match="the epoch must be a time in seconds"):
+    with pytest.raises(InputError, match=r"epoch must be (a time )?in s"):
         read_source_list(Table(ROWS, names=LDC_COLUMNS), epoch=epoch)
 
 

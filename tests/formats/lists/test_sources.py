@@ -149,3 +149,8 @@ def test_long_joined_lists_keep_every_row(tmp_path):
 def test_what_would_lose_or_garble_a_row_is_refused(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+def test_numbers_above_the_header_are_not_passed_over_in_silence(tmp_path):
+    with pytest.warns(UserWarning, match="line 1: looks like a row above the header in line 2"):
+        assert read(tmp_path, "0.004,1,1\n" + HEAD + A + B).names == ("a", "b")
