@@ -1,4 +1,8 @@
-"""A bank that is built once, for several runs."""
+"""A template bank that is built once, for several runs.
+
+The bank's sky grids follow from the span, the orbits and the band, and not from the samples. So one
+bank serves every data set of the same mission, and a run that is given it checks that it suits.
+"""
 
 from typing import Any
 
@@ -9,7 +13,12 @@ from gclean_dist.store.bank import require_room, save_bank
 
 
 def make_bank(data: Any, out: Location, config: Location | None, **settings: Any) -> Bank:
-    """Build and store the bank for an input's span, orbits and response, and for a band."""
+    """Build the bank for an input's span, orbits and response, store it at `out`, and return it.
+
+    `data`, `config` and `settings` are as for a run, and the band is their `fmin` to `fmax` in Hz.
+    `out` is a path or a URL. A bank that is there already is replaced only with `overwrite`;
+    anything else there raises `InputError`, and is left as it is.
+    """
     # A run's file may name the very bank that is to be made, and lists that it doesn't need.
     chosen = gather_settings(config, settings) | dict.fromkeys(("bank", "start_from", "known"))
     prepared = prepare(data, config, chosen)

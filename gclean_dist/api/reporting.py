@@ -1,19 +1,23 @@
-"""A run's HTML report."""
-
-from pathlib import Path
+"""A run's HTML report: what the store holds, gathered for `gclean_dist.report` to draw."""
 
 from gclean_dist.api.catalogue import protect_inputs, table_of_run
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
 from gclean_dist.formats.atomic import replacing
-from gclean_dist.formats.inputs.detection import Location
+from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.report.page import render_page
 from gclean_dist.store import read_result, read_run
 
 
 def write_report(run: Location, out: Location) -> None:
-    """Write one HTML page about a run, which needs no network."""
-    out = Path(out)
+    """Write one HTML page about the finished `run`, which needs no network.
+
+    The page shows the spectrum before and after subtraction, the sources, the health of each
+    window's residual, and what the input was taken to be. `out` must end in .html. An earlier
+    report there is replaced, and any other file is moved aside with a warning. A missing or
+    unfinished run raises `InputError`.
+    """
+    out = user_path(out)
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the report is a web page; name it .html")
     protect_inputs(run, out)
@@ -25,5 +29,5 @@ def write_report(run: Location, out: Location) -> None:
         notes=[*describe(info.description), *(f"Warning: {text}" for text in info.failures)],
         settings=info.settings,
     )
-    with replacing(out) as partial:
+    with replacing(out, "report") as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")

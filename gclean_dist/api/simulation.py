@@ -1,10 +1,17 @@
-"""Simulated data, with the list of what is in them."""
+"""Simulated LISA data, with the list of what is in them.
 
+The binaries come from a source list or from a toy Galaxy. Their signal is made with the same
+waveform that the search fits, and stationary Gaussian noise is added to A, E and T, which are then
+written as X, Y and Z. Such data are for trying the package and for injection studies, and are no
+independent test of the waveform.
+"""
+
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from astropy.table import Table
@@ -17,31 +24,49 @@ from gclean_dist.formats import write_series
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.exports.series import SERIES_SUFFIXES
 from gclean_dist.formats.exports.tabular import write_table
-from gclean_dist.formats.inputs.detection import Location
+from gclean_dist.formats.inputs.band import DEFAULT_BAND
 from gclean_dist.formats.inputs.options import NAMED_ORBITS
 from gclean_dist.formats.inputs.orbit_files import ANALYTIC
 from gclean_dist.formats.inputs.tables import TABLE_SUFFIXES
-from gclean_dist.formats.lists.truth import read_whole_binaries
+from gclean_dist.formats.lists.sources import (
+    ListInput,
+    SourceList,
+    list_name,
+    list_path,
+    read_source_list,
+)
 from gclean_dist.formats.memory import require_memory
+from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.quantities import is_number, plain_number
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.loudness import signal_to_noise
-from gclean_dist.physics.mock.galaxy import galaxy
+from gclean_dist.physics.mock.galaxy import AT_ONCE, galaxy
 from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
-from gclean_dist.physics.parameters import FREQUENCY, sources_from_binaries
-from gclean_dist.physics.synthesis import synthesize
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, sources_from_binaries
+from gclean_dist.physics.synthesis import FADE, half_width, synthesize
+from gclean_dist.simd import power_of_two
 
 NOISES = {"sangria": SANGRIA, "scird": SCIRD, "none": None}
 RESPONSES: tuple[Response, ...] = ("tdi-1.5", "tdi-2", "long-wavelength")
-GALAXY_BAND = 3e-4, 3e-2
 LOWEST_GALAXY = 1e-4  # Hz; from here on the model has 90 million binaries
-BYTES_A_SAMPLE = 160  # at the peak, for three channels
+# Each setting's unit and range: from a week to twice the longest mission, from finer than any
+# LISA product to a Nyquist frequency of 0.5 mHz, and up to the end of LISA's band.
+RANGES = {
+    "years": ("yr", 0.02, 20),
+    "step": ("s", 0.1, 1000),
+    "fmin": ("Hz", 0, 1),
+    "fmax": ("Hz", 0, 1),
+}
+# Peak memory, with room to spare: for a sample of three channels, for a frequency bin of the
+# widest binary, and for a row of the truth while it is written as text.
+BYTES_A_SAMPLE, BYTES_A_BIN, BYTES_A_ROW = 160, 1000, 700
 
 
 def simulate(
     out: Location,
-    sources: Location | None = None,
+    sources: ListInput | None = None,
     *,
     years: float = 1.0,
     step: float = 15.0,
@@ -51,35 +76,52 @@ def simulate(
     orbits: str = "equal-arm",
     noise: str = "sangria",
     seed: int = 0,
+    epoch: float | None = None,
 ) -> Table:
     """Write data with the listed `sources`, or else with a model Galaxy, and return the truth.
 
-    The truth also goes to a file beside `out` that ends in .truth.csv. Of the Galaxy it has the
-    binaries above SNR 3. `fmin` and `fmax` choose the binaries; noise fills the whole spectrum.
+    `out` ends in .h5 for the LDC's Sangria layout, or in .csv, .txt, .npy or .npz for a plain
+    table. The data span `years` from t = 0, in steps of `step` seconds. `fmin` and `fmax`, in Hz,
+    choose the binaries; the noise fills the whole spectrum. All four may be astropy quantities.
+
+    `sources` is a file or a table with all eight LDC parameters. They hold at the list's own epoch,
+    else at `epoch` in seconds on the data's clock, else at t = 0.
+
+    The truth has the parameters at t = 0 and each SNR, and also goes to a file beside `out` that
+    ends in .truth.csv. Of the Galaxy it has the binaries above SNR 3. Files that an earlier
+    simulation wrote are replaced; any other is moved aside, with a warning. Bad settings, and
+    sizes that would not fit in memory, raise `InputError` before anything is made.
     """
-    out = Path(out)
+    out = user_path(out)
     _check_choices(
         response=(response, RESPONSES), orbits=(orbits, NAMED_ORBITS), noise=(noise, NOISES)
     )
-    _check_ranges(
-        years=(years, 0.02, 20), step=(step, 0.1, 1000), fmin=(fmin, 0, 1), fmax=(fmax, 0, 1)
-    )
-    if not isinstance(seed, Integral) or seed < 0:
+    years, step = _in_range("years", years), _in_range("step", step)
+    fmin = None if fmin is None else _in_range("fmin", fmin)
+    fmax = None if fmax is None else _in_range("fmax", fmax)
+    if not isinstance(seed := plain_number("seed", seed), int) or seed < 0:
         raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
     samples = round(years * YEAR / step)
-    _check_out(out, sources, response, orbits)
+    _check_out(out, list_path(sources), response, orbits)
     require_memory(str(out), BYTES_A_SAMPLE * samples, "so many samples; lengthen the step")
     instrument, duration = _instrument(response, orbits, samples * step), samples * step
     instrument = replace(instrument, detector=replace(LISA, noise=NOISES[noise] or LISA.noise))
     for_sources, for_noise = np.random.default_rng(seed).spawn(2)
-    names = None
+    names: tuple[str, ...] = ()
     if sources is None:
         blocks: Iterable[FloatArray] = galaxy(_galaxy_band(fmin, fmax, step), for_sources)
+        if epoch is not None:
+            warnings.warn("the epoch has no effect: it is for a source list", stacklevel=2)
     else:
-        binaries, names = _listed(Path(sources), fmin, fmax, step)
-        blocks = [binaries]
+        listed = _listed(sources, epoch, fmin, fmax)
+        _check_sizes(list_name(sources), listed.binaries, step, samples)
+        names = listed.names
+        blocks = np.split(listed.binaries, range(AT_ONCE, len(names), AT_ONCE))
 
-    with replacing(out) as partial_out:
+    with (
+        replacing(out, "simulate") as data_file,
+        replacing(truth_path(out), "simulate") as truth_file,
+    ):
         series = (
             _noise(instrument, samples, step, for_noise)
             if NOISES[noise]
@@ -92,44 +134,41 @@ def simulate(
             kept.append(np.column_stack([binaries, snr])[(snr >= FAINTEST) | (sources is not None)])
         rows = np.concatenate(kept)
         truth = binary_table(rows[:, :8], rows[:, 8])
-        if names is not None and any(names):
+        if any(names):
             truth["Name"] = names
         truth.sort("Frequency")
-        write_series(partial_out, *_as_recorded(series, instrument), 0.0, step)
-        write_table(truth, truth_path(out))
+        write_series(data_file, *_as_recorded(series, instrument), 0.0, step)
+        write_table(truth, truth_file)
     return truth
 
 
 def truth_path(out: Path) -> Path:
+    """Where the truth of the simulated data `out` goes: `galaxy.truth.csv` for `galaxy.h5`."""
     return out.with_suffix(".truth.csv")
 
 
 def _check_choices(**choices: tuple[str, Iterable[str]]) -> None:
     for name, (value, allowed) in choices.items():
-        if value not in allowed:
+        if not isinstance(value, str) or value not in allowed:
             raise InputError(f"the {name} must be one of {', '.join(allowed)}, not {value!r}")
 
 
-def _check_ranges(**ranges: tuple[float | None, float, float]) -> None:
-    for name, (value, low, high) in ranges.items():
-        if value is not None and not (isinstance(value, Real) and low <= value <= high):
-            unit = {"years": "", "step": " s"}.get(name, " Hz")
-            raise InputError(f"{name} must be from {low:g} to {high:g}{unit}, not {value!r}")
+def _in_range(name: str, given: Any) -> float:
+    unit, low, high = RANGES[name]
+    value = plain_number(name, given, unit)
+    if not (is_number(value) and low <= value <= high):
+        raise InputError(f"{name} must be from {low:g} to {high:g} {unit}, not {given!r}")
+    return float(value)
 
 
-def _check_out(out: Path, sources: Location | None, response: Response, orbits: str) -> None:
+def _check_out(out: Path, listed: Path | None, response: Response, orbits: str) -> None:
     suffixes = TABLE_SUFFIXES if response == "long-wavelength" else SERIES_SUFFIXES
     if out.suffix.lower() not in suffixes:
         raise InputError(f"{out}: {response} data are written as {', '.join(suffixes)}")
     if response == "long-wavelength" and orbits != "equal-arm":
         raise InputError("the long-wavelength response has the paper's equal-arm orbits")
     for path in (out, truth_path(out)):
-        if (
-            sources is not None
-            and path.exists()
-            and Path(sources).exists()
-            and path.samefile(sources)
-        ):
+        if listed and listed.exists() and path.exists() and path.samefile(listed):
             raise InputError(f"{path}: is the source list, and would be lost; choose another name")
 
 
@@ -148,8 +187,8 @@ def _as_recorded(series: FloatArray, instrument: Instrument) -> tuple[FloatArray
 
 
 def _galaxy_band(fmin: float | None, fmax: float | None, step: float) -> tuple[float, float]:
-    low = GALAXY_BAND[0] if fmin is None else fmin
-    high = min(GALAXY_BAND[1], 0.5 / step) if fmax is None else fmax
+    low = DEFAULT_BAND[0] if fmin is None else fmin
+    high = min(DEFAULT_BAND[1], 0.5 / step) if fmax is None else fmax
     if not LOWEST_GALAXY <= low < high <= 0.5 / step:
         raise InputError(
             f"the Galaxy's band, {low:g} to {high:g} Hz, must rise and lie between "
@@ -158,22 +197,39 @@ def _galaxy_band(fmin: float | None, fmax: float | None, step: float) -> tuple[f
     return low, high
 
 
-def _listed(
-    path: Path, fmin: float | None, fmax: float | None, step: float
-) -> tuple[FloatArray, list[str]]:
-    listed = read_whole_binaries(path)
-    frequency = listed.binaries[:, FREQUENCY]
-    rows = np.flatnonzero(
-        (frequency >= (fmin or 0)) & (frequency <= (np.inf if fmax is None else fmax))
-    )
-    if len(frequency) and not len(rows):
-        raise InputError(f"{path}: none of its binaries lies between fmin and fmax")
-    if np.any(frequency[rows] >= 0.5 / step):
+def _listed(sources: ListInput, epoch: Any, fmin: float | None, fmax: float | None) -> SourceList:
+    """The binaries between fmin and fmax at t = 0. With no fmin, no row is left out below."""
+    band = -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
+    listed = read_source_list(sources, epoch=epoch, origin=0.0, band=band, complete=True)
+    if listed.outside and not listed.names:
+        raise InputError(f"{list_name(sources)}: none of its binaries lies between fmin and fmax")
+    return listed
+
+
+def _check_sizes(source: str, binaries: FloatArray, step: float, samples: int) -> None:
+    """Refuse binaries that the sampling cannot hold, or whose making would exhaust the memory.
+
+    A binary takes memory for each frequency bin that it sweeps, of which there are |ḟ| T². No real
+    one with a steady ḟ drifts by its own frequency, so that is the limit.
+    """
+    frequency, fdot, duration = binaries[:, FREQUENCY], binaries[:, FDOT], samples * step
+    for row in np.flatnonzero(np.abs(fdot) * duration >= frequency)[:1]:
         raise InputError(
-            f"{path}: has a binary at {frequency[rows].max():g} Hz, past the Nyquist frequency of "
+            f"{source}: the binary at {frequency[row]:g} Hz would drift by more than its "
+            f"frequency, with a FrequencyDerivative of {fdot[row]:g}; that must be in Hz/s, not "
+            "per year"
+        )
+    if np.any(frequency >= 0.5 / step):
+        raise InputError(
+            f"{source}: has a binary at {frequency.max():g} Hz, past the Nyquist frequency of "
             f"{0.5 / step:g} Hz; shorten the step, or leave it out with fmax"
         )
-    return listed.binaries[rows], [listed.names[row] for row in rows]
+    widest = half_width(frequency, fdot, duration * (1 + 2 * FADE)).max(initial=0)
+    for needed, purpose in (
+        (BYTES_A_BIN * int(power_of_two(2 * widest)), "its fastest chirp; shorten the span"),
+        (BYTES_A_ROW * len(binaries), "so many binaries; choose some with fmin and fmax"),
+    ):
+        require_memory(source, needed + BYTES_A_SAMPLE * samples, purpose)
 
 
 def _noise(

@@ -1,4 +1,4 @@
-"""`gclean bank`."""
+"""`gclean bank`: takes a run's input options, and stores only the bank that it would build."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""`gclean demo`."""
+"""`gclean demo`: prints the lines of `gclean_dist.api.demo` as they come."""
 
 from pathlib import Path
 

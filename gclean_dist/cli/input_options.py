@@ -1,4 +1,9 @@
-"""The arguments and options that say what to read, which `run` and `bank` share."""
+"""The arguments and options that say what to read, which `run` and `bank` share.
+
+Each arrives in the command under the name of its setting, and is None unless the user gave it. So
+an option overrides the TOML file only where it was typed, and the defaults have one home, in the
+code that reads the input.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -44,5 +49,8 @@ _OPTIONS = (
 
 
 def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add them to a command."""
+    """A decorator that adds the INPUT argument, the band and the input's options to a command.
+
+    The command must take `inputs`, `config`, and the rest as keywords.
+    """
     return reduce(lambda inner, option: option(inner), reversed(_OPTIONS), command)

@@ -1,4 +1,4 @@
-"""`gclean report`."""
+"""`gclean report`: the command for `gclean_dist.write_report`."""
 
 import click
 

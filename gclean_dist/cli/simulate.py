@@ -1,4 +1,4 @@
-"""`gclean simulate`."""
+"""`gclean simulate`: the options of `gclean_dist.simulate`, which does the work."""
 
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,12 @@ import click
 @click.command(context_settings={"show_default": True})
 @click.argument("out", type=click.Path(path_type=Path))
 @click.option("--sources", metavar="FILE", help="A source list, in place of the model Galaxy.")
+@click.option(
+    "--epoch",
+    type=float,
+    metavar="SECONDS",
+    help="When its parameters hold, if it doesn't say; else 0.",
+)
 @click.option("--years", default=1.0, help="The span.")
 @click.option("--step", default=15.0, help="Seconds between samples.")
 @click.option("--fmin", type=float, metavar="HZ", help="The lowest binary; 3e-4 for the Galaxy.")
@@ -23,7 +29,8 @@ def command(out: Path, **settings: Any) -> None:
     """Write simulated data, and their truth as OUT's stem + .truth.csv.
 
     OUT.h5 has the LDC's Sangria layout; .csv, .txt, .npy and .npz are plain tables. The
-    whole Galaxy, five million binaries, takes about a minute.
+    whole Galaxy, five million binaries, takes about a minute. A file in the way that no
+    simulation wrote is kept, with .bak added to its name.
     """
     from gclean_dist.api.simulation import simulate, truth_path
 

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from astropy import units as u
 from scipy import signal
 
 import gclean_dist
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.tables import binary_table, source_table
 from gclean_dist.errors import InputError
-from gclean_dist.formats import read_observation, read_source_list
+from gclean_dist.formats import memory, read_observation, read_source_list
 from gclean_dist.physics.detector import LISA, SCIRD
 from gclean_dist.physics.noise import instrument_psd
 from tests.catalogue.sky import BAND, BINARIES, searched
@@ -68,6 +69,8 @@ def test_the_galaxys_truth_is_written_beside_the_data(tmp_path):
         ({"fmin": 4e-3, "fmax": 3e-3}, "must rise"),
         ({"fmax": 2e-2, "step": 60}, "Nyquist"),
         ({"years": float("nan")}, "years"),
+        ({"step": None}, "step"),
+        ({"step": 3 * u.mHz}, "step must be in s"),
         ({"noise": "loud"}, "one of"),
         ({"seed": -1}, "seed"),
         ({"response": "long-wavelength"}, "written as"),
@@ -84,3 +87,47 @@ def test_a_source_list_is_neither_replaced_nor_cut_silently(tmp_path, listed):
         gclean_dist.simulate(listed, listed)
     with pytest.raises(InputError, match="Nyquist"):
         gclean_dist.simulate(tmp_path / "a.h5", listed, step=200)
+
+
+def test_a_table_an_epoch_quantities_and_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    table, later = binary_table(BINARIES[:1], np.ones(1)), 6060
+    table["FrequencyDerivative"] = 1e-13
+    settings = {"years": 8 * u.day, "step": 1 * u.min, "fmax": 8 * u.mHz, "noise": "none"}
+    gclean_dist.simulate("~/a.npy", table, seed=np.int64(1), **settings)
+    gclean_dist.simulate("~/b.npy", table, epoch=later * u.s, **settings)
+    at_zero, moved = (np.load(tmp_path / name) for name in ("a.npy", "b.npy"))
+    assert at_zero["t"][-1] == pytest.approx(8 * 86_400, abs=120)
+    # The same wave, later; in so short a time the constellation hardly moves.
+    assert np.corrcoef(at_zero["X"][:-101], moved["X"][101:])[0, 1] > 0.999
+    assert np.corrcoef(at_zero["X"], moved["X"])[0, 1] < 0.95
+    with pytest.warns(UserWarning, match="epoch has no effect"):
+        gclean_dist.simulate("~/a.npy", fmin=7e-3, epoch=later, **settings)
+
+
+def test_only_an_earlier_simulation_is_overwritten(tmp_path, listed):
+    for name in ("a.h5", "a.truth.csv"):
+        (tmp_path / name).write_text("precious")
+    with pytest.warns(UserWarning, match="kept as"):
+        gclean_dist.simulate(tmp_path / "a.h5", listed, years=0.03, step=60)
+    gclean_dist.simulate(tmp_path / "a.h5", listed, years=0.04, step=60)
+    kept = {path.name: path.read_text() for path in tmp_path.glob("*.bak")}
+    assert kept == {"a.h5.bak": "precious", "a.truth.csv.bak": "precious"}
+
+
+@pytest.mark.parametrize(
+    ("fdot", "rows", "cause"),
+    [
+        (2e-8, 1, "not per year"),
+        (-2e-8, 1, "not per year"),
+        (5e-11, 1, "fastest chirp"),
+        (0, 10**5, "so many binaries"),
+    ],
+)
+def test_what_would_exhaust_the_memory_is_refused(tmp_path, monkeypatch, fdot, rows, cause):
+    monkeypatch.setattr(memory, "available_memory", lambda: 1e8)
+    table = binary_table(BINARIES[[0] * rows], np.ones(rows))
+    table["FrequencyDerivative"] = fdot
+    with pytest.raises(InputError, match=cause):
+        gclean_dist.simulate(tmp_path / "a.h5", table, step=90)
+    assert not list(tmp_path.iterdir())

@@ -1,10 +1,14 @@
-"""The binaries that were put into a data set, in the form that scoring takes."""
+"""The binaries that were put into a data set, in the form that scoring takes.
+
+A truth is a source list that gives all eight parameters. It may have tens of millions of rows, so
+it is handed over in blocks, and never held whole.
+"""
 
 from collections.abc import Iterator
 from typing import Any
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.formats.lists.sources import ListInput, SourceList, read_source_list, source_blocks
+from gclean_dist.formats.lists.sources import ListInput, source_blocks
 
 
 def read_truth(source: ListInput, **placing: Any) -> Iterator[tuple[FloatArray, FloatArray]]:
@@ -14,8 +18,3 @@ def read_truth(source: ListInput, **placing: Any) -> Iterator[tuple[FloatArray, 
     """
     for block in source_blocks(source, complete=True, **placing):
         yield block.binaries, block.snr
-
-
-def read_whole_binaries(source: ListInput) -> SourceList:
-    """Stands for `read_source_list(source, complete=True)`, which new callers use."""
-    return read_source_list(source, complete=True)
