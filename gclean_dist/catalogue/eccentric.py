@@ -102,7 +102,7 @@ class _Finder:
     ) -> tuple[int | None, float]:
         """The source that is harmonic n of `row`, if any, and the chance of one by accident."""
         ends = np.clip([low * (1 - SURROUNDINGS), high * (1 + SURROUNDINGS)], *self.band)
-        if ends[0] == ends[1]:
+        if ends[0] == ends[1] or np.isnan(error):
             return None, 0.0
         near = self.order[slice(*np.searchsorted(self.sorted, ends))]
         near = near[self._agree(row, n, near)]

@@ -11,7 +11,9 @@ from gclean_dist.catalogue import health
 from gclean_dist.catalogue.chirp import masses_and_distances
 from gclean_dist.catalogue.confidence import confident, match_probability
 from gclean_dist.catalogue.eccentric import harmonic_series
+from gclean_dist.catalogue.unmeasured import loudness, measured, neighbours
 from gclean_dist.inference import uncertainty
+from gclean_dist.inference.known import blended
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.paper.long_wavelength import paper_columns
 from gclean_dist.physics.parameters import LDC_COLUMNS, binaries_from_sources
@@ -47,7 +49,7 @@ def binary_table(binaries: FloatArray, snr: FloatArray) -> Table:
 def source_table(result: Result, known: Mapping[int, str]) -> Table:
     """The catalogue. `known` has the listed names of some of its rows."""
     binaries, errors = result.binaries, uncertainty.parameter_errors(result)
-    table = binary_table(binaries, result.measure("snr"))
+    table = binary_table(binaries, loudness(result))
     entries: list[Entry] = [
         ("Confident", confident(result), None, "Whether the source is likely to be a true one"),
         *(
@@ -65,6 +67,8 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
         ]
     entries += [
         ("Known", np.isin(np.arange(len(binaries)), list(known)), None, "Whether it was listed"),
+        ("Blended", blended(result, list(known)), None, "Listed, but not told from its neighbours"),
+        ("Measured", measured(result), None, "Whether its errors and signs could be worked out"),
         # Last, so that a reader that cannot unquote a name still finds every number.
         ("Name", source_names(result, known), None, "As listed, or from the frequency"),
     ]
@@ -105,13 +109,12 @@ def _astrophysics(result: Result, errors: FloatArray) -> list[Entry]:
 
 
 def _signs(result: Result) -> list[Entry]:
-    neighbours = result.measure("neighbours").astype(int)
     return [
         ("MatchProbability", match_probability(result), None, "From the signs that follow"),
         ("DeltaChi2", result.measure("delta_chi2"), None, "Gain with its neighbours refitted"),
         ("Gap", result.measure("gap"), None, "Extra cost of the best explanation without it"),
         ("LocalChi2", result.measure("local_chi2"), None, "Reduced chi2 of the residual under it"),
-        ("Neighbours", neighbours, None, "Other sources within its bandwidth"),
+        ("Neighbours", neighbours(result), None, "Other sources within its bandwidth"),
     ]
 
 

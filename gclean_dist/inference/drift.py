@@ -57,7 +57,7 @@ def _posterior_reach(result: Result) -> FloatArray:
         + np.logaddexp(*(_log_normal(distance, *law) for law in DISTANCES))
         - (offsets / drift_error(result)[:, None]) ** 2 / 2
     )
-    weights = special.softmax(log_weight, axis=1)
+    weights = special.softmax(np.nan_to_num(log_weight), axis=1)  # NaN if it is unmeasured
     return np.quantile(offsets, ONE_SIGMA, axis=1, weights=weights, method="inverted_cdf")
 
 

@@ -1,44 +1,41 @@
 """Binaries that are known beforehand, measured at their listed frequency and position.
 
-With those held, a wave is linear in its four amplitudes, so it needs no threshold. Neighbours
-give way to it by one linear step, and their freedom widens its errors.
+With those held, a wave is linear in its four amplitudes, so it needs no threshold. The listed
+binaries enter the search's catalogue one by one, loudest first, and the neighbours are refitted to
+make room. Once all are in, each is measured among the others.
+
+One that cannot be told from its neighbours is *blended*: an explanation without it does as well.
+Its "gap" measure is then zero, which is how `blended` knows it in a stored result.
 """
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from gclean_dist.arrays import BoolArray, FloatArray
-from gclean_dist.bank.fdot import fdot_grid
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from gclean_dist.inference.held_fit import Model, anchored, drawn, refitted
+from gclean_dist.inference.listed import Listed, measurable, power_in
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY
-from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW, derivatives, parameter_steps
+from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW
 from gclean_dist.search.band.patches import Patch, WindowModel, local_chi2
-from gclean_dist.search.job import MEASURE_COLUMNS
+from gclean_dist.search.band.windows import Window
+from gclean_dist.search.job import MEASURE_COLUMNS, Job
+from gclean_dist.search.multifit.measures import SAME_SOURCE
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.result import Result
-from gclean_dist.search.snapshot import Problem, Snapshot, residual_spectrum, take_snapshot
+from gclean_dist.search.snapshot import Problem, residual_spectrum, take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
 
 ALIKE = 0.5  # the share of a found source's power in the listed wave from which it may be that one
 SAME = 0.8  # and from which it is, even if the listed values are too rough to fit the data
 REPEATED = 0.99  # two listed waves that share this much cannot be measured apart
 HOLDING_COST = 30.0  # of χ², for holding four parameters; noise exceeds it once in 200,000 times
-LEEWAY = 0.5  # in bins or radians: how far a neighbour can move while its wave stays linear
+MOST_NAMED = 10  # in a warning
+SNR, GAP = (MEASURE_COLUMNS.index(name) for name in ("snr", "gap"))
 _MEASURING = Measure(0)
-
-
-@dataclass(frozen=True, eq=False)
-class _Fit:
-    """A patch's sources with the known one last, its covariance, and the χ² that it gains."""
-
-    sources: FloatArray
-    covariance: FloatArray
-    residual: FloatArray
-    delta_chi2: float
 
 
 def measure_known(
@@ -46,168 +43,217 @@ def measure_known(
 ) -> tuple[Result, dict[str, np.ndarray]]:
     """The result with the listed binaries of its band in it, and the `row` and `name` of each.
 
-    Of the rows of `LDC_COLUMNS`, only frequency, position and ḟ are used, and ḟ may be NaN. A
-    source that the search has found gives way to the listed one, so nothing counts twice.
+    `binaries` (binary, 8) are rows of `LDC_COLUMNS` at t = 0. Only frequency, position and ḟ are
+    used, and ḟ may be NaN. A source that the search has found gives way to the listed ones, so
+    nothing counts twice. Listed binaries with all but the same wave share one row. A warning names
+    those, and any that drift too fast to be measured. The numbers don't depend on the list's order.
     """
-    snapshot = take_snapshot(problem, result.instrument, result.sources)
-    listed: dict[int, str] = {}
-    for name, binary in zip(names, binaries, strict=True):
-        if result.band[0] <= binary[FREQUENCY] <= result.band[1] and _fits(problem, name, binary):
-            result, row = _with_binary(problem, snapshot, result, binary, list(listed))
-            listed.setdefault(row, name)
-    order = np.argsort(result.binaries[:, FREQUENCY], kind="stable")
-    residual = residual_spectrum(problem.observation, result.instrument, result.sources)
-    result = replace(
-        result,
-        sources=result.sources[order],
-        measures=result.measures[order],
-        covariances=result.covariances[order],
-        residual=residual[:, slice(*problem.bins)],
-    )
-    rows = np.argsort(order)[list(listed)]
-    return result, {"row": rows, "name": np.array(list(listed.values()), str)}
-
-
-def _fits(problem: Problem, name: str, binary: FloatArray) -> bool:
-    """Whether a binary's drift keeps it within the bins searched and within one patch."""
-    start, duration = problem.observation.start, problem.observation.duration
-    fdot = np.nan_to_num(binary[FDOT])
-    frequency = binary[FREQUENCY] + fdot * (start + duration / 2)
-    width = half_width(frequency, fdot, duration)
-    fits = any(
-        window.first <= frequency * duration < window.stop and width < window.patch_size / 2
-        for window in windows_of(problem.bins, duration, _MEASURING)
-    )
-    if not fits:
-        label = name or f"at {binary[FREQUENCY]:g} Hz"
-        warnings.warn(f"the known binary {label} drifts too fast to be measured", stacklevel=3)
-    return fits
-
-
-def _with_binary(
-    problem: Problem, snapshot: Snapshot, result: Result, binary: FloatArray, taken: list[int]
-) -> tuple[Result, int]:
-    """The result with one more known binary, and its row. The snapshot's residual follows."""
-    starts = _starts(binary, result)
-    centre = round(float(np.median(starts[:, FREQUENCY])) * result.duration)
-    model = _model(problem, snapshot, result, centre)
-    patch = model.patch(centre)
-    rows = np.flatnonzero(patch.inside)
-    drawn = _drawn(patch.sources, patch.sampling)
-    residual = patch.data - drawn[:, WAVE_ROW].sum(axis=0)
-    free = np.diagonal(result.covariances[rows], axis1=1, axis2=2) > 0
-
-    shares, listed = _shares(starts, drawn[:, WAVE_ROW], patch.sampling), np.isin(rows, taken)
-    if np.any(repeated := listed & (shares > REPEATED)):
-        return result, int(rows[repeated][0])
-    shares[listed] = 0
-    twin = int(shares.argmax()) if np.any(shares > ALIKE) else None
-    others = np.arange(len(rows)) != twin
-    fit = _forced(starts, patch, free, others)
-    if twin is not None and fit.residual @ fit.residual > residual @ residual + HOLDING_COST:
-        if shares[twin] > SAME:
-            return result, int(rows[twin])
-        twin, others = None, np.ones(len(rows), bool)
-        fit = _forced(starts, patch, free, others)
-
-    model.replace(patch, fit.sources)
-    _keep_residual(model, snapshot)
-    row = len(result.sources) if twin is None else int(rows[twin])
-    sources = _with_row(result.sources, row, fit.sources[-1])
-    sources[rows[others]] = fit.sources[:-1]
-    measures = _with_row(result.measures, row, _measures(fit, patch.sampling))
-    covariances = _with_row(result.covariances, row, fit.covariance)
-    return replace(result, sources=sources, measures=measures, covariances=covariances), row
-
-
-def _starts(binary: FloatArray, result: Result) -> FloatArray:
-    """The binary as rows of `SOURCE_COLUMNS`: one, or one for each ḟ that it might have."""
-    frequency, fdot, _, longitude, latitude = binary[:5]
-    fdots = np.array([fdot])
-    if np.isnan(fdot):
-        grid = fdot_grid(frequency, result.duration)
-        # The frequency is held at t = 0, so a change of ḟ moves it by mid-observation too.
-        step = 0.1 / (result.duration * max(abs(result.reference), result.duration / 2))
-        fdots = np.linspace(grid[0], grid[-1], min(int(np.ptp(grid) / step) + 1, 4096))
-    starts = np.zeros((len(fdots), PARAMETERS))
-    starts[:, FREQUENCY], starts[:, FDOT] = frequency + fdots * result.reference, fdots
-    starts[:, 2:AMPLITUDES] = longitude, latitude
-    return starts
-
-
-def _model(problem: Problem, snapshot: Snapshot, result: Result, centre: int) -> WindowModel:
-    """The model of the window around a bin, with all the result's sources in their rows."""
     windows = windows_of(problem.bins, result.duration, _MEASURING)
-    window = next((one for one in windows if centre < one.stop), windows[-1])
-    job = job_for(snapshot.stage, _MEASURING, window, snapshot.strip)
-    noise = replace(result.noise, psd=result.noise.psd[: len(job.residual)])
-    job = replace(job, sources=result.sources, noise=noise)
-    return WindowModel(job, (0, snapshot.strip.residual.shape[1]))
+    listed = measurable(names, binaries, result, windows)
+    catalogue = _Catalogue(problem, result, len(listed))
+    for step in (catalogue.enter, catalogue.settle, catalogue.measure):
+        for window, one in catalogue.visits(listed, windows):
+            step(window, one)
+    if repeats := [f"{one} as {first}" for one, first in catalogue.repeats()]:
+        warnings.warn(
+            "known binaries that cannot be told apart share a row, which is marked Blended: "
+            + ", ".join(repeats[:MOST_NAMED])
+            + f" and {len(repeats) - MOST_NAMED} more" * (len(repeats) > MOST_NAMED),
+            stacklevel=2,
+        )
+    return catalogue.finished()
 
 
-def _keep_residual(model: WindowModel, snapshot: Snapshot) -> None:
-    first, whole = model.data.first_bin, snapshot.strip.residual
-    place = whole[: len(model.residual), max(first, 0) : first + model.residual.shape[1]]
-    place[:] = model.residual[:, max(-first, 0) :][:, : place.shape[1]]
+def blended(result: Result, rows: Sequence[int]) -> BoolArray:
+    """Whether each source is one of the known `rows`, and cannot be told from its neighbours.
+
+    That is so if they make the errors of its amplitudes over three times as wide as they would be
+    alone, or if another listed binary shares its row. The sum of a blend's waves is well measured,
+    but not how it divides among them.
+    """
+    return np.isin(np.arange(len(result.sources)), rows) & (result.measure("gap") == 0)
 
 
-def _drawn(sources: FloatArray, sampling: Sampling) -> FloatArray:
-    return derivatives(np.ascontiguousarray(sources), sampling).astype(float)
+class _Catalogue:
+    """The result's rows while the listed binaries enter. An empty row has NaN for its source."""
+
+    def __init__(self, problem: Problem, result: Result, room: int) -> None:
+        self._problem, self._result = problem, result
+        self._snapshot = take_snapshot(problem, result.instrument, result.sources)
+        self._sources, self._measures, self._covariances = (
+            np.concatenate([rows, np.full((room, *rows.shape[1:]), np.nan)])
+            for rows in (result.sources, result.measures, result.covariances)
+        )
+        self._spare = iter(range(len(result.sources), len(self._sources)))
+        self._held = np.zeros(len(self._sources), bool)
+        self._shared: set[int] = set()
+        self._owners: dict[int, Listed] = {}
+        self._rows: dict[Listed, int] = {}
+        self._loudness: dict[Listed, float] = {}
+
+    def visits(
+        self, listed: Sequence[Listed], windows: Sequence[Window]
+    ) -> Iterator[tuple[WindowModel[Job], Listed]]:
+        """Each binary with the model of its window, and in a window the loudest first."""
+        borders = [window.stop for window in windows[:-1]]
+        places = np.searchsorted(borders, [one.centre for one in listed], side="right")
+        whole = self._snapshot.strip
+        for place in np.unique(places):
+            job = job_for(self._snapshot.stage, _MEASURING, windows[place], whole)
+            noise = replace(self._result.noise, psd=self._result.noise.psd[: len(job.residual)])
+            window = WindowModel(replace(job, noise=noise), (0, whole.residual.shape[1]))
+            own = [listed[index] for index in np.flatnonzero(places == place).tolist()]
+            for one in own:
+                if one not in self._loudness:
+                    patch = self._open(window, one)[0]
+                    self._loudness[one] = one.powers(patch.data[None], patch.sampling).max()
+            for one in sorted(own, key=self._loudness.__getitem__, reverse=True):
+                yield window, one
+            _hand_back(window, whole.residual)
+
+    def enter(self, window: WindowModel[Job], one: Listed) -> None:
+        """Give a binary a row: a new one, that of the found source that it is, or its double's."""
+        patch, rows, model = self._open(window, one)
+        if (double := self._double(one, rows, model)) is not None:
+            self._rows[one] = double
+            self._shared.add(double)
+            return
+        model = anchored(model)
+        shares = one.shares(model.rows[:, WAVE_ROW], patch.sampling)
+        shares[[row in self._owners for row in rows]] = 0
+        if np.any(shares > ALIKE):
+            others = np.arange(len(rows)) != shares.argmax()
+            twin, fit = int(rows[shares.argmax()]), _forced(one, model.only(others))
+            holds = fit.cost(~fit.held) < model.cost(others & ~model.held) + HOLDING_COST
+            if holds:
+                self._keep(window, patch, np.append(rows[others], twin), fit)
+            if holds or shares.max() > SAME:
+                self._rows[one], self._owners[twin] = twin, one
+                return
+        row = next(self._spare)
+        self._keep(window, patch, np.append(rows, row), _forced(one, model))
+        self._rows[one], self._owners[row] = row, one
+
+    def settle(self, window: WindowModel[Job], one: Listed) -> None:
+        """Refit a held binary's patch, less the found sources that the held ones now explain."""
+        if not self._held[self._rows[one]]:
+            return
+        patch, rows, model = self._open(window, one)
+        model, cost = refitted(anchored(model))
+        basis = np.concatenate(model.rows[model.held, AMPLITUDES:WAVE_ROW])
+        waves = model.rows[:, WAVE_ROW]
+        for row in rows[power_in(basis, waves) > ALIKE * (waves**2).sum(axis=1)]:
+            if row not in self._owners:
+                without, lower = refitted(model.only(rows != row))
+                if lower < cost:
+                    model, cost, rows = without, lower, rows[rows != row]
+        self._keep(window, patch, rows, model)
+
+    def measure(self, window: WindowModel[Job], one: Listed) -> None:
+        """Set a held binary's measures and covariance, and mark any listed one that is blended."""
+        row = self._rows[one]
+        _, rows, model = self._open(window, one)
+        if self._held[row]:
+            self._measures[row], self._covariances[row] = _measured(model, int(np.sum(rows < row)))
+        else:  # the search's fit stands, but its name may belong to another listed binary as well
+            listed = np.array([other in self._owners for other in rows])
+            model, rows = replace(model, held=listed).only(listed), rows[listed]
+        if row in self._shared or model.blended[rows == row].any():
+            self._measures[row, GAP] = 0
+
+    def repeats(self) -> list[tuple[Listed, Listed]]:
+        """Each binary without a row of its own, and the one whose row it shares."""
+        pairs = ((one, self._owners[row]) for one, row in self._rows.items())
+        return [(one, owner) for one, owner in pairs if one is not owner]
+
+    def finished(self) -> tuple[Result, dict[str, np.ndarray]]:
+        """The result in order of frequency, and the listed binaries' rows in the list's order."""
+        problem, result = self._problem, self._result
+        used = np.flatnonzero(~np.isnan(self._sources[:, FREQUENCY]))
+        frequency = replace(result, sources=self._sources[used]).binaries[:, FREQUENCY]
+        order = used[np.argsort(frequency, kind="stable")]
+        residual = residual_spectrum(problem.observation, result.instrument, self._sources[order])
+        result = replace(
+            result,
+            sources=self._sources[order],
+            measures=self._measures[order],
+            covariances=self._covariances[order],
+            residual=residual[:, slice(*problem.bins)],
+        )
+        places = dict(zip(order.tolist(), range(len(order)), strict=True))
+        rows = sorted(self._owners, key=lambda row: self._owners[row].index)
+        return result, {
+            "row": np.array([places[row] for row in rows], int),
+            "name": np.array([self._owners[row].name for row in rows], str),
+        }
+
+    def _open(self, window: WindowModel[Job], one: Listed) -> tuple[Patch, IntArray, Model]:
+        """The patch around a binary, the rows of the sources in it, and those as a model."""
+        window.sources = self._sources
+        row = self._rows.get(one)
+        at = one.centre if row is None else self._sources[row, FREQUENCY] * self._result.duration
+        patch = window.patch(round(at))
+        rows, data = np.flatnonzero(patch.inside), patch.data.astype(float)
+        model = Model(patch.sources, self._held[rows], data, patch.sampling, window.data.prior)
+        return patch, rows, model
+
+    def _double(self, one: Listed, rows: IntArray, model: Model) -> int | None:
+        """The row of a binary that has entered already, and that is listed with the same wave."""
+        rows = rows[[row in self._owners for row in rows]]
+        theirs = self._sources[rows]
+        for source, row in zip(theirs, rows, strict=True):
+            if not self._held[row]:  # it has the search's values, not the list's
+                starts = self._owners[row].starts
+                nearest = np.abs(starts[:, FDOT] - source[FDOT]).argmin()
+                source[:AMPLITUDES] = starts[nearest, :AMPLITUDES]
+        shares = one.shares(drawn(theirs, model.sampling)[:, WAVE_ROW], model.sampling)
+        return int(rows[shares.argmax()]) if np.any(shares > REPEATED) else None
+
+    def _keep(self, window: WindowModel[Job], patch: Patch, rows: IntArray, fit: Model) -> None:
+        """Put a fit's sources into these `rows`, in the place of those inside the patch."""
+        moved, after = rows[~fit.held], fit.rows[~fit.held, WAVE_ROW]
+        found = drawn(self._result.sources[moved], patch.sampling)[:, WAVE_ROW]
+        then, now = np.linalg.norm(found, axis=1), np.linalg.norm(after, axis=1)
+        self._measures[moved, SNR] = self._result.measures[moved, SNR] * now / then
+        # A neighbour that has become another wave has a rival: the one that the search found.
+        changed = np.vecdot(found, after) < SAME_SOURCE * then * now
+        self._measures[moved, GAP] = self._result.measures[moved, GAP] * ~changed
+        window.replace(patch, fit.sources)
+        self._sources[patch.inside] = np.nan
+        self._sources[rows], self._held[rows] = fit.sources, fit.held
 
 
-def _projected(starts: FloatArray, series: FloatArray, sampling: Sampling) -> FloatArray:
-    """The power (start, series) of each series that a start's four amplitudes can take."""
-    power = np.empty((len(starts), len(series)))
-    for i in range(len(starts)):
-        basis = np.linalg.qr(_drawn(starts[i : i + 1], sampling)[0, AMPLITUDES:WAVE_ROW].T)[0]
-        power[i] = ((series @ basis) ** 2).sum(axis=1)
-    return power
+def _hand_back(window: WindowModel[Job], whole: ComplexArray) -> None:
+    """Copy a window's residual into the whole band's, which begins at bin zero."""
+    first, (channels, bins) = window.data.first_bin, window.residual.shape
+    place = whole[:channels, max(first, 0) : first + bins]
+    place[:] = window.residual[:, max(-first, 0) :][:, : place.shape[1]]
 
 
-def _shares(starts: FloatArray, waves: FloatArray, sampling: Sampling) -> FloatArray:
-    return _projected(starts, waves, sampling).max(axis=0) / (waves**2).sum(axis=1)
+def _forced(one: Listed, model: Model) -> Model:
+    """The model refitted with one more source, held at the template that fits its residual best."""
+    start = one.starts[one.powers(model.residual[None], model.sampling).argmax()]
+    return refitted(model.with_held(start))[0]
 
 
-def _forced(starts: FloatArray, patch: Patch, free: BoolArray, kept: BoolArray) -> _Fit:
-    """Fit the best start's amplitudes, in the place of the patch's sources that are not `kept`."""
-    sampling, steps, free = patch.sampling, parameter_steps(patch.sampling), free[kept]
-    drawn = _drawn(patch.sources, sampling)
-    data = patch.data - drawn[kept, WAVE_ROW].sum(axis=0)
-    start = starts[_projected(starts, data[None], sampling).argmax()]
-    own = _drawn(start[None], sampling)[0, AMPLITUDES:WAVE_ROW]
-    theirs = drawn[kept, :PARAMETERS][free]
-    design = np.concatenate([own, theirs])
-    stiffness = np.where(np.nonzero(free)[1] < AMPLITUDES, LEEWAY**-2, 0)
-    inverse = np.linalg.pinv(design @ design.T + np.diag([0, 0, 0, 0, *stiffness]), hermitian=True)
-    # The neighbours are at their optimum, priors included: only what was put back pulls on them.
-    change = inverse @ np.append(own @ data, theirs @ drawn[~kept, WAVE_ROW].sum(axis=0))
-    amplitudes, block = change[:4], inverse[:4, :4]
-
-    moves = np.zeros(free.shape)
-    moves[free] = change[4:]
-    source = np.append(start[:AMPLITUDES], amplitudes * sampling.unit)
-    sources = np.vstack([patch.sources[kept] + moves * steps, source])
+def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
+    """The `MEASURE_COLUMNS` and covariance of a held source, whose only rival is its absence."""
+    source, sampling, block = (
+        model.sources[index],
+        model.sampling,
+        model.amplitude_covariances[index],
+    )
+    amplitudes = source[AMPLITUDES:] / sampling.unit
+    delta_chi2 = amplitudes @ np.linalg.solve(block, amplitudes)
+    width = half_width(source[FREQUENCY], source[FDOT], sampling.duration)
+    apart = np.abs(model.sources[:, FREQUENCY] - source[FREQUENCY]) * sampling.duration
+    values = {
+        "snr": np.linalg.norm(model.rows[index, WAVE_ROW]),
+        "delta_chi2": delta_chi2,
+        "gap": delta_chi2,
+        "local_chi2": local_chi2(model.residual, source[None], sampling)[0],
+        "neighbours": np.count_nonzero(apart < width) - 1,
+    }
     covariance = np.zeros((PARAMETERS, PARAMETERS))
     covariance[AMPLITUDES:, AMPLITUDES:] = block * sampling.unit**2
-    residual = patch.data - _drawn(sources, sampling)[:, WAVE_ROW].sum(axis=0)
-    return _Fit(sources, covariance, residual, amplitudes @ np.linalg.pinv(block) @ amplitudes)
-
-
-def _measures(fit: _Fit, sampling: Sampling) -> FloatArray:
-    """The `MEASURE_COLUMNS` of a forced fit, which has no rival but its own absence."""
-    source = fit.sources[-1]
-    width = half_width(source[FREQUENCY], source[FDOT], sampling.duration)
-    apart = np.abs(fit.sources[:-1, FREQUENCY] - source[FREQUENCY]) * sampling.duration
-    values = {
-        "snr": np.linalg.norm(_drawn(source[None], sampling)[0, WAVE_ROW]),
-        "delta_chi2": fit.delta_chi2,
-        "gap": fit.delta_chi2,
-        "local_chi2": local_chi2(fit.residual, source[None], sampling)[0],
-        "neighbours": np.count_nonzero(apart < width),
-    }
-    return np.array([values.get(name, np.nan) for name in MEASURE_COLUMNS])
-
-
-def _with_row(rows: FloatArray, at: int, row: FloatArray) -> FloatArray:
-    """A copy with one row replaced, or appended if `at` is the length."""
-    return np.concatenate([rows[:at], row[None], rows[at + 1 :]])
+    return np.array([values.get(name, np.nan) for name in MEASURE_COLUMNS]), covariance

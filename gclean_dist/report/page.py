@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -46,7 +47,7 @@ def render_page(
         "names": catalogue["Name"].tolist(),
         "units": {name: str(catalogue[name].unit or "") for name in numbers},
         "band": list(result.band),
-        "span": [result.start, result.start + result.duration],
+        "span": [result.start, result.start + catalogue.meta["duration"]],
         "taper": TAPER,
         "intervals": [asdict(interval) for interval in intervals],
         "levels": {
@@ -61,11 +62,13 @@ def render_page(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    return environment.get_template("page.html").render(
+    page = environment.get_template("page.html").render(
         meta=catalogue.meta,
         sources=len(catalogue),
         confident=int(catalogue["Confident"].sum()),
         known=int(catalogue["Known"].sum()),
+        blended=int(catalogue["Blended"].sum()),
+        unmeasured=int((~catalogue["Measured"]).sum()),
         windows=len(windows),
         noise_like=int(windows["NoiseLike"].sum()),
         notes=notes,
@@ -73,6 +76,8 @@ def render_page(
         facts=facts,
         blob=blob,
     )
+    # A file name's bytes that are not UTF-8 arrive as lone surrogates, which no page can hold.
+    return re.sub("[\udc80-\udcff]", lambda found: f"\\x{ord(found[0]) & 0xFF:02x}", page)
 
 
 def _packed(**groups: Mapping[str, Any]) -> tuple[list[tuple[str, str, str, int]], str]:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue.matching import Pairing
+from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.report.spectra import overview
@@ -55,7 +56,7 @@ def _draw_spectra(axes: Axes, result: Result) -> None:
 def _draw_sources(
     axes: Axes, result: Result, truth: FloatArray, snr: FloatArray, pairing: Pairing
 ) -> None:
-    frequency, found = result.binaries[:, FREQUENCY] * 1e3, result.measure("snr")
+    frequency, found = result.binaries[:, FREQUENCY] * 1e3, loudness(result)
     good = pairing.matched
     axes.scatter(truth[:, FREQUENCY] * 1e3, snr, 60, "none", edgecolors=GREY, label="injected")
     axes.scatter(frequency[good], found[good], 14, BLUE, label="found and matched")

@@ -5,7 +5,7 @@ import pytest
 
 from gclean_dist.catalogue.eccentric import harmonic_amplitude, harmonic_series
 from gclean_dist.catalogue.tables import eccentric_table
-from tests.catalogue.sky import observed, searched, small_search
+from tests.catalogue.sky import observed, searched, small_search, unmeasured
 
 ORBITAL, PRECESSION, ECCENTRICITY = 1e-3, 1.1e-8, 0.3
 
@@ -53,6 +53,12 @@ def test_an_injected_series_is_found_with_its_eccentricity(found):
     assert row["OrbitalFrequency"] == pytest.approx(ORBITAL, abs=2e-9)
     assert abs(row["Eccentricity"] - ECCENTRICITY) < 4 * row["EccentricityError"] < 0.03
     assert row["Chance"] <= row["ExpectedAccidents"] < 1e-3
+
+
+def test_an_unmeasured_source_is_in_no_series_and_spoils_none(found):
+    (series,) = harmonic_series(unmeasured(found, [1, 4]))
+    assert series.harmonics == (2, 3)
+    assert series.chance <= series.accidents < 0.01
 
 
 def test_accidents_are_no_commoner_than_said(found):

@@ -1,11 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.matching import pair_up
-from gclean_dist.inference.known import measure_known
+from gclean_dist.inference.known import blended, measure_known
 from gclean_dist.inference.uncertainty import parameter_errors
-from tests.catalogue.sky import BINARIES, observed, searched, small_search
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.mock.galaxy import galaxy
+from gclean_dist.physics.observation import end_taper
+from tests.catalogue.sky import BINARIES, observed, searched, small_search, unmeasured
 
 
 def listed(binaries):
@@ -35,6 +40,7 @@ def test_found_ones_give_way_and_a_faint_one_is_added():
     assert np.all(pair_up(result, BINARIES).overlap > [0.9999, 0.99, 0.99, 0.75])
     assert 3 < result.measure("snr")[3] < 7.5
     assert confident(result)[:3].all()
+    assert not blended(result, known["row"]).any()
     assert abs(power(result) - power(found)) < 45
 
 
@@ -56,12 +62,79 @@ def test_an_unlisted_drift_is_looked_for():
     assert np.all(pair_up(result, BINARIES).overlap > 0.98)
 
 
-def test_a_binary_listed_twice_is_measured_once():
+def shifted(binary, bins):
+    rows = np.tile(binary, (len(bins), 1))
+    rows[:, 0] += np.array(bins) / YEAR
+    return listed(rows)
+
+
+@pytest.mark.parametrize(
+    ("row", "bins"), [(1, [0, 0]), (1, [0, 0.02]), (3, [0, 0, 0]), (0, [0.13, 0.13])]
+)
+def test_a_binary_listed_twice_is_measured_once_and_flagged(row, bins):
+    """The last is too rough to be held: it only lends its name to the search's fit."""
     problem, found = small_search()
-    result, known = measure_known(problem, found, "ab", listed(BINARIES[[1, 1]]))
-    assert len(result.sources) == 3
-    assert known["name"].tolist() == ["a"]
-    assert pair_up(result, BINARIES).matched.all()
+    names, rows = "abc"[: len(bins)], shifted(BINARIES[row], bins)
+    once, _ = measure_known(problem, found, "a", rows[:1])
+    with pytest.warns(UserWarning, match="cannot be told apart.*(b as a|a as b)"):
+        result, known = measure_known(problem, found, names, rows)
+    assert known["row"].tolist() == np.flatnonzero(blended(result, known["row"])).tolist() == [row]
+    np.testing.assert_allclose(result.measure("snr"), once.measure("snr"), rtol=0.01)
+
+
+@pytest.mark.parametrize("row", [1, 3])
+def test_a_comb_of_near_duplicates_shares_out_what_is_there(row):
+    problem, found = small_search()
+    rows = shifted(BINARIES[row], 0.12 * np.arange(-3, 4))
+    once, _ = measure_known(problem, found, "a", rows[3:4])
+    result, known = measure_known(problem, found, "abcdefg", rows)
+    assert len(known["row"]) == 7
+    assert blended(result, known["row"]).sum() == 7
+    assert not confident(result)[known["row"]].any()
+    assert result.measure("snr")[known["row"]].max() < 1.1 * once.measure("snr")[row]
+    assert abs(power(result) - power(once)) < 40
+    errors = parameter_errors(result)[known["row"], 2]
+    assert np.all(errors > 3 * parameter_errors(once)[row, 2])
+
+
+def test_a_short_span_in_a_crowd_gives_one_answer_in_any_order():
+    band = 3e-3, 3.008e-3
+    truth = np.concatenate([*galaxy(band, np.random.default_rng(0))])
+    year = observed(truth)
+    samples = len(year.weight) // 4
+    quarter = replace(year, series=year.series[:, :samples], weight=end_taper(samples))
+    problem, found = searched(quarter, band)
+    rows = listed(truth[np.argsort(truth[:, 2])[-40:]])
+    names = [str(index) for index in range(len(rows))]
+    result, known = measure_known(problem, found, names, rows)
+    assert result.measure("snr").max() < 1.5 * found.measure("snr").max()
+    assert power(result) < power(found) + 50
+    assert blended(result, known["row"]).sum() > 5
+    other, named = measure_known(problem, found, names[::-1], rows[::-1])
+    np.testing.assert_array_equal(other.sources, result.sources)
+    np.testing.assert_array_equal(named["row"], known["row"][::-1])
+
+
+def test_found_sources_that_listed_ones_explain_leave():
+    problem, found = small_search()
+    halves = found.sources[[0, 1, 1, 2]] * np.where(np.arange(8) < 4, 1, [[1], [0.5], [0.5], [1]])
+    split = replace(
+        found,
+        sources=halves,
+        measures=found.measures[[0, 1, 1, 2]],
+        covariances=found.covariances[[0, 1, 1, 2]],
+    )
+    result, _ = measure_known(problem, split, "a", listed(BINARIES[1:2]))
+    np.testing.assert_allclose(result.measure("snr"), found.measure("snr"), rtol=0.05)
+
+
+def test_a_listed_binary_is_measured_beside_an_unmeasured_source():
+    problem, found = small_search()
+    whole, _ = measure_known(problem, found, "a", listed(BINARIES[1:2]))
+    result, _ = measure_known(problem, unmeasured(found, [1, 2]), "a", listed(BINARIES[1:2]))
+    np.testing.assert_array_equal(result.sources, whole.sources)
+    np.testing.assert_array_equal(result.covariances[1], whole.covariances[1])
+    assert np.isnan(result.measures[2]).all()
 
 
 def test_a_drift_that_no_patch_holds_is_left_out_with_a_warning():

@@ -10,7 +10,8 @@ import gclean_dist
 from gclean_dist.errors import InputError
 from gclean_dist.physics.observation import Interval
 from gclean_dist.report import spectra
-from tests.catalogue.sky import small_search, stored, without_sources
+from gclean_dist.report.page import render_page
+from tests.catalogue.sky import small_search, stored, unmeasured, without_sources
 
 FILE_NAME = "<img src=x onerror=document.title=1>&amp;.h5"
 SOURCE_NAME = "</script><b>bold</b>"
@@ -93,6 +94,29 @@ def test_a_run_without_sources_has_a_page(visit, tmp_path):
     expect(page.locator("#chosen")).to_be_hidden()
     with pytest.raises(InputError, match=r"name it \.html"):
         gclean_dist.write_report(run, tmp_path / "none.csv")
+
+
+def test_an_unmeasured_source_is_listed_and_counted(visit, tmp_path):
+    result = small_search()[1]
+    gclean_dist.write_report(stored(tmp_path, unmeasured(result, [0])), tmp_path / "some.html")
+    page = visit(tmp_path / "some.html")
+    expect(page.locator("#count")).to_have_text("1 to 3 of 3")
+    expect(page.locator("#unmeasured")).to_have_text("1")
+    page.select_option("#kind", "unmeasured")
+    page.locator("#catalogue td:nth-child(2)").click()
+    expect(page.locator("#parameters tr").first).to_contain_text(f"{result.binaries[0, 0]:.10g}")
+    expect(page.locator("main")).not_to_contain_text("NaN")
+
+
+def test_the_page_gives_the_data_s_span_and_a_name_that_is_not_utf_8(visit, report, tmp_path):
+    catalogue = gclean_dist.read_catalogue(report.with_name("run.zarr"))
+    catalogue.meta.update(input=os.fsdecode(b"caf\xe9.h5"), duration=300 * 86400.0)
+    text = render_page(small_search()[1], catalogue, intervals=(), notes=(), settings={})
+    (tmp_path / "page.html").write_text(text, encoding="utf-8")
+    page = visit(tmp_path / "page.html")
+    expect(page.locator("#input")).to_have_text(r"caf\xe9.h5")
+    expect(page.locator(".tiles dd").last).to_have_text("300")
+    assert page.eval_on_selector("#facts", "e => JSON.parse(e.text).span") == [0, 300 * 86400]
 
 
 def test_long_spectra_are_averaged_and_the_residual_lies_at_the_noise(monkeypatch):

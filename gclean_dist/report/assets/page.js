@@ -30,6 +30,8 @@ const KINDS = {
   confident: (row) => sources.Confident[row],
   doubtful: (row) => !sources.Confident[row],
   known: (row) => sources.Known[row],
+  blended: (row) => sources.Blended[row],
+  unmeasured: (row) => !sources.Measured[row],
 };
 sources.Name = facts.names;
 const view = { rows: [], sort: "SNR", descending: true, page: 0, chosen: null };
@@ -170,9 +172,9 @@ function drawCloseup() {
     `${reducedChi2(own).toFixed(2)} a degree of freedom: ${windows.NoiseLike[own] ? "" : "not "}noise-like.`;
 }
 
-// A value with as many digits as its error leaves meaningful.
+// A value with as many digits as its error leaves meaningful. One that was held or not measured has ten.
 function withError(value, error) {
-  if (!(error > 0)) return String(Number(value.toPrecision(error === 0 ? 10 : 3)));
+  if (!(error > 0)) return String(Number(value.toPrecision(error === undefined ? 3 : 10)));
   const power = Math.floor(Math.log10(Math.max(Math.abs(value), error)));
   const shift = power < -2 ? power : 0;
   const digits = Math.max(0, Math.min(14, 1 + shift - Math.floor(Math.log10(error))));
