@@ -130,6 +130,8 @@ def _binary(result: Any, emit: Callable[..., _Parts]) -> Any:
     return _intrinsic(lambda _, x, y: (result(x, y), _lowering(emit)))
 
 
+# Within kernels only. `splat` makes a vector of a scalar, `pair` a complex vector of two real ones,
+# `power` is |z|², and `total` sums a real vector to a scalar. All else works value by value.
 splat = _unary(_REAL, lambda _, x: x)
 real = _unary(_REAL, lambda _, z: (z[0], None))
 imag = _unary(_REAL, lambda _, z: (z[1], None))
@@ -166,7 +168,11 @@ def _address(context: Any, builder: Any, typed: Any, values: Any) -> Any:
 
 @_intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
-    """The sixteen values from `offset` on."""
+    """The sixteen values of a C-contiguous float32 `array` from the flat `offset` on.
+
+    It can be called only within a kernel. Bounds are not checked, so the array must hold all
+    sixteen.
+    """
 
     def lower(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, typed, values), align=4, typ=_VECTOR)
@@ -176,7 +182,10 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 @_intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write sixteen values from `offset` on."""
+    """Write a real vector's sixteen values into a C-contiguous float32 `array`, from `offset` on.
+
+    The offset is flat. It can be called only within a kernel, and bounds are not checked.
+    """
 
     def lower(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, typed, values), align=4)
@@ -187,7 +196,11 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
 
 @compiled
 def aligned(size: int) -> FloatArray:
-    """An unset float32 array that starts on a cache line, so that no load straddles two."""
+    """An unset float32 array (size,) that starts on a cache line of 64 bytes.
+
+    A `load` or `store` at a multiple of `WIDTH` then never straddles two lines. Use it for a
+    kernel's scratch space; other arrays work too, only more slowly.
+    """
     room = np.empty(size + WIDTH, np.float32)
     skip = -np.int64(room.ctypes.data) % (4 * WIDTH) // 4
     return room[skip : skip + size]
@@ -201,5 +214,9 @@ def store_complex(array: FloatArray, at: int, apart: int, value: SimdComplex) ->
 
 
 def power_of_two(least: FloatArray | IntArray | float) -> IntArray:
-    """The smallest length of at least `least` that is a power of two and fills whole lanes."""
+    """The smallest power of two that is at least `least` and at least `WIDTH`, element by element.
+
+    A series of such a length suits the FFT and fills whole vectors, so no kernel needs a loop for
+    the remainder.
+    """
     return 2 ** np.ceil(np.log2(np.maximum(least, WIDTH))).astype(int)

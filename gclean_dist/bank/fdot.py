@@ -1,4 +1,9 @@
-"""The frequency derivatives that the bank covers."""
+"""The frequency derivatives ḟ that the bank covers, in Hz/s.
+
+Gravitational radiation makes a binary chirp, with ḟ = (96/5) π^(8/3) ℳ^(5/3) f^(11/3), and mass
+transfer can make it widen. The bank spans both for white dwarfs. Over a span T, a change of 1/T² in
+ḟ drifts the frequency by one bin, so at low frequencies the grid has one point.
+"""
 
 from typing import TypeVar
 
@@ -15,22 +20,38 @@ MASS_TRANSFER = -5e-6  # the fastest widening, times f^(13/3)
 
 
 def fastest_fdot(frequency: Hertz) -> Hertz:
-    """The ḟ in Hz/s of the heaviest white-dwarf binaries, at frequencies in Hz."""
+    """The ḟ in Hz/s of the heaviest white-dwarf binaries, at one or many frequencies in Hz.
+
+    It is what radiation drives at a chirp mass of 1.2 suns. It is the top of the bank's range, and
+    so bounds how many bins a source can cross during an observation.
+    """
     return HEAVIEST_CHIRP * frequency ** (11 / 3)
 
 
 def fdot_range(frequency: float) -> tuple[float, float]:
-    """The least and greatest ḟ of white-dwarf binaries at a frequency in Hz."""
+    """The least and greatest ḟ in Hz/s of white-dwarf binaries, at a frequency in Hz.
+
+    The least is negative: that of a binary which mass transfer widens. The greatest is
+    `fastest_fdot`. The scan looks only between them, but the fit that follows may leave the range.
+    """
     return MASS_TRANSFER * frequency ** (13 / 3), fastest_fdot(frequency)
 
 
 def typical_fdot(frequency: float) -> float:
-    """The ḟ of the typical binary at a frequency in Hz."""
+    """The ḟ in Hz/s of the typical binary, at a frequency in Hz.
+
+    It is what radiation drives at a chirp mass of 0.25 suns. Every grid in ḟ has a point here, so
+    that most sources are scanned near their own ḟ however coarse the grid is.
+    """
     return float(TYPICAL_CHIRP * frequency ** (11 / 3))
 
 
 def fdot_grid(frequency: float, duration: float) -> FloatArray:
-    """Even steps through `fdot_range`, one of them on the typical binary."""
+    """The values of ḟ (step,) in Hz/s to scan, at a frequency in Hz over `duration` seconds.
+
+    They rise through `fdot_range` in steps of `STEP`/T², and reach its ends to within half a step.
+    One of them is `typical_fdot`, which is the only one where the range is narrow against a step.
+    """
     step, typical = STEP / duration**2, typical_fdot(frequency)
     first, last = (round((end - typical) / step) for end in fdot_range(frequency))
     return typical + step * np.arange(first, last + 1)

@@ -24,7 +24,11 @@ class DiscreteBank:
 
     @property
     def per_bin(self) -> int:
-        """The number of templates for each frequency bin."""
+        """The number of templates in each frequency bin of width 1/T.
+
+        It is the product of the steps in frequency, the 12 `nside`² pixels and the three angles'
+        steps.
+        """
         orientations = self.inclinations * self.polarisations * self.phases
         return self.frequencies * 12 * self.nside**2 * orientations
 
@@ -37,14 +41,23 @@ class DiscreteBank:
         return np.column_stack([longitude, np.pi / 2 - colatitude])
 
     def orientations(self, fineness: int = 1) -> FloatArray:
-        """The paper's (template, ι ψ φ0). A grid `fineness` times finer holds the bank's own."""
+        """The grid (template, 3) of the paper's ι, ψ and φ0, in radians.
+
+        Each angle takes even steps through π, and ι begins half of the bank's step from face-on. A
+        grid `fineness` times finer in each angle holds the bank's own points too.
+        """
         counts = self.inclinations, self.polarisations, self.phases
         iota, psi, phase = (np.linspace(0, np.pi, n * fineness, endpoint=False) for n in counts)
         grid = np.meshgrid(iota + np.pi / (2 * self.inclinations), psi, phase, indexing="ij")
         return np.stack(grid, axis=-1).reshape(-1, 3)
 
     def amplitudes(self, fineness: int = 1) -> ComplexArray:
-        """The (template, a₊ a×) of each of the `orientations`, at t = 0."""
+        """The complex strains (template, 2) a₊ and a× of each of the `orientations`.
+
+        They are those of a binary of unit intrinsic amplitude, with the phase at t = 0. A
+        template's wave is the sum of its pixel's plus and cross waves with these weights, as
+        `physics.parameters` defines.
+        """
         iota, psi, phase = self.orientations(fineness).T
         sources = sources_from_binaries(to_ldc(PaperBinary(0.0, 0.0, 0.0, iota, psi, phase)), 0.0)
         return np.ascontiguousarray(sources[:, AMPLITUDES:]).view(complex)

@@ -18,7 +18,13 @@ RIM = 0.995  # nearer the ecliptic than this, north and south are one template
 
 
 def doppler_metric(orbits: Orbits, start: float, duration: float, frequency: float) -> FloatArray:
-    """The 2 × 2 loss of SNR² per squared step on the disc, with frequency and phase refitted."""
+    """The sky's 2 × 2 metric g at a frequency in Hz, for `duration` seconds from `start`.
+
+    A direction's place on the disc is x = cos β (cos λ, sin λ), and its Doppler phase is 2πf
+    x·r(t)/c, for the constellation's centre r. A step δx loses the share δxᵀ g δx of SNR², the
+    variance over time of the change in phase once frequency and phase are refitted. The antenna
+    pattern adds a little, which keeps g from vanishing at low frequencies.
+    """
     share = np.linspace(0, 1, 256)
     centre = orbits.at(start + share * duration).mean(axis=1)[:, :2] / LIGHT_SPEED
     line = np.column_stack([np.ones_like(share), share])
@@ -29,7 +35,12 @@ def doppler_metric(orbits: Orbits, start: float, duration: float, frequency: flo
 
 
 def thinned_pixels(metric: FloatArray) -> IntArray:
-    """Sorted NESTED pixel numbers at `NSIDE` that cover the sky for a `doppler_metric`."""
+    """The sorted NESTED HEALPix numbers (pixel,), at `NSIDE`, of a grid that covers the sky.
+
+    `metric` is a `doppler_metric`. The pixels are those under a hexagonal lattice whose points lie
+    `SPACING` apart in that metric, each taken north and south of the ecliptic. At high frequencies
+    their number grows as f².
+    """
     import healpy  # slow to import, and workers never need it
 
     scales, axes = np.linalg.eigh(metric)
@@ -44,7 +55,10 @@ def thinned_pixels(metric: FloatArray) -> IntArray:
 
 
 def pixel_directions(pixels: IntArray) -> FloatArray:
-    """Ecliptic (pixel, longitude and latitude) in radians."""
+    """The ecliptic longitude and latitude (pixel, 2), in radians, of some pixels' centres.
+
+    `pixels` are NESTED HEALPix numbers at `NSIDE`, as from `thinned_pixels`.
+    """
     import healpy
 
     colatitude, longitude = healpy.pix2ang(NSIDE, pixels, nest=True)

@@ -18,7 +18,11 @@ RUNG = 0.06
 
 @dataclass(frozen=True, eq=False)
 class Tier:
-    """HEALPix `pixels` and their ecliptic `directions` (pixel, longitude and latitude)."""
+    """The sky grid for one `rung` of the ladder, fine enough up to (1 + `RUNG`)^rung mHz.
+
+    `pixels` (pixel,) are sorted NESTED HEALPix numbers at `sky.NSIDE`. `directions` (pixel, 2) are
+    their ecliptic longitudes and latitudes in radians, which are all that a scan needs.
+    """
 
     rung: int
     pixels: IntArray
@@ -27,7 +31,11 @@ class Tier:
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """The tiers of consecutive rungs."""
+    """The sky grids for a band: the `tiers` of consecutive rungs, from the lowest frequency up.
+
+    A bank depends on the orbits and on when and how long they are observed, but not on the data. So
+    it can be made once, stored, and used for several runs.
+    """
 
     tiers: tuple[Tier, ...]
 
@@ -38,12 +46,20 @@ class Bank:
 
 
 def rung_at(frequency: float) -> int:
-    """The rung that serves a frequency in Hz."""
+    """The number of the rung that serves a frequency in Hz.
+
+    It is the least k for which (1 + `RUNG`)^k mHz reaches that frequency, so it is zero at 1 mHz
+    and falls below zero under that.
+    """
     return int(np.ceil(np.log(frequency / 1e-3) / np.log1p(RUNG)))
 
 
 def build_bank(orbits: Orbits, start: float, duration: float, band: tuple[float, float]) -> Bank:
-    """The bank for an observation and a band in Hz."""
+    """The bank for `duration` seconds from `start` on some orbits, and a band (low, high) in Hz.
+
+    Each rung that the band touches gets the grid of its own highest frequency, where the Doppler
+    phase resolves the sky best. So no frequency is scanned more coarsely than `sky.SPACING`.
+    """
     tiers = []
     for rung in range(rung_at(band[0]), rung_at(band[1]) + 1):
         pixels = thinned_pixels(doppler_metric(orbits, start, duration, 1e-3 * (1 + RUNG) ** rung))
@@ -52,5 +68,9 @@ def build_bank(orbits: Orbits, start: float, duration: float, band: tuple[float,
 
 
 def shard_range(pixels: int, shard: int, shards: int) -> range:
-    """The pixels of one of `shards` even parts of a sky grid."""
+    """Which of a sky grid's `pixels` rows make up part `shard`, of `shards` even parts.
+
+    Parts count from zero, follow each other without overlap, and differ in length by one at most.
+    Each can be scored on another worker.
+    """
     return range(pixels * shard // shards, pixels * (shard + 1) // shards)

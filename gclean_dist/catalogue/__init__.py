@@ -1,1 +1,8 @@
-"""What follows from a finished search: errors, trust, astrophysics and scores."""
+"""What a user reads off a finished search: its tables, and what fills their columns.
+
+Begin with `tables`, which gathers the rest. `confidence` says which sources to trust, `chirp` gives
+masses and distances, `eccentric` finds harmonic series, and `health` judges the residual.
+`unmeasured` covers sources without errors. `matching` and `scores` compare a result with a truth.
+
+This folder may import `inference`, `search` and all below them. It reads and writes no files.
+"""

@@ -16,10 +16,11 @@ CROWD_BINS = 50  # either side of a source, in which the others are counted
 
 
 def signs(result: Result) -> FloatArray:
-    """Rows of a constant, and of what speaks for and against each source.
+    """The logistic model's inputs (source, 5): a constant, and four signs for or against a source.
 
     For it speak its lead over the next-best explanation, and the share of its SNR² that no
-    neighbour could take over. Against it speak the residual under it, and the sources a bin.
+    neighbour could take over. Against it speak the residual's reduced χ² under it, and the sources
+    a bin nearby. All but the last enter by their logarithm.
     """
     snr, gap = result.measure("snr"), result.measure("gap")
     own_share = result.measure("delta_chi2") / np.maximum(snr**2, 1e-6)
@@ -37,10 +38,11 @@ def signs(result: Result) -> FloatArray:
 
 
 def match_probability(result: Result) -> FloatArray:
-    """The chance that each source has a true one with an overlap of 0.9 or more.
+    """The chance (source,) that each source has a true one with an overlap of 0.9 or more.
 
-    A known binary that was held in place may be far fainter than any that the model has seen. It
-    also misses if the noise in its amplitudes, of three degrees of freedom, outweighs it.
+    It is the logistic function of `signs` times `WEIGHTS`, and NaN for a source that was not
+    measured. A known binary that was held in place may be far fainter than any that the model has
+    seen. It also misses if the noise in its amplitudes, of three degrees of freedom, outweighs it.
     """
     held = result.covariances[:, FREQUENCY, FREQUENCY] == 0
     allowed = (1 - MATCHED**2) * np.maximum(result.measure("delta_chi2"), 0)
@@ -48,5 +50,9 @@ def match_probability(result: Result) -> FloatArray:
 
 
 def confident(result: Result) -> BoolArray:
-    """Whether each source's `match_probability` is high."""
+    """Whether each source (source,) has a `match_probability` of `LEAST_PROBABILITY` or more.
+
+    This is the catalogue's column `Confident`. It needs no truth, so it serves on real data. A
+    source that was not measured is never confident.
+    """
     return match_probability(result) >= LEAST_PROBABILITY

@@ -45,7 +45,9 @@ class Series:
 def harmonic_amplitude(n: IntArray | int, eccentricity: FloatArray | float) -> FloatArray:
     """The strongest part of harmonic n, in units of the circular orbit's amplitude.
 
-    It is the Fourier series of the Keplerian quadrupole (Peters & Mathews 1963).
+    It is the Fourier series of the Keplerian quadrupole (Peters & Mathews 1963), a sum of the
+    Bessel functions J(ne) of orders n − 2 to n + 2. At e = 0 it is 1 for n = 2 and otherwise 0. The
+    two arguments broadcast.
     """
     e = np.asarray(eccentricity)
     j = [special.jv(n + k, n * e) for k in range(-2, 3)]
@@ -55,7 +57,12 @@ def harmonic_amplitude(n: IntArray | int, eccentricity: FloatArray | float) -> F
 
 
 def harmonic_series(result: Result) -> list[Series]:
-    """Each second harmonic with a third and perhaps more, the least accidental first."""
+    """The groups of sources that may each be one eccentric binary, the least accidental first.
+
+    Each source is tried as a second harmonic. It needs a third that agrees in position, ḟ and
+    polarisation, and may have others up to `HIGHEST_HARMONIC`. A series is kept if its chance by
+    accident is below `LISTED_CHANCE`. No source is in two, and an unmeasured one is in none.
+    """
     finder = _Finder(result)
     trials = [finder.partner(row, 3, *finder.third(row)) for row in range(len(result.sources))]
     chances = np.array([chance for _, chance in trials])

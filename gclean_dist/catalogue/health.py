@@ -17,29 +17,49 @@ LEAST_CLEAR_SPAN = 1.3
 
 
 def window_column(result: Result, name: str) -> FloatArray:
-    """One of the `WINDOW_COLUMNS`."""
+    """One of the `WINDOW_COLUMNS`, such as "chi2", for each window (window,).
+
+    The windows are the stretches of frequency, tiling the band, by which the residual is judged.
+    """
     return result.windows[:, WINDOW_COLUMNS.index(name)]
 
 
 def whitened_power(result: Result, spectrum: np.ndarray) -> FloatArray:
-    """A (channel, bin) spectrum's power over that of the noise, averaged over A and E."""
+    """A spectrum's power (bin,) over that of the run's noise estimate, averaged over A and E.
+
+    `spectrum` (channel, bin) is the result's `data`, its `residual` or their difference. Noise
+    alone gives a mean of 1. The T channel is left out, and a lone channel is taken as it is.
+    """
     psd = result.noise.at(result.frequencies)[:2]
     return np.mean(power_density(result, spectrum[:2]) / psd, axis=0)
 
 
 def power_density(result: Result, spectrum: np.ndarray) -> FloatArray:
-    """The one-sided periodogram in 1/Hz of one of the result's spectra."""
+    """The one-sided periodogram (channel, bin), in 1/Hz, of one of the result's spectra.
+
+    It is 2 |x̃|² / (T ⟨w²⟩), where w is the weight that tapers the data and closes their gaps. For
+    noise, its mean is therefore the PSD, however much of the time is lost.
+    """
     return np.abs(spectrum.astype(complex)) ** 2 * 2 / (result.duration * result.live)
 
 
 def window_peaks(result: Result) -> FloatArray:
-    """The greatest `whitened_power` of the residual in each window."""
+    """The greatest `whitened_power` of the residual in each window (window,).
+
+    A line or a missed source shows here even if it is too narrow to raise the window's χ².
+    """
     firsts = np.rint(window_column(result, "low") * result.duration).astype(int) - result.first_bin
     return np.maximum.reduceat(whitened_power(result, result.residual), firsts)
 
 
 def noise_like(result: Result) -> BoolArray:
-    """Whether each window's χ² and its loudest bin are as Gaussian noise would leave them."""
+    """Whether each window's χ² and its loudest bin are as Gaussian noise would leave them.
+
+    χ² per degree of freedom must be 1 within its own scatter and the noise level's error. The
+    loudest bin is held against the gamma distribution of a bin's power. Either test fails a window
+    of pure noise with the chance `FALSE_FLAGS`. A smooth excess passes, as the noise estimate
+    absorbs it.
+    """
     low, high, chi2, freedom = (
         window_column(result, name) for name in ("low", "high", "chi2", "freedom")
     )

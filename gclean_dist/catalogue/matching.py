@@ -20,7 +20,11 @@ FAINTEST = 3.0  # the SNR of a true source that can still be matched
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """For each found source, its `partner` among the true ones, or -1, and their `overlap`."""
+    """For each found source, its `partner` among the true ones and their `overlap`; both (source,).
+
+    `partner` is a row of the truth, and no row is used twice. A source that overlaps no free true
+    one by `RELATED` or more has the partner −1 and the overlap 0.
+    """
 
     partner: IntArray
     overlap: FloatArray
@@ -32,9 +36,11 @@ class Pairing:
 
 
 def pair_up(result: Result, truth: FloatArray) -> Pairing:
-    """Pair the sources one to one with rows of `LDC_COLUMNS`, the greatest overlaps first.
+    """Pair a result's sources one to one with true ones, the greatest overlaps first.
 
-    The overlap is over the whole span, without the T channel, and not maximised over phase.
+    `truth` (binary, 8) holds rows of `LDC_COLUMNS` at t = 0, in any order. Only those within a
+    found source's bandwidth are tried. The overlap is over the whole span, gaps included, without
+    the T channel, and not maximised over phase.
     """
     true = sources_from_binaries(truth, result.reference)
     ours, theirs = _neighbours(result.sources, true, result.duration)
@@ -53,7 +59,12 @@ def pair_up(result: Result, truth: FloatArray) -> Pairing:
 def overlaps(
     one: FloatArray, other: FloatArray, instrument: Instrument, start: float, duration: float
 ) -> FloatArray:
-    """The normalised inner product of each pair of rows of `SOURCE_COLUMNS`."""
+    """The overlap ⟨a|b⟩ / √(⟨a|a⟩⟨b|b⟩), from −1 to 1, of each row of `one` with that of `other`.
+
+    Both are (pair, 8) in `SOURCE_COLUMNS`, at the middle of the `duration` seconds from `start`.
+    The products sum over the instrument's first two channels, and take the noise as white across
+    the narrow band of a pair.
+    """
     instrument = replace(instrument, channels=instrument.channels[:2])
     one, other = _of_unit_amplitude(one), _of_unit_amplitude(other)
     reach = np.abs(one[:, FREQUENCY] - other[:, FREQUENCY]) * duration

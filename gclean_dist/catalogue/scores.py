@@ -21,9 +21,11 @@ MARGIN = 1e-5  # Hz; a source at the band's edge may have its true one just outs
 def matchable(
     result: Result, truth: Iterable[tuple[FloatArray, FloatArray]]
 ) -> tuple[FloatArray, FloatArray]:
-    """Of blocks of binaries and SNRs, those that are near the band and not too faint.
+    """The true binaries (binary, 8) that a result could match, and their SNRs (binary,).
 
-    An SNR that is NaN is worked out against the result's noise.
+    `truth` yields blocks of rows of `LDC_COLUMNS` at t = 0, each with their SNRs, so a whole Galaxy
+    need not fit in memory. An SNR that is NaN is worked out against the result's noise. Kept are
+    those within `MARGIN` of the band, with an SNR of `FAINTEST` or more.
     """
     kept = [np.empty((0, 9))]
     for binaries, listed in truth:
@@ -42,7 +44,12 @@ def matchable(
 
 
 def score_table(result: Result, truth: FloatArray, snr: FloatArray) -> Table:
-    """A row of counts and shares for each part of the band, and last one for all of it."""
+    """A row of counts and shares for each part of the band, and last one for all of it.
+
+    `truth` and `snr` are as from `matchable`. `Purity` is the matched share of the reported
+    sources, and `ConfidentPurity` that of the confident ones. `Found8` is the matched share of the
+    true binaries from SNR 8 up, and so on. A share of nothing is NaN.
+    """
     pairing, trusted = pair_up(result, truth), confident(result)
     recovered = np.isin(np.arange(len(truth)), pairing.partner[pairing.matched])
     frequency, (first, last) = result.binaries[:, FREQUENCY], result.band

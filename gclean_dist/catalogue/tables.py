@@ -34,20 +34,31 @@ Entry = tuple[str, object, str | None, str]  # a column's name, values, unit and
 
 
 def table_of(entries: Iterable[Entry]) -> Table:
+    """A table with a column for each entry of name, values, unit and meaning."""
     return Table(
         [Column(values, name, unit=unit, description=text) for name, values, unit, text in entries]
     )
 
 
 def binary_table(binaries: FloatArray, snr: FloatArray) -> Table:
-    """Rows of `LDC_COLUMNS`, and their SNR."""
+    """A table of `binaries` (binary, 8), rows of `LDC_COLUMNS`, with their `snr` (binary,).
+
+    Its nine columns have units and descriptions. They begin the catalogue, and are all that a list
+    of true or simulated binaries needs.
+    """
     columns = zip(LDC_COLUMNS, binaries.T, PARAMETERS, strict=True)
     entries: list[Entry] = [(name, values, *about) for name, values, about in columns]
     return table_of([*entries, ("SNR", snr, None, "Signal-to-noise ratio")])
 
 
 def source_table(result: Result, known: Mapping[int, str]) -> Table:
-    """The catalogue. `known` has the listed names of some of its rows."""
+    """The catalogue: a row for each of a result's sources, with parameters at t = 0.
+
+    `known` maps the rows of the binaries that were listed beforehand to their names, which may be
+    empty. docs/catalogue.md explains the columns. A source that is not `Measured` has NaN for its
+    errors and signs of confidence. With the long-wavelength response, the paper's parameters are
+    added.
+    """
     binaries, errors = result.binaries, uncertainty.parameter_errors(result)
     table = binary_table(binaries, loudness(result))
     entries: list[Entry] = [
@@ -77,7 +88,11 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
 
 
 def source_names(result: Result, known: Mapping[int, str]) -> np.ndarray:
-    """Unique names: the listed ones, and otherwise GCL and the frequency in units of 0.1 nHz."""
+    """A unique name (source,) for each of a result's sources.
+
+    `known` maps rows to listed names. Any other source, and one listed without a name, is called
+    GCL and its frequency at t = 0 in units of 0.1 nHz. A name's repeats end in _2, _3 and so on.
+    """
     names, seen = [], Counter[str]()
     for row, frequency in enumerate(result.binaries[:, 0]):
         name = known.get(row) or f"GCL{round(frequency * 1e10):010d}"
@@ -119,7 +134,11 @@ def _signs(result: Result) -> list[Entry]:
 
 
 def window_table(result: Result) -> Table:
-    """The residual's health along the band."""
+    """The residual's health along the band: a row for each window, in order of frequency.
+
+    It gives the window's edges, noise level and number of sources, the residual's χ² and loudest
+    bin, whether those are as in Gaussian noise, and the SNR down to which the window was searched.
+    """
     low, high, psd, sources, chi2, freedom, depth = (
         health.window_column(result, name)
         for name in ("low", "high", "psd", "sources", "chi2", "freedom", "depth")
@@ -140,7 +159,12 @@ def window_table(result: Result) -> Table:
 
 
 def noise_table(result: Result) -> Table:
-    """The fitted noise, and its split into instrument and foreground."""
+    """The run's estimate of the noise: a row for each frequency at which it is held.
+
+    Each channel has its one-sided PSD in 1/Hz, with the unresolved binaries in it. The first
+    channel's is also split into instrument and foreground, which are NaN if the band does not reach
+    far enough past the foreground to tell them apart.
+    """
     noise, instrument = result.noise, health.instrument_share(result)
     foreground = np.maximum(noise.psd[0] - instrument, 0)
     channels = zip(result.instrument.channels, noise.psd, strict=True)
@@ -155,7 +179,12 @@ def noise_table(result: Result) -> Table:
 
 
 def eccentric_table(result: Result, known: Mapping[int, str]) -> Table:
-    """Candidates for eccentric binaries, the least likely to be accidents first."""
+    """Candidates for eccentric binaries, the least likely to be accidents first.
+
+    Each row is a harmonic series among the catalogue's sources, with its orbital frequency and
+    eccentricity. `known` maps catalogue rows to listed names, so that `Members` names the sources
+    as the catalogue does.
+    """
     found, names = harmonic_series(result), source_names(result, known)
     numbers = (
         ("OrbitalFrequency", "orbital_frequency", "Hz", "The spacing of the harmonics"),
@@ -179,7 +208,12 @@ def eccentric_table(result: Result, known: Mapping[int, str]) -> Table:
 
 
 def orphan_table(result: Result) -> Table:
-    """The pieces that the paper's reconstruction left out of the catalogue."""
+    """The reconstructions that the paper's method found too faint for the catalogue.
+
+    Each has the eight parameters at t = 0, and `BandSNR`, the SNR over a typical bandwidth of
+    Cornish & Larson (2003). They are not subtracted from the residual. For the default method the
+    table is empty.
+    """
     table = binary_table(
         binaries_from_sources(result.orphans[:, :8], result.reference), result.orphans[:, 8]
     )

@@ -1,0 +1,8 @@
+"""What is inferred from a finished search before it is stored or tabulated.
+
+Begin with `uncertainty`, which turns the fit's covariances into errors and draws. `drift` corrects
+the error of an ḟ that the data don't measure. `known` measures binaries that are listed beforehand,
+with their templates from `listed` and the joint fit of `held_fit`.
+
+This folder may import `search` and all below it. It knows nothing of files, tables or clusters.
+"""

@@ -24,7 +24,12 @@ MASS_GRID = np.geomspace(0.1, 1.2, 160)
 
 
 def drift_error(result: Result) -> FloatArray:
-    """The error of ḟ that each source's phase alone leaves, with frequency and position unknown."""
+    """The 1σ error of ḟ (source,) in Hz/s that each source's phase alone leaves, with no prior.
+
+    It is 1/(SNR σ), where σ is the scatter over the observation of ∂Φ/∂ḟ = π t², less what phase,
+    frequency and the yearly Doppler term can absorb. Neighbours and gaps are ignored. It is NaN for
+    a source that was not measured.
+    """
     time = np.linspace(-0.5, 0.5, 512)
     orbit = 2 * np.pi * time * result.duration / YEAR
     others = np.column_stack([np.ones_like(time), time, np.cos(orbit), np.sin(orbit)])
@@ -36,7 +41,9 @@ def drift_error(result: Result) -> FloatArray:
 def with_drift_errors(result: Result) -> Result:
     """A search's result with the prior's share of each ḟ's variance replaced by the posterior's.
 
-    What is correlated with ḟ, above all the frequency at t = 0, follows.
+    That posterior is over the chirp mass, given the source's amplitude, its fitted ḟ and the laws
+    of mass and distance above. Only the covariances change. What is correlated with ḟ, above all
+    the frequency at t = 0, follows. Apply it once, to the search's own covariances.
     """
     covariances, from_data = result.covariances, drift_error(result)
     variance = covariances[:, FDOT, FDOT]

@@ -30,7 +30,13 @@ def render_page(
     notes: Sequence[str],
     settings: Mapping[str, Any],
 ) -> str:
-    """The page about a result and its catalogue. `notes` are lines about the input."""
+    """The text of an HTML page about a result, which works offline and fetches nothing.
+
+    `catalogue` is the result's `source_table`, whose `meta` names the input and gives the band and
+    the data's span. `intervals` are the gaps and transients to mark in time, `notes` are lines
+    about the input, and `settings` are listed unless None. All text is escaped, so no name can act
+    as markup.
+    """
     windows = window_table(result)
     levels, pooled = spectra.levels(result)
     centre, fdot = result.sources[:, FREQUENCY], result.sources[:, FDOT]

@@ -22,7 +22,12 @@ EVERY_BIN = 100_000  # points: more than a narrow band has
 def save_before_and_after(
     out: Path, result: Result, truth: FloatArray, snr: FloatArray, pairing: Pairing
 ) -> None:
-    """Draw the spectra, and under them the found sources on the true ones with their `snr`."""
+    """Save a picture of the data and residual spectra, over the found sources and the true ones.
+
+    `truth` (binary, 8) holds rows of `LDC_COLUMNS`, with their `snr` (binary,), and `pairing` says
+    which found sources match one. Every bin is drawn, so the band should be narrow. The format
+    follows the suffix of `out`, and the file appears whole or not at all.
+    """
     figure = Figure(figsize=(10, 5.4), dpi=130, layout="constrained")
     spectra, sources = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     _draw_spectra(spectra, result)

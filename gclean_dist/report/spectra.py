@@ -12,9 +12,11 @@ LOWEST_LEVEL, LEVELS_A_DECADE = 0.1, 50
 
 
 def overview(result: Result, points: int) -> dict[str, FloatArray]:
-    """The amplitude density of data, residual and noise, at up to `points` frequencies.
+    """The amplitude densities in 1/√Hz over the whole band, at up to `points` frequencies.
 
-    Powers are averaged over A and E, and over stretches of even width in log frequency.
+    The arrays (point,) are "frequency" in Hz, "data", "residual" and "noise". Powers are averaged
+    over stretches of even width in log frequency, and over A and E; the noise is the first
+    channel's.
     """
     frequency = result.frequencies
     edges = np.unique(np.searchsorted(frequency, np.geomspace(*result.band, points + 1)))
@@ -35,7 +37,12 @@ def overview(result: Result, points: int) -> dict[str, FloatArray]:
 
 
 def levels(result: Result) -> tuple[dict[str, np.ndarray], int]:
-    """Data, model and residual over the noise as bytes, and the number of bins to a byte."""
+    """The "data", "model" and "residual" as bytes (point,), and the number of bins to a point.
+
+    A byte b stands for an amplitude of `LOWEST_LEVEL` × 10^(b / `LEVELS_A_DECADE`) times the
+    noise's, clipped to the 256 levels. That is good to about 2%, and lets a page hold every bin of
+    a year's band for its close-ups. Longer spectra are averaged in power.
+    """
     bins = result.data.shape[1]
     pooled = -(-bins // MOST_BINS)
     spectra = {

@@ -24,7 +24,12 @@ BAND = (4.99e-3, 5.01e-3)
 
 @dataclass(frozen=True)
 class Example:
-    """Injected `sources`, the band `snr` of the first, and the paper's `reconstructions`."""
+    """One of the paper's worked examples: a year of channel I, with white noise.
+
+    `sources` are the injected binaries, and `snr` is the first one's over a typical bandwidth,
+    which sets the noise level. `reconstructions` are what the paper recovered, to compare ours
+    with.
+    """
 
     sources: tuple[PaperBinary, ...]
     snr: float

@@ -56,7 +56,11 @@ def fourier_template(
 
 
 def shifted_template(template: Harmonics, bins: int) -> Harmonics:
-    """A template reused for the frequency f + bins/year; `reuse_limit` says how far it holds."""
+    """A template reused for the frequency f + `bins`/year, by moving its spectrum along.
+
+    The carrier and the antenna's sidebands are then exact. Only the Doppler phase, which grows with
+    f, is that of the old frequency, and `reuse_limit` says how far that holds.
+    """
     return Harmonics(template.first + bins, template.values)
 
 
@@ -72,7 +76,10 @@ def reuse_limit(loss: float, theta: float = np.pi / 2) -> int:
 
 
 def template_overlap(first: Harmonics, second: Harmonics) -> float:
-    """The normalised inner product of two Fourier-space templates."""
+    """The overlap of two Fourier-space templates a and b: Re Σ a* b / √(Σ|a|² Σ|b|²).
+
+    It runs from −1 to 1. The noise is taken as white, and a harmonic that a template lacks as zero.
+    """
     _, here, there = np.intersect1d(first.numbers, second.numbers, return_indices=True)
     product = np.vdot(first.values[here], second.values[there]).real
     return float(product / (np.linalg.norm(first.values) * np.linalg.norm(second.values)))

@@ -57,7 +57,11 @@ def modulated_envelope(
 def sidebands(
     binary: PaperBinary, modulation: Modulation = "total", *, channel: str = "I"
 ) -> Harmonics:
-    """The complex amplitudes at f + n/year of one binary's signal, for n around zero."""
+    """The complex amplitudes at f + n/year of one binary's signal, for n around zero.
+
+    They are the Fourier series over a year of its `modulated_envelope`, under one `modulation` or
+    all, and reach `SPARE_SIDEBANDS` beyond the Doppler spread. The binary's fields must be scalars.
+    """
     reach = int(modulation_index(binary.frequency, binary.theta)) + SPARE_SIDEBANDS
     times = YEAR * np.arange(2 * reach + 1) / (2 * reach + 1)
     samples = modulated_envelope(binary, times, modulation, channel=channel)
@@ -74,7 +78,11 @@ def bandwidth(
 
 
 def doppler_bandwidth(frequency: Real, theta: Real = TYPICAL_THETA) -> FloatArray:
-    """Carson's rule, 2(1 + β)/year in Hz; without `theta`, its mean over the sky."""
+    """The width in Hz over which the orbit spreads a frequency in Hz: Carson's rule, 2(1 + β)/year.
+
+    β is the `modulation_index` at the ecliptic colatitude `theta`. Without that, the result is the
+    mean over the sky: the typical bandwidth, over which the paper's SNR is taken.
+    """
     return 2 * (1 + modulation_index(frequency, theta)) / YEAR
 
 

@@ -17,7 +17,11 @@ def intrinsic_amplitude(mass1: Real, mass2: Real, period: Real, distance: Real) 
 def orientation_angles(
     theta: Real, phi: Real, theta_l: Real, phi_l: Real
 ) -> tuple[FloatArray, FloatArray]:
-    """ι and ψ of a binary at (θ, φ) whose angular momentum points to (θ_L, φ_L)."""
+    """The paper's ι and ψ of a binary at (θ, φ) whose angular momentum points to (θ_L, φ_L).
+
+    Both directions are an ecliptic colatitude and longitude in radians, and broadcast. ι is the
+    angle between them, and ψ, in [0, π), is that of the angular momentum's projection on the sky.
+    """
     in_meridian = np.sin(theta_l) * np.cos(phi - phi_l)
     along_n = np.sin(theta) * in_meridian + np.cos(theta) * np.cos(theta_l)
     along_u = np.cos(theta) * in_meridian - np.sin(theta) * np.cos(theta_l)

@@ -32,13 +32,21 @@ class PaperBinary:
 
 
 def polarisation_amplitudes(binary: PaperBinary) -> tuple[FloatArray, FloatArray]:
-    """A₊ = 𝒜(1 + cos²ι) and A× = −2𝒜 cos ι."""
+    """A₊ = 𝒜(1 + cos²ι) and A× = −2𝒜 cos ι: the strains of a binary's two polarisations.
+
+    They are taken along the orbit's own axes on the sky, before ψ turns them, and are a quarter of
+    a cycle apart in phase. Their shape is that of the binary's fields.
+    """
     cosine = np.cos(binary.iota)
     return binary.amplitude * (1 + cosine**2), -2 * binary.amplitude * cosine
 
 
 def to_ldc(binary: PaperBinary) -> FloatArray:
-    """Rows of `LDC_COLUMNS` for the same waves, with ḟ = 0."""
+    """Rows (binary, 8) of `LDC_COLUMNS` at t = 0 for the same waves, with ḟ = 0.
+
+    The binary's fields are broadcast and flattened, so scalars give one row. The angles change as
+    the top of this module says, and `from_ldc` is the way back.
+    """
     columns = np.broadcast_arrays(
         binary.frequency,
         0.0,
@@ -53,7 +61,11 @@ def to_ldc(binary: PaperBinary) -> FloatArray:
 
 
 def from_ldc(binaries: FloatArray) -> PaperBinary:
-    """The waves of rows of `LDC_COLUMNS`, less their ḟ, with ψ and φ0 in [0, π) as in the paper."""
+    """The waves of rows (binary, 8) of `LDC_COLUMNS` as one `PaperBinary` with fields (binary,).
+
+    ḟ is dropped, as the paper's binaries have none. ψ and φ0 are brought into [0, π), as in its
+    tables.
+    """
     frequency, _, amplitude, longitude, latitude, psi, iota, phase = binaries.T
     half_turns, phase = np.divmod(-phase, np.pi)
     psi = (half_turns * np.pi / 2 - psi) % np.pi  # (ψ + π/2, φ0 + π) is the same wave

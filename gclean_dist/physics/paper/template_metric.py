@@ -22,7 +22,11 @@ ANGLE_STEP = 1e-6  # of central differences: truncation and rounding both stay b
 
 
 def overlap(first: PaperBinary, second: PaperBinary, *, channel: str = "I") -> FloatArray:
-    """R, the normalised inner product of two signals. Array fields give an array of overlaps."""
+    """R = ⟨a|b⟩ / √(⟨a|a⟩⟨b|b⟩), the overlap of two binaries' signals, from −1 to 1.
+
+    The product is the integral over the first year in one channel, as for white noise, and nothing
+    is maximised. Fields that are arrays broadcast, and give an array of overlaps.
+    """
     beat = first.frequency - second.frequency
     indices = sum(np.max(np.abs(modulation_index(b.frequency, b.theta))) for b in (first, second))
     times, weights = _quadrature(2 * int(np.max(np.abs(beat)) * YEAR + indices) + SPARE_NODES)
@@ -33,7 +37,11 @@ def overlap(first: PaperBinary, second: PaperBinary, *, channel: str = "I") -> F
 
 
 def template_metric(binary: PaperBinary, *, channel: str = "I") -> FloatArray:
-    """The 6 × 6 metric at one binary with every modulation, over `METRIC_AXES` (Hz and radians)."""
+    """The 6 × 6 metric at one binary with every modulation, over `METRIC_AXES` (Hz and radians).
+
+    For the signal s of unit norm, g_ij = (⟨∂ᵢs|∂ⱼs⟩ − ⟨s|∂ᵢs⟩⟨s|∂ⱼs⟩)/2. The derivatives are
+    central differences of the envelope. The binary's fields must be scalars.
+    """
     times, weights = _quadrature(SPARE_NODES)
     signal = envelope(binary, times, channel=channel)
 

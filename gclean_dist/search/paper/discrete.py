@@ -32,7 +32,13 @@ BOUND_SLACK = 1.01
 
 @dataclass(frozen=True, eq=False)
 class DiscreteTemplates:
-    """A bank's waves at the sampling's first bin, for an observation that begins at `start`."""
+    """A discrete bank's plus and cross waves for each pixel, drawn when first needed and then kept.
+
+    They are drawn whitened by `sampling`, at its first bin, and serve nearby frequencies by a
+    shift, as in the paper. `start` is the observation's first time in seconds, since the bank's
+    phases refer to t = 0. Pickling leaves the waves behind, as they are quicker to draw than to
+    send.
+    """
 
     bank: DiscreteBank
     sampling: Sampling
@@ -73,9 +79,11 @@ class DiscreteTemplates:
 
 @dataclass(frozen=True, eq=False)
 class DiscreteScan:
-    """A (channel, sample) series of unit variance from `first_bin` on, against a discrete bank.
+    """A request to score a whitened residual against every template of a discrete bank.
 
-    `steps` are the frequencies to score, counted in the bank's own steps from that bin.
+    `series` (channel, sample) is the residual of some bins from `first_bin` on, as a complex time
+    series of unit variance. `steps` are the frequencies to score, counted from that bin in the
+    bank's own fractions of a bin. Unlike the shared scan, it yields one match for all of them.
     """
 
     templates: DiscreteTemplates
@@ -89,7 +97,11 @@ class DiscreteScan:
         return self.templates.bank.per_bin // self.templates.bank.frequencies * len(self.steps)
 
     def score(self, shard: int, shards: int) -> Scores:
-        """The one best match within a sky shard, for `place_of` to read."""
+        """The one best match among the pixels of part `shard`, of so many even parts of the sky.
+
+        Its score is SNR². Its variant holds both the frequency step and the orientation, for
+        `place_of`.
+        """
         pixels = shard_range(len(self.templates.places), shard, shards)
         block = max(1, PIXEL_SAMPLES // self.series.size)
         best = Scores(np.zeros(1), np.zeros(1, int), np.zeros(1, int))

@@ -55,7 +55,13 @@ class _Cell:
 
 
 def clean_pieces(job: Job, scan: Scan) -> Outcome:
-    """Record the pieces that CLEAN removes from a window and its margins. No source comes back."""
+    """Record the pieces that CLEAN removes from a window and its margins. No source comes back.
+
+    Each step finds the best template with `scan`, and subtracts the settings' `gain` times it. A
+    stretch is done when no template reaches the `threshold` in SNR², or only `stop_power` of its
+    power is left. If the noise then proves lower than was thought, cleaning resumes. The outcome's
+    record has a row of `RECORD_COLUMNS` for each step.
+    """
     model = cleaned_model(job)
     steps: list[FloatArray] = []
     templates = 0

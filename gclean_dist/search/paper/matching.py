@@ -33,7 +33,12 @@ RIVAL, MOST_RIVALS = 0.75, 4  # the share of the best score that makes a peak wo
 
 
 class Matcher(Protocol):
-    """Scans one bank in one window, and counts the `templates` that it scores."""
+    """One template bank, as the CLEAN loop of one window uses it.
+
+    A match is made in two steps: `coarse` scans the bank's grid, and `orient` gives the best
+    amplitudes at the places of a finer grid around the winners. It also counts the `templates` that
+    it scores.
+    """
 
     @property
     def templates(self) -> int:
@@ -44,14 +49,23 @@ class Matcher(Protocol):
         """The SNR below which the scan may miss a source."""
 
     def coarse(self, patch: Patch, low: float, high: float) -> Peaks:
-        """The bank's best matches between two bins."""
+        """The bank's best matches to a patch's data, from bin `low` to `high`, the best first."""
 
     def orient(self, places: FloatArray, found: Projection) -> tuple[FloatArray, ComplexArray]:
-        """Each place's best SNR² over ι, ψ and φ0, and the (a₊, a×) that earn it."""
+        """Each place's best SNR² (place,) over ι, ψ and φ0, and the a₊ and a× (place, 2) of it.
+
+        `places` are rows of `SOURCE_COLUMNS`, and `found` is the residual's projection on them. The
+        amplitudes are in the sampling's unit, with their phase at mid-observation.
+        """
 
 
 def matcher_for(model: WindowModel[Job], scan: Scan) -> Matcher:
-    """The matcher that the settings ask for."""
+    """The bank with which to clean the window of `model`, scored through `scan`.
+
+    With the setting `discrete_bank` it is the paper's uniform grid in all six parameters. Otherwise
+    it is the default method's sky grid, in which inclination, polarisation and phase are
+    continuous.
+    """
     return (DiscreteMatcher if model.data.settings.discrete_bank else SharedMatcher)(model, scan)
 
 
@@ -125,7 +139,11 @@ class Refiner:
         self._summits: dict[bytes, FloatArray] = {}
 
     def best(self, patch: Patch, peaks: Peaks) -> tuple[float, FloatArray]:
-        """The SNR² of the best template near a scan's peaks, and the source that it stands for."""
+        """The SNR² of the best template near a scan's `peaks`, and the source that it stands for.
+
+        The source is a row of `SOURCE_COLUMNS` with the amplitudes that fit the patch's data best.
+        The loop's gain is not yet applied. `peaks` must hold at least one, the best first.
+        """
         rivals = peaks.starts[peaks.scores >= RIVAL * peaks.scores[0]][:MOST_RIVALS]
         return max((self._climb(patch, start) for start in rivals), key=lambda found: found[0])
 

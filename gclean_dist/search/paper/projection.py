@@ -14,37 +14,61 @@ RIDGE = 1e-5
 
 
 class Projection(NamedTuple):
-    """⟨e|residual⟩ (template, 2) and ⟨e|e⟩ (template, 2, 2), for e the plus and cross waves."""
+    """All that the likelihood needs to know of a residual, at some places in f, ḟ and the sky.
+
+    For e a place's whitened plus and cross waves, `products` (template, 2) is d = ⟨e|residual⟩ and
+    `gram` (template, 2, 2) is G = ⟨e|e⟩. Subtracting the wave with the complex amplitudes a = (a₊,
+    a×) lowers χ² by 2 Re(a†d) − a†Ga.
+    """
 
     products: ComplexArray
     gram: ComplexArray
 
 
 def polarisations(places: FloatArray, sampling: Sampling) -> ComplexArray:
-    """The (place, 2, channel, sample) waves of a₊ and a× equal to the sampling's `unit`."""
+    """The whitened plus and cross waves (place, 2, channel, sample) at some places.
+
+    `places` are rows of `SOURCE_COLUMNS`, whose amplitudes are ignored. Each wave is a complex
+    series counted from the sampling's first bin, for an a₊ or a× of one `unit` of the sampling.
+    """
     return complex_series(derivatives(places, sampling)[:, [PLUS_ROW, CROSS_ROW]], sampling)
 
 
 def gram_of(waves: ComplexArray) -> ComplexArray:
-    """The `gram` of some `polarisations`."""
+    """The inner products (place, 2, 2) of each place's two `polarisations` with each other.
+
+    They sum over channels and samples. The matrix is Hermitian, with each wave's SNR² on its
+    diagonal.
+    """
     flat = waves.reshape(len(waves), 2, -1)
     return np.vecdot(flat[:, :, None], flat[:, None]).astype(complex)
 
 
 def project(series: ComplexArray, places: FloatArray, sampling: Sampling) -> Projection:
-    """A (channel, sample) series against the f, ḟ and directions of rows of `SOURCE_COLUMNS`."""
+    """The `Projection` of a residual on the plus and cross waves at some places.
+
+    `series` (channel, sample) is the residual as a complex series, whitened as `sampling` whitens
+    the waves. `places` are rows of `SOURCE_COLUMNS`, of which only f, ḟ and the direction count.
+    """
     waves = polarisations(places, sampling)
     products = np.vecdot(waves.reshape(len(waves), 2, -1), series.ravel())
     return Projection(products.astype(complex), gram_of(waves))
 
 
 def ridged(gram: ComplexArray) -> ComplexArray:
-    """A `gram` that is sure to have an inverse."""
+    """Matrices (template, 2, 2) from `gram_of`, made sure to have an inverse.
+
+    `RIDGE` times each one's trace is added to its diagonal.
+    """
     return gram + RIDGE * np.einsum("tii->t", gram)[:, None, None] * np.eye(2)
 
 
 def best_free(projection: Projection) -> tuple[FloatArray, ComplexArray]:
-    """Each template's SNR² and (a₊, a×), with ι, ψ and φ0 continuous: the F-statistic."""
+    """Each template's best SNR² (template,), and the a₊ and a× (template, 2) that earn it.
+
+    With ι, ψ and φ0 continuous the best amplitudes are a = G⁻¹d, in the sampling's unit. Their SNR²
+    is d†G⁻¹d, the 2F of the F-statistic.
+    """
     amplitudes = np.linalg.solve(ridged(projection.gram), projection.products[..., None])[..., 0]
     return np.vecdot(projection.products, amplitudes).real, amplitudes
 
@@ -52,9 +76,12 @@ def best_free(projection: Projection) -> tuple[FloatArray, ComplexArray]:
 def best_listed(
     projection: Projection, amplitudes: ComplexArray
 ) -> tuple[FloatArray, IntArray, FloatArray]:
-    """Each template's SNR² with the best of some (a₊, a×), which one that is, and its factor.
+    """Each template's SNR² with the best of some orientations, which one that is, and its factor.
 
-    The largest overlap wins, not the largest in size: a template is never subtracted negated.
+    `amplitudes` (orientation, 2) are the a₊ and a× to try, and the results are (template,). An
+    orientation a has the SNR Re(a†d)/√(a†Ga), and fits best when scaled by the factor
+    Re(a†d)/(a†Ga). The largest overlap wins, not the largest in size: a template is never
+    subtracted negated.
     """
     pairs = (amplitudes[:, :, None] * amplitudes[:, None].conj()).reshape(-1, 4)
     along = np.ascontiguousarray(projection.products).view(float) @ amplitudes.view(float).T

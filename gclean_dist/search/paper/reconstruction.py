@@ -35,10 +35,12 @@ PIECE = slice(RECORD_COLUMNS.index(SOURCE_COLUMNS[0]), RECORD_COLUMNS.index(SOUR
 
 
 def reconstruct_windows(jobs: Sequence[Job], records: Sequence[FloatArray]) -> FloatArray:
-    """The sources in the records of adjacent windows, in order of frequency.
+    """The sources (source, 9) that CLEAN's pieces in adjacent windows add up to, by frequency.
 
-    Rows are `SOURCE_COLUMNS` and the band SNR. As in the paper, that is the SNR of what CLEAN
-    removed, before the amplitude is corrected, over the typical bandwidth at that frequency.
+    `records` holds the rows of `RECORD_COLUMNS` that each of the `jobs` left. A source near a
+    border is taken from only one window. Rows are `SOURCE_COLUMNS` and the band SNR. As in the
+    paper, that is the SNR of what CLEAN removed, before the amplitude is corrected, over the
+    typical bandwidth there.
     """
     found = [_in_window(job, record[:, PIECE]) for job, record in zip(jobs, records, strict=True)]
     bins = [rows[:, FREQUENCY] * jobs[0].duration for rows in found]
@@ -92,7 +94,12 @@ def with_noise_left(job: Job, pieces: FloatArray) -> Job:
 
 
 def is_quieter(noise: Noise, than: Noise) -> bool:
-    """Whether one estimate is lower than another by more than chance."""
+    """Whether the estimate `noise` is lower `than` another by more than chance.
+
+    That is so if the ratio of their first channel's PSDs, averaged over the frequencies of `noise`,
+    is below `QUIETER`. It tells that the other estimate was raised by sources which are now
+    subtracted.
+    """
     return bool(np.mean(noise.psd[0] / than.at(noise.frequency)[0]) < QUIETER)
 
 
@@ -121,7 +128,10 @@ def rebuild(
 ) -> tuple[FloatArray, FloatArray]:
     """One source for each group of `pieces`, and the matched-filter SNR that the group removed.
 
-    Pieces and sources are rows of `SOURCE_COLUMNS`; `sampling` draws whitened waves.
+    Pieces and sources are rows of `SOURCE_COLUMNS`; `sampling` draws whitened waves. A group is a
+    bright piece and all that have at least this `overlap` with it. Its source has the weighted mean
+    of their parameters. After n steps CLEAN has taken only 1 − (1 − `gain`)ⁿ of a source, so the
+    amplitude is divided by that.
     """
     pieces, steps = _summed(pieces, sampling)
     drawn = _waves(pieces, sampling)
