@@ -1,4 +1,12 @@
-"""Files in and out: one reader a layout, behind one read that goes by content."""
+"""Files in and out: the data, lists of binaries, and exports.
+
+Begin with `read_observation`, in `inputs`, which recognises a layout by its content. `lists` reads
+source lists, `exports` writes catalogues and series, and `text` parses text tables for both kinds
+of reader. The modules beside them serve all four: paths, quantities, containers in memory, HDF5,
+ESA's orbit files, the check of free memory, and `atomic`, through which every file is written.
+
+This folder may import `conditioning` and `physics`; never `store` or `catalogue`.
+"""
 
 from gclean_dist.formats.exports.series import write_residual, write_series
 from gclean_dist.formats.inputs.options import InputOptions

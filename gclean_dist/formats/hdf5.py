@@ -12,6 +12,11 @@ CHUNK_CACHE = 2**25  # bytes a dataset, so that a large compressed chunk is unpa
 
 
 def open_hdf5(path: Path) -> h5py.File:
+    """Open a file for reading, with a cache that suits reading it in consecutive blocks.
+
+    A truncated or damaged file, or one that a writer still locks, raises `InputError`. The caller
+    closes it, as with `h5py.File`.
+    """
     try:
         return h5py.File(path, "r", rdcc_nbytes=CHUNK_CACHE)
     except BlockingIOError as error:
@@ -21,6 +26,7 @@ def open_hdf5(path: Path) -> h5py.File:
 
 
 def dataset(file: h5py.File, name: str) -> h5py.Dataset:
+    """The dataset at the path `name`, unread. An absent one, or a group, raises `InputError`."""
     item = file.get(name)
     if not isinstance(item, h5py.Dataset):
         raise InputError(f"{file.filename}: has no dataset {name}")
@@ -34,7 +40,10 @@ def setting(file: h5py.File, name: str) -> Any:
 
 
 def number(file: h5py.File, group: str, name: str, *, positive: bool = True) -> float:
-    """A numeric attribute that must be there."""
+    """The attribute `name` of a `group`, which is "/" for the root, as a float.
+
+    `InputError` is raised if it is absent or not finite, or if it must be `positive` and is not.
+    """
     try:
         value = float(scalar(file[group].attrs[name]))
     except (KeyError, TypeError, ValueError):
@@ -45,5 +54,6 @@ def number(file: h5py.File, group: str, name: str, *, positive: bool = True) -> 
 
 
 def scalar(value: Any) -> Any:
+    """A Python number or text from an HDF5 value of one element, which may be an array or bytes."""
     item = np.asarray(value).item()
     return item.decode(errors="replace") if isinstance(item, bytes) else item

@@ -1,4 +1,8 @@
-"""Refuse what cannot fit, before the system kills us for trying."""
+"""Refuse work that cannot fit in memory, before the system kills us for trying.
+
+The limit is the least of what the machine has free, what a container or batch system allows, and
+the process's own `ulimit -v`.
+"""
 
 from contextlib import suppress
 from pathlib import Path
@@ -25,6 +29,11 @@ def available_memory() -> float:
 
 
 def require_memory(source: str, needed: float, purpose: str) -> None:
+    """Raise `InputError` unless `needed` more bytes are free.
+
+    The message begins with `source`, the file to blame, and ends with "needed for" and the
+    `purpose`, which should also say how to ask for less.
+    """
     if needed > (available := available_memory()):
         raise InputError(
             f"{source}: only {available / 1e9:.2g} GB of memory are free, and "

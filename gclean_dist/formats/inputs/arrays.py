@@ -1,4 +1,8 @@
-"""Named columns in memory, in time or in frequency: what every plain table comes down to."""
+"""Named columns in memory, in time or in frequency: what every plain table comes down to.
+
+A spectrum is the step times the FFT of an untapered series, over any consecutive bins. It is turned
+into that series here, so that the rest of the reading knows only samples in time.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -69,6 +73,11 @@ class Columns:
 def columns_recording(
     columns: Columns, layout: str, write_less: Callable[[Path, Subtraction], None]
 ) -> Recording:
+    """A recording that reads its rows from `columns`.
+
+    `layout` is what the description calls the input, and `write_less` writes its residual. For a
+    spectrum, the recording's band is that of the given bins, in Hz.
+    """
     band = 0.0, np.inf
     if columns.bins is not None and columns.step is not None:
         span = columns.rows * columns.step
@@ -89,7 +98,11 @@ def columns_recording(
 def array_columns(
     source: str, arrays: Mapping[str, NDArray[Any]], options: InputOptions
 ) -> Columns:
-    """Columns that are views of plain arrays, or of a lone array's fields or columns."""
+    """Columns of arrays by name, or of a lone array's fields, rows or columns.
+
+    They are views, unless the data are spectra, so `Columns.subtract` changes the arrays
+    themselves. `source` names them in errors.
+    """
     values = [_flat(array) for array in arrays.values()]
     if len(values) != 1 or (values[0].ndim == 1 and not values[0].dtype.names):
         return named_columns(source, tuple(arrays), values, options)
@@ -119,7 +132,11 @@ def _labels_for(
 def named_columns(
     source: str, given: Sequence[str], values: Sequence[NDArray[Any]], options: InputOptions
 ) -> Columns:
-    """Columns from arrays and the labels `given` with them, if any. Scalars dt and t0 count."""
+    """Columns from one array each in `values`, and the labels `given` with them, if any.
+
+    `options.columns` overrides the labels. Scalars called dt and t0, in seconds, stand in for a
+    time column. Columns of unequal length, or with no times and no step, raise `InputError`.
+    """
     if not values:
         raise InputError(f"{source}: holds no arrays")
     labels = _labels_for(source, given, len(values), values[0].ravel()[:HEAD_ROWS], options)

@@ -1,4 +1,8 @@
-"""The instrument that an input is taken to come from, and checks of that against its noise."""
+"""The instrument that an input is taken to come from, and checks of that against its noise.
+
+Few files state their TDI generation and orbits, and a wrong guess gives a wrong catalogue. So each
+guess is recorded, and doubted aloud where the data speak against it, but never changed unasked.
+"""
 
 from dataclasses import dataclass
 
@@ -30,7 +34,11 @@ COLUMN_DOUBTS: dict[tuple[str, ...], str] = {
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """An instrument, the frame of its orbits' table, and what nobody had stated."""
+    """The instrument for an input, and how sure we are of it.
+
+    `frame` is that of its table of orbits, or None for analytic ones. `assumed` names the settings
+    that neither the user nor the file had stated, and `warnings` are sentences for the user.
+    """
 
     instrument: Instrument
     frame: str | None
@@ -41,7 +49,12 @@ class Choice:
 def choose_instrument(
     recording: Recording, options: InputOptions, grid: Grid, epoch: float, highest: float
 ) -> Choice:
-    """By the options, else by the file, else as in the LDC's Sangria."""
+    """The response, orbits and channels: by the options, else by the file, else as in Sangria.
+
+    The data lie on `grid`, with t = 0 at `epoch` seconds on the orbits' clock. T is searched only
+    if the band's `highest` frequency, in Hz, is above `T_HELPS_ABOVE`. Options that contradict the
+    kind of channels raise `InputError`.
+    """
     channels = searchable(recording.channels)
     strain = channels[0] == "I"
     if strain and (options.response == "tdi" or options.generation is not None):
@@ -75,7 +88,12 @@ def choose_instrument(
 
 
 def noise_warnings(observation: Observation, covered: tuple[float, float]) -> list[str]:
-    """What the noise at low frequencies says against the TDI generation or the units."""
+    """What the noise in `CHECK_BAND` says against the TDI generation or the units.
+
+    Returns a sentence if the first channel's PSD is not within `CHECK_TOLERANCE` of LISA's nominal
+    one, and none if it is, or if the frequencies that the input has `covered`, in Hz, don't reach
+    there.
+    """
     response, channel = observation.instrument.response, observation.instrument.channels[0]
     reaches = (
         covered[0] <= CHECK_BAND[0] and min(covered[1], 0.5 / observation.step) > CHECK_BAND[1]

@@ -1,4 +1,8 @@
-"""The band to search: its defaults, and the ways in which it can be wrong."""
+"""The band to search: its defaults, and the ways in which it can be wrong.
+
+It is checked twice: before the input is opened, so that a slip such as mHz for Hz is refused at
+once, and again when the sampling is known.
+"""
 
 import math
 
@@ -13,7 +17,11 @@ LOWEST, HIGHEST = 5e-5, 0.1
 
 
 def checked_band(source: str, band: Band) -> Band:
-    """What can be told without reading the input."""
+    """The user's (fmin, fmax) as plain numbers in Hz, with None where one is left to default.
+
+    Each may be a quantity. One outside `LOWEST` to `HIGHEST` raises `InputError`, whose message
+    begins with `source`, the input's name.
+    """
     band = plain_number("fmin", band[0], "Hz"), plain_number("fmax", band[1], "Hz")
     for name, value in zip(("fmin", "fmax"), band, strict=True):
         if value is None:
@@ -29,7 +37,11 @@ def checked_band(source: str, band: Band) -> Band:
 
 
 def band_for(recording: Recording, grid: Grid, band: Band) -> tuple[float, float]:
-    """The band in Hz, with its defaults filled in as far as the input reaches."""
+    """The band in Hz, with `DEFAULT_BAND` filled in as far as the input reaches.
+
+    `band` has passed `checked_band`. `InputError` is raised if it is narrower than a frequency bin,
+    or reaches past the Nyquist frequency or the ends of a given spectrum.
+    """
     nyquist = 0.5 / grid.step
     bottom, top = recording.band[0], min(recording.band[1], nyquist)
     low = max(DEFAULT_BAND[0], bottom) if band[0] is None else float(band[0])

@@ -1,4 +1,8 @@
-"""Which column of a table is the time, which are channels, and which flags bad rows."""
+"""Which column of a table is the time, which are channels, and which flags bad rows.
+
+Labels are matched in any letter case, and may carry a unit, as in `Time [d]`, or a generation, as
+in `X2`. The strains h and h2 become the long-wavelength channels I and II.
+"""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +28,12 @@ _TDI_NAME = re.compile(r"(?:tdi)?([xyzaet])(2|20|15)?")
 
 @dataclass(frozen=True)
 class Roles:
-    """Column numbers. `channels` holds every channel that is there, by its name in `MIXES`."""
+    """What a table's columns are for, by their numbers from 0.
+
+    `time` is None if there is no such column. `channels` holds every channel that is there, by our
+    name for it, such as "X", "A" or "I". A row is a gap where any of the `flags` is not zero.
+    `generation` is that of TDI, if the labels state it.
+    """
 
     time: int | None
     seconds: float  # in one unit of the time column
@@ -34,12 +43,17 @@ class Roles:
 
 
 def is_known(label: str) -> bool:
+    """Whether a label, in any letter case and with any unit, is a time's, channel's or flag's."""
     name = split_label(label)[0]
     return name in (*TIME_NAMES, *FLAG_NAMES, *STRAINS) or bool(_TDI_NAME.fullmatch(name))
 
 
 def usual_labels(source: str, width: int, *, timed: bool, strain: bool) -> tuple[str, ...]:
-    """What the columns of a table with no header most likely are."""
+    """The likeliest labels for a table of `width` columns that has no header.
+
+    After the time, if it is `timed`, one, two and three columns are X; A and E; and X, Y and Z; or
+    else one or two `strain`s. Any other number raises `InputError`, which names `source`.
+    """
     by_count = {1: "h", 2: "h h2"} if strain else {1: "X", 2: "A E", 3: "X Y Z"}
     if width - timed not in by_count:
         raise InputError(
@@ -88,7 +102,10 @@ def find_roles(source: str, labels: Sequence[str], head: Sequence[FloatArray]) -
 
 
 def searchable(channels: tuple[str, ...]) -> tuple[str, ...]:
-    """The set of channels to build the search's from; empty if there is none."""
+    """Those of a file's `channels` from which the search's are mixed: the first of `CHANNEL_SETS`.
+
+    A lone X or I serves only if there is nothing else. Empty if no set is complete.
+    """
     for wanted in CHANNEL_SETS:
         if set(wanted) <= set(channels) and (len(wanted) > 1 or len(channels) == 1):
             return wanted

@@ -1,4 +1,9 @@
-"""Lower the sampling rate to what a band needs, block by block, with no shift in time."""
+"""Lower the sampling rate to what a band needs, block by block, with no shift in time.
+
+Mojito's channels can be gigabytes each, while a band up to 30 mHz needs a sample only every 15 s.
+The low-pass filter is a Kaiser-windowed sinc. It is symmetric, so no phase changes, and is applied
+by FFT to blocks whose results are added, so the full series is never held.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +27,10 @@ ATTENUATION = 140.0
 
 @dataclass(frozen=True, eq=False)
 class Decimation:
-    """Keep every `factor`th sample, after a filter that reaches `reach` of those to each side."""
+    """Keep every `factor`th sample, after a filter that reaches `reach` of those to each side.
+
+    So `reach` kept samples beside each gap are spoilt. A factor of 1 leaves the data as they are.
+    """
 
     factor: int
     reach: int

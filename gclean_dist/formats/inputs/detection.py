@@ -1,4 +1,8 @@
-"""Open an input with the reader that its content calls for."""
+"""Open an input with the reader that its content calls for.
+
+A file's name decides nothing. HDF5 layouts are told by their groups, NumPy's files by their first
+bytes, and anything else is tried as a text table. Only Mojito's bricks come as several files.
+"""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -18,7 +22,6 @@ from gclean_dist.formats.inputs import mojito, radler, sangria, tables
 from gclean_dist.formats.inputs.columns import is_known
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES, Recording
-from gclean_dist.formats.paths import Location as Location
 from gclean_dist.formats.paths import user_path
 
 # A path, several, or data in memory, whose types are not named as their packages are optional.
@@ -28,7 +31,11 @@ COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 
 def input_paths(data: Input) -> list[Path]:
-    """The input's files, in an order that doesn't depend on the user's; none for arrays."""
+    """The input's files, with `~` expanded; none for data in memory.
+
+    They are sorted by name, so that bricks are summed in one order however the user lists them.
+    What is neither paths nor data raises `InputError`.
+    """
     if is_in_memory(data):
         return []
     names = [data] if isinstance(data, str | os.PathLike) else data
@@ -40,7 +47,10 @@ def input_paths(data: Input) -> list[Path]:
 
 
 def first_bytes(path: Path) -> bytes:
-    """The start of a file that must exist, be readable and not be empty or compressed."""
+    """The first 16 bytes of a file, by which to tell its format.
+
+    One that is absent, unreadable, empty or compressed raises `InputError` with that cause.
+    """
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is {'a folder, ' if path.is_dir() else ''}not a file")
     try:
@@ -59,6 +69,12 @@ def first_bytes(path: Path) -> bytes:
 
 @contextmanager
 def open_recording(data: Input, options: InputOptions) -> Iterator[Recording]:
+    """Open a path, several, or data in memory, and close any files when the block ends.
+
+    Series in HDF5 and .npy files are not yet read. The recording's `unit` already follows the
+    user's laser frequency. An unknown layout, or an option that doesn't suit the layout, raises
+    `InputError`.
+    """
     paths = input_paths(data)
     starts = [first_bytes(path) for path in paths]
     for i, path in enumerate(paths):

@@ -1,4 +1,9 @@
-"""The Mojito L1 layout: second-generation TDI in Hz, in one file or in several to be summed."""
+"""The Mojito L1 layout: second-generation TDI in Hz, in one file or in several to be summed.
+
+Each file, a "brick", holds some of the sources or the noise, on the same sampling. There is no time
+column: our t = 0 is the first sample, whose time on the mission's clock becomes the epoch. The
+orbits are tabulated in the file, in the ICRS.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,10 +24,17 @@ FLAGS = "tdis/tdi_flags"
 
 
 def is_mojito(file: h5py.File) -> bool:
+    """Whether the file has the group `tdis`, as an L1 brick has and a catalogue has not."""
     return isinstance(file.get("tdis"), h5py.Group)
 
 
 def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording:
+    """The sum of the `bricks`, to be read in blocks, with NaN wherever any of them is flagged.
+
+    Bricks that differ in their sampling or laser frequency raise `InputError`, as does a set
+    without orbits if `options` give none. They must stay open while the recording is used. The
+    residual is one file for all of them.
+    """
     first = bricks[0]
     stored = tuple(name for name in "XYZAET" if all(f"tdis/{name}2" in brick for brick in bricks))
     channels = searchable(stored)

@@ -1,4 +1,8 @@
-"""What a user may say about an input, in place of what the file says or we assume."""
+"""What a user may say about an input, in place of what the file says or we assume.
+
+Values are checked and made plain as the options are built: quantities become numbers in seconds or
+Hz, and paths text, so that a store can record them as JSON.
+"""
 
 import math
 import os
@@ -25,7 +29,7 @@ class InputOptions:
     """Overrides; None leaves the matter to the file.
 
     generation: of TDI, 1.5 or 2.
-    orbits: "equal-arm", "keplerian", or the path of a lisaorbits file.
+    orbits: "equal-arm", "keplerian", a lisaorbits file, or three OEM files or their folder.
     frame: of tabulated orbits, "ecliptic" or "icrs".
     step, start: seconds between samples, and the time of the first.
     dataset: the series to read from an LDC file, such as "sky/dgb/tdi".

@@ -1,4 +1,8 @@
-"""Orbits for an input: by name, or from a table in a Mojito or lisaorbits file."""
+"""Orbits for an input: by name, or from a table in a Mojito, lisaorbits or OEM file.
+
+Files keep their own clock and frame. What leaves here is in the ecliptic frame, with times counted
+from the data's t = 0, which is at `epoch` seconds on that clock.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -25,12 +29,18 @@ LONGEST_COAST = 3 * 86_400.0  # the planets' pull moves a spacecraft by under 10
 
 
 def orbit_stride(step: float) -> int:
-    """Rows of a table to step by: closer ones add nothing, and may be millions."""
+    """How many rows to advance by in a table of orbits whose rows are `step` seconds apart.
+
+    Rows closer than six hours add nothing to a spline, and may be millions.
+    """
     return max(1, int(TABLE_STEP / 2 / step))
 
 
 def analytic_orbits(name: str, grid: Grid, epoch: float) -> Orbits:
-    """Orbits of `ANALYTIC`, with t = 0 at `epoch` on their own clock."""
+    """The orbits `name` of `ANALYTIC`, tabulated over the data's `grid` and somewhat beyond.
+
+    The data's t = 0 is at `epoch` seconds on the orbits' own clock.
+    """
     orbits = ANALYTIC[name](epoch + grid.start, grid.span)
     return replace(orbits, times=orbits.times - epoch)
 
@@ -69,12 +79,21 @@ def _read_lisaorbits(path: Path) -> OrbitTable:
 
 
 def orbits_from_table(table: OrbitTable, frame: str, grid: Grid, epoch: float) -> Orbits:
-    """Orbits with t = 0 at `epoch`, from a table that `check_table` has passed."""
+    """Ecliptic orbits over the data's `grid`, from a table that `check_table` has passed.
+
+    The table is taken to be in `frame`, "ecliptic" or "icrs", whatever it declares. The data's t =
+    0 is at `epoch` seconds on its clock.
+    """
     positions = ecliptic_from_icrs(table.positions) if frame == "icrs" else table.positions
     return tabulated_orbits("tabulated", table.times - epoch, positions, grid.start, grid.span)
 
 
 def check_table(table: OrbitTable, grid: Grid, epoch: float) -> None:
+    """Raise `InputError` unless the table can serve as the orbits of data on `grid`.
+
+    It must show a triangle about 1 au from the origin, in metres, and cover the data to within
+    `LONGEST_COAST`. The data's t = 0 is at `epoch` seconds on the table's clock.
+    """
     times, positions = table.times, table.positions
     if positions.shape[1:] != (3, 3) or len(times) < 4 or times[1] - times[0] > COARSEST_TABLE:
         raise InputError(
@@ -95,7 +114,11 @@ def check_table(table: OrbitTable, grid: Grid, epoch: float) -> None:
 
 
 def apparent_frame(positions: FloatArray) -> str | None:
-    """The frame in which the constellation would circle in the ecliptic, if either."""
+    """The frame, "ecliptic" or "icrs", in which the constellation would circle in the ecliptic.
+
+    It is judged by the normal of the orbit of the centre of `positions` (time, spacecraft, xyz),
+    and is None if that suits neither.
+    """
     centre = positions.mean(axis=1)
     normal = np.cross(centre[:-1], centre[1:]).sum(axis=0)
     for frame, pole in POLES.items():

@@ -1,4 +1,9 @@
-"""The LDC's Radler layout: one array of rows (t, X, Y, Z)."""
+"""The LDC's Radler layout: one array of rows (t, X, Y, Z), of TDI 1.5 on equal-arm orbits.
+
+The released files label their first row t = 15 s, one step, though it is the t = 0 to which their
+sources' parameters refer. Times are shifted to match as they are read, and the residual keeps the
+file's own labels.
+"""
 
 import shutil
 from pathlib import Path
@@ -18,10 +23,17 @@ SERIES = "H5LISA/PreProcess/TDIdata"
 
 
 def is_radler(file: h5py.File) -> bool:
+    """Whether the file has the group `H5LISA`, in which Radler keeps its data and its truth."""
     return "H5LISA" in file
 
 
 def open_radler(file: h5py.File, options: InputOptions) -> Recording:
+    """The file's series, or the one that `options.dataset` names, to be read in blocks.
+
+    A first label from zero to one step becomes t = 0. A later one means that rows were cut off:
+    then the label of one step is taken for t = 0, and the start is marked as assumed. `file` must
+    stay open while the recording is used.
+    """
     name = options.dataset or SERIES
     table = dataset(file, name)
     if table.ndim != 2 or table.shape[1] != 4 or table.dtype.kind != "f":

@@ -1,4 +1,9 @@
-"""From an input of any kind to the `Observation` that the search works on."""
+"""From an input of any kind to the `Observation` that the search works on.
+
+The input is opened, its grid of times found, and its instrument chosen. One pass over its blocks
+then mixes the search's channels, marks the gaps and decimates to the band, and `conditioning`
+weights the result. All that was read or assumed on the way is kept in a description.
+"""
 
 import hashlib
 from collections import Counter
@@ -57,7 +62,12 @@ class _Samples:
 def read_observation(
     data: Input, *, band: Band = (None, None), options: InputOptions | None = None
 ) -> Reading:
-    """Read a file, several Mojito bricks, or arrays by name. Bad input raises `InputError`."""
+    """Read a file, several Mojito bricks, or data in memory, ready to be searched.
+
+    `band` is (fmin, fmax) in Hz, with None for a default; the data are decimated to suit it.
+    `options` override what the file says. Bad input raises `InputError`, and what is merely
+    doubtful is listed under "warnings" in the reading's description.
+    """
     options = options or InputOptions()
     band = checked_band(", ".join(map(str, input_paths(data))) or "arrays", band)
     with open_recording(data, options) as recording:
@@ -107,7 +117,11 @@ def recorded_options(options: dict[str, Any], description: dict[str, Any]) -> In
 
 
 def describe(description: dict[str, Any]) -> list[str]:
-    """Lines that tell a user what the input was taken to be."""
+    """Lines that tell a user what the input was taken to be, from a `Reading`'s description.
+
+    They give the layout, the instrument, the data's own span, what was weighted down, and any
+    warnings. "(assumed)" marks what neither the file nor the user stated.
+    """
 
     def marked(name: str, text: str) -> str:
         return f"{text} (assumed)" if name in description["assumed"] else text

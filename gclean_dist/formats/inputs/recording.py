@@ -1,4 +1,8 @@
-"""What every reader returns: rows of times and values, read on demand, and their even grid."""
+"""What every reader returns: rows of times and values, read on demand, and their even grid.
+
+A row is what the file stores, and a sample a point of the even grid; they differ where rows are
+missing. Times are checked and gaps recognised here, once for all layouts.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -23,7 +27,12 @@ Subtraction = Iterable[tuple[slice, FloatArray]]
 
 @dataclass(frozen=True, eq=False)
 class OrbitTable:
-    """`positions` (time, spacecraft, xyz) in metres, in the `frame` that their file declares."""
+    """Orbits as a file tabulates them, before they are checked or turned to the ecliptic.
+
+    `positions` (time, spacecraft, xyz) are in metres, in the `frame` that the file's layout
+    implies, "ecliptic" or "icrs". `times` are seconds on its own clock. `source` names the file in
+    errors.
+    """
 
     source: str
     times: FloatArray
@@ -63,7 +72,7 @@ class Recording:
 
 @dataclass(frozen=True)
 class Grid:
-    """Even sampling: sample i is at `start + i * step`."""
+    """Even sampling, in seconds: sample i is at `start + i * step`. Gaps count among `samples`."""
 
     start: float
     step: float
@@ -85,7 +94,11 @@ class Block:
 
 
 def find_grid(recording: Recording) -> Grid:
-    """The grid of the file's own times, from its first rows and its last. `blocks` checks all."""
+    """The even grid on which the file's own times lie, from its first rows and its last.
+
+    Rows may be missing, but those present must be whole steps apart. Times that run backwards or
+    unevenly raise `InputError`, here or when `blocks` reaches them.
+    """
     if recording.rows < 2:
         raise recording.error("holds no series: it has fewer than two rows")
     head = _read(recording, slice(0, min(BLOCK, recording.rows)))[0]
@@ -108,7 +121,11 @@ def find_grid(recording: Recording) -> Grid:
 
 
 def true_grid(recording: Recording, grid: Grid, options: InputOptions) -> tuple[Grid, float]:
-    """The grid after the user's overrides, and its zero on the orbits' clock."""
+    """The grid after the user's `step` and `start`, and its t = 0 in seconds on the orbits' clock.
+
+    Where the layout has an epoch, as Mojito has, `start` replaces that and the grid still begins at
+    zero. Elsewhere `start` moves the grid, and the epoch is 0.
+    """
     if options.step is not None:
         grid = replace(grid, start=grid.start * options.step / grid.step, step=options.step)
     if recording.epoch is not None:
@@ -117,7 +134,11 @@ def true_grid(recording: Recording, grid: Grid, options: InputOptions) -> tuple[
 
 
 def blocks(recording: Recording, grid: Grid, size: int = BLOCK) -> Iterator[Block]:
-    """All rows in order, in blocks that span at most `size` samples, with their times checked."""
+    """All rows in order, in blocks that span at most `size` samples of the grid from `find_grid`.
+
+    Values come in fractional frequency or strain. NaN, fill values and runs of zeros are marked as
+    gaps. A time off the grid raises `InputError` with its row.
+    """
     for first in range(0, recording.rows, size):
         stop = min(first + size, recording.rows)
         # A row to either side, for the checks that compare neighbours.

@@ -1,4 +1,9 @@
-"""The layout of the LDC's Sangria and Spritz: records (t, X, Y, Z) in `obs/tdi`."""
+"""The layout of the LDC's Sangria and Spritz: records (t, X, Y, Z) in `obs/tdi`.
+
+Times are in seconds and channels in fractional frequency, with NaN in gaps. The file may state its
+TDI generation and its kind of orbits; generation 2 with Keplerian orbits is taken to be Spritz. Our
+own simulations are written in this layout too.
+"""
 
 import shutil
 from collections.abc import Mapping
@@ -25,10 +30,17 @@ SPRITZ_UNUSABLE_ROWS = 200  # the simulator's filters are still settling
 
 
 def is_sangria(file: h5py.File, options: InputOptions) -> bool:
+    """Whether the file has `obs/tdi`, or records with times at the user's `options.dataset`."""
     return SERIES in file or _is_series(file.get(options.dataset or SERIES))
 
 
 def open_sangria(file: h5py.File, options: InputOptions) -> Recording:
+    """The series `obs/tdi`, or the one that `options.dataset` names, to be read in blocks.
+
+    `file` must stay open while the recording is used. A generation or orbits that we don't model
+    raise `InputError`, unless `options` override them. The residual is a copy of the whole file,
+    with only this series changed.
+    """
     source, name = file.filename, options.dataset or SERIES
     table = file.get(name)
     if not _is_series(table):
@@ -82,7 +94,11 @@ def open_sangria(file: h5py.File, options: InputOptions) -> Recording:
 def write_sangria(
     out: Path, columns: Mapping[str, FloatArray], generation: float | None, orbits: str
 ) -> None:
-    """Write columns, "t" first. Orbits with no name in the LDC will have to be given to read it."""
+    """Write equally long `columns` to `obs/tdi`: "t" in seconds first, then the channels.
+
+    The TDI `generation` and the name of the `orbits` are recorded unless the former is None. Orbits
+    that have no name in the LDC will have to be given by whoever reads the file.
+    """
     times = columns["t"]
     with h5py.File(out, "w") as file:
         table = file.create_dataset(SERIES, (len(times), 1), [(name, float) for name in columns])

@@ -1,4 +1,8 @@
-"""Plain tables: text, .npy and .npz files, and arrays from Python."""
+"""Plain tables of times and channels: text, .npy and .npz files, and data in memory.
+
+Each reader takes its table apart into the `Columns` of `arrays`, and says how to write it again
+less a model, in the same form. Only .npy files are read in blocks; the rest are held whole.
+"""
 
 import csv
 import io
@@ -42,7 +46,11 @@ DATED = (
 def open_arrays(
     data: Any, options: InputOptions, source: str = "arrays", layout: str = "Arrays"
 ) -> Recording:
-    """Arrays from Python or from a .npz file. Written again, they make such a file."""
+    """A recording of arrays by name, or of a table of astropy, pandas or xarray.
+
+    Masked values become gaps, and units are converted or refused. `source` names the data in
+    errors, and `layout` in their description. The residual is a .npz file; `data` is never changed.
+    """
     plain = plain_arrays(source, data)
     columns = array_columns(source, plain.arrays, options)
     units = list(plain.units.values())
@@ -62,6 +70,11 @@ def open_arrays(
 
 
 def open_npy(path: Path, options: InputOptions) -> Recording:
+    """A recording of a .npy file, which is mapped and not loaded.
+
+    The array is structured, or has a column of the table along either of its two axes. Pickled
+    objects are refused.
+    """
     try:
         array = np.load(path, mmap_mode="r")
     except (ValueError, EOFError) as error:
@@ -78,6 +91,10 @@ def open_npy(path: Path, options: InputOptions) -> Recording:
 
 
 def open_npz(path: Path, options: InputOptions) -> Recording:
+    """A recording of a .npz file's arrays by name, which are loaded if they fit in memory.
+
+    Any other zip file, such as a workbook, raises `InputError`.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
@@ -94,6 +111,11 @@ def open_npz(path: Path, options: InputOptions) -> Recording:
 
 
 def open_text(table: text.TextTable, options: InputOptions) -> Recording:
+    """A recording of a text file, given how it is written, as `text.sniff` found.
+
+    Only the columns that we use are parsed. The residual keeps the file's dialect and comments, and
+    all other columns.
+    """
     path = table.path
     require_memory(str(path), TEXT_MEMORY * path.stat().st_size, "its text; save it as .npy")
     labels = options.columns.replace(",", " ").split() if options.columns else table.labels
@@ -118,7 +140,10 @@ def open_text(table: text.TextTable, options: InputOptions) -> Recording:
 
 
 def write_table(out: Path, suffix: str, columns: Mapping[str, FloatArray]) -> None:
-    """Write named columns in the form that a suffix of `TABLE_SUFFIXES` stands for."""
+    """Write equally long `columns` in the form that a `suffix` of `TABLE_SUFFIXES` stands for.
+
+    Text gets one line of names and 17 digits, so it reads back exactly; .npy is a structured array.
+    """
     if suffix == ".npz":
         _save_npz(out, columns)
     elif suffix == ".npy":

@@ -1,4 +1,8 @@
-"""Two-body orbits: LISA's Keplerian constellation, and the continuation of a table of positions."""
+"""Two-body orbits: LISA's Keplerian constellation, and the continuation of a table of positions.
+
+In both, each spacecraft feels the Sun alone, and Kepler's equation M = E − e sin E is solved by
+Newton's method. Times are in seconds, and positions in metres in the ecliptic frame.
+"""
 
 import numpy as np
 from scipy.interpolate import CubicSpline

@@ -1,4 +1,8 @@
-"""Where the three spacecraft are. Every kind of orbit is held as one kind of table."""
+"""Where the three spacecraft are. Every kind of orbit is held as one kind of table.
+
+Analytic orbits are tabulated too, every half day, and interpolated by a cubic spline. So the
+waveforms have one way to ask for positions, and an orbit travels to a worker as two arrays.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,7 +43,10 @@ class Orbits:
 
 
 def table_times(start: float, duration: float) -> FloatArray:
-    """Times at which to tabulate an analytic orbit for an observation."""
+    """Times in seconds at which to tabulate orbits for data from `start` that last `duration`.
+
+    They are `TABLE_STEP` apart, and reach past both ends by `OVERHANG` of the duration.
+    """
     reach = OVERHANG * duration + 2 * TABLE_STEP
     return np.arange(start - reach, start + duration + reach + TABLE_STEP, TABLE_STEP)
 
