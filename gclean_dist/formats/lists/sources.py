@@ -19,6 +19,7 @@ one by one from `source_blocks`.
 
 import os
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -126,10 +127,7 @@ def source_blocks(
         unknown = np.full(len(rows.positions), np.nan)
         numbers = {"Polarization": rows.numbers.get("PolarisationAngle", unknown), **rows.numbers}
         if complete:
-            for name in (*LDC_COLUMNS[:3], *LDC_COLUMNS[5:]):
-                _refuse(
-                    rows, name, np.isnan(numbers.get(name, unknown)), "is missing; all 8 are needed"
-                )
+            _require_all(rows)
         epochs = _epochs(rows, stated, origin)
         origin = float(epochs[0]) if origin is None else origin
         binaries = np.column_stack([numbers.get(name, unknown) for name in LDC_COLUMNS])
@@ -206,6 +204,20 @@ def _check(rows: Rows) -> None:
         _refuse(rows, "Amplitude", numbers["Amplitude"] < 0, "is negative")
 
 
+def _require_all(rows: Rows) -> None:
+    """The position has been checked, and may be in either frame."""
+    names = [*LDC_COLUMNS[:3], *LDC_COLUMNS[5:]]
+    if "Polarization" not in rows.numbers and "PolarisationAngle" in rows.numbers:
+        names[names.index("Polarization")] = "PolarisationAngle"
+    if absent := [name for name in names if name not in rows.numbers]:
+        raise InputError(
+            f"{rows.place} {rows.positions[0]}: the list has no column {', '.join(absent)}; "
+            "all 8 parameters are needed"
+        )
+    for name in names:
+        _refuse(rows, name, np.isnan(rows.numbers[name]), "is missing; all 8 are needed")
+
+
 def _refuse(rows: Rows, name: str, wrong: BoolArray, cause: str) -> None:
     if wrong.any():
         at = int(np.argmax(wrong))
@@ -240,6 +252,12 @@ def _in_the_ecliptic(binaries: FloatArray, rows: Rows, kept: BoolArray) -> Float
     icrs = np.full(len(binaries), equatorial or mojito)
     if FRAME in rows.texts:
         frames = np.array([_name(frame).lower() for frame in rows.texts[FRAME][kept]], str)
+        for at in np.flatnonzero(~np.isin(frames, ("", "ecliptic", "icrs")))[:1]:
+            warnings.warn(
+                f"{rows.place} {np.asarray(rows.positions)[kept][at]}: the frame "
+                f"{str(frames[at])!r} is not used, as it is neither ecliptic nor icrs",
+                stacklevel=2,
+            )
         icrs = (icrs | (frames == "icrs")) & (frames != "ecliptic")
     binaries[icrs, 5] = ecliptic_polarization(*binaries[icrs, 3:6].T)
     return binaries

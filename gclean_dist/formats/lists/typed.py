@@ -6,8 +6,9 @@ Whatever is masked, None or NA becomes NaN, which stands for "not given".
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import warnings
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,7 @@ def column_rows(
     ]
     found = find_columns(source, labels, units)
     given = {name: (columns[i][1], units[i]) for name, i in found.items()}
-    given = _stated(meta) | given
+    given = _stated(source, meta, found) | given
     arrays = {name: _masked(source, name, values) for name, (values, _) in given.items()}
     length = arrays["Frequency"].size
     numbers, texts = {}, {}
@@ -202,14 +203,25 @@ def _frame_columns(frame: Any) -> list[Column]:
     ]
 
 
-def _stated(meta: Mapping[Any, Any]) -> dict[str, tuple[Any, Any]]:
+def _stated(
+    source: str, meta: Mapping[Any, Any], columns: Container[str]
+) -> dict[str, tuple[Any, Any]]:
     """The epoch and frame in a table's metadata, as values and units of constant columns."""
     meta = {str(key).lower(): value for key, value in meta.items()}
     epoch, frame = meta.get("epoch"), meta.get("frame")
     stated: dict[str, tuple[Any, Any]] = {FRAME: (frame, None)} if isinstance(frame, str) else {}
-    plain = isinstance(epoch, Real) and (_is_ours(meta) or not YEARS[0] <= float(epoch) <= YEARS[1])
-    if plain or str(getattr(epoch, "unit", "")) == "s":
+    if isinstance(epoch, str):  # as YAML takes 9.8e7 to be
+        with suppress(ValueError):
+            epoch = float(epoch.removeprefix("J"))
+    if isinstance(epoch, Real):
+        if _is_ours(meta) or not YEARS[0] <= float(epoch) <= YEARS[1]:
+            stated[EPOCH] = epoch, None
+    elif str(getattr(epoch, "unit", "")) == "s":
         stated[EPOCH] = epoch, None
+    elif epoch is not None and EPOCH not in columns:
+        warnings.warn(
+            f"{source}: its epoch {epoch} is not used, as it is no number of seconds", stacklevel=2
+        )
     return stated
 
 

@@ -74,7 +74,9 @@ def submission_rows(path: Path) -> Iterator[Rows]:
             (label, [_estimate(row.get(label)) for row in estimates], units.get(label))
             for label in labels
         ]
-    except (yaml.YAMLError, KeyError, TypeError, ValueError, AttributeError) as error:
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: is not valid YAML ({' '.join(str(error).split())})") from error
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: is no LDC submission with a list of estimates") from error
     if len(re.findall(rb"(?m)^estimates *:", content)) > 1:  # YAML would keep only the last
         raise InputError(f"{path}: has more than one list of estimates; make them one")

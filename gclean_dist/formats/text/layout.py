@@ -26,6 +26,7 @@ from gclean_dist.formats.text.cells import (
     looks_like_row,
     plain_digits,
     split_cells,
+    uncommented,
 )
 
 HEAD_CHARACTERS = 2**17  # room for any preamble, and for hundreds of rows below it
@@ -57,7 +58,7 @@ def sniff(path: Path, is_known: Callable[[str], bool]) -> TextTable | None:
     lines = re.split(r"\r\n|\r|\n", text)[: -1 if len(text) == HEAD_CHARACTERS else None]
     body = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
     tail = body[:: 1 + len(body) // 100]
-    separator = max(SEPARATORS, key=lambda s: _fit([split_cells(line, s) for line in tail]))
+    separator = _separator(lines, tail, is_known)
     rows = [row for line in tail if any(map(is_number, row := split_cells(line, separator)))]
     if not rows:
         return _header_alone(table, lines, is_known)
@@ -79,6 +80,21 @@ def _encoding(path: Path) -> str:
         if start[high::2].count(0) > 0.4 * len(start) and 0 not in start[low::2]:
             return encoding
     return "utf-8"
+
+
+def _separator(lines: list[str], rows: list[str], is_known: Callable[[str], bool]) -> str:
+    """Spaces also free the numbers within a name or a note, so a header may overrule them."""
+    best = max(SEPARATORS, key=lambda s: _fit([split_cells(row, s) for row in rows]))
+    if best != " " or not rows:
+        return best
+    for other in SEPARATORS[:-1]:
+        widths = Counter(len(split_cells(row, other)) for row in reversed(rows))
+        for line in lines[:100]:
+            labels = split_cells(uncommented(line), other)
+            least = max(2, sum(map(is_known, header_cells(line, " "))))
+            if len(labels) == widths.most_common(1)[0][0] and sum(map(is_known, labels)) >= least:
+                return other
+    return best
 
 
 def _fit(rows: list[list[str]]) -> tuple[int, int]:

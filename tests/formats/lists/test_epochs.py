@@ -132,3 +132,10 @@ def test_a_stated_frame_decides_the_polarisation():
     del table["EclipticLongitude", "EclipticLatitude"]
     table["Polarization"], table["Frame"] = ROWS[:, 5], "ecliptic"
     assert_later_by(read_source_list(table).binaries, 0)
+
+
+def test_an_epoch_or_a_frame_in_metadata_is_used_or_warned_of():
+    assert read_source_list(Table(ROWS, names=LDC_COLUMNS, meta={"epoch": "9.8e7"})).epoch == 9.8e7
+    for meta in ({"epoch": "2035-01-01"}, {"epoch": 3 * u.day}, {"frame": "galactic"}):
+        with pytest.warns(UserWarning, match="is not used"):
+            read_source_list(Table(ROWS, names=LDC_COLUMNS, meta=meta))

@@ -154,3 +154,21 @@ def test_what_would_lose_or_garble_a_row_is_refused(text, cause, tmp_path):
 def test_numbers_above_the_header_are_not_passed_over_in_silence(tmp_path):
     with pytest.warns(UserWarning, match="line 1: looks like a row above the header in line 2"):
         assert read(tmp_path, "0.004,1,1\n" + HEAD + A + B).names == ("a", "b")
+
+
+@pytest.mark.parametrize("separator", ["\t", " | ", " ; ", " , "])
+def test_a_number_within_a_name_or_a_note_makes_no_column(separator, tmp_path):
+    text = HEAD[:-1] + ",Note\n4U 1820,0.002,1,0,of 11.4 min\nb,0.003,2,0.5,new\n"
+    sources = read(tmp_path, text.replace(",", separator))
+    assert (sources.names, sources.binaries[:, 0].tolist()) == (("4U 1820", "b"), [0.002, 0.003])
+
+
+def test_tabs_and_spaces_may_be_mixed(tmp_path):
+    text = HEAD.replace(",", "\t") + "a 0.002\t1\t0\nb 0.003\t2\t0.5\n"
+    assert read(tmp_path, text).binaries[:, 0].tolist() == [0.002, 0.003]
+
+
+def test_every_absent_parameter_is_named_where_all_are_needed(tmp_path):
+    read(tmp_path, HEAD + A)
+    with pytest.raises(InputError, match="no column FrequencyDerivative, Amplitude, Polarization"):
+        read_source_list(tmp_path / "list.csv", complete=True)
