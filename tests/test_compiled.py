@@ -1,0 +1,82 @@
+"""The kernels' cache follows all that is compiled in, and the code's digest follows every edit."""
+
+import inspect
+import os
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+
+import pytest
+from numba.extending import is_jitted
+
+from gclean_dist.compiled import kernel_files
+from gclean_dist.version import CODE, PACKAGE, source_digest, source_files
+
+TOY = {
+    "kernel.py": "from gclean_dist.compiled import compiled\n"
+    "from gclean_dist.middle import FACTOR\n"
+    "from gclean_dist.wording import TITLE\n"
+    "from . import offsets\n"
+    "@compiled\n"
+    "def scaled(x):\n"
+    "    return FACTOR * x + offsets.OFFSET\n"
+    "def title():\n"
+    "    return TITLE\n",
+    "middle.py": "from gclean_dist.base import BASE as B\nFACTOR = 2 * B\n",
+    "base.py": "BASE = 3\n",
+    "offsets.py": "OFFSET = 100\n",
+    "wording.py": "TITLE = 'a'\n",
+    "__init__.py": "",
+}
+ASK = "from gclean_dist.kernel import scaled; print(scaled(1), len(scaled.stats.cache_hits))"
+
+
+@pytest.fixture
+def toy(tmp_path):
+    (package := tmp_path / "gclean_dist").mkdir()
+    for name in ("compiled.py", "version.py"):
+        shutil.copy(PACKAGE / name, package)
+    for name, text in TOY.items():
+        (package / name).write_text(text)
+    return package
+
+
+def test_names_are_followed_through_aliases_and_modules_and_no_further(toy):
+    found = {path.stem for path in kernel_files(source_files(toy)).values()}
+    assert found == {"kernel", "middle", "base", "offsets", "compiled"}
+
+
+def test_a_constant_two_files_away_recompiles_and_an_unrelated_edit_does_not(toy):
+    def ask():
+        own = {"PYTHONPATH": str(toy.parent), "NUMBA_CACHE_DIR": str(toy.parent / "cache")}
+        command = sys.executable, "-B", "-c", ASK
+        return subprocess.check_output(command, env=os.environ | own, cwd=toy.parent).split()
+
+    assert ask() == [b"106", b"0"]
+    (toy / "wording.py").write_text("TITLE = 'b'\n")
+    assert ask() == [b"106", b"1"]
+    (toy / "base.py").write_text("BASE = 4\n")
+    assert ask() == [b"108", b"0"]
+
+
+def test_the_key_has_every_real_kernel_and_nothing_above_the_search():
+    files = source_files()
+    covered = kernel_files(files)
+    values = [
+        v for name in files if "__main__" not in name for v in vars(import_module(name)).values()
+    ]
+    homes = {inspect.getmodule(value.py_func).__name__ for value in values if is_jitted(value)}
+    assert len(homes) > 5
+    assert homes | {"gclean_dist.physics.sampling"} <= set(covered)
+    assert not {name.split(".")[1] for name in covered} & {"api", "cli", "cluster", "store"}
+
+
+def test_the_codes_digest_follows_edits_but_not_places_or_stray_files(tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "elsewhere", ignore=shutil.ignore_patterns("*.pyc"))
+    (copy / ".#errors.py").symlink_to("nowhere")
+    errors = copy / "errors.py"
+    errors.write_bytes(errors.read_bytes().replace(b"\n", b"\r\n"))
+    assert source_digest(source_files(copy)) == CODE
+    errors.write_bytes(errors.read_bytes() + b"LIMIT = 1\n")
+    assert source_digest(source_files(copy)) != CODE
