@@ -37,6 +37,10 @@ spec:
           image: &image gclean_dist:latest
           args: [gclean, run, /data/galaxy.h5, --out, /data/galaxy.zarr,
                  --scheduler, $(DASK_SCHEDULER_ADDRESS)]
+          # The operator starts this pod without waiting for the scheduler's, which may first
+          # need a new node and the image. Dask by itself would give up after 30 s.
+          env:
+            - {name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 30 minutes}
           resources:
             requests: {cpu: "1", memory: 2Gi}
           volumeMounts: &mounts

@@ -1,6 +1,9 @@
 """Find and subtract the Galactic binaries in LISA data.
 
-Names load on first use, so that workers and the command line import only what they need.
+`run` searches a TDI file into a Zarr store and returns the catalogue. `read_catalogue`, `export`,
+`export_residual` and `write_report` read such a store, and `simulate` and `evaluate` make test data
+and score a run against their truth. All of them live in `api/`, where a reader may begin. Names
+load on first use, so that workers and the command line import only what they need.
 """
 
 from importlib import import_module

@@ -1,1 +1,9 @@
-"""What the package exports and the commands call."""
+"""What the package exports and the commands call: each job, from its arguments to its output.
+
+Nothing here computes physics. It checks arguments, and joins the readers, the search, the cluster
+and the store. It may import every folder but `cli`.
+
+Begin with `running.run`. It gathers the settings (`plan`), reads and checks all input
+(`preparation`), and hands over to the `driver`, which shows its `progress`. Each other module is
+one command or public function.
+"""

@@ -1,6 +1,13 @@
-"""A run from its checked input to its finished store."""
+"""A run from its checked input to its finished store.
+
+The driver is the user's own process. It holds the store's lease, hands the windows to the cluster
+stage by stage, does the steps that need the whole band, measures the known binaries and writes the
+result. Workers never see the input: they get strips of spectrum from here, and the bank from the
+store.
+"""
 
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +17,7 @@ import numpy as np
 
 from gclean_dist.api.plan import Location, Plan
 from gclean_dist.api.preparation import Prepared
-from gclean_dist.api.progress import Display, clock
+from gclean_dist.api.progress import Display, clock, counted, unmeasured_line
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.cluster.connection import connect, connect_local, wait_for_workers
 from gclean_dist.cluster.costs import pass_shares
@@ -19,8 +26,6 @@ from gclean_dist.cluster.execution import Executor, PassLog, failures_line
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.tables import pass_row, pass_table, record_table, timing_table
 from gclean_dist.cluster.tasks import Run
-from gclean_dist.errors import InputError
-from gclean_dist.formats import describe
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
 from gclean_dist.search.job import Pass
@@ -30,45 +35,47 @@ from gclean_dist.search.snapshot import pose
 from gclean_dist.store import RunInfo, read_table
 from gclean_dist.store.bank import read_bank, write_bank
 from gclean_dist.store.columns import DamageError
+from gclean_dist.store.identity import maker
 from gclean_dist.store.journal import prepare_journal
 from gclean_dist.store.lease import Lease, claim
 from gclean_dist.store.location import resolve
-from gclean_dist.store.result import damaged_groups, finish_run
-from gclean_dist.store.run import begin_run, find_run, require_same, write_run
-from gclean_dist.version import __version__
+from gclean_dist.store.result import finish_run, known_list_table
+from gclean_dist.store.run import begin_run, write_run
 
-NOTICE_SECONDS = 4  # of waiting for workers, before saying so
-STATUS_SECONDS = 0.5  # between updates of the progress that the store publishes
+NOTICE_SECONDS = 4  # of waiting for workers, before saying so; a usual start takes less
+STATUS_SECONDS = 0.5  # between updates of the published progress, which cost the driver time
 
 
 class Driver:
-    """Takes one store through a run, and tells the user how it goes."""
+    """Takes the store `out` through one run, and tells the user on `display` how it goes.
+
+    `started` is the `time.perf_counter()` of the user's call, so that the times reported include
+    reading the input and starting the cluster.
+    """
 
     def __init__(self, out: Location, display: Display, started: float) -> None:
         self._out, self._display, self._started = out, display, started
 
     def drive(self, prepared: Prepared, client: Any, local: LocalProcesses | None) -> None:
-        """Begin, resume or mend the run."""
-        for line in describe(prepared.reading.description):
+        """Begin the run, resume it or mend its store; if nothing is left to do, only summarise it.
+
+        The work goes to the Dask `client` if there is one, else to the `local` processes, else to
+        the plan's scheduler. The store is not touched before that cluster answers. If windows fail,
+        the catalogue is still written, and `RunError` then names them.
+        """
+        for line in prepared.described():
             self._display.say(line)
-        stored = self._resumable(prepared)
-        if (
-            stored
-            and stored.complete
-            and not (stored.failures or damaged_groups(self._out, stored))
-        ):
+        stored, done = prepared.stored_run(self._out)
+        if stored and done:
+            if stored.code != prepared.info.code:
+                _warn_of_release(self._out, stored)
             self._display.say(f"{self._out} is already complete")
             return self._summarise(stored)
-        if stored and stored.provenance["version"] != __version__:
-            raise InputError(
-                f"{self._out}: was begun by gclean_dist {stored.provenance['version']}, and this "
-                f"is {__version__}. Use that version, --overwrite or another --out"
-            )
         with (
             _connected(prepared.plan, client, local) as (client, workers),
             claim(self._out) as lease,
         ):
-            info, bank = self._opened(prepared, lease)
+            info, bank = self._opened(prepared)
             self._display.say(f"Dashboard: {client.dashboard_link}")
             self._await_workers(client, workers, local)
             info = self._search(prepared, info, bank, client, lease)
@@ -77,24 +84,14 @@ class Driver:
             raise RunError(f"{failures_line(info.failures)}; the same command tries again")
         return None
 
-    def _resumable(self, prepared: Prepared) -> RunInfo | None:
-        plan, stored = prepared.plan, find_run(self._out)
-        if plan.start_from and resolve(plan.start_from) == resolve(self._out):
-            raise InputError(f"{self._out}: is the run to start from; choose another --out")
-        if stored is None or plan.overwrite:
-            return None
-        require_same(self._out, stored, prepared.info)
-        return stored
-
-    def _opened(self, prepared: Prepared, lease: Lease) -> tuple[RunInfo, Bank]:
+    def _opened(self, prepared: Prepared) -> tuple[RunInfo, Bank]:
         """Make the store ready for tasks. It may have changed before the lease was ours."""
-        if stored := self._resumable(prepared):
+        if stored := prepared.stored_run(self._out)[0]:
             info = replace(stored, complete=False, failures=(), inputs=prepared.info.inputs)
             write_run(self._out, info)
             self._display.say(f"Resuming {self._out}")
         else:
             begin_run(self._out, info := prepared.info)
-        lease.announce()
         prepare_journal(self._out)
         try:
             return info, read_bank(self._out)
@@ -135,7 +132,7 @@ class Driver:
         executor = Executor(client, run, shards if isinstance(shards, int) else None, watch)
         threads = executor.check_workers()
         low, high = (1e3 * edge for edge in reading.band)
-        self._display.say(f"Searching {low:g} to {high:g} mHz on {_counted(threads, 'core')}")
+        self._display.say(f"Searching {low:g} to {high:g} mHz on {counted(threads, 'core')}")
         began = time.perf_counter()
         result = search(problem, executor, prepared.start_from)
         searched = time.perf_counter()
@@ -146,6 +143,7 @@ class Driver:
         }
         if known:
             result, tables["known"] = measure_known(problem, result, known.names, known.binaries)
+            tables["known_list"] = known_list_table(known.names, known.binaries)
         lease.check()
         info = replace(info, failures=tuple(executor.failures))
         info = finish_run(self._out, info, with_drift_errors(result), tables)
@@ -157,10 +155,12 @@ class Driver:
         snr, windows = read_table(self._out, "catalogue")["SNR"], read_table(self._out, "windows")
         low, high = (1e3 * edge for edge in info.band)
         self._display.say(
-            f"{_counted(len(snr), 'source')} from {low:g} to {high:g} mHz, "
+            f"{counted(len(snr), 'source')} from {low:g} to {high:g} mHz, "
             f"{np.count_nonzero(snr > 20):,} above SNR 20; the residual's χ² is "
             f"{windows['chi2'].sum() / windows['freedom'].sum():.3f} per degree of freedom"
         )
+        if unmeasured := int(np.isnan(snr).sum()):
+            self._display.say(unmeasured_line(unmeasured))
         self._display.say(
             f"Took {clock(time.perf_counter() - self._started)}. For the catalogue: "
             f"gclean export {self._out} catalogue.csv"
@@ -182,12 +182,18 @@ def _connected(plan: Plan, given: Any, local: LocalProcesses | None) -> Iterator
         client.close()
 
 
+def _warn_of_release(out: Location, stored: RunInfo) -> None:
+    rough = not stored.code and (stored.known or stored.start_from)
+    warnings.warn(
+        f"{out}: is the work of another release, {maker(stored)}"
+        + ", which compared lists of sources only to six figures" * bool(rough)
+        + "; --overwrite searches again with this one",
+        stacklevel=2,
+    )
+
+
 def _passes_line(going: list[Pass], count: int) -> str:
     first, last = going[0].index + 1, going[-1].index + 1
     kinds = ", ".join(dict.fromkeys(pass_.kind for pass_ in going))
     which = f"Pass {first}" if first == last else f"Passes {first} to {last}"
     return f"{which} of {count} ({kinds})"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,4 +1,9 @@
-"""What a run would do and cost, without doing it."""
+"""`gclean run --dry-run`: what a run would do and cost, without doing it.
+
+The input is read and the bank is built as for the run itself, so windows and templates are counted
+exactly. Time and memory are estimates, from the cost model in `cluster.costs` and a typical
+Galaxy's number of sources.
+"""
 
 from typing import Any
 
@@ -6,25 +11,26 @@ from gclean_dist.api.plan import Location, gather_settings
 from gclean_dist.api.preparation import SERIES_COPIES, prepare
 from gclean_dist.api.progress import clock
 from gclean_dist.cluster.costs import likely_seconds, templates_by_window
-from gclean_dist.formats import describe
 from gclean_dist.physics.parameters import NO_SOURCES
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
 from gclean_dist.search.scan.peaks import blind_limit
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.snapshot import pose, take_snapshot
 from gclean_dist.search.stage import windows_of
-from gclean_dist.store.run import find_run, require_same
 
 PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels
 WORKING_BYTES = 3 * HELD_BYTES  # a worker's templates, while it draws the next ones
 
 
 def forecast(data: Any, out: Location, config: Location | None, **settings: Any) -> list[str]:
-    """Lines on windows, templates, memory and time. What a run would refuse is refused."""
-    stored, prepared = find_run(out), prepare(data, config, gather_settings(config, settings))
-    resumes = stored is not None and not prepared.plan.overwrite
-    if stored and resumes:
-        require_same(out, stored, prepared.info)
+    """Lines to print on the input, windows, templates, memory and time of a run.
+
+    The arguments are those of `run`. What a run would refuse or warn of is refused or warned of
+    here, another run in `out` included. Nothing is written, and no cluster is started.
+    """
+    prepared = prepare(data, config, gather_settings(config, settings))
+    stored, done = prepared.stored_run(out)
+    action = "make" if stored is None else "keep the complete" if done else "resume"
     observation, band = prepared.reading.observation, prepared.reading.band
     bank = prepared.made_bank()
     problem, duration = pose(observation, band, prepared.settings, bank), observation.duration
@@ -37,7 +43,7 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     seconds = sum(likely_seconds(stage, pass_, NO_SOURCES).sum() for pass_ in passes)
     driver = PROCESS_BYTES + SERIES_COPIES * observation.series.nbytes
     return [
-        *describe(prepared.reading.description),
+        *prepared.described(),
         f"Band: {1e3 * band[0]:g} to {1e3 * band[1]:g} mHz, method {prepared.settings.method}",
         f"Windows: {len(windows):,}, in each of {len(passes)} passes; {blind.sum():,} are scanned "
         f"blind, and {(~blind).sum():,} from coarse to fine",
@@ -47,5 +53,5 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
         f"Memory: about {driver / 1e9:.1f} GB for the run, and up to "
         f"{(PROCESS_BYTES + WORKING_BYTES) / 1e9:.1f} GB for each worker",
         f"Time: roughly {clock(seconds)} of one core for a Galaxy's sources, which workers share",
-        f"Nothing was written. A run would {'resume' if resumes else 'make'} {out}",
+        f"Nothing was written. A run would {action} {out}",
     ]

@@ -1,27 +1,39 @@
-"""What a store holds and how its run is going, as lines to print. It only reads."""
+"""`gclean inspect`: what a store holds and how its run is going, as lines to print.
+
+It only reads and takes no lease, so it is safe during a run and from another machine. Progress
+comes from the status that a run publishes every few seconds.
+"""
 
 from typing import Any
 
+import numpy as np
+
 from gclean_dist.api.plan import Location
-from gclean_dist.api.progress import clock
+from gclean_dist.api.progress import clock, unmeasured_line
 from gclean_dist.formats import describe
 from gclean_dist.store import RunInfo, read_run, read_table
 from gclean_dist.store.bank import bank_purpose, read_bank
 from gclean_dist.store.lease import holder_lives, read_status
-from gclean_dist.store.location import MARK, read_root
+from gclean_dist.store.ownership import MARK, read_root
 from gclean_dist.store.result import damaged_groups
 
 PASS_HEADER = "Pass  Kind      Windows  Tasks  Cores  Driver/s    Wall/s    Work/s"
 
 
 def inspect(location: Location) -> list[str]:
-    """Lines on a run, finished or not, or on a bank."""
+    """Lines on the run or the bank at a path or URL.
+
+    For a run they give its versions, input, band and settings, and its state: running, stopped,
+    complete or damaged. A table follows with each pass's windows, tasks and seconds. A complete run
+    is read whole, to verify its checksums.
+    """
     root = read_root(location, "run", "bank")
     made = root["provenance"]
     lines = [
         f"{location}: a {root['kind']} in store format {root[MARK]}",
         f"Made: {made['created']} on {made['host']}, by {made['command']}",
         f"Versions: gclean_dist {made['version']}, "
+        + (f"its code {root['code']}, " if root.get("code") else "")
         + ", ".join(f"{name} {version}" for name, version in made["packages"].items()),
     ]
     if root["kind"] == "bank":
@@ -50,9 +62,11 @@ def _bank_lines(location: Location) -> list[str]:
 def _finished(location: Location, info: RunInfo, status: dict[str, Any]) -> list[str]:
     if damaged := damaged_groups(location, info):
         return [f"State: damaged ({', '.join(damaged)}); the command that made it mends it"]
-    count, passes = len(read_table(location, "catalogue")["SNR"]), read_table(location, "passes")
+    snr, passes = read_table(location, "catalogue")["SNR"], read_table(location, "passes")
     rows = [dict(zip(passes, row, strict=True)) for row in zip(*passes.values(), strict=True)]
-    lines = [f"State: complete, with {count:,} sources"]
+    lines = [f"State: complete, with {len(snr):,} sources"]
+    if unmeasured := int(np.isnan(snr).sum()):
+        lines.append(unmeasured_line(unmeasured))
     lines += [f"Failed: {failure}" for failure in info.failures]
     if stages := status.get("progress", {}).get("seconds"):
         lines.append("Time: " + ", ".join(f"{clock(s)} to {name}" for name, s in stages.items()))

@@ -1,4 +1,10 @@
-"""A run's settings, from keywords and a TOML file, which share one flat namespace."""
+"""A run's settings, from keywords and a TOML file, which share one flat namespace.
+
+Here they become plain values: NumPy's numbers become Python's, quantities lose their units, and `~`
+is expanded. `pick` then shares them out among `Plan`, `Settings` and `InputOptions`, which check
+them. This module loads nothing heavy, so that the local cluster can start while the rest is
+imported.
+"""
 
 import difflib
 import os
@@ -10,19 +16,35 @@ from typing import Any
 from gclean_dist.errors import InputError
 
 Location = str | os.PathLike[str]
-PATHS = ("bank", "start_from", "known", "tls_ca_file", "tls_cert", "tls_key")
+LISTS = ("start_from", "known")  # each a path or a table in memory
+TLS_FILES = ("tls_ca_file", "tls_cert", "tls_key")
+PATHS = ("bank", *LISTS, *TLS_FILES)
+# The settings that have a unit, to which a Quantity is converted. All others are pure numbers.
+UNITS = dict.fromkeys(("fmin", "fmax", "laser_frequency"), "Hz")
+UNITS |= dict.fromkeys(("step", "start", "epoch"), "s")
 MOST_SHARDS = 4096  # a fine sky grid has only a few times as many pixels
+# Workers beyond one a core gain nothing, and a slip such as 400 for 4 would fill the memory.
+MOST_WORKERS = max(32, 2 * (os.cpu_count() or 1))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """The band, the files beside the input, and the cluster. No other import is needed for it."""
+    """The band, the files beside the input, and the cluster, from `gather_settings`.
+
+    `fmin` and `fmax` are in Hz; None leaves them to the input. `start_from` is a run or a source
+    list, and `known` a source list, as a path or a table in memory. `epoch` is when their
+    parameters hold, in seconds on the data's clock, for a list that doesn't say. `workers` counts
+    local processes, and `scheduler` is instead the address or the file of a Dask scheduler.
+    `sky_shards` is the number of parts in which a window's sky is scanned. Bad values raise
+    `InputError`.
+    """
 
     fmin: float | None = None
     fmax: float | None = None
     bank: str | None = None
-    start_from: str | None = None
-    known: str | None = None
+    start_from: Any = None
+    known: Any = None
+    epoch: float | None = None
     overwrite: bool = False
     workers: int | None = None
     scheduler: str | None = None
@@ -33,14 +55,17 @@ class Plan:
 
     def __post_init__(self) -> None:
         for name in (*PATHS, "scheduler"):
-            if isinstance(value := getattr(self, name), os.PathLike):
-                object.__setattr__(self, name, os.fspath(value))
-            elif not isinstance(value, str | None) or value == "":
+            value = getattr(self, name)
+            if not value if isinstance(value, str) else value is not None and name not in LISTS:
                 self._refuse(name, "a path" if name in PATHS else "an address or a path")
+        if self.epoch is not None and type(self.epoch) not in (int, float):
+            self._refuse("epoch", "a time in seconds")
         if not isinstance(self.overwrite, bool):
             self._refuse("overwrite", "true or false")
         if self.workers is not None and not (type(self.workers) is int and self.workers > 0):
             self._refuse("workers", "a whole number, 1 or more")
+        if (self.workers or 0) > MOST_WORKERS:
+            self._refuse("workers", f"at most {MOST_WORKERS} on this machine")
         shards = self.sky_shards
         if shards != "auto" and not (type(shards) is int and 0 < shards <= MOST_SHARDS):
             self._refuse("sky_shards", f"auto or a whole number from 1 to {MOST_SHARDS}")
@@ -51,7 +76,7 @@ class Plan:
 
     @property
     def tls(self) -> tuple[str | None, str | None, str | None]:
-        """The authority's certificate, our own, and our key."""
+        """The paths of the authority's certificate, our own, and our key; None where not given."""
         return self.tls_ca_file, self.tls_cert, self.tls_key
 
     def _refuse(self, name: str, wanted: str) -> None:
@@ -59,34 +84,75 @@ class Plan:
 
 
 def gather_settings(config: Location | None, keywords: dict[str, Any]) -> dict[str, Any]:
-    """A file's settings, overridden by the keywords that are not None."""
-    given = {name: value for name, value in keywords.items() if value is not None}
-    stored = {} if config is None else _read_config(Path(config))
+    """The settings of the TOML file `config`, if any, overridden by the `keywords` that are set.
+
+    A keyword of None counts as not set, as it is for a command's unused options. The values come
+    back plain, in Hz and seconds, and the file's paths count from its own folder. Whether the names
+    exist is left to `refuse_unknown`.
+    """
+    given = {name: _plain(name, value) for name, value in keywords.items() if value is not None}
+    stored = {} if config is None else _read_config(config)
     if given.keys() & {"workers", "scheduler"}:  # either one replaces the file's cluster
-        dropped = ("workers", "scheduler", *(PATHS[3:] if "workers" in given else ()))
+        dropped = ("workers", "scheduler", *(TLS_FILES if "workers" in given else ()))
         stored = {name: value for name, value in stored.items() if name not in dropped}
     return stored | given
 
 
 def pick(kind: Any, settings: dict[str, Any]) -> Any:
-    """A dataclass, from those of the settings that are its fields."""
+    """An instance of the dataclass `kind`, from those of the settings that are its fields.
+
+    The others are ignored, as they belong to another dataclass. Fields that are not among the
+    settings keep their defaults, and the dataclass checks the values itself.
+    """
     return kind(**{one.name: settings[one.name] for one in fields(kind) if one.name in settings})
 
 
 def refuse_unknown(settings: dict[str, Any], config: Location | None, *kinds: Any) -> None:
-    """Raise for a setting that is a field of none of these dataclasses."""
+    """Raise `InputError` for a setting that is a field of none of the dataclasses `kinds`.
+
+    A misspelt name would otherwise leave the default in force without a word. The message suggests
+    the nearest name, and begins with the file `config` if the setting came from there.
+    """
     known = [one.name for kind in kinds for one in fields(kind)]
     for name, value in settings.items():
         if name not in known:
-            where = f"{config}: " if config and name in _read_config(Path(config)) else ""
+            where = f"{config}: " if config and name in _read_config(config) else ""
             close = difflib.get_close_matches(name, known, 1)
             hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}"
             hint = "settings stand at the top, in no [table]" if isinstance(value, dict) else hint
             raise InputError(f"{where}unknown setting {name}; {hint}")
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def _plain(name: str, value: Any) -> Any:
+    """A keyword's value as a settings file would have it. What has no such form is left."""
+    if isinstance(value, os.PathLike):
+        value = os.fsdecode(value)
+    if isinstance(value, str):
+        return _expanded(str(value)) if _is_path(name, value) else str(value)
+    if name in LISTS or not (hasattr(value, "dtype") or hasattr(value, "to_value")):
+        return value
+
+    from gclean_dist.formats.quantities import plain_number  # only now, as it loads NumPy
+
+    unit, kind = UNITS.get(name, ""), str(getattr(value, "dtype", ""))
+    number = plain_number(name, value, unit)
+    if kind == "bool" and not value.ndim:
+        return bool(value)
+    # Rounding must not make float32(2.3e-3) or 2.3 mHz another run than 2.3e-3 Hz.
+    if isinstance(number, float) and (kind == "float32" or getattr(value, "unit", unit) != unit):
+        return float(f"{number:.{7 if kind == 'float32' else 15}g}")
+    return number
+
+
+def _expanded(path: str) -> str:
+    return os.path.expanduser(path)  # noqa: PTH111, as it leaves an unknown ~name and never raises
+
+
+def _read_config(config: Location) -> dict[str, Any]:
     """The settings of a file. Its paths count from its own folder."""
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(f"config must be the path of a TOML file, not a {type(config).__name__}")
+    path = Path(_expanded(os.fsdecode(config)))
     try:
         content = path.read_bytes()
         wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
@@ -96,8 +162,12 @@ def _read_config(path: Path) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"{path}: is not TOML ({error})") from error
     for name, value in settings.items():
-        if isinstance(value, str) and _is_path(name, value):
-            settings[name] = str(path.parent / Path(value).expanduser())
+        if name == "orbits" and isinstance(value, str) and value.count(",") == 2:
+            value = value if (path.parent / _expanded(value)).exists() else value.split(",")
+        if name == "orbits" and isinstance(value, list):  # ESA's three files
+            settings[name] = [str(path.parent / _expanded(str(one))) for one in value]
+        elif isinstance(value, str) and _is_path(name, value):
+            settings[name] = str(path.parent / _expanded(value))
     return settings
 
 

@@ -1,8 +1,13 @@
-"""All that is read and checked before a run touches its store."""
+"""All that is read and checked before a run touches its store.
+
+That is the settings, the input, the lists of sources and any stored bank. Bad input is refused
+here, while nothing is lost yet. What is doubtful or has no effect becomes a Python warning, whether
+or not progress is shown. A dry run and `gclean bank` prepare in the same way.
+"""
 
 import hashlib
-from dataclasses import asdict, dataclass
-from pathlib import Path
+import warnings
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,25 +20,40 @@ from gclean_dist.formats import (
     InputOptions,
     Reading,
     SourceList,
+    describe,
     read_observation,
     read_source_list,
 )
 from gclean_dist.formats.inputs.detection import Input, input_paths
-from gclean_dist.formats.inputs.options import NAMED_ORBITS
+from gclean_dist.formats.lists.sources import list_name
 from gclean_dist.formats.memory import require_memory
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.frames import at_later_epoch
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.settings import Settings
 from gclean_dist.store import RunInfo, read_result, read_run
 from gclean_dist.store.bank import bank_for
-from gclean_dist.store.location import local_path
+from gclean_dist.store.identity import digest, outline, require_same
+from gclean_dist.store.location import local_path, resolve
+from gclean_dist.store.result import damaged_groups
+from gclean_dist.store.run import find_run
+from gclean_dist.version import CODE
 
 SERIES_COPIES = 11  # the run's peak of memory, over the size of its series
+# A search fits a little past its band, and sources drift. Those to start from are kept this much
+# further out, as a factor in frequency, which is well beyond both.
+REACH = 1.2
+# What a description says for the user's sake alone. Files with the same content may differ in it.
+WORDING = ("layout", "stored_channels", "assumed", "warnings")
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A run that is ready to begin. `bank` is the stored one that its plan names, if any."""
+    """A run that is ready to begin, with the `info` that its store will record.
+
+    `start_from` (binary, 8) has `LDC_COLUMNS`. It and `known` are in the ecliptic frame at the
+    data's t = 0, and None unless a list was given that has a binary in the band. `bank` is the
+    stored one that the plan names, if any.
+    """
 
     plan: Plan
     settings: Settings
@@ -44,27 +64,57 @@ class Prepared:
     info: RunInfo
 
     def made_bank(self) -> Bank:
-        """The plan's bank, or else a new one."""
+        """The bank that the plan names, or else a new one for the input's orbits, span and band.
+
+        A new one is built anew on each call, so a run asks only if its store has none.
+        """
         observation = self.reading.observation
         orbits, band = observation.instrument.orbits, self.reading.band
         return self.bank or build_bank(orbits, observation.start, observation.duration, band)
 
+    def described(self) -> list[str]:
+        """Lines on what the input was taken to be. Its warnings have been raised already."""
+        return describe(self.reading.description | {"warnings": []})
+
+    def stored_run(self, out: Location) -> tuple[RunInfo | None, bool]:
+        """What `out` holds of this run, if anything, and whether that leaves nothing to do.
+
+        Work is left if it is unfinished, has failed windows or is damaged. Another run raises
+        `InputError`, unless the plan is to overwrite it.
+        """
+        if _is_run(self.plan.start_from) and resolve(self.plan.start_from) == resolve(out):
+            raise InputError(f"{out}: is the run to start from; choose another --out")
+        if (stored := find_run(out, overwrite=self.plan.overwrite)) is None:
+            return None, False
+        done = stored.complete and not (stored.failures or damaged_groups(out, stored))
+        wanted = self.info if stored.code else _as_0_2_0_would(self)
+        require_same(out, stored, wanted, resume=not done)
+        return stored, done
+
 
 def prepare(data: Input, config: Location | None, chosen: dict[str, Any]) -> Prepared:
-    """Check the settings, and read the input and the files that they name."""
+    """Check the `chosen` settings, and read `data` and the files that the settings name.
+
+    `chosen` comes from `gather_settings`, and `config` only names their file in messages. Of a long
+    source list only the part near the band is kept. Raises `InputError` for bad input, and for a
+    search that the memory cannot hold. Nothing is written.
+    """
     refuse_unknown(chosen, config, Plan, Settings, InputOptions)
     plan, settings, options = (pick(kind, chosen) for kind in (Plan, Settings, InputOptions))
     schedule(settings, warm=plan.start_from is not None)  # refuses what cannot start warm
-    known = read_source_list(plan.known) if plan.known else None
+    _warn_of_settings(plan, settings)
     reading = read_observation(data, band=(plan.fmin, plan.fmax), options=options)
-    source = ", ".join(map(str, input_paths(data))) or "arrays"
+    source, (low, high) = ", ".join(map(str, input_paths(data))) or "arrays", reading.band
     needed = (SERIES_COPIES - 1) * reading.observation.series.nbytes
-    require_memory(source, needed, f"a search up to {reading.band[1]:g} Hz; lower fmax")
-    start_from = _starting_binaries(plan.start_from, reading) if plan.start_from else None
+    require_memory(source, needed, f"a search up to {high:g} Hz; lower fmax")
+    known = _known(plan, reading, reading.band)
+    start_from = _starting_binaries(plan, reading, (low / REACH, high * REACH))
     bank = bank_for(plan.bank, reading.observation, reading.band) if plan.bank else None
+    for warning in reading.description["warnings"]:
+        warnings.warn(f"{source}: {warning}", stacklevel=2)
     stored_options = asdict(options)
-    if options.orbits not in (None, *NAMED_ORBITS):
-        stored_options["orbits"] = str(Path(options.orbits).resolve())
+    if options.orbit_paths:
+        stored_options["orbits"] = ",".join(str(path.resolve()) for path in options.orbit_paths)
     info = RunInfo(
         settings=asdict(settings),
         band=reading.band,
@@ -73,30 +123,87 @@ def prepare(data: Input, config: Location | None, chosen: dict[str, Any]) -> Pre
         description=reading.description,
         fingerprint=reading.fingerprint,
         intervals=reading.observation.intervals,
-        start_from=None if start_from is None else _digest(start_from),
-        known=None if known is None else _digest(known.binaries, *known.names),
+        start_from=None if start_from is None else digest(start_from),
+        known=None if known is None else digest(known.binaries, np.array(known.names, object)),
+        identity=_identity(reading, bank),
+        code=CODE,
     )
+    if known and not _serves("known", plan.known, known.binaries, reading.band):
+        known = None
+    if start_from is not None and not _serves(
+        "start_from", plan.start_from, start_from, (low, high)
+    ):
+        start_from = None  # a warm start has fewer passes, which would miss sources
     return Prepared(plan, settings, reading, start_from, known, bank, info)
 
 
-def _starting_binaries(source: str, reading: Reading) -> FloatArray:
+def _identity(reading: Reading, bank: Bank | None) -> dict[str, Any]:
+    facts = {name: value for name, value in reading.description.items() if name not in WORDING}
+    return outline(replace(reading, description=facts), "input") | outline(bank, "bank")
+
+
+def _warn_of_settings(plan: Plan, settings: Settings) -> None:
+    for name, method in settings.without_effect().items():
+        warnings.warn(
+            f"the setting {name} has no effect: it is for the method {method}, and the method is "
+            f"{settings.method}",
+            stacklevel=3,
+        )
+    listed = plan.known is not None or not (plan.start_from is None or _is_run(plan.start_from))
+    if plan.epoch is not None and not listed:
+        warnings.warn(
+            "the setting epoch has no effect: it is for a source list, and none is given",
+            stacklevel=3,
+        )
+
+
+def _serves(setting: str, source: Any, binaries: FloatArray, band: tuple[float, float]) -> bool:
+    """Whether a list has a binary in the band. If not, it warns."""
+    if not (serves := np.any((binaries[:, 0] >= band[0]) & (binaries[:, 0] <= band[1]))):
+        warnings.warn(
+            f"{list_name(source)}: has no binary from {1e3 * band[0]:g} to {1e3 * band[1]:g} mHz, "
+            f"so the setting {setting} has no effect",
+            stacklevel=3,
+        )
+    return bool(serves)
+
+
+def _is_run(source: Any) -> bool:
+    return isinstance(source, str) and ((path := local_path(source)) is None or path.is_dir())
+
+
+def _known(plan: Plan, reading: Reading, band: tuple[float, float]) -> SourceList | None:
+    if plan.known is None:
+        return None
+    origin = reading.description["epoch"]
+    return read_source_list(plan.known, epoch=plan.epoch, origin=origin, band=band)
+
+
+def _starting_binaries(
+    plan: Plan, reading: Reading, band: tuple[float, float]
+) -> FloatArray | None:
     """Rows of `LDC_COLUMNS` at the input's epoch, from a run or a source list."""
-    path = local_path(source)
-    if path is None or path.is_dir():
-        shift = reading.description["epoch"] - read_run(source).description["epoch"]
-        binaries = read_result(source).binaries
-        frequency, fdot = binaries[:, :2].T.copy()
-        binaries[:, 0] += fdot * shift
-        binaries[:, 7] -= 2 * np.pi * ((frequency + fdot * shift / 2) * shift % 1)
-        return binaries
-    binaries = read_source_list(source).binaries
-    for name, column in zip(LDC_COLUMNS, binaries.T, strict=True):
-        if np.isnan(column).any():
-            raise InputError(f"{source}: a source lacks its {name}; to start from, all are needed")
-    return binaries
+    source, origin = plan.start_from, reading.description["epoch"]
+    if source is None:
+        return None
+    if _is_run(source):
+        shift = origin - read_run(source).description["epoch"]
+        return at_later_epoch(read_result(source).binaries, shift)
+    listed = read_source_list(source, epoch=plan.epoch, origin=origin, band=band, complete=True)
+    return listed.binaries
 
 
-def _digest(binaries: FloatArray, *names: str) -> str:
-    """To six figures, so that another machine's rounding doesn't count."""
-    rows = (" ".join(f"{value:.5e}" for value in row) for row in binaries.tolist())
-    return hashlib.sha256("\n".join([*rows, *names]).encode()).hexdigest()
+def _as_0_2_0_would(prepared: Prepared) -> RunInfo:
+    """The run's account with that release's digests: of whole lists, and to six figures."""
+
+    def rough(binaries: FloatArray, *names: str) -> str:
+        rows = (" ".join(f"{value:.5e}" for value in row) for row in binaries.tolist())
+        return hashlib.sha256("\n".join([*rows, *names]).encode()).hexdigest()
+
+    whole = prepared.plan, prepared.reading, (0.0, np.inf)
+    known, start_from = _known(*whole), _starting_binaries(*whole)
+    return replace(
+        prepared.info,
+        known=None if known is None else rough(known.binaries, *known.names),
+        start_from=None if start_from is None else rough(start_from),
+    )

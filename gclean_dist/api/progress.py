@@ -1,4 +1,8 @@
-"""What a run shows: a bar on a terminal, and plain lines elsewhere."""
+"""What a run shows: a bar on a terminal, and plain lines elsewhere.
+
+A batch job's log or a notebook gets a line for each change of pass and one every few seconds, with
+no control codes. Text is printed as it is, so brackets in a file's name are not taken for markup.
+"""
 
 import time
 from types import TracebackType
@@ -6,19 +10,38 @@ from types import TracebackType
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-LINE_SECONDS = 15  # between plain lines within a pass
+LINE_SECONDS = 15  # between plain lines within a pass: a sign of life that doesn't flood a log
 SETTLED_SHARE, SETTLED_SECONDS = 0.01, 1.0  # of work, before the time left is worth stating
 
 
 def clock(seconds: float) -> str:
-    """A span of time as people say it."""
+    """A span of seconds as people say it: "42 s", "3.5 min" or "2.1 h"."""
     if seconds < 99.5:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.1f} min" if seconds < 5940 else f"{seconds / 3600:.1f} h"
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 core" or "11,300 sources"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def unmeasured_line(count: int) -> str:
+    """What a run and `gclean inspect` say of sources whose window failed in the last pass."""
+    return f"Kept without SNR or errors, as their measuring failed: {counted(count, 'source')}"
+
+
+def printable(line: str) -> str:
+    """The line with escapes for the bytes of a file's name that are not UTF-8."""
+    return line.encode(errors="backslashreplace").decode()
+
+
 class Display:
-    """Lines and progress on standard output, or nothing if not `shown`."""
+    """Lines and progress on standard output, or nothing if not `shown`.
+
+    Use it as a context manager, which takes the bar off the terminal however the run ends. Warnings
+    don't pass through it, so they reach a script that shows nothing.
+    """
 
     def __init__(self, shown: bool) -> None:
         self._console = Console(
@@ -47,11 +70,16 @@ class Display:
             self._bar.stop()
 
     def say(self, line: str) -> None:
-        """Print a line as it is."""
-        self._console.print(line, soft_wrap=True)
+        """Print a line as it is, above the bar if there is one."""
+        self._console.print(printable(line), soft_wrap=True)
 
     def advance(self, stage: str, share: float, replayed: float) -> float | None:
-        """Show the share that is done, part of it by an earlier run. Returns the seconds left."""
+        """Show that `share` of the work is done, from 0 to 1, under the label `stage`.
+
+        `replayed` is the part of that which came from the journal of an earlier run. It took no
+        time, so it doesn't count towards the speed. Returns the likely seconds left, or None while
+        that is too early to tell.
+        """
         now = time.monotonic()
         if share <= replayed or not self._since:
             self._since = now

@@ -1,51 +1,81 @@
-"""The paper's reconstruction, done again from a store's record."""
+"""`gclean reconstruct`: the paper's reconstruction, done again from a store's record.
+
+The method of Cornish & Larson (2003) subtracts many small pieces, and only afterwards groups them
+into sources. Nearly all its time goes into the pieces, which the store keeps. So other thresholds
+for the grouping can be tried with no scan, no cluster and no input file.
+"""
 
 import uuid
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from gclean_dist.api.plan import Location, pick
+from gclean_dist.api.plan import Location, gather_settings, pick
+from gclean_dist.bank.tiers import build_bank
 from gclean_dist.errors import InputError
 from gclean_dist.inference.drift import with_drift_errors
+from gclean_dist.inference.known import measure_known
 from gclean_dist.search.job import RECORD_COLUMNS
-from gclean_dist.search.replay import reconstruct
+from gclean_dist.search.replay import _observation, reconstruct
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
+from gclean_dist.search.snapshot import Problem, pose
 from gclean_dist.store import read_result, read_table
 from gclean_dist.store.bank import copy_bank
 from gclean_dist.store.lease import claim
 from gclean_dist.store.location import resolve
-from gclean_dist.store.result import finish_run, finished_run, stacked
-from gclean_dist.store.run import begin_run, find_run, provenance
-
-KEPT_TABLES = ("record", "timings", "passes")  # "known" points to rows, which change
+from gclean_dist.store.result import (
+    finish_run,
+    finished_run,
+    known_list_table,
+    read_known_list,
+    stacked,
+)
+from gclean_dist.store.run import RESULT_GROUPS, begin_run, find_run, provenance
 
 
 def reconstruct_run(
     run: Location, out: Location | None, *, overwrite: bool = False, **thresholds: float | None
 ) -> Result:
-    """Reconstruct with other thresholds, into the store `out` or else in place."""
+    """Group the pieces of the finished `run` again, into the store `out` or else in place.
+
+    `thresholds` are `group_overlap` and `minimum_band_snr`; one that is absent or None stays as it
+    was. The run's known binaries are measured again beside the new sources. Another run at `out` is
+    replaced only with `overwrite`. Returns the result, or raises `InputError` for a run of the
+    other method.
+    """
     info = finished_run(run)
-    changes = {name: value for name, value in thresholds.items() if value is not None}
-    settings = pick(Settings, info.settings | changes)
+    settings = pick(Settings, info.settings | gather_settings(None, thresholds))
     if settings.method != "paper":
         raise InputError(f"{run}: only a run of the method paper has pieces to reconstruct")
     in_place = out is None or resolve(out) == resolve(run)
     target = run if out is None else out
-    if not in_place and find_run(target) and not overwrite:
+    if not in_place and find_run(target, overwrite=overwrite):
         raise InputError(f"{target}: already holds a run; --overwrite replaces it")
-    tables = {name: read_table(run, name) for name in KEPT_TABLES}
+    tables = {name: read_table(run, name) for name in info.groups if name not in RESULT_GROUPS}
     rows, windows = stacked(tables["record"], RECORD_COLUMNS), tables["record"]["window"]
     indices, starts = np.unique(windows, return_index=True)  # one pass, in order of window
     records = dict(zip(indices.tolist(), np.split(rows, starts)[1:], strict=True))
     with claim(target) as lease:
-        result = reconstruct(read_result(run), records, settings)
-        info = replace(info, settings=asdict(settings), known=None)
+        before, (names, binaries) = read_result(run), read_known_list(run)
+        result = reconstruct(before, records, settings)
+        if names:
+            result, tables["known"] = measure_known(
+                _posed(before, settings), result, names, binaries
+            )
+            tables["known_list"] = known_list_table(names, binaries)
+        info = replace(info, settings=asdict(settings))
+        lease.check()
         if not in_place:
             info = replace(info, id=uuid.uuid4().hex, provenance=provenance(), complete=False)
             begin_run(target, info)
             copy_bank(run, target)
-        lease.announce()
         finish_run(target, info, with_drift_errors(result), tables)
     return result
+
+
+def _posed(result: Result, settings: Settings) -> Problem:
+    """The problem that a stored result solves, as far as its spectra reach."""
+    bank = build_bank(result.instrument.orbits, result.start, result.duration, result.band)
+    bins = result.first_bin, result.first_bin + result.data.shape[1]
+    return replace(pose(_observation(result), result.band, settings, bank), bins=bins)

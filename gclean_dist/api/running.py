@@ -1,10 +1,17 @@
-"""The entry to a run. It imports little, so that the local cluster starts first."""
+"""The entry to a run, for scripts and for `gclean run`.
 
+It imports little at first. The local cluster's processes need a few seconds to load the search, so
+they are started at once, and the input is read meanwhile. `preparation` and `driver` do the rest.
+"""
+
+import sys
 import time
+import warnings
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from gclean_dist.api.plan import Location, Plan, gather_settings, pick
+from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.errors import InputError
 
@@ -25,10 +32,12 @@ def run(
 ) -> "Table":
     """Search data for Galactic binaries, into the store `out`, and return the catalogue.
 
-    `data` is a file, several Mojito bricks, or arrays by name. `settings` are those of a TOML
-    `config` file, and override it: `fmin`, `fmax`, `effort`, `workers`, `start_from` and so on.
-    The work goes to a Dask `client` if one is given, and else to a cluster on this machine.
-    Calling it again resumes.
+    `data` is a file, several Mojito bricks, a table or arrays by name. `out` is a path or a URL.
+    `settings` are those of a TOML `config` file, and override it: `fmin`, `fmax`, `effort`,
+    `workers`, `start_from`, `known` and so on. They are in Hz and seconds, or astropy quantities.
+    The work goes to a Dask `client` if one is given, and else to a cluster on this machine. Calling
+    it again resumes. Without `progress` nothing is printed, but doubts about the input are still
+    raised as warnings.
 
     Bad input raises `InputError`. A cluster that cannot be used, or a window that fails, raises
     `RunError`; a store that cannot be written raises `OSError`.
@@ -49,11 +58,20 @@ def run_to_store(
     progress: bool = True,
     **settings: Any,
 ) -> None:
-    """`run`, without reading the catalogue back."""
+    """Do what `run` does, with the same arguments and errors, but return nothing.
+
+    The commands use this, since they print a summary and have no use for the table. That saves
+    reading the store back and working out each source's errors.
+    """
+    if sys.platform == "win32":
+        raise RunError("a search doesn't run on Windows itself; run it under WSL")
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, chosen)
-    if client is not None and (settings.get("workers") or settings.get("scheduler")):
-        raise InputError("give a client, workers or a scheduler, but only one of them")
+    for name in ("workers", "scheduler") if client is not None else ():
+        if settings.get(name) is not None:
+            raise InputError("give a client, workers or a scheduler, but only one of them")
+        if name in chosen:
+            warnings.warn(f"{config}: {name} has no effect, as a client is given", stacklevel=3)
     with ExitStack() as stack:
         local = None
         if client is None and plan.scheduler is None:
@@ -63,7 +81,7 @@ def run_to_store(
         from gclean_dist.api.preparation import prepare
         from gclean_dist.store.run import find_run
 
-        find_run(out)  # what is in the way is refused before the input is read
+        find_run(out, overwrite=plan.overwrite)  # refuses what is in the way, before a long read
         prepared = prepare(data, config, chosen)
 
         from gclean_dist.api.driver import Driver  # bad input is refused before Dask is loaded

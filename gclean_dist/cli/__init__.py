@@ -1,5 +1,11 @@
-"""The `gclean` command. Each subcommand is the `command` of a module, loaded when it is used."""
+"""The `gclean` command: options in, one call to `api/`, and lines out.
 
+Each subcommand is the `command` of the module of its name, which is loaded only when it is used, so
+that `--help` is quick. Begin with `main`, and then any of them. To add one, write its module and
+name it in `COMMANDS`. This folder may import all others, and none imports it.
+"""
+
+import io
 import os
 import signal
 import sys
@@ -46,8 +52,15 @@ def gclean() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command, and turn whatever goes wrong into one line and an exit status."""
+    """Run a command, and turn whatever goes wrong into one line and an exit status.
+
+    `arguments` are by default the process's own. The status is 0 when done, 2 for bad input or
+    usage, and 1 for anything else. Warnings become single lines on standard error. SIGTERM counts
+    as Ctrl-C, so a run that meets a batch system's time limit frees its store.
+    """
     warnings.formatwarning = _plain_warning
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # for file names that are not UTF-8
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system's time limit
     try:
         status = gclean.main(arguments, "gclean", standalone_mode=False)

@@ -1,4 +1,7 @@
-"""`gclean inspect`."""
+"""`gclean inspect`: prints what `api.inspection` tells of a run or a bank.
+
+It changes nothing, so it may be used on a store while its run goes on.
+"""
 
 import click
 

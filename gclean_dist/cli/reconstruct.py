@@ -1,4 +1,7 @@
-"""`gclean reconstruct`."""
+"""`gclean reconstruct`: the options for grouping the pieces of the paper's method anew.
+
+`api.reconstruction` does the work, in this process and from the store alone.
+"""
 
 import click
 

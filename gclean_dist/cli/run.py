@@ -1,4 +1,8 @@
-"""`gclean run`."""
+"""`gclean run`: the options of a search, which `api.running` carries out.
+
+Every option defaults to None, so that it overrides a settings file only when it is given. The
+options about the input are shared with `gclean bank`, in `input_options`.
+"""
 
 from typing import Any
 
@@ -24,6 +28,9 @@ def _number_or_word(text: str) -> int | str:
 )
 @click.option("--start-from", metavar="RUN.zarr|LIST", help="Begin with these sources.")
 @click.option("--known", metavar="LIST", help="Measure these binaries, however faint.")
+@click.option(
+    "--epoch", type=float, metavar="SECONDS", help="When those lists hold, if they don't say."
+)
 @click.option("--bank", metavar="BANK.zarr", help="A bank from `gclean bank`.")
 @click.option("--workers", type=int, metavar="N", help="Local workers.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS|FILE", help="A Dask cluster to use instead.")

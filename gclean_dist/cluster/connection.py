@@ -1,4 +1,9 @@
-"""Reaching a scheduler, and checking its workers before they get work."""
+"""Reaching a Dask scheduler, and checking its workers before they get work.
+
+Dask only warns of mismatched versions, and knows nothing of our package or of the store. A worker
+with other code or another file system would give wrong or lost results, so each is asked first.
+Failures become one line: `InputError` for a bad setting, and else `RunError`.
+"""
 
 import json
 import time
@@ -16,16 +21,18 @@ from gclean_dist.cluster.tasks import Run, check
 from gclean_dist.errors import InputError
 from gclean_dist.store.location import first_line
 
-POLL = 0.02  # seconds between looks for what is about to appear
+POLL = 0.02  # seconds between looks for what is about to appear; too short to delay a start
 SCHEDULER_FILE_SECONDS = 10  # a batch job starts its scheduler and the run together
 
 
 def connect(
     scheduler: str, ca_file: str | None = None, cert: str | None = None, key: str | None = None
 ) -> Client:
-    """A client of the scheduler at an address or in a scheduler file.
+    """A client of the `scheduler`: an address such as tcp://host:8786, or a scheduler file.
 
-    TLS files that are not given come from Dask's own configuration.
+    `ca_file`, `cert` and `key` are the paths for TLS; those not given come from Dask's own
+    configuration. It keeps trying for Dask's `distributed.comm.timeouts.connect`. The client is not
+    made Dask's default, and the caller closes it.
     """
     address = scheduler if _is_address(scheduler) else _address_in(Path(scheduler))
     files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
@@ -51,14 +58,22 @@ def connect(
 
 
 def connect_local(processes: LocalProcesses) -> tuple[Client, int]:
-    """A client of the local cluster, and how many workers it will have."""
+    """A client of the local cluster, once its scheduler listens, and the number of its workers.
+
+    The workers may not have joined yet. A site's TLS settings are set aside, as this cluster is on
+    loopback and has no keys.
+    """
     address, workers = processes.wait()
     security = Security(require_encryption=False)
     return Client(address, security=security, set_as_default=False), workers
 
 
 def wait_for_workers(client: Client, count: int, meanwhile: Callable[[float], None]) -> None:
-    """Wait as long as it takes, since workers may be in a batch system's queue."""
+    """Return once the cluster has `count` workers, however long that takes.
+
+    There is no limit, since workers may be in a batch system's queue. `meanwhile` is called with
+    the seconds waited, at least once a second, and may raise to end the wait.
+    """
     start = time.monotonic()
     while len(threads_of(client)) < count:
         waited = time.monotonic() - start
@@ -67,7 +82,11 @@ def wait_for_workers(client: Client, count: int, meanwhile: Callable[[float], No
 
 
 def threads_of(client: Client) -> dict[str, int]:
-    """Each worker's threads, by its address."""
+    """The number of threads of each worker that is there now, by its address.
+
+    It asks the scheduler, so it also shows whether that still answers: if not, it raises
+    `RunError`.
+    """
     try:
         return dict(client.nthreads())
     except (OSError, RuntimeError, AttributeError) as error:
@@ -75,32 +94,41 @@ def threads_of(client: Client) -> dict[str, int]:
 
 
 def lost_scheduler() -> RunError:
-    """The error of a run whose scheduler is gone."""
+    """The error to raise when the scheduler is gone. The journal keeps what was done."""
     return RunError("lost the connection to the scheduler; the same command resumes")
 
 
 def require_fit(client: Client, run: Run, workers: Sequence[str]) -> None:
-    """Raise unless these workers have our version, and can read and write the store."""
+    """Raise `RunError` unless these `workers`, given by address, can work for the `run`.
+
+    Each must have the same release and the same source, see this very store at its location, and be
+    able to write there. The message names the unfit workers by cause. One that has left meanwhile
+    doesn't count.
+    """
 
     # Nested, so that it travels as code and runs where our package is absent or different.
-    def complaint(version: str, call: bytes) -> str | None:
+    def complaint(version: str, code: str, call: bytes) -> str | None:
         import pickle
 
         try:
-            from gclean_dist.version import __version__
+            import gclean_dist.version as own
         except ImportError:
             return "has no gclean_dist"
-        if __version__ != version:
-            return f"has gclean_dist {__version__}, not {version}"
+        if own.__version__ != version:
+            return f"has gclean_dist {own.__version__}, not {version}"
+        if getattr(own, "CODE", None) != code:
+            return (
+                f"has other code than the run, though both are gclean_dist {version}: "
+                "install one copy for both, and restart whichever began before an edit"
+            )
         try:
             pickle.loads(call)()
         except Exception as error:
             return f"cannot use the store ({error})"
         return None
 
-    answers = client.run(
-        complaint, run.version, pickle_call(check, run), workers=list(workers), on_error="return"
-    )
+    asked = run.version, run.code, pickle_call(check, run)
+    answers = client.run(complaint, *asked, workers=list(workers), on_error="return")
     present = threads_of(client)
     unfit: dict[str, list[str]] = {}
     for worker, answer in answers.items():

@@ -1,4 +1,9 @@
-"""What each window is likely to cost, and the batches that follow. Neither changes a result."""
+"""What each window is likely to cost, and the batches that follow. Neither changes a result.
+
+A window's time is modelled as a sum of terms, such as its bins times its templates, with
+coefficients for each kind of pass that benchmarks/costs.py fits to real runs. The estimate sizes
+the tasks, puts the costly ones first, and drives the progress bar and the dry run.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -14,7 +19,7 @@ from gclean_dist.search.job import CROWDED, Pass
 from gclean_dist.search.scan.peaks import blind_limit
 from gclean_dist.search.stage import Stage, windows_of
 
-TEMPLATES_PER_SECOND = 5e8
+TEMPLATES_PER_SECOND = 5e8  # of one core's scan, roughly; it only sets the scale of the estimates
 # How many sources a year's search finds in a mHz, against the frequency in mHz.
 GALAXY = (
     (0.4, 0.75, 1.75, 2.5, 3.0, 3.5, 4.0, 4.5, 5.5, 6.5, 8.0, 9.5, 13.5, 25),
@@ -24,19 +29,28 @@ CLOSE = 8  # sources within this part of a patch get more tries
 GROWTH = 0.7  # that count goes as the span to this power
 
 # Dask and Zarr add 15 ms to a task, so a small cluster gets long ones, and a large one short ones.
-TASKS_A_THREAD = 8  # in a pass
+TASKS_A_THREAD = 8  # in a pass, so that the last one leaves the other threads idle only briefly
 TASK_SECONDS = 0.1, 1.2
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file
 
 
 def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
-    """Each window's cost, with these sources or as many as the Galaxy gives, whichever is more."""
+    """The seconds of one core that each window of a pass is likely to take, as (window,).
+
+    `sources` are those found so far: rows of `SOURCE_COLUMNS`, in order of frequency. A window is
+    taken to hold these, or as many as a typical Galaxy gives there, whichever is more.
+    """
     return np.array(pass_.seconds) @ cost_terms(stage, pass_, sources)
 
 
 def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
-    """(term, window): setting up, refitting, looking for new sources, and trying rival ones."""
+    """The (term, window) quantities that a pass's time is taken to be linear in.
+
+    There are twelve, in the order of `Pass.seconds`: three for setting up and refitting, four for
+    looking for new sources, three for trying rivals to each source, and two for close pairs. The
+    arguments are those of `likely_seconds`.
+    """
     windows, duration = windows_of(stage.bins, stage.duration, pass_), stage.duration
     first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
     bins, years = stop - first, duration / YEAR
@@ -61,19 +75,31 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
 
 @lru_cache(maxsize=4)
 def templates_by_window(bank: Bank, duration: float, windows: tuple[Window, ...]) -> IntArray:
-    """Each window's `bin_templates`."""
+    """How many templates each window scans in a frequency bin, as (window,).
+
+    That is the pixels of the bank's tier at the window's frequency, times the values of ḟ that a
+    span of `duration` seconds tells apart there.
+    """
     tiers = [bank.tier_at(window.centre / duration) for window in windows]
     return np.array([bin_templates(*pair, duration) for pair in zip(windows, tiers, strict=True)])
 
 
 def pass_shares(passes: Sequence[Pass]) -> FloatArray:
-    """Each pass's likely share of a search's time."""
+    """Each pass's likely share of a search's time, as (pass,) with a sum of one.
+
+    It rests on each kind's own weight and not on the data, so it is known before the first pass.
+    The progress bar advances by it.
+    """
     weights = np.array([one.time_weight for one in passes])
     return weights / weights.sum()
 
 
 def batched(bins: Sequence[int], seconds: FloatArray, threads: int) -> Iterator[slice]:
-    """Runs of a pass's windows, which have so many bins and likely seconds, to be a task each."""
+    """Cut a pass's windows into runs of neighbours, each to be one task, and yield their slices.
+
+    `bins` and `seconds` are each window's width and likely cost. The tasks are of about equal cost,
+    several for each of the cluster's `threads`, and long enough that Dask's overhead is small.
+    """
     wanted = np.clip(seconds.sum() / (TASKS_A_THREAD * max(1, threads)), *TASK_SECONDS)
     most = max(wanted, seconds.sum() / MOST_TASKS)
     shares = np.maximum(seconds / most, np.divide(bins, TASK_BINS))

@@ -1,4 +1,9 @@
-"""One stage on the workers: all its passes are submitted at once, and followed as they end."""
+"""One stage of the search on the workers, followed from the driver.
+
+A pass visits every window of the band, and a stage is a run of passes that needs nothing from the
+whole band in between. All its passes are submitted at once. A task waits only for its neighbours in
+the pass before, so passes overlap and no worker idles at their ends.
+"""
 
 import hashlib
 import time
@@ -21,8 +26,13 @@ from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.search.band.strips import Strip
 from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import Outcome, Pass
+from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.stage import Stage, windows_of
 from gclean_dist.store.journal import kept_threads
+
+# Submissions in a row that dying workers may end with nothing done. The first has no marks to find
+# a fatal window by, and each of the others gets past a few such windows.
+MOST_FRUITLESS = 4
 
 
 @dataclass(eq=False)
@@ -48,18 +58,18 @@ class PassLog:
 
     @property
     def windows(self) -> Sequence[Window]:
-        """Those of the pass."""
+        """The windows of the pass, in order of frequency, whether done or not."""
         return windows_of(self.stage.bins, self.stage.duration, self.pass_)
 
     @property
     def outcomes(self) -> dict[int, Outcome]:
-        """Those so far, by window. A window that failed keeps the sources that it had."""
+        """The outcomes so far, in order of window. One that failed keeps its earlier sources."""
         reports = self.reports.values()
         return dict(sorted(item for report in reports for item in report.outcomes.items()))
 
     @property
     def failures(self) -> list[str]:
-        """A line for each window that failed."""
+        """A line for each window that failed, with its frequencies, the pass and the cause."""
         reports, lines = self.reports.values(), []
         for index, cause in sorted(item for one in reports for item in one.failures.items()):
             window, per_bin = self.windows[index], 1e3 / self.stage.duration
@@ -71,7 +81,16 @@ class PassLog:
 
 
 class Executor:
-    """The search's `Execute`. `watch` hears of every change to the `logs`."""
+    """Does a search's stages on a Dask `client`: pass it to `search` as its `execute`.
+
+    `run` names the store, whose journal replays what is already done. `shards` is the number of
+    parts in which each scan's sky is cut, or None to cut only windows that would hold up a pass.
+    `logs` gains a `PassLog` for each pass, and `watch` is called with them whenever a task ends; it
+    may raise to stop the run.
+
+    A window that fails doesn't stop the others. `RunError` is raised if all of a searching pass
+    fail, if workers keep dying, or if the scheduler is lost.
+    """
 
     def __init__(
         self, client: Client, run: Run, shards: int | None, watch: Callable[[list[PassLog]], None]
@@ -85,11 +104,14 @@ class Executor:
 
     @property
     def failures(self) -> list[str]:
-        """A line for each window that has failed."""
+        """A line for each window that has failed so far, in order of pass."""
         return [line for log in self.logs for line in log.failures]
 
     def check_workers(self) -> int:
-        """Check those that are new, and count the threads of all."""
+        """The threads of all workers, after checking those that have joined since the last call.
+
+        One with other code, or without the store, raises `RunError`.
+        """
         threads = threads_of(self._client)
         if new := sorted(threads.keys() - self._checked):
             require_fit(self._client, self._run, new)
@@ -107,16 +129,27 @@ class Executor:
         logs[0].driver_seconds = time.thread_time() - self._cpu
         self.logs += logs
         self._watch(self.logs)
+        self._finish(graph, logs)
+        self._cpu = time.thread_time()
+        return [list(log.outcomes.values()) for log in logs]
+
+    def _finish(self, graph: Graph, logs: list[PassLog]) -> None:
+        """Submit the stage, and again whenever Dask gives up a task whose workers kept dying."""
+        fruitless = 0
         while True:
+            done = sum(log.done for log in logs)
             try:
-                self._follow(self._submitted(graph, logs))
-                break
-            except KilledWorker:
+                return self._follow(self._submitted(graph, logs))
+            except KilledWorker as error:
+                fruitless = fruitless + 1 if sum(log.done for log in logs) == done else 0
+                if fruitless == MOST_FRUITLESS:
+                    raise RunError(
+                        "workers keep dying, and no task gets done; is there memory enough? "
+                        "The same command resumes"
+                    ) from error
                 # Dask blames all tasks that waited on the dead workers, and drops what follows.
                 self._mark = self._mark or uuid.uuid4().hex
                 graph = replace(graph, mark=self._mark)
-        self._cpu = time.thread_time()
-        return [list(log.outcomes.values()) for log in logs]
 
     def _submitted(self, graph: Graph, logs: list[PassLog]) -> list[Task]:
         passes = [list[Task]()]
@@ -137,7 +170,8 @@ class Executor:
                 log.seconds, since = log.seconds + now - since, now
                 _note(log, task, report)
                 if log.done == len(log.windows):
-                    if len(log.failures) == len(log.windows):
+                    # Sources that could not be measured are still worth a catalogue.
+                    if len(log.failures) == len(log.windows) and not isinstance(log.pass_, Measure):
                         raise RunError(failures_line(log.failures))
                     log.threads = self.check_workers()
                 self._watch(self.logs)
@@ -165,6 +199,6 @@ def _note(log: PassLog, task: Task, report: Report) -> None:
 
 
 def failures_line(failures: Sequence[str]) -> str:
-    """The first few failed windows, in one line."""
+    """The first three lines on failed windows, joined into one, and a count of the rest."""
     more = f"; and {len(failures) - 3} more" if len(failures) > 3 else ""
     return "; ".join(failures[:3]) + more

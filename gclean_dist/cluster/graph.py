@@ -1,4 +1,9 @@
-"""A pass as Dask tasks: runs of neighbouring windows, each of which follows a few of the last."""
+"""A pass as Dask tasks, each a run of neighbouring windows.
+
+A task depends on those of the pass before that changed the bins which it needs, and gets their
+strips of residual and sources directly from them. So data go from worker to worker, and the driver
+sends the spectrum only once a stage.
+"""
 
 import pickle
 import uuid
@@ -25,7 +30,12 @@ from gclean_dist.search.stage import Stage, windows_of
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A submitted task, the bins that its strips touch, and its `share` of the pass's cost."""
+    """A task that has been submitted, named by the index of its pass and of its first window.
+
+    Its `future` gives a `Report`. `touched` are the first frequency bin that its strips change and
+    the one past the last, by which the next pass finds what to wait for. `share` is its part of the
+    pass's likely cost.
+    """
 
     pass_: int
     first_window: int
@@ -36,10 +46,11 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Submits the passes of a `stage`, which starts from the strip `whole`, for so many `threads`.
+    """Submits the passes of one `stage`, which starts from `whole`: all the residual and sources.
 
-    `origin` and `mark` are each `Batch`'s. With no number of `shards`, only windows that would
-    hold up a pass are sharded.
+    Tasks are cut to suit so many `threads`. `origin` and `mark` go into each `Batch`, which
+    explains them. `shards` is the number of parts of each scan's sky; with None, only windows that
+    would hold up a pass are sharded.
     """
 
     client: Client
@@ -60,7 +71,11 @@ class Graph:
     def submit(
         self, pass_: Pass, seconds: FloatArray, before: Sequence[Task], *, last: bool
     ) -> list[Task]:
-        """The tasks of a pass whose windows are likely to take `seconds`, after those `before`."""
+        """Submit a pass whose windows are likely to take `seconds`, and return its tasks at once.
+
+        `before` are the tasks of the pass before, or none for a stage's first. The `last` pass of a
+        stage makes no strips, as no task follows it.
+        """
         stage, name, threads = self.stage, uuid.uuid4().hex, self.threads
         windows = windows_of(stage.bins, stage.duration, pass_)
         firsts, stops = np.array([task.touched for task in before]).reshape(-1, 2).T

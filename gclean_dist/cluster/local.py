@@ -13,19 +13,28 @@ from contextlib import suppress
 from gclean_dist.cluster.errors import RunError
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-CLOSING_SECONDS = 5
+CLOSING_SECONDS = 5  # for the cluster to end by itself, which takes milliseconds, before a kill
+# Forked workers share one loaded search, which saves time and memory. On macOS the system's
+# libraries start threads of their own, so there a fork is never safe.
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 
 class LocalProcesses:
-    """A scheduler and single-threaded workers on loopback. They end when this process does."""
+    """A scheduler and so many single-threaded `workers` on loopback; with None, one for each core.
+
+    Making it returns at once, while a process of its own loads the search and starts the others.
+    They all watch a pipe from this process, so they end when it does, even if it is killed. Call
+    `close` to end them sooner.
+    """
 
     def __init__(self, workers: int | None) -> None:
         environment = os.environ | dict.fromkeys(THREAD_LIMITS, "1")
         environment["PYTHONPATH"] = os.pathsep.join(entry or "." for entry in sys.path)
+        spawner = "gclean_dist.cluster.spawner", str(workers or 0), START_METHOD
         self._used = False
         self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "gclean_dist.cluster.spawner", str(workers or 0)],
+            [sys.executable, "-P", "-m", *spawner],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
@@ -34,7 +43,10 @@ class LocalProcesses:
         )
 
     def wait(self) -> tuple[str, int]:
-        """The scheduler's address, once it listens, and the number of workers to come."""
+        """The scheduler's address, once it listens, and the number of workers to come.
+
+        Call it once. If the cluster dies first, `RunError` gives the last line of its log.
+        """
         assert self._process.stdout
         self._used = True
         for line in self._process.stdout:
@@ -44,12 +56,12 @@ class LocalProcesses:
         raise self._failure()
 
     def check(self) -> None:
-        """Raise if the cluster has died."""
+        """Raise `RunError`, with the last line of its log, if the cluster has died."""
         if self._process.poll() is not None:
             raise self._failure()
 
     def close(self) -> None:
-        """End the cluster, which watches its input for that."""
+        """End the cluster by closing the pipe that it watches, and wait until it is gone."""
         if not self._used:
             self._process.kill()  # it may still be importing, and not yet watch
         with suppress(subprocess.TimeoutExpired):

@@ -1,4 +1,8 @@
-"""Tasks travel as bytes, so that the scheduler neither unpacks them nor loads the search."""
+"""Tasks travel as bytes, so that the scheduler neither unpacks them nor loads the search.
+
+Dask's scheduler unpickles each graph that it is sent. With our objects in it, it would import numba
+and the search, and walk through their arrays. This way it needs only this small module.
+"""
 
 import pickle
 from collections.abc import Callable
@@ -7,10 +11,17 @@ from typing import Any
 
 
 def pickle_call(function: Callable[..., Any], *arguments: Any) -> bytes:
-    """A call, to be made by `call_pickled`."""
+    """A call of `function` with its first `arguments`, as bytes for `call_pickled`.
+
+    The function travels by name, so it must stand at the top level of a module that workers have.
+    """
     return pickle.dumps(partial(function, *arguments), pickle.HIGHEST_PROTOCOL)
 
 
 def call_pickled(call: bytes, *more: Any) -> Any:
-    """Make a sealed call, with further arguments."""
+    """Make the `call` that `pickle_call` packed, with `more` arguments after its own.
+
+    This is the function that Dask runs. `more` is where the results of the tasks that it depends on
+    come in.
+    """
     return pickle.loads(call)(*more)

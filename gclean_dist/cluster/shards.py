@@ -1,4 +1,9 @@
-"""One window's scans, with their sky shards spread over the workers."""
+"""One window's scans, with their sky shards spread over the workers.
+
+A scan scores every template of the bank against a stretch of data. Its sky can be cut into shards,
+each scored anywhere, and the best of their best matches is the same as that of the whole. This
+helps where one window costs more than a worker's share of a pass.
+"""
 
 import threading
 import time
@@ -22,9 +27,10 @@ _WAITING = threading.Semaphore(2)
 
 @dataclass(frozen=True)
 class Sharding:
-    """How a task cuts its scans: into `shards`, or with `fixed` false into at most so many.
+    """How a task cuts a scan's sky: into `shards` if `fixed`, and else into at most so many.
 
-    Shards go to the workers when they are worth it, and regardless if `always`.
+    Shards go to other workers when they are worth a round trip, and regardless if `always`.
+    Otherwise the task scores them itself, one after another, with the same result.
     """
 
     shards: int = 1
@@ -40,7 +46,11 @@ def score_shard(request: Request, shards: int, shard: int) -> tuple[Scores, floa
 
 
 class ShardedScan:
-    """The `Scan` of one task, and the `timing` of the shards that it has sent for a job."""
+    """The `Scan` of one task: called with a request, it returns each frequency's best match.
+
+    It sends shards to other workers as `sharding` says, and gives up its own thread while it waits.
+    Use it as a context manager around the task. `timing` counts what was sent for the current job.
+    """
 
     def __init__(self, sharding: Sharding) -> None:
         self._sharding = sharding
@@ -54,7 +64,7 @@ class ShardedScan:
             _WAITING.release()
 
     def begin(self, job: Job) -> None:
-        """Turn to the next job."""
+        """Turn to the next window's job, and start its `timing` from zero."""
         self._job, self.timing = job, Timing()
 
     def __call__(self, request: Request) -> Scores:

@@ -1,4 +1,9 @@
-"""The process behind `LocalProcesses`. It loads the search once, and forks the workers."""
+"""The process behind `LocalProcesses`: it starts the scheduler, and keeps workers alive.
+
+It loads the search before the workers start, so the kernels are compiled only once. On Linux the
+workers are forked, and share what is loaded. A fork copies no threads but all their locks, so this
+process never starts one. Elsewhere each worker is a fresh interpreter.
+"""
 
 import asyncio
 import multiprocessing
@@ -22,7 +27,7 @@ from distributed.system import MEMORY_LIMIT
 
 PLACE: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 WORKER_BYTES = 1e9  # by default there are no more workers than have this much memory each
-REPLACEMENTS = 10  # of workers that die, for each one asked for
+REPLACEMENTS = 10  # of workers that die, for each one asked for; more means a lasting cause
 CONFIG = {
     "distributed.worker.profile.enabled": False,  # it would take the GIL every 10 ms
     "distributed.scheduler.work-stealing-interval": "100ms",  # tasks last no longer
@@ -32,32 +37,41 @@ CONFIG = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.comm.require-encryption": False,  # a site's TLS settings are for its clusters
 }
-FORK = multiprocessing.get_context("fork")
 
 
-def main(workers: int) -> None:
-    """Print the scheduler's address, and keep the workers alive until the input closes."""
+def main(workers: int, start_method: str) -> None:
+    """Print the scheduler's address and the number of workers, and serve until the input closes.
+
+    With `workers` zero there is one for each core, as far as the memory goes. `start_method` is
+    that of `multiprocessing`. It exits with a line if the scheduler dies, or workers keep dying.
+    """
     workers = workers or max(1, min(CPU_COUNT, int(MEMORY_LIMIT // WORKER_BYTES)))
-    dask.config.set(CONFIG)
-    lifeline = os.dup(sys.stdin.fileno())
-    receiver, sender = FORK.Pipe(duplex=False)
-    scheduler = _fork(lifeline, _schedule, sender, workers)
+    context: Any = multiprocessing.get_context(start_method)
+    lifeline = Connection(os.dup(sys.stdin.fileno()), writable=False)
+
+    def start(role: Callable[..., Any], *arguments: Any) -> BaseProcess:
+        process = context.Process(target=_live, args=(lifeline, role, *arguments), daemon=True)
+        process.start()
+        return process
+
+    receiver, sender = context.Pipe(duplex=False)
+    # The scheduler ends with the run, and that signal ends us, even in the middle of compiling.
+    signal.signal(signal.SIGCHLD, lambda *_: _leave_if_closed(lifeline))
+    scheduler = start(_schedule, sender, workers)
     sender.close()
-    _end_with(lifeline)
 
     from gclean_dist.cluster import tasks  # meanwhile the scheduler starts
 
     tasks.warm_up()
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     address = receiver.recv()
-    running = [_fork(lifeline, _work, address) for _ in range(workers)]
+    running = [start(_work, address) for _ in range(workers)]
     for _ in range(REPLACEMENTS * workers):
-        ended = wait([process.sentinel for process in (scheduler, *running)])
+        ended = wait([lifeline, *(process.sentinel for process in (scheduler, *running))])
+        _leave_if_closed(lifeline)
         if scheduler.sentinel in ended:
             sys.exit("its scheduler died")
-        running = [
-            _fork(lifeline, _work, address) if process.sentinel in ended else process
-            for process in running
-        ]
+        running = [start(_work, address) if one.sentinel in ended else one for one in running]
     sys.exit("its workers keep dying; is there memory enough?")
 
 
@@ -74,29 +88,28 @@ async def _work(address: str) -> None:
         await worker.finished()
 
 
-def _fork(lifeline: int, role: Callable[..., Any], *arguments: Any) -> BaseProcess:
-    def live() -> None:
-        _end_with(lifeline)
-        asyncio.run(role(*arguments))
-
-    process = FORK.Process(target=live, daemon=True)
-    process.start()
-    return process
-
-
-def _end_with(lifeline: int) -> None:
-    """Exit when the pipe closes, as it does however the run's process ends."""
+def _live(lifeline: Connection, role: Callable[..., Any], *arguments: Any) -> None:
+    """The life of the scheduler or of a worker, which ends with the run's even if ours doesn't."""
 
     def watch() -> None:
-        os.read(lifeline, 1)
+        wait([lifeline])
+        os._exit(0)
+
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
+    dask.config.set(CONFIG)
+    asyncio.run(role(*arguments))
+
+
+def _leave_if_closed(lifeline: Connection) -> None:
+    """Exit if the pipe has closed, as it does however the run's process ends."""
+    if lifeline.poll():
         with suppress(Exception):
             for child in multiprocessing.active_children():
                 child.kill()
                 child.join()
         os._exit(0)
 
-    threading.Thread(target=watch, daemon=True).start()
-
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), sys.argv[2])

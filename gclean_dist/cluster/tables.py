@@ -1,4 +1,8 @@
-"""The tables that a run's passes leave: the CLEAN record, and where the time went."""
+"""The tables that a run's passes leave: the CLEAN record, and where the time went.
+
+Each is made from the executor's `PassLog`s, as columns by name, for `finish_run` to store. Tasks
+that were replayed from the journal count with the times that they first took.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -15,7 +19,11 @@ from gclean_dist.store.result import named
 
 
 def record_table(logs: Sequence[PassLog]) -> Columns:
-    """Every step, by pass and window."""
+    """The CLEAN record: a row for each source added, moved, dropped or subtracted.
+
+    The columns are "pass", "window" and `RECORD_COLUMNS`. Rows are in order of pass, window and
+    iteration, whichever order the tasks ended in.
+    """
     parts = [
         (log.pass_.index, window, outcome.record)
         for log in logs
@@ -31,7 +39,12 @@ def record_table(logs: Sequence[PassLog]) -> Columns:
 
 
 def timing_table(logs: Sequence[PassLog], duration: float) -> Columns:
-    """A row for each window of each pass. A task is named after its first window."""
+    """A row for each window of each pass: its edges in Hz, its worker, its work and its `Timing`.
+
+    `duration` is the span in seconds whose inverse is a bin. A task is named after its first
+    window. Windows that failed have no row. benchmarks/projection.py replays this table on larger
+    clusters.
+    """
     return _columns(
         [
             {
@@ -62,7 +75,12 @@ def _spans(stage: Stage, window: Window) -> dict[str, float]:
 
 
 def pass_row(log: PassLog) -> dict[str, Any]:
-    """A pass so far. `work_seconds` are the CPU time of all its windows, replayed ones too."""
+    """How far a pass is and what it has cost so far, as values for JSON, with times in seconds.
+
+    `work_seconds` are the CPU time of all its windows, replayed ones too, and `store_seconds` the
+    wall time spent on the journal. `PassLog` explains the others. A run publishes these rows as its
+    progress.
+    """
     reports = log.reports.values()
     timings = [timing for report in reports for timing in report.entry.timings.values()]
     return {
@@ -82,7 +100,7 @@ def pass_row(log: PassLog) -> dict[str, Any]:
 
 
 def pass_table(logs: Sequence[PassLog]) -> Columns:
-    """A `pass_row` for each pass."""
+    """The table "passes" of a store: the `pass_row` of each pass, as columns by name."""
     return _columns([pass_row(log) for log in logs])
 
 

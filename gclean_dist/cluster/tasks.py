@@ -1,4 +1,9 @@
-"""What workers do: neighbouring windows of one pass, unless the journal has them already."""
+"""What workers do: neighbouring windows of one pass, unless the journal has them already.
+
+A task may be run any number of times, anywhere, with the same result. It stores its outcomes before
+it reports them, under a digest of all that they follow from. Resuming a run is therefore only
+submitting it again.
+"""
 
 import hashlib
 import pickle
@@ -24,25 +29,32 @@ from gclean_dist.search.stage import Stage, job_for, strip_after
 from gclean_dist.store.bank import read_bank
 from gclean_dist.store.journal import Entry, marked, probe_journal, read_entry, write_entry
 from gclean_dist.store.location import StoreError, first_line, read_attributes
-from gclean_dist.version import __version__
+from gclean_dist.version import CODE, __version__
 
 
 @dataclass(frozen=True)
 class Run:
-    """The store that tasks work for, and who asks them to."""
+    """The store that tasks work for, and who asks them to.
+
+    `location` is an absolute path or a URL. `id` is the one in the store's root, by which a worker
+    knows that it sees this very store. `version` and `code` are the driver's release and the digest
+    of its source, which workers must share.
+    """
 
     location: str
     id: str
     version: str = __version__
+    code: str = CODE
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Windows of one pass. `origin` is a digest of all that the stage follows from.
+    """What one task is given: some neighbouring `windows` of one pass.
 
-    A stage's first pass starts from the `opening` strip, and its `last` hands nothing on.
-    Once workers have died again and again, windows leave a `mark` while they run, to tell which
-    one is the cause.
+    `origin` is a digest of all that the stage follows from, and `weight_harmonics` as much of the
+    time weight's Fourier series as these windows need. A stage's first pass starts from the
+    `opening` strip of residual and sources, and its `last` hands nothing on. Once workers have died
+    again and again, windows leave a `mark` while they run, to tell which one is the cause.
     """
 
     run: Run
@@ -74,13 +86,22 @@ class Report:
 
 
 def check(run: Run) -> None:
-    """Raise unless this process can work for a run."""
+    """Raise unless this process can work for a run.
+
+    It must have the run's code, find the run's id and bank at the store's location, and be able to
+    write to the journal. The bank stays loaded for the tasks to come.
+    """
     _bank(run)
     probe_journal(run.location)
 
 
 def do_batch(batch: Batch, bare_stage: bytes, *before: Report) -> Report:
-    """Do the windows and store their outcomes. One that fails doesn't stop the others."""
+    """Do a batch's windows on a worker, store their outcomes in the journal, and report them.
+
+    `bare_stage` is the pickled `Stage` without bank and harmonics, and `before` are the reports of
+    the neighbouring tasks in the pass before. Windows that the journal has are not done again. One
+    that fails keeps its sources, and doesn't stop the others.
+    """
     warm_up()
     after = _digest(batch.origin, batch.windows, *(report.digest for report in before))
     place = batch.run.location, batch.pass_.index, batch.windows[0].index
@@ -145,8 +166,8 @@ def _tried(batch: Batch, job: Job, scan: ShardedScan) -> Outcome | str:
 
 @lru_cache(maxsize=2)
 def _bank(run: Run) -> Bank:
-    if run.version != __version__:
-        raise RunError(f"a worker has gclean_dist {__version__}, and the run has {run.version}")
+    if run.code != CODE:  # of a worker that joined since the last check
+        raise RunError(f"a worker's gclean_dist has the code {CODE}, and the run's {run.code}")
     if (read_attributes(run.location) or {}).get("id") != run.id:
         raise StoreError(f"a worker doesn't see this run's store at {run.location}")
     return read_bank(run.location)

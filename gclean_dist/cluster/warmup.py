@@ -1,4 +1,8 @@
-"""A toy search that makes a process compile or load the kernels."""
+"""A toy search that makes a process compile or load the kernels.
+
+numba does that on a kernel's first call. Left to the first real window, it would count as that
+window's time, and every local worker would compile for itself.
+"""
 
 from contextlib import suppress
 from functools import cache
@@ -22,7 +26,11 @@ NOISE = 3.0  # times the signal's rms, for an SNR of about 40
 
 @cache
 def warm_up() -> None:
-    """Find one binary in white noise."""
+    """Find one binary in white noise, which calls the kernels that a search needs.
+
+    It takes about half a minute where they are not yet cached on disk, and a moment where they are.
+    Only the first call in a process does anything, and it never raises for a fault in the search.
+    """
     instrument, step = Instrument(equal_arm_orbits(0.0, YEAR)), YEAR / SAMPLES
     signal = synthesize(BINARY, instrument, 0.0, step, SAMPLES)
     noise = np.random.default_rng(0).normal(0, NOISE * signal.std(), signal.shape)

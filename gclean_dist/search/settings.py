@@ -1,4 +1,9 @@
-"""What a user may choose about the search. These settings decide the catalogue."""
+"""What a user may choose about the search itself, with the defaults and the limits.
+
+These settings decide the catalogue, so a store records them and resumes only under the same. The
+band, the files and the cluster are in `api.plan.Plan`, and what an input is taken to be in
+`formats.InputOptions`. To a user all three are one flat set of names.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -7,18 +12,27 @@ from gclean_dist.errors import InputError
 
 Method = Literal["multifit", "paper"]
 Effort = Literal["quick", "default", "thorough"]
+# The settings that only one method reads.
+OWN_SETTINGS = {
+    "multifit": ("effort", "seed"),
+    "paper": ("gain", "stop_power", "group_overlap", "minimum_band_snr"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to search.
+    """How to search. A value of the wrong kind or out of range raises `InputError`.
 
-    `threshold` is the Δχ² that a source must earn where sources are rare. `population_prior`
-    lets the search learn where binaries lie and how they chirp. Windows with more templates a
-    frequency bin than `blind_limit`, times the years observed, are searched from coarse to fine.
-    `seed` starts the random choices of the repair.
+    The `method` is "multifit", which fits neighbouring binaries together, or "paper", the CLEAN of
+    Cornish & Larson (2003). `threshold` is the fall of χ² that a source must earn where sources are
+    rare, about its SNR². `population_prior` lets the search learn where binaries lie and how they
+    chirp. Windows with more templates a frequency bin than `blind_limit`, times the years observed,
+    are searched from coarse to fine.
 
-    The `paper` method subtracts the share `gain` of each best match, from the paper's own
+    For "multifit", `effort` sets the number of passes over the band, and `seed` starts the random
+    choices made in repairing a crowded fit.
+
+    The "paper" method subtracts the share `gain` of each best match, from the paper's own
     `discrete_bank` if asked, until the share `stop_power` of the power is left or no match reaches
     `threshold`. It then groups pieces that overlap by `group_overlap`, and lists groups below
     `minimum_band_snr` apart, as orphans.
@@ -53,6 +67,19 @@ class Settings:
         self._require_between("stop_power", 1e-6, 1)
         self._require_between("group_overlap", 0.1, 1)
         self._require_between("minimum_band_snr", 0, 1e9)
+
+    def without_effect(self) -> dict[str, str]:
+        """The settings that were changed from their defaults but that this `method` never reads.
+
+        Each name maps to the method that does read it. They are accepted, so that one file of
+        settings may serve both methods, and a run warns of them.
+        """
+        return {
+            name: method
+            for method, names in OWN_SETTINGS.items()
+            for name in names
+            if method != self.method and getattr(self, name) != getattr(Settings, name)
+        }
 
     def _require_between(self, name: str, low: float, high: float) -> None:
         value = getattr(self, name)

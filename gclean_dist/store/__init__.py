@@ -1,6 +1,17 @@
-"""Zarr stores of runs and banks. Nothing else imports zarr."""
+"""Zarr stores of runs and banks, in a folder or behind a URL. Nothing else imports zarr.
 
-from gclean_dist.store.location import StoreError, is_store
+A store keeps what the search made and changes no number; docs/store.md gives its format. This
+folder may import `inference`, `search` and what lies below them, but not `formats`, `catalogue` or
+`cluster`.
+
+Begin with `run`, the root's account of a run, and `result`, its catalogue and spectra. Beneath
+them, `columns` writes checked arrays and `location` reaches files. `journal` lets a run resume,
+`identity` decides whether it may, `lease` keeps two runs apart, and `ownership` keeps users' files
+safe.
+"""
+
+from gclean_dist.store.location import StoreError
+from gclean_dist.store.ownership import is_store
 from gclean_dist.store.result import read_record, read_result, read_table
 from gclean_dist.store.run import RunInfo, read_run
 

@@ -1,5 +1,11 @@
-"""The bank, one chunk a sky shard: within a run's store, or as a store of its own."""
+"""The bank of sky positions, within a run's store or as a store of its own.
 
+A bank has one grid of HEALPix pixels for each tier of frequency. The arrays are (shard, entry), one
+chunk a shard of the sky. The span, orbits and response that it was made for are kept with it, since
+the spacing of the pixels follows from them.
+"""
+
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,14 +16,8 @@ from gclean_dist.errors import InputError
 from gclean_dist.physics.constants import AU
 from gclean_dist.physics.observation import Observation
 from gclean_dist.store.columns import Columns, Variable, read_group, write_group
-from gclean_dist.store.location import (
-    FORMAT,
-    MARK,
-    Location,
-    is_vacant,
-    read_root,
-    write_attributes,
-)
+from gclean_dist.store.location import Location, write_attributes
+from gclean_dist.store.ownership import FORMAT, MARK, DamagedRootError, is_vacant, read_root
 from gclean_dist.store.run import provenance
 
 GROUP = "bank"
@@ -26,11 +26,15 @@ ABSENT = -1  # fills the entries that pad the shards to one length
 # Spans and orbits that differ by less, as a share of the span and of 1 AU, are the same. Reading
 # another band of one file pads its span by up to 1%.
 SAME_SPAN, SAME_PLACE = 0.015, 1e-5
-WAYPOINTS = 8
+WAYPOINTS = 8  # times at which orbits are compared; they are smooth, so a few tell them apart
 
 
 def write_bank(location: Location, bank: Bank, observation: Observation) -> None:
-    """Put the bank into a store, with what it was made for."""
+    """Put the bank into a store as its group "bank", in the place of any earlier one.
+
+    Of the `observation`, the span, the response and a few of the spacecraft's positions are kept.
+    `bank_for` compares them before it lets another run use the bank.
+    """
     shards = [
         np.concatenate([_entries(tier, shard) for tier in bank.tiers]) for shard in range(SHARDS)
     ]
@@ -46,37 +50,61 @@ def write_bank(location: Location, bank: Bank, observation: Observation) -> None
 
 
 def read_bank(location: Location) -> Bank:
-    """The bank that a store holds."""
+    """All tiers of the bank in a run's or a bank's store, just as they were written.
+
+    It doesn't check what the bank was made for. One that is absent or damaged raises `DamageError`.
+    """
     return _bank(*read_group(location, GROUP))
 
 
 def bank_purpose(location: Location) -> dict[str, Any]:
-    """The "start", "duration", "orbits" and "response" that a store's bank was made for."""
+    """What a store's bank was made for, as the attributes of its group.
+
+    Among them are "start" and "duration" in seconds, and the names of the "orbits" and of the
+    "response".
+    """
     return read_group(location, GROUP)[1]
 
 
 def copy_bank(source: Location, target: Location) -> None:
-    """Give one store the bank of another."""
+    """Give the store `target` the bank of the store `source`, with what it was made for.
+
+    A run that is derived from another has no input at hand to build one from.
+    """
     columns, attributes = read_group(source, GROUP)
     write_group(target, GROUP, _by_shard(columns), **attributes)
 
 
 def require_room(location: Location, *, overwrite: bool) -> None:
-    """Refuse to make a bank's store where there is anything but a bank that may be replaced."""
+    """Raise `InputError` unless a bank's store may be made at this place.
+
+    It may where nothing is, and with `overwrite` where a bank of ours is, even a damaged one. A run
+    or a user's folder is never replaced.
+    """
     if not is_vacant(location):
-        read_root(location, "bank")
+        with suppress(DamagedRootError):
+            read_root(location, "bank")
         if not overwrite:
             raise InputError(f"{location}: already holds a bank; --overwrite replaces it")
 
 
 def save_bank(location: Location, bank: Bank, observation: Observation) -> None:
-    """Make a store that holds only a bank."""
+    """Make a store that holds only a bank, for `gclean run --bank`.
+
+    `observation` is what the bank was built for. Call `require_room` first, as this writes over
+    what is there.
+    """
     write_attributes(location, "", {MARK: FORMAT, "kind": "bank", "provenance": provenance()})
     write_bank(location, bank, observation)
 
 
 def bank_for(location: Location, observation: Observation, band: tuple[float, float]) -> Bank:
-    """A band's tiers from a bank's or a run's store, which must suit the observation."""
+    """The tiers for a `band` in Hz, from a bank's or a run's store.
+
+    A grid that was made for another span, other orbits or another response may be too coarse, and
+    would lose sources without a sign. That raises `InputError`, as does a bank that doesn't cover
+    the band.
+    """
     read_root(location, "bank", "run")
     columns, made = read_group(location, GROUP)
     if difference := _difference(made, observation):

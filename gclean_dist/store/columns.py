@@ -1,4 +1,9 @@
-"""Groups of named arrays, as xarray reads them. Damage to any of them is noticed."""
+"""Groups of named arrays, as xarray reads them. Damage to any of them is noticed.
+
+Each chunk has a CRC, but Zarr reads a chunk that is missing as zeros. So each group's attributes
+also hold a checksum of every array. They are written last, and a group without them counts as
+damaged.
+"""
 
 import zlib
 from collections.abc import Mapping
@@ -13,12 +18,12 @@ from gclean_dist.errors import InputError
 from gclean_dist.store.location import (
     Location,
     backend,
-    delete,
     open_array,
     reaching,
     read_attributes,
     write_attributes,
 )
+from gclean_dist.store.ownership import delete
 
 Columns = dict[str, NDArray[Any]]
 CODECS = ZstdCodec(level=1), Crc32cCodec()
@@ -26,14 +31,22 @@ CHUNK_VALUES = 2**20  # a few megabytes: cluster file systems suffer from small 
 
 
 class DamageError(InputError):
-    """Part of a store is missing, or no longer what was written."""
+    """Part of a store is missing, or no longer what was written.
+
+    `part` is the path of a group or an array. Running the same search again mends it from the
+    journal, so the message says that.
+    """
 
     def __init__(self, location: Location, part: str) -> None:
         super().__init__(f"{location}: its {part} is damaged; the command that made it mends it")
 
 
 class Variable(NamedTuple):
-    """An array, the names of its axes, and its chunks if they matter."""
+    """An array to store, with a name for each of its axes, which xarray needs.
+
+    `chunks` is the shape of one stored piece. Give it only where it matters to readers; by default
+    a chunk holds about a million values.
+    """
 
     dimensions: tuple[str, ...]
     values: NDArray[Any]
@@ -41,14 +54,21 @@ class Variable(NamedTuple):
 
 
 def along(dimension: str, columns: Mapping[str, NDArray[Any]]) -> dict[str, Variable]:
-    """The columns of a table as variables."""
+    """The columns of a table as variables that share the one axis `dimension`.
+
+    All columns must have the same length. xarray then opens the group as one table with that index.
+    """
     return {name: Variable((dimension,), np.asarray(values)) for name, values in columns.items()}
 
 
 def write_group(
     location: Location, group: str, variables: Mapping[str, Variable], **attributes: Any
 ) -> None:
-    """Replace a group. Its checksums are written last, and so mark it as whole."""
+    """Write a group of arrays with `attributes` for JSON, in the place of any earlier one.
+
+    Text is stored as UTF-8 of any length. The checksums are written last, and so mark the group as
+    whole: an interrupted write leaves a damaged group, never a wrong one.
+    """
     delete(location, group)
     with reaching(location):
         store = backend(location, writable=True)
@@ -67,7 +87,11 @@ def write_group(
 
 
 def read_group(location: Location, group: str) -> tuple[Columns, dict[str, Any]]:
-    """A group's arrays, in the order written, and its attributes."""
+    """A group's arrays by name, in the order written, and its attributes.
+
+    Every array is read whole and compared with its checksum. One that differs or is missing raises
+    `DamageError`, as does a group that is absent or unfinished.
+    """
     attributes = read_attributes(location, group) or {}
     if "checksums" not in attributes:
         raise DamageError(location, group)
@@ -81,7 +105,11 @@ def read_group(location: Location, group: str) -> tuple[Columns, dict[str, Any]]
 
 
 def read_undamaged(location: Location, path: str, selection: Any = ...) -> NDArray[Any] | None:
-    """Part of an array, or None if it cannot be decoded."""
+    """The NumPy index `selection` of the array at `path`, or None if it cannot be decoded.
+
+    A missing chunk reads as zeros, so the caller needs a checksum of its own. A store that cannot
+    be reached is not damage, and raises `StoreError`.
+    """
     with reaching(location):
         try:
             return np.asarray(open_array(location, path)[selection])

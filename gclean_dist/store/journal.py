@@ -18,19 +18,20 @@ from typing import Any, cast
 
 import numpy as np
 import zarr
-from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
 from gclean_dist.search.job import Outcome
 from gclean_dist.store.columns import CODECS, read_undamaged
 from gclean_dist.store.location import (
-    UNFINISHED,
     Location,
     backend,
+    delete_key,
     open_array,
     reaching,
     read_attributes,
+    read_bytes,
     resolve,
+    write_bytes,
 )
 
 GROUP = "journal"
@@ -41,9 +42,11 @@ HEAD = struct.Struct("<Q32s")  # an entry's length and SHA-256
 
 @dataclass(frozen=True)
 class Timing:
-    """One window's `seconds` of wall time, and `cpu_seconds` in its own thread.
+    """Where one window's time went in one pass, in seconds.
 
-    It waited `sent_seconds` for `sent_scans`, whose shards took `shard_seconds` of CPU elsewhere.
+    `seconds` is its wall time, and `cpu_seconds` the CPU time of its own thread. It sent
+    `sent_scans` of its scans to other workers and waited `sent_seconds` for them; their shards took
+    `shard_seconds` of CPU there.
     """
 
     seconds: float = 0.0
@@ -55,7 +58,12 @@ class Timing:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """What one task did, by window. `after` is a digest of all that its jobs follow from."""
+    """What one task did: the `outcomes` and `timings` of its windows, by their index.
+
+    `after` is a digest of all that its jobs follow from, so an entry is never replayed after
+    another history. `worker` is the address of the one that did it. Windows that failed are absent,
+    and are tried again.
+    """
 
     after: str
     worker: str
@@ -64,11 +72,15 @@ class Entry:
 
 
 def prepare_journal(location: Location) -> None:
-    """Write the journal's metadata afresh, in case they are damaged. Its entries stay."""
+    """Make a store's journal ready for tasks, before a run begins or resumes.
+
+    The array's metadata are written afresh, in case they are damaged. Its entries and its
+    attributes stay. Only the holder of the store's lease may call this.
+    """
     with reaching(location):
         store = backend(location, writable=True)
         attributes = read_attributes(location, GROUP)
-        sync(store.delete(f"{GROUP}/zarr.json"))
+        delete_key(location, f"{GROUP}/zarr.json")
         zarr.create_array(
             store,
             name=GROUP,
@@ -83,9 +95,10 @@ def prepare_journal(location: Location) -> None:
 
 
 def kept_threads(location: Location, pass_index: int, threads: int) -> int:
-    """The threads for which the stage from this pass on was first cut into tasks.
+    """The number of threads for which the stage from this pass on was first cut into tasks.
 
-    An entry serves only the same task, so a run that resumes must cut the stage alike.
+    The first call records `threads`, and later ones return that. An entry serves only the same
+    task, so a run that resumes on another cluster must cut the stage alike.
     """
     key = f"threads_from_pass_{pass_index}"
     with reaching(location):
@@ -94,28 +107,39 @@ def kept_threads(location: Location, pass_index: int, threads: int) -> int:
 
 
 def probe_journal(location: Location) -> None:
-    """Raise `StoreError` unless this process can write to the journal."""
+    """Raise `StoreError` unless this process can write to the journal.
+
+    It writes a small file and removes it. Workers are tried in this way before any work, since one
+    with a read-only mount would otherwise fail only after its first task.
+    """
     with marked(location, uuid.uuid4().hex):
         pass
 
 
 @contextmanager
 def marked(location: Location, name: str) -> Iterator[bool]:
-    """Leave a mark that only a death meanwhile doesn't remove, and say if one was there."""
-    store, key = backend(location, writable=True), f"{GROUP}/{name}{UNFINISHED}"
-    with reaching(location):
-        if not (found := sync(store.exists(key))):
-            sync(store.set(key, default_buffer_prototype().buffer.from_bytes(b"mark")))
+    """Keep a file in the journal for the length of the block, and yield whether it was there.
+
+    Only a process that dies within the block leaves its mark behind. So a task that finds the mark
+    of its window knows that this window killed a worker. `name` begins with 32 hexadecimal digits,
+    by which the next run knows to sweep it up.
+    """
+    key = f"{GROUP}/{name}.partial"
+    if not (found := read_bytes(location, key) is not None):
+        write_bytes(location, key, b"mark")
     try:
         yield found
     finally:
         if not found:
-            with reaching(location):
-                sync(store.delete(key))
+            delete_key(location, key)
 
 
 def write_entry(location: Location, pass_index: int, row: int, entry: Entry) -> None:
-    """Keep a task's outcomes."""
+    """Keep a task's outcomes under its pass and its `row`, the index of its first window.
+
+    It replaces what was there. The entry begins with its length and SHA-256, so one that is torn
+    between chunks or damaged later reads as absent.
+    """
     content = _encode(entry)
     content = HEAD.pack(len(content), hashlib.sha256(content).digest()) + content
     # Whole chunks, so that what lay there before is never read.
@@ -125,7 +149,11 @@ def write_entry(location: Location, pass_index: int, row: int, entry: Entry) -> 
 
 
 def read_entry(location: Location, pass_index: int, row: int, after: str) -> Entry | None:
-    """A task's entry, if it is whole and follows from `after`."""
+    """The entry that `write_entry` kept for a pass and a `row`, or None if there is none to use.
+
+    That is also the answer for one that is damaged, or that follows from another history than the
+    digest `after`. The task is then simply done again.
+    """
     with reaching(location):
         if not sync(_journal(resolve(location)).store.exists(f"{GROUP}/c.{pass_index}.{row}.0")):
             return None

@@ -1,18 +1,20 @@
 """One run at a time in a store, and its progress for others to see.
 
-The holder renews the group "status" every few seconds. On its own machine its process tells at
-once whether it lives. From elsewhere one watches for the next renewal, so no clocks must agree.
+A run takes a store by creating the next of a series of numbered claims, with a write that fails if
+the file exists. Of runs that start together, only one can. It then renews the group "status" every
+few seconds. On its own machine its process tells at once whether it lives. From elsewhere one
+watches for the next renewal, so no clocks must agree.
 """
 
-import errno
-import fcntl
+import json
 import os
+import re
 import socket
 import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,81 +22,84 @@ import psutil
 
 from gclean_dist.errors import InputError
 from gclean_dist.store.location import (
-    UNFINISHED,
     Location,
     StoreError,
-    delete,
-    local_path,
-    reaching,
+    create_bytes,
+    delete_key,
+    names_in,
     read_attributes,
+    read_bytes,
     write_attributes,
 )
+from gclean_dist.store.ownership import STATUS, delete_leftovers
 from gclean_dist.store.run import now
 
-GROUP = "status"
-BEAT = 2.0  # seconds between renewals
-REPAIR_TRIES = 15.0  # seconds without one, after which a holder elsewhere is taken for dead
+BEAT = 2.0  # seconds between renewals: often enough for a progress report, and cheap on any store
+# Seconds without a renewal, after which a holder elsewhere is taken for dead. It allows for a few
+# slow writes, and is short beside a wait in a batch queue.
+SILENCE = 15.0
+Holder = dict[str, Any]
 
 
 def read_status(location: Location) -> dict[str, Any]:
-    """The last "holder" (None once it has left), its "progress", and when that was "updated"."""
-    return read_attributes(location, GROUP) or {}
+    """What the last run in a store published, or nothing if none has.
+
+    That is its "holder", with host and process number, or None once it has left; its "progress";
+    and when that was "updated", in UTC. A run that was killed still stands there as the holder.
+    """
+    return read_attributes(location, STATUS) or {}
 
 
-def holder_lives(holder: dict[str, Any]) -> bool | None:
-    """Whether a holder's process runs; None if that cannot be told from this machine."""
-    if holder["machine"] != _machine():
+def holder_lives(holder: Holder) -> bool | None:
+    """Whether the process of a store's holder runs; None if this machine cannot tell.
+
+    Only processes of this machine and container can be seen. One that has the holder's number but
+    another time of birth is a different process, as numbers are reused.
+    """
+    if holder.get("machine") != _machine():
         return None
     try:
         process = psutil.Process(holder["pid"])
-        same = abs(process.create_time() - holder["born"]) < 2  # process numbers are reused
+        same = abs(process.create_time() - holder["born"]) < 2
         return same and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
 
 
 class Lease:
-    """The right to write to a store. Whatever is put in `progress` is published."""
+    """The right to write to a store, which `claim` gives.
 
-    def __init__(self, location: Location) -> None:
+    A thread renews it, and with each renewal publishes whatever is in `progress`, for
+    `gclean inspect`. A run that stalls for longer than `SILENCE` may lose the store to another, so
+    it should `check` before it writes.
+    """
+
+    def __init__(self, location: Location, holder: Holder) -> None:
         self.progress: dict[str, Any] = {}
-        self._location, self._lost, self._ended = location, False, threading.Event()
-        self._holder = {
-            "host": socket.gethostname(),
-            "machine": _machine(),
-            "pid": os.getpid(),
-            "born": psutil.Process().create_time(),
-            "token": uuid.uuid4().hex,
-        }
+        self._location, self._holder = location, holder
+        self._lost, self._ended = False, threading.Event()
+        self._publish(holder)
         self._beats = threading.Thread(target=self._keep, daemon=True)
-
-    def announce(self) -> None:
-        """Start to publish. Until then nothing in the store has changed."""
-        if path := local_path(self._location):
-            for leftover in path.rglob(f"*{UNFINISHED}"):
-                leftover.unlink(missing_ok=True)
-        self._publish(self._holder)
         self._beats.start()
 
     def check(self) -> None:
-        """Raise if another run has taken this one for dead, and the store for its own."""
+        """Raise `StoreError` if another run has taken this one for dead, and the store over."""
         if self._lost:
             raise StoreError(f"{self._location}: another run has taken this store over")
 
     def release(self) -> None:
-        """Say that the store is free."""
+        """Stop renewing, and publish the last progress with no holder."""
         self._ended.set()
-        if self._beats.is_alive():
-            self._beats.join()
-            if not self._renew(None):
-                with suppress(StoreError):
-                    delete(self._location, GROUP)  # which a full disk still allows
+        self._beats.join()
+        if not self._renew(None):
+            with suppress(StoreError):
+                delete_key(self._location, f"{STATUS}/zarr.json")  # which a full disk still allows
 
     def _keep(self) -> None:
         while not self._ended.wait(BEAT):
             self._renew(self._holder)
 
-    def _renew(self, holder: dict[str, Any] | None) -> bool:
+    def _renew(self, holder: Holder | None) -> bool:
         """False if the store cannot be written. If that lasts, the run's own writes will tell."""
         try:
             current = read_status(self._location).get("holder", self._holder)
@@ -105,56 +110,90 @@ class Lease:
             return False
         return True
 
-    def _publish(self, holder: dict[str, Any] | None) -> None:
+    def _publish(self, holder: Holder | None) -> None:
         status = {"holder": holder, "updated": now(), "progress": self.progress}
-        write_attributes(self._location, GROUP, status)
+        write_attributes(self._location, STATUS, status)
 
 
 @contextmanager
 def claim(location: Location) -> Iterator[Lease]:
-    """Hold a store, or a place for one, unless a live run does."""
-    with ExitStack() as stack:
-        if path := local_path(location):
-            stack.enter_context(_folder_lock(location, path))
-        _require_free(location)
-        lease = Lease(location)
-        stack.callback(lease.release)
-        yield lease
+    """Hold a store, or a vacant place for one, for the length of the block.
 
-
-@contextmanager
-def _folder_lock(location: Location, path: Path) -> Iterator[None]:
-    """Parts two runs that start in the same instant, where the file system has locks."""
-    with reaching(location):
-        path.mkdir(parents=True, exist_ok=True)
-        folder = os.open(path, os.O_RDONLY)
+    If a live run holds it, or wins it in the same instant, `InputError` names that run and nothing
+    has changed. A dead run's hold is taken over: at once on its own machine, and from another
+    after `SILENCE`.
+    """
+    earlier = _require_free(location)
+    number, holder = max(earlier, default=0) + 1, _this_process()
+    create_bytes(location, _key(number), json.dumps(holder).encode())
+    if (winner := _claimant(location, number)) != holder:
+        raise _in_use(location, winner)
     try:
+        # While this run waited, others may have come and gone, and begun the numbers anew.
+        for other, claimant in _claims(location).items():
+            if other != number and claimant != earlier.get(other):
+                raise _in_use(location, claimant)
+        delete_leftovers(location)
+        for old in earlier:
+            delete_key(location, _key(old))
+        lease = Lease(location, holder)
         try:
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno == errno.EWOULDBLOCK:
-                raise _in_use(location, read_status(location).get("holder")) from None
-        yield
+            yield lease
+        finally:
+            lease.release()
     finally:
-        os.close(folder)
+        with suppress(StoreError):
+            if _claimant(location, number) == holder:
+                delete_key(location, _key(number))
 
 
-def _require_free(location: Location) -> None:
-    status = read_status(location)
-    if not (holder := status.get("holder")):
-        return
-    lives, deadline = holder_lives(holder), time.monotonic() + REPAIR_TRIES
-    while lives is None and time.monotonic() < deadline:
+def _require_free(location: Location) -> dict[int, Holder]:
+    """The claims that dead runs have left."""
+    claims, status = _claims(location), read_status(location)
+    # A claim comes before its status, and release 0.2.0 wrote only the status.
+    holders = [*claims.values(), *filter(None, [status.get("holder")])]
+    for holder in filter(holder_lives, holders):
+        raise _in_use(location, holder)
+    deadline = time.monotonic() + SILENCE * (None in map(holder_lives, holders))
+    while time.monotonic() < deadline:
         time.sleep(BEAT / 4)
         if (later := read_status(location)) != status:
-            lives = bool(later.get("holder"))
-    if lives:
-        raise _in_use(location, holder)
+            if later.get("holder"):
+                raise _in_use(location, later["holder"])
+            break
+    return claims
 
 
-def _in_use(location: Location, holder: dict[str, Any] | None) -> InputError:
+def _key(number: int) -> str:
+    return f"{STATUS}/claim.{number}"
+
+
+def _claims(location: Location) -> dict[int, Holder]:
+    found = (re.fullmatch(r"claim\.(\d+)", name) for name in names_in(location, STATUS))
+    return {int(match[1]): _claimant(location, int(match[1])) for match in found if match}
+
+
+def _claimant(location: Location, number: int) -> Holder:
+    """Empty if the claim is gone, or not yet written out."""
+    try:
+        return dict(json.loads(read_bytes(location, _key(number)) or b""))
+    except (ValueError, TypeError):
+        return {}
+
+
+def _in_use(location: Location, holder: Holder) -> InputError:
     whose = f" (process {holder['pid']} on {holder['host']})" if holder else ""
     return InputError(f"{location}: is in use by another run{whose}")
+
+
+def _this_process() -> Holder:
+    return {
+        "host": socket.gethostname(),
+        "machine": _machine(),
+        "pid": os.getpid(),
+        "born": psutil.Process().create_time(),
+        "token": uuid.uuid4().hex,
+    }
 
 
 def _machine() -> str:

@@ -1,10 +1,14 @@
-"""Where a store is, whether it is ours, and what to say when it cannot be written."""
+"""Reaching the files of a store, in a folder or behind an fsspec URL such as s3://.
+
+A `Location` is what the user gave, and messages repeat it. A key is a file's path from the store's
+root. Whatever library fails underneath, the caller gets one `StoreError` with the cause in a line.
+"""
 
 import errno
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,34 +19,46 @@ from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
 
 from gclean_dist.errors import InputError
-from gclean_dist.version import __version__
 
 Location = str | os.PathLike[str]
-FORMAT = 1  # raised only by a change that an earlier release would misread
-MARK = "gclean_format"  # the attribute of the root that holds the format, and says "ours"
-UNFINISHED = ".partial"  # Zarr renames a file of this suffix once it is written whole
 
 
 class StoreError(OSError):
-    """A store cannot be reached or written. What it holds is kept."""
+    """A store cannot be reached or written, as when a disk is full or a server refuses.
+
+    What it holds is kept, and the same command resumes once the cause is gone. The message is one
+    line that begins with the store's location.
+    """
 
 
 def resolve(location: Location) -> str:
-    """A URL or an absolute path, which means the same to every worker."""
-    text = os.fspath(location).removeprefix("file://")
+    """A store's URL or absolute path, which means the same to every worker.
+
+    `~`, links and a leading file:// are resolved, so two locations are one store if this gives the
+    same text. What is no path raises `InputError`.
+    """
+    if not isinstance(location, str | os.PathLike):
+        raise InputError(f"a store needs a path or a URL, not a {type(location).__name__}")
+    text = os.fsdecode(location).removeprefix("file://")
     if not text:
         raise InputError("the store's path is empty")
-    return text.rstrip("/") if "://" in text else str(Path(text).expanduser().resolve())
+    if "://" in text:
+        return text.rstrip("/")
+    return os.path.realpath(os.path.expanduser(text))  # noqa: PTH111, as it never raises
 
 
 def local_path(location: Location) -> Path | None:
-    """The folder of a store that is not behind a URL."""
+    """The absolute folder of a store, whether or not it exists, or None if it is behind a URL."""
     text = resolve(location)
     return None if "://" in text else Path(text)
 
 
 def backend(location: Location, *, writable: bool = False) -> Store:
-    """Zarr's access to a location. Nothing is created yet."""
+    """Zarr's access to a location, read-only unless `writable`. Nothing is created yet.
+
+    Listings of a URL are not cached, since other processes write there. A protocol that is unknown
+    or whose package is missing raises `InputError`.
+    """
     if path := local_path(location):
         return LocalStore(path, read_only=not writable)
     try:
@@ -54,13 +70,17 @@ def backend(location: Location, *, writable: bool = False) -> Store:
 
 
 def first_line(error: BaseException) -> str:
-    """The start of an error's message, or else its kind."""
+    """The first line of an error's message, or else the name of its type, for a message of ours."""
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 @contextmanager
 def reaching(location: Location) -> Iterator[None]:
-    """Turn the failures of a file system, of whatever library, into one `StoreError`."""
+    """Turn the failures of a file system within the block into one `StoreError`.
+
+    Each library behind a URL has exceptions of its own, so all are caught but our own errors. A
+    full disk or quota is named as such, with the remedy.
+    """
     try:
         yield
     except (InputError, StoreError):
@@ -74,83 +94,103 @@ def reaching(location: Location) -> Iterator[None]:
 
 
 def names_in(location: Location, folder: str = "") -> list[str]:
-    """What lies directly in one of a store's folders."""
+    """The files and folders directly in a store's root or one of its folders; none if absent."""
+    return _listed(location, backend(location).list_dir(folder))
 
-    async def listed() -> list[str]:
-        return [name async for name in backend(location).list_dir(folder)]
+
+def keys_in(location: Location, folder: str) -> list[str]:
+    """All files below one of a store's folders, by their paths from the store's root."""
+    return _listed(location, backend(location).list_prefix(f"{folder}/"))
+
+
+def _listed(location: Location, names: AsyncIterator[str]) -> list[str]:
+    async def gathered() -> list[str]:
+        return [name async for name in names if name and not name.endswith("/")]
 
     with reaching(location):
-        return [name for name in sync(listed()) if name and not name.endswith(UNFINISHED)]
+        return sync(gathered())
 
 
-def delete(location: Location, group: str) -> None:
-    """Remove a group or an array, in whatever state it is."""
-    with reaching(location):
-        sync(backend(location, writable=True).delete_dir(group))
-
-
-def read_attributes(location: Location, group: str = "") -> dict[str, Any] | None:
-    """A group's attributes, or None if they are absent or damaged."""
-    key = f"{group}/zarr.json".lstrip("/")
+def read_bytes(location: Location, key: str) -> bytes | None:
+    """The content of the file at `key`, a path from the store's root, or None if there is none."""
     with reaching(location):
         try:
             content = sync(backend(location).get(key, default_buffer_prototype()))
         except FileNotFoundError:
             return None
+    return None if content is None else content.to_bytes()
+
+
+def write_bytes(location: Location, key: str, content: bytes) -> None:
+    """Create or replace one of a store's files. A reader sees the old content or the new."""
+    buffer = default_buffer_prototype().buffer.from_bytes(content)
+    with reaching(location):
+        sync(backend(location, writable=True).set(key, buffer))
+
+
+def create_bytes(location: Location, key: str, content: bytes) -> None:
+    """Write a file unless it exists, as one step. Read it back to learn who came first.
+
+    On S3 this is a write with `If-None-Match`, and in a folder one with `O_EXCL`. Zarr's own
+    `set_if_not_exists` looks first and writes then, which lets two writers pass. We do that only
+    where a store knows no conditional write.
+    """
+    store = backend(location, writable=True)
+    with reaching(location), suppress(FileExistsError):
+        if not isinstance(store, FsspecStore):
+            return _create_file(Path(resolve(location), key), content)
+        try:
+            sync(store.fs._pipe_file(f"{store.path}/{key}", content, mode="create"))
+        except Exception as error:
+            # S3 answers "conflict" to the loser while the winner's write is still under way.
+            if not ("conflicting" in str(error).lower() or sync(store.exists(key))):
+                write_bytes(location, key, content)
+    return None
+
+
+def _create_file(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb", buffering=0) as file:
+        try:
+            file.write(content)
+        except OSError:
+            path.unlink()
+            raise
+
+
+def delete_key(location: Location, key: str) -> None:
+    """Remove one of a store's files, if it is there."""
+    with reaching(location):
+        sync(backend(location, writable=True).delete(key))
+
+
+def read_attributes(location: Location, group: str = "") -> dict[str, Any] | None:
+    """The attributes of a group, or by default of the root; None if absent or damaged."""
+    content = read_bytes(location, f"{group}/zarr.json".lstrip("/"))
     try:
-        return None if content is None else dict(json.loads(content.to_bytes())["attributes"])
+        return None if content is None else dict(json.loads(content)["attributes"])
     except (ValueError, KeyError, TypeError):
         return None
 
 
 def write_attributes(location: Location, group: str, attributes: dict[str, Any]) -> None:
-    """Create a group or replace its attributes, in one atomic write that leaves its members."""
+    """Create a group or replace its attributes, in one atomic write that leaves its members.
+
+    The attributes must suit JSON, but may hold NumPy's numbers. The root is the group "".
+    """
     content = json.dumps(
         {"zarr_format": 3, "node_type": "group", "attributes": attributes},
         indent=1,
         default=lambda number: number.item(),
     )
-    buffer = default_buffer_prototype().buffer.from_bytes(content.encode())
-    with reaching(location):
-        sync(backend(location, writable=True).set(f"{group}/zarr.json".lstrip("/"), buffer))
+    write_bytes(location, f"{group}/zarr.json".lstrip("/"), content.encode())
 
 
 def open_array(location: Location, path: str, *, writable: bool = False) -> "zarr.Array[Any]":
-    """An array that exists."""
+    """The Zarr array at `path` within a store, which must exist.
+
+    Zarr's own errors pass through, so call it within `reaching`. Consolidated metadata are not
+    used, as they may be stale during a run.
+    """
     store = backend(location, writable=writable)
     return zarr.open_array(store, path=path, mode="r+" if writable else "r", zarr_format=3)
-
-
-def is_store(location: Location) -> bool:
-    """Whether a run or a bank of ours is there, of whatever format."""
-    return MARK in (read_attributes(location) or {})
-
-
-def read_root(location: Location, *kinds: str) -> dict[str, Any]:
-    """The root's attributes, if the store is of one of these kinds and of a known format."""
-    root = read_attributes(location) or {}
-    if MARK not in root:
-        path = local_path(location)
-        absent = not (path.exists() if path else names_in(location))
-        raise InputError(f"{location}: {'no such store' if absent else 'is not a gclean store'}")
-    if root[MARK] != FORMAT:
-        raise InputError(
-            f"{location}: has the store format {root[MARK]!r}, and gclean_dist {__version__} "
-            f"knows only the format {FORMAT}"
-        )
-    if root.get("kind") not in kinds:
-        raise InputError(f"{location}: holds a {root.get('kind')}, not a {' or '.join(kinds)}")
-    return root
-
-
-def is_vacant(location: Location) -> bool:
-    """Whether a store may be made here. If something not ours is in the way, that is an error."""
-    if is_store(location):
-        return False
-    path = local_path(location)
-    if (path and path.exists() and not path.is_dir()) or names_in(location):
-        raise InputError(
-            f"{location}: exists and is not a gclean store, so it is never replaced; "
-            "choose another path"
-        )
-    return True

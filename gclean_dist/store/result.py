@@ -1,4 +1,9 @@
-"""A finished run: catalogue, spectra, noise and tables, each column under its own name."""
+"""A finished run's result in its store: catalogue, spectra, noise and tables.
+
+Each column is an array under its own name, so that later releases can add some and still read
+earlier stores. The root says "complete" only once all groups are written, and readers refuse a run
+that doesn't. docs/store.md lists the groups.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -18,17 +23,25 @@ from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
 from gclean_dist.store.columns import Columns, DamageError, Variable, along, read_group, write_group
-from gclean_dist.store.location import Location, backend, delete, reaching
+from gclean_dist.store.location import Location, backend, reaching
+from gclean_dist.store.ownership import delete
 from gclean_dist.store.run import RESULT_GROUPS, RunInfo, read_run, write_run
 
 
 def named(rows: FloatArray, names: Sequence[str]) -> Columns:
-    """The columns of (row, name) values."""
+    """The columns of a (row, column) array by their `names`, one for each, ready to be stored.
+
+    They are views of the array, not copies. `stacked` puts them together again.
+    """
     return dict(zip(names, rows.T, strict=True))
 
 
 def stacked(columns: Columns, names: Sequence[str]) -> FloatArray:
-    """The inverse of `named`. A column that is newer than the store is NaN."""
+    """The (row, column) array of floats that has these `names`: the inverse of `named`.
+
+    A name that `columns` lacks becomes a column of NaN. So a store that is older than a column
+    still opens.
+    """
     unknown = np.full(len(next(iter(columns.values()))), np.nan)
     return np.column_stack([columns.get(name, unknown) for name in names]).astype(float)
 
@@ -36,7 +49,12 @@ def stacked(columns: Columns, names: Sequence[str]) -> FloatArray:
 def finish_run(
     location: Location, info: RunInfo, result: Result, tables: Mapping[str, Columns]
 ) -> RunInfo:
-    """Write the result and further tables, and only then mark the run as complete."""
+    """Write the result and further `tables`, and only then mark the run as complete.
+
+    Each table becomes a group of its name, with columns along "row"; `read_table` reads it back,
+    and a new table needs nothing else. Groups of an earlier finish that are not among them go.
+    Returns `info` as it now stands in the store.
+    """
     write_run(location, replace(read_run(location), complete=False))
     for name in set(info.groups) - {*RESULT_GROUPS, *tables}:
         delete(location, name)
@@ -93,7 +111,11 @@ def _write_result(location: Location, result: Result) -> None:
 
 
 def finished_run(location: Location) -> RunInfo:
-    """What a store says of its run, which must be complete."""
+    """What a store says of its run, which must be complete.
+
+    Every reader of results begins here. A run that was stopped or is still going raises
+    `InputError`, since its groups may be half written.
+    """
     info = read_run(location)
     if not info.complete:
         raise InputError(f"{location}: its run is not finished; the command that began it resumes")
@@ -101,7 +123,11 @@ def finished_run(location: Location) -> RunInfo:
 
 
 def damaged_groups(location: Location, info: RunInfo) -> list[str]:
-    """Those of a complete run's results, and its bank, that are not as they were written."""
+    """The names of those groups of a complete run that are not as they were written.
+
+    `info` lists the groups, and the bank is checked too. All are read whole. The journal is not
+    checked, as a damaged entry only costs its task again.
+    """
     damaged = []
     for group in (*info.groups, "bank"):
         try:
@@ -112,9 +138,16 @@ def damaged_groups(location: Location, info: RunInfo) -> list[str]:
 
 
 def read_result(location: Location) -> Result:
-    """The result of a finished run. It warns if windows failed, as sources may then be missing."""
+    """The `Result` of the finished run at a path or URL, bit for bit as it was written.
+
+    It warns if windows failed: their sources may then be missing or, if only the measuring failed,
+    have NaN for measures and covariances. An unfinished or damaged store raises `InputError`.
+    """
     if failures := finished_run(location).failures:
-        warnings.warn(f"{location}: sources may be missing, as {failures[0]}", stacklevel=2)
+        warnings.warn(
+            f"{location}: sources may be missing or lack their errors, as {failures[0]}",
+            stacklevel=2,
+        )
     table, model = read_group(location, "instrument")
     spectra, axis = read_group(location, "spectra")
     fit, orphans, windows, noise = (
@@ -149,10 +182,40 @@ def _detector(model: Mapping[str, Any]) -> Detector:
 
 
 def read_table(location: Location, name: str) -> Columns:
-    """The arrays of one of a finished run's groups; none if it has no such group."""
+    """The arrays of one of a finished run's groups, such as "catalogue" or "timings", by name.
+
+    The answer is empty if the run has no such group, as one without known binaries has no "known".
+    An unfinished or damaged store raises `InputError`.
+    """
     return read_group(location, name)[0] if name in finished_run(location).groups else {}
 
 
+def known_list_table(names: Sequence[str], binaries: FloatArray) -> Columns:
+    """The table "known_list": the known binaries of the band as they were listed.
+
+    `binaries` are rows of `LDC_COLUMNS` at the run's t = 0, with NaN for what the list didn't give.
+    With it they can be measured again from the store alone.
+    """
+    return {"name": np.array(names, str)} | named(binaries, LDC_COLUMNS)
+
+
+def read_known_list(location: Location) -> tuple[list[str], FloatArray]:
+    """The names and the rows of `LDC_COLUMNS` of a finished run's known binaries, if any.
+
+    Release 0.2.0 kept no list. There they come from the catalogue, in which frequency, ḟ and
+    position were held as listed.
+    """
+    if listed := read_table(location, "known_list"):
+        return listed["name"].tolist(), stacked(listed, LDC_COLUMNS)
+    found = read_table(location, "known") or {"name": np.empty(0), "row": np.empty(0, int)}
+    binaries = stacked(read_table(location, "catalogue"), LDC_COLUMNS)
+    return found["name"].tolist(), binaries[found["row"].astype(int)]
+
+
 def read_record(location: Location) -> Columns:
-    """The CLEAN record: "pass", "window" and `RECORD_COLUMNS`."""
+    """A finished run's CLEAN record: a row for each source added, moved, dropped or subtracted.
+
+    The columns are "pass", "window" and `RECORD_COLUMNS`, and the rows are in that order. "action"
+    counts through `ACTIONS`.
+    """
     return read_table(location, "record")

@@ -1,6 +1,10 @@
-"""A run's own account of itself, in the attributes of its store's root."""
+"""A run's own account of itself, in the attributes of its store's root.
 
-import json
+The root is one small file, replaced atomically. It says what was searched and how, by which code,
+and whether the result is complete. It is written first and last, so it can be read while the run
+goes on.
+"""
+
 import platform
 import shlex
 import socket
@@ -11,33 +15,36 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from gclean_dist.errors import InputError
 from gclean_dist.physics.observation import Interval
 from gclean_dist.search.settings import Settings
-from gclean_dist.store.location import (
+from gclean_dist.store.location import Location, names_in, read_attributes, write_attributes
+from gclean_dist.store.ownership import (
     FORMAT,
     MARK,
-    Location,
+    DamagedRootError,
     delete,
     is_vacant,
-    names_in,
     read_root,
-    write_attributes,
 )
 from gclean_dist.version import __version__
 
 PACKAGES = ("numpy", "scipy", "numba", "healpy", "dask", "distributed", "zarr")
 RESULT_GROUPS = ("catalogue", "fit", "orphans", "windows", "spectra", "noise", "instrument")
-GROUPS = (*RESULT_GROUPS, "record", "known", "timings", "passes", "bank", "journal")
+# What a new run removes, besides the groups that the root lists: an unfinished run lists none.
+GROUPS = (*RESULT_GROUPS, "record", "known", "known_list", "timings", "passes", "bank", "journal")
 
 
 def now() -> str:
-    """The time in UTC, as stores write it."""
+    """The time in UTC to the second, as stores write it: "2030-01-31T12:00:00+00:00"."""
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 def provenance() -> dict[str, Any]:
-    """What is making a store, where and when."""
+    """What is making a store, where and when, as values for JSON.
+
+    They are our "version", the time "created", the "host", the "command" line, and the versions of
+    Python and of the "packages" that bear on the numbers or the format.
+    """
     return {
         "version": __version__,
         "created": now(),
@@ -51,10 +58,14 @@ def provenance() -> dict[str, Any]:
 class RunInfo:
     """What a run searched and how.
 
-    `settings` are the fields of `Settings` and `options` those of `InputOptions`. `inputs` are
-    absolute paths, or none for arrays; `description`, `fingerprint` and `intervals` come from
-    reading them. `start_from` and `known` are digests of those lists of sources. `groups` are
-    those of a `complete` run, and `failures` the windows that failed in it.
+    `settings` are the fields of `Settings`, `options` those of `InputOptions`, and `band` is in Hz.
+    `inputs` are absolute paths, or none for arrays; `description`, `fingerprint` and `intervals`
+    come from reading them. `start_from` and `known` are digests of those lists of sources.
+    `identity` is the `outline` of all that was read, and `code` the digest of the package's source;
+    release 0.2.0 recorded neither.
+
+    `id` tells this run from one that overwrites it. `groups` are those of a `complete` run, and
+    `failures` has a line for each window that failed in it.
     """
 
     settings: dict[str, Any]
@@ -66,6 +77,8 @@ class RunInfo:
     intervals: tuple[Interval, ...]
     start_from: str | None = None
     known: str | None = None
+    identity: dict[str, Any] = field(default_factory=dict)
+    code: str | None = None
     provenance: dict[str, Any] = field(default_factory=provenance)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     complete: bool = False
@@ -74,62 +87,63 @@ class RunInfo:
 
 
 def write_run(location: Location, info: RunInfo) -> None:
-    """Replace the root's attributes, and drop its consolidated metadata."""
+    """Replace the attributes of a store's root by `info`, in one atomic write.
+
+    The root's consolidated metadata go with that, as they would hide groups that are written later.
+    `finish_run` makes them again.
+    """
     write_attributes(location, "", {MARK: FORMAT, "kind": "run", **asdict(info)})
 
 
 def read_run(location: Location) -> RunInfo:
-    """What a store says of its run, finished or not."""
+    """What the store at a path or URL says of its run, finished or not.
+
+    Settings that are newer than the store get their defaults. Anything but a run of ours in a known
+    format raises `InputError`, as does a damaged root.
+    """
     root = read_root(location, "run")
-    stored = {one.name: root[one.name] for one in fields(RunInfo) if one.name in root}
-    stored["intervals"] = [Interval(i["kind"], i["start"], i["stop"]) for i in root["intervals"]]
-    stored["settings"] = asdict(Settings()) | stored["settings"]
-    for name in ("band", "inputs", "intervals", "groups", "failures"):
-        stored[name] = tuple(stored[name])
-    return RunInfo(**stored)
+    stored = dict(root)
+    try:
+        stored["intervals"] = [_known_fields(Interval, one) for one in root["intervals"]]
+        stored["settings"] = asdict(Settings()) | stored["settings"]
+        for name in ("band", "inputs", "intervals", "groups", "failures"):
+            stored[name] = tuple(stored[name])
+        return _known_fields(RunInfo, stored)
+    except (KeyError, TypeError) as error:
+        raise DamagedRootError(location, "run") from error
+
+
+def _known_fields(kind: Any, stored: dict[str, Any]) -> Any:
+    """A dataclass from attributes, to which a later release may have added."""
+    return kind(**{one.name: stored[one.name] for one in fields(kind) if one.name in stored})
 
 
 def begin_run(location: Location, info: RunInfo) -> None:
-    """Make a store, or empty one of ours of all that a run writes. Other files stay."""
+    """Make a store for a new run, or empty one of ours of all that a run writes.
+
+    The user's own files in it stay. The caller must hold the lease, and have learnt from `find_run`
+    that the place is vacant or ours.
+    """
+    groups = {*GROUPS, *(read_attributes(location) or {}).get("groups", ())}
     write_run(location, info)  # first, so that what is half deleted is never taken for a result
     for name in names_in(location):
-        if name in GROUPS:
+        if name in groups:
             delete(location, name)
 
 
-def find_run(location: Location) -> RunInfo | None:
-    """The run that is there, or None if the place is free for one."""
-    return None if is_vacant(location) else read_run(location)
+def find_run(location: Location, *, overwrite: bool = False) -> RunInfo | None:
+    """The run that is at a place, or None if a new one may begin there.
 
-
-def require_same(location: Location, stored: RunInfo, wanted: RunInfo) -> None:
-    """Refuse to resume with anything that could change the catalogue."""
-    old, new = _choices(stored), _choices(wanted)
-    differences = [
-        f"{name} was {_shown(old.get(name))} and is now {_shown(new.get(name))}"
-        for name in old | new
-        if old.get(name) != new.get(name)
-    ]
-    if stored.fingerprint != wanted.fingerprint:
-        source = ", ".join(stored.inputs) or "arrays"
-        differences.append(f"the input data differ from those that it read from {source}")
-    if stored.start_from != wanted.start_from:
-        differences.append("the sources to start from differ")
-    if stored.known != wanted.known:
-        differences.append("the known sources differ")
-    if differences:
-        raise InputError(
-            f"{location}: holds another run: {'; '.join(differences)}. "
-            "Use --overwrite or another --out"
-        )
-
-
-def _choices(info: RunInfo) -> dict[str, Any]:
-    choices = {"fmin": info.band[0], "fmax": info.band[1], **info.settings, **info.options}
-    if choices.get("orbits") and info.description["frame"]:
-        choices["orbits"] = "a file"  # which may move: the fingerprint follows its content
-    return choices
-
-
-def _shown(value: Any) -> str:
-    return "unset" if value is None else json.dumps(value, default=float)
+    With `overwrite` a new one may also take the place of a run of ours, even if its root is
+    damaged. Whatever else is in the way raises `InputError`: a user's file or folder, a bank, or a
+    store of a later format.
+    """
+    if is_vacant(location):
+        return None
+    try:
+        stored = read_run(location)
+    except DamagedRootError:
+        if overwrite:
+            return None
+        raise
+    return None if overwrite else stored

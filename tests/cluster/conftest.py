@@ -1,3 +1,4 @@
+import json
 import shutil
 import signal
 import warnings
@@ -6,6 +7,7 @@ import pytest
 
 from gclean_dist.cli import main
 from tests.cluster import rig
+from tests.cluster.servers import bucket, slurm  # noqa: F401
 
 
 @pytest.fixture(scope="session")
@@ -29,6 +31,13 @@ def out(tmp_path):
     return tmp_path / "run.zarr"
 
 
+@pytest.fixture
+def config(tmp_path):
+    lines = [f"{name} = {json.dumps(value)}" for name, value in rig.SETTINGS.items()]
+    (tmp_path / "small.toml").write_text("\n".join(lines))
+    return tmp_path / "small.toml"
+
+
 @pytest.fixture(scope="session")
 def scheduler_file(tmp_path_factory):
     return tmp_path_factory.mktemp("cluster") / "scheduler.json"
@@ -42,7 +51,7 @@ def client(scheduler_file, reference):
         rig.worker(scheduler_file),
         rig.scheduler(scheduler_file) as client,
     ):
-        client.wait_for_workers(2, rig.REPAIR_TRIES)
+        client.wait_for_workers(2, rig.TIMEOUT)
         yield client
 
 

@@ -24,7 +24,7 @@ SETTINGS = {"fmin": 2.0e-3, "fmax": 2.3e-3, "effort": "quick"}
 FLAGS = [word for name, value in SETTINGS.items() for word in (f"--{name}", str(value))]
 GCLEAN = [sys.executable, "-m", "gclean_dist"]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-STEP, SOURCES, REPAIR_TRIES = 100.0, 24, 300
+STEP, SOURCES, TIMEOUT = 100.0, 24, 300
 
 
 def binaries():
@@ -51,10 +51,10 @@ def run(data, out, **more):
 
 
 def assert_same(store, reference):
-    """Bit for bit."""
+    """Bit for bit, and with sources to compare."""
     for name in ("catalogue", "fit", "record", "spectra", "windows"):
         found, wanted = read_table(store, name), read_table(reference, name)
-        assert found
+        assert all(len(column) for column in wanted.values()), f"{name} is empty"
         assert list(found) == list(wanted)
         for column in wanted:
             np.testing.assert_array_equal(found[column], wanted[column], f"{name}/{column}")
@@ -71,7 +71,7 @@ def contents(folder):
 
 
 def wait_until(condition, process=None):
-    deadline = time.monotonic() + REPAIR_TRIES
+    deadline = time.monotonic() + TIMEOUT
     while not condition():
         assert time.monotonic() < deadline
         assert process is None or process.poll() is None, process.communicate()

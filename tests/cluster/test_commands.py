@@ -1,5 +1,6 @@
 """The commands and options around a run: bank, inspect, dry run, warm start, reconstruct."""
 
+import os
 import re
 import shutil
 import tomllib
@@ -7,7 +8,15 @@ import tomllib
 import numpy as np
 import pytest
 import xarray
+from astropy import units as u
+from astropy.table import Table
 
+from gclean_dist import InputError, read_catalogue
+from gclean_dist.api.forecast import forecast
+from gclean_dist.api.inspection import inspect
+from gclean_dist.api.plan import gather_settings
+from gclean_dist.api.preparation import prepare
+from gclean_dist.api.reconstruction import reconstruct_run
 from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.search.job import ACTIONS
 from gclean_dist.store import read_record, read_result, read_run, read_table
@@ -53,8 +62,6 @@ def test_inspect_shows_settings_versions_and_timings(reference, gclean):
 
 
 def test_inspect_shows_progress_during_a_run(out, gclean_run, monkeypatch):
-    from gclean_dist.api.inspection import inspect
-
     seen, check = [], Lease.check
 
     def spy(lease):
@@ -110,22 +117,30 @@ def test_start_from_a_run_or_a_list(reference, tmp_path, gclean_run):
         assert (read_record(out)["action"] == ACTIONS.index("added")).sum() < rig.SOURCES / 2
     assert "the sources to start from differ" in gclean_run(out)[2]
     positions = write_list(tmp_path / "few.csv", ["Frequency", *LDC_COLUMNS[3:5]])
-    assert "lacks its" in gclean_run(tmp_path / "no.zarr", "--start-from", positions)[2]
+    assert "all 8 are needed" in gclean_run(tmp_path / "no.zarr", "--start-from", positions)[2]
 
 
-def test_known_sources_get_their_table(out, tmp_path, gclean_run):
+def test_known_sources_get_their_table(data, out, client, tmp_path, gclean_run):
     known = write_list(tmp_path / "known.csv", ["Frequency", *LDC_COLUMNS[3:5]])
     assert gclean_run(out, "--known", known)[0] == 0
     rows = read_table(out, "known")["row"]
     np.testing.assert_allclose(read_result(out).binaries[rows, 0], rig.binaries()[:, 0], 1e-9)
     assert "the known sources differ" in gclean_run(out)[2]
+    table = Table.read(known)
+    rig.run(data, out, known=table, client=client)  # the same list, in memory
+    table["Frequency"][3] = np.nextafter(table["Frequency"][3], 1)
+    with pytest.raises(InputError, match="the known sources differ"):
+        rig.run(data, out, known=table, client=client)
 
 
 def test_reconstruct_needs_only_the_store(data, reference, out, tmp_path, gclean, gclean_run):
     config, moved, new = tmp_path / "paper.toml", tmp_path / "moved.npz", tmp_path / "new.zarr"
     config.write_text('method = "paper"\ngain = 0.2')
     shutil.copy(data, moved)
-    assert gclean_run(out, "--config", config, "--fmax", 2.05e-3, data=moved)[0] == 0
+    assert (
+        gclean_run(out, "--config", config, "--fmax", 2.05e-3, "--effort", "default", data=moved)[0]
+        == 0
+    )
     moved.unlink()
     first = read_result(out)
     assert gclean("reconstruct", out, "--out", new, "--minimum-band-snr", 1e6)[0] == 0
@@ -137,3 +152,74 @@ def test_reconstruct_needs_only_the_store(data, reference, out, tmp_path, gclean
     np.testing.assert_allclose(read_result(new).sources[:, 0], first.sources[:, 0], 1e-7)
     assert "State: complete" in gclean("inspect", new)[1]
     assert "method paper" in gclean("reconstruct", reference)[2]
+
+
+def test_known_binaries_survive_reconstruct(data, out, client):
+    loud, absent = rig.binaries()[1], [2.003e-3, 0, 0, 2.0, 0.3]
+    columns = dict(zip(LDC_COLUMNS, np.transpose([loud[:5], absent]), strict=False))
+    known = {"Name": ["loud", "absent"]} | {k: v for k, v in columns.items() if k != "Amplitude"}
+    paper = {"method": "paper", "effort": "default", "gain": 0.2, "fmax": 2.03e-3}
+    before = read_catalogue(rig.run(data, out, known=known, client=client, **paper))
+    reconstruct_run(out, None, group_overlap=np.float32(0.7))
+    after = read_catalogue(out)
+    assert list(after["Name"]) == list(before["Name"])
+    assert {"loud", "absent"} < set(after["Name"])
+    np.testing.assert_allclose(after["SNR"], before["SNR"], rtol=0.01)
+    rig.run(data, out, known=known, client=client, **paper)  # it is still the same run
+    reconstruct_run(out, None, minimum_band_snr=1e6)
+    assert list(read_catalogue(out)["Name"]) == ["absent", "loud"]
+
+
+def prepared(data, **settings):
+    return prepare(data, None, gather_settings(None, rig.SETTINGS | settings))
+
+
+def test_a_lists_epoch_is_moved_to_the_datas(data):
+    listed = dict(zip(LDC_COLUMNS, rig.binaries().T, strict=True))
+    ready = prepared(data, known=listed, start_from=listed, epoch=-1000 * u.day)
+    wanted = listed["Frequency"] + listed["FrequencyDerivative"] * 8.64e7
+    for binaries in (ready.known.binaries, ready.start_from):
+        np.testing.assert_allclose(binaries[:, 0], wanted, rtol=1e-14)
+
+
+FAR = dict(zip(LDC_COLUMNS, [[5e-3], [0], [1e-22], *[[1.0]] * 5], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ({"gain": 0.5}, "gain has no effect: it is for the method paper"),
+        ({"method": "paper"}, "effort has no effect: it is for the method multifit"),
+        ({"epoch": 5}, "epoch has no effect"),
+        ({"known": FAR}, "no binary from 2 to 2.3 mHz, so the setting known has no effect"),
+        ({"start_from": FAR}, "so the setting start_from has no effect"),
+        ({"generation": 2}, "small.npz: the noise power .* fits TDI 1.5"),
+    ],
+)
+def test_what_is_doubtful_or_has_no_effect_is_a_python_warning(data, settings, warning):
+    with pytest.warns(UserWarning, match=warning) as raised:
+        ready = prepared(data, **settings)
+    assert len(raised) == 1
+    assert ready.known is ready.start_from is None
+    assert not [line for line in ready.described() if "Warning" in line]
+
+
+@pytest.mark.filterwarnings("error")
+def test_quantities_and_a_tilde_name_the_same_run(data, finished, client, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "job.toml").write_text("threshold = 54")
+    (tmp_path / "data.npz").symlink_to(data)
+    before, band = rig.contents(finished), {"fmin": 2 * u.mHz, "fmax": np.float32(2.3e-3)}
+    rig.run(
+        "~/data.npz", "~/copy.zarr", config="~/job.toml", seed=np.int64(0), client=client, **band
+    )
+    assert rig.contents(finished) == before
+    assert f"State: complete, with {rig.SOURCES} sources" in inspect("~/copy.zarr")
+    assert "keep the complete" in forecast(data, "~/copy.zarr", None, **rig.SETTINGS)[-1]
+
+
+def test_a_name_that_is_not_utf_8_is_printed(data, finished, gclean_run, gclean):
+    odd = finished.rename(finished.with_name(os.fsdecode(b"donn\xe9es.zarr")))
+    for status, output, _ in (gclean_run(odd), gclean("inspect", odd)):
+        assert status == 0
+        assert "donn\\udce9es.zarr" in output

@@ -1,123 +1,23 @@
 """The files in deploy/: SLURM with real workers, and the manifest against the operator's schema."""
 
-import getpass
-import json
 import os
-import shutil
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
+import dask.config
 import psutil
 import pytest
 import yaml
+from dask.utils import parse_timedelta
 
 from gclean_dist.cli.run import command
 from tests.cluster import rig
 
 DEPLOY = rig.ROOT / "deploy"
 CRD = "dask_kubernetes/operator/deployment/helm/dask-kubernetes-operator/crds/daskjob.yaml"
-SLURM = """
-ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-SlurmUser={user}
-SlurmdUser={user}
-AuthInfo=socket={folder}/munge.socket
-StateSaveLocation={folder}
-SlurmdSpoolDir={folder}
-SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-ProctrackType=proctrack/linuxproc
-SelectType=select/cons_tres
-SlurmdParameters=config_overrides
-SchedulerParameters=batch_sched_delay=0
-KillWait=2
-NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
-PartitionName=all Nodes=ALL Default=YES State=UP
-"""
-# Where SLURM is not installed: a batch job is a process group, and a step two processes.
-STAND_INS = {
-    "sbatch": 'while [[ $1 == --* ]]; do shift; done\nsetsid bash "$@" >slurm-$$.out 2>&1 &\n'
-    'echo "Submitted batch job $!"',
-    "srun": '"$@" &\nfirst=$!\n"$@" &\ntrap "kill $first $!" TERM\nwait',
-    "scancel": 'kill -- "-$1"',
-}
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def slurm_can_start():
-    """Its daemons need root, and listen at the host's name, which must mean loopback."""
-    if os.geteuid() or not all(map(shutil.which, ("slurmctld", "slurmd", "munged"))):
-        return False
-    try:
-        found = socket.getaddrinfo(
-            socket.gethostname(), 0, socket.AF_INET, flags=socket.AI_ADDRCONFIG
-        )
-    except OSError:
-        return False
-    return {place[4][0] for place in found} == {"127.0.0.1"}
-
-
-def start_slurm(stack, folder):
-    """A private SLURM of one node on loopback, and the environment that leads to it."""
-    host, ports = socket.gethostname().partition(".")[0], (free_port(), free_port())
-    config, key = folder / "slurm.conf", folder / "munge.key"
-    config.write_text(SLURM.format(host=host, ports=ports, user=getpass.getuser(), folder=folder))
-    key.touch(0o600)
-    key.write_bytes(os.urandom(128))
-    environment = {"SLURM_CONF": str(config)}
-    quiet = {"env": environment, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
-    munge = "munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *files
-    daemon = stack.enter_context(rig.started(*munge, **quiet))
-    rig.wait_until((folder / "munge.socket").exists, daemon)
-    daemons = [stack.enter_context(rig.started(d, "-D", **quiet)) for d in ("slurmctld", "slurmd")]
-
-    def ask(*query):
-        return subprocess.run(query, env=os.environ | environment, capture_output=True).stdout
-
-    rig.wait_until(lambda: b"idle" in ask("sinfo", "-h"), daemons[0])
-    stack.callback(rig.wait_until, lambda: not ask("squeue", "-h"))
-    stack.callback(ask, "scancel", "--me")
-    return environment
-
-
-@pytest.fixture(scope="module")
-def slurm(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("slurm")
-    path = {"PATH": os.pathsep.join([str(folder), str(Path(sys.executable).parent), os.defpath])}
-    for name in ("gclean_dist", "dask"):  # of this very interpreter
-        write_script(folder / name.removesuffix("_dist"), f'exec "{sys.executable}" -m {name} "$@"')
-    with ExitStack() as stack:
-        if slurm_can_start():
-            yield path | start_slurm(stack, folder)
-        else:
-            for name, script in STAND_INS.items():
-                write_script(folder / name, script)
-            yield path
-
-
-def write_script(path, text):
-    path.write_text(f"#!/bin/bash\n{text}\n")
-    path.chmod(0o755)
-
-
-@pytest.fixture
-def config(tmp_path):
-    lines = [f"{name} = {json.dumps(value)}" for name, value in rig.SETTINGS.items()]
-    (tmp_path / "small.toml").write_text("\n".join(lines))
-    return tmp_path / "small.toml"
 
 
 def assert_over_tls(out):
@@ -194,3 +94,25 @@ def test_the_manifest_runs_a_real_command_behind_a_closed_port(manifest):
     assert policy["podSelector"] == own
     assert all(peer["podSelector"] for rule in policy["ingress"] for peer in rule["from"])
     assert job["spec"]["cluster"]["spec"]["scheduler"]["service"]["type"] == "ClusterIP"
+
+
+def test_the_manifests_run_waits_for_a_scheduler_that_comes_late(manifest, tmp_path):
+    (container,) = manifest["DaskJob"]["spec"]["job"]["spec"]["containers"]
+    environment = {one["name"]: one["value"] for one in container["env"]}
+    timeout = dask.config.collect_env(environment)["distributed"]["comm"]["timeouts"]["connect"]
+    assert parse_timedelta(timeout) >= 600
+    # Without the manifest's setting, this site's would make the run give up at once.
+    (site := tmp_path / "site.yaml").write_text("distributed: {comm: {timeouts: {connect: 1ms}}}")
+    with socket.socket() as early:
+        early.bind(("127.0.0.1", 0))
+        port = early.getsockname()[1]
+        code = "from gclean_dist.cluster.connection import connect; print(flush=True)\n"
+        code += f"print(connect('tcp://127.0.0.1:{port}').status)"
+        waiting = rig.started(
+            sys.executable, "-c", code, env=environment | {"DASK_CONFIG": str(site)}
+        )
+        with waiting as run:
+            run.stdout.readline()
+            early.close()
+            with rig.dask("scheduler", "--port", port):
+                assert run.stdout.readline() == "running\n"

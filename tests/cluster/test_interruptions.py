@@ -10,9 +10,10 @@ from contextlib import contextmanager
 import numpy as np
 import psutil
 import pytest
+from distributed import KilledWorker
 
 from gclean_dist import InputError
-from gclean_dist.cluster.execution import Executor
+from gclean_dist.cluster.execution import MOST_FRUITLESS, Executor
 from gclean_dist.store import read_result, read_run, read_table
 from tests.cluster import rig
 
@@ -258,6 +259,43 @@ def test_a_pass_in_which_every_window_fails_stops_the_run(reference, out, client
     assert status == 1
     assert "failed in pass 1" in errors
     assert_resumes(gclean_run, out, reference)
+
+
+@pytest.mark.parametrize("lowest", [2.15e-3, 0])
+def test_sources_whose_measuring_fails_are_kept(reference, out, client, gclean_run, gclean, lowest):
+    with failing(
+        client, lambda job: job.pass_.kind == "measure" and job.window.stop > lowest * job.duration
+    ):
+        status, output, errors = gclean_run(out)
+    assert status == 1
+    assert "(FloatingPointError: scripted)" in errors
+    with pytest.warns(UserWarning, match="lack their errors"):
+        result = read_result(out)
+    np.testing.assert_array_equal(result.sources, read_result(reference).sources)
+    lacking = np.isnan(result.measure("snr"))
+    assert lacking[result.binaries[:, 0] > lowest].all()
+    assert lacking.all() == (lowest == 0)
+    np.testing.assert_array_equal(np.isnan(result.covariances).any(axis=(1, 2)), lacking)
+    for text in (output, gclean("inspect", out)[1]):
+        assert f"measuring failed: {lacking.sum()} sources" in text
+    assert gclean_run(out)[0] == 0
+    rig.assert_same(out, reference)
+
+
+def test_workers_that_die_without_end_stop_the_run(out, gclean_run, monkeypatch):
+    submissions = []
+
+    def always_killed(_, tasks):
+        submissions.append(tasks)
+        assert len(submissions) <= MOST_FRUITLESS
+        raise KilledWorker("survey", None, 3)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Executor, "_submitted", lambda *_: [])
+        patch.setattr(Executor, "_reports", always_killed)
+        status, _, errors = gclean_run(out)
+    assert (status, len(submissions)) == (1, MOST_FRUITLESS)
+    assert "workers keep dying" in errors
 
 
 POISON = """

@@ -30,7 +30,7 @@ def test_a_plain_script(example, reference, tmp_path):
 def test_a_notebook(example, reference, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(example)])
-    nbclient.execute(notebook, cwd=str(tmp_path), timeout=rig.REPAIR_TRIES)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=rig.TIMEOUT)
     outputs = notebook.cells[0].outputs
     assert {output.get("name") for output in outputs} == {"stdout"}
     assert "FrequencyError" in "".join(output.text for output in outputs)

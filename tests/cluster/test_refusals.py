@@ -1,13 +1,17 @@
 """What a run refuses, it refuses in one line, and it leaves everything as it was."""
 
 import json
+import shutil
 import socket
+import sys
 
 import dask.config
+import numpy as np
 import pytest
 
-from gclean_dist import InputError
+from gclean_dist import InputError, RunError
 from gclean_dist.store import read_result, read_run
+from gclean_dist.version import PACKAGE
 from tests.cluster import rig
 
 
@@ -74,14 +78,68 @@ def test_an_unknown_format_is_refused_by_every_reader(finished, gclean_run, gcle
 
 
 def test_another_release_does_not_resume(finished, gclean_run):
-    edit_root(finished, lambda root: root.update(complete=False, provenance={"version": "0.0.1"}))
+    edit_root(
+        finished,
+        lambda root: root.update(complete=False, code="0", provenance={"version": "0.0.1"}),
+    )
     assert_refused(gclean_run(finished), "begun by gclean_dist 0.0.1")
+
+
+@pytest.mark.parametrize("complete", [False, True])
+def test_other_code_of_this_release_takes_over_nothing(finished, gclean_run, complete):
+    edit_root(finished, lambda root: root.update(complete=complete, code="0123"))
+    before = rig.contents(finished)
+    assert_refused(gclean_run(finished), "(code 0123)")
+    assert rig.contents(finished) == before
+
+
+def test_the_same_samples_as_another_generation_are_another_run(
+    data, finished, gclean_run, tmp_path
+):
+    with np.load(data) as arrays:
+        np.savez(tmp_path / "moved.npz", **arrays)
+        np.savez(tmp_path / "second.npz", t=arrays["t"], A2=arrays["A"], E2=arrays["E"])
+    assert "already complete" in gclean_run(finished, data=tmp_path / "moved.npz")[1]
+    with pytest.warns(UserWarning, match="fits TDI 1.5"):
+        answer = gclean_run(finished, data=tmp_path / "second.npz")
+    assert_refused(answer, 'response was "tdi-1.5" and is now "tdi-2"')
+
+
+def test_another_bank_is_another_run(finished, reference, gclean_run):
+    assert_refused(gclean_run(finished, "--bank", reference), "its bank")
+
+
+@pytest.mark.parametrize("rest", [b"", b'{"attributes": {"gclean_format": 1, "kind": "run"', None])
+def test_a_damaged_root_is_named(finished, gclean_run, gclean, rest):
+    root = finished / "zarr.json"
+    root.unlink() if rest is None else root.write_bytes(rest)
+    before = rig.contents(finished)
+    assert_refused(gclean_run(finished), "root, zarr.json, is damaged", "--overwrite")
+    assert_refused(gclean("inspect", finished), "root, zarr.json, is damaged")
+    assert rig.contents(finished) == before
+
+
+def test_overwrite_takes_a_store_whose_root_is_damaged(
+    data, finished, reference, gclean_run, gclean
+):
+    (finished / "zarr.json").write_bytes(b"")
+    assert_refused(gclean("bank", data, "--out", finished, "--overwrite"), "holds a run")
+    assert gclean_run(finished, "--overwrite")[0] == 0
+    rig.assert_same(finished, reference)
+
+
+def test_windows_users_are_sent_to_wsl(data, out, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="under WSL"):
+        patch.setattr(sys, "platform", "win32")
+        rig.run(data, out)
+    assert not out.exists()
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["--workers", 0], "workers must be"),
+        (["--workers", 100_000], "workers must be at most"),
         (["--workers", 1, "--scheduler", "tcp://127.0.0.1:1"], "not both"),
         (["--sky-shards", "many"], "sky_shards must be"),
         (["--tls-key", "key.pem"], "for a scheduler"),
@@ -129,6 +187,22 @@ def test_a_worker_of_another_version_is_named_before_any_work(out, client, gclea
         client.run(set_version, version, workers=[odd])
     assert_refused(answer, f"worker {odd} has gclean_dist 0.0.1, not {version}", status=1)
     assert even not in answer[2]
+    assert not rig.journal(out)
+
+
+def test_a_worker_from_an_edited_checkout_is_named(
+    out, client, scheduler_file, gclean_run, tmp_path
+):
+    edited = shutil.copytree(PACKAGE, tmp_path / "edited/gclean_dist")
+    with (edited / "search/schedule.py").open("a") as file:
+        file.write("PAUSES = (0,)\n")
+    others, place = set(client.nthreads()), {"PYTHONPATH": str(edited.parent)}
+    with rig.worker(scheduler_file, env=place, cwd=edited.parent):
+        client.wait_for_workers(len(others) + 1, rig.TIMEOUT)
+        (odd,) = set(client.nthreads()) - others
+        answer = gclean_run(out)
+    rig.wait_until(lambda: set(client.nthreads()) == others)
+    assert_refused(answer, f"worker {odd} has other code", status=1)
     assert not rig.journal(out)
 
 

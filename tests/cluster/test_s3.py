@@ -1,10 +1,7 @@
 """A store behind a URL, on an S3 server on loopback."""
 
-import os
 import subprocess
 import sys
-
-import pytest
 
 from tests.cluster import rig
 
@@ -14,33 +11,11 @@ from tests.cluster import rig
 rig.assert_same(*sys.argv[1:])
 assert xarray.open_zarr(sys.argv[1], group="catalogue").sizes["source"] == rig.SOURCES
 """
-
-
-@pytest.fixture
-def bucket():
-    """A bucket, and an environment that knows only its server and dummy credentials."""
-    pytest.importorskip("s3fs")
-    boto3, moto = pytest.importorskip("boto3"), pytest.importorskip("moto.server")
-    server = moto.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "NO_PROXY": "127.0.0.1",
-        "no_proxy": "127.0.0.1",
-    }
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
-            patch.delenv(name)
-        for name, value in settings.items():
-            patch.setenv(name, value)
-        yield boto3.resource("s3").create_bucket(Bucket="lisa")
-    server.stop()
+RACE = """
+import sys
+from tests.store.race import winners
+assert winners(sys.argv[1]) == 1
+"""
 
 
 def test_a_run_on_s3_is_killed_and_resumed(data, reference, bucket):
@@ -59,3 +34,9 @@ def test_a_run_on_s3_is_killed_and_resumed(data, reference, bucket):
     assert "Resuming" in output
     assert stored.items() < journal().items()
     subprocess.run([sys.executable, "-c", READ, url, reference], cwd=rig.ROOT, check=True)
+
+
+def test_of_runs_that_start_together_on_s3_one_gets_the_store(bucket):
+    subprocess.run([sys.executable, "-c", RACE, "s3://lisa/race.zarr"], cwd=rig.ROOT, check=True)
+    left = [one.key for one in bucket.objects.filter(Prefix="race.zarr")]
+    assert left == ["race.zarr/status/zarr.json"]

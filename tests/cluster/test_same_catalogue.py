@@ -13,6 +13,9 @@ from distributed import Security, get_task_stream
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.formats import read_observation
 from gclean_dist.inference.drift import with_drift_errors
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.orbits.table import equal_arm_orbits
+from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.snapshot import pose
@@ -35,6 +38,8 @@ def test_the_command_on_two_local_workers(data, reference, out):
     with rig.started(*rig.GCLEAN, "run", data, "--out", out, *rig.FLAGS, "--workers", 2) as run:
         rig.wait_until(lambda: rig.journal(out), run)
         family = psutil.Process(run.pid).children(recursive=True)
+        (spawner,) = psutil.Process(run.pid).children()
+        assert spawner.num_threads() == 1  # or it couldn't safely fork a replacement
         sockets = [socket for process in family for socket in process.net_connections()]
         output, errors = run.communicate()
         assert (run.returncode, errors) == (0, "")
@@ -46,6 +51,13 @@ def test_the_command_on_two_local_workers(data, reference, out):
     assert "\x1b" not in output
     assert len(set(read_table(out, "timings")["worker"])) == 2
     rig.assert_same(out, reference)
+
+
+def test_workers_that_are_spawned_as_on_macos(data, reference, out, monkeypatch):
+    monkeypatch.setattr("gclean_dist.cluster.local.START_METHOD", "spawn")
+    before = set(psutil.Process().children(recursive=True))
+    rig.assert_same(rig.run(data, out, workers=1), reference)
+    assert set(psutil.Process().children(recursive=True)) <= before
 
 
 def test_a_separate_scheduler_by_its_file(data, reference, out, client, scheduler_file):
@@ -67,13 +79,22 @@ def test_three_shards_of_one_window_run_on_different_workers(data, reference, ou
 
 def test_only_a_costly_window_is_sharded_unasked(tmp_path, client):
     time, rng = np.arange(0, 2.1e7, 20.0), np.random.default_rng(1)
-    data = {"t": time} | {name: rng.normal(0, 1e-21, len(time)) for name in "AE"}
+    binaries = np.array(
+        [
+            [19.0003e-3, 2e-14, 1e-23, 1, 0.5, 0.3, 0.8, 2],
+            [19.0008e-3, 5e-14, 1e-23, 4, -0.3, 1, 0.5, 1],
+        ]
+    )
+    signal = synthesize(binaries, Instrument(equal_arm_orbits(0.0, 2.1e7)), 0.0, 20.0, len(time))
+    a, e = signal + rng.normal(0, 30 * signal.std(), signal.shape)
+    data = {"t": time, "A": a, "E": e}
     costly = {"fmin": 19e-3, "fmax": 19.001e-3, "blind_limit": 1e15, "client": client}
     whole = rig.run(data, tmp_path / "whole.zarr", sky_shards=1, **costly)
     sharded = rig.run(data, tmp_path / "sharded.zarr", **costly)
     assert read_table(sharded, "timings")["sent_scans"].any()
     assert not read_table(whole, "timings")["sent_scans"].any()
     rig.assert_same(sharded, whole)
+    np.testing.assert_allclose(read_result(whole).binaries[:, 0], binaries[:, 0], rtol=0, atol=2e-8)
 
 
 def test_over_tls_with_shards(data, reference, tmp_path, gclean):

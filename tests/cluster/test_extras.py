@@ -1,0 +1,93 @@
+"""Each extra does its job in a new environment that has only that extra.
+
+The tests' own environment has them all, and so hides a package that one of them forgets. These
+tests need a package index: `pytest -m slow tests/cluster/test_extras.py`.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from tests.cluster import rig
+
+PROJECT = tomllib.loads((rig.ROOT / "pyproject.toml").read_text())["project"]
+EXPORT = """
+import sys, gclean_dist, pandas
+gclean_dist.export(sys.argv[1], "found.h5")
+print(len(pandas.read_hdf("found.h5", "detections")))
+"""
+
+
+@pytest.fixture
+def python_with(tmp_path):
+    """Makes an environment with one extra, and returns a function that runs its Python."""
+
+    def make(extra, *tools):
+        python, uv = tmp_path / "venv/bin/python", shutil.which("uv")
+        subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
+        installer = [uv, "pip"] if uv else [python, "-m", "pip"]
+        wanted = "--quiet", "--editable", f"{rig.ROOT}[{extra}]", *tools  # shares compiled kernels
+        subprocess.run(
+            [*installer, "install", *["--python", python] * bool(uv), *wanted], check=True
+        )
+
+        def call(*arguments, **environment):
+            environment = {"PYTHONPATH": ""} | environment
+            with rig.started(python, *arguments, env=environment, cwd=tmp_path) as process:
+                output, errors = process.communicate()
+            assert process.returncode == 0, output + errors
+            return output
+
+        return call
+
+    return make
+
+
+def test_every_extra_has_its_test():
+    extras = set(PROJECT["optional-dependencies"]) - {"test"}  # which .ci/run installs alone
+    assert {f"test_the_{extra.replace('-', '_')}_extra" for extra in extras} <= set(globals())
+
+
+@pytest.mark.slow
+def test_the_slurm_extra(python_with, slurm, data, reference, out, config, tmp_path):
+    script = rig.ROOT / "deploy/slurm_jobqueue.py", data, "--out", out, "--config", config
+    cache = os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
+    options = "--interface", "lo", "--jobs", 1, "--cores", 1
+    python_with("slurm")(*script, *options, **slurm, HOME=str(tmp_path), XDG_CACHE_HOME=cache)
+    assert len(rig.read_table(out, "catalogue")["SNR"]) == rig.SOURCES
+
+
+@pytest.mark.slow
+def test_the_s3_extra(python_with, data, reference, tmp_path, request):
+    python = python_with("s3")
+    bucket = request.getfixturevalue("bucket")
+    run = "run", data, "--out", f"s3://{bucket.name}/run.zarr", *rig.FLAGS, "--workers", 1
+    assert f"{rig.SOURCES} sources" in python("-m", "gclean_dist", *run)
+    assert list(bucket.objects.filter(Prefix="run.zarr/catalogue/"))
+
+
+@pytest.mark.slow
+def test_the_lisacattools_extra(python_with, reference):
+    assert int(python_with("lisacattools")("-c", EXPORT, reference)) == rig.SOURCES
+
+
+@pytest.mark.slow
+def test_the_time_domain_extra(python_with):
+    tests = rig.ROOT / "tests/formats/inputs/test_time_domain.py"
+    output = python_with("time-domain", "pytest")("-m", "pytest", "-q", "-m", "", tests)
+    assert " passed" in output
+    assert " skipped" not in output
+
+
+@pytest.mark.slow
+def test_the_benchmarks_extra(python_with):
+    python = python_with("benchmarks")
+    python("-c", "import pyfftw" + ", jaxgb" * (sys.version_info >= (3, 12)))
+    scripts = sorted(rig.ROOT.glob("benchmarks/*.py"))
+    assert scripts
+    python("-c", "import runpy, sys; [runpy.run_path(one) for one in sys.argv[1:]]", *scripts)
