@@ -19,7 +19,7 @@ from gclean_dist.search.paper.projection import Projection, best_free, best_list
 from gclean_dist.search.scan.peaks import Peaks, finder_for
 from gclean_dist.search.shards import Scan
 
-FINENESS = 2
+FINENESS = 2  # how many of the finer grid's steps make one of the bank's
 BANK = DiscreteBank()
 # The finer grid is half the paper's spacing: a tenth of a bin, and on the sky this much phase,
 # which is 1.85° at 5 mHz.
