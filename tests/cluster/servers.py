@@ -35,9 +35,10 @@ NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=all Nodes=ALL Default=YES State=UP
 """
 # Where SLURM is not installed: a batch job is a process group, and a step two processes.
+# Like the real sbatch, ours reads the script before it returns, as dask-jobqueue then deletes it.
 STAND_INS = {
-    "sbatch": 'while [[ $1 == --* ]]; do shift; done\nsetsid bash "$@" >slurm-$$.out 2>&1 &\n'
-    'echo "Submitted batch job $!"',
+    "sbatch": 'while [[ $1 == --* ]]; do shift; done\nscript=$(cat "$1")\n'
+    'setsid bash -c "$script" "$@" >slurm-$$.out 2>&1 &\necho "Submitted batch job $!"',
     "srun": '"$@" &\nfirst=$!\n"$@" &\ntrap "kill $first $!" TERM\nwait',
     "scancel": 'kill -- "-$1"',
 }

@@ -137,10 +137,8 @@ def test_reconstruct_needs_only_the_store(data, reference, out, tmp_path, gclean
     config, moved, new = tmp_path / "paper.toml", tmp_path / "moved.npz", tmp_path / "new.zarr"
     config.write_text('method = "paper"\ngain = 0.2')
     shutil.copy(data, moved)
-    assert (
-        gclean_run(out, "--config", config, "--fmax", 2.05e-3, "--effort", "default", data=moved)[0]
-        == 0
-    )
+    options = "--config", config, "--fmax", 2.05e-3, "--effort", "default"
+    assert gclean_run(out, *options, data=moved)[0] == 0
     moved.unlink()
     first = read_result(out)
     assert gclean("reconstruct", out, "--out", new, "--minimum-band-snr", 1e6)[0] == 0
