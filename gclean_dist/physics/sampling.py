@@ -30,10 +30,13 @@ _KINDS = {
 
 
 class Sampling(NamedTuple):
-    """All that a kernel needs to draw a waveform as a slow series.
+    """All that a kernel needs to draw a waveform as a slow series, at even steps through a span.
 
-    The waveform is divided by the strain `unit`, which keeps squares within float32, and
-    multiplied by `weight` (channel, sample).
+    `geometry` holds the constellation at each instant, `kind` names the response, `duration` is
+    the span in seconds and `first_bin` the frequency bin that the series is counted from. `mix`
+    makes the channels of X, Y and Z. It is complex and may change with time, so that it can whiten
+    correlated noise as well. The waveform is divided by the strain `unit`, which keeps squares
+    within float32, and multiplied by `weight` (channel, sample).
     """
 
     geometry: FloatArray
@@ -61,8 +64,21 @@ def sample(instrument: Instrument, start: float, duration: float, size: int) -> 
     geometry = aligned(rows.size).reshape(-1, GEOMETRY_ROWS, WIDTH)
     geometry[:] = rows.reshape(-1, WIDTH, GEOMETRY_ROWS).transpose(0, 2, 1)
     weight = np.ones((len(instrument.channels), size), np.float32)
-    mix = instrument.mix.astype(np.float32)
+    mix = planar_mix(np.broadcast_to(instrument.mix[..., None], (*instrument.mix.shape, size)))
     return Sampling(geometry, mix, _KINDS[instrument.response], float(duration), 0, weight, 1.0)
+
+
+def planar_mix(mix: ComplexArray) -> FloatArray:
+    """The kernels' layout of a (channel, XYZ, sample) matrix, for `Sampling.mix`.
+
+    What one block of SIMD instants needs lies together: (block, channel, XYZ, real or imaginary).
+    """
+    channels, _, size = mix.shape
+    result = aligned(6 * channels * size)
+    parts = result.reshape(-1, channels, 3, 2, WIDTH).transpose(3, 1, 2, 0, 4)
+    blocks = mix.reshape(channels, 3, -1, WIDTH)
+    parts[0], parts[1] = blocks.real, blocks.imag
+    return result
 
 
 def planar(series: ComplexArray) -> FloatArray:

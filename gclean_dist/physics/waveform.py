@@ -70,6 +70,15 @@ def _over_arms(gains: Triple, first: SimdReal, second: SimdReal, third: SimdReal
     return gains[0] * first + gains[1] * second + gains[2] * third
 
 
+@inlined
+def _mix_row(mix: FloatArray, at: int) -> Triple:
+    return (
+        pair(load(mix, at), load(mix, at + WIDTH)),
+        pair(load(mix, at + 2 * WIDTH), load(mix, at + 3 * WIDTH)),
+        pair(load(mix, at + 4 * WIDTH), load(mix, at + 5 * WIDTH)),
+    )
+
+
 @compiled
 def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
     """Fill `out` (ROWS, planar) with a source's derivatives by `parameter_steps`, and its wave."""
@@ -107,7 +116,7 @@ def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
         three = _arm_terms(geometry, arms + 2 * step, axes, (a_plus, a_cross), number)
         time += lead * (1 / span)
         for channel in range(channels):
-            x, y, z = mix[channel, 0], mix[channel, 1], mix[channel, 2]
+            x, y, z = _mix_row(mix, (block * channels + channel) * 6 * WIDTH)
             scale = carrier * load(weight, channel * size + block * WIDTH)
             gains = (
                 (own[0] * x + following[0] * y) * scale,

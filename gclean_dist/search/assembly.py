@@ -34,7 +34,7 @@ def assemble_result(
     # Those fitted just outside the band are not listed, but they are no noise either.
     whole = Strip(0, residual.copy(), sources)
     span = observation.start, observation.duration
-    spectra = SourceSpectra(instrument, *span, problem.weight_harmonics)
+    spectra = SourceSpectra(instrument, *span, problem.weight_harmonics, problem.leak)
     spectra.add(whole.residual, 0, np.delete(sources, listed, axis=0), -1)
     noise = band_noise(problem, whole)
     measured = windows_of(problem.bins, observation.duration, pass_)

@@ -36,7 +36,7 @@ def search(
         return _paper_search(problem, snapshot, execute)
     while True:
         # Gaps throw a source's power far along the band, and only `take_snapshot` takes that out.
-        some = next_stage(passes, settled=snapshot.stage.population.settled and not problem.leaky)
+        some = next_stage(passes, settled=snapshot.stage.population.settled and not problem.leak)
         outcomes, passes = execute(snapshot.stage, some, snapshot.strip), passes[len(some) :]
         if not passes:
             return assemble_result(problem, snapshot.stage.instrument, some[-1], outcomes[-1])

@@ -18,7 +18,7 @@ from gclean_dist.physics.parameters import (
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.band.noise import Noise, estimate_noise
 from gclean_dist.search.band.strips import Strip, by_frequency
-from gclean_dist.search.band.subtraction import SourceSpectra, leaks
+from gclean_dist.search.band.subtraction import SourceSpectra, leak_reach
 from gclean_dist.search.band.windows import searched_bins, window_over
 from gclean_dist.search.fit.population import UNINFORMED, learn_population
 from gclean_dist.search.settings import Settings
@@ -41,7 +41,7 @@ class Problem:
     spectrum: ComplexArray
     weight_harmonics: ComplexArray
     live: float
-    leaky: bool
+    leak: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,8 @@ def pose(
     duration, weight = observation.duration, observation.weight
     first, stop = searched_bins(band, duration)
     harmonics = fft.rfft(weight) / len(weight)
-    needed = harmonics_needed(window_over(0, first, stop, duration), duration)
+    leak = leak_reach(harmonics, duration)
+    needed = harmonics_needed(window_over(0, first, stop, duration), duration, leak)
     return Problem(
         observation=observation,
         band=band,
@@ -70,7 +71,7 @@ def pose(
         spectrum=residual_spectrum(observation, observation.instrument, NO_SOURCES),
         weight_harmonics=harmonics[:needed].copy(),
         live=float(np.mean(weight**2)),
-        leaky=leaks(harmonics),
+        leak=leak,
     )
 
 
@@ -90,11 +91,11 @@ def residual_spectrum(
 def _subtracted(problem: Problem, instrument: Instrument, sources: FloatArray) -> Strip:
     """The data less the sources, by way of the time series only if the weight is leaky."""
     observation, sources = problem.observation, by_frequency(sources)
-    if problem.leaky and len(sources):
+    if problem.leak and len(sources):
         return Strip(0, residual_spectrum(observation, instrument, sources), sources)
     residual = problem.spectrum.copy()
     spectra = SourceSpectra(
-        instrument, observation.start, observation.duration, problem.weight_harmonics
+        instrument, observation.start, observation.duration, problem.weight_harmonics, problem.leak
     )
     spectra.add(residual, 0, sources, -1)
     return Strip(0, residual, sources)
@@ -124,6 +125,7 @@ def take_snapshot(problem: Problem, instrument: Instrument, sources: FloatArray)
         bins=problem.bins,
         live=live,
         weight_harmonics=problem.weight_harmonics,
+        leak=problem.leak,
         bank=problem.bank,
         population=learn_population(strip.sources, snr, duration) if learns else UNINFORMED,
     )

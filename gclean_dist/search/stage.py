@@ -5,23 +5,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.band.noise import SWING_SAMPLES, Noise, estimate_noise, estimate_swing
+from gclean_dist.search.band.covariance import STEPS_A_YEAR, estimate_covariance
+from gclean_dist.search.band.noise import Noise, estimate_noise
 from gclean_dist.search.band.strips import Strip, between, joined
-from gclean_dist.search.band.subtraction import SourceSpectra, footprint
+from gclean_dist.search.band.subtraction import SourceSpectra, footprint, smoothed_weight
 from gclean_dist.search.band.windows import MARGIN, WIDE, Window, tiling
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.settings import Settings
 
 T_CHANNEL_FROM = 15e-3  # Hz; below, T adds next to nothing to a source's SNR
-SWING_BELOW = 6e-3  # Hz; above, there is no foreground to swing
 NOISE_REACH = 1280  # bins a year, either side of a window, from which its noise is told
 
 
@@ -38,11 +37,14 @@ class Stage:
     weight_harmonics: ComplexArray
     bank: Bank
     population: Population
+    leak: int = 0
 
     @cached_property
     def spectra(self) -> SourceSpectra:
         """Draws sources into the residual."""
-        return SourceSpectra(self.instrument, self.start, self.duration, self.weight_harmonics)
+        return SourceSpectra(
+            self.instrument, self.start, self.duration, self.weight_harmonics, self.leak
+        )
 
     @property
     def years(self) -> int:
@@ -51,7 +53,7 @@ class Stage:
 
     def harmonics(self, window: Window) -> ComplexArray:
         """As many of the time weight's harmonics as a window needs."""
-        return self.weight_harmonics[: harmonics_needed(window, self.duration)]
+        return self.weight_harmonics[: harmonics_needed(window, self.duration, self.leak)]
 
     def needed(self, *windows: Window) -> tuple[int, int]:
         """The bins whose residual and sources make the jobs of some neighbouring windows."""
@@ -61,7 +63,7 @@ class Stage:
     def touched(self, *windows: Window) -> tuple[int, int]:
         """The bins that the strips of some neighbouring windows cover at the most."""
         low, high = windows[0], windows[-1]
-        reach = high.patch_size + _half_footprint(high.stop, self.duration)
+        reach = high.patch_size + _half_footprint(high.stop, self.duration) + self.leak
         return (
             min(self.handed_on(low)[0], low.first - reach),
             max(self.handed_on(high)[1], high.stop + reach),
@@ -82,10 +84,15 @@ def searched_channels(instrument: Instrument, window: Window, duration: float) -
     return tuple(name for name in instrument.channels if high or name != "T")
 
 
-def harmonics_needed(window: Window, duration: float) -> int:
+def harmonics_needed(window: Window, duration: float, leak: int) -> int:
     """How many of the time weight's harmonics draw the sources in and around a window."""
     beyond = _half_footprint(window.stop + window.patch_size, duration)
-    return max(WIDE * window.patch_size // 2, beyond)
+    return max(
+        WIDE * window.patch_size // 2,
+        beyond,
+        leak,
+        STEPS_A_YEAR * max(1, round(duration / YEAR)) // 2,
+    )
 
 
 @lru_cache(maxsize=2**12)
@@ -122,22 +129,21 @@ def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
         residual=own.residual[: len(channels)],
         sources=own.sources,
         noise=noise,
-        swing=_swing(stage, window, residual, around.first_bin, noise),
-        weight_harmonics=stage.weight_harmonics[: WIDE * window.patch_size // 2],
+        covariance=_covariance(stage, residual, around.first_bin, noise),
+        weight_harmonics=stage.harmonics(window),
+        leak=stage.leak,
         tier=stage.bank.tier_at(window.centre / duration),
         population=stage.population,
     )
 
 
-def _swing(
-    stage: Stage, window: Window, residual: ComplexArray, first_bin: int, noise: Noise
-) -> FloatArray:
-    if window.centre / stage.duration > SWING_BELOW:
-        return np.ones((len(residual), 1))
+def _covariance(stage: Stage, residual: ComplexArray, first_bin: int, noise: Noise) -> ComplexArray:
+    """The noise's covariance in a patch's data, which hold w² of noise over w̄ of weight."""
     psd = noise.at((first_bin + np.arange(residual.shape[1])) / stage.duration)
-    steps = SWING_SAMPLES * stage.years
-    weight = fft.irfft(stage.weight_harmonics[: steps // 2], steps) * steps
-    return estimate_swing(residual / np.sqrt(psd), weight, stage.duration)
+    weight = smoothed_weight(stage.weight_harmonics, STEPS_A_YEAR * stage.years)
+    whitened = residual * (psd**-0.5).astype(np.float32)
+    share = stage.live / stage.weight_harmonics[0].real
+    return estimate_covariance(whitened, weight, stage.duration) * share
 
 
 def sources_after(

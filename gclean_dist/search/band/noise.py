@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import ndimage, special
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.constants import YEAR
@@ -13,8 +13,6 @@ OUTLIER_CELLS = 5  # a median over so many cells passes over a source that is st
 SMOOTHING_CELLS = 2.5  # leaves the level an error of 2%
 CLIP = 4.0  # power above this many times a cell's median counts as only that much
 FITTED_FREEDOM = 6.0  # of a source's eight parameters, how many the priors leave to fit the noise
-SWING_TIME = YEAR / 30  # the foreground changes no faster
-SWING_SAMPLES = 128  # a year
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,25 +60,3 @@ def _smooth(level: FloatArray) -> FloatArray:
     logarithm = np.log(np.maximum(level, max(level.max() * 1e-16, np.finfo(float).tiny)))
     steady = ndimage.median_filter(logarithm, OUTLIER_CELLS, mode="mirror")
     return np.exp(ndimage.gaussian_filter1d(steady, SMOOTHING_CELLS, mode="mirror"))
-
-
-def estimate_swing(whitened: ComplexArray, weight: FloatArray, duration: float) -> FloatArray:
-    """The noise variance (channel, time) relative to its mean, from some thousand bins.
-
-    The foreground swells twice a year, as the antenna passes over the Galactic centre. `weight`
-    is the time weight at the even steps that the result has. A swing that could be chance is
-    shrunk to none.
-    """
-    steps = len(weight)
-    each = -(-whitened.shape[1] // steps)
-    power = (np.abs(fft.ifft(whitened, steps * each)) ** 2).reshape(-1, steps, each).mean(axis=2)
-    width = SWING_TIME / duration * steps
-    live = ndimage.gaussian_filter1d(weight**2, width)
-    # Where little is live, the mean level stands in.
-    swing = (
-        ndimage.gaussian_filter1d(power, width) / power.mean(axis=1, keepdims=True) * live.mean()
-        + 0.02
-    ) / (live + 0.02) - 1
-    chance = steps / (whitened.shape[1] * 2 * np.sqrt(np.pi) * width)
-    trust = np.maximum(0, 1 - 2 * chance / np.mean(swing**2, axis=1, keepdims=True))
-    return np.maximum(1 + trust * swing, 0.1)

@@ -1,21 +1,35 @@
-"""A window's residual and sources while its task works on them, patch by patch."""
+"""A window's residual and sources while its job works on them, patch by patch.
+
+A patch is a few dozen frequency bins, transformed back to a short complex time series. With a time
+weight w, the likelihood of a wave h in a residual r is 2 (h | w r) − (h | w h). A patch has too
+few steps to resolve short gaps, and holds only their smoothed weight w̄. So its data are the bins
+of w r divided by √w̄, and its templates are √w̄ h. Both inner products then come out right for
+gaps of any length, and noise has unit variance wherever there are data.
+"""
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY
-from gclean_dist.physics.sampling import Sampling, complex_series, planar
+from gclean_dist.physics.sampling import Sampling, complex_series, planar, planar_mix, sample
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import add_waves
+from gclean_dist.search.band.covariance import whitener
 from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.band.strips import between
-from gclean_dist.search.band.subtraction import weighted_sampling
+from gclean_dist.search.band.subtraction import SourceSpectra, smoothed_weight
 from gclean_dist.search.band.windows import WIDE, Window
+
+# The smoothed weight rings around a long gap. It is kept above this share of a smoother version
+# that doesn't, and above the least weight, so that its root can be divided out.
+RINGING, LEAST_WEIGHT = 0.5, 1e-3
+OCCUPIED = 0.25  # times the mean smoothed weight; a step with less holds little noise of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +38,10 @@ class WindowData:
 
     `residual` (channel, bin) is the spectrum from `first_bin` on, step × rfft of the weighted
     data less all sources so far. `sources` are those of them that lie in these bins, as rows of
-    `SOURCE_COLUMNS` at mid-observation. `weight_harmonics` is the start of the time weight's
-    Fourier series, and `swing` (channel, time) the noise variance over its mean.
+    `SOURCE_COLUMNS` at mid-observation. The span lasts `duration` seconds from `start`. `noise`
+    is the residual's smooth level, and `covariance` (time, channel, channel) the noise's relative
+    to that. `weight_harmonics` is the start of the time weight's Fourier series, and `leak` the
+    number of bins over which its gaps spread a source.
     """
 
     window: Window
@@ -36,8 +52,9 @@ class WindowData:
     residual: ComplexArray
     sources: FloatArray
     noise: Noise
-    swing: FloatArray
+    covariance: ComplexArray
     weight_harmonics: ComplexArray
+    leak: int
 
 
 Data = TypeVar("Data", bound=WindowData)
@@ -60,8 +77,19 @@ class Patch:
     sources: FloatArray
 
 
+class _Grid(NamedTuple):
+    """A window's sampling at some size, and the (channel, channel, time) matrix for its data."""
+
+    sampling: Sampling
+    whitener: ComplexArray
+
+
 class WindowModel(Generic[Data]):
-    """Hands out patches, and takes their new sources back into the residual."""
+    """A window's `sources` and `residual` as they change: it hands out patches to fit, and takes
+    their new sources back.
+
+    It works on copies, so the `data` that it starts from stay as they are.
+    """
 
     def __init__(self, data: Data, bins: tuple[int, int]) -> None:
         """Only the sources within `bins` are free; the others stay subtracted as they are."""
@@ -72,38 +100,46 @@ class WindowModel(Generic[Data]):
             (data.first_bin + np.arange(data.residual.shape[1])) / data.duration
         )
         self._unit = float(np.sqrt(self._psd[0].mean() / data.duration))
-        self._grids: dict[int, tuple[Sampling, FloatArray]] = {}
+        self._grids: dict[int, _Grid] = {}
+        self._spectra = SourceSpectra(
+            data.instrument, data.start, data.duration, data.weight_harmonics, data.leak
+        )
 
-    def _grid(self, size: int) -> tuple[Sampling, FloatArray]:
-        """The sampling with the time weight alone, and the factor that evens out the seasons."""
+    def _grid(self, size: int) -> _Grid:
         if size not in self._grids:
-            data = self.data
-            span = data.start, data.duration
-            sampling = weighted_sampling(data.instrument, *span, data.weight_harmonics, size)
-            times, known = (
-                np.arange(size) / size,
-                np.arange(data.swing.shape[1]) / data.swing.shape[1],
-            )
-            evening = np.array([np.interp(times, known, row) for row in data.swing]) ** -0.5
-            self._grids[size] = sampling._replace(unit=self._unit), evening
+            data, root = self.data, np.sqrt(_patch_weight(self.data.weight_harmonics, size))
+            # The covariance is of channels over their levels, which `whitening` divides by last.
+            level = np.sqrt(np.median(self._psd, axis=1))
+            matrix = whitener(data.covariance, size) * (level[:, None] / level)[..., None]
+            sampling = sample(data.instrument, data.start, data.duration, size)
+            sampling.weight[:] = root
+            mix = planar_mix(np.einsum("ijt,jk->ikt", matrix, data.instrument.mix))
+            self._grids[size] = _Grid(sampling._replace(mix=mix, unit=self._unit), matrix / root)
         return self._grids[size]
 
     def whitening(self, centre: int, size: int) -> tuple[Sampling, FloatArray]:
-        """The sampling of `size` bins around `centre`, and the gain that whitens their series."""
-        sampling, evening = self._grid(size)
+        """The sampling that draws whitened waves over `size` bins around the bin `centre`.
+
+        With it comes the (channel, 1) gain that it holds for the noise's level there.
+        """
+        sampling = self._grid(size).sampling
         at, reach = centre - self.data.first_bin, self.data.window.patch_size // 2
         # The highest level, lest a steep slope near a null of TDI pass for sources.
         psd = self._psd[:, max(0, at - reach) : at + reach].max(axis=1, keepdims=True)
-        gain = evening * np.sqrt(self.data.duration / (size * psd))
-        weight = (sampling.weight * gain * self._unit).astype(np.float32)
+        gain = np.sqrt(self.data.duration / (size * psd))
+        weight = (sampling.weight * (gain * self._unit)).astype(np.float32)
         return sampling._replace(first_bin=centre - size // 2, weight=weight), gain
 
     def patch(self, centre: int, reach: float = np.inf) -> Patch:
-        """The patch around a bin. Sources within `reach` are inside: by default, all that fit."""
+        """The patch around the bin `centre`, with the sources within `reach` bins put back in.
+
+        By default those are all whose sidebands fit into the patch.
+        """
         size, duration = self.data.window.patch_size, self.data.duration
         sampling, gain = self.whitening(centre, size)
         first = sampling.first_bin - self.data.first_bin
-        slow = fft.ifft(self.residual[:, first : first + size]) * (gain * (2 * size / duration))
+        slow = fft.ifft(self.residual[:, first : first + size])
+        slow = (self._grid(size).whitener * slow).sum(axis=1) * (gain * (2 * size / duration))
         full = self.data.window.reach
         distance = np.abs(self.sources[:, FREQUENCY] * duration - centre)
         inside = distance < min(full, reach)
@@ -113,18 +149,18 @@ class WindowModel(Generic[Data]):
         return Patch(centre, low, high, sampling, series, inside, sources)
 
     def replace(self, patch: Patch, sources: FloatArray) -> None:
-        """Put `sources` in the place of those inside a patch, the latest that was handed out."""
+        """Put `sources` in the place of those inside a patch, the latest that was handed out.
+
+        The residual follows over several patch sizes, and as far as gaps leak.
+        """
         size = WIDE * self.data.window.patch_size
-        sampling = self._grid(size)[0]._replace(first_bin=patch.centre - size // 2)
+        sampling = self._spectra.sampling(size)._replace(first_bin=patch.centre - size // 2)
         change = add_waves(
             np.zeros(2 * sampling.weight.size, np.float32), patch.sources, sampling, 1.0
         )
         slow = complex_series(add_waves(change, sources, sampling, -1.0), sampling)
-        first, scale = (
-            sampling.first_bin - self.data.first_bin,
-            self._unit * self.data.duration / (2 * size),
-        )
-        self.residual[:, first : first + size] += fft.fft(slow).astype(complex) * scale
+        drawn = fft.fft(slow) * (UNIT * self.data.duration / (2 * size))
+        self._spectra.add_drawn(self.residual, sampling.first_bin - self.data.first_bin, drawn)
         self.sources = np.concatenate([self.sources[~patch.inside], sources])
 
     def chi2(self) -> float:
@@ -140,6 +176,13 @@ class WindowModel(Generic[Data]):
         )
 
 
+def _patch_weight(harmonics: ComplexArray, size: int) -> FloatArray:
+    """The smoothed time weight w̄ at a patch's steps, which is positive."""
+    kept = harmonics[: size // 2]
+    fejer = smoothed_weight(kept * (1 - np.arange(len(kept)) / (size // 2)), size)
+    return np.maximum(smoothed_weight(kept, size), np.maximum(RINGING * fejer, LEAST_WEIGHT))
+
+
 def local_chi2(residual: FloatArray, sources: FloatArray, sampling: Sampling) -> FloatArray:
     """The χ² per degree of freedom of a patch's planar residual, in the bins under each source.
 
@@ -152,4 +195,10 @@ def local_chi2(residual: FloatArray, sources: FloatArray, sampling: Sampling) ->
     at = frequency * sampling.duration - sampling.first_bin
     width = half_width(frequency, fdot, sampling.duration)
     under = np.abs(np.arange(len(power)) - at[:, None]) <= width[:, None]
-    return under @ power / np.maximum(1, under.sum(axis=1))
+    return under @ power / np.maximum(1, under.sum(axis=1)) / occupied_share(sampling)
+
+
+def occupied_share(sampling: Sampling) -> float:
+    """The share of a patch's steps that hold noise: all but those deep in a gap or an end taper."""
+    weight = sampling.weight[0] ** 2
+    return float(np.minimum(weight * (len(weight) / OCCUPIED / weight.sum()), 1).mean())

@@ -1,4 +1,10 @@
-"""Weighted sources drawn straight into the spectrum, each over the bins around its frequency."""
+"""Weighted sources drawn straight into the spectrum, each over the bins around its frequency.
+
+The time weight multiplies a source, and so convolves its spectrum. The end tapers widen it by a
+few dozen bins. Gaps throw a share of its power, as large as the share of the time that they take,
+over hundreds. A weight that does so is *leaky*: sources are then drawn under the tapers alone, and
+the gaps are applied to the sum afterwards, which costs two FFTs however many sources there are.
+"""
 
 from dataclasses import dataclass, field
 
@@ -6,8 +12,10 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import UNIT
+from gclean_dist.physics.observation import end_taper
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling, sample
 from gclean_dist.physics.synthesis import add_spectra
@@ -15,49 +23,96 @@ from gclean_dist.search.band.windows import spread_at
 from gclean_dist.simd import power_of_two
 
 TAIL = 100  # bins beyond its spread, past which the end tapers leave a source 3e-7 of its power
-LEAK = 1e-6  # a weight that throws more of a source's power past the tail needs the time series
+LEAK = 1e-6  # a weight that throws more of a source's power past the tail is leaky
+# Bins a year over which leaked power is followed between two exact subtractions. Sixty gaps a
+# year throw under 0.6% of a change further.
+LEAK_REACH = 960
+LEAST_TAPER = 0.01  # the taper is divided out of the weight only where it is above about this
 
 
 def footprint(at: FloatArray | float, duration: float) -> IntArray:
-    """The bins over which a source at the bin `at` is drawn."""
+    """How many bins a source at the bin `at` is drawn over, in a span of `duration` seconds.
+
+    That is a power of two which holds its Doppler and antenna sidebands, the fastest drift in the
+    bank, and the tails that the end tapers give it.
+    """
     return power_of_two(2 * (spread_at(at, duration) + TAIL))
 
 
-def leaks(weight_harmonics: ComplexArray) -> bool:
-    """Whether a time weight, by its gaps, spreads sources further than their lines."""
+def leak_reach(weight_harmonics: ComplexArray, duration: float) -> int:
+    """Over how many bins either side a source's leaked power is followed; none if nothing leaks.
+
+    `weight_harmonics` is the whole Fourier series of the time weight over `duration` seconds.
+    """
     power = np.abs(weight_harmonics) ** 2
-    return bool(2 * power[TAIL:].sum() > LEAK * power[0])
+    leaky = 2 * power[TAIL:].sum() > LEAK * power[0]
+    return min(LEAK_REACH * max(1, round(duration / YEAR)), len(power)) if leaky else 0
 
 
-def weighted_sampling(
-    instrument: Instrument, start: float, duration: float, harmonics: ComplexArray, size: int
-) -> Sampling:
-    """`size` steps through a span, with the time weight that has these harmonics."""
-    sampling = sample(instrument, start, duration, size)
-    sampling.weight[:] = fft.irfft(harmonics[: size // 2], size) * size
-    return sampling
+def smoothed_weight(harmonics: ComplexArray, size: int) -> FloatArray:
+    """The time weight at `size` even steps, less the detail that so few steps cannot hold."""
+    return fft.irfft(harmonics[: size // 2], size) * size
 
 
 @dataclass(frozen=True, eq=False)
 class SourceSpectra:
-    """Draws sources as one observation shows them. `weight_harmonics` are of its time weight."""
+    """Draws sources as one observation shows them: step × rfft of their weighted series.
+
+    The observation spans `duration` seconds from `start`. `weight_harmonics` is the start of its
+    time weight's Fourier series, and `leak` that weight's `leak_reach`.
+    """
 
     instrument: Instrument
     start: float
     duration: float
     weight_harmonics: ComplexArray
+    leak: int
     _samplings: dict[int, Sampling] = field(default_factory=dict)
+    _gaps: dict[int, FloatArray] = field(default_factory=dict)
 
     def add(self, spectrum: ComplexArray, first_bin: int, sources: FloatArray, sign: int) -> None:
-        """Add the sources to a (channel, bin) spectrum from `first_bin` on, or take them out."""
+        """Add rows of `SOURCE_COLUMNS` to a (channel, bin) spectrum from `first_bin` on, in place.
+
+        A `sign` of −1 takes them out.
+        """
+        if not len(sources):
+            return
+        drawn = np.zeros_like(spectrum) if self.leak else spectrum
         sizes = footprint(sources[:, FREQUENCY] * self.duration, self.duration)
         for size in np.unique(sizes).tolist():
             scale = sign * UNIT * self.duration
-            add_spectra(spectrum, first_bin, sources[sizes == size], self._sampling(size), scale)
+            add_spectra(drawn, first_bin, sources[sizes == size], self.sampling(size), scale)
+        if self.leak:
+            self.add_drawn(spectrum, 0, drawn)
 
-    def _sampling(self, size: int) -> Sampling:
+    def add_drawn(self, spectrum: ComplexArray, at: int, drawn: ComplexArray) -> None:
+        """Add the spectrum of waves drawn with `sampling` to another, from its column `at` on.
+
+        The gaps are applied first. What falls outside `spectrum` is dropped.
+        """
+        if self.leak:
+            size = fft.next_fast_len(drawn.shape[1] + 2 * self.leak)
+            wide = np.zeros((len(drawn), size), np.complex64)
+            wide[:, self.leak : self.leak + drawn.shape[1]] = drawn
+            series = fft.ifft(wide, overwrite_x=True) * self._gap_weight(size)
+            at, drawn = at - self.leak, fft.fft(series, overwrite_x=True)
+        low, high = max(at, 0), min(at + drawn.shape[1], spectrum.shape[1])
+        spectrum[:, low:high] += drawn[:, low - at : high - at]
+
+    def sampling(self, size: int) -> Sampling:
+        """`size` steps through the span, in the strain `UNIT`, under the weight less its gaps."""
         if size not in self._samplings:
-            span = self.start, self.duration
-            sampling = weighted_sampling(self.instrument, *span, self.weight_harmonics, size)
+            sampling = sample(self.instrument, self.start, self.duration, size)
+            harmonics = self.weight_harmonics
+            sampling.weight[:] = end_taper(size) if self.leak else smoothed_weight(harmonics, size)
             self._samplings[size] = sampling._replace(unit=UNIT)
         return self._samplings[size]
+
+    def _gap_weight(self, size: int) -> FloatArray:
+        if size not in self._gaps:
+            whole, taper = (
+                smoothed_weight(self.weight_harmonics[: self.leak], size),
+                end_taper(size),
+            )
+            self._gaps[size] = (whole * taper / (taper**2 + LEAST_TAPER**2)).astype(np.float32)
+        return self._gaps[size]

@@ -17,6 +17,7 @@ from gclean_dist.physics.parameters import (
 )
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives, parameter_steps, waves
+from gclean_dist.search.band.covariance import steady_covariance
 from gclean_dist.search.band.noise import Noise, estimate_noise
 from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.job import RECORD_COLUMNS, Job
@@ -72,7 +73,7 @@ def cleaned_model(job: Job) -> WindowModel[Job]:
     """
     window = job.window
     first, stop = window.first - window.patch_size, window.stop + window.patch_size
-    steady = replace(job, swing=np.ones((len(job.residual), 1)))
+    steady = replace(job, covariance=steady_covariance(len(job.residual)))
     return WindowModel(steady, (max(first, window.spread), stop))
 
 

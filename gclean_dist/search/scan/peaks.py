@@ -19,7 +19,7 @@ from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.sampling import complex_series, planar
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.search.band.patches import Patch, WindowModel
+from gclean_dist.search.band.patches import Patch, WindowModel, occupied_share
 from gclean_dist.search.band.windows import bin_templates
 from gclean_dist.search.fit.prior import Prior, chirp_components, sky_components
 from gclean_dist.search.job import Job
@@ -163,7 +163,8 @@ class TrackFinder:
 
     def __init__(self, model: WindowModel[Job], prior: Prior, scan: Scan) -> None:
         job, self._model, self._scan, self.templates = model.data, model, scan, 0
-        self._tracker = Tracker(job)
+        sampling = model.whitening(job.window.centre, job.window.patch_size)[0]
+        self._tracker = Tracker(job, occupied_share(sampling))
         self.depth = max(self._tracker.depth, float(np.sqrt(job.settings.threshold)))
         self._prior = prior
 

@@ -78,7 +78,9 @@ class Tracker:
     the SNR at which a typical source just clears both grids' bars.
     """
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, occupied: float) -> None:
+        """`occupied` is the share of a patch's steps that hold noise."""
+        self._occupied = occupied
         self._job, size = job, job.window.patch_size
         self._frequency, self._years = job.window.centre / job.duration, job.duration / YEAR
         self.swing = 2 * np.pi * self._frequency * AU_SECONDS * self._years
@@ -111,8 +113,7 @@ class Tracker:
         count = int(np.ptp(drifts) / (2 * GRID_STEP * resolution)) + 2
         drifts = np.linspace(drifts[0], drifts[1], count)
         chirp = np.outer(drifts, (share[1:] + share[:-1]) / 2 - 0.5)
-        live = self._job.weight_harmonics[0].real
-        freedom = 2 * len(self._job.instrument.channels) * segments * live
+        freedom = 2 * len(self._job.instrument.channels) * segments * self._occupied
         bar, step = 2 * special.gammainccinv(freedom / 2, alarm), resolution / 2
         return _Grid(
             length, resolution, disc, drifts, disc @ shift.T / step, chirp / step, freedom, bar

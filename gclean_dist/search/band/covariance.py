@@ -1,0 +1,105 @@
+"""How the noise of a narrow band is shared between the channels, and how that changes with time.
+
+Test masses and readouts are not equally noisy, so A, E and T are neither equal nor independent.
+Their levels drift, and the unresolved foreground swells twice a year as the antenna sweeps over
+the Galactic centre. All of that is one Hermitian matrix C(t), relative to the smooth level that
+`noise` estimates. Data and templates are multiplied by C(t)^(-1/2), which weighs quiet times and
+quiet combinations of the channels more.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.physics.constants import YEAR
+
+STEPS_A_YEAR = 128  # of C(t); no patch of a crowded band has more
+SLOW_TIME = YEAR / 30  # the foreground changes no faster
+QUICK_TIME = YEAR / 120  # on which a sudden rise is seen, and kept apart from its surroundings
+DISTINCT = 3.0  # σ by which two times' levels may differ and still be averaged in full
+LOUD_BINS, LOUD = 16, 2.5  # so many bins at so many times the level hold a source, and are dimmed
+DISTRUST = 1.3  # times the variation that chance alone would give is taken off that measured
+STAND_IN = 0.02  # share of live time at which the mean over time counts as much as the data
+QUIETEST = 0.05  # of the mean level: caps the weight of any time or combination
+
+
+def steady_covariance(channels: int) -> ComplexArray:
+    """The C(t) of equal, independent and stationary noise: one identity, (1, channel, channel)."""
+    return np.eye(channels, dtype=complex)[None]
+
+
+def estimate_covariance(
+    whitened: ComplexArray, weight: FloatArray, duration: float
+) -> ComplexArray:
+    """C(t) as (time, channel, channel), from some thousand bins of a residual's spectrum.
+
+    `whitened` (channel, bin) is the spectrum over the root of its smooth level, in any unit.
+    `weight` is the time weight at the even steps through `duration` seconds that the result has.
+    The result's diagonal averages to one over the live time. Variation that could be chance is
+    shrunk to none, so that steady noise is not weighted by its own scatter.
+    """
+    (channels, bins), steps = whitened.shape, len(weight)
+    power, live = _outer_products(_dimmed(whitened), steps), np.maximum(weight, 0)
+    mean = power.sum(axis=0) / live.sum()
+    scale = np.trace(mean).real / channels
+    if not scale > 0:
+        return steady_covariance(channels)
+    power, mean = power / scale, mean / scale
+    kernel = _kernel(np.einsum("tii->t", power).real / channels, live, whitened.size, duration)
+    covered = kernel @ live + STAND_IN * kernel.sum(axis=1)
+    excess = (power - mean * live[:, None, None]).reshape(steps, -1)
+    change = (kernel @ excess.view(float)).view(complex) / covered[:, None]
+    chance = channels**2 * steps / bins * (kernel**2 @ live) / covered**2
+    seen = live @ (np.abs(change) ** 2).sum(axis=1)
+    trust = max(0.0, 1 - DISTRUST * (live @ chance) / max(seen, 1e-30))
+    covariance = mean + trust * change.reshape(power.shape)
+    return (1 - QUIETEST) * covariance + QUIETEST * np.eye(channels)
+
+
+def whitener(covariance: ComplexArray, size: int) -> ComplexArray:
+    """W with W C Wᴴ = 1, as (channel, channel, time) at `size` even steps through the span.
+
+    W is lower triangular: each channel is freed of what those before it predict.
+    """
+    known = np.linalg.inv(np.linalg.cholesky(covariance))
+    at = np.arange(size) * len(known) / size
+    before, share = at.astype(int), (at % 1)[:, None, None]
+    after = np.minimum(before + 1, len(known) - 1)
+    return np.moveaxis(known[before] * (1 - share) + known[after] * share, 0, -1)
+
+
+def _dimmed(whitened: ComplexArray) -> ComplexArray:
+    """A source that is still there would print its own antenna pattern on C(t)."""
+    channels, bins = whitened.shape
+    cells = whitened[:, : bins // LOUD_BINS * LOUD_BINS].reshape(channels, -1, LOUD_BINS)
+    level = (cells.real**2 + cells.imag**2).mean(axis=(0, 2))
+    usual = np.median(level)
+    gain = np.sqrt(np.divide(usual, level, out=np.ones_like(level), where=level > LOUD * usual))
+    return (cells * gain[:, None]).reshape(channels, -1)
+
+
+def _outer_products(whitened: ComplexArray, steps: int) -> ComplexArray:
+    """z zᴴ of the band's slow series, summed around each of so many steps through the span."""
+    each = fft.next_fast_len(-(-whitened.shape[1] // steps))
+    series = np.roll(fft.ifft(whitened, steps * each), each // 2, axis=1)
+    cells = series.reshape(len(series), steps, each).transpose(1, 0, 2)
+    return (cells @ cells.conj().transpose(0, 2, 1)).astype(complex)
+
+
+def _kernel(power: FloatArray, live: FloatArray, values: int, duration: float) -> FloatArray:
+    """(time, time) weights of a slow average that doesn't reach across a jump in the level."""
+    steps = len(live)
+    quick = _gaussian(steps, QUICK_TIME / duration)
+    covered = quick @ (live + STAND_IN)
+    level = np.log(quick @ (power + STAND_IN) / covered)
+    variance = steps / values * (quick**2 @ (live + STAND_IN)) / covered**2
+    distance = (level[:, None] - level) ** 2 / (variance[:, None] + variance)
+    return _gaussian(steps, SLOW_TIME / duration) / np.maximum(1, distance / DISTINCT**2) ** 3
+
+
+@lru_cache(maxsize=4)
+def _gaussian(steps: int, width: float) -> FloatArray:
+    share = np.arange(steps) / steps
+    return np.exp(-np.minimum(((share[:, None] - share) / width) ** 2 / 2, 50))
