@@ -17,6 +17,7 @@ from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.conditioning.notches import RAMP, notched, runs
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
+from gclean_dist.physics.observation import Observation
 
 FRAME_SECONDS = (500, 2_000, 8_000, 32_000)
 FEWEST_FRAMES = 16  # for a median spectrum
@@ -24,8 +25,9 @@ MEDIAN_FRAMES = 400  # give each bin's level to 7%
 FALSE_ALARM = 1e-10  # a frame, in Gaussian noise
 WIDENING = 1.5  # a narrow band alone would hold too few bins to see a transient by
 CROWDED_BELOW = 5e-3  # Hz: binaries thin out above, and excess noise there matters less
-# The foreground swings twice a year. A median over five weeks follows that, but no merger.
-SWING_CELL, SWING_CELLS = 5 * 86_400.0, 7
+# The foreground swings twice a year. A median over two weeks follows that and a bad
+# fortnight, which are weighted by the search itself, but no merger.
+SWING_CELL, SWING_CELLS = 2 * 86_400.0, 7
 # What stays below this share of the nominal noise is harmless, even in data with no noise.
 NOISE_FLOOR = 0.1
 LARGEST_SHARE = 0.25  # of the span; data that would lose more are unsteady rather than glitchy
@@ -50,13 +52,15 @@ class _Spectrogram:
 
 
 def find_transients(
-    series: FloatArray,
-    weight: FloatArray,
-    step: float,
-    instrument: Instrument,
-    band: tuple[float, float],
-) -> tuple[FloatArray, list[tuple[str, int, int]]]:
-    """The weight with transients cut out, and their (kind, first sample, stop)."""
+    observation: Observation, band: tuple[float, float], allowance: float
+) -> list[tuple[str, int, int]]:
+    """The stretches that are worth cutting out of an observation for the sake of `band` (Hz).
+
+    Each is its kind, "glitch" or "merger", its first sample, and the one past its last. Together
+    they take at most about the share `allowance` of the span.
+    """
+    series, weight, step = observation.series, observation.weight, observation.step
+    instrument = observation.instrument
     band = band[0] / WIDENING, min(band[1] * WIDENING, 0.5 / step)
     original = data = (series[:2] * (weight / UNIT)).astype(np.float32)  # T would add little
     cut = np.zeros(len(weight), bool)
@@ -65,12 +69,12 @@ def find_transients(
         spectrogram = _spectrogram(data, result, length, step, instrument, band)
         if spectrogram is None:
             continue
-        loud = _loud_frames(spectrogram, step, band, LARGEST_SHARE - cut.mean())
+        loud = _loud_frames(spectrogram, step, band, allowance - cut.mean())
         if loud.any():
             cut[length // 4 :][: len(loud) * length // 2] |= np.repeat(loud, length // 2)
             notches = notched(np.ones(len(weight)), runs(cut), RAMP / step)
             result, data = weight * notches, original * notches.astype(np.float32)
-    return result, [(_kind(original, one, step, instrument), *one) for one in _events(cut, step)]
+    return [(_kind(original, one, step, instrument), *one) for one in _events(cut, step)]
 
 
 def _spectrogram(

@@ -1,24 +1,33 @@
-"""Time weights: from samples with gaps and transients to an `Observation`."""
+"""From samples with gaps, glitches and mergers to the `Observation` that is searched.
 
-from collections.abc import Sequence
+Long gaps are tapered and short ones filled. Glitches of a known shape are subtracted, and whatever
+else is loud for a short time is weighted down. All that is done once on the data, and again
+whenever the search has taken out binaries, under which most glitches hide.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from gclean_dist.arrays import BoolArray, FloatArray
-from gclean_dist.conditioning.notches import notched, runs
-from gclean_dist.conditioning.transients import find_transients
+from gclean_dist.conditioning.filling import FIRST_REACHES, fill, short_gaps
+from gclean_dist.conditioning.glitch_removal import without_glitches
+from gclean_dist.conditioning.notches import RAMP, notched, runs
+from gclean_dist.conditioning.transients import FRAME_SECONDS, LARGEST_SHARE, find_transients
+from gclean_dist.conditioning.trend import detrended
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.observation import Interval, Observation, end_taper
+from gclean_dist.physics.observation import PASSBAND, Interval, Observation, end_taper
 
 # A gap's ramps last a cycle at 0.3 mHz. Where gaps are many they shrink, until they take
 # `RAMP_SHARE` of the span, but not below what still holds back the noise at high frequencies.
 GAP_RAMPS = 300.0, 3600.0
 RAMP_SHARE = 0.1
-TREND_WIDTH = 3600.0  # seconds: a Gaussian this wide passes 1e-10 at 0.3 mHz
-CELLS_A_WIDTH = 3  # the drift is fitted on a coarse grid
 LARGEST_PRIME = 100  # an FFT whose length has a larger factor is several times slower
+
+Band = tuple[float, float]
+Stretch = tuple[str, int, int]  # a kind of `Interval`, its first sample, and the one past its last
 
 
 def weighted_observation(
@@ -27,73 +36,106 @@ def weighted_observation(
     start: float,
     step: float,
     instrument: Instrument,
-    band: tuple[float, float],
+    band: Band,
     *,
     guard: int = 0,
+    passband: float = PASSBAND,
 ) -> Observation:
-    """Weight down the `missing` samples, and the glitches and mergers that disturb `band`.
+    """Deal with the `missing` samples, and with the glitches and mergers that disturb `band` (Hz).
 
-    `series` is (channel, sample), and finite. `guard` samples on either side of a gap get no
-    weight either: a filter has smeared the gap into them. The result is padded, with zero
-    weight, if its length would be slow to transform.
+    `series` is (channel, sample) and finite, with its first sample at `start` and the others
+    `step` seconds apart. `guard` samples on either side of a gap count as missing too: a filter
+    has smeared the gap into them. `passband` is the share of the sampling rate that it left alone.
+    The result is padded, with zero weight, if its length would be slow to transform.
     """
-    gaps = runs(missing)
-    weight = end_taper(len(missing))
-    level = series
-    if len(gaps):
-        ramp = np.clip(RAMP_SHARE * len(missing) * step / (2 * len(gaps)), *GAP_RAMPS)
-        weight = notched(weight, gaps + np.array([-guard, guard]), ramp / step)
-        level = _detrended(series, weight, step, band[0])
-    weight, transients = find_transients(level, weight, step, instrument, band)
-    if transients:
-        level = _detrended(series, weight, step, band[0])
-
-    stretches = [*(("gap", first, stop) for first, stop in gaps), *transients]
-    padding = _fast_length(len(weight)) - len(weight)
+    samples, padding = len(missing), _fast_length(len(missing)) - len(missing)
     if padding:
-        level, weight = np.pad(level, ((0, 0), (0, padding))), np.pad(weight, (0, padding))
-    return Observation(level, weight, start, step, instrument, _intervals(stretches, start, step))
+        series = np.pad(series, ((0, 0), (0, padding)))
+    weight = np.pad(end_taper(samples), (0, padding))
+    observation = Observation(series, weight, start, step, instrument, passband=passband)
+    if missing.any():
+        observation = _with_gaps(observation, missing, guard, band)
+    found = _transients(observation, band)
+    if all(kind == "merger" for kind, _, _ in found):
+        return _cut(observation, found, band)
+    observation = _cut(observation, [one for one in found if one[0] == "merger"], band)
+    return reconditioned(replace(observation, series=observation.series.copy()), band)
 
 
-def _intervals(
-    stretches: Sequence[tuple[str, int, int]], start: float, step: float
-) -> tuple[Interval, ...]:
-    return tuple(
-        Interval(kind, float(start + first * step), float(start + stop * step))
-        for kind, first, stop in sorted(stretches, key=lambda stretch: stretch[1])
+def reconditioned(residual: Observation, band: Band) -> Observation:
+    """An observation with its short gaps filled again, and its transients sought again.
+
+    Its series, which may be changed in place, should be the data less all binaries found so far.
+    Glitches are fitted afresh. What was weighted down stays so, and more may be, if it disturbs
+    `band` (Hz).
+    """
+    fill(residual.series, residual.weight, residual.filled, residual.step)
+    residual = without_glitches(residual)
+    return _cut(residual, _transients(residual, band), band)
+
+
+def _with_gaps(observation: Observation, missing: BoolArray, guard: int, band: Band) -> Observation:
+    gaps, step = runs(missing), observation.step
+    spoilt = runs(notched(np.ones(len(missing)), gaps + np.array([-guard, guard]), 0) == 0)
+    short = short_gaps(spoilt, step, len(missing))
+    ramp = np.clip(RAMP_SHARE * len(missing) * step / (2 * max(1, np.sum(~short))), *GAP_RAMPS)
+    weight = notched(observation.weight, spoilt[~short], ramp / step)
+    filled = np.concatenate([np.empty(0, int), *(np.arange(*gap) for gap in spoilt[short])])
+    present = weight.copy()
+    present[filled] = 0
+    series = detrended(observation.series, present, step, band[0])
+    series[:, filled] = 0
+    fill(series, weight, filled, step, FIRST_REACHES)
+    kinds = np.where(
+        short[np.searchsorted(spoilt[:, 1], gaps[:, 0], side="right")], "filled", "gap"
+    )
+    intervals = _intervals(observation, zip(kinds.tolist(), *gaps.T, strict=True))
+    return replace(observation, series=series, weight=weight, filled=filled, intervals=intervals)
+
+
+def _transients(observation: Observation, band: Band) -> list[Stretch]:
+    """What is left to cut. A stretch that adjoins a merger is more of its inspiral."""
+    cut = [one for one in observation.intervals if one.kind in ("glitch", "merger")]
+    allowance = LARGEST_SHARE - sum(one.stop - one.start for one in cut) / observation.duration
+    mergers = [one for one in cut if one.kind == "merger"]
+
+    def named(kind: str, first: int, stop: int) -> Stretch:
+        low, high = observation.start + observation.step * np.array([first, stop])
+        near = (max(one.start - high, low - one.stop) < FRAME_SECONDS[-1] for one in mergers)
+        return "merger" if any(near) else kind, first, stop
+
+    return [named(*one) for one in find_transients(observation, band, allowance)]
+
+
+def _cut(observation: Observation, stretches: list[Stretch], band: Band) -> Observation:
+    if not stretches:
+        return observation
+    step = observation.step
+    weight = notched(observation.weight, np.array([one[1:] for one in stretches]), RAMP / step)
+    series = detrended(observation.series, weight, step, band[0])
+    fill(series, weight, observation.filled, step)
+    return replace(
+        observation, series=series, weight=weight, intervals=_intervals(observation, stretches)
     )
 
 
-def _detrended(series: FloatArray, weight: FloatArray, step: float, lowest: float) -> FloatArray:
-    """The series less its drift far below the band, which would leak in at every notch.
-
-    The drift at a time is a straight line, fitted under the weight and a Gaussian around it.
-    """
-    cell = max(1, round(max(TREND_WIDTH, 1 / lowest) / CELLS_A_WIDTH / step))
-    edges = np.arange(0, len(weight), cell)
-    time = np.arange(len(weight)) / (cell * CELLS_A_WIDTH)
-    nodes = time[edges] + (cell - 1) / 2 * time[1]
-    reach = 6 * CELLS_A_WIDTH
-    kernel = np.exp(-(np.linspace(-6, 6, 2 * reach + 1) ** 2) / 2)
-
-    def local_sum(values: FloatArray) -> FloatArray:
-        return np.convolve(np.add.reduceat(values, edges), kernel)[reach:-reach]
-
-    timed = weight * time
-    total = np.maximum(local_sum(weight), 1e-30)
-    centre = local_sum(timed) / total
-    spread = local_sum(timed * time) / total - centre**2
-    # Deep in a gap there is nothing to fit, and the drift is bridged.
-    known = (np.abs(nodes - centre) < 2) & (spread > 0.05)
-    if known.sum() < 2:
-        return series
-    result = np.zeros_like(series)
-    for channel, out in zip(series, result, strict=True):
-        mean = local_sum(weight * channel) / total
-        slope = (local_sum(timed * channel) / total - mean * centre)[known] / spread[known]
-        drift = np.interp(nodes, nodes[known], mean[known] + slope * (nodes - centre)[known])
-        np.subtract(channel, CubicSpline(nodes, drift)(time), out=out, where=weight > 0)
-    return result
+def _intervals(observation: Observation, stretches: Iterable[Stretch]) -> tuple[Interval, ...]:
+    """The observation's intervals and some more, in order. Parts of one merger are joined."""
+    start, step = observation.start, observation.step
+    new = (
+        Interval(kind, float(start + first * step), float(start + stop * step))
+        for kind, first, stop in stretches
+    )
+    result: list[Interval] = []
+    merger = None  # the place of the latest one
+    for one in sorted([*observation.intervals, *new], key=lambda one: one.start):
+        if one.kind == "merger":
+            if merger is not None and one.start - result[merger].stop < FRAME_SECONDS[-1]:
+                result[merger] = replace(result[merger], stop=max(one.stop, result[merger].stop))
+                continue
+            merger = len(result)
+        result.append(one)
+    return tuple(result)
 
 
 def _fast_length(samples: int) -> int:

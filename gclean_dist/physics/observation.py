@@ -1,20 +1,26 @@
 """The data as the search sees them, whatever file they came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.physics.glitches import NO_GLITCHES
 from gclean_dist.physics.instrument import Instrument
 
 # Share of the span over which the weight rises from zero, at each end. Shorter ramps keep more
 # signal but let bright sources leak further.
 TAPER = 0.02
+PASSBAND = 0.38  # of the sampling rate: what an anti-aliasing filter can be trusted to leave alone
 
 
 @dataclass(frozen=True)
 class Interval:
-    """A stretch of time that is weighted down: `kind` is "gap", "glitch" or "merger"."""
+    """A stretch from `start` to `stop` seconds whose data are missing or of no use.
+
+    Its `kind` is "gap", "glitch" or "merger" if it is weighted down, and "filled" for a gap so
+    short that it is filled in instead.
+    """
 
     kind: str
     start: float
@@ -29,6 +35,10 @@ class Observation:
     the catalogue. `weight` (sample,) lies in [0, 1] and multiplies data and templates alike: it
     holds the end tapers, and falls smoothly to zero around each of the `intervals`. `series`
     is finite everywhere and not yet weighted; where the weight is zero its values mean nothing.
+
+    The samples `filled` were missing, and hold what the others predict. The `glitches`, rows of
+    `GLITCH_COLUMNS`, have been subtracted. Up to the share `passband` of the sampling rate, no
+    filter has touched the series.
     """
 
     series: FloatArray
@@ -37,6 +47,9 @@ class Observation:
     step: float
     instrument: Instrument
     intervals: tuple[Interval, ...] = ()
+    filled: IntArray = field(default_factory=lambda: np.empty(0, int))
+    glitches: FloatArray = field(default_factory=lambda: NO_GLITCHES)
+    passband: float = PASSBAND
 
     @property
     def duration(self) -> float:

@@ -10,6 +10,7 @@ from gclean_dist.search.band.strips import Strip, between, joined
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.link_model import better_links
 from gclean_dist.search.paper.reconstruction import reconstruct_windows
+from gclean_dist.search.pause import disturbed, pause
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import next_stage, schedule
 from gclean_dist.search.snapshot import Problem, Snapshot, take_snapshot
@@ -35,13 +36,14 @@ def search(
     if problem.settings.method == "paper":
         return _paper_search(problem, snapshot, execute)
     while True:
-        # Gaps throw a source's power far along the band, and only `take_snapshot` takes that out.
-        some = next_stage(passes, settled=snapshot.stage.population.settled and not problem.leak)
+        some = next_stage(
+            passes, settled=snapshot.stage.population.settled, disturbed=disturbed(problem)
+        )
         outcomes, passes = execute(snapshot.stage, some, snapshot.strip), passes[len(some) :]
         if not passes:
             return assemble_result(problem, snapshot.stage.instrument, some[-1], outcomes[-1])
         instrument = better_links(snapshot.stage.instrument, outcomes[-1])
-        snapshot = take_snapshot(problem, instrument, _found(snapshot, some, outcomes))
+        problem, snapshot = pause(problem, instrument, _found(snapshot, some, outcomes))
 
 
 def execute_here(

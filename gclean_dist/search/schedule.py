@@ -32,6 +32,8 @@ DEEP_FROM = {1: 0.05, 4: 0.0}
 MEASURING_PATCHES = 4  # narrow windows end a search evenly, and this pass loses nothing at borders
 # After these passes all windows wait, if what the whole band gives them may still change.
 PAUSES = (0, 1, 2, 4)
+SETTLED_PAUSES = (0, 4)
+DISTURBED_PAUSES = (0, 1, 2, 4, 7, 11)
 
 
 def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
@@ -54,8 +56,8 @@ def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
     return [*passes, Measure(len(passes), rivals, patches=MEASURING_PATCHES)]
 
 
-def next_stage(passes: Sequence[Pass], *, settled: bool) -> Sequence[Pass]:
+def next_stage(passes: Sequence[Pass], *, settled: bool, disturbed: bool) -> Sequence[Pass]:
     """The first of the passes that are left, up to the next pause. The survey ends in one."""
-    pauses = PAUSES[:1] if settled else PAUSES
+    pauses = DISTURBED_PAUSES if disturbed else SETTLED_PAUSES if settled else PAUSES
     ends = [count for count, pass_ in enumerate(passes, 1) if pass_.index in pauses]
     return passes[: min(ends, default=len(passes))]

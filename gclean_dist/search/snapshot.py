@@ -1,6 +1,6 @@
 """Where the whole search stands between two stages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -75,20 +75,40 @@ def pose(
     )
 
 
+def with_observation(problem: Problem, observation: Observation) -> Problem:
+    """The same problem, for data that have been conditioned anew."""
+    return replace(
+        pose(observation, problem.band, problem.settings, problem.bank), bins=problem.bins
+    )
+
+
+def model_series(
+    observation: Observation, instrument: Instrument, sources: FloatArray
+) -> FloatArray:
+    """What rows of `SOURCE_COLUMNS` add to an observation's series, as (channel, sample)."""
+    binaries = binaries_from_sources(sources, observation.start + observation.duration / 2)
+    return synthesize(
+        binaries, instrument, observation.start, observation.step, len(observation.weight)
+    )
+
+
+def weighted_spectrum(observation: Observation, series: FloatArray) -> ComplexArray:
+    """step × rfft of a (channel, sample) series under the observation's time weight."""
+    # Single precision halves the time, and a residual has the dynamic range for it.
+    weighted = np.empty(series.shape, np.float32)
+    np.multiply(series, observation.weight * observation.step, out=weighted)
+    return fft.rfft(weighted, workers=-1)
+
+
 def residual_spectrum(
     observation: Observation, instrument: Instrument, sources: FloatArray
 ) -> ComplexArray:
     """step × rfft of the weighted data less the sources, with nothing approximated or cut."""
-    start, step, weight = observation.start, observation.step, observation.weight
-    binaries = binaries_from_sources(sources, start + observation.duration / 2)
-    series = synthesize(binaries, instrument, start, step, len(weight))
-    np.subtract(observation.series, series, out=series)
-    # Single precision halves the time, and a residual has the dynamic range for it.
-    weighted = np.multiply(series, weight * step, out=np.empty(series.shape, np.float32))
-    return fft.rfft(weighted, workers=-1)
+    series = model_series(observation, instrument, sources)
+    return weighted_spectrum(observation, np.subtract(observation.series, series, out=series))
 
 
-def _subtracted(problem: Problem, instrument: Instrument, sources: FloatArray) -> Strip:
+def subtracted(problem: Problem, instrument: Instrument, sources: FloatArray) -> Strip:
     """The data less the sources, by way of the time series only if the weight is leaky."""
     observation, sources = problem.observation, by_frequency(sources)
     if problem.leak and len(sources):
@@ -110,7 +130,11 @@ def band_noise(problem: Problem, whole: Strip) -> Noise:
 
 def take_snapshot(problem: Problem, instrument: Instrument, sources: FloatArray) -> Snapshot:
     """Subtract the sources, and learn the noise and the population from what has been found."""
-    strip = _subtracted(problem, instrument, sources)
+    return snapshot_of(problem, instrument, subtracted(problem, instrument, sources))
+
+
+def snapshot_of(problem: Problem, instrument: Instrument, strip: Strip) -> Snapshot:
+    """`take_snapshot`, for a strip of the whole spectrum whose sources are subtracted already."""
     live = problem.live
     start, duration = problem.observation.start, problem.observation.duration
     frequency = strip.sources[:, FREQUENCY]

@@ -1,0 +1,71 @@
+"""Glitches found, fitted and subtracted in rounds, from the loudest down."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray
+from gclean_dist.conditioning.filling import fill
+from gclean_dist.conditioning.glitch_fit import GlitchFit
+from gclean_dist.conditioning.glitch_search import CHANNELS, Whitened, find_glitches, whiten
+from gclean_dist.physics.glitches import NO_GLITCHES, ONSET, SNR, GlitchWaves
+from gclean_dist.physics.observation import Observation
+
+# SNR². A year of Gaussian noise reaches the first about once in 10,000 times. Where there are
+# glitches, a peak is likelier one, and the second takes a dozen a year by mistake, which is harmless.
+CERTAIN, LIKELY = 50.0, 25.0
+KEPT = 18.0  # SNR² that a refitted glitch must still have
+LOUD = 30.0  # an SNR from which a glitch changes the spectrum or hides others, and is fitted again
+MOST_ROUNDS = 6
+
+
+def has_glitches(observation: Observation, spectrum: ComplexArray) -> bool:
+    """Whether a residual holds a glitch for certain.
+
+    `spectrum` (channel, bin) is step × rfft of the observation's weighted residual.
+    """
+    if observation.instrument.response == "long-wavelength":
+        return False  # strain has no test masses
+    waves = _waves(observation)
+    whitened = _whitened(observation, waves, spectrum)
+    return len(find_glitches(whitened, waves, observation.weight, np.empty(0), CERTAIN)) > 0
+
+
+def without_glitches(residual: Observation) -> Observation:
+    """An observation less the glitches in it, with those that it had lost before fitted afresh.
+
+    Its series should be free of as many binaries as are known. It is changed in place, and its
+    short gaps are filled again.
+    """
+    if residual.instrument.response == "long-wavelength":
+        return residual
+    waves, series, weight = _waves(residual), residual.series, residual.weight
+    settled, open_ = NO_GLITCHES, residual.glitches
+    for _ in range(MOST_ROUNDS):
+        weighted = (series[:CHANNELS] * (weight * residual.step)).astype(np.float32)
+        whitened = _whitened(residual, waves, fft.rfft(weighted, workers=-1))
+        known = np.concatenate([settled, open_])[:, ONSET]
+        new = find_glitches(whitened, waves, weight, known, LIKELY)
+        if not (len(known) or np.any(new[:, SNR] ** 2 > CERTAIN)):
+            break
+        after = GlitchFit(waves, whitened, weight)(np.concatenate([open_, new]))
+        waves.add(series, open_, 1)
+        waves.add(series, kept := after[after[:, SNR] ** 2 > KEPT], -1)
+        fill(series, weight, residual.filled, residual.step)
+        loud = kept[:, SNR] > LOUD
+        settled, open_ = np.concatenate([settled, kept[~loud]]), kept[loud]
+        if not np.any(new[:, SNR] > LOUD):
+            break
+    glitches = np.concatenate([settled, open_])
+    return replace(residual, glitches=glitches[np.argsort(glitches[:, ONSET])])
+
+
+def _waves(observation: Observation) -> GlitchWaves:
+    samples = len(observation.weight)
+    return GlitchWaves(observation.instrument, observation.start, observation.step, samples)
+
+
+def _whitened(observation: Observation, waves: GlitchWaves, spectrum: ComplexArray) -> Whitened:
+    live = float(observation.weight @ observation.weight) / len(observation.weight)
+    return whiten(spectrum, waves, live, observation.passband / observation.step)

@@ -1,0 +1,91 @@
+"""The waveform of a glitch: a force that kicks one test mass and dies away.
+
+LISA Pathfinder saw about one a day. Most were accelerations of the shape
+Δv t/τ² exp(−t/τ) from an onset on, with τ from under a second to hours (Armano et al. 2022, Phys.
+Rev. D 106, 062001). The velocity's Laplace transform is Δv / (s (1 + sτ)²).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.physics.constants import LIGHT_SPEED
+from gclean_dist.physics.couplings import mass_couplings, mean_arms
+from gclean_dist.physics.instrument import Instrument
+
+# The onset and τ in seconds; Δv in m/s, towards the far spacecraft; the test mass, as an index of
+# `couplings.LINKS`; and the SNR against all else that the data hold.
+GLITCH_COLUMNS = ("onset", "decay", "kick", "test_mass", "snr")
+ONSET, DECAY, KICK, TEST_MASS, SNR = range(len(GLITCH_COLUMNS))
+NO_GLITCHES = np.empty((0, len(GLITCH_COLUMNS)))
+
+# A glitch is drawn less its drift, which is its average under a Gaussian this many seconds wide.
+# That changes it by 4e-5 at 0.3 mHz, and leaves nothing outside a segment of a few hours.
+DRIFT_WIDTH = 2400.0
+SEGMENT_SECONDS = 12.5 * DRIFT_WIDTH
+ROLL_OFF = 0.45  # of the sampling rate: where a smooth anti-aliasing filter stands in for the real
+BATCH = 2**18  # values of spectra that are held at once
+
+
+@dataclass(frozen=True, eq=False)
+class GlitchWaves:
+    """Draws glitches into `samples` values of the instrument's channels, `step` seconds apart.
+
+    The first sample is at `start`. Each glitch is drawn in a segment of `size` samples, centred
+    on its onset, with the arms at their mean length.
+    """
+
+    instrument: Instrument
+    start: float
+    step: float
+    samples: int
+
+    @cached_property
+    def size(self) -> int:
+        """The samples in a segment."""
+        return 2 * fft.next_fast_len(max(16, round(SEGMENT_SECONDS / self.step / 2)), real=True)
+
+    @cached_property
+    def frequency(self) -> FloatArray:
+        """The frequencies of a segment's spectrum, in Hz."""
+        return fft.rfftfreq(self.size, self.step)
+
+    @cached_property
+    def impulses(self) -> ComplexArray:
+        """The Fourier transforms (test mass, channel, frequency) of sudden kicks of 1 m/s."""
+        f, arms = self.frequency, mean_arms(self.instrument, self.start, self.samples * self.step)
+        passed = -np.expm1(-((2 * np.pi * f * DRIFT_WIDTH) ** 2) / 2)
+        passed *= np.exp(-((f * self.step / ROLL_OFF) ** 24))
+        velocity = passed / (2j * np.pi * np.maximum(f, f[1]) * LIGHT_SPEED)
+        return mass_couplings(f, self.instrument, arms) * velocity
+
+    def shapes(self, delay: FloatArray, decay: FloatArray) -> ComplexArray:
+        """What turns `impulses` into glitches of some τ, so long after a segment's first sample.
+
+        The arguments are in seconds. The result has their shape, and the frequency as last axis.
+        """
+        s = 2j * np.pi * self.frequency
+        return np.exp(-s * delay[..., None]) / (1 + s * decay[..., None]) ** 2
+
+    def firsts(self, onsets: FloatArray) -> IntArray:
+        """The first sample of the segment around each onset; it may lie outside the series."""
+        return np.rint((onsets - self.start) / self.step).astype(int) - self.size // 2
+
+    def batches(self, glitches: FloatArray) -> list[FloatArray]:
+        """Rows of `GLITCH_COLUMNS` in groups whose spectra take little memory."""
+        count = max(1, BATCH // len(self.frequency))
+        return [glitches[at : at + count] for at in range(0, len(glitches), count)]
+
+    def add(self, series: FloatArray, glitches: FloatArray, sign: float) -> None:
+        """Add `sign` times rows of `GLITCH_COLUMNS` to a (channel, sample) series, in place."""
+        for batch in self.batches(glitches):
+            firsts = self.firsts(batch[:, ONSET])
+            shapes = self.shapes(batch[:, ONSET] - self.start - firsts * self.step, batch[:, DECAY])
+            shapes *= sign / self.step * batch[:, KICK, None]
+            waves = fft.irfft(self.impulses[batch[:, TEST_MASS].astype(int)] * shapes[:, None])
+            for first, wave in zip(firsts, waves, strict=True):
+                low, high = max(first, 0), min(first + self.size, self.samples)
+                series[:, low:high] += wave[:, low - first : high - first]
