@@ -13,7 +13,7 @@ from gclean_dist.physics.glitches import NO_GLITCHES, ONSET, SNR, GlitchWaves
 from gclean_dist.physics.observation import Observation
 
 # SNR². A year of Gaussian noise reaches the first about once in 10,000 times. Where there are
-# glitches, a peak is likelier one, and the second takes a dozen a year by mistake, which is harmless.
+# glitches, a peak is likelier one. The second takes a dozen a year by mistake, which is harmless.
 CERTAIN, LIKELY = 50.0, 25.0
 KEPT = 18.0  # SNR² that a refitted glitch must still have
 LOUD = 30.0  # an SNR from which a glitch changes the spectrum or hides others, and is fitted again

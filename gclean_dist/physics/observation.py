@@ -7,6 +7,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.physics.glitches import NO_GLITCHES
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.lines import Line
 
 # Share of the span over which the weight rises from zero, at each end. Shorter ramps keep more
 # signal but let bright sources leak further.
@@ -37,8 +38,8 @@ class Observation:
     is finite everywhere and not yet weighted; where the weight is zero its values mean nothing.
 
     The samples `filled` were missing, and hold what the others predict. The `glitches`, rows of
-    `GLITCH_COLUMNS`, have been subtracted. Up to the share `passband` of the sampling rate, no
-    filter has touched the series.
+    `GLITCH_COLUMNS`, and the instrumental `lines` have been subtracted. Up to the share `passband`
+    of the sampling rate, no filter has touched the series.
     """
 
     series: FloatArray
@@ -49,6 +50,7 @@ class Observation:
     intervals: tuple[Interval, ...] = ()
     filled: IntArray = field(default_factory=lambda: np.empty(0, int))
     glitches: FloatArray = field(default_factory=lambda: NO_GLITCHES)
+    lines: tuple[Line, ...] = ()
     passband: float = PASSBAND
 
     @property

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.lines import line_rows
+from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.band.noise import FITTED_FREEDOM, Noise
 from gclean_dist.search.band.strips import Strip, between
 from gclean_dist.search.band.subtraction import SourceSpectra
 from gclean_dist.search.band.windows import STORED_PATCHES, WIDE, Window, tiling
-from gclean_dist.search.job import Outcome, Pass
+from gclean_dist.search.job import MEASURE_COLUMNS, Outcome, Pass
 from gclean_dist.search.result import Result
 from gclean_dist.search.snapshot import (
     Problem,
@@ -48,14 +51,19 @@ def assemble_result(
         )
         for one in windows
     ]
+    measures, covariances = _allowing_for_fills(
+        observation,
+        np.concatenate([outcome.measures for outcome in outcomes])[listed],
+        np.concatenate([outcome.covariances for outcome in outcomes])[listed],
+    )
     return Result(
         instrument=instrument,
         start=observation.start,
         duration=observation.duration,
         band=problem.band,
         sources=sources[listed],
-        measures=np.concatenate([outcome.measures for outcome in outcomes])[listed],
-        covariances=np.concatenate([outcome.covariances for outcome in outcomes])[listed],
+        measures=measures,
+        covariances=covariances,
         first_bin=first,
         data=problem.spectrum[:, first:stop],
         residual=residual[:, first:stop],
@@ -63,7 +71,22 @@ def assemble_result(
         live=problem.live,
         noise=noise,
         windows=np.array(rows),
+        intervals=observation.intervals,
+        glitches=observation.glitches,
+        lines=line_rows(observation.lines),
     )
+
+
+def _allowing_for_fills(
+    observation: Observation, measures: FloatArray, covariances: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Filled samples hold the catalogue's own signal and no new noise, and so flatter it twice."""
+    power = observation.weight**2
+    real = 1 - power[observation.filled].sum() / power.sum()
+    powers = {"snr": 1, "delta_chi2": 2, "gap": 2}
+    return measures * [
+        real ** powers.get(name, 0) for name in MEASURE_COLUMNS
+    ], covariances / real**2
 
 
 def _health(problem: Problem, whole: Strip, noise: Noise, window: Window) -> tuple[float, ...]:

@@ -1,7 +1,8 @@
 """What is done for the whole band between two stages, while the workers wait.
 
-The binaries found so far are subtracted exactly. Glitches that hid under them can then be seen,
-and short gaps can be filled from the catalogue's own prediction, so the data are conditioned anew.
+Instrumental lines are told from the sources that were fitted to them, and the binaries that remain
+are subtracted exactly. Glitches that hid under them can then be seen, and short gaps can be filled
+from the catalogue's own prediction, so the data are conditioned anew.
 """
 
 from dataclasses import replace
@@ -11,40 +12,48 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.conditioning.glitch_removal import has_glitches
 from gclean_dist.conditioning.weights import reconditioned
-from gclean_dist.physics.instrument import Instrument
-from gclean_dist.search.band.strips import Strip, by_frequency
+from gclean_dist.physics.lines import line_series
+from gclean_dist.search.band.strips import Strip
 from gclean_dist.search.snapshot import (
     Problem,
     Snapshot,
+    band_noise,
     model_series,
     snapshot_of,
     subtracted,
     weighted_spectrum,
     with_observation,
 )
+from gclean_dist.search.stage import Stage
+from gclean_dist.search.swarms import separate_lines
 
 
 def disturbed(problem: Problem) -> bool:
-    """Whether the data have gaps or transients, so that pauses do more than learn the Galaxy."""
-    observation = problem.observation
-    return bool(problem.leak or observation.intervals or len(observation.glitches))
+    """Whether the data have gaps, transients or lines, so that pauses do more than learn."""
+    found = problem.observation
+    return bool(problem.leak or found.intervals or len(found.glitches) or found.lines)
 
 
-def pause(
-    problem: Problem, instrument: Instrument, sources: FloatArray
-) -> tuple[Problem, Snapshot]:
-    """The problem with its data conditioned anew, and where the search stands with its `sources`.
+def pause(problem: Problem, stage: Stage, sources: FloatArray) -> tuple[Problem, Snapshot]:
+    """The problem with its data conditioned anew, and where the search stands.
 
-    Data that are clean cost one matched filter, and stay as they are.
+    `sources` are those that `stage` has left. Data that are clean cost a matched filter and a look
+    for lines, and stay as they are.
     """
-    observation = problem.observation
-    if not disturbed(problem):
-        strip = subtracted(problem, instrument, sources)
-        if not has_glitches(observation, strip.residual):
-            return problem, snapshot_of(problem, instrument, strip)
+    observation, instrument = problem.observation, stage.instrument
+    strip = subtracted(problem, instrument, sources)
+    lines, sources = separate_lines(stage, strip, band_noise(problem, strip), observation.lines)
+    if not (disturbed(problem) or lines or has_glitches(observation, strip.residual)):
+        return problem, snapshot_of(problem, instrument, strip)
     model = model_series(observation, instrument, sources)
-    residual = reconditioned(replace(observation, series=observation.series - model), problem.band)
-    strip = Strip(0, weighted_spectrum(residual, residual.series), by_frequency(sources))
+    series = observation.series - model
+    if changes := [
+        *lines,
+        *(replace(one, amplitudes=-one.amplitudes) for one in observation.lines),
+    ]:
+        series -= line_series(changes, series.shape, observation.step)
+    residual = reconditioned(replace(observation, series=series, lines=lines), problem.band)
+    strip = Strip(0, weighted_spectrum(residual, residual.series), sources)
     series = np.add(residual.series, model, out=model)
     problem = with_observation(problem, replace(residual, series=series))
     return problem, snapshot_of(problem, instrument, strip)

@@ -23,7 +23,17 @@ Execute = Callable[[Stage, Sequence[Pass], Strip], Sequence[Sequence[Outcome]]]
 def search(
     problem: Problem, execute: Execute | None = None, start_from: FloatArray | None = None
 ) -> Result:
-    """Find the binaries, starting from none or from rows of `LDC_COLUMNS`.
+    """The result of `solve`, for a caller that has no further use for the data."""
+    return solve(problem, execute, start_from)[1]
+
+
+def solve(
+    problem: Problem, execute: Execute | None = None, start_from: FloatArray | None = None
+) -> tuple[Problem, Result]:
+    """Find the binaries, starting from none or from rows of `LDC_COLUMNS` at t = 0.
+
+    `execute` does the jobs, by default in this process. With the result comes the problem as the
+    search leaves it: with gaps filled, and with glitches and instrumental lines subtracted.
 
     Every job follows from the outcomes before it, so replaying stored outcomes resumes a search.
     """
@@ -34,16 +44,18 @@ def search(
     snapshot = take_snapshot(problem, observation.instrument, sources)
     passes = schedule(problem.settings, warm=start_from is not None)
     if problem.settings.method == "paper":
-        return _paper_search(problem, snapshot, execute)
+        return problem, _paper_search(problem, snapshot, execute)
     while True:
         some = next_stage(
             passes, settled=snapshot.stage.population.settled, disturbed=disturbed(problem)
         )
         outcomes, passes = execute(snapshot.stage, some, snapshot.strip), passes[len(some) :]
         if not passes:
-            return assemble_result(problem, snapshot.stage.instrument, some[-1], outcomes[-1])
+            instrument = snapshot.stage.instrument
+            return problem, assemble_result(problem, instrument, some[-1], outcomes[-1])
         instrument = better_links(snapshot.stage.instrument, outcomes[-1])
-        problem, snapshot = pause(problem, instrument, _found(snapshot, some, outcomes))
+        stage = replace(snapshot.stage, instrument=instrument)
+        problem, snapshot = pause(problem, stage, _found(snapshot, some, outcomes))
 
 
 def execute_here(

@@ -42,7 +42,8 @@ def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Set
             NO_SOURCES, records.get(job.window.index, np.empty((0, len(RECORD_COLUMNS))))
         )
 
-    return search(problem, partial(execute_here, do=recall))
+    again = search(problem, partial(execute_here, do=recall))
+    return replace(again, intervals=result.intervals, glitches=result.glitches)
 
 
 def _require_same_windows(result: Result, bins: tuple[int, int]) -> None:

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.physics.glitches import NO_GLITCHES
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.lines import line_rows
+from gclean_dist.physics.observation import Interval
 from gclean_dist.physics.parameters import SOURCE_COLUMNS, binaries_from_sources
 from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import MEASURE_COLUMNS
@@ -26,6 +29,9 @@ class Result:
     the sources. `weight_harmonics` is the start of the time weight's Fourier series, and `live`
     its mean square. `windows` has `WINDOW_COLUMNS`. `orphans`, with `ORPHAN_COLUMNS`, are the
     paper's method's reconstructions that were too faint to be listed or subtracted.
+
+    The `intervals` were weighted down or filled. The `glitches`, with `GLITCH_COLUMNS`, and the
+    instrumental `lines`, with `LINE_COLUMNS`, are subtracted from `data` and `residual` alike.
     """
 
     instrument: Instrument
@@ -43,6 +49,9 @@ class Result:
     noise: Noise
     windows: FloatArray
     orphans: FloatArray = field(default_factory=lambda: np.empty((0, len(ORPHAN_COLUMNS))))
+    intervals: tuple[Interval, ...] = ()
+    glitches: FloatArray = field(default_factory=lambda: NO_GLITCHES)
+    lines: FloatArray = field(default_factory=lambda: line_rows(()))
 
     @property
     def reference(self) -> float:

@@ -27,10 +27,11 @@ from gclean_dist.search.stage import Stage, harmonics_needed
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What stays the same through a search. `bins` are those searched, a little past `band`.
+    """What is searched: the data as they are conditioned so far, the band in Hz, and how.
 
-    `spectrum` is the `residual_spectrum` of no sources. `live` is the time weight's mean square,
-    and a `leaky` weight has gaps that spread each source far along the band.
+    `bins` are those searched, a little past `band`. `spectrum` (channel, bin) is the
+    `residual_spectrum` of no sources. Of the time weight, `weight_harmonics` is the start of the
+    Fourier series, `live` the mean square, and `leak` the bins over which its gaps spread a source.
     """
 
     observation: Observation
@@ -109,10 +110,11 @@ def residual_spectrum(
 
 
 def subtracted(problem: Problem, instrument: Instrument, sources: FloatArray) -> Strip:
-    """The data less the sources, by way of the time series only if the weight is leaky."""
+    """The whole spectrum less the sources, each drawn over the bins around it, which is quick.
+
+    What gaps throw further than `Problem.leak` stays in. `residual_spectrum` is exact.
+    """
     observation, sources = problem.observation, by_frequency(sources)
-    if problem.leak and len(sources):
-        return Strip(0, residual_spectrum(observation, instrument, sources), sources)
     residual = problem.spectrum.copy()
     spectra = SourceSpectra(
         instrument, observation.start, observation.duration, problem.weight_harmonics, problem.leak
@@ -130,6 +132,9 @@ def band_noise(problem: Problem, whole: Strip) -> Noise:
 
 def take_snapshot(problem: Problem, instrument: Instrument, sources: FloatArray) -> Snapshot:
     """Subtract the sources, and learn the noise and the population from what has been found."""
+    if problem.leak and len(sources):
+        exact = residual_spectrum(problem.observation, instrument, sources)
+        return snapshot_of(problem, instrument, Strip(0, exact, by_frequency(sources)))
     return snapshot_of(problem, instrument, subtracted(problem, instrument, sources))
 
 

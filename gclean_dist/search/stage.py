@@ -91,7 +91,7 @@ def harmonics_needed(window: Window, duration: float, leak: int) -> int:
         WIDE * window.patch_size // 2,
         beyond,
         leak,
-        STEPS_A_YEAR * max(1, round(duration / YEAR)) // 2,
+        STEPS_A_YEAR * max(1, round(duration / YEAR)),
     )
 
 

@@ -13,6 +13,7 @@ from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.formats.inputs.recording import BLOCK, Grid
+from gclean_dist.physics.observation import PASSBAND
 
 MARGIN = 1.5e-4  # Hz above the band, where the search looks for sources that reach into it
 # Shares of the new sampling rate that are passed. Above the larger the filter grows long, and
@@ -20,7 +21,7 @@ MARGIN = 1.5e-4  # Hz above the band, where the search looks for sources that re
 NARROWEST_PASS, WIDEST_PASS = 0.2, 0.46
 COARSEST_STEP = 60.0  # seconds: still resolves a notch's edges, and a year is only 4 MB
 FINEST_STEP = 10.0  # seconds: many gaps may ask for a shorter filter, but not for more memory
-SPOILT_SHARE = 0.02  # of the span, that the filter may smear gaps into
+SPOILT_SHARE = 0.002  # of the span, that the filter may smear gaps into
 # Decibels. TDI 2 noise is 100 dB stronger at 0.1 Hz than at 0.3 mHz, and must not alias.
 ATTENUATION = 140.0
 
@@ -34,6 +35,13 @@ class Decimation:
 
     factor: int
     reach: int
+
+    @property
+    def passband(self) -> float:
+        """The share of the new sampling rate that is left as it is, by Kaiser's rule."""
+        if self.factor == 1:
+            return PASSBAND
+        return (1 - (ATTENUATION - 7.95) / (14.357 * 2 * (self.reach - 1))) / 2
 
     def grid(self, fine: Grid) -> Grid:
         return Grid(fine.start, fine.step * self.factor, -(-fine.samples // self.factor))
@@ -72,10 +80,11 @@ class Decimation:
         return fft.rfft(wrapped)[: self._size + 1]
 
 
-def plan_decimation(grid: Grid, highest: float, gaps: int = 0) -> Decimation:
+def plan_decimation(grid: Grid, highest: float, gaps: float = 0) -> Decimation:
     """The strongest decimation that leaves frequencies up to `highest` as they are.
 
-    The filter spoils a stretch to either side of a gap, so many `gaps` call for a milder one.
+    The filter spoils a stretch to either side of a gap, so many `gaps` call for a milder one,
+    and infinitely many for the mildest.
     """
     edge = highest + MARGIN
     strongest = max(1, int(min(WIDEST_PASS / edge, COARSEST_STEP) / grid.step + 1e-9))

@@ -6,6 +6,7 @@ weights the result. All that was read or assumed on the way is kept in a descrip
 """
 
 import hashlib
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -81,17 +82,14 @@ def read_observation(
         samples = _read_samples(recording, stated, decimation, instrument)
         if (milder := plan_decimation(grid, high, samples.gaps)).factor < decimation.factor:
             decimation, samples = milder, _read_samples(recording, stated, milder, instrument)
+        observation = _conditioned(samples, decimation, grid, instrument, (low, high))
+        # Glitches are told from binaries by their width in frequency, so they need all there is.
+        mildest = plan_decimation(grid, high, math.inf)
+        if len(observation.glitches) and mildest.factor < decimation.factor:
+            decimation, samples = mildest, _read_samples(recording, stated, mildest, instrument)
+            observation = _conditioned(samples, decimation, grid, instrument, (low, high))
 
     kept = decimation.grid(grid)
-    observation = weighted_observation(
-        samples.series,
-        samples.missing,
-        kept.start,
-        kept.step,
-        instrument,
-        (low, high),
-        guard=decimation.reach,
-    )
     usable = float(observation.weight @ observation.weight) / kept.samples / (1 - 1.25 * TAPER)
     if usable < LEAST_WEIGHT:
         raise recording.error("its gaps are so many or so long that no stretch is left to search")
@@ -142,7 +140,7 @@ def describe(description: dict[str, Any]) -> list[str]:
         f"{description['span'] / DAY:.6g} days at {description['step']:g} s, "
         + marked("start", f"from t = {description['start']:.12g} s")
         + (f"; t = 0 is {epoch:.15g} s on the file's clock" if epoch else ""),
-        f"Weighted down: {counts[0]} ({description['missing_share']:.1%} of the samples), "
+        f"Seen at first: {counts[0]} ({description['missing_share']:.1%} of the samples), "
         f"{counts[1]}, {counts[2]}; {description['usable_share']:.1%} of the time is used",
     ]
     if description["merger_times"]:
@@ -200,6 +198,26 @@ def _read_samples(
     return _Samples(series, missing, gaps, grid.samples - present, digest.digest())
 
 
+def _conditioned(
+    samples: _Samples,
+    decimation: Decimation,
+    grid: Grid,
+    instrument: Instrument,
+    band: tuple[float, float],
+) -> Observation:
+    kept = decimation.grid(grid)
+    return weighted_observation(
+        samples.series,
+        samples.missing,
+        kept.start,
+        kept.step,
+        instrument,
+        band,
+        guard=decimation.reach,
+        passband=decimation.passband,
+    )
+
+
 def _description(
     recording: Recording,
     grid: Grid,
@@ -227,8 +245,8 @@ def _description(
         "step": float(grid.step),
         "span": float(grid.span),
         "epoch": float(epoch),
-        "gaps": counts["gap"],
-        "glitches": counts["glitch"],
+        "gaps": counts["gap"] + counts["filled"],
+        "glitches": counts["glitch"] + len(observation.glitches),
         "mergers": counts["merger"],
         "merger_times": [one.stop for one in observation.intervals if one.kind == "merger"],
         "usable_share": min(1.0, round(usable, 4)),

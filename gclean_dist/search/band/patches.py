@@ -107,7 +107,7 @@ class WindowModel(Generic[Data]):
 
     def _grid(self, size: int) -> _Grid:
         if size not in self._grids:
-            data, root = self.data, np.sqrt(_patch_weight(self.data.weight_harmonics, size))
+            data, root = self.data, np.sqrt(patch_weight(self.data.weight_harmonics, size))
             # The covariance is of channels over their levels, which `whitening` divides by last.
             level = np.sqrt(np.median(self._psd, axis=1))
             matrix = whitener(data.covariance, size) * (level[:, None] / level)[..., None]
@@ -176,8 +176,8 @@ class WindowModel(Generic[Data]):
         )
 
 
-def _patch_weight(harmonics: ComplexArray, size: int) -> FloatArray:
-    """The smoothed time weight w̄ at a patch's steps, which is positive."""
+def patch_weight(harmonics: ComplexArray, size: int) -> FloatArray:
+    """The smoothed time weight w̄ at `size` even steps, kept positive, from its Fourier series."""
     kept = harmonics[: size // 2]
     fejer = smoothed_weight(kept * (1 - np.arange(len(kept)) / (size // 2)), size)
     return np.maximum(smoothed_weight(kept, size), np.maximum(RINGING * fejer, LEAST_WEIGHT))

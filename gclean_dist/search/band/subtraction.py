@@ -77,13 +77,17 @@ class SourceSpectra:
         """
         if not len(sources):
             return
-        drawn = np.zeros_like(spectrum) if self.leak else spectrum
-        sizes = footprint(sources[:, FREQUENCY] * self.duration, self.duration)
+        at = sources[:, FREQUENCY] * self.duration
+        sizes, drawn, low = footprint(at, self.duration), spectrum, first_bin
+        if self.leak:
+            low, high = int((at - sizes / 2).min()) - 1, int((at + sizes / 2).max()) + 2
+            blocks = -(-(high - low) // self.leak)  # few lengths, as each needs its own gaps
+            drawn = np.zeros((len(spectrum), blocks * self.leak), spectrum.dtype)
         for size in np.unique(sizes).tolist():
             scale = sign * UNIT * self.duration
-            add_spectra(drawn, first_bin, sources[sizes == size], self.sampling(size), scale)
+            add_spectra(drawn, low, sources[sizes == size], self.sampling(size), scale)
         if self.leak:
-            self.add_drawn(spectrum, 0, drawn)
+            self.add_drawn(spectrum, low - first_bin, drawn)
 
     def add_drawn(self, spectrum: ComplexArray, at: int, drawn: ComplexArray) -> None:
         """Add the spectrum of waves drawn with `sampling` to another, from its column `at` on.
@@ -96,7 +100,8 @@ class SourceSpectra:
             wide[:, self.leak : self.leak + drawn.shape[1]] = drawn
             series = fft.ifft(wide, overwrite_x=True) * self._gap_weight(size)
             at, drawn = at - self.leak, fft.fft(series, overwrite_x=True)
-        low, high = max(at, 0), min(at + drawn.shape[1], spectrum.shape[1])
+        low = max(at, 0)
+        high = max(low, min(at + drawn.shape[1], spectrum.shape[1]))
         spectrum[:, low:high] += drawn[:, low - at : high - at]
 
     def sampling(self, size: int) -> Sampling:

@@ -1,0 +1,95 @@
+"""The fit of an instrumental line to a narrow band: a constant pattern, and a wandering phase.
+
+The phase is taken as a random walk. Its best estimate is then the phase of the data, averaged
+under a kernel exp(−|t|/τ). A short τ follows more wander, and more noise. Each τ of a ladder is
+tried, and pays for the degrees of freedom that it takes, so a steady line keeps a steady phase.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+
+CHANNELS = 2  # that place the phase; T's noise is not independent of theirs at low frequencies
+RUNGS, SHORTEST = 9, 0.4  # of the ladder of τ, which falls from four spans to this many steps
+# −2 ln of a random walk's evidence, for each degree of freedom that its estimate takes: two from
+# the determinant, and a half from the walk's own prior.
+FREEDOM_COST = 2.5
+
+
+class Tone(NamedTuple):
+    """Fits to several series, each `amplitudes` (series, channel) × exp(i `phase` (series, step)).
+
+    `cost` (series,) is the χ² that a fit leaves, plus what its phase's freedom costs.
+    """
+
+    amplitudes: ComplexArray
+    phase: FloatArray
+    cost: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class ToneFit:
+    """Fits lines to whitened complex series, in which a wave is multiplied by √`weight` (step,).
+
+    The real and imaginary parts of their noise have unit variance.
+    """
+
+    weight: FloatArray
+
+    @cached_property
+    def _kernels(self) -> FloatArray:
+        size = len(self.weight)
+        lag = np.minimum(np.arange(2 * size), np.arange(2 * size, 0, -1))
+        kernels = np.exp(-lag / np.geomspace(4 * size, SHORTEST, RUNGS)[:, None])
+        return fft.fft(kernels).real.astype(np.float32)
+
+    @cached_property
+    def _freedom(self) -> FloatArray:
+        covered = self._smoothed(self.weight[None])[0].real
+        return (self.weight / np.maximum(covered, self.weight + 1e-3)).sum(axis=1)
+
+    def _smoothed(self, series: ComplexArray | FloatArray) -> ComplexArray:
+        size = len(self.weight)
+        spectrum = fft.fft(series.astype(np.complex64), 2 * size)
+        return fft.ifft(spectrum[:, None] * self._kernels, overwrite_x=True)[..., :size]
+
+    def __call__(self, series: ComplexArray, offset: float, rounds: int = 1) -> Tone:
+        """The best line in each of `series` (series, channel, step), near the bin `offset`.
+
+        Further `rounds` improve the pattern and the frequency, which a loud line needs.
+        """
+        size, root = len(self.weight), np.sqrt(self.weight)
+        share, each = np.arange(size) / size, np.arange(len(series))
+        weighted, used = series * root, series[:, :CHANNELS]
+        pattern = np.linalg.eigh(used @ used.conj().transpose(0, 2, 1))[1][..., -1]
+        steady = np.outer(np.full(len(series), 2 * np.pi * offset), share)
+        for turn in range(rounds + 1):
+            along = (pattern.conj()[:, None] @ weighted[:, :CHANNELS])[:, 0]
+            if turn == 0:
+                steady = steady + np.outer(2 * np.pi * _peak(along * np.exp(-1j * steady)), share)
+                continue
+            carrier = np.exp(1j * steady)
+            smooth = self._smoothed(along * carrier.conj())
+            smooth /= np.abs(smooth) + np.float32(1e-30)
+            sums = smooth.conj() @ (weighted * carrier.conj()[:, None]).transpose(0, 2, 1)
+            gain = (np.abs(sums[..., :CHANNELS]) ** 2).sum(axis=2) / self.weight.sum()
+            costs = FREEDOM_COST * self._freedom - gain
+            rung = costs.argmin(axis=1)
+            amplitudes, wander = sums[each, rung], np.unwrap(np.angle(smooth[each, rung]))
+            phase, pattern = steady + wander, amplitudes[:, :CHANNELS]
+            if turn < rounds:
+                steady = steady + np.outer(np.polyfit(share, wander.T, 1, w=root)[0], share)
+        power = (np.abs(used) ** 2).sum(axis=(1, 2))
+        return Tone(amplitudes / self.weight.sum(), phase, power + costs[each, rung])
+
+
+def _peak(series: ComplexArray, reach: int = 32, finer: int = 4) -> FloatArray:
+    """The frequency in bins of each series' highest peak, within 1/`reach` of the band."""
+    size = finer * series.shape[1]
+    places = np.arange(-size // reach, size // reach + 1)
+    return places[np.abs(fft.fft(series, size)[:, places]).argmax(axis=1)] / finer

@@ -1,0 +1,66 @@
+"""An instrumental line: a tone from the spacecraft, whose phase may wander.
+
+It enters each channel with a constant complex amplitude g, as Re[g exp(2πi f t + i φ(t))]. Unlike
+a binary it has no yearly Doppler shift, and no antenna pattern that turns with the constellation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+
+# Of a line: its frequency in Hz; its amplitude in A and E together; its SNR; and the rms of its
+# phase about a steady tone, in radians.
+LINE_COLUMNS = ("frequency", "amplitude", "snr", "wander")
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A tone at `frequency` Hz with the complex `amplitudes` (channel,), and its `snr`.
+
+    `phase` holds φ in radians, at an even number of even steps through the span. Time is counted
+    from the span's start.
+    """
+
+    frequency: float
+    amplitudes: ComplexArray
+    phase: FloatArray
+    snr: float
+
+    def first_bin(self, duration: float) -> int:
+        """The lowest of the frequency bins that `slow` covers, for a span in seconds."""
+        return round(self.frequency * duration) - len(self.phase) // 2
+
+    def slow(self, duration: float) -> ComplexArray:
+        """The series z (channel, step) with signal = Re[z exp(2πi `first_bin` t/T)]."""
+        turns = self.frequency * duration - self.first_bin(duration)
+        share = np.arange(len(self.phase)) / len(self.phase)
+        return self.amplitudes[:, None] * np.exp(1j * (2 * np.pi * turns * share + self.phase))
+
+
+def line_series(lines: Sequence[Line], shape: tuple[int, ...], step: float) -> FloatArray:
+    """The sum of some lines as a series of `shape` (channel, sample), at `step` seconds.
+
+    Each is drawn over its own few hundred bins. That leaves errors in the first and last days of
+    the span, where the end tapers hide them.
+    """
+    channels, samples = shape
+    spectrum = np.zeros((channels, samples // 2 + 1), complex)
+    for line in lines:
+        drawn = fft.fft(line.slow(samples * step), norm="forward") * (samples / 2)
+        bins = line.first_bin(samples * step) + np.arange(len(line.phase))
+        inside = (bins > 0) & (bins < samples // 2)
+        spectrum[:, bins[inside]] += drawn[:, inside]
+    return fft.irfft(spectrum, samples, workers=-1)
+
+
+def line_rows(lines: Sequence[Line]) -> FloatArray:
+    """Rows of `LINE_COLUMNS`."""
+    rows = [
+        (line.frequency, np.linalg.norm(line.amplitudes[:2]), line.snr, np.std(line.phase))
+        for line in lines
+    ]
+    return np.array(rows).reshape(-1, len(LINE_COLUMNS))

@@ -1,0 +1,204 @@
+"""Instrumental lines, told from the swarms of false binaries that the search has fitted to them.
+
+A line lies in one constant combination of A and E. A binary never does, since the constellation
+turns under it. So the members of a swarm must cancel each other in the other combination, and that
+marks the suspects. Around each, the sources are put back into the residual and a line is fitted. It
+replaces them only if it explains the data at less cost, by the measure that the search itself
+uses. A true binary at an ecliptic pole has no Doppler shift either, but keeps its antenna pattern,
+and so its place.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.conditioning.line_fit import CHANNELS, ToneFit
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.lines import Line
+from gclean_dist.physics.loudness import UNIT
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE
+from gclean_dist.physics.sampling import Sampling, complex_series, planar, sample
+from gclean_dist.physics.synthesis import half_width
+from gclean_dist.physics.waveform import waves
+from gclean_dist.search.band.noise import Noise
+from gclean_dist.search.band.patches import patch_weight
+from gclean_dist.search.band.strips import Strip, joined
+from gclean_dist.search.fit.levenberg_marquardt import information
+from gclean_dist.search.stage import Stage
+from gclean_dist.simd import power_of_two
+
+# All in bins a year. A line is fitted over the first, and a source tested over the second. That is
+# done only for one that spreads no further than the third, as every swarm has such a member.
+FIT_BINS, TEST_BINS, STEADY = 256, 64, 20
+CORE, OUTSKIRTS = 12, 100  # from a line: where all sources, and where some, may belong to it
+SUSPECT = 0.4  # share of a source's wave that the data hold, in the combination where it is least
+SLACK = 2.0, 0.02  # SNR², and share of the source's, within which that cannot be told
+RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a thousand times fewer
+
+
+def separate_lines(
+    stage: Stage, strip: Strip, noise: Noise, known: tuple[Line, ...]
+) -> tuple[tuple[Line, ...], FloatArray]:
+    """The lines in the data, in order of frequency, and the sources that are not part of one.
+
+    `strip` is the whole spectrum less its sources and the lines `known` so far, which are fitted
+    afresh, and `noise` is its level. The strip is not changed.
+    """
+    if len(strip.residual) < CHANNELS or stage.instrument.response == "long-wavelength":
+        return (), strip.sources
+    band = _Band(stage, noise, strip)
+    suspects, loudness = band.suspects()
+    bins, lines = strip.sources[:, FREQUENCY] * stage.duration, []
+    seeds: list[tuple[float, Line | None]] = [
+        (one.frequency * stage.duration, one) for one in known
+    ]
+    seeds += [(bins[row], None) for row in np.argsort(-loudness) if suspects[row]]
+    tried: list[float] = []
+    for at, before in seeds:
+        if before is None and np.any(np.abs(np.array(tried) - at) < CORE * band.years / 2):
+            continue
+        tried.append(at)
+        near = [
+            one for one in lines if abs(one.frequency * stage.duration - at) < CORE * band.years
+        ]
+        if (before or not near) and (line := band.line_at(at, suspects, before)):
+            lines.append(line)
+    return tuple(sorted(lines, key=lambda one: one.frequency)), strip.sources[band.kept]
+
+
+@dataclass(eq=False)
+class _Band:
+    """The residual, and the sources that are `kept`, while lines take the place of others."""
+
+    stage: Stage
+    noise: Noise
+    strip: Strip
+
+    def __post_init__(self) -> None:
+        self.strip = replace(self.strip, residual=self.strip.residual.copy())
+        self.kept = np.ones(len(self.strip.sources), bool)
+        self.years = max(1.0, self.stage.duration / YEAR)
+
+    def _sampling(self, bins: int) -> Sampling:
+        stage, size = self.stage, int(power_of_two(bins * self.stage.years))
+        sampling = sample(stage.instrument, stage.start, stage.duration, size)
+        sampling.weight[:] = patch_weight(stage.weight_harmonics, size)
+        return sampling._replace(unit=UNIT)
+
+    @cached_property
+    def _wide(self) -> Sampling:
+        return self._sampling(FIT_BINS)
+
+    @cached_property
+    def _fit(self) -> ToneFit:
+        return ToneFit(self._wide.weight[0].astype(float))
+
+    def suspects(self) -> tuple[BoolArray, FloatArray]:
+        """Whether the data lack part of each source's wave, and the SNR² of those tested.
+
+        Only sources that are not much louder are put back into the data for a source's test.
+        """
+        sources, duration = self.strip.sources, self.stage.duration
+        frequency = sources[:, FREQUENCY]
+        spread = half_width(frequency * np.cos(sources[:, LATITUDE]), sources[:, FDOT], duration)
+        sampling, data = self._sampling(TEST_BINS), self.strip.residual[:CHANNELS].copy()
+        size = sampling.weight.shape[1]
+        firsts = np.rint(frequency * duration).astype(np.int64) - size // 2
+        inside = (firsts >= 0) & (firsts + size <= data.shape[1])
+        rows = np.flatnonzero((spread < STEADY * self.years) & inside)
+        slow = complex_series(waves(sources[rows], firsts[rows], sampling), sampling)
+        spectra = fft.fft(slow[:, :CHANNELS]) * np.float32(UNIT * duration / (2 * size))
+        gain = 2 / np.sqrt(duration * self.stage.live * self.noise.at(frequency[rows])[0])
+        own, bins = spectra * gain[:, None, None], firsts[rows, None] + np.arange(size)
+        suspects, loudness = np.zeros(len(sources), bool), np.zeros(len(sources))
+        loudness[rows] = (np.abs(own) ** 2).sum(axis=(1, 2))
+        octaves = np.log2(loudness[rows] + 1).astype(int)
+        for octave in np.unique(octaves):
+            for added in np.flatnonzero(octaves == octave):
+                data[:, bins[added]] += spectra[added]
+            tested = np.flatnonzero(octaves == octave)
+            seen = data[:, bins[tested]].transpose(1, 0, 2) * gain[tested, None, None]
+            suspects[rows[tested]] = _least_share(own[tested], seen) < SUSPECT
+        return suspects, loudness
+
+    def line_at(self, at: float, suspects: BoolArray, before: Line | None) -> Line | None:
+        """The line near a bin, if it beats the sources there. It then takes their place."""
+        stage, fit, size = self.stage, self._fit, self._wide.weight.shape[1]
+        if before:
+            self._add(before, 1)
+        first, root = round(at) - size // 2, np.sqrt(fit.weight)
+        gain = np.sqrt(stage.duration / (size * self.noise.at(np.array([at / stage.duration]))))
+        weight = (root * gain * UNIT).astype(np.float32)
+        sampling = self._wide._replace(first_bin=first, weight=weight)
+        spectrum = joined([self.strip], (first, first + size), stage.duration).residual
+        residual = fft.ifft(spectrum.astype(complex)) * (gain * 2 * size / stage.duration) / root
+
+        distance = np.abs(self.strip.sources[:, FREQUENCY] * stage.duration - at) / self.years
+        rows = np.flatnonzero(self.kept & (distance < OUTSKIRTS))
+        sources, prior = self.strip.sources[rows], stage.population.prior(stage.settings.threshold)
+        drawn = complex_series(waves(sources, np.full(len(rows), first), sampling), sampling)
+        blank = planar(residual)
+        costs = np.array([information(one[None], blank, sampling, prior)[1][0] for one in sources])
+        unchanged = (np.abs(residual[:CHANNELS]) ** 2).sum() - prior.threshold - RARITY
+
+        core = distance[rows] < CORE
+        members, cost = core & (before is None) | suspects[rows], np.inf
+        for free in (core | suspects[rows], np.ones(len(rows), bool)):
+            members, cost = _swarm(fit, residual, drawn, costs, members, free)
+            if cost > unchanged and not before:
+                return None
+        tone = fit((residual + drawn[members].sum(axis=0))[None], size / 2, rounds=4)
+        if min(cost, tone.cost[0] - costs[members].sum()) > unchanged:
+            return None
+
+        share = np.arange(size) / size
+        slope, phase = np.polyfit(share, tone.phase[0], 1, w=root)
+        line = Line(
+            frequency=float((first + slope / (2 * np.pi)) / stage.duration),
+            amplitudes=tone.amplitudes[0] / gain[:, 0] * np.exp(1j * phase),
+            phase=tone.phase[0] - slope * share - phase,
+            snr=float(np.linalg.norm(tone.amplitudes[0, :CHANNELS]) * np.sqrt(fit.weight.sum())),
+        )
+        self.kept[rows[members]] = False
+        stage.spectra.add(self.strip.residual, 0, sources[members], 1)
+        self._add(line, -1)
+        return line
+
+    def _add(self, line: Line, sign: int) -> None:
+        duration, spectra = self.stage.duration, self.stage.spectra
+        slow = line.slow(duration) * spectra.sampling(len(line.phase)).weight
+        drawn = fft.fft(slow, norm="forward") * (sign * duration / 2)
+        spectra.add_drawn(self.strip.residual, line.first_bin(duration), drawn)
+
+
+def _least_share(own: ComplexArray, seen: ComplexArray) -> FloatArray:
+    """The least of (h | d) / (h | h) over all combinations of two channels, for each wave h."""
+    expected, found = (own @ other.conj().transpose(0, 2, 1) for other in (own, seen))
+    slack = (SLACK[0] + SLACK[1] * np.einsum("sii->s", expected).real)[:, None, None] * np.eye(2)
+    found = (found + found.conj().transpose(0, 2, 1)) / 2
+    return np.linalg.eigvals(np.linalg.solve(expected + slack, found + slack)).real.min(axis=1)
+
+
+def _swarm(
+    fit: ToneFit,
+    residual: ComplexArray,
+    drawn: ComplexArray,
+    costs: FloatArray,
+    members: BoolArray,
+    free: BoolArray,
+) -> tuple[BoolArray, float]:
+    """The waves that a line had best replace, and the cost then, less what they no longer pay.
+
+    Starting from `members`, one of those that are `free` joins or leaves at a time.
+    """
+    changes = np.vstack([np.zeros(len(free), bool), np.eye(len(free), dtype=bool)[free]])
+    while True:
+        options = members ^ changes
+        series = residual + np.tensordot(options.astype(np.float32), drawn, 1)
+        totals = fit(series, residual.shape[1] / 2).cost - options @ costs
+        if totals.min() > totals[0] - 1:
+            return members, float(totals[0])
+        members = options[totals.argmin()]
