@@ -1,11 +1,11 @@
 """Instrumental lines, told from the swarms of false binaries that the search has fitted to them.
 
-A line lies in one constant combination of A and E. A binary never does, since the constellation
-turns under it. So the members of a swarm must cancel each other in the other combination, and that
-marks the suspects. Around each, the sources are put back into the residual and a line is fitted. It
-replaces them only if it explains the data at less cost, by the measure that the search itself
-uses. A true binary at an ecliptic pole has no Doppler shift either, but keeps its antenna pattern,
-and so its place.
+A line lies in one constant combination of A and E, and has no Doppler shift. Only a binary at an
+ecliptic pole comes near that. Other members of a swarm must cancel each other in the opposite
+combination. Those two signs mark the suspects. Around each, the sources are put back into the
+residual and a line is fitted. It replaces them only if it explains the data at less cost, by the
+measure that the search itself uses. A true binary at a pole keeps its place by its chirp, and by
+the 1% of its power that the turning constellation moves four cycles a year away.
 """
 
 from dataclasses import dataclass, replace
@@ -15,8 +15,8 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
-from gclean_dist.conditioning.line_fit import CHANNELS, ToneFit
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.conditioning.line_fit import CHANNELS, Tone, ToneFit
+from gclean_dist.physics.constants import AU_SECONDS, YEAR
 from gclean_dist.physics.lines import Line
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE
@@ -36,6 +36,12 @@ FIT_BINS, TEST_BINS, STEADY = 256, 64, 20
 CORE, OUTSKIRTS = 12, 100  # from a line: where all sources, and where some, may belong to it
 SUSPECT = 0.4  # share of a source's wave that the data hold, in the combination where it is least
 SLACK = 2.0, 0.02  # SNR², and share of the source's, within which that cannot be told
+POLAR = 1.5  # radians of Doppler phase, below which any source is a suspect
+# Binaries that are badly fitted so far can lose to a line too. But their antenna pattern leaves
+# more than this share of its power in the nearest bins, or the pattern is more circular than a delay
+# of one arm makes it, by more than the second number.
+UNEXPLAINED, CIRCULAR = 0.2, 0.35
+WING = 0.2  # of a line's SNR; a fainter one in its outskirts is what its own fit has left
 RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a thousand times fewer
 
 
@@ -51,22 +57,17 @@ def separate_lines(
         return (), strip.sources
     band = _Band(stage, noise, strip)
     suspects, loudness = band.suspects()
-    bins, lines = strip.sources[:, FREQUENCY] * stage.duration, []
+    bins = strip.sources[:, FREQUENCY] * stage.duration
     seeds: list[tuple[float, Line | None]] = [
         (one.frequency * stage.duration, one) for one in known
     ]
     seeds += [(bins[row], None) for row in np.argsort(-loudness) if suspects[row]]
     tried: list[float] = []
     for at, before in seeds:
-        if before is None and np.any(np.abs(np.array(tried) - at) < CORE * band.years / 2):
-            continue
-        tried.append(at)
-        near = [
-            one for one in lines if abs(one.frequency * stage.duration - at) < CORE * band.years
-        ]
-        if (before or not near) and (line := band.line_at(at, suspects, before)):
-            lines.append(line)
-    return tuple(sorted(lines, key=lambda one: one.frequency)), strip.sources[band.kept]
+        if before or np.all(np.abs(np.array(tried) - at) > CORE * band.years / 2):
+            tried.append(at)
+            band.try_line(at, suspects, before)
+    return tuple(sorted(band.lines, key=lambda one: one.frequency)), strip.sources[band.kept]
 
 
 @dataclass(eq=False)
@@ -80,6 +81,7 @@ class _Band:
     def __post_init__(self) -> None:
         self.strip = replace(self.strip, residual=self.strip.residual.copy())
         self.kept = np.ones(len(self.strip.sources), bool)
+        self.lines: list[Line] = []
         self.years = max(1.0, self.stage.duration / YEAR)
 
     def _sampling(self, bins: int) -> Sampling:
@@ -122,10 +124,11 @@ class _Band:
             tested = np.flatnonzero(octaves == octave)
             seen = data[:, bins[tested]].transpose(1, 0, 2) * gain[tested, None, None]
             suspects[rows[tested]] = _least_share(own[tested], seen) < SUSPECT
-        return suspects, loudness
+        doppler = 2 * np.pi * frequency * AU_SECONDS * np.cos(sources[:, LATITUDE])
+        return suspects | (doppler < POLAR), loudness
 
-    def line_at(self, at: float, suspects: BoolArray, before: Line | None) -> Line | None:
-        """The line near a bin, if it beats the sources there. It then takes their place."""
+    def try_line(self, at: float, suspects: BoolArray, before: Line | None) -> None:
+        """Fit a line near a bin, where there was one `before` or not, and keep it if it wins."""
         stage, fit, size = self.stage, self._fit, self._wide.weight.shape[1]
         if before:
             self._add(before, 1)
@@ -149,10 +152,12 @@ class _Band:
         for free in (core | suspects[rows], np.ones(len(rows), bool)):
             members, cost = _swarm(fit, residual, drawn, costs, members, free)
             if cost > unchanged and not before:
-                return None
-        tone = fit((residual + drawn[members].sum(axis=0))[None], size / 2, rounds=4)
-        if min(cost, tone.cost[0] - costs[members].sum()) > unchanged:
-            return None
+                return
+        series = residual + drawn[members].sum(axis=0)
+        tone = fit(series[None], size / 2, rounds=4)
+        cheaper = min(cost, tone.cost[0] - costs[members].sum()) < unchanged
+        if not (cheaper and self._is_like_a_line(series, tone, at)):
+            return
 
         share = np.arange(size) / size
         slope, phase = np.polyfit(share, tone.phase[0], 1, w=root)
@@ -162,10 +167,26 @@ class _Band:
             phase=tone.phase[0] - slope * share - phase,
             snr=float(np.linalg.norm(tone.amplitudes[0, :CHANNELS]) * np.sqrt(fit.weight.sum())),
         )
+        apart = np.array([abs(one.frequency - line.frequency) for one in self.lines])
+        louder = np.array([one.snr * WING > line.snr for one in self.lines], bool)
+        if np.any(louder & (apart * stage.duration < OUTSKIRTS * self.years)):
+            return
+        self.lines.append(line)
         self.kept[rows[members]] = False
         stage.spectra.add(self.strip.residual, 0, sources[members], 1)
         self._add(line, -1)
-        return line
+
+    def _is_like_a_line(self, series: ComplexArray, tone: Tone, at: float) -> bool:
+        a, e = amplitudes = tone.amplitudes[0, :CHANNELS]
+        weight, power = self._fit.weight, np.sum(np.abs(amplitudes) ** 2)
+        delay = 2 * np.pi * at / self.stage.duration * self.stage.instrument.detector.arm_seconds
+        left = series[:CHANNELS] * np.exp(-1j * tone.phase) - amplitudes[:, None] * np.sqrt(weight)
+        harmonics = (np.abs(fft.fft(left, norm="ortho")) ** 2).sum(axis=0) - 2 * CHANNELS
+        near = np.abs(fft.fftfreq(len(weight), 1 / len(weight))) <= CORE * self.years / 2
+        return bool(
+            abs(2 * (a * e.conjugate()).imag) < (CIRCULAR + delay) * power
+            and harmonics[near].sum() < UNEXPLAINED * power * weight.sum()
+        )
 
     def _add(self, line: Line, sign: int) -> None:
         duration, spectra = self.stage.duration, self.stage.spectra
