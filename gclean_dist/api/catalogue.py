@@ -16,7 +16,7 @@ import numpy as np
 from astropy.table import Column, Table
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.catalogue import tables
+from gclean_dist.catalogue import disturbances, tables
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, read_observation, write_residual
 from gclean_dist.formats.exports import submission, tabular
@@ -38,14 +38,19 @@ TABLES: dict[str, Callable[[Result, Mapping[int, str]], Table]] = {
     "noise": lambda result, _: tables.noise_table(result),
     "eccentric": tables.eccentric_table,
     "orphans": lambda result, _: tables.orphan_table(result),
+    "events": lambda result, _: disturbances.event_table(result),
+    "lines": lambda result, _: disturbances.line_table(result),
+    "tracks": lambda result, _: disturbances.track_table(result),
+    "times": lambda result, _: disturbances.time_table(result),
 }
 OF_BINARIES = ("sources", "eccentric", "orphans")  # the tables that depend on the epoch
 SAMPLES = 256  # a source, for lisacattools: enough for a corner plot, at 27 kB each
 
 
 def read_catalogue(run: Location, table: str = "sources", *, epoch: Any = None) -> Table:
-    """One of a run's tables, with units: sources, windows, noise, eccentric or orphans.
+    """One of a run's tables, with units; docs/catalogue.md describes them.
 
+    They are sources, windows, noise, eccentric, orphans, events, lines, tracks and times.
     Frequencies and phases, and their errors, are given at `epoch`, a number of seconds or a
     Quantity on the clock of the data's file. The default is the data's t = 0. The table's `meta`
     records the `epoch` and `frame`, the data's `start` after that epoch and their `duration`,

@@ -1,6 +1,7 @@
 """A run's HTML report: what the store holds, gathered for `gclean_dist.report` to draw."""
 
 from gclean_dist.api.catalogue import protect_inputs, table_of_run
+from gclean_dist.catalogue.account import account
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
 from gclean_dist.formats.atomic import replacing
@@ -22,11 +23,11 @@ def write_report(run: Location, out: Location) -> None:
         raise InputError(f"{out}: the report is a web page; name it .html")
     protect_inputs(run, out)
     info, result = read_run(run), read_result(run)
+    failures = (f"Warning: {text}" for text in info.failures)
     page = render_page(
         result,
         table_of_run(run, result, "sources"),
-        intervals=info.intervals,
-        notes=[*describe(info.description), *(f"Warning: {text}" for text in info.failures)],
+        notes=[*describe(info.description), *account(result), *failures],
         settings=info.settings,
     )
     with replacing(out, "report") as partial:

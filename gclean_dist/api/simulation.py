@@ -2,8 +2,8 @@
 
 The binaries come from a source list or from a toy Galaxy. Their signal is made with the same
 waveform that the search fits, and stationary Gaussian noise is added to A, E and T, which are then
-written as X, Y and Z. Such data are for trying the package and for injection studies, and are no
-independent test of the waveform.
+written as X, Y and Z, with a mission's hazards if they are asked for. Such data are for trying the
+package and for injection studies, and are no independent test of the waveform.
 """
 
 import warnings
@@ -43,7 +43,15 @@ from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.mock.galaxy import AT_ONCE, galaxy
+from gclean_dist.physics.mock.hazards import (
+    HAZARDS,
+    add_glitches,
+    add_lines,
+    missing_samples,
+    uneven_noise,
+)
 from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
+from gclean_dist.physics.observation import PASSBAND
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, sources_from_binaries
 from gclean_dist.physics.synthesis import FADE, half_width, synthesize
 from gclean_dist.simd import power_of_two
@@ -77,6 +85,7 @@ def simulate(
     noise: str = "sangria",
     seed: int = 0,
     epoch: float | None = None,
+    hazards: str | Iterable[str] = (),
 ) -> Table:
     """Write data with the listed `sources`, or else with a model Galaxy, and return the truth.
 
@@ -86,6 +95,9 @@ def simulate(
 
     `sources` is a file or a table with all eight LDC parameters. They hold at the list's own epoch,
     else at `epoch` in seconds on the data's clock, else at t = 0.
+
+    `hazards` names any of "gaps", "glitches", "uneven" and "lines", or "all", as a list or with
+    commas. Each has its own random numbers, so the binaries don't depend on them.
 
     The truth has the parameters at t = 0 and each SNR, and also goes to a file beside `out` that
     ends in .truth.csv. Of the Galaxy it has the binaries above SNR 3. Files that an earlier
@@ -101,12 +113,13 @@ def simulate(
     fmax = None if fmax is None else _in_range("fmax", fmax)
     if not isinstance(seed := plain_number("seed", seed), int) or seed < 0:
         raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
+    chosen = _hazards(hazards, response, noise)
     samples = round(years * YEAR / step)
     _check_out(out, list_path(sources), response, orbits)
     require_memory(str(out), BYTES_A_SAMPLE * samples, "so many samples; lengthen the step")
     instrument, duration = _instrument(response, orbits, samples * step), samples * step
     instrument = replace(instrument, detector=replace(LISA, noise=NOISES[noise] or LISA.noise))
-    for_sources, for_noise = np.random.default_rng(seed).spawn(2)
+    for_sources, for_noise, for_gaps, for_glitches, for_lines = np.random.default_rng(seed).spawn(5)
     names: tuple[str, ...] = ()
     if sources is None:
         blocks: Iterable[FloatArray] = galaxy(_galaxy_band(fmin, fmax, step), for_sources)
@@ -123,7 +136,7 @@ def simulate(
         replacing(truth_path(out), "simulate") as truth_file,
     ):
         series = (
-            _noise(instrument, samples, step, for_noise)
+            (uneven_noise if "uneven" in chosen else _noise)(instrument, samples, step, for_noise)
             if NOISES[noise]
             else np.zeros((len(instrument.channels), samples))
         )
@@ -132,6 +145,12 @@ def simulate(
             series += synthesize(binaries, instrument, 0.0, step, samples)
             snr = _snr(binaries, instrument, duration, sources is None)
             kept.append(np.column_stack([binaries, snr])[(snr >= FAINTEST) | (sources is not None)])
+        if "glitches" in chosen:
+            add_glitches(series, instrument, step, for_glitches)
+        if "lines" in chosen:
+            add_lines(series, instrument, step, _line_band(fmin, fmax, step), for_lines)
+        if "gaps" in chosen:
+            series[:, missing_samples(samples, step, for_gaps)] = np.nan
         rows = np.concatenate(kept)
         truth = binary_table(rows[:, :8], rows[:, 8])
         if any(names):
@@ -151,6 +170,25 @@ def _check_choices(**choices: tuple[str, Iterable[str]]) -> None:
     for name, (value, allowed) in choices.items():
         if not isinstance(value, str) or value not in allowed:
             raise InputError(f"the {name} must be one of {', '.join(allowed)}, not {value!r}")
+
+
+def _hazards(given: Any, response: Response, noise: str) -> set[str]:
+    names = given.split(",") if isinstance(given, str) else given
+    chosen = set()
+    for name in names if isinstance(names, Iterable) else [given]:
+        name = name.strip() if isinstance(name, str) else name
+        _check_choices(hazard=(name, (*HAZARDS, "all")))
+        chosen |= set(HAZARDS) if name == "all" else {name}
+    if response == "long-wavelength" and chosen - {"gaps"}:
+        raise InputError("the long-wavelength response has no links, so its only hazard is gaps")
+    if "uneven" in chosen and not NOISES[noise]:
+        raise InputError("the hazard uneven needs noise, and the noise is none")
+    return chosen
+
+
+def _line_band(fmin: float | None, fmax: float | None, step: float) -> tuple[float, float]:
+    high = min(fmax or DEFAULT_BAND[1], PASSBAND / step)
+    return min(fmin or DEFAULT_BAND[0], high), high
 
 
 def _in_range(name: str, given: Any) -> float:

@@ -103,3 +103,16 @@ def instrument_share(result: Result) -> FloatArray:
 
     start = np.full(2, np.log(np.median(total[clear] / model[clear])))
     return np.exp(optimize.least_squares(misfit, start, loss="soft_l1").x) @ parts
+
+
+def window_channels(result: Result) -> tuple[FloatArray, FloatArray]:
+    """Of each window's residual, E's power over A's, and the coefficient of their correlation.
+
+    They are one and zero if all links are equally noisy, and NaN if there is only one channel.
+    """
+    firsts = np.rint(window_column(result, "low") * result.duration).astype(int) - result.first_bin
+    if len(result.residual) < 2:
+        return np.full(len(firsts), np.nan), np.full(len(firsts), np.nan)
+    a, e = result.residual[:2] / np.sqrt(result.noise.at(result.frequencies)[0])
+    aa, ee, ae = (np.add.reduceat((x * y.conj()).real, firsts) for x, y in ((a, a), (e, e), (a, e)))
+    return ee / aa, ae / np.sqrt(aa * ee)

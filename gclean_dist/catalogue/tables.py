@@ -143,6 +143,7 @@ def window_table(result: Result) -> Table:
         health.window_column(result, name)
         for name in ("low", "high", "psd", "sources", "chi2", "freedom", "depth")
     )
+    ratio, correlation = health.window_channels(result)
     return table_of(
         [
             ("LowFrequency", low, "Hz", "Lower edge"),
@@ -154,6 +155,8 @@ def window_table(result: Result) -> Table:
             ("PeakPower", health.window_peaks(result), None, "The loudest bin over the noise"),
             ("NoiseLike", health.noise_like(result), None, "Whether both are as in noise"),
             ("SearchDepth", depth, None, "The SNR down to which it was searched"),
+            ("PowerRatioEA", ratio, None, "The residual's power in E over that in A"),
+            ("CorrelationAE", correlation, None, "The coefficient of their correlation"),
         ]
     )
 

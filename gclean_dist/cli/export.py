@@ -6,13 +6,25 @@ This file holds the options and refuses those that don't go together. The work i
 
 import click
 
+TABLES = (
+    "sources",
+    "windows",
+    "noise",
+    "eccentric",
+    "orphans",
+    "events",
+    "lines",
+    "tracks",
+    "times",
+)
+
 
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
 @click.argument("out")
 @click.option(
     "--table",
-    type=click.Choice(["sources", "windows", "noise", "eccentric", "orphans"]),
+    type=click.Choice(TABLES),
     help="Which table to write.  [default: sources]",
 )
 @click.option(

@@ -24,8 +24,13 @@ import click
 )
 @click.option("--orbits", type=click.Choice(["equal-arm", "keplerian"]), default="equal-arm")
 @click.option("--noise", type=click.Choice(["sangria", "scird", "none"]), default="sangria")
+@click.option(
+    "--hazards",
+    metavar="NAMES",
+    help="Any of gaps, glitches, uneven and lines, with commas between them, or all.",
+)
 @click.option("--seed", default=0, help="Of the Galaxy and the noise.")
-def command(out: Path, **settings: Any) -> None:
+def command(out: Path, hazards: str | None, **settings: Any) -> None:
     """Write simulated data, and their truth as OUT's stem + .truth.csv.
 
     OUT.h5 has the LDC's Sangria layout; .csv, .txt, .npy and .npz are plain tables. The
@@ -34,5 +39,5 @@ def command(out: Path, **settings: Any) -> None:
     """
     from gclean_dist.api.simulation import simulate, truth_path
 
-    truth = simulate(out, **settings)
+    truth = simulate(out, hazards=hazards or (), **settings)
     click.echo(f"Wrote {out}, and {len(truth):,} binaries to {truth_path(out)}")

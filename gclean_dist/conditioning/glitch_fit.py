@@ -13,7 +13,14 @@ from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.conditioning.glitch_search import CHANNELS, UNIT, Whitened
-from gclean_dist.physics.glitches import DECAY, KICK, ONSET, SNR, TEST_MASS, GlitchWaves
+from gclean_dist.physics.disturbances.glitches import (
+    DECAY,
+    KICK,
+    ONSET,
+    SNR,
+    TEST_MASS,
+    GlitchWaves,
+)
 
 DECAY_GRID = np.geomspace(2.0, 5e4, 22)  # seconds; a shorter glitch is a sudden kick to TDI
 DELAY_GRID = np.arange(-240.0, 241.0, 12.0)  # seconds from the onset so far

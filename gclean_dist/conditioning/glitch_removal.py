@@ -9,7 +9,7 @@ from gclean_dist.arrays import ComplexArray
 from gclean_dist.conditioning.filling import fill
 from gclean_dist.conditioning.glitch_fit import GlitchFit
 from gclean_dist.conditioning.glitch_search import CHANNELS, Whitened, find_glitches, whiten
-from gclean_dist.physics.glitches import NO_GLITCHES, ONSET, SNR, GlitchWaves
+from gclean_dist.physics.disturbances.glitches import NO_GLITCHES, ONSET, SNR, GlitchWaves
 from gclean_dist.physics.observation import Observation
 
 # SNR². A year of Gaussian noise reaches the first about once in 10,000 times. Where there are

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from gclean_dist.arrays import ComplexArray, FloatArray
-from gclean_dist.physics.glitches import DECAY, GLITCH_COLUMNS, ONSET, SNR, GlitchWaves
+from gclean_dist.physics.disturbances.glitches import DECAY, GLITCH_COLUMNS, ONSET, SNR, GlitchWaves
 from gclean_dist.physics.noise import instrument_psd
 
 UNIT = 1e-20  # of the series: keeps squares within single precision

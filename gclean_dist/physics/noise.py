@@ -19,6 +19,15 @@ from gclean_dist.physics.instrument import MIXES, Response
 LOWEST_FREQUENCY = 1e-5
 
 
+def link_psds(frequency: FloatArray, detector: Detector) -> tuple[FloatArray, FloatArray]:
+    """The one-sided PSDs Sₘ of one test mass and Sₒ of one readout, in fractional frequency."""
+    f, levels = np.maximum(frequency, LOWEST_FREQUENCY), detector.noise
+    omega = 2 * np.pi * f
+    mass = (levels.acceleration / (omega * LIGHT_SPEED)) ** 2
+    mass = mass * (1 + (0.4e-3 / f) ** 2) * (1 + (f / 8e-3) ** 4)
+    return mass, (levels.optical * omega / LIGHT_SPEED) ** 2 * (1 + (2e-3 / f) ** 4)
+
+
 def instrument_psd(
     frequency: FloatArray,
     channel: str = "A",
@@ -36,12 +45,8 @@ def instrument_psd(
     TDI 2 has 4 sin²2x times that. The long-wavelength response is a strain, with 1/(2x)² in the
     place of 4 sin²x. The `detector` gives L and the two noise levels.
     """
-    f = np.maximum(frequency, LOWEST_FREQUENCY)
-    omega = 2 * np.pi * f
-    x, levels = omega * detector.arm_seconds, detector.noise
-    mass = (levels.acceleration / (omega * LIGHT_SPEED)) ** 2
-    mass = mass * (1 + (0.4e-3 / f) ** 2) * (1 + (f / 8e-3) ** 4)
-    optical = (levels.optical * omega / LIGHT_SPEED) ** 2 * (1 + (2e-3 / f) ** 4)
+    x = 2 * np.pi * np.maximum(frequency, LOWEST_FREQUENCY) * detector.arm_seconds
+    mass, optical = link_psds(frequency, detector)
     in_a = 2 * (2 + np.cos(x)) * optical + 4 * (3 + 2 * np.cos(x) + np.cos(2 * x)) * mass
     in_t = 8 * np.sin(x / 2) ** 2 * (optical + 4 * np.sin(x / 2) ** 2 * mass)
     share = _share_of_t(channel)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
-from gclean_dist.physics.glitches import NO_GLITCHES
+from gclean_dist.physics.disturbances.glitches import NO_GLITCHES
+from gclean_dist.physics.disturbances.lines import Line
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.lines import Line
 
 # Share of the span over which the weight rises from zero, at each end. Shorter ramps keep more
 # signal but let bright sources leak further.

@@ -12,7 +12,8 @@ import numpy as np
 from astropy.table import Table
 
 from gclean_dist.catalogue.tables import window_table
-from gclean_dist.physics.observation import TAPER, Interval
+from gclean_dist.physics.disturbances.glitches import ONSET
+from gclean_dist.physics.observation import TAPER
 from gclean_dist.physics.parameters import FDOT, FREQUENCY
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.report import spectra
@@ -26,16 +27,14 @@ def render_page(
     result: Result,
     catalogue: Table,
     *,
-    intervals: Sequence[Interval],
     notes: Sequence[str],
     settings: Mapping[str, Any],
 ) -> str:
     """The text of an HTML page about a result, which works offline and fetches nothing.
 
     `catalogue` is the result's `source_table`, whose `meta` names the input and gives the band and
-    the data's span. `intervals` are the gaps and transients to mark in time, `notes` are lines
-    about the input, and `settings` are listed unless None. All text is escaped, so no name can act
-    as markup.
+    the data's span. `notes` are lines about the input and the run, and `settings` are listed unless
+    None. All text is escaped, so no name can act as markup.
     """
     windows = window_table(result)
     levels, pooled = spectra.levels(result)
@@ -55,7 +54,8 @@ def render_page(
         "band": list(result.band),
         "span": [result.start, result.start + catalogue.meta["duration"]],
         "taper": TAPER,
-        "intervals": [asdict(interval) for interval in intervals],
+        "intervals": [asdict(interval) for interval in result.intervals]
+        + [{"kind": "subtracted", "start": at, "stop": at} for at in result.glitches[:, ONSET]],
         "levels": {
             "first": (result.first_bin + (pooled - 1) / 2) / result.duration,
             "step": pooled / result.duration,

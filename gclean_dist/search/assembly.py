@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.disturbances.lines import line_rows
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.lines import line_rows
 from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.band.noise import FITTED_FREEDOM, Noise

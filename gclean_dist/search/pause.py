@@ -12,7 +12,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.conditioning.glitch_removal import has_glitches
 from gclean_dist.conditioning.weights import reconditioned
-from gclean_dist.physics.lines import line_series
+from gclean_dist.physics.disturbances.lines import line_series
 from gclean_dist.search.band.strips import Strip
 from gclean_dist.search.snapshot import (
     Problem,

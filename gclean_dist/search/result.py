@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
-from gclean_dist.physics.glitches import NO_GLITCHES
+from gclean_dist.physics.disturbances.glitches import NO_GLITCHES
+from gclean_dist.physics.disturbances.lines import line_rows
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.lines import line_rows
 from gclean_dist.physics.observation import Interval
 from gclean_dist.physics.parameters import SOURCE_COLUMNS, binaries_from_sources
 from gclean_dist.search.band.noise import Noise

@@ -17,7 +17,7 @@ from scipy import fft
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.conditioning.line_fit import CHANNELS, Tone, ToneFit
 from gclean_dist.physics.constants import AU_SECONDS, YEAR
-from gclean_dist.physics.lines import Line
+from gclean_dist.physics.disturbances.lines import Line
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.sampling import Sampling, complex_series, planar, sample

@@ -128,17 +128,17 @@ function drawTimes() {
   const [start, stop] = facts.span;
   const ramp = facts.taper * (stop - start);
   const tapers = [start, stop - ramp].map((at) => ({ kind: "taper", start: at, stop: at + ramp }));
-  const kinds = { merger: "known", glitch: "model", gap: "residual", taper: "data" };
+  const kinds = { merger: "known", glitch: "model", subtracted: "model", gap: "residual", filled: "residual", taper: "data" };
   const names = Object.keys(kinds);
-  const up = { range: [-0.6, 3.6], ticks: names.map((name, i) => [i, name]), title: "" };
+  const up = { range: [-0.6, names.length - 0.4], ticks: names.map((name, i) => [i, name]), title: "" };
   const { pen, x, y } = axes(byId("times"), { range: [start / DAY, stop / DAY], title: "Days from t = 0" }, up);
   for (const one of [...tapers, ...facts.intervals]) {
     const [left, right] = [x(one.start / DAY), x(one.stop / DAY)];
     pen.fillStyle = colour(kinds[one.kind]);
-    pen.fillRect(left, y(names.indexOf(one.kind)) - 10, Math.max(1.5, right - left), 20);
+    pen.fillRect(left, y(names.indexOf(one.kind)) - 6, Math.max(1.5, right - left), 12);
   }
   const count = (kind) => facts.intervals.filter((one) => one.kind === kind).length;
-  byId("interval-counts").textContent = `Gaps: ${count("gap")}. Glitches: ${count("glitch")}. Mergers: ${count("merger")}.`;
+  byId("interval-counts").textContent = `Gaps: ${count("gap") + count("filled")}. Glitches: ${count("glitch") + count("subtracted")}. Mergers: ${count("merger")}.`;
 }
 
 function drawCloseup() {

@@ -9,6 +9,7 @@ from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives
 from gclean_dist.search.band.patches import Patch
 from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit, margins_of
+from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.scan.peaks import Finder, Peaks
 
@@ -87,7 +88,11 @@ class PatchMoves:
         trial = self.fitted(np.concatenate([solution.sources, new.sources]))
         at = trial.sources[:, FREQUENCY] * self.patch.sampling.duration - self.patch.centre
         escaped = np.abs(at).max() > self.patch.sampling.weight.shape[1] / 2
-        return trial if trial.cost < solution.cost and not escaped else solution
+        if escaped or not trial.cost < solution.cost:
+            return solution
+        return (
+            trial if persists(trial.sources[-1], trial.residual, self.patch.sampling) else solution
+        )
 
     def rebuilt(self, solution: Solution, index: int, rng: np.random.Generator) -> Solution:
         """Another explanation: source `index` and some neighbours out, their place searched again.

@@ -170,7 +170,7 @@ def _above_bar(grid: _Grid, series: ComplexArray, low: float, high: float) -> It
     room = int(np.abs(grid.doppler).max() + np.abs(grid.chirp).max()) + 2
     columns = np.arange(first - room, first + count + room + WIDTH)
     padded = np.ascontiguousarray(power.take(columns, axis=1, mode="wrap"), np.float32)
-    sums, labels = _sum_along(padded, grid.doppler + room, grid.chirp, count)
+    sums, labels = sum_along(padded, grid.doppler + room, grid.chirp, count)
     for top in np.argsort(-sums[:count])[: np.count_nonzero(sums[:count] >= grid.bar)]:
         where, drift = divmod(int(labels[top]), len(grid.drifts))
         excess = float(sums[top] - grid.mean)
@@ -179,9 +179,14 @@ def _above_bar(grid: _Grid, series: ComplexArray, low: float, high: float) -> It
 
 
 @compiled
-def _sum_along(
+def sum_along(
     power: FloatArray, doppler: FloatArray, chirp: FloatArray, count: int
 ) -> tuple[FloatArray, FloatArray]:
+    """The greatest sum of float32 `power` (segment, column) along a track, from `count` columns.
+
+    Track (i, j) lies `doppler[i] + chirp[j]` columns further on in each segment, which must stay
+    within the array by `WIDTH` columns. With the sums come their tracks, as i × len(chirp) + j.
+    """
     best, labels = np.zeros(count + WIDTH, np.float32), np.zeros(count + WIDTH, np.float32)
     offsets: IntArray = np.empty(len(power), np.int64)
     for i in range(len(doppler)):

@@ -13,7 +13,7 @@ from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.physics.constants import LIGHT_SPEED
-from gclean_dist.physics.couplings import mass_couplings, mean_arms
+from gclean_dist.physics.disturbances.couplings import mass_couplings, mean_arms
 from gclean_dist.physics.instrument import Instrument
 
 # The onset and τ in seconds; Δv in m/s, towards the far spacecraft; the test mass, as an index of

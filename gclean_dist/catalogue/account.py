@@ -1,0 +1,80 @@
+"""How a run went, in a few lines for its summary and its report."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from gclean_dist.catalogue import health
+from gclean_dist.catalogue.disturbances import DAY, time_table
+from gclean_dist.catalogue.inspirals import inspiral_tracks
+from gclean_dist.physics.observation import TAPER
+from gclean_dist.search.result import Result
+
+MOST_NAMED = 12  # frequencies or days in a line
+NOISY = 2.0  # times the mean noise, from which a day is worth a mention
+CAUSES = {
+    "gap": ("gap", "gaps"),
+    "merger": ("merger", "mergers"),
+    "glitch": ("glitch of unknown shape", "glitches of unknown shape"),
+}
+
+
+def account(result: Result) -> list[str]:
+    """The time lost by cause, what was taken out of the data, and where the residual is no noise.
+
+    A line that begins with "Warning: " names a place where sources may be missing or false.
+    """
+    times = time_table(result)
+    days = (np.array(times["Start"]) / DAY).round()
+    noisy = np.array(times["NoiseLevel"]) > NOISY
+    odd = ~health.noise_like(result)
+    centres = sum(health.window_column(result, edge) for edge in ("low", "high")) / 2
+    lines = [_time_lost(result), _mended(result)]
+    if len(result.lines):
+        lines.append(f"Instrumental lines, subtracted: {_some(1e3 * result.lines[:, 0], 6)} mHz")
+    if len(tracks := inspiral_tracks(result)):
+        lines.append(f"Fast chirps, left in the residual: from {_some(1e3 * tracks[:, 0], 4)} mHz")
+    if noisy.any():
+        lines.append(f"Over twice as noisy as usual, and weighted less: {noisy.sum()} of the days")
+    if odd.any():
+        where = _some(1e3 * np.asarray(centres)[odd], 4)
+        lines.append(f"Warning: the residual is not like noise in the windows at {where} mHz")
+    if not all(times["NoiseLike"]):
+        where = _some(days[~times["NoiseLike"]], 6)
+        lines.append(f"Warning: the residual is not like noise on the days from t = {where}")
+    return [line for line in lines if line]
+
+
+def _time_lost(result: Result) -> str:
+    """Counted as the square of the time weight, which is what SNR² goes with."""
+    cut = [one for one in result.intervals if one.kind in CAUSES]
+    if not cut:
+        return ""
+    counts, shares = Counter(one.kind for one in cut), dict.fromkeys(CAUSES, 0.0)
+    reached = -np.inf
+    for one in sorted(cut, key=lambda one: one.start):
+        shares[one.kind] += max(0, one.stop - max(one.start, reached)) / result.duration
+        reached = max(reached, one.stop)
+    lost = max(sum(shares.values()), 1 - result.live / (1 - 1.25 * TAPER))
+    parts = [
+        f"{shares[kind]:.1%} to {counts[kind]:,} {names[counts[kind] > 1]}"
+        for kind, names in CAUSES.items()
+        if counts[kind]
+    ]
+    ramps = lost - sum(shares.values())
+    return f"Time lost: {lost:.1%}, that is {', '.join(parts)}, and {ramps:.1%} to their edges"
+
+
+def _mended(result: Result) -> str:
+    counts = {
+        "short gaps filled": sum(one.kind == "filled" for one in result.intervals),
+        "glitches subtracted": len(result.glitches),
+    }
+    return "; ".join(f"{what}: {count:,}" for what, count in counts.items() if count).capitalize()
+
+
+def _some(values: Iterable[float], figures: int) -> str:
+    texts = [f"{value:.{figures}g}" for value in values]
+    more = len(texts) - MOST_NAMED
+    return ", ".join(texts[:MOST_NAMED]) + f" and {more} more" * (more > 0)

@@ -1,0 +1,69 @@
+"""Tracks in the residual that chirp too fast for a Galactic binary.
+
+They are harmonics of extreme-mass-ratio inspirals, or pairs of stellar black holes. The search
+refuses to fit them, and here they are flagged: power is summed along straight, rising lines through
+a spectrogram of the whitened residual. That is a notice for another pipeline, and no measurement.
+"""
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.search.result import Result
+from gclean_dist.search.scan.tracks import sum_along
+from gclean_dist.simd import WIDTH
+
+TRACK_COLUMNS = ("frequency", "frequency_derivative", "snr")  # at t = 0, in Hz and Hz/s
+SEGMENTS = 64  # in a year; as many bins make a cell, and a track may rise by a cell a segment
+SLOWEST = 3  # cells that a track rises by at the least; a binary that is left over spans fewer
+LEVEL_CELLS = 64  # over which a segment's noise level is taken
+CLIP = 30.0  # of a cell's χ² of four degrees of freedom, so that no short burst makes a track
+FALSE_ALARM = 1e-12  # of one track in Gaussian noise; a year has 4 million
+
+
+def inspiral_tracks(result: Result) -> FloatArray:
+    """Rows of `TRACK_COLUMNS` for the tracks in a result's residual, in order of frequency.
+
+    In a year, a track is seen from an SNR of about 17 if it rises by 200 to 4,000 bins. Its SNR is
+    that of the excess power, which is too low for a loud one.
+    """
+    segments = round(SEGMENTS * np.sqrt(max(1, result.duration / YEAR)))
+    if result.residual.shape[1] < LEVEL_CELLS * segments:
+        return np.empty((0, len(TRACK_COLUMNS)))
+    power, usual = _spectrogram(result, segments)
+    rises, count = np.arange(2 * SLOWEST, 2 * segments + 1.0), power.shape[1]
+    paths = np.outer(rises, (np.arange(segments) + 0.5) / segments - 0.5) + segments
+    margins = (0, 0), (segments, segments + 2 * WIDTH)
+    power, usual = (np.pad(part, margins, "reflect") for part in (power, usual))
+    freedom = 2 * min(2, len(result.residual)) * segments
+    bar = 2 * special.gammainccinv(freedom / 2, FALSE_ALARM)
+    sums, labels = sum_along(power, np.zeros((1, segments)), paths, count)
+    rows, each = [], np.arange(segments)[:, None]
+    for column in np.argsort(-sums[:count])[: np.count_nonzero(sums[:count] > bar)]:
+        path = column + (paths[int(labels[column]), :, None] + 0.5).astype(int)
+        if (summed := power[each, path].sum()) > bar:
+            around = np.clip(path + np.arange(-3, 4), 0, power.shape[1] - 1)
+            power[each, around] = usual[each, around]
+            fdot = rises[int(labels[column])] * segments / 2 / result.duration**2
+            frequency = (result.first_bin + column * segments / 2) / result.duration
+            rows.append((frequency - fdot * result.reference, fdot, np.sqrt(summed - freedom)))
+    return np.array(sorted(rows)).reshape(-1, len(TRACK_COLUMNS))
+
+
+def _spectrogram(result: Result, segments: int) -> tuple[FloatArray, FloatArray]:
+    """χ² (segment, half cell) of A and E against each segment's own level, and its mean."""
+    spectrum = result.residual[:2] / np.sqrt(result.noise.at(result.frequencies)[:2])
+    length = fft.next_fast_len(-(-spectrum.shape[1] // segments))
+    series = fft.ifft(spectrum.astype(np.complex64), segments * length, norm="ortho")
+    cut = fft.fft(series.reshape(len(series), segments, length), 2 * length)
+    power = (np.abs(cut[..., : 2 * spectrum.shape[1] // segments]) ** 2).sum(axis=0)
+    blocks = np.array_split(power, power.shape[1] // (2 * LEVEL_CELLS), axis=1)
+    medians = np.array([np.median(block, axis=1) for block in blocks]).T
+    level = ndimage.zoom(
+        medians, (1, power.shape[1] / len(blocks)), order=1, mode="nearest", grid_mode=True
+    )
+    power *= (
+        2 * special.gammaincinv(len(series), 0.5) / np.maximum(level, 1e-6 * level.mean() + 1e-30)
+    )
+    return np.minimum(power, CLIP), np.full_like(power, 2 * len(series))
