@@ -1,0 +1,8 @@
+"""From samples with gaps, glitches, mergers and lines to the series that is searched.
+
+Begin with `weights`, which calls the rest. `filling` predicts short gaps, `trend` takes out slow
+drifts, the three `glitch_` files find, fit and subtract test-mass kicks, `transients` finds what
+else must be weighted down, and `notches` does that. `line_fit` fits an instrumental line.
+
+This folder knows nothing of binaries: the search hands it a residual. It imports only `physics`.
+"""

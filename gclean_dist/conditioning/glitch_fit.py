@@ -32,7 +32,11 @@ LEAST_WEIGHT = 0.1  # a glitch under less of the time weight is all but cut out 
 
 @dataclass(frozen=True, eq=False)
 class GlitchFit:
-    """Fits glitches to a residual that is `whitened`, and was multiplied by the time `weight`."""
+    """Fits glitches to a residual that is `whitened`, and was multiplied by the time `weight`.
+
+    `waves` draws them on the residual's time axis. All glitches are fitted at once, each as if the
+    others were right, which holds as they are minutes long and hours apart.
+    """
 
     waves: GlitchWaves
     whitened: Whitened

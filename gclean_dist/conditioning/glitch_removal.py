@@ -1,4 +1,8 @@
-"""Glitches found, fitted and subtracted in rounds, from the loudest down."""
+"""Glitches found, fitted and subtracted in rounds, from the loudest down.
+
+A loud glitch raises the noise estimate and echoes in the matched filter, so each round subtracts
+those that it sees and looks again. Data in which no glitch is certain are left exactly as they are.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,9 @@
-"""Smooth holes in a time weight."""
+"""Smooth holes in a time weight.
+
+The time weight multiplies data and templates alike. A sharp edge in it would throw the loud noise
+below the band, and the loud binaries within it, over all frequencies. So every stretch that is left
+out gets a ramp on either side.
+"""
 
 import numpy as np
 
@@ -11,12 +16,20 @@ FEWEST_RAMP_SAMPLES = 4
 
 
 def runs(mask: BoolArray) -> IntArray:
-    """Rows (first, stop) of the stretches where `mask` is true."""
+    """Rows (first, stop) of the stretches where `mask` is true.
+
+    The result is (stretch, 2), in order. `stop` is the index past a stretch's last sample, so a row
+    can be used as a slice.
+    """
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def notched(weight: FloatArray, stretches: IntArray, ramp: float) -> FloatArray:
-    """`weight` set to zero in rows (first, stop), with a sin² edge of `ramp` samples each side."""
+    """`weight` set to zero in rows (first, stop), with a sin² edge of `ramp` samples each side.
+
+    `stretches` is (stretch, 2) in samples, and may overlap or reach past the ends. The ramps lie
+    outside them. `weight` (sample,) itself is not changed.
+    """
     length = max(FEWEST_RAMP_SAMPLES, round(ramp))
     rise = np.sin(np.pi / 2 * np.arange(1, length + 1) / (length + 1)) ** 2
     result = np.pad(weight, length)

@@ -1,4 +1,8 @@
-"""The data as the search sees them, whatever file they came from."""
+"""The data as the search sees them, whatever file they came from.
+
+Readers turn every layout, unit and clock into one `Observation`: evenly sampled A, E and perhaps T,
+a time weight that hides what is of no use, and the instrument that recorded them.
+"""
 
 from dataclasses import dataclass, field
 
@@ -60,6 +64,11 @@ class Observation:
 
 
 def end_taper(samples: int) -> FloatArray:
-    """The weight of an observation with no gap: a Tukey window."""
+    """The weight of an observation with no gap: a Tukey window.
+
+    It has so many `samples`, and rises as sin² over the first `TAPER` of the span and falls over
+    the last. Without it a loud binary would leak over the whole band. Its mean square is 1 − 1.25
+    `TAPER`.
+    """
     share = np.arange(samples) / samples
     return np.sin(np.pi / 2 * np.minimum(1, np.minimum(share, 1 - share) / TAPER)) ** 2

@@ -49,7 +49,11 @@ class Sampling(NamedTuple):
 
 
 def sample(instrument: Instrument, start: float, duration: float, size: int) -> Sampling:
-    """`size` even steps through a span, a multiple of 16; at bin 0 and with unit weights."""
+    """`size` even steps through a span, a multiple of 16; at bin 0 and with unit weights.
+
+    The span lasts `duration` seconds from `start`. The orbits are interpolated here, once, so a
+    caller keeps the result and sets `first_bin`, `weight` and `unit` with `_replace`.
+    """
     share = np.arange(size) / size
     positions = instrument.orbits.at(start + share * duration) / LIGHT_SPEED
     centre, following = positions.mean(axis=1), np.roll(positions, -1, axis=1)
@@ -82,7 +86,11 @@ def planar_mix(mix: ComplexArray) -> FloatArray:
 
 
 def planar(series: ComplexArray) -> FloatArray:
-    """The kernels' layout of a complex (channel, sample) series."""
+    """The kernels' layout of a complex (channel, sample) series.
+
+    That is one flat float32 array, aligned for SIMD, with each channel's real parts followed by its
+    imaginary parts. A plain dot product of two is then Re Σ a* b.
+    """
     result = aligned(2 * series.size)
     parts = result.reshape(len(series), 2, -1)
     parts[:, 0], parts[:, 1] = series.real, series.imag
@@ -90,7 +98,11 @@ def planar(series: ComplexArray) -> FloatArray:
 
 
 def complex_series(flat: FloatArray, sampling: Sampling) -> ComplexArray:
-    """The inverse of `planar`, along the last axis: (..., channel, sample)."""
+    """The inverse of `planar`, along the last axis: (..., channel, sample).
+
+    `flat` is one planar series or a stack of them, and `sampling` tells the number of channels and
+    samples. The result is complex64, and a copy.
+    """
     channels, size = sampling.weight.shape
     parts = flat.reshape(*flat.shape[:-1], channels, 2, size)
     result = np.empty((*flat.shape[:-1], channels, size), np.complex64)

@@ -1,4 +1,9 @@
-"""The signal of many binaries as a time series."""
+"""The signal of many binaries as a time series.
+
+Each binary is drawn as a slow complex series of a few hundred samples, transformed, and added to
+the bins around its frequency. One inverse FFT then gives all of them at once, so a binary costs
+microseconds however long the series is.
+"""
 
 import numpy as np
 from scipy import fft, special
@@ -21,7 +26,12 @@ BATCH_SAMPLES = 2**16  # fits the cache
 
 
 def half_width(frequency: FloatArray | float, fdot: FloatArray | float, span: float) -> FloatArray:
-    """Bins either side of a source's mid-time frequency that hold its modulation and drift."""
+    """Bins either side of a source's mid-time frequency that hold its modulation and drift.
+
+    With the span T in seconds, that is (2π f AU/c + 4) T/year + |ḟ| T²/2. The first term is the
+    Doppler shift of a source in the ecliptic, and the second the antenna pattern's sidebands
+    (Cornish & Larson 2003, §IV). f is in Hz and ḟ in Hz/s.
+    """
     doppler = 2 * np.pi * np.asarray(frequency) * AU_SECONDS
     return (doppler + ANTENNA_HARMONICS) * span / YEAR + np.abs(fdot) * span**2 / 2
 

@@ -1,4 +1,9 @@
-"""A source's slow series and its derivatives. Sources are rows of `SOURCE_COLUMNS`."""
+"""A source's slow series and its derivatives. Sources are rows of `SOURCE_COLUMNS`.
+
+A binary fills only some dozens of frequency bins. With a nearby bin's frequency taken out, its TDI
+signal is a complex series so slow that as many samples hold it (as in Cornish & Littenberg 2007,
+Phys. Rev. D 76, 083006). A `Sampling` has those instants, and `response` the formula for one arm.
+"""
 
 import numpy as np
 
@@ -35,7 +40,11 @@ _TURN = 2 * np.pi
 
 @compiled
 def parameter_steps(sampling: Sampling) -> FloatArray:
-    """The change of each parameter that its derivative is taken for."""
+    """The change of each parameter that its derivative is taken for.
+
+    They are 1/T for f, 1/T² for ḟ, a radian for the two angles, and the sampling's unit of strain
+    for the four amplitudes. In those units the Fisher matrix is well scaled.
+    """
     span, unit = sampling.duration, sampling.unit
     return np.array([1 / span, 1 / span**2, 1.0, 1.0, unit, unit, unit, unit])
 
@@ -81,7 +90,12 @@ def _mix_row(mix: FloatArray, at: int) -> Triple:
 
 @compiled
 def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
-    """Fill `out` (ROWS, planar) with a source's derivatives by `parameter_steps`, and its wave."""
+    """Fill `out` (ROWS, planar) with a source's derivatives by `parameter_steps`, and its wave.
+
+    `source` is one row of `SOURCE_COLUMNS`, and `out` one of `blank_rows`. The first eight rows
+    follow the columns' order, and the last is the wave. All are in the sampling's `unit`, and
+    multiplied by its `mix` and `weight`.
+    """
     geometry, mix, weight, span = (
         sampling.geometry,
         sampling.mix,
@@ -142,14 +156,22 @@ def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
 
 @compiled
 def blank_rows(count: int, sampling: Sampling) -> FloatArray:
-    """Room (count, ROWS, planar) for `draw`."""
+    """Room (count, ROWS, planar) for `draw`.
+
+    It is float32, aligned for SIMD, and not cleared. A fit makes it once for its `count` sources,
+    and draws into it at every step.
+    """
     length = 2 * sampling.weight.size
     return aligned(count * ROWS * length).reshape(count, ROWS, length)
 
 
 @compiled
 def derivatives(sources: FloatArray, sampling: Sampling) -> FloatArray:
-    """The rows of `draw` for each source: (source, ROWS, planar)."""
+    """The rows of `draw` for each source: (source, ROWS, planar).
+
+    `sources` are rows of `SOURCE_COLUMNS`. If the sampling whitens, a row's squared norm is its
+    Fisher information, and that of the last, `WAVE_ROW`, is the SNR².
+    """
     rows = blank_rows(len(sources), sampling)
     for i in range(len(sources)):
         draw(sources[i], sampling, rows[i])
@@ -158,7 +180,11 @@ def derivatives(sources: FloatArray, sampling: Sampling) -> FloatArray:
 
 @compiled
 def waves(sources: FloatArray, first_bins: FloatArray, sampling: Sampling) -> FloatArray:
-    """Each source's wave (source, planar) as the slow series from a first bin of its own."""
+    """Each source's wave (source, planar) as the slow series from a first bin of its own.
+
+    `first_bins` (source,) are integers, and take the place of the sampling's own. So one sampling
+    draws sources from anywhere in the band, each in the bins around it.
+    """
     geometry, mix, kind, duration, _, weight, unit = sampling
     rows = blank_rows(1, sampling)[0]
     result = np.empty((len(sources), rows.shape[1]), np.float32)
@@ -174,7 +200,11 @@ def waves(sources: FloatArray, first_bins: FloatArray, sampling: Sampling) -> Fl
 def add_waves(
     series: FloatArray, sources: FloatArray, sampling: Sampling, sign: float
 ) -> FloatArray:
-    """A planar `series` plus `sign` times the sources' waves."""
+    """A planar `series` plus `sign` times the sources' waves.
+
+    `sources` are rows of `SOURCE_COLUMNS`, and must lie in the sampling's bins. A `sign` of 1 puts
+    them back into a residual, and −1 takes them out. `series` is not changed.
+    """
     rows, result = blank_rows(1, sampling)[0], aligned(len(series))
     for at in range(0, len(series), WIDTH):
         store(result, at, load(series, at))

@@ -1,1 +1,11 @@
-"""The search: windows, scan, fits, repair and the noise estimate."""
+"""The search: from a conditioned observation to a catalogue and its residual.
+
+Begin with `pipeline`. A `schedule` lists passes over the band, each of a kind in `passes`. A pass
+gives every window a `job`. Passes run in a `stage` without waiting for the whole band, and a
+`pause` between two stages conditions the data anew and takes a `snapshot`. `assembly` makes the
+`result`.
+
+`band` cuts the spectrum, `scan` finds candidates, `fit` fits them, and `multifit` and `paper` are
+the two methods. All import only `physics`, `bank` and `conditioning`, and know nothing of files,
+Zarr or Dask.
+"""

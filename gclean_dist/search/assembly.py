@@ -1,4 +1,9 @@
-"""From the outcomes of the last pass to the result."""
+"""From the outcomes of the last pass to the result.
+
+The windows' sources are joined and cut to the band that was asked for. They are then subtracted
+from the whole time series once more, so that the stored residual, noise and χ² hold none of the
+search's approximations.
+"""
 
 from collections.abc import Sequence
 
@@ -26,7 +31,12 @@ from gclean_dist.search.stage import searched_channels, windows_of
 def assemble_result(
     problem: Problem, instrument: Instrument, pass_: Pass, outcomes: Sequence[Outcome]
 ) -> Result:
-    """The sources that a measure pass holds within the band, and their exact residual."""
+    """The sources that a measure pass holds within the band, and their exact residual.
+
+    `outcomes` are those of `pass_`, one for each of its windows in order. `instrument` has the
+    model of the links that the search chose. A source is listed if its frequency at t = 0 is in the
+    band.
+    """
     observation, (first, stop), (low, high) = problem.observation, problem.bins, problem.band
     sources = np.concatenate([outcome.sources for outcome in outcomes])
     reference = observation.start + observation.duration / 2

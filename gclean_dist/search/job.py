@@ -1,4 +1,9 @@
-"""What goes into one window's job, and what comes out."""
+"""What goes into one window's job, and what comes out.
+
+A job is the unit of work that the cluster hands out. It holds all that it needs as arrays, and its
+`Outcome` depends on nothing else. So jobs can be done anywhere, done again after a worker's death,
+or replayed from a store.
+"""
 
 import math
 from abc import ABC, abstractmethod

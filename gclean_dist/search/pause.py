@@ -29,7 +29,11 @@ from gclean_dist.search.swarms import separate_lines
 
 
 def disturbed(problem: Problem) -> bool:
-    """Whether the data have gaps, transients or lines, so that pauses do more than learn."""
+    """Whether the data have gaps, transients or lines, so that pauses do more than learn.
+
+    The schedule then pauses more often, because each pause sees more glitches and lines, and fills
+    the gaps better.
+    """
     found = problem.observation
     return bool(problem.leak or found.intervals or len(found.glitches) or found.lines)
 

@@ -1,4 +1,9 @@
-"""The whole search: stages of passes over the band, with the population learnt between them."""
+"""The whole search: stages of passes over the band, with the population learnt between them.
+
+`solve` is the search from top to bottom. It never does a window's job itself, but hands each stage
+to an `Execute`: `execute_here` in this process, or the cluster's. The catalogue is the same with
+either.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -61,7 +66,12 @@ def solve(
 def execute_here(
     stage: Stage, passes: Sequence[Pass], whole: Strip, do: Callable[[Job], Outcome] = Job.run
 ) -> list[list[Outcome]]:
-    """Do a stage's jobs one after another in this process."""
+    """Do a stage's jobs one after another in this process.
+
+    `whole` is the spectrum's residual and sources before the first of the `passes`. `do` turns a
+    job into its outcome; a caller may replace it to log jobs or to replay them. Returns the
+    outcomes by pass and window.
+    """
     outcomes = []
     for pass_ in passes:
         windows = windows_of(stage.bins, stage.duration, pass_)

@@ -1,4 +1,8 @@
-"""The CLEAN record of one task: every source added, moved or dropped."""
+"""The CLEAN record of one task: every source added, moved or dropped.
+
+Rows have `RECORD_COLUMNS`, and are stored so that a user can follow how a window's catalogue came
+about. The search itself never reads those of the default method.
+"""
 
 import numpy as np
 
@@ -13,7 +17,11 @@ SETTLED, SAME = 0.1, 0.8
 
 
 class Record:
-    """Collects rows of `RECORD_COLUMNS`, starting from a window's χ²."""
+    """Collects rows of `RECORD_COLUMNS`, starting from a window's χ².
+
+    Each iteration is given as the sources before and after. They are paired by distance, so that a
+    refit counts as a move, and one that only settles is not listed.
+    """
 
     def __init__(self, duration: float, chi2: float) -> None:
         self._duration, self._first_chi2, self._chi2 = duration, chi2, chi2

@@ -1,4 +1,8 @@
-"""A finished run's reconstruction, done again from its record with other thresholds."""
+"""A finished run's reconstruction, done again from its record with other thresholds.
+
+The paper's method keeps every piece that CLEAN took. Grouping them into sources is cheap and has
+two thresholds, so a user can try others from the store alone, without the input and without a scan.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

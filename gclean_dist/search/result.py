@@ -1,4 +1,8 @@
-"""What a finished search leaves."""
+"""What a finished search leaves.
+
+A `Result` is all that the catalogue's tables, the report and the exports are made from. The store
+writes it and reads it back bit for bit.
+"""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,8 @@
-"""Which passes a search makes."""
+"""Which passes a search makes.
+
+The method and the effort decide the list, which is fixed before the search begins. Passes between
+two pauses make a *stage*, within which a window waits only for its neighbours.
+"""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +41,11 @@ DISTURBED_PAUSES = (0, 1, 2, 4, 7, 11)
 
 
 def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
-    """The passes of a search, which is `warm` if it starts from known sources."""
+    """The passes of a search, which is `warm` if it starts from known sources.
+
+    The default method surveys, refines several times, and measures. The paper's cleans once and
+    measures, and raises `InputError` if it is to start warm.
+    """
     if settings.method == "paper":
         if warm:
             raise InputError("the method paper cannot start from known sources; use multifit")
@@ -57,7 +65,11 @@ def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
 
 
 def next_stage(passes: Sequence[Pass], *, settled: bool, disturbed: bool) -> Sequence[Pass]:
-    """The first of the passes that are left, up to the next pause. The survey ends in one."""
+    """The first of the passes that are left, up to the next pause. The survey ends in one.
+
+    There are fewer pauses once the population is `settled`, that is, known well enough. There are
+    more if the data are `disturbed` by gaps, glitches or lines.
+    """
     pauses = DISTURBED_PAUSES if disturbed else SETTLED_PAUSES if settled else PAUSES
     ends = [count for count, pass_ in enumerate(passes, 1) if pass_.index in pauses]
     return passes[: min(ends, default=len(passes))]

@@ -1,4 +1,9 @@
-"""Where the whole search stands between two stages."""
+"""Where the whole search stands between two stages.
+
+A `Problem` holds the data and their weighted spectrum. A `Snapshot` adds the sources found so far,
+their residual, the noise under it and what they tell of the population. Both are made in the user's
+own process, and cover the whole band.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -47,7 +52,11 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The whole band as one `strip`, its noise, and the `stage` to come."""
+    """The whole band as one `strip`, its noise, and the `stage` to come.
+
+    The strip begins at bin zero, and holds all sources so far and their residual. With the stage,
+    it is all that the jobs of the next passes are made from.
+    """
 
     strip: Strip
     noise: Noise
@@ -57,7 +66,11 @@ class Snapshot:
 def pose(
     observation: Observation, band: tuple[float, float], settings: Settings, bank: Bank
 ) -> Problem:
-    """The problem of searching a band in Hz."""
+    """The problem of searching a band in Hz.
+
+    It transforms the weighted data once, and chooses the bins. `bank` holds the sky grids, and must
+    have been built for the observation's orbits and span, and for this band.
+    """
     duration, weight = observation.duration, observation.weight
     first, stop = searched_bins(band, duration)
     harmonics = fft.rfft(weight) / len(weight)
@@ -77,7 +90,11 @@ def pose(
 
 
 def with_observation(problem: Problem, observation: Observation) -> Problem:
-    """The same problem, for data that have been conditioned anew."""
+    """The same problem, for data that have been conditioned anew.
+
+    `observation` must have the time axis of the problem's own. The spectrum and all that follows
+    from the time weight are made again, and the bins stay.
+    """
     return replace(
         pose(observation, problem.band, problem.settings, problem.bank), bins=problem.bins
     )
@@ -86,7 +103,11 @@ def with_observation(problem: Problem, observation: Observation) -> Problem:
 def model_series(
     observation: Observation, instrument: Instrument, sources: FloatArray
 ) -> FloatArray:
-    """What rows of `SOURCE_COLUMNS` add to an observation's series, as (channel, sample)."""
+    """What rows of `SOURCE_COLUMNS` add to an observation's series, as (channel, sample).
+
+    The sources' parameters hold at mid-observation. `instrument` may have another model of the
+    links than the observation's own. The result is not weighted.
+    """
     binaries = binaries_from_sources(sources, observation.start + observation.duration / 2)
     return synthesize(
         binaries, instrument, observation.start, observation.step, len(observation.weight)
@@ -94,7 +115,11 @@ def model_series(
 
 
 def weighted_spectrum(observation: Observation, series: FloatArray) -> ComplexArray:
-    """step × rfft of a (channel, sample) series under the observation's time weight."""
+    """step × rfft of a (channel, sample) series under the observation's time weight.
+
+    The result is complex64 (channel, bin), from bin zero to the Nyquist frequency. For noise of the
+    one-sided PSD S, a bin's mean square is S T ⟨w²⟩/2.
+    """
     # Single precision halves the time, and a residual has the dynamic range for it.
     weighted = np.empty(series.shape, np.float32)
     np.multiply(series, observation.weight * observation.step, out=weighted)
@@ -104,7 +129,12 @@ def weighted_spectrum(observation: Observation, series: FloatArray) -> ComplexAr
 def residual_spectrum(
     observation: Observation, instrument: Instrument, sources: FloatArray
 ) -> ComplexArray:
-    """step × rfft of the weighted data less the sources, with nothing approximated or cut."""
+    """step × rfft of the weighted data less the sources, with nothing approximated or cut.
+
+    `sources` are rows of `SOURCE_COLUMNS`. They are subtracted from the time series before the
+    weight is applied, so all that gaps throw along the band goes too. It costs two FFTs of the
+    whole series.
+    """
     series = model_series(observation, instrument, sources)
     return weighted_spectrum(observation, np.subtract(observation.series, series, out=series))
 
@@ -131,7 +161,11 @@ def band_noise(problem: Problem, whole: Strip) -> Noise:
 
 
 def take_snapshot(problem: Problem, instrument: Instrument, sources: FloatArray) -> Snapshot:
-    """Subtract the sources, and learn the noise and the population from what has been found."""
+    """Subtract the sources, and learn the noise and the population from what has been found.
+
+    `sources` are rows of `SOURCE_COLUMNS` in any order, or none. With gaps they are subtracted from
+    the time series, and otherwise in the spectrum, which is then as good.
+    """
     if problem.leak and len(sources):
         exact = residual_spectrum(problem.observation, instrument, sources)
         return snapshot_of(problem, instrument, Strip(0, exact, by_frequency(sources)))

@@ -1,4 +1,9 @@
-"""Passes that follow each other without a pause: each window waits for its neighbours alone."""
+"""Passes that follow each other without a pause: each window waits for its neighbours alone.
+
+A job is made from the strips that the pass before has left around its window, and hands on a strip
+of its own. The functions here say which bins a window needs, touches and owns, and are the same in
+one process and on a cluster.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +31,12 @@ NOISE_REACH = 1280  # bins a year, either side of a window, from which its noise
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """What all jobs of some passes share, as `Problem` and `Snapshot` have it."""
+    """What all jobs of some passes share, as `Problem` and `Snapshot` have it.
+
+    The span lasts `duration` seconds from `start`, and `bins` are those searched. `live`,
+    `weight_harmonics` and `leak` describe the time weight. `population` is what the sources found
+    so far tell of positions and chirps. It is small, and is sent to every worker.
+    """
 
     settings: Settings
     instrument: Instrument
@@ -101,12 +111,21 @@ def _half_footprint(at: int, duration: float) -> int:
 
 
 def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Window, ...]:
-    """A pass's windows. The two tilings take turns."""
+    """A pass's windows. The two tilings take turns.
+
+    They cover `bins`, the first and the one past the last, in order. `duration` is the span in
+    seconds. A pass's kind says how wide they are, and whether they are shifted.
+    """
     return tiling(bins, duration, pass_.patches, shifted=pass_.shifted)
 
 
 def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
-    """A window's job, from a strip that covers the bins that it needs."""
+    """A window's job, from a strip that covers the bins that it needs.
+
+    Those are `Stage.needed`. The noise's level and covariance are estimated here, from some
+    thousand bins around the window, so they improve with every pass. The job keeps only its own
+    bins and a margin.
+    """
     duration, margin, channels = (
         stage.duration,
         MARGIN * window.patch_size,
@@ -161,7 +180,11 @@ def sources_after(
 
 
 def strip_after(stage: Stage, job: Job, strip: Strip, outcome: Outcome) -> Strip:
-    """What a window hands on, from the strip that its job was made of and its outcome."""
+    """What a window hands on, from the strip that its job was made of and its outcome.
+
+    The sources that have gone or changed are put back into the residual, and the new ones taken
+    out. Their tails reach into the neighbours' bins, up to `Stage.touched`.
+    """
     duration, (first, stop) = stage.duration, stage.touched(job.window)
     before = joined([strip], stage.handed_on(job.window), duration)
     sources = sources_after(stage, before.sources, [job.owned], [outcome])

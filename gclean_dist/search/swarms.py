@@ -38,8 +38,8 @@ SUSPECT = 0.4  # share of a source's wave that the data hold, in the combination
 SLACK = 2.0, 0.02  # SNR², and share of the source's, within which that cannot be told
 POLAR = 1.5  # radians of Doppler phase, below which any source is a suspect
 # Binaries that are badly fitted so far can lose to a line too. But their antenna pattern leaves
-# more than this share of its power in the nearest bins, or the pattern is more circular than a delay
-# of one arm makes it, by more than the second number.
+# more than this share of its power in the nearest bins, or the pattern is more circular than a
+# delay of one arm makes it, by more than the second number.
 UNEXPLAINED, CIRCULAR = 0.2, 0.35
 WING = 0.2  # of a line's SNR; a fainter one in its outskirts is what its own fit has left
 RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a thousand times fewer

@@ -6,6 +6,7 @@ import pytest
 from gclean_dist.conditioning.weights import weighted_observation
 from gclean_dist.physics.constants import SOLAR_MASS_SECONDS, YEAR
 from gclean_dist.physics.detector import LISA
+from gclean_dist.physics.disturbances.glitches import ONSET
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
 from gclean_dist.physics.observation import end_taper
@@ -91,15 +92,16 @@ def test_neither_red_nor_blue_noise_leaks_through_gaps(response, count, length):
     for first in np.random.default_rng(5).integers(SAMPLES - length, size=count):
         missing[first : first + length] = True
     observation = observe(noise(psd) + 1e-16 * (1 + TIMES / YEAR), missing, response=response)
-    assert {one.kind for one in observation.intervals} == {"gap"}
-    assert not observation.weight[missing].any()
-    assert np.mean(observation.weight**2) > 0.88
+    short = length == 1
+    assert {one.kind for one in observation.intervals} == {"filled" if short else "gap"}
+    assert short or not observation.weight[missing].any()
+    assert np.mean(observation.weight**2) > (0.97 if short else 0.88)
     for low, high in (3e-4, 5e-4), (5e-4, 1e-3), (1e-3, 3e-3):
         assert excess(observation, psd, low, high) == pytest.approx(1, abs=0.07)
 
 
 @pytest.mark.parametrize("band", [BAND, (1e-3, 1.4e-3)])
-def test_mergers_and_glitches_are_found_named_and_cut_out(band):
+def test_mergers_are_cut_out_and_glitches_subtracted(band):
     events = {
         10 * DAY: ("glitch", glitch(10 * DAY, 20, 1e4)),
         20 * DAY: ("merger", merger(20 * DAY, 2e6, 3000)),
@@ -109,9 +111,11 @@ def test_mergers_and_glitches_are_found_named_and_cut_out(band):
         80 * DAY: ("merger", merger(80 * DAY, 1e6, 200)),
     }
     observation = observe(noise() + sum(series for _, series in events.values()), band=band)
-    assert [one.kind for one in observation.intervals] == [kind for kind, _ in events.values()]
-    for one, time in zip(observation.intervals, events, strict=True):
+    mergers = [one for one in observation.intervals if one.kind == "merger"]
+    for one, time in zip(mergers, (20 * DAY, 60 * DAY, 80 * DAY), strict=True):
         assert one.start - 600 < time < one.stop + 600
+    for time in 10 * DAY, 30 * DAY, 40 * DAY:
+        assert np.abs(observation.glitches[:, ONSET] - time).min() < 60
     assert excess(observation, instrument_psd, 1e-3, 1.4e-3) < 1.05
     assert np.mean(observation.weight**2) > 0.93
 

@@ -36,7 +36,7 @@ def test_sources_are_subtracted_to_a_millionth_of_their_power(frequency, gaps):
     observation = with_gaps(observation) if gaps else observation
     problem = scene.problem(observation, (0.99 * frequency, 1.01 * frequency))
     snapshot = take_snapshot(problem, scene.LISA, sources_from_binaries(truth, YEAR / 2))
-    assert problem.leaky == gaps
+    assert bool(problem.leak) == gaps
     assert power(snapshot.strip.residual) < 1e-6 * power(problem.spectrum)
 
 

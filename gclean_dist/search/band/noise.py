@@ -1,4 +1,9 @@
-"""The noise and the unresolved foreground, estimated from the residual."""
+"""The noise and the unresolved foreground, estimated from the residual.
+
+No model is assumed. The level is a clipped mean of the power in cells of 128 bins a year, smoothed
+over a few cells. Clipping and a median pass over binaries that are still there, and the level falls
+as the search takes them out.
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +22,11 @@ FITTED_FREEDOM = 6.0  # of a source's eight parameters, how many the priors leav
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """One-sided `psd` (channel, node) of the residual's noise at `frequency` (node,) in Hz."""
+    """One-sided `psd` (channel, node) of the residual's noise at `frequency` (node,) in Hz.
+
+    It is in 1/Hz, of the channels' own unit, and includes the binaries that are not resolved. It is
+    the mean over the live time; `covariance` has the changes with time.
+    """
 
     frequency: FloatArray
     psd: FloatArray

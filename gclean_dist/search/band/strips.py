@@ -1,4 +1,8 @@
-"""The residual and the sources of part of the band, as one pass hands them to the next."""
+"""The residual and the sources of part of the band, as one pass hands them to the next.
+
+A window hands on its own bins, and the tails of the sources that it has changed. The next pass's
+windows lie elsewhere, and each adds up the strips that reach it. So no task needs the whole band.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +26,11 @@ class Strip:
 
 
 def joined(strips: Sequence[Strip], bins: tuple[int, int], duration: float) -> Strip:
-    """What some strips hold between two bins, with the sources in order of frequency."""
+    """What some strips hold between two bins, with the sources in order of frequency.
+
+    `bins` is the first and the one past the last, of width 1/`duration` Hz. The residuals are
+    summed into a new array, which is zero where no strip reaches.
+    """
     first, stop = bins
     residual = np.zeros((len(strips[0].residual), stop - first), np.complex64)
     for strip in strips:
@@ -35,11 +43,19 @@ def joined(strips: Sequence[Strip], bins: tuple[int, int], duration: float) -> S
 
 
 def between(sources: FloatArray, bins: tuple[int, int], duration: float) -> FloatArray:
-    """The sources from the first bin up to the second."""
+    """The sources from the first bin up to the second.
+
+    `sources` are rows of `SOURCE_COLUMNS`, and `duration` is the span in seconds. A source lies at
+    its frequency in mid-observation, so ranges that adjoin share none.
+    """
     at = sources[:, FREQUENCY] * duration
     return sources[(at >= bins[0]) & (at < bins[1])]
 
 
 def by_frequency(sources: FloatArray) -> FloatArray:
-    """The sources in order of frequency."""
+    """The sources in order of frequency.
+
+    Rows of `SOURCE_COLUMNS` are copied, and equal frequencies keep their order. Jobs get their
+    sources so, which keeps a result independent of who found what.
+    """
     return sources[np.argsort(sources[:, FREQUENCY], kind="stable")]

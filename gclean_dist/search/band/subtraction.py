@@ -50,7 +50,11 @@ def leak_reach(weight_harmonics: ComplexArray, duration: float) -> int:
 
 
 def smoothed_weight(harmonics: ComplexArray, size: int) -> FloatArray:
-    """The time weight at `size` even steps, less the detail that so few steps cannot hold."""
+    """The time weight at `size` even steps, less the detail that so few steps cannot hold.
+
+    `harmonics` is the start of the weight's Fourier series. A gap shorter than a step shows as a
+    shallow dip, and a longer one rings, so values may leave [0, 1].
+    """
     return fft.irfft(harmonics[: size // 2], size) * size
 
 

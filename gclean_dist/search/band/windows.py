@@ -51,12 +51,20 @@ class Window:
 
 
 def bin_templates(window: Window, tier: Tier, duration: float) -> int:
-    """The templates that a blind scan scores for each frequency bin of a window."""
+    """The templates that a blind scan scores for each frequency bin of a window.
+
+    That is two frequencies, times the pixels of the bank's `tier`, times the steps in ḟ at the
+    window's upper edge. It decides between a blind scan and tracks, and raises the threshold.
+    """
     return 2 * len(tier.pixels) * len(fdot_grid(window.stop / duration, duration))
 
 
 def spread_at(at: FloatArray | float, duration: float) -> IntArray:
-    """Over how many bins either side the fastest source in the bank spreads, at the bin `at`."""
+    """Over how many bins either side the fastest source in the bank spreads, at the bin `at`.
+
+    It is the Doppler shift in the ecliptic, the antenna pattern's sidebands and the drift of the
+    heaviest white dwarfs, in a span of `duration` seconds. For a year it is 15 bins at 3 mHz.
+    """
     frequency = np.asarray(at) / duration
     return np.ceil(half_width(frequency, fastest_fdot(frequency), duration)).astype(int)
 
@@ -69,7 +77,11 @@ def patch_size_at(at: float, duration: float) -> int:
 
 
 def searched_bins(band: tuple[float, float], duration: float) -> tuple[int, int]:
-    """The band in Hz as bins, widened so that its outer neighbours are fitted too."""
+    """The band in Hz as bins, widened so that its outer neighbours are fitted too.
+
+    The result is the first bin and the one past the last, for a span of `duration` seconds. A very
+    narrow band is widened further, until its noise level can be told.
+    """
     low, high = (frequency * duration for frequency in band)
     low, high = low - patch_size_at(low, duration), high + patch_size_at(high, duration)
     more = max(0, LEAST_BINS - (high - low)) / 2
@@ -77,7 +89,11 @@ def searched_bins(band: tuple[float, float], duration: float) -> tuple[int, int]
 
 
 def window_over(index: int, first: int, stop: int, duration: float) -> Window:
-    """The window from one bin up to another."""
+    """The window from one bin up to another.
+
+    `index` is its place in its tiling, and `duration` the span in seconds. Patch size and spread
+    are those of its upper edge, where they are largest.
+    """
     return Window(index, first, stop, patch_size_at(stop, duration), int(spread_at(stop, duration)))
 
 
@@ -85,7 +101,11 @@ def window_over(index: int, first: int, stop: int, duration: float) -> Window:
 def tiling(
     bins: tuple[int, int], duration: float, patches: int, *, shifted: bool
 ) -> tuple[Window, ...]:
-    """Windows so many `patches` wide. The `shifted` ones are centred on the others' borders."""
+    """Windows so many `patches` wide. The `shifted` ones are centred on the others' borders.
+
+    They cover `bins` without gap or overlap, in order, and grow with frequency as patches do.
+    Passes take the two tilings in turn, so that no source stays on a border.
+    """
     edges = [bins[0]]
     while edges[-1] < bins[1]:
         width = patches * patch_size_at(edges[-1], duration)

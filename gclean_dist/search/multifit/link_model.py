@@ -1,4 +1,9 @@
-"""Which model of the links the data follow, told by each window's loudest source."""
+"""Which model of the links the data follow, told by each window's loudest source.
+
+FastGB, with which much test data is made, models the links otherwise than the exact response does.
+Above 20 mHz the two differ by enough for a loud source to leave false ones. The survey fits both,
+and the run keeps the better.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +23,11 @@ STEPS, TOLERANCE = 30, 0.05
 
 
 def other_links_gain(job: Job, model: WindowModel[Job]) -> float:
-    """By how much the other model of the links lowers the cost around the loudest source."""
+    """By how much the other model of the links lowers the cost around the loudest source.
+
+    `model` is the job's window as the survey has left it. The result is on the scale of χ²,
+    negative if the job's own model is the better, and zero if the window has no source.
+    """
     sources = between(model.sources, job.owned, job.duration)
     if not len(sources):
         return 0.0
@@ -32,7 +41,11 @@ def other_links_gain(job: Job, model: WindowModel[Job]) -> float:
 
 
 def better_links(instrument: Instrument, outcomes: Sequence[Outcome]) -> Instrument:
-    """The instrument with the links that a pass's outcomes favour."""
+    """The instrument with the links that a pass's outcomes favour.
+
+    It changes only if the windows that tell the models apart best agree, by a summed Δχ² of
+    `DECISIVE`. Outcomes of any pass but the survey leave it as it is.
+    """
     gains = sorted((outcome.other_links_gain for outcome in outcomes), key=abs)
     return _other(instrument) if sum(gains[-WITNESSES:]) > DECISIVE else instrument
 

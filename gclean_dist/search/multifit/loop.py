@@ -1,4 +1,9 @@
-"""The `multifit` method in one window: CLEAN with whole sources, refitted together."""
+"""The `multifit` method in one window: CLEAN with whole sources, refitted together.
+
+The paper subtracts a tenth of the best template at a time. Here a source is added whole if it
+lowers χ² by more than its prior cost, and its neighbours move to make room. The three steps are
+`polish`, `grow` and `repair`.
+"""
 
 from collections import Counter
 

@@ -1,4 +1,9 @@
-"""How well each source of a window is known. Nothing is changed."""
+"""How well each source of a window is known. Nothing is changed.
+
+Each source gets its SNR, its Fisher covariance with its neighbours free, and the signs from which
+the catalogue judges it. The strongest sign is the *gap*: how much more the best explanation costs
+that has nothing like that source.
+"""
 
 import numpy as np
 
@@ -20,7 +25,11 @@ GAP = MEASURE_COLUMNS.index("gap")
 
 
 def measure(job: Job, scan: Scan) -> Outcome:
-    """The `MEASURE_COLUMNS` and covariance of every source that the window owns."""
+    """The `MEASURE_COLUMNS` and covariance of every source that the window owns.
+
+    Sources just outside are free too, so nothing is lost at a border. `scan` scores the templates
+    of the rival explanations, of which the pass's `repair_tries` are sought for each source.
+    """
     (first, stop), reach = job.owned, job.window.reach
     model = WindowModel(job, (first - reach, stop + reach))
     prior = job.prior

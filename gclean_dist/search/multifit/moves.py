@@ -1,4 +1,9 @@
-"""Explaining one patch: adding, pruning and rebuilding its sources to lower their cost."""
+"""Explaining one patch: adding, pruning and rebuilding its sources to lower their cost.
+
+The cost is the χ² of the patch's whitened residual plus each source's prior cost, which includes
+the detection threshold. So explanations with different numbers of sources compare directly, and a
+move is good if it lowers the cost.
+"""
 
 import numpy as np
 
@@ -32,7 +37,12 @@ HOPELESS = 2.0  # thresholds behind, from where pruning cannot save a rebuild
 
 
 class PatchMoves:
-    """The moves within one patch. Each returns a new solution, and changes nothing."""
+    """The moves within one patch. Each returns a new solution, and changes nothing.
+
+    `finder` proposes new sources, and `prior` prices them. Near a loud source the threshold is
+    raised by `model_error` times the patch's power, so that what an imperfect waveform leaves is
+    not taken for another.
+    """
 
     def __init__(self, patch: Patch, prior: Prior, finder: Finder, model_error: float) -> None:
         loudness = model_error * float(patch.data @ patch.data)
