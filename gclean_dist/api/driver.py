@@ -19,6 +19,7 @@ from gclean_dist.api.plan import Location, Plan
 from gclean_dist.api.preparation import Prepared
 from gclean_dist.api.progress import Display, clock, counted, unmeasured_line
 from gclean_dist.bank.tiers import Bank
+from gclean_dist.catalogue.account import account
 from gclean_dist.cluster.connection import connect, connect_local, wait_for_workers
 from gclean_dist.cluster.costs import pass_shares
 from gclean_dist.cluster.errors import RunError
@@ -29,10 +30,10 @@ from gclean_dist.cluster.tasks import Run
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
 from gclean_dist.search.job import Pass
-from gclean_dist.search.pipeline import search
+from gclean_dist.search.pipeline import solve
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.snapshot import pose
-from gclean_dist.store import RunInfo, read_table
+from gclean_dist.store import RunInfo, read_result, read_table
 from gclean_dist.store.bank import read_bank, write_bank
 from gclean_dist.store.columns import DamageError
 from gclean_dist.store.identity import maker
@@ -134,7 +135,7 @@ class Driver:
         low, high = (1e3 * edge for edge in reading.band)
         self._display.say(f"Searching {low:g} to {high:g} mHz on {counted(threads, 'core')}")
         began = time.perf_counter()
-        result = search(problem, executor, prepared.start_from)
+        problem, result = solve(problem, executor, prepared.start_from)
         searched = time.perf_counter()
         tables = {
             "record": record_table(executor.logs),
@@ -159,6 +160,11 @@ class Driver:
             f"{np.count_nonzero(snr > 20):,} above SNR 20; the residual's χ² is "
             f"{windows['chi2'].sum() / windows['freedom'].sum():.3f} per degree of freedom"
         )
+        if self._display.shown:
+            with warnings.catch_warnings(action="ignore"):  # failed windows are named after this
+                result = read_result(self._out)
+            for line in account(result):
+                self._display.say(line)
         if unmeasured := int(np.isnan(snr).sum()):
             self._display.say(unmeasured_line(unmeasured))
         self._display.say(

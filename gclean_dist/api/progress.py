@@ -44,6 +44,7 @@ class Display:
     """
 
     def __init__(self, shown: bool) -> None:
+        self.shown = shown
         self._console = Console(
             quiet=not shown, force_jupyter=False, markup=False, highlight=False, emoji=False
         )

@@ -65,6 +65,22 @@ def without_glitches(residual: Observation) -> Observation:
     return replace(residual, glitches=glitches[np.argsort(glitches[:, ONSET])])
 
 
+def with_glitches_near(residual: Observation, stretches: list[tuple[int, int]]) -> Observation:
+    """An observation with the glitches put back whose waves reach some stretches of samples.
+
+    Each stretch is its first sample and the one past its last. The series is changed in place. If
+    there is no such glitch, the observation itself is returned.
+    """
+    waves, (firsts, stops) = _waves(residual), np.reshape(stretches, (-1, 2)).T
+    begins = waves.firsts(residual.glitches[:, ONSET])[:, None]
+    near = np.any((begins < stops) & (begins + waves.size > firsts), axis=1)
+    if not near.any():
+        return residual
+    waves.add(residual.series, residual.glitches[near], 1)
+    fill(residual.series, residual.weight, residual.filled, residual.step)
+    return replace(residual, glitches=residual.glitches[~near])
+
+
 def _waves(observation: Observation) -> GlitchWaves:
     samples = len(observation.weight)
     return GlitchWaves(observation.instrument, observation.start, observation.step, samples)

@@ -19,6 +19,8 @@ RUNGS, SHORTEST = 9, 0.4  # of the ladder of τ, which falls from four spans to 
 # −2 ln of a random walk's evidence, for each degree of freedom that its estimate takes: two from
 # the determinant, and a half from the walk's own prior.
 FREEDOM_COST = 2.5
+# SNR² for each degree of freedom, below which the phase follows the noise, which alone gives 2.3.
+LOCKED = 8.0
 
 
 class Tone(NamedTuple):
@@ -78,7 +80,7 @@ class ToneFit:
             smooth /= np.abs(smooth) + np.float32(1e-30)
             sums = smooth.conj() @ (weighted * carrier.conj()[:, None]).transpose(0, 2, 1)
             gain = (np.abs(sums[..., :CHANNELS]) ** 2).sum(axis=2) / self.weight.sum()
-            costs = FREEDOM_COST * self._freedom - gain
+            costs = FREEDOM_COST * self._freedom - gain * (gain > LOCKED * self._freedom)
             rung = costs.argmin(axis=1)
             amplitudes, wander = sums[each, rung], np.unwrap(np.angle(smooth[each, rung]))
             phase, pattern = steady + wander, amplitudes[:, :CHANNELS]

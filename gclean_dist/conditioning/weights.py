@@ -13,7 +13,7 @@ from scipy import fft
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.conditioning.filling import FIRST_REACHES, fill, short_gaps
-from gclean_dist.conditioning.glitch_removal import without_glitches
+from gclean_dist.conditioning.glitch_removal import with_glitches_near, without_glitches
 from gclean_dist.conditioning.notches import RAMP, notched, runs
 from gclean_dist.conditioning.transients import FRAME_SECONDS, LARGEST_SHARE, find_transients
 from gclean_dist.conditioning.trend import detrended
@@ -71,7 +71,11 @@ def reconditioned(residual: Observation, band: Band) -> Observation:
     """
     fill(residual.series, residual.weight, residual.filled, residual.step)
     residual = without_glitches(residual)
-    return _cut(residual, _transients(residual, band), band)
+    found = _transients(residual, band)
+    # What is still loud was no kick of one test mass, and the fits to it are of no use.
+    if (restored := with_glitches_near(residual, [one[1:] for one in found])) is not residual:
+        residual, found = restored, _transients(restored, band)
+    return _cut(residual, found, band)
 
 
 def _with_gaps(observation: Observation, missing: BoolArray, guard: int, band: Band) -> Observation:

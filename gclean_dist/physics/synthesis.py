@@ -30,7 +30,7 @@ def half_width(frequency: FloatArray | float, fdot: FloatArray | float, span: fl
 
     With the span T in seconds, that is (2π f AU/c + 4) T/year + |ḟ| T²/2. The first term is the
     Doppler shift of a source in the ecliptic, and the second the antenna pattern's sidebands
-    (Cornish & Larson 2003, §IV). f is in Hz and ḟ in Hz/s.
+    (Cornish & Larson 2003, §II). f is in Hz and ḟ in Hz/s.
     """
     doppler = 2 * np.pi * np.asarray(frequency) * AU_SECONDS
     return (doppler + ANTENNA_HARMONICS) * span / YEAR + np.abs(fdot) * span**2 / 2

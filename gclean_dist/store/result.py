@@ -16,6 +16,8 @@ import zarr
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.physics.detector import LISA, Detector, NoiseLevels
+from gclean_dist.physics.disturbances.glitches import GLITCH_COLUMNS
+from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.orbits.table import Orbits
 from gclean_dist.physics.parameters import LDC_COLUMNS, SOURCE_COLUMNS
@@ -56,13 +58,20 @@ def finish_run(
     Returns `info` as it now stands in the store.
     """
     write_run(location, replace(read_run(location), complete=False))
+    subtracted = {
+        "glitches": named(result.glitches, GLITCH_COLUMNS),
+        "lines": named(result.lines, LINE_COLUMNS),
+    }
+    tables = {**tables, **{name: rows for name, rows in subtracted.items() if len(rows["snr"])}}
     for name in set(info.groups) - {*RESULT_GROUPS, *tables}:
         delete(location, name)
     _write_result(location, result)
     for name, columns in tables.items():
         legend = {"actions": ACTIONS} if name == "record" else {}
         write_group(location, name, along("row", columns), **legend)
-    info = replace(info, complete=True, groups=(*RESULT_GROUPS, *tables))
+    info = replace(
+        info, complete=True, groups=(*RESULT_GROUPS, *tables), intervals=result.intervals
+    )
     write_run(location, info)
     with reaching(location), warnings.catch_warnings(action="ignore"):  # "not yet in the spec"
         zarr.consolidate_metadata(backend(location, writable=True), zarr_format=3)
@@ -143,7 +152,8 @@ def read_result(location: Location) -> Result:
     It warns if windows failed: their sources may then be missing or, if only the measuring failed,
     have NaN for measures and covariances. An unfinished or damaged store raises `InputError`.
     """
-    if failures := finished_run(location).failures:
+    info = finished_run(location)
+    if failures := info.failures:
         warnings.warn(
             f"{location}: sources may be missing or lack their errors, as {failures[0]}",
             stacklevel=2,
@@ -172,6 +182,9 @@ def read_result(location: Location) -> Result:
         live=axis["live"],
         noise=Noise(noise["frequency"], noise["psd"]),
         windows=stacked(windows, WINDOW_COLUMNS),
+        intervals=info.intervals,
+        glitches=stacked(read_table(location, "glitches") or {"snr": np.empty(0)}, GLITCH_COLUMNS),
+        lines=stacked(read_table(location, "lines") or {"snr": np.empty(0)}, LINE_COLUMNS),
     )
 
 

@@ -6,7 +6,6 @@ import pytest
 from gclean_dist.conditioning.weights import weighted_observation
 from gclean_dist.physics.constants import SOLAR_MASS_SECONDS, YEAR
 from gclean_dist.physics.detector import LISA
-from gclean_dist.physics.disturbances.glitches import ONSET
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
 from gclean_dist.physics.observation import end_taper
@@ -45,7 +44,7 @@ def merger(time, mass, snr):
 
 
 def glitch(time, decay, snr):
-    """A kick to one test mass that dies away, as LISA Pathfinder saw them."""
+    """A force that dies away, but in a pattern over A and E that no one test mass gives."""
     omega = 2 * np.pi * FREQUENCY
     shape = (1 - np.exp(-2j * omega * LISA.arm_seconds)) / (
         1j * omega * (1 + 1j * omega * decay) ** 2
@@ -101,7 +100,7 @@ def test_neither_red_nor_blue_noise_leaks_through_gaps(response, count, length):
 
 
 @pytest.mark.parametrize("band", [BAND, (1e-3, 1.4e-3)])
-def test_mergers_are_cut_out_and_glitches_subtracted(band):
+def test_mergers_and_glitches_of_unknown_shape_are_found_named_and_cut_out(band):
     events = {
         10 * DAY: ("glitch", glitch(10 * DAY, 20, 1e4)),
         20 * DAY: ("merger", merger(20 * DAY, 2e6, 3000)),
@@ -114,12 +113,13 @@ def test_mergers_are_cut_out_and_glitches_subtracted(band):
     mergers = [one for one in observation.intervals if one.kind == "merger"]
     for one, time in zip(mergers, (20 * DAY, 60 * DAY, 80 * DAY), strict=True):
         assert one.start - 600 < time < one.stop + 600
-    for time in 10 * DAY, 30 * DAY, 40 * DAY:
-        assert np.abs(observation.glitches[:, ONSET] - time).min() < 60
+    assert len(observation.intervals) + len(observation.glitches) < 10
+    for time in 10 * DAY, 30 * DAY:
+        assert observation.weight[round(time / STEP)] == 0
     assert excess(observation, instrument_psd, 1e-3, 1.4e-3) < 1.05
     assert np.mean(observation.weight**2) > 0.93
 
 
-def test_unsteady_data_are_not_cut_away():
+def test_the_quiet_hours_of_unsteady_data_are_not_cut_away():
     bursts = np.where(np.sin(2 * np.pi * TIMES / DAY) > 0.3, 10, 1)
-    assert np.mean(observe(noise() * bursts).weight > 0) > 0.7
+    assert np.mean(observe(noise() * bursts).weight[bursts == 1] > 0) > 0.95

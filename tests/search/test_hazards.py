@@ -53,9 +53,9 @@ def test_snrs_chi2_and_errors_keep_their_meaning_under_gaps(count, days):
     assert 0.55 < np.mean(np.abs(pulls) < 1) < 0.82
 
 
-def test_glitches_that_hide_under_the_binaries_are_found_once_those_are_out():
-    rng, band = np.random.default_rng(4), (1e-3, 4e-3)
-    truth = scene.binaries(np.linspace(1.1e-3, 3.9e-3, 30), 3000, 5)
+def test_glitches_among_loud_binaries_are_fitted_and_subtracted():
+    rng, band = np.random.default_rng(4), (2e-3, 3e-3)
+    truth = scene.binaries(np.linspace(2.1e-3, 2.9e-3, 30), 300, 5)
     observation = scene.observe(truth, 8e-3, 6, duration=YEAR / 4)
     onsets = np.linspace(5, 85, 30) * DAY
     rows = np.column_stack(

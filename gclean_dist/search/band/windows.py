@@ -63,7 +63,7 @@ def spread_at(at: FloatArray | float, duration: float) -> IntArray:
     """Over how many bins either side the fastest source in the bank spreads, at the bin `at`.
 
     It is the Doppler shift in the ecliptic, the antenna pattern's sidebands and the drift of the
-    heaviest white dwarfs, in a span of `duration` seconds. For a year it is 15 bins at 3 mHz.
+    heaviest white dwarfs, in a span of `duration` seconds. For a year it is 14 bins at 3 mHz.
     """
     frequency = np.asarray(at) / duration
     return np.ceil(half_width(frequency, fastest_fdot(frequency), duration)).astype(int)
