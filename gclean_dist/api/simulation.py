@@ -174,7 +174,7 @@ def _check_choices(**choices: tuple[str, Iterable[str]]) -> None:
 
 def _hazards(given: Any, response: Response, noise: str) -> set[str]:
     names = given.split(",") if isinstance(given, str) else given
-    chosen = set()
+    chosen: set[str] = set()
     for name in names if isinstance(names, Iterable) else [given]:
         name = name.strip() if isinstance(name, str) else name
         _check_choices(hazard=(name, (*HAZARDS, "all")))

@@ -6,26 +6,15 @@ This file holds the options and refuses those that don't go together. The work i
 
 import click
 
-TABLES = (
-    "sources",
-    "windows",
-    "noise",
-    "eccentric",
-    "orphans",
-    "events",
-    "lines",
-    "tracks",
-    "times",
-)
-
 
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
 @click.argument("out")
 @click.option(
     "--table",
-    type=click.Choice(TABLES),
-    help="Which table to write.  [default: sources]",
+    metavar="NAME",
+    help="Which table to write, such as windows, noise, events or lines; a wrong name lists them "
+    "all.  [default: sources]",
 )
 @click.option(
     "--epoch",

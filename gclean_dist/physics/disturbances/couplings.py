@@ -46,7 +46,7 @@ def readout_couplings(
             gain = sign * generation * (1 - delay[corner, opposite] ** 2)
             michelson[LINKS.index((corner, end)), corner] = gain
             michelson[LINKS.index((end, corner)), corner] = gain * delay[corner, end]
-    return instrument.mix @ michelson
+    return instrument.mix.astype(complex) @ michelson
 
 
 def mass_couplings(frequency: FloatArray, instrument: Instrument, arms: FloatArray) -> ComplexArray:

@@ -49,7 +49,7 @@ def add_glitches(
     """Add kicks of the test masses, at random times, to a series in place."""
     samples = series.shape[1]
     count = rng.poisson(GLITCH_RATE * samples * step / DAY)
-    decays, kicks = (np.exp(rng.uniform(*np.log(ends), count)) for ends in (DECAYS, KICKS))
+    decays, kicks = (_log_uniform(ends, count, rng) for ends in (DECAYS, KICKS))
     onsets, masses = rng.uniform(0, samples * step, count), rng.integers(len(LINKS), size=count)
     rows = np.column_stack([onsets, decays, kicks * rng.choice([-1, 1], count), masses, 0 * kicks])
     GlitchWaves(instrument, 0.0, step, samples).add(series, rows, 1)
@@ -94,7 +94,7 @@ def add_lines(
     """
     time = np.arange(series.shape[1]) * step
     span, days = len(time) * step, np.arange(0, time[-1] + DAY, DAY)
-    frequencies = np.exp(rng.uniform(*np.log(band), LINES))
+    frequencies = _log_uniform(band, LINES, rng)
     gains = readout_couplings(frequencies, instrument, mean_arms(instrument, 0.0, span))
     psd = instrument_psd(frequencies, "A", instrument.response, instrument.detector)
     for index, frequency in enumerate(frequencies):
@@ -105,3 +105,7 @@ def add_lines(
         walk = rng.uniform(0, 2 * np.pi) + rng.normal(0, WANDER * (index % 2), len(days)).cumsum()
         phase = 2 * np.pi * frequency * time + np.interp(time, days, walk)
         series += np.outer(gain, np.exp(1j * phase)).real
+
+
+def _log_uniform(ends: tuple[float, float], count: int, rng: np.random.Generator) -> FloatArray:
+    return ends[0] * (ends[1] / ends[0]) ** rng.random(count)
