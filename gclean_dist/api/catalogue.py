@@ -191,4 +191,5 @@ def _recorded_inputs(run: Location, info: RunInfo) -> tuple[str, ...]:
 def _samples(result: Result) -> Iterator[FloatArray]:
     rng = np.random.default_rng(0)
     for row in range(len(result.sources)):
-        yield draw_binaries(result, slice(row, row + 1), rng.standard_normal((SAMPLES, 8)))[0]
+        normal = rng.standard_normal((SAMPLES, result.sources.shape[1]))
+        yield draw_binaries(result, slice(row, row + 1), normal)[0]

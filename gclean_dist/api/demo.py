@@ -25,7 +25,7 @@ from gclean_dist.catalogue.scores import matchable
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import is_own, move_aside, replacing
 from gclean_dist.formats.paths import Location, user_path
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS
 from gclean_dist.report.picture import save_before_and_after
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
@@ -60,7 +60,7 @@ def demo(folder: Location) -> Iterator[str]:
     injected = _simulate(data)
     run_to_store(data, run, fmin=low, fmax=high, workers=1, overwrite=True)
     result = read_result(run)
-    binaries = np.column_stack([injected[name] for name in LDC_COLUMNS])
+    binaries = np.column_stack([injected[name] for name in BINARY_COLUMNS])
     truth, snr = matchable(result, [(binaries, np.full(len(binaries), np.nan))])
     pairing = pair_up(result, truth)
     yield from _comparison(result, truth, snr, pairing)

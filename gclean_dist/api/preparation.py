@@ -50,7 +50,7 @@ WORDING = ("layout", "stored_channels", "assumed", "warnings")
 class Prepared:
     """A run that is ready to begin, with the `info` that its store will record.
 
-    `start_from` (binary, 8) has `LDC_COLUMNS`. It and `known` are in the ecliptic frame at the
+    `start_from` (binary, 9) has `BINARY_COLUMNS`. It and `known` are in the ecliptic frame at the
     data's t = 0, and None unless a list was given that has a binary in the band. `bank` is the
     stored one that the plan names, if any.
     """
@@ -182,7 +182,7 @@ def _known(plan: Plan, reading: Reading, band: tuple[float, float]) -> SourceLis
 def _starting_binaries(
     plan: Plan, reading: Reading, band: tuple[float, float]
 ) -> FloatArray | None:
-    """Rows of `LDC_COLUMNS` at the input's epoch, from a run or a source list."""
+    """Rows of `BINARY_COLUMNS` at the input's epoch, from a run or a source list."""
     source, origin = plan.start_from, reading.description["epoch"]
     if source is None:
         return None
@@ -197,7 +197,7 @@ def _as_0_2_0_would(prepared: Prepared) -> RunInfo:
     """The run's account with that release's digests: of whole lists, and to six figures."""
 
     def rough(binaries: FloatArray, *names: str) -> str:
-        rows = (" ".join(f"{value:.5e}" for value in row) for row in binaries.tolist())
+        rows = (" ".join(f"{value:.5e}" for value in row) for row in binaries[:, :8].tolist())
         return hashlib.sha256("\n".join([*rows, *names]).encode()).hexdigest()
 
     whole = prepared.plan, prepared.reading, (0.0, np.inf)

@@ -52,7 +52,13 @@ from gclean_dist.physics.mock.hazards import (
 )
 from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
 from gclean_dist.physics.observation import PASSBAND
-from gclean_dist.physics.parameters import FDOT, FREQUENCY, sources_from_binaries
+from gclean_dist.physics.parameters import (
+    BINARY_COLUMNS,
+    FDDOT,
+    FDOT,
+    FREQUENCY,
+    sources_from_binaries,
+)
 from gclean_dist.physics.synthesis import FADE, half_width, synthesize
 from gclean_dist.simd import power_of_two
 
@@ -93,8 +99,8 @@ def simulate(
     table. The data span `years` from t = 0, in steps of `step` seconds. `fmin` and `fmax`, in Hz,
     choose the binaries; the noise fills the whole spectrum. All four may be astropy quantities.
 
-    `sources` is a file or a table with all eight LDC parameters. They hold at the list's own epoch,
-    else at `epoch` in seconds on the data's clock, else at t = 0.
+    `sources` is a file or a table with all eight LDC parameters, and perhaps f̈. They hold at the
+    list's own epoch, else at `epoch` in seconds on the data's clock, else at t = 0.
 
     `hazards` names any of "gaps", "glitches", "uneven" and "lines", or "all", as a list or with
     commas. Each has its own random numbers, so the binaries don't depend on them.
@@ -122,7 +128,10 @@ def simulate(
     for_sources, for_noise, for_gaps, for_glitches, for_lines = np.random.default_rng(seed).spawn(5)
     names: tuple[str, ...] = ()
     if sources is None:
-        blocks: Iterable[FloatArray] = galaxy(_galaxy_band(fmin, fmax, step), for_sources)
+        blocks: Iterable[FloatArray] = (
+            np.pad(block, ((0, 0), (0, 1)))  # no f̈
+            for block in galaxy(_galaxy_band(fmin, fmax, step), for_sources)
+        )
         if epoch is not None:
             warnings.warn("the epoch has no effect: it is for a source list", stacklevel=2)
     else:
@@ -140,7 +149,7 @@ def simulate(
             if NOISES[noise]
             else np.zeros((len(instrument.channels), samples))
         )
-        kept = [np.empty((0, 9))]
+        kept = [np.empty((0, len(BINARY_COLUMNS) + 1))]
         for binaries in blocks:
             series += synthesize(binaries, instrument, 0.0, step, samples)
             snr = _snr(binaries, instrument, duration, sources is None)
@@ -152,7 +161,7 @@ def simulate(
         if "gaps" in chosen:
             series[:, missing_samples(samples, step, for_gaps)] = np.nan
         rows = np.concatenate(kept)
-        truth = binary_table(rows[:, :8], rows[:, 8])
+        truth = binary_table(rows[:, :-1], rows[:, -1])
         if any(names):
             truth["Name"] = names
         truth.sort("Frequency")
@@ -256,6 +265,13 @@ def _check_sizes(source: str, binaries: FloatArray, step: float, samples: int) -
             f"{source}: the binary at {frequency[row]:g} Hz would drift by more than its "
             f"frequency, with a FrequencyDerivative of {fdot[row]:g}; that must be in Hz/s, not "
             "per year"
+        )
+    # Over the span, f̈ adds this to the largest ḟ.
+    fdot = np.abs(fdot) + np.abs(binaries[:, FDDOT]) * duration
+    for row in np.flatnonzero(fdot * duration >= frequency)[:1]:
+        raise InputError(
+            f"{source}: the binary at {frequency[row]:g} Hz would drift by more than its "
+            "frequency; its FrequencySecondDerivative must be in Hz/s²"
         )
     if np.any(frequency >= 0.5 / step):
         raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.paper.parameters import PaperBinary, to_ldc
-from gclean_dist.physics.parameters import AMPLITUDES, sources_from_binaries
+from gclean_dist.physics.parameters import STRAINS, sources_from_binaries
 
 
 @dataclass(frozen=True)
@@ -60,4 +60,4 @@ class DiscreteBank:
         """
         iota, psi, phase = self.orientations(fineness).T
         sources = sources_from_binaries(to_ldc(PaperBinary(0.0, 0.0, 0.0, iota, psi, phase)), 0.0)
-        return np.ascontiguousarray(sources[:, AMPLITUDES:]).view(complex)
+        return np.ascontiguousarray(sources[:, STRAINS]).view(complex)

@@ -14,7 +14,7 @@ def masses_and_distances(result: Result, errors: FloatArray) -> FloatArray:
     """Rows (source, 4) of chirp mass in suns, its 1σ error, distance in kpc and its 1σ error.
 
     If radiation alone drives a binary, ℳ ∝ (ḟ f^(−11/3))^(3/5) and D = 2 ℳ^(5/3) (πf)^(2/3) / 𝒜.
-    `errors` (source, 8) are those of the `LDC_COLUMNS`, and are propagated as if independent. A row
+    `errors` (source, 9) are those of `BINARY_COLUMNS`, and are propagated as if independent. A row
     is NaN unless ḟ was fitted, and lies `SIGNIFICANCE` errors above zero without the prior's help.
     """
     binaries = result.binaries

@@ -12,7 +12,7 @@ from scipy import special
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.physics.constants import SOLAR_MASS_SECONDS
-from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, LATITUDE, LONGITUDE
+from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, LATITUDE, LONGITUDE, STRAINS
 from gclean_dist.search.result import Result
 
 HIGHEST_HARMONIC = 8
@@ -90,7 +90,7 @@ class _Finder:
         self.sorted = self.frequency[self.order]
         self.error = np.sqrt(result.covariances[:, FREQUENCY, FREQUENCY])
         self.band = result.band
-        amplitudes = np.ascontiguousarray(result.sources[:, AMPLITUDES:]).view(complex)
+        amplitudes = np.ascontiguousarray(result.sources[:, STRAINS]).view(complex)
         self.state = amplitudes / np.linalg.norm(amplitudes, axis=1, keepdims=True)
 
     def third(self, row: int) -> tuple[float, float, float]:
@@ -142,10 +142,10 @@ def _series(result: Result, members: dict[int, int], chance: float, accidents: f
     """Fit the eccentricity to the members' amplitudes, whatever their common scale."""
     harmonics = np.array(sorted(members))
     rows = np.array([members[n] for n in harmonics])
-    amplitudes = result.sources[rows, AMPLITUDES:]
+    amplitudes = result.sources[rows, STRAINS]
     size = np.linalg.norm(amplitudes, axis=1)
     unit = amplitudes / size[:, None]
-    covariances = result.covariances[rows, AMPLITUDES:, AMPLITUDES:]
+    covariances = result.covariances[rows, STRAINS, STRAINS]
     error = np.sqrt(np.einsum("si,sij,sj->s", unit, covariances, unit))
     model = harmonic_amplitude(harmonics, ECCENTRICITIES[:, None]) / error
     chi2 = -((model @ (size / error)) ** 2) / (model**2).sum(axis=1)

@@ -6,7 +6,13 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, sources_from_binaries
+from gclean_dist.physics.parameters import (
+    FDDOT,
+    FDOT,
+    FREQUENCY,
+    STRAINS,
+    sources_from_binaries,
+)
 from gclean_dist.physics.sampling import sample
 from gclean_dist.physics.synthesis import BATCH_SAMPLES, half_width
 from gclean_dist.physics.waveform import waves
@@ -38,7 +44,7 @@ class Pairing:
 def pair_up(result: Result, truth: FloatArray) -> Pairing:
     """Pair a result's sources one to one with true ones, the greatest overlaps first.
 
-    `truth` (binary, 8) holds rows of `LDC_COLUMNS` at t = 0, in any order. Only those within a
+    `truth` (binary, 8) holds rows of `BINARY_COLUMNS` at t = 0, in any order. Only those within a
     found source's bandwidth are tried. The overlap is over the whole span, gaps included, without
     the T channel, and not maximised over phase.
     """
@@ -69,6 +75,7 @@ def overlaps(
     one, other = _of_unit_amplitude(one), _of_unit_amplitude(other)
     reach = np.abs(one[:, FREQUENCY] - other[:, FREQUENCY]) * duration
     reach += sum(half_width(rows[:, FREQUENCY], rows[:, FDOT], duration) for rows in (one, other))
+    reach += np.abs(one[:, FDDOT] - other[:, FDDOT]) * duration**3 / 8
     sizes = power_of_two(np.maximum(2 * reach, 64))
     values = np.empty(len(one))
     for size in np.unique(sizes):
@@ -83,7 +90,7 @@ def overlaps(
 
 def _of_unit_amplitude(sources: FloatArray) -> FloatArray:
     scaled = sources.copy()
-    scaled[:, AMPLITUDES:] /= np.linalg.norm(sources[:, AMPLITUDES:], axis=1, keepdims=True)
+    scaled[:, STRAINS] /= np.linalg.norm(sources[:, STRAINS], axis=1, keepdims=True)
     return scaled
 
 

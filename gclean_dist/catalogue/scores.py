@@ -10,7 +10,7 @@ from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.matching import FAINTEST, pair_up
 from gclean_dist.physics.loudness import signal_to_noise
-from gclean_dist.physics.parameters import FREQUENCY, sources_from_binaries
+from gclean_dist.physics.parameters import BINARY_COLUMNS, FREQUENCY, sources_from_binaries
 from gclean_dist.search.result import Result
 
 EDGES = (1e-3, 2e-3, 3e-3, 4e-3, 6e-3, 1e-2)  # Hz; between them, the search meets other troubles
@@ -21,13 +21,13 @@ MARGIN = 1e-5  # Hz; a source at the band's edge may have its true one just outs
 def matchable(
     result: Result, truth: Iterable[tuple[FloatArray, FloatArray]]
 ) -> tuple[FloatArray, FloatArray]:
-    """The true binaries (binary, 8) that a result could match, and their SNRs (binary,).
+    """The true binaries (binary, 9) that a result could match, and their SNRs (binary,).
 
-    `truth` yields blocks of rows of `LDC_COLUMNS` at t = 0, each with their SNRs, so a whole Galaxy
+    `truth` yields blocks of `BINARY_COLUMNS` at t = 0, each with their SNRs, so a whole Galaxy
     need not fit in memory. An SNR that is NaN is worked out against the result's noise. Kept are
     those within `MARGIN` of the band, with an SNR of `FAINTEST` or more.
     """
-    kept = [np.empty((0, 9))]
+    kept = [np.empty((0, len(BINARY_COLUMNS) + 1))]
     for binaries, listed in truth:
         near = (
             np.abs(binaries[:, FREQUENCY] - np.mean(result.band)) < np.ptp(result.band) / 2 + MARGIN
@@ -40,7 +40,7 @@ def matchable(
         )
         kept.append(np.column_stack([binaries, snr])[snr >= FAINTEST])
     rows = np.concatenate(kept)
-    return rows[:, :8], rows[:, 8]
+    return rows[:, :-1], rows[:, -1]
 
 
 def score_table(result: Result, truth: FloatArray, snr: FloatArray) -> Table:

@@ -16,7 +16,7 @@ from gclean_dist.inference import uncertainty
 from gclean_dist.inference.known import blended
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.paper.long_wavelength import paper_columns
-from gclean_dist.physics.parameters import LDC_COLUMNS, binaries_from_sources
+from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, LDC_COLUMNS, binaries_from_sources
 from gclean_dist.search.result import Result
 
 # The unit and the meaning of each parameter, in the order of `LDC_COLUMNS`.
@@ -41,14 +41,15 @@ def table_of(entries: Iterable[Entry]) -> Table:
 
 
 def binary_table(binaries: FloatArray, snr: FloatArray) -> Table:
-    """A table of `binaries` (binary, 8), rows of `LDC_COLUMNS`, with their `snr` (binary,).
+    """A table of `binaries` (binary, 9), rows of `BINARY_COLUMNS`, with their `snr` (binary,).
 
-    Its nine columns have units and descriptions. They begin the catalogue, and are all that a list
+    Its ten columns have units and descriptions. They are in the catalogue, and are all that a list
     of true or simulated binaries needs.
     """
-    columns = zip(LDC_COLUMNS, binaries.T, PARAMETERS, strict=True)
+    columns = zip(LDC_COLUMNS, binaries.T[:FDDOT], PARAMETERS, strict=True)
     entries: list[Entry] = [(name, values, *about) for name, values, about in columns]
-    return table_of([*entries, ("SNR", snr, None, "Signal-to-noise ratio")])
+    fddot = BINARY_COLUMNS[FDDOT], binaries[:, FDDOT], "Hz/s2", "Zero unless it is fitted or listed"
+    return table_of([*entries, ("SNR", snr, None, "Signal-to-noise ratio"), fddot])
 
 
 def source_table(result: Result, known: Mapping[int, str]) -> Table:
@@ -61,11 +62,15 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
     """
     binaries, errors = result.binaries, uncertainty.parameter_errors(result)
     table = binary_table(binaries, loudness(result))
+    # Columns that came after the first release follow its own, for readers that count them.
+    fddot = table.columns.pop(BINARY_COLUMNS[FDDOT])
     entries: list[Entry] = [
         ("Confident", confident(result), None, "Whether the source is likely to be a true one"),
         *(
             (f"{name}Error", error, unit, "1 sigma")
-            for name, error, (unit, _) in zip(LDC_COLUMNS, errors.T, PARAMETERS, strict=True)
+            for name, error, (unit, _) in zip(
+                LDC_COLUMNS, errors.T[:FDDOT], PARAMETERS, strict=True
+            )
         ),
         *_position(result),
         *_astrophysics(result, errors),
@@ -80,10 +85,12 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
         ("Known", np.isin(np.arange(len(binaries)), list(known)), None, "Whether it was listed"),
         ("Blended", blended(result, list(known)), None, "Listed, but not told from its neighbours"),
         ("Measured", measured(result), None, "Whether its errors and signs could be worked out"),
+        (f"{fddot.name}Error", errors[:, FDDOT], "Hz/s2", "1 sigma; zero unless it is fitted"),
         # Last, so that a reader that cannot unquote a name still finds every number.
         ("Name", source_names(result, known), None, "As listed, or from the frequency"),
     ]
     table.add_columns(list(table_of(entries).itercols()))
+    table.add_column(fddot, index=len(table.columns) - 2)
     return table
 
 
@@ -218,7 +225,7 @@ def orphan_table(result: Result) -> Table:
     table is empty.
     """
     table = binary_table(
-        binaries_from_sources(result.orphans[:, :8], result.reference), result.orphans[:, 8]
+        binaries_from_sources(result.orphans[:, :-1], result.reference), result.orphans[:, -1]
     )
     table.rename_column("SNR", "BandSNR")
     return table

@@ -101,13 +101,13 @@ class Model:
 
         A held source is there for certain, so only its amplitudes count.
         """
-        costs, pull = np.zeros(len(self.sources)), np.zeros(self.sources.shape)
+        costs, pull = np.zeros(len(self.sources)), np.zeros(self.free.shape)
         curvature = np.zeros((*pull.shape, PARAMETERS))
         for i, source in enumerate(self.sources):
             terms = self.sampling.duration, self.sampling.unit, self.gains[i], self.prior
             if self.held[i]:
                 costs[i] -= prior_cost(
-                    source * ~LINEAR, *terms, curvature[i].copy(), pull[i].copy()
+                    source * np.append(~LINEAR, True), *terms, curvature[i].copy(), pull[i].copy()
                 )
             costs[i] += prior_cost(source, *terms, curvature[i], pull[i])
         return costs, curvature, pull
@@ -151,7 +151,8 @@ def refitted(model: Model) -> tuple[Model, float]:
         step, promise = _step(model, paying, damping)
         if not promise > TOLERANCE:
             break
-        trial = replace(model, sources=model.sources + step * parameter_steps(model.sampling))
+        change = np.pad(step * parameter_steps(model.sampling), ((0, 0), (0, 1)))  # f̈ stays
+        trial = replace(model, sources=model.sources + change)
         if trial.cost(paying) < model.cost(paying):
             model, damping = trial, max(damping / 10, LEAST_DAMPING)
         else:

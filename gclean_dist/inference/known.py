@@ -17,9 +17,9 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.inference.held_fit import Model, anchored, drawn, refitted
 from gclean_dist.inference.listed import Listed, measurable, power_in
-from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY
+from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW
+from gclean_dist.physics.waveform import WAVE_ROW
 from gclean_dist.search.band.patches import Patch, WindowModel, local_chi2
 from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import MEASURE_COLUMNS, Job
@@ -43,7 +43,7 @@ def measure_known(
 ) -> tuple[Result, dict[str, np.ndarray]]:
     """The result with the listed binaries of its band in it, and the `row` and `name` of each.
 
-    `binaries` (binary, 8) are rows of `LDC_COLUMNS` at t = 0. Only frequency, position and ḟ are
+    `binaries` are rows of `BINARY_COLUMNS` at t = 0. Only frequency, position, ḟ and f̈ are
     used, and ḟ may be NaN. A source that the search has found gives way to the listed ones, so
     nothing counts twice. Listed binaries with all but the same wave share one row. A warning names
     those, and any that drift too fast to be measured. The numbers don't depend on the list's order.
@@ -243,7 +243,7 @@ def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
         model.sampling,
         model.amplitude_covariances[index],
     )
-    amplitudes = source[AMPLITUDES:] / sampling.unit
+    amplitudes = source[STRAINS] / sampling.unit
     delta_chi2 = amplitudes @ np.linalg.solve(block, amplitudes)
     width = half_width(source[FREQUENCY], source[FDOT], sampling.duration)
     apart = np.abs(model.sources[:, FREQUENCY] - source[FREQUENCY]) * sampling.duration
@@ -254,6 +254,6 @@ def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
         "local_chi2": local_chi2(model.residual, source[None], sampling)[0],
         "neighbours": np.count_nonzero(apart < width) - 1,
     }
-    covariance = np.zeros((PARAMETERS, PARAMETERS))
-    covariance[AMPLITUDES:, AMPLITUDES:] = block * sampling.unit**2
+    covariance = np.zeros((len(source), len(source)))
+    covariance[STRAINS, STRAINS] = block * sampling.unit**2
     return np.array([values.get(name, np.nan) for name in MEASURE_COLUMNS]), covariance

@@ -14,10 +14,10 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.fdot import fdot_grid
 from gclean_dist.inference.held_fit import drawn
-from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY
+from gclean_dist.physics.parameters import AMPLITUDES, FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS, later
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW
+from gclean_dist.physics.waveform import WAVE_ROW
 from gclean_dist.search.band.windows import Window
 from gclean_dist.search.result import Result
 
@@ -29,7 +29,7 @@ MOST_DRIFTS = 4096  # bounds the time where t = 0 lies far from the data
 class Listed:
     """The binary in row `index` of a list, with its `name`, which may be empty.
 
-    `frequency` is the listed one in Hz. `starts` (start, 8) are its templates as rows of
+    `frequency` is the listed one in Hz. `starts` (start, 9) are its templates as rows of
     `SOURCE_COLUMNS` without amplitudes: one, or a grid over ḟ if that is not listed. They lie
     around the bin `centre`. As text it is the name, or else the frequency.
     """
@@ -64,7 +64,7 @@ def power_in(basis: FloatArray, series: FloatArray) -> FloatArray:
 def measurable(
     names: Sequence[str], binaries: FloatArray, result: Result, windows: Sequence[Window]
 ) -> list[Listed]:
-    """Those of some rows of `LDC_COLUMNS` that lie in a result's band, and can be measured.
+    """Those of some rows of `BINARY_COLUMNS` that lie in a result's band, and can be measured.
 
     One whose ḟ carries it out of the `windows`, or spreads it over more than a patch, is left out
     with a warning.
@@ -98,7 +98,9 @@ def _starts(binary: FloatArray, result: Result) -> FloatArray:
         # The frequency is held at t = 0, so a change of ḟ moves it by mid-observation too.
         step = DRIFT_STEP / (result.duration * max(abs(result.reference), result.duration / 2))
         fdots = np.linspace(grid[0], grid[-1], min(int(np.ptp(grid) / step) + 1, MOST_DRIFTS))
-    starts = np.zeros((len(fdots), PARAMETERS))
-    starts[:, FREQUENCY], starts[:, FDOT] = frequency + fdots * result.reference, fdots
+    starts = np.zeros((len(fdots), len(SOURCE_COLUMNS)))
+    starts[:, FDDOT] = binary[FDDOT:].sum()
+    moved = later(np.full_like(fdots, frequency), fdots, starts[:, FDDOT], result.reference)
+    _, starts[:, FREQUENCY], starts[:, FDOT] = moved
     starts[:, 2:AMPLITUDES] = longitude, latitude
     return starts

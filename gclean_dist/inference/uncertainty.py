@@ -15,11 +15,13 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.parameters import (
     AMPLITUDES,
+    FDDOT,
     FDOT,
     FREQUENCY,
     LATITUDE,
     LDC_COLUMNS,
     LONGITUDE,
+    STRAINS,
     binaries_from_sources,
 )
 from gclean_dist.search.result import Result
@@ -37,7 +39,7 @@ CURVED = [2, 5, 6, 7]
 
 
 def parameter_errors(result: Result) -> FloatArray:
-    """The 1σ errors (source, 8) of the `LDC_COLUMNS` at t = 0, in those columns' units.
+    """The 1σ errors (source, 9) of `BINARY_COLUMNS` at t = 0, in those columns' units.
 
     The frequency's includes what ḟ adds on the way back from mid-observation. Those of amplitude
     and orientation are the distance from the estimate that holds 68% of the draws, which stays
@@ -48,12 +50,13 @@ def parameter_errors(result: Result) -> FloatArray:
 
     covariances, binaries = result.covariances, result.binaries
     errors = np.empty_like(binaries)
-    back = np.array([1, -result.reference])
-    errors[:, FREQUENCY] = np.sqrt(np.abs(covariances[:, :2, :2] @ back @ back))
-    errors[:, FDOT] = np.sqrt(covariances[:, FDOT, FDOT])
+    drifts, time = [FREQUENCY, FDOT, FDDOT], -result.reference
+    back = np.array([[1, time, time**2 / 2], [0, 1, time], [0, 0, 1]])
+    block = covariances[:, drifts][:, :, drifts]
+    errors[:, drifts] = np.sqrt(np.abs(np.einsum("ai,sij,aj->sa", back, block, back)))
     for column, own in ((ECLIPTIC_LONGITUDE, LONGITUDE), (ECLIPTIC_LATITUDE, LATITUDE)):
         errors[:, column] = np.minimum(np.sqrt(covariances[:, own, own]), np.pi)
-    normal = special.ndtri(qmc.Sobol(8, seed=0).random(ERROR_DRAWS))
+    normal = special.ndtri(qmc.Sobol(binaries.shape[1], seed=0).random(ERROR_DRAWS))
     for first in range(0, len(binaries), DRAWS_AT_ONCE // ERROR_DRAWS):
         rows = slice(first, first + DRAWS_AT_ONCE // ERROR_DRAWS)
         offsets = differences(draw_binaries(result, rows, normal), binaries[rows, None])
@@ -62,9 +65,9 @@ def parameter_errors(result: Result) -> FloatArray:
 
 
 def draw_binaries(result: Result, rows: slice, normal: FloatArray) -> FloatArray:
-    """Draws (source, draw, 8) of the `LDC_COLUMNS` at t = 0, for some `rows` of the catalogue.
+    """Draws (source, draw, 9) of `BINARY_COLUMNS` at t = 0, for some `rows` of the catalogue.
 
-    `normal` (draw, 8) holds standard normal numbers, which all sources share. Each source's
+    `normal` (draw, 9) holds standard normal numbers, which all sources share. Each source's
     covariance turns them into steps from its best fit. The part of a step that only changes the
     overall phase is taken as a rotation. Correlations between different sources are left out.
     """
@@ -72,16 +75,18 @@ def draw_binaries(result: Result, rows: slice, normal: FloatArray) -> FloatArray
     steps = normal @ _roots(result.covariances[rows]).swapaxes(1, 2)
     drawn = sources + steps
     best, step = (
-        np.ascontiguousarray(part[..., AMPLITUDES:]).view(complex) for part in (sources, steps)
+        np.ascontiguousarray(part[..., STRAINS]).view(complex) for part in (sources, steps)
     )
     # An uncertain phase turns the amplitudes; a straight step along that turn would swell them.
     turn = (np.vecdot(best, step).imag / np.vecdot(best, best).real)[..., None]
-    drawn[..., AMPLITUDES:] = ((best + step - 1j * turn * best) * np.exp(1j * turn)).view(float)
-    return binaries_from_sources(drawn.reshape(-1, 8), result.reference).reshape(drawn.shape)
+    drawn[..., STRAINS] = ((best + step - 1j * turn * best) * np.exp(1j * turn)).view(float)
+    return binaries_from_sources(drawn.reshape(-1, drawn.shape[-1]), result.reference).reshape(
+        drawn.shape
+    )
 
 
 def differences(binaries: FloatArray, others: FloatArray) -> FloatArray:
-    """`binaries` less `others`, both (..., 8) in `LDC_COLUMNS`, with angles the short way round.
+    """`binaries` less `others`, both in `BINARY_COLUMNS`, with angles the short way round.
 
     (ψ + π/2, φ0 + π) is the same wave as (ψ, φ0), so the difference in ψ is brought within ±π/4,
     and that in φ0 follows it. Those in φ0 and longitude end within ±π. The two arrays broadcast.

@@ -9,6 +9,7 @@ turns the polarisation angle. A change of epoch moves the frequency and the phas
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.parameters import FDDOT, later
 
 OBLIQUITY = np.radians(84_381.406 / 3600)  # IAU 2006
 ECLIPTIC_POLE = np.array([0, -np.sin(OBLIQUITY), np.cos(OBLIQUITY)])  # in the ICRS
@@ -16,17 +17,17 @@ _ECLIPTIC_AXES = np.array([[1, 0, 0], [0, np.cos(OBLIQUITY), np.sin(OBLIQUITY)],
 
 
 def at_later_epoch(binaries: FloatArray, shift: float | FloatArray) -> FloatArray:
-    """The same waves, as rows of `LDC_COLUMNS` whose t = 0 is `shift` seconds later.
+    """The same waves, as rows of `BINARY_COLUMNS` whose t = 0 is `shift` seconds later.
 
-    With Φ = 2πft + πḟt² − φ0, the frequency becomes f + ḟ·shift, and φ0 loses the phase gathered
-    on the way, 2π(f + ḟ·shift/2)·shift, and is returned in [0, 2π). `shift` is one number or one
-    for each row, of either sign. A row with no shift is returned bit for bit. An ḟ that is NaN
-    stays so, and moves nothing.
+    With Φ = 2πft + πḟt² + πf̈t³/3 − φ0, f and ḟ move on, and φ0 loses the phase gathered on the
+    way, and is returned in [0, 2π). `shift` is one number or one for each row, of either sign. A
+    row with no shift is returned bit for bit. An ḟ that is NaN stays so, and moves nothing. The
+    rows may lack f̈.
     """
-    frequency, fdot, phase = binaries[:, 0], np.nan_to_num(binaries[:, 1]), binaries[:, 7]
-    cycles = (frequency + fdot * shift / 2) * shift
+    fdot, fddot, phase = binaries[:, 1], binaries[:, FDDOT:].sum(axis=1), binaries[:, 7]
     moved = binaries.copy()
-    moved[:, 0] = frequency + fdot * shift
+    cycles, moved[:, 0], _ = later(binaries[:, 0], np.nan_to_num(fdot), fddot, shift)
+    moved[:, 1] = fdot + fddot * shift
     moved[:, 7] = np.where(shift == 0, phase, (phase - 2 * np.pi * (cycles % 1)) % (2 * np.pi))
     return moved
 

@@ -29,3 +29,8 @@ def strain_amplitude(frequency: FloatArray, chirp_mass: FloatArray, kpc: FloatAr
     """
     mass = chirp_mass * SOLAR_MASS_SECONDS
     return 2 * mass ** (5 / 3) * (np.pi * frequency) ** (2 / 3) / (kpc * KILOPARSEC_SECONDS)
+
+
+def radiated_fddot(frequency: FloatArray | float, fdot: FloatArray | float) -> FloatArray:
+    """f̈ = (11/3) ḟ²/f, in any consistent units."""
+    return 11 / 3 * np.square(fdot) / frequency

@@ -1,16 +1,16 @@
 """A binary's two descriptions, and the way between them.
 
-*Binaries* are rows of the eight parameters of the LISA Data Challenge (LDC), `LDC_COLUMNS`, at t =
-0. They are what users give and get; docs/conventions.md defines them.
+*Binaries* are rows of `BINARY_COLUMNS` at t = 0: the eight parameters of the LISA Data Challenge
+(LDC), `LDC_COLUMNS`, and then f̈. Users give and get those; docs/conventions.md defines them.
 
 *Sources* are the rows that the search fits, `SOURCE_COLUMNS`: f in Hz, ḟ in Hz/s, the ecliptic
-longitude and latitude in radians, and the real and imaginary parts of two strains a₊ and a×. Their
-time τ is counted from a reference time in mid-observation, where frequency and phase are least
-correlated with ḟ. The barycentric wave is
+longitude and latitude in radians, the real and imaginary parts of two strains a₊ and a×, and f̈ in
+Hz/s², which is zero unless the data ask for it. Their time τ is counted from a reference time in
+mid-observation, where frequency and phase are least correlated with ḟ. The barycentric wave is
 
-    h = Re[(a₊ e₊ + a× e×) exp(2πi f τ + πi ḟ τ²)],
+    h = Re[(a₊ e₊ + a× e×) exp(2πi f τ + πi ḟ τ² + πi f̈ τ³/3)],
 
-so it is linear in the last four columns.
+so it is linear in the four columns `STRAINS`.
 """
 
 import numpy as np
@@ -27,6 +27,7 @@ LDC_COLUMNS = (
     "Inclination",
     "InitialPhase",
 )
+BINARY_COLUMNS = (*LDC_COLUMNS, "FrequencySecondDerivative")
 SOURCE_COLUMNS = (
     "frequency",
     "frequency_derivative",
@@ -36,53 +37,63 @@ SOURCE_COLUMNS = (
     "plus_imag",
     "cross_real",
     "cross_imag",
+    "frequency_second_derivative",
 )
-FREQUENCY, FDOT, LONGITUDE, LATITUDE, AMPLITUDES = 0, 1, 2, 3, 4
+FREQUENCY, FDOT, LONGITUDE, LATITUDE, AMPLITUDES, FDDOT = 0, 1, 2, 3, 4, 8
+STRAINS = slice(AMPLITUDES, FDDOT)
 NO_SOURCES = np.empty((0, len(SOURCE_COLUMNS)))
 
 
-def sources_from_binaries(binaries: FloatArray, reference: float) -> FloatArray:
-    """Rows of `SOURCE_COLUMNS` at `reference` seconds after t = 0, from rows of `LDC_COLUMNS`.
+def later(
+    f: FloatArray, fdot: FloatArray, fddot: FloatArray, seconds: FloatArray | float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The cycles that a wave makes in so many `seconds`, and its f and ḟ after them."""
+    cycles = (f + (fdot / 2 + fddot * seconds / 6) * seconds) * seconds
+    return cycles, f + (fdot + fddot * seconds / 2) * seconds, fdot + fddot * seconds
 
-    Both are (source, 8). The frequency becomes f + ḟ t, and with the phase Φ = 2π f t + π ḟ t² − φ0
-    at that time, the two circular polarisations are
+
+def sources_from_binaries(binaries: FloatArray, reference: float) -> FloatArray:
+    """Rows of `SOURCE_COLUMNS` at `reference` seconds after t = 0, from `BINARY_COLUMNS`.
+
+    Both are (source, 9), but the binaries may lack f̈. With the phase
+    Φ = 2π f t + π ḟ t² + π f̈ t³/3 − φ0 at that time, the two circular polarisations are
 
         a₊ ± i a× = −𝒜 (1 ± cos ι)² exp(iΦ ± 2iψ).
     """
-    f, fdot, amplitude, longitude, latitude, psi, iota, phase = binaries.T
-    cycles = (f + fdot * reference / 2) * reference
+    f, fdot, amplitude, longitude, latitude, psi, iota, phase = binaries.T[:FDDOT]
+    fddot = binaries[:, FDDOT:].sum(axis=1)
+    cycles, f, fdot = later(f, fdot, fddot, reference)
     carrier = -amplitude / 2 * np.exp(1j * (2 * np.pi * (cycles % 1) - phase))
     left = carrier * (1 + np.cos(iota)) ** 2 * np.exp(2j * psi)
     right = carrier * (1 - np.cos(iota)) ** 2 * np.exp(-2j * psi)
     plus, cross = left + right, -1j * (left - right)
     linear = [plus.real, plus.imag, cross.real, cross.imag]
-    return np.column_stack([f + fdot * reference, fdot, longitude, latitude, *linear])
+    return np.column_stack([f, fdot, longitude, latitude, *linear, fddot])
 
 
 def binaries_from_sources(sources: FloatArray, reference: float) -> FloatArray:
-    """Rows of `LDC_COLUMNS` at t = 0, from rows of `SOURCE_COLUMNS` at `reference` seconds.
+    """Rows of `BINARY_COLUMNS` at t = 0, from rows of `SOURCE_COLUMNS` at `reference` seconds.
 
-    Both are (source, 8). This inverts `sources_from_binaries`: the moduli of the two circular
+    Both are (source, 9). This inverts `sources_from_binaries`: the moduli of the two circular
     polarisations give 𝒜 and ι, and their phases ψ and φ0. As (ψ + π/2, φ0 + π) is the same wave, ψ
     is put in [0, π/2), and φ0 and λ in [0, 2π). For a face-on binary only one combination of ψ and
     φ0 means anything.
     """
     f, fdot, longitude, latitude = on_the_sphere(sources)[:, :AMPLITUDES].T
-    cycles = (f - fdot * reference / 2) * reference
-    unwind = -np.exp(-2j * np.pi * (cycles % 1))
+    fddot = sources[:, FDDOT]
+    cycles, f, fdot = later(f, fdot, fddot, -reference)
+    unwind = -np.exp(2j * np.pi * (cycles % 1))
     plus, cross = (unwind * (sources[:, i] + 1j * sources[:, i + 1]) for i in (4, 6))
     left, right = plus + 1j * cross, plus - 1j * cross
     above, below = np.sqrt(np.abs(left)), np.sqrt(np.abs(right))
     psi = (np.angle(left) - np.angle(right)) / 4 % (np.pi / 2)
     phase = (2 * psi - np.angle(left)) % (2 * np.pi)
     amplitude, iota = (above + below) ** 2 / 4, 2 * np.arctan2(np.sqrt(below), np.sqrt(above))
-    return np.column_stack(
-        [f - fdot * reference, fdot, amplitude, longitude, latitude, psi, iota, phase]
-    )
+    return np.column_stack([f, fdot, amplitude, longitude, latitude, psi, iota, phase, fddot])
 
 
 def on_the_sphere(sources: FloatArray) -> FloatArray:
-    """A copy of `sources` (source, 8) with latitudes in [−π/2, π/2] and longitudes in [0, 2π).
+    """A copy of `sources` (source, 9) with latitudes in [−π/2, π/2] and longitudes in [0, 2π).
 
     A fit may step over a pole. The same direction then has the longitude λ + π, and both
     polarisation axes are reversed, which leaves the tensors e₊ and e×, and so the amplitudes and

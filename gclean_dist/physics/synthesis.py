@@ -12,7 +12,7 @@ from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import AU_SECONDS, YEAR
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, sources_from_binaries
+from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, STRAINS, sources_from_binaries
 from gclean_dist.physics.sampling import Sampling, complex_series, sample
 from gclean_dist.physics.waveform import waves
 from gclean_dist.simd import power_of_two
@@ -39,7 +39,7 @@ def half_width(frequency: FloatArray | float, fdot: FloatArray | float, span: fl
 def synthesize(
     binaries: FloatArray, instrument: Instrument, start: float, step: float, samples: int
 ) -> FloatArray:
-    """The (channel, sample) signal of rows of `LDC_COLUMNS` at the times `start + i * step`.
+    """The (channel, sample) signal of rows of `BINARY_COLUMNS` at the times `start + i * step`.
 
     What lies above the Nyquist frequency is left out, as by an ideal anti-aliasing filter.
     """
@@ -50,8 +50,9 @@ def synthesize(
     first = start - before * step
     sources = sources_from_binaries(np.asarray(binaries, float), first + span / 2)
     reach = half_width(sources[:, FREQUENCY], sources[:, FDOT], span) + FADE_BINS
+    reach += np.abs(sources[:, FDDOT]) * span**3 / 8
     sizes = power_of_two(2 * reach)
-    unit = float(np.abs(sources[:, AMPLITUDES:]).max()) or 1.0
+    unit = float(np.abs(sources[:, STRAINS]).max()) or 1.0
     spectrum = np.zeros((len(instrument.channels), longer // 2 + 1), np.complex64)
     for size in np.unique(sizes):
         sampling = sample(instrument, first, span, size)._replace(unit=unit)

@@ -32,7 +32,7 @@ from gclean_dist.simd import (
     times_i,
 )
 
-PARAMETERS = 8
+PARAMETERS = 8  # that have derivatives here: all but f̈, which few sources need
 ROWS = PARAMETERS + 1  # the derivatives, then the waveform itself
 PLUS_ROW, CROSS_ROW, WAVE_ROW = 4, 6, 8
 _TURN = 2 * np.pi
@@ -105,6 +105,7 @@ def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
     channels, size = weight.shape
     row = 2 * channels * size
     f, fdot = source[0], source[1]
+    bend = source[PARAMETERS] * span**3 if len(source) > PARAMETERS else 0.0
     sin_lon, cos_lon = np.sin(source[2]), np.cos(source[2])
     sin_lat, cos_lat = np.sin(source[3]), np.cos(source[3])
     towards = (cos_lat * cos_lon, cos_lat * sin_lon, sin_lat)
@@ -116,9 +117,9 @@ def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
     for block in range(size // WIDTH):
         at = block * GEOMETRY_ROWS * WIDTH
         time, centre, arms = load(geometry, at), at + CENTRE * WIDTH, at + ARMS * WIDTH
-        frequency = f + time * (fdot * span)
+        frequency = f + time * (fdot * span + time * (bend / span / 2))
         lead = along(geometry, centre, towards)
-        turns = time * (offset + time * (fdot * span**2 / 2))
+        turns = time * (offset + time * (fdot * span**2 / 2 + time * (bend / 6)))
         carrier = rotation(turns + (frequency * lead + parity))
         number = frequency * _TURN
         doppler_lon = number * along(geometry, centre, axes[1]) * -cos_lat

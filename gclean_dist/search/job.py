@@ -16,7 +16,6 @@ from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
-from gclean_dist.physics.waveform import PARAMETERS
 from gclean_dist.search.band.patches import WindowData
 from gclean_dist.search.band.strips import between
 from gclean_dist.search.band.windows import PATCHES_PER_WINDOW, Window, bin_templates
@@ -162,7 +161,7 @@ class Outcome:
     """The sources that replace the job's own, and how they came about.
 
     `record` has `RECORD_COLUMNS`. A measure pass fills `measures` (source, `MEASURE_COLUMNS`)
-    and `covariances` (source, 8, 8) of `SOURCE_COLUMNS`; other passes leave them without rows.
+    and `covariances` (source, 9, 9) of `SOURCE_COLUMNS`; other passes leave them without rows.
     `depth` is the SNR down to which the window was searched, and `templates` the count scored.
     A survey tells the `other_links_gain`: how much better the other model of the links would fit.
     """
@@ -170,7 +169,9 @@ class Outcome:
     sources: FloatArray
     record: FloatArray = field(default_factory=lambda: np.empty((0, len(RECORD_COLUMNS))))
     measures: FloatArray = field(default_factory=lambda: np.empty((0, len(MEASURE_COLUMNS))))
-    covariances: FloatArray = field(default_factory=lambda: np.empty((0, PARAMETERS, PARAMETERS)))
+    covariances: FloatArray = field(
+        default_factory=lambda: np.empty((0, *2 * [len(SOURCE_COLUMNS)]))
+    )
     depth: float = 0.0
     templates: int = 0
     other_links_gain: float = 0.0

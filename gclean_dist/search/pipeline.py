@@ -35,7 +35,7 @@ def search(
 def solve(
     problem: Problem, execute: Execute | None = None, start_from: FloatArray | None = None
 ) -> tuple[Problem, Result]:
-    """Find the binaries, starting from none or from rows of `LDC_COLUMNS` at t = 0.
+    """Find the binaries, starting from none or from rows of `BINARY_COLUMNS` at t = 0.
 
     `execute` does the jobs, by default in this process. With the result comes the problem as the
     search leaves it: with gaps filled, and with glitches and instrumental lines subtracted.

@@ -28,7 +28,7 @@ class Result:
     """The catalogue of a band in Hz, in order of frequency, and the spectra around it.
 
     `sources` are rows of `SOURCE_COLUMNS` at `reference`, with `measures` (source,
-    `MEASURE_COLUMNS`) and `covariances` (source, 8, 8). `data` and `residual` are (channel, bin)
+    `MEASURE_COLUMNS`) and `covariances` (source, 9, 9). `data` and `residual` are (channel, bin)
     spectra from `first_bin` on: step × rfft of the weighted series, before and after subtracting
     the sources. `weight_harmonics` is the start of the time weight's Fourier series, and `live`
     its mean square. `windows` has `WINDOW_COLUMNS`. `orphans`, with `ORPHAN_COLUMNS`, are the
@@ -64,7 +64,7 @@ class Result:
 
     @property
     def binaries(self) -> FloatArray:
-        """The catalogue as rows of `LDC_COLUMNS` at t = 0."""
+        """The catalogue as rows of `BINARY_COLUMNS` at t = 0."""
         return binaries_from_sources(self.sources, self.reference)
 
     @property

@@ -20,7 +20,7 @@ from gclean_dist.physics.disturbances.glitches import GLITCH_COLUMNS
 from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.orbits.table import Orbits
-from gclean_dist.physics.parameters import LDC_COLUMNS, SOURCE_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, SOURCE_COLUMNS
 from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
@@ -28,6 +28,8 @@ from gclean_dist.store.columns import Columns, DamageError, Variable, along, rea
 from gclean_dist.store.location import Location, backend, reaching
 from gclean_dist.store.ownership import delete
 from gclean_dist.store.run import RESULT_GROUPS, RunInfo, read_run, write_run
+
+SECOND_DERIVATIVES = BINARY_COLUMNS[FDDOT], SOURCE_COLUMNS[FDDOT]
 
 
 def named(rows: FloatArray, names: Sequence[str]) -> Columns:
@@ -41,10 +43,11 @@ def named(rows: FloatArray, names: Sequence[str]) -> Columns:
 def stacked(columns: Columns, names: Sequence[str]) -> FloatArray:
     """The (row, column) array of floats that has these `names`: the inverse of `named`.
 
-    A name that `columns` lacks becomes a column of NaN. So a store that is older than a column
-    still opens.
+    A name that `columns` lacks becomes a column of NaN, or of zeros if it is f̈. So a store that is
+    older than a column still opens.
     """
     unknown = np.full(len(next(iter(columns.values()))), np.nan)
+    columns = dict.fromkeys(SECOND_DERIVATIVES, np.zeros_like(unknown)) | dict(columns)
     return np.column_stack([columns.get(name, unknown) for name in names]).astype(float)
 
 
@@ -81,7 +84,7 @@ def finish_run(
 def _write_result(location: Location, result: Result) -> None:
     instrument, orbits = result.instrument, result.instrument.orbits
     measures = named(result.measures, MEASURE_COLUMNS)
-    catalogue = named(result.binaries, LDC_COLUMNS) | {"SNR": measures["snr"]}
+    catalogue = named(result.binaries, BINARY_COLUMNS) | {"SNR": measures["snr"]}
     write_group(location, "catalogue", along("source", catalogue))
     fit = along("source", named(result.sources, SOURCE_COLUMNS) | measures)
     fit["covariance"] = Variable(("source", "parameter", "other_parameter"), result.covariances)
@@ -163,6 +166,7 @@ def read_result(location: Location) -> Result:
     fit, orphans, windows, noise = (
         read_group(location, name)[0] for name in ("fit", "orphans", "windows", "noise")
     )
+    lacking = len(SOURCE_COLUMNS) - fit["covariance"].shape[1]  # release 0.2.0 had no f̈
     orbits = Orbits(model["orbits"], table["time"], table["positions"])
     return Result(
         instrument=Instrument(
@@ -173,7 +177,7 @@ def read_result(location: Location) -> Result:
         band=tuple(axis["band"]),
         sources=stacked(fit, SOURCE_COLUMNS),
         measures=stacked(fit, MEASURE_COLUMNS),
-        covariances=fit["covariance"],
+        covariances=np.pad(fit["covariance"], ((0, 0), (0, lacking), (0, lacking))),
         orphans=stacked(orphans, ORPHAN_COLUMNS),
         first_bin=axis["first_bin"],
         data=spectra["data"],
@@ -206,22 +210,22 @@ def read_table(location: Location, name: str) -> Columns:
 def known_list_table(names: Sequence[str], binaries: FloatArray) -> Columns:
     """The table "known_list": the known binaries of the band as they were listed.
 
-    `binaries` are rows of `LDC_COLUMNS` at the run's t = 0, with NaN for what the list didn't give.
+    `binaries` are rows of `BINARY_COLUMNS` at the run's t = 0, with NaN for what the list didn't give.
     With it they can be measured again from the store alone.
     """
-    return {"name": np.array(names, str)} | named(binaries, LDC_COLUMNS)
+    return {"name": np.array(names, str)} | named(binaries, BINARY_COLUMNS)
 
 
 def read_known_list(location: Location) -> tuple[list[str], FloatArray]:
-    """The names and the rows of `LDC_COLUMNS` of a finished run's known binaries, if any.
+    """The names and the rows of `BINARY_COLUMNS` of a finished run's known binaries, if any.
 
     Release 0.2.0 kept no list. There they come from the catalogue, in which frequency, ḟ and
     position were held as listed.
     """
     if listed := read_table(location, "known_list"):
-        return listed["name"].tolist(), stacked(listed, LDC_COLUMNS)
+        return listed["name"].tolist(), stacked(listed, BINARY_COLUMNS)
     found = read_table(location, "known") or {"name": np.empty(0), "row": np.empty(0, int)}
-    binaries = stacked(read_table(location, "catalogue"), LDC_COLUMNS)
+    binaries = stacked(read_table(location, "catalogue"), BINARY_COLUMNS)
     return found["name"].tolist(), binaries[found["row"].astype(int)]
 
 

@@ -23,19 +23,19 @@ from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.hdf5 import open_hdf5
 from gclean_dist.formats.lists.columns import EPOCH, FRAME
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LABELS = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) for name in LDC_COLUMNS]
+LABELS = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) for name in BINARY_COLUMNS]
 ORIGIN = "Gaussian draws from the Fisher covariance, not a Markov chain"
 
 
 def write_lisacattools(catalogue: Table, samples: Iterable[FloatArray], out: Path) -> None:
     """Write a catalogue to `out`, and its samples to NAME_fisher_chains.h5 beside it.
 
-    `samples` yields, for each source in turn, (draw, 8) rows of `LDC_COLUMNS` at the catalogue's
+    `samples` yields, for each source in turn, (draw, 9) rows of `BINARY_COLUMNS` at the catalogue's
     epoch. The table's `meta` gives that `epoch`, the `frame`, and the data's `duration` in
     seconds, which becomes the `Observation Time`. Needs pandas and PyTables.
     """
@@ -49,7 +49,7 @@ def write_lisacattools(catalogue: Table, samples: Iterable[FloatArray], out: Pat
     _check_name(out)
     chains = out.with_name(f"{out.stem}_fisher_chains.h5")
     names = _keys(catalogue["Name"].tolist())
-    detections = _columns(np.column_stack([catalogue[name] for name in LDC_COLUMNS])) | {
+    detections = _columns(np.column_stack([catalogue[name] for name in BINARY_COLUMNS])) | {
         "SNR": np.asarray(catalogue["SNR"]),
         "evidence": np.full(len(names), np.nan),  # a Fisher matrix gives none
         "Confident": np.asarray(catalogue["Confident"]),

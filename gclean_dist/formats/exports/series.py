@@ -38,7 +38,7 @@ STRAIN_LABELS = {"I": "h", "II": "h2"}
 def write_residual(
     data: Input, options: InputOptions, binaries: FloatArray, instrument: Instrument, out: Location
 ) -> None:
-    """Write the input less `binaries`, rows of `LDC_COLUMNS`, as `instrument` sees them.
+    """Write the input less `binaries`, rows of `BINARY_COLUMNS`, as `instrument` sees them.
 
     The result has the input's layout, units, sampling and gaps. Arrays go to a `.npz` file.
     A plain table can also be written as another kind, or as Sangria, by the suffix of `out`.

@@ -8,11 +8,12 @@ form has no place.
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import yaml
 from astropy.table import Table
 
 from gclean_dist.formats.atomic import replacing
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 
 SUFFIXES = (".yaml", ".yml")
 
@@ -21,8 +22,10 @@ def write_submission(catalogue: Table, out: Path) -> None:
     """Write the `LDC_COLUMNS` of a catalogue, each with its column of 1σ errors.
 
     The table's `meta` must hold its `input`, `epoch` and `frame`. Values keep all their digits,
-    and errors three. Author, e-mail and challenge are left empty for the user to fill in.
+    and errors three. Author, e-mail and challenge are left empty for the user to fill in. f̈ is
+    written too if any source has one.
     """
+    names = BINARY_COLUMNS if np.any(catalogue[BINARY_COLUMNS[-1]]) else LDC_COLUMNS
     document = {
         "author": "",
         "e-mail": "",
@@ -31,10 +34,10 @@ def write_submission(catalogue: Table, out: Path) -> None:
         "dataset": catalogue.meta["input"],
         "epoch": catalogue.meta["epoch"],
         "frame": catalogue.meta["frame"],
-        "units": {name: str(catalogue[name].unit or 1) for name in LDC_COLUMNS},
+        "units": {name: str(catalogue[name].unit or 1) for name in names},
         # The LDC's evaluator splits these strings, and fails on plain numbers.
         "estimates": [
-            {name: f"{float(row[name])!r} +/- {row[name + 'Error']:.3g}" for name in LDC_COLUMNS}
+            {name: f"{float(row[name])!r} +/- {row[name + 'Error']:.3g}" for name in names}
             for row in catalogue
         ],
     }

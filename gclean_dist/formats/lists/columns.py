@@ -25,6 +25,7 @@ _SPELLINGS = {
     "Name": ("source", "id"),
     "Frequency": ("f", "f0", "freq", "gw22frequencyssbframe"),
     "FrequencyDerivative": ("fdot", "gw22frequencyderivativesourceframe"),
+    "FrequencySecondDerivative": ("fddot", "fdotdot"),
     "Amplitude": ("amp",),
     "EclipticLongitude": (),
     "EclipticLatitude": (),
@@ -41,11 +42,12 @@ _SPELLINGS = {
 _KEYS = {key for name, keys in _SPELLINGS.items() for key in (name.lower(), *keys)}
 ANGLES = (*LDC_COLUMNS[3:], "PolarisationAngle", "RightAscension", "Declination")
 _UNITS = {"Frequency": "Hz", "FrequencyDerivative": "Hz/s", EPOCH: "s"}
-_UNITS |= dict.fromkeys(ANGLES, "rad")
+_UNITS |= dict.fromkeys(ANGLES, "rad") | {"FrequencySecondDerivative": "Hz/s2"}
 # Units as people type them and astropy doesn't take them, in lower case and without spaces.
 _TYPED_UNITS = {
     "Hz": {"hz": 1.0, "1/s": 1.0, "s-1": 1.0, "mhz": 1e-3},
     "Hz/s": dict.fromkeys(("hz/s", "hzs-1", "hz2", "1/s2", "s-2"), 1.0),
+    "Hz/s2": dict.fromkeys(("hz/s2", "hz/s²", "hzs-2", "hz3", "1/s3", "s-3"), 1.0),
     "s": dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
     "rad": dict.fromkeys(("rad", "radian", "radians"), 1.0)
     | dict.fromkeys(("deg", "degree", "degrees", "°", "\udcb0"), np.pi / 180),

@@ -40,7 +40,7 @@ from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.paths import user_path
 from gclean_dist.formats.quantities import is_number, plain_number
 from gclean_dist.physics.frames import at_later_epoch, ecliptic_polarization, ecliptic_position
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, LDC_COLUMNS
 
 # A path or a table in memory. The tables' types are not named, as their packages are optional.
 ListInput: TypeAlias = Any
@@ -51,6 +51,7 @@ _ROUNDING = 1e-3  # π may be written as 3.142
 _LARGEST = {
     "Frequency": (HIGHEST, "in Hz"),
     "FrequencyDerivative": (1e-6, "in Hz/s"),
+    "FrequencySecondDerivative": (1e-15, "in Hz/s²"),
     "Amplitude": (1e-10, "a strain"),
     **dict.fromkeys(ANGLES, (2 * np.pi + _ROUNDING, "in radians")),
     **dict.fromkeys(("EclipticLatitude", "Declination"), (np.pi / 2 + _ROUNDING, "in radians")),
@@ -62,9 +63,9 @@ _LARGEST = {
 class SourceList:
     """Listed binaries in the ecliptic frame, with frequency and phase at the time `epoch`.
 
-    `binaries` (binary, 8) are rows of `LDC_COLUMNS`, in the list's order, with their `names` and
-    `snr`. What the list doesn't give is NaN, or "" in `names`. `epoch` is in seconds on the data's
-    clock. `outside` counts the rows that were left out because they lie outside the band.
+    `binaries` (binary, 9) are rows of `BINARY_COLUMNS`, in the list's order, with their `names` and
+    `snr`. What the list doesn't give is NaN, but zero for f̈ and "" in `names`. `epoch` is in
+    seconds on the data's clock. `outside` counts the rows that lie outside the band.
     """
 
     names: tuple[str, ...]
@@ -99,7 +100,7 @@ def read_source_list(
             require_memory(list_name(source), joined, "so many binaries; narrow the band")
     return SourceList(
         tuple(name for block in blocks for name in block.names),
-        np.concatenate([np.empty((0, len(LDC_COLUMNS))), *(block.binaries for block in blocks)]),
+        np.concatenate([np.empty((0, len(BINARY_COLUMNS))), *(block.binaries for block in blocks)]),
         np.concatenate([np.empty(0), *(block.snr for block in blocks)]),
         blocks[0].epoch if blocks else origin or 0.0,
         sum(block.outside for block in blocks),
@@ -130,7 +131,8 @@ def source_blocks(
             _require_all(rows)
         epochs = _epochs(rows, stated, origin)
         origin = float(epochs[0]) if origin is None else origin
-        binaries = np.column_stack([numbers.get(name, unknown) for name in LDC_COLUMNS])
+        binaries = np.column_stack([numbers.get(name, unknown) for name in BINARY_COLUMNS])
+        binaries[:, FDDOT] = np.nan_to_num(binaries[:, FDDOT])
         binaries = at_later_epoch(binaries, origin - epochs)
         kept = (binaries[:, 0] >= band[0]) & (binaries[:, 0] <= band[1])
         names = rows.texts["Name"][kept].tolist() if "Name" in rows.texts else [""] * kept.sum()
@@ -195,7 +197,7 @@ def _check(rows: Rows) -> None:
     for name in ("Frequency", *position):
         _refuse(rows, name, np.isnan(numbers[name]), "is missing")
     _refuse(rows, "Frequency", numbers["Frequency"] <= 0, "must be positive")
-    for name in (*LDC_COLUMNS, "PolarisationAngle", *position, EPOCH):
+    for name in (*BINARY_COLUMNS, "PolarisationAngle", *position, EPOCH):
         if name in numbers:
             largest, unit = _LARGEST[name]
             limit = np.finfo(float).max if rows.fixed_units else largest

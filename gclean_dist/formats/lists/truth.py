@@ -12,7 +12,7 @@ from gclean_dist.formats.lists.sources import ListInput, source_blocks
 
 
 def read_truth(source: ListInput, **placing: Any) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """Blocks of complete rows of `LDC_COLUMNS`, with their SNR, which is NaN where none is listed.
+    """Blocks of complete rows of `BINARY_COLUMNS`, with their SNR, or NaN where none is listed.
 
     `placing` are the `epoch`, `origin` and `band` of `read_source_list`.
     """

@@ -66,7 +66,7 @@ def from_ldc(binaries: FloatArray) -> PaperBinary:
     ḟ is dropped, as the paper's binaries have none. ψ and φ0 are brought into [0, π), as in its
     tables.
     """
-    frequency, _, amplitude, longitude, latitude, psi, iota, phase = binaries.T
+    frequency, _, amplitude, longitude, latitude, psi, iota, phase = binaries.T[:8]
     half_turns, phase = np.divmod(-phase, np.pi)
     psi = (half_turns * np.pi / 2 - psi) % np.pi  # (ψ + π/2, φ0 + π) is the same wave
     theta, phi = np.pi / 2 - latitude, longitude % (2 * np.pi)

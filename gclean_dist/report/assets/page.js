@@ -15,6 +15,7 @@ const COLUMNS = [
   ["Name", "Name", String],
   ["Frequency", "f, mHz", fixed(6, 1e3)],
   ["FrequencyDerivative", "ḟ, Hz/s", exponent],
+  ["FrequencySecondDerivative", "f̈, Hz/s²", (value) => (value ? exponent(value) : "")],
   ["Amplitude", "Amplitude", exponent],
   ["EclipticLongitude", "λ, rad", fixed(3)],
   ["EclipticLatitude", "β, rad", fixed(3)],

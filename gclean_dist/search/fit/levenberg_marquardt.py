@@ -38,7 +38,7 @@ LONGEST_STEP = 0.5  # in bins or radians: the linear model holds no further
 class Solution(NamedTuple):
     """One explanation of a narrow band of data.
 
-    `sources` (source, 8) are rows of `SOURCE_COLUMNS`, and `residual` is the whitened planar data
+    `sources` (source, 9) are rows of `SOURCE_COLUMNS`, and `residual` is the whitened planar data
     less their waves. `cost` is the residual's χ² plus each source's prior cost, which includes the
     detection threshold. So solutions with different numbers of sources compare directly, and the
     lower is the better.
@@ -126,7 +126,7 @@ def fit(
     steps: int,
     tolerance: float,
 ) -> Solution:
-    """Refit all eight parameters of all `sources` (source, 8) together, from where they are.
+    """Refit all parameters but f̈ of all `sources` (source, 9) together, from where they are.
 
     Each step solves (Γ + λ diag Γ) δ = g, for the Fisher matrix Γ and the pull g of data and prior.
     The damping λ falls after a step that lowers the cost, and rises after one that doesn't, which
@@ -135,7 +135,10 @@ def fit(
     """
     point, trial = _blank_point(sources, sampling), _blank_point(sources, sampling)
     cost, damping, moved = _evaluate(point, data, sampling, prior), FIRST_DAMPING, True
-    matrix, inverse = blank_matrix(sources.size), blank_matrix(sources.size)
+    matrix, inverse = (
+        blank_matrix(len(sources) * PARAMETERS),
+        blank_matrix(len(sources) * PARAMETERS),
+    )
     units = parameter_steps(sampling)
     for _ in range(steps):
         if moved:
@@ -155,7 +158,7 @@ def fit(
 def project(source: FloatArray, data: FloatArray, sampling: Sampling) -> float:
     """Set a source's four amplitudes, in place, to those that fit `data` best, and return its 2F.
 
-    `source` (8,) keeps its frequency, ḟ and position. The wave is linear in the rest, so this is
+    `source` (9,) keeps its frequency, ḟ and position. The wave is linear in the rest, so this is
     plain least squares, without a prior, and 2F is the χ² that it takes out. A slight ridge keeps
     the answer finite where the data cannot tell the two polarisations apart.
     """
@@ -176,7 +179,7 @@ def project(source: FloatArray, data: FloatArray, sampling: Sampling) -> float:
 
 @compiled
 def best_single(starts: FloatArray, data: FloatArray, sampling: Sampling, prior: Prior) -> Solution:
-    """The one source that explains `data` at the least cost, from several `starts` (start, 8).
+    """The one source that explains `data` at the least cost, from several `starts` (start, 9).
 
     Each start gets its amplitudes from `project`, and then a short fit. The best is tried once more
     with its latitude reversed: the Doppler shift is the same on both sides of the ecliptic, so a
@@ -204,7 +207,7 @@ def information(
     units of `parameter_steps`: a bin, 1/T², a radian, or the sampling's unit of strain. The matrix
     is float32, and its rows are padded: the square part is `matrix[:, :len(matrix)]`.
     """
-    point, matrix = _blank_point(sources, sampling), blank_matrix(sources.size)
+    point, matrix = _blank_point(sources, sampling), blank_matrix(len(sources) * PARAMETERS)
     _evaluate(point, data, sampling, prior)
     _linearise(point, matrix)
     return matrix, point.prior_costs
@@ -221,7 +224,7 @@ def margins_of(
     waves to be linear. A source with a negative margin is a candidate for dropping.
     """
     matrix, costs = information(sources, data, sampling, prior)
-    covariance = blank_matrix(sources.size)
+    covariance = blank_matrix(len(sources) * PARAMETERS)
     invert(matrix, LEAST_DAMPING, covariance)
     block, alone = blank_matrix(PARAMETERS), blank_matrix(PARAMETERS)
     result = -costs

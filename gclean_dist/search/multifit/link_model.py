@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.parameters import AMPLITUDES, FREQUENCY
+from gclean_dist.physics.parameters import FREQUENCY, STRAINS
 from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.band.strips import between
 from gclean_dist.search.fit.levenberg_marquardt import fit
@@ -31,7 +31,7 @@ def other_links_gain(job: Job, model: WindowModel[Job]) -> float:
     sources = between(model.sources, job.owned, job.duration)
     if not len(sources):
         return 0.0
-    loudest = sources[np.linalg.norm(sources[:, AMPLITUDES:], axis=1).argmax()]
+    loudest = sources[np.linalg.norm(sources[:, STRAINS], axis=1).argmax()]
     patch = model.patch(round(loudest[FREQUENCY] * job.duration))
     other = WindowModel(replace(job, instrument=_other(job.instrument)), model.bins)
     samplings = patch.sampling, other.whitening(patch.centre, job.window.patch_size)[0]

@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.physics.parameters import FREQUENCY, on_the_sphere
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
 from gclean_dist.search.band.patches import WindowModel, local_chi2
 from gclean_dist.search.band.windows import bin_templates
 from gclean_dist.search.fit.levenberg_marquardt import Solution
@@ -78,7 +78,8 @@ class _Window:
         for at in np.sort(self._bins()):
             if at > done:
                 moves, before = self._open(at + reach / 2)
-                self._accept(moves, before, moves.pruned(moves.settled(before.sources)))
+                after = moves.curved(moves.settled(before.sources), always=True)
+                self._accept(moves, before, moves.pruned(after))
                 done = at + reach
 
     def grow(self) -> None:
@@ -88,7 +89,7 @@ class _Window:
         deep = self.job.pass_.is_deep(self.job.crowding, templates)
         if not deep and self.job.crowding < 1:
             return
-        like = None if deep else np.empty((0, 8))
+        like = None if deep else NO_SOURCES
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)
         centres = (edges[1:] + edges[:-1]) / 2
         # A cell is first previewed, then scanned, then added to; each when it is the loudest.

@@ -8,10 +8,11 @@ that has nothing like that source.
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.physics.parameters import FDOT, FREQUENCY
+from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import PARAMETERS, parameter_steps
 from gclean_dist.search.band.patches import Patch, WindowModel, local_chi2
+from gclean_dist.search.fit.curvature import bends
 from gclean_dist.search.fit.levenberg_marquardt import Solution, information
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import MEASURE_COLUMNS, Job, Outcome
@@ -38,7 +39,7 @@ def measure(job: Job, scan: Scan) -> Outcome:
     bins = model.sources[:, FREQUENCY] * job.duration
     owned = np.flatnonzero((bins >= first) & (bins < stop))
     measures = np.empty((len(owned), len(MEASURE_COLUMNS)))
-    covariances = np.empty((len(owned), PARAMETERS, PARAMETERS))
+    covariances = np.empty((len(owned), len(SOURCE_COLUMNS), len(SOURCE_COLUMNS)))
     gaps = np.full(len(bins), np.inf)
     for row, source in enumerate(owned):
         patch = model.patch(round(bins[source]), 2 * job.confusion_bins)
@@ -97,7 +98,10 @@ def _gaps(
 
 
 def _covariance(patch: Patch, prior: Prior, index: int) -> FloatArray:
-    """One source's block of the inverse Fisher matrix, which marginalises its neighbours."""
+    """One source's block of the inverse Fisher matrix, which marginalises its neighbours.
+
+    The row of f̈ is zero unless that was fitted.
+    """
     # The priors on amplitudes curve more sharply at the fit than they do on the whole.
     prior = prior._replace(polarisation=0.0, brightness=0.0)
     matrix = information(patch.sources, patch.data, patch.sampling, prior)[0]
@@ -108,4 +112,8 @@ def _covariance(patch: Patch, prior: Prior, index: int) -> FloatArray:
     own = slice(index * PARAMETERS, (index + 1) * PARAMETERS)
     # Eigenvalues below float32's precision stand for directions that the data leave open.
     root = vectors[own] / np.sqrt(np.maximum(values, 1e-7)) * (scale[own] * steps)[:, None]
+    root = np.pad(root, ((0, 1), (0, 1)))
+    if patch.sources[index, FDDOT]:
+        _, errors, shifts = bends(patch.sources, patch.data, patch.sampling, prior)
+        root[:, -1] = np.append(shifts[index, index], 1) * errors[index]
     return root @ root.T

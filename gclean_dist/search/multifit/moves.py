@@ -8,11 +8,13 @@ move is good if it lowers the cost.
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.bank.fdot import fastest_fdot
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives
 from gclean_dist.search.band.patches import Patch
+from gclean_dist.search.fit.curvature import PHASE_A_BEND, curved
 from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit, margins_of
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
@@ -25,6 +27,7 @@ LAST_STEPS, LAST_TOLERANCE = 30, 0.02  # of one that is to stand
 # second.
 PROMISING, PLAUSIBLE = 0.5, 0.65
 RIVAL, MOST_RIVALS = 0.75, 4  # peaks above this share of the best one are fitted too
+LOUD = 1e4  # a patch's SNR², from which any f̈ is tried, lest it leave a swarm
 SAME_COST = 1.0  # explanations that differ by less are one
 
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # how many sources a rebuild starts by removing
@@ -45,9 +48,9 @@ class PatchMoves:
     """
 
     def __init__(self, patch: Patch, prior: Prior, finder: Finder, model_error: float) -> None:
-        loudness = model_error * float(patch.data @ patch.data)
+        self._power = float(patch.data @ patch.data)
         self.patch, self.finder = patch, finder
-        self.prior = prior._replace(threshold=prior.threshold + loudness)
+        self.prior = prior._replace(threshold=prior.threshold + model_error * self._power)
 
     def fitted(self, sources: FloatArray, steps: int = STEPS) -> Solution:
         """The sources, refitted together."""
@@ -57,6 +60,15 @@ class PatchMoves:
         """The sources, refitted until what is left to gain is far within their errors."""
         data, sampling = self.patch.data, self.patch.sampling
         return fit(sources, data, sampling, self.prior, LAST_STEPS, LAST_TOLERANCE)
+
+    def curved(self, solution: Solution, *, always: bool = False) -> Solution:
+        """With f̈ fitted if radiation could make it show here; or `always`, in a loud patch."""
+        patch, span = self.patch, self.patch.sampling.duration
+        drift = fastest_fdot(patch.centre / span) * span**2
+        phase = PHASE_A_BEND * 11 / 3 * drift**2 / patch.centre
+        if phase**2 * self._power < 1 and not (always and self._power > LOUD + len(patch.data)):
+            return solution
+        return curved(solution, patch.data, patch.sampling, self.prior, self.fitted)
 
     def margins(self, solution: Solution) -> FloatArray:
         """By how much the cost would rise without each source."""
@@ -95,7 +107,7 @@ class PatchMoves:
             > (1 - PLAUSIBLE) * self.prior.threshold
         ):
             return solution
-        trial = self.fitted(np.concatenate([solution.sources, new.sources]))
+        trial = self.curved(self.fitted(np.concatenate([solution.sources, new.sources])))
         at = trial.sources[:, FREQUENCY] * self.patch.sampling.duration - self.patch.centre
         escaped = np.abs(at).max() > self.patch.sampling.weight.shape[1] / 2
         if escaped or not trial.cost < solution.cost:

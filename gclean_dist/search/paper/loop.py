@@ -13,9 +13,9 @@ import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.parameters import (
-    AMPLITUDES,
     FREQUENCY,
     NO_SOURCES,
+    STRAINS,
     on_the_sphere,
 )
 from gclean_dist.search.band.patches import Patch, WindowModel
@@ -108,7 +108,7 @@ def _steps(
             return
         patch = best.patch()
         score, piece = refiner.best(patch, best.peaks)
-        piece[AMPLITUDES:] *= gain
+        piece[STRAINS] *= gain
         model.replace(patch, piece[None])
         for cell in cells:
             cell.disturb(piece[FREQUENCY] * job.duration, gain * np.sqrt(score))

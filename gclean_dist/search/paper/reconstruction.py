@@ -14,6 +14,7 @@ from gclean_dist.physics.parameters import (
     LATITUDE,
     LONGITUDE,
     SOURCE_COLUMNS,
+    STRAINS,
 )
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives, parameter_steps, waves
@@ -150,19 +151,19 @@ def rebuild(
     # After n steps CLEAN has taken only this share of a source.
     taken = 1 - (1 - gain) ** np.array([steps[group].sum() for group in groups])
     scale = removed / taken / np.linalg.norm(_waves(sources, sampling), axis=1)
-    sources[:, AMPLITUDES:] *= scale[:, None]
+    sources[:, STRAINS] *= scale[:, None]
     return sources, removed
 
 
 def _summed(pieces: FloatArray, sampling: Sampling) -> tuple[FloatArray, IntArray]:
     """One piece for all steps that took the same template, and the number of those steps."""
-    amplitudes = pieces[:, AMPLITUDES:]
+    amplitudes = pieces[:, STRAINS]
     places = pieces[:, :AMPLITUDES] / parameter_steps(sampling)[:AMPLITUDES]
     shapes = amplitudes / np.linalg.norm(amplitudes, axis=1, keepdims=True)
     keys = np.rint(np.hstack([places / SAME_PLACE, shapes / SAME_SHAPE])).astype(np.int64)
     _, first, template = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     summed = pieces[first]
-    summed[:, AMPLITUDES:] = np.transpose([np.bincount(template.ravel(), a) for a in amplitudes.T])
+    summed[:, STRAINS] = np.transpose([np.bincount(template.ravel(), a) for a in amplitudes.T])
     return summed, np.bincount(template.ravel())
 
 
@@ -218,11 +219,11 @@ def _mean(pieces: FloatArray, weights: FloatArray) -> FloatArray:
     longitude, latitude = np.angle(in_plane), np.arctan2(weights @ np.sin(latitudes), abs(in_plane))
     # The polarisation axes turn with the longitude, at a pole by as much.
     turn = 2 * _wrapped(longitudes - longitude) * np.sin(latitude)
-    plus, cross = pieces[:, AMPLITUDES : AMPLITUDES + 2], pieces[:, AMPLITUDES + 2 :]
+    plus, cross = pieces[:, AMPLITUDES : AMPLITUDES + 2], pieces[:, AMPLITUDES + 2 : STRAINS.stop]
     cosine, sine = np.cos(turn), np.sin(turn)
     amplitudes = *(cosine @ plus + sine @ cross), *(cosine @ cross - sine @ plus)
     drift = np.average(pieces[:, :LONGITUDE], axis=0, weights=weights)
-    return np.array([*drift, longitude % (2 * np.pi), latitude, *amplitudes])
+    return np.array([*drift, longitude % (2 * np.pi), latitude, *amplitudes, 0.0])
 
 
 def _wrapped(angle: FloatArray) -> FloatArray:

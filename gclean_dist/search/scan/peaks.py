@@ -17,6 +17,8 @@ from gclean_dist.bank.fdot import STEP, fdot_grid, typical_fdot
 from gclean_dist.bank.sky import ANTENNA_PHASE
 from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.inspiral import radiated_fddot
+from gclean_dist.physics.parameters import FDDOT, NO_SOURCES
 from gclean_dist.physics.sampling import complex_series, planar
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.search.band.patches import Patch, WindowModel, occupied_share
@@ -30,6 +32,7 @@ from gclean_dist.search.shards import Scan, Scores
 from gclean_dist.simd import power_of_two
 
 MOST_PEAKS = 8  # from one scan: enough for the best one's rivals, and for a repair's lot
+BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
 
 
@@ -37,7 +40,7 @@ class Peaks(NamedTuple):
     """The local maxima of one scan, best first.
 
     `scores` (peak,) are 2F plus 2 ln of the prior on position and ḟ, so they compare with a
-    threshold on Δχ². `starts` (peak, 8) are the templates as rows of `SOURCE_COLUMNS`, from which
+    threshold on Δχ². `starts` (peak, 9) are the templates as rows of `SOURCE_COLUMNS`, from which
     fits can start. Their amplitudes are zero.
     """
 
@@ -45,7 +48,7 @@ class Peaks(NamedTuple):
     starts: FloatArray
 
 
-NO_PEAKS = Peaks(np.empty(0), np.empty((0, 8)))
+NO_PEAKS = Peaks(np.empty(0), NO_SOURCES)
 
 
 class Finder(Protocol):
@@ -204,7 +207,29 @@ class TrackFinder:
     def _around(
         self, track: Track, series: ComplexArray, first: int, low: float, high: float, steps: int
     ) -> Peaks:
-        """The peaks near a track, within so many `steps` of its ḟ."""
+        """The peaks near a track, within so many `steps` of its ḟ.
+
+        A fast chirp is tried both straight and with the f̈ that radiation would give it.
+        """
+        bend = float(radiated_fddot(first + track.offset, track.drift))
+        found = [
+            self._near(track, series, first, low, high, steps, one)
+            for one in ((0.0, bend) if bend > BENT else (0.0,))
+        ]
+        scores, starts = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(-scores, kind="stable")[:MOST_PEAKS]
+        return Peaks(scores[order], starts[order])
+
+    def _near(
+        self,
+        track: Track,
+        series: ComplexArray,
+        first: int,
+        low: float,
+        high: float,
+        steps: int,
+        bend: float,
+    ) -> Peaks:
         job, error = self._model.data, track.error
         centre = first + round(track.offset)
         drifts = STEP * np.arange(-steps, steps + 1.0)
@@ -214,13 +239,18 @@ class TrackFinder:
         radius = (error + ANTENNA_PHASE) / self._tracker.swing
         near = job.tier.directions[((self._disc - direction) ** 2).sum(axis=0) < radius**2]
         sky = _sky_templates(self._model, centre, size, near, _sky_bias(self._prior, near))
+        if bend:
+            time = np.arange(series.shape[1]) / series.shape[1] - 0.5
+            series = series * np.exp(-1j * np.pi / 3 * bend * time**3)
         narrow = planar(narrowed(series, centre - first, track.drift, size))
         request = SkyScan(sky, narrow, drifts, np.zeros(len(drifts)))
         self.templates += request.size
         # A track is not placed well enough to say on which side of a cell's edge its source lies.
         low = max(low - error, centre - error, self._model.bins[0])
         high = min(high + error, centre + error, self._model.bins[1])
-        return _peaks(self._scan(request), request, centre - size // 2, low, high, track.drift)
+        peaks = _peaks(self._scan(request), request, centre - size // 2, low, high, track.drift)
+        peaks.starts[:, FDDOT] = bend / job.duration**3
+        return peaks
 
 
 def _peaks(
@@ -253,7 +283,7 @@ def _local_maxima(
 ) -> tuple[FloatArray, FloatArray]:
     """The best half-bins from `first` to `stop`, less each one's shoulders in the same pixel."""
     left = score.copy()
-    scores, starts, count = np.empty(MOST_PEAKS), np.zeros((MOST_PEAKS, 8)), 0
+    scores, starts, count = np.empty(MOST_PEAKS), np.zeros((MOST_PEAKS, FDDOT + 1)), 0
     first, stop = max(first, 1), min(stop, len(score) - 1)
     while count < MOST_PEAKS and first < stop:
         top = first
