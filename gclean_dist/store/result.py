@@ -210,7 +210,7 @@ def read_table(location: Location, name: str) -> Columns:
 def known_list_table(names: Sequence[str], binaries: FloatArray) -> Columns:
     """The table "known_list": the known binaries of the band as they were listed.
 
-    `binaries` are rows of `BINARY_COLUMNS` at the run's t = 0, with NaN for what the list didn't give.
+    `binaries` are rows of `BINARY_COLUMNS` at the run's t = 0, with NaN for what wasn't listed.
     With it they can be measured again from the store alone.
     """
     return {"name": np.array(names, str)} | named(binaries, BINARY_COLUMNS)
