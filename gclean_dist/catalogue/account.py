@@ -8,7 +8,7 @@ import numpy as np
 from gclean_dist.catalogue import health
 from gclean_dist.catalogue.disturbances import DAY, time_table
 from gclean_dist.catalogue.inspirals import inspiral_tracks
-from gclean_dist.physics.observation import TAPER
+from gclean_dist.physics.observation import TAPERED
 from gclean_dist.search.result import Result
 
 MOST_NAMED = 12  # frequencies or days in a line
@@ -56,7 +56,7 @@ def _time_lost(result: Result) -> str:
     for one in sorted(cut, key=lambda one: one.start):
         shares[one.kind] += max(0, one.stop - max(one.start, reached)) / result.duration
         reached = max(reached, one.stop)
-    lost = max(sum(shares.values()), 1 - result.live / (1 - 1.25 * TAPER))
+    lost = max(sum(shares.values()), 1 - result.live / TAPERED)
     parts = [
         f"{shares[kind]:.1%} to {counts[kind]:,} {names[counts[kind] > 1]}"
         for kind, names in CAUSES.items()

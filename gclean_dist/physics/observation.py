@@ -16,6 +16,7 @@ from gclean_dist.physics.instrument import Instrument
 # Share of the span over which the weight rises from zero, at each end. Shorter ramps keep more
 # signal but let bright sources leak further.
 TAPER = 0.02
+TAPERED = 1 - 1.25 * TAPER  # the mean square of those tapers alone
 PASSBAND = 0.38  # of the sampling rate: what an anti-aliasing filter can be trusted to leave alone
 
 
@@ -64,11 +65,10 @@ class Observation:
 
 
 def end_taper(samples: int) -> FloatArray:
-    """The weight of an observation with no gap: a Tukey window.
+    """The weight of an observation with no gap: a Tukey window of so many `samples`.
 
-    It has so many `samples`, and rises as sin² over the first `TAPER` of the span and falls over
-    the last. Without it a loud binary would leak over the whole band. Its mean square is 1 − 1.25
-    `TAPER`.
+    It rises as sin² over the first `TAPER` of the span, and falls over the last. Without it a loud
+    binary would leak over the whole band.
     """
     share = np.arange(samples) / samples
     return np.sin(np.pi / 2 * np.minimum(1, np.minimum(share, 1 - share) / TAPER)) ** 2

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.observation import TAPERED
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_binaries
 from gclean_dist.search.assembly import assemble_result
 from gclean_dist.search.band.strips import Strip, between, joined
@@ -47,7 +48,8 @@ def solve(
     sources = sources_from_binaries(known, observation.start + observation.duration / 2)
     sources = between(sources, problem.bins, observation.duration)
     snapshot = take_snapshot(problem, observation.instrument, sources)
-    passes = schedule(problem.settings, warm=start_from is not None)
+    live = round(problem.live / TAPERED, 2)
+    passes = schedule(problem.settings, warm=start_from is not None, live=live)
     if problem.settings.method == "paper":
         return problem, _paper_search(problem, snapshot, execute)
     while True:

@@ -30,6 +30,10 @@ MEASURING_TRIES = {"quick": 1, "default": 1, "thorough": 3}
 # down, so they take sources out ahead of it. Later ones prune those that don't earn the threshold.
 THRESHOLD_DROPS = {"quick": (0, 6, 6, 4, 2)}
 WARM_THRESHOLD_DROPS = {"quick": (5, 5), "default": (5, 5, 3), "thorough": (3, 3)}
+# So do all searches if this share of the time is lost, and in proportion if less is. A crowd is
+# then so near its noise that a pass would uncover too few sources for the next. A short schedule
+# takes the end of the list.
+LOSSY, LOSSY_DROPS = 0.15, (0, 8, 8, 8, 6, 6, 4, 2)
 # `Pass.deep_from` of the deep passes: one for each tiling, the second when the noise estimate has
 # come down. Where sources are far apart, the first would only repeat the survey.
 DEEP_FROM = {1: 0.05, 4: 0.0}
@@ -40,8 +44,10 @@ SETTLED_PAUSES = (0, 4)
 DISTURBED_PAUSES = (0, 1, 2, 4, 7, 11)
 
 
-def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
+def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> list[Pass]:
     """The passes of a search, which is `warm` if it starts from known sources.
+
+    `live` is the share of the time that gaps and cuts have left.
 
     The default method surveys, refines several times, and measures. The paper's cleans once and
     measures, and raises `InputError` if it is to start warm.
@@ -55,13 +61,18 @@ def schedule(settings: Settings, *, warm: bool = False) -> list[Pass]:
         ]
     tries = (WARM_REPAIR_TRIES if warm else REPAIR_TRIES)[settings.effort]
     drops = (WARM_THRESHOLD_DROPS if warm else THRESHOLD_DROPS).get(settings.effort, (0,))
+    lossy, skipped = min(1, max(0, 1 - live) / LOSSY), max(0, len(LOSSY_DROPS) + 1 - len(tries))
     passes: list[Pass] = [Survey(0, threshold_drop=drops[0])]
     for index, repair_tries in enumerate(tries, 1):
         deep_from = math.inf if warm else DEEP_FROM.get(index, math.inf)
-        drop = drops[index] if index < len(drops) else 0
+        drop = max(_at(drops, index), lossy * _at(LOSSY_DROPS, index + skipped))
         passes.append(Refine(index, repair_tries, deep_from, threshold_drop=drop))
     rivals = MEASURING_TRIES[settings.effort]
     return [*passes, Measure(len(passes), rivals, patches=MEASURING_PATCHES)]
+
+
+def _at(drops: Sequence[float], index: int) -> float:
+    return drops[index] if index < len(drops) else 0
 
 
 def next_stage(passes: Sequence[Pass], *, settled: bool, disturbed: bool) -> Sequence[Pass]:

@@ -36,7 +36,7 @@ FIT_BINS, TEST_BINS, STEADY = 256, 64, 20
 CORE, OUTSKIRTS = 12, 100  # from a line: where all sources, and where some, may belong to it
 SUSPECT = 0.4  # share of a source's wave that the data hold, in the combination where it is least
 SLACK = 2.0, 0.02  # SNR², and share of the source's, within which that cannot be told
-POLAR = 1.5  # radians of Doppler phase, below which any source is a suspect
+POLAR = 0.25, 1.5  # radians from a pole, or of Doppler phase, within which any source is a suspect
 # Binaries that are badly fitted so far can lose to a line too. But their antenna pattern leaves
 # more than this share of its power in the nearest bins, or the pattern is more circular than a
 # delay of one arm makes it, by more than the second number.
@@ -124,8 +124,8 @@ class _Band:
             tested = np.flatnonzero(octaves == octave)
             seen = data[:, bins[tested]].transpose(1, 0, 2) * gain[tested, None, None]
             suspects[rows[tested]] = _least_share(own[tested], seen) < SUSPECT
-        doppler = 2 * np.pi * frequency * AU_SECONDS * np.cos(sources[:, LATITUDE])
-        return suspects | (doppler < POLAR), loudness
+        polar = np.maximum(POLAR[0], POLAR[1] / (2 * np.pi * frequency * AU_SECONDS))
+        return suspects | (np.cos(sources[:, LATITUDE]) < polar) & (loudness > 0), loudness
 
     def try_line(self, at: float, suspects: BoolArray, before: Line | None) -> None:
         """Fit a line near a bin, where there was one `before` or not, and keep it if it wins."""
@@ -147,9 +147,10 @@ class _Band:
         costs = np.array([information(one[None], blank, sampling, prior)[1][0] for one in sources])
         unchanged = (np.abs(residual[:CHANNELS]) ** 2).sum() - prior.threshold - RARITY
 
-        core = distance[rows] < CORE
-        members, cost = core & (before is None) | suspects[rows], np.inf
-        for free in (core | suspects[rows], np.ones(len(rows), bool)):
+        likely, every = (distance[rows] < CORE) | suspects[rows], np.ones(len(rows), bool)
+        starts = np.array([suspects[rows] if before else likely, every])
+        members = starts[_totals(fit, residual, drawn, costs, starts).argmin()]
+        for free in (likely | members, every):
             members, cost = _swarm(fit, residual, drawn, costs, members, free)
             if cost > unchanged and not before:
                 return
@@ -203,6 +204,14 @@ def _least_share(own: ComplexArray, seen: ComplexArray) -> FloatArray:
     return np.linalg.eigvals(np.linalg.solve(expected + slack, found + slack)).real.min(axis=1)
 
 
+def _totals(
+    fit: ToneFit, residual: ComplexArray, drawn: ComplexArray, costs: FloatArray, options: BoolArray
+) -> FloatArray:
+    """The cost of a line in the place of each choice of waves, less what those no longer pay."""
+    series = residual + np.tensordot(options.astype(np.float32), drawn, 1)
+    return fit(series, residual.shape[1] / 2).cost - options @ costs
+
+
 def _swarm(
     fit: ToneFit,
     residual: ComplexArray,
@@ -211,15 +220,14 @@ def _swarm(
     members: BoolArray,
     free: BoolArray,
 ) -> tuple[BoolArray, float]:
-    """The waves that a line had best replace, and the cost then, less what they no longer pay.
+    """The waves that a line had best replace, and the `_totals` then.
 
     Starting from `members`, one of those that are `free` joins or leaves at a time.
     """
     changes = np.vstack([np.zeros(len(free), bool), np.eye(len(free), dtype=bool)[free]])
     while True:
         options = members ^ changes
-        series = residual + np.tensordot(options.astype(np.float32), drawn, 1)
-        totals = fit(series, residual.shape[1] / 2).cost - options @ costs
+        totals = _totals(fit, residual, drawn, costs, options)
         if totals.min() > totals[0] - 1:
             return members, float(totals[0])
         members = options[totals.argmin()]

@@ -26,7 +26,7 @@ from gclean_dist.formats.inputs.recording import Grid, Recording, blocks, find_g
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import MIXES, Instrument
-from gclean_dist.physics.observation import TAPER, Observation
+from gclean_dist.physics.observation import TAPERED, Observation
 
 DAY = 86_400.0
 SHORTEST_SPAN = 7 * DAY  # in less, the orbit tells nothing of a source's position
@@ -90,7 +90,7 @@ def read_observation(
             observation = _conditioned(samples, decimation, grid, instrument, (low, high))
 
     kept = decimation.grid(grid)
-    usable = float(observation.weight @ observation.weight) / kept.samples / (1 - 1.25 * TAPER)
+    usable = float(observation.weight @ observation.weight) / kept.samples / TAPERED
     if usable < LEAST_WEIGHT:
         raise recording.error("its gaps are so many or so long that no stretch is left to search")
     description = _description(recording, grid, epoch, choice, observation, usable)

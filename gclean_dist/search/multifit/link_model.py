@@ -19,7 +19,7 @@ from gclean_dist.search.job import Job, Outcome
 
 WITNESSES = 12  # the windows that tell the models apart best; the rest would add only noise
 DECISIVE = 10.0  # the Δχ² that it takes to change the model
-STEPS, TOLERANCE = 30, 0.05
+STEPS, TOLERANCE = 30, 0.05  # each fit ends far closer to its optimum than `DECISIVE`
 
 
 def other_links_gain(job: Job, model: WindowModel[Job]) -> float:

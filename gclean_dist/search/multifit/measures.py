@@ -21,7 +21,7 @@ from gclean_dist.search.scan.peaks import finder_for
 from gclean_dist.search.shards import Scan
 
 SAME_SOURCE = 0.9  # the overlap at which the LDC counts a source as matched
-UNRIVALLED = 200.0  # of Δχ²
+UNRIVALLED = 200.0  # Δχ² of a lone source, from which seeking a rival only costs time
 GAP = MEASURE_COLUMNS.index("gap")
 
 
