@@ -18,7 +18,7 @@ from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.scores import matchable
 from gclean_dist.formats.lists.truth import read_truth
 from gclean_dist.inference.uncertainty import differences, parameter_errors
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.parameters import FDDOT, LDC_COLUMNS
 from gclean_dist.store import read_result
 
 FACE_ON = 0.7  # of |cos ι|
@@ -56,7 +56,8 @@ def main() -> None:
         print("Fitted weights:", fitted_weights(signs(result), matched).round(2).tolist())
 
     true = truth[pairing.partner[matched]]
-    pulls = np.abs(differences(result.binaries[matched], true)) / parameter_errors(result)[matched]
+    pulls = np.abs(differences(result.binaries[matched], true))[:, :FDDOT]
+    pulls /= parameter_errors(result)[matched, :FDDOT]
     snr, face_on = result.measure("snr")[matched], np.abs(np.cos(true[:, 6])) > FACE_ON
     loud = snr > 20
     groups = {

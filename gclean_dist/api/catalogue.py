@@ -17,6 +17,7 @@ from astropy.table import Column, Table
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue import disturbances, tables
+from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, read_observation, write_residual
 from gclean_dist.formats.exports import submission, tabular
@@ -118,6 +119,7 @@ def table_of_run(run: Location, result: Result, table: str, epoch: Any = None) -
     rows = TABLES[table](moved, dict(enumerate(names.tolist())) if table == "eccentric" else listed)
     if table == "sources":
         rows["Name"] = rows["Name"].copy(data=names)
+        rows["SNR"][:] = loudness(result)  # the orbits stay on the run's own clock
     rows.meta.update(
         input=", ".join(tabular.legible(Path(path).name) for path in info.inputs) or "arrays",
         epoch=epoch,
