@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.catalogue.health import inner_residual
 from gclean_dist.catalogue.inspirals import inspiral_tracks
 from gclean_dist.catalogue.tables import table_of
 from gclean_dist.conditioning.transients import CROWDED_BELOW
@@ -111,9 +112,10 @@ def _live_shares(result: Result, edges: FloatArray) -> FloatArray:
 
 def _levels(result: Result, days: int) -> tuple[FloatArray, float]:
     """Each day's whitened power where binaries are common, and its relative scatter in noise."""
-    density = 1 / (1 + (result.frequencies / CROWDED_BELOW) ** 2)
+    residual = inner_residual(result)[:2]
+    density = (residual[0] != 0) / (1 + (result.frequencies / CROWDED_BELOW) ** 2) + 1e-30
     psd = result.noise.at(result.frequencies)[:2]
-    spectrum = result.residual[:2] * np.sqrt(2 * density / (result.duration * psd))
+    spectrum = residual * np.sqrt(2 * density / (result.duration * psd))
     each = fft.next_fast_len(-(-len(density) // days))
     series = fft.ifft(spectrum.astype(np.complex64), days * each, norm="forward")
     level = (np.abs(series) ** 2).reshape(len(series), days, each).mean(axis=(0, 2)) / density.sum()

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, special
 
-from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
+from gclean_dist.search.band.windows import spread_at
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 
 FALSE_FLAGS = 1e-4  # the chance that either test flags a window of pure noise
@@ -43,13 +44,23 @@ def power_density(result: Result, spectrum: np.ndarray) -> FloatArray:
     return np.abs(spectrum.astype(complex)) ** 2 * 2 / (result.duration * result.live)
 
 
+def inner_residual(result: Result) -> ComplexArray:
+    """The residual (channel, bin), with zeros where sources beyond the band's edges reach.
+
+    Those sources are not listed, and so not subtracted, and say nothing of the residual's health.
+    """
+    edges, bins = np.array(result.band) * result.duration, result.frequencies * result.duration
+    low, high = edges + np.array([2, -2]) * spread_at(edges, result.duration)
+    return result.residual * ((bins > low) & (bins < high))
+
+
 def window_peaks(result: Result) -> FloatArray:
     """The greatest `whitened_power` of the residual in each window (window,).
 
     A line or a missed source shows here even if it is too narrow to raise the window's χ².
     """
     firsts = np.rint(window_column(result, "low") * result.duration).astype(int) - result.first_bin
-    return np.maximum.reduceat(whitened_power(result, result.residual), firsts)
+    return np.maximum.reduceat(whitened_power(result, inner_residual(result)), firsts)
 
 
 def noise_like(result: Result) -> BoolArray:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.catalogue.health import inner_residual
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.result import Result
 from gclean_dist.search.scan.tracks import sum_along
@@ -53,7 +54,7 @@ def inspiral_tracks(result: Result) -> FloatArray:
 
 def _spectrogram(result: Result, segments: int) -> tuple[FloatArray, FloatArray]:
     """χ² (segment, half cell) of A and E against each segment's own level, and its mean."""
-    spectrum = result.residual[:2] / np.sqrt(result.noise.at(result.frequencies)[:2])
+    spectrum = inner_residual(result)[:2] / np.sqrt(result.noise.at(result.frequencies)[:2])
     length = fft.next_fast_len(-(-spectrum.shape[1] // segments))
     series = fft.ifft(spectrum.astype(np.complex64), segments * length, norm="ortho")
     cut = fft.fft(series.reshape(len(series), segments, length), 2 * length)

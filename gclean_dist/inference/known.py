@@ -178,7 +178,7 @@ class _Catalogue:
             sources=self._sources[order],
             measures=self._measures[order],
             covariances=self._covariances[order],
-            residual=residual[:, slice(*problem.bins)],
+            residual=residual[:, result.first_bin :][:, : result.data.shape[1]],
         )
         places = dict(zip(order.tolist(), range(len(order)), strict=True))
         rows = sorted(self._owners, key=lambda row: self._owners[row].index)

@@ -6,6 +6,7 @@ search's approximations.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.band.noise import FITTED_FREEDOM, Noise
 from gclean_dist.search.band.strips import Strip, between
 from gclean_dist.search.band.subtraction import SourceSpectra
-from gclean_dist.search.band.windows import STORED_PATCHES, WIDE, Window, tiling
+from gclean_dist.search.band.windows import STORED_PATCHES, WIDE, Window, searched_bins, tiling
 from gclean_dist.search.job import MEASURE_COLUMNS, Outcome, Pass
 from gclean_dist.search.result import Result
 from gclean_dist.search.snapshot import (
@@ -37,7 +38,9 @@ def assemble_result(
     model of the links that the search chose. A source is listed if its frequency at t = 0 is in the
     band.
     """
-    observation, (first, stop), (low, high) = problem.observation, problem.bins, problem.band
+    observation, (low, high) = problem.observation, problem.band
+    # What was searched only because gaps leak is no part of the result.
+    bins = first, stop = _kept_bins(problem)
     sources = np.concatenate([outcome.sources for outcome in outcomes])
     reference = observation.start + observation.duration / 2
     frequency = binaries_from_sources(sources, reference)[:, FREQUENCY]
@@ -49,9 +52,9 @@ def assemble_result(
     span = observation.start, observation.duration
     spectra = SourceSpectra(instrument, *span, problem.weight_harmonics, problem.leak)
     spectra.add(whole.residual, 0, np.delete(sources, listed, axis=0), -1)
-    noise = band_noise(problem, whole)
+    noise = band_noise(replace(problem, bins=bins), whole)
     measured = windows_of(problem.bins, observation.duration, pass_)
-    windows = tiling(problem.bins, observation.duration, STORED_PATCHES, shifted=False)
+    windows = tiling(bins, observation.duration, STORED_PATCHES, shifted=False)
     firsts, stops = np.array([(one.first, one.stop) for one in measured]).T
     depths = np.array([outcome.depth for outcome in outcomes])
     rows = [
@@ -85,6 +88,13 @@ def assemble_result(
         glitches=observation.glitches,
         lines=line_rows(observation.lines),
     )
+
+
+def _kept_bins(problem: Problem) -> tuple[int, int]:
+    first, stop = searched_bins(problem.band, problem.observation.duration)
+    if problem.settings.method == "paper":  # its record is kept by window
+        return problem.bins
+    return max(first, problem.bins[0]), min(stop, problem.bins[1])
 
 
 def _allowing_for_fills(

@@ -23,7 +23,7 @@ from gclean_dist.physics.parameters import (
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.band.noise import Noise, estimate_noise
 from gclean_dist.search.band.strips import Strip, by_frequency
-from gclean_dist.search.band.subtraction import SourceSpectra, leak_reach
+from gclean_dist.search.band.subtraction import SourceSpectra, leak_margin, leak_reach
 from gclean_dist.search.band.windows import searched_bins, window_over
 from gclean_dist.search.fit.population import UNINFORMED, learn_population
 from gclean_dist.search.settings import Settings
@@ -34,7 +34,7 @@ from gclean_dist.search.stage import Stage, harmonics_needed
 class Problem:
     """What is searched: the data as they are conditioned so far, the band in Hz, and how.
 
-    `bins` are those searched, a little past `band`. `spectrum` (channel, bin) is the
+    `bins` are those searched, past `band` on both sides. `spectrum` (channel, bin) is the
     `residual_spectrum` of no sources. Of the time weight, `weight_harmonics` is the start of the
     Fourier series, `live` the mean square, and `leak` the bins over which its gaps spread a source.
     """
@@ -75,6 +75,9 @@ def pose(
     first, stop = searched_bins(band, duration)
     harmonics = fft.rfft(weight) / len(weight)
     leak = leak_reach(harmonics, duration)
+    if settings.method != "paper":
+        margin = leak_margin(harmonics, duration)
+        first, stop = max(first - margin, first // 2, 1), stop + margin
     needed = harmonics_needed(window_over(0, first, stop, duration), duration, leak)
     return Problem(
         observation=observation,

@@ -21,11 +21,11 @@ from tests.search import scene
 DAY, BAND = 86_400.0, (3e-3, 3.1e-3)
 
 
-def searched(observation, missing=None, band=BAND):
+def searched(observation, missing=None, band=BAND, effort="quick"):
     missing = np.zeros(len(observation.weight), bool) if missing is None else missing
     series, step = observation.series * ~missing, observation.step
     observation = weighted_observation(series, missing, 0.0, step, scene.LISA, band)
-    return search(scene.problem(observation, band, effort="quick"))
+    return search(scene.problem(observation, band, effort=effort))
 
 
 @pytest.mark.parametrize(("count", "days"), [(4, 25), (100, 1), (3000, 0.008)])
@@ -37,7 +37,7 @@ def test_snrs_chi2_and_errors_keep_their_meaning_under_gaps(count, days):
     starts = (np.arange(count) + np.random.default_rng(3).uniform(0.1, 0.7, count)) * spacing
     for first, stop in np.searchsorted(time, np.column_stack([starts, starts + days * DAY])):
         missing[first:stop] = True
-    result = searched(replace(observation), missing)
+    result = searched(observation, missing)
     pairing = pair_up(result, truth)
     assert pairing.matched.sum() == len(result.sources) == 40
     left = min(result.live, 1 - missing.mean())
@@ -63,7 +63,7 @@ def test_glitches_among_loud_binaries_are_fitted_and_subtracted():
     )
     samples = len(observation.weight)
     GlitchWaves(scene.LISA, 0.0, observation.step, samples).add(observation.series, rows, 1)
-    result = searched(observation, band=band)
+    result = searched(observation, band=band, effort="default")
     apart = np.abs(result.glitches[:, ONSET, None] - onsets).min(axis=0)
     assert apart.max() < 100
     assert len(result.glitches) < 40

@@ -27,6 +27,9 @@ LEAK = 1e-6  # a weight that throws more of a source's power past the tail is le
 # Bins a year over which leaked power is followed between two exact subtractions. Sixty gaps a
 # year throw under 0.6% of a change further.
 LEAK_REACH = 960
+# A crowd holds fifty times the noise's power, so this share of it adds a twentieth. The margin that
+# it calls for is at most so many Hz, which the reading's filter still passes.
+FAR_LEAK, WIDEST_MARGIN = 1e-3, 1.2e-4
 LEAST_TAPER = 0.01  # the taper is divided out of the weight only where it is above about this
 
 
@@ -47,6 +50,17 @@ def leak_reach(weight_harmonics: ComplexArray, duration: float) -> int:
     power = np.abs(weight_harmonics) ** 2
     leaky = 2 * power[TAIL:].sum() > LEAK * power[0]
     return min(LEAK_REACH * max(1, round(duration / YEAR)), len(power)) if leaky else 0
+
+
+def leak_margin(weight_harmonics: ComplexArray, duration: float) -> int:
+    """How many bins beyond a band must be searched too, lest gaps throw their binaries into it.
+
+    Sources further off throw at most the share `FAR_LEAK` of their power so far. `weight_harmonics`
+    is the whole Fourier series of the time weight over `duration` seconds.
+    """
+    beyond = np.cumsum(np.abs(weight_harmonics[::-1]) ** 2)[::-1]
+    needed = np.count_nonzero(beyond[TAIL:] > FAR_LEAK * beyond[0])
+    return min(int(needed), int(WIDEST_MARGIN * duration))
 
 
 def smoothed_weight(harmonics: ComplexArray, size: int) -> FloatArray:
