@@ -20,7 +20,9 @@ def make_bank(data: Any, out: Location, config: Location | None, **settings: Any
     anything else there raises `InputError`, and is left as it is.
     """
     # A run's file may name the very bank that is to be made, and lists that it doesn't need.
-    chosen = gather_settings(config, settings) | dict.fromkeys(("bank", "start_from", "known"))
+    chosen = gather_settings(config, settings) | dict.fromkeys(
+        ("bank", "start_from", "known", "epoch")
+    )
     prepared = prepare(data, config, chosen)
     require_room(out, overwrite=prepared.plan.overwrite)
     save_bank(out, bank := prepared.made_bank(), prepared.reading.observation)

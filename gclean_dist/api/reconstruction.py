@@ -16,7 +16,7 @@ from gclean_dist.errors import InputError
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
 from gclean_dist.search.job import RECORD_COLUMNS
-from gclean_dist.search.replay import _observation, reconstruct
+from gclean_dist.search.replay import stored_observation, reconstruct
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.snapshot import Problem, pose
@@ -78,4 +78,4 @@ def _posed(result: Result, settings: Settings) -> Problem:
     """The problem that a stored result solves, as far as its spectra reach."""
     bank = build_bank(result.instrument.orbits, result.start, result.duration, result.band)
     bins = result.first_bin, result.first_bin + result.data.shape[1]
-    return replace(pose(_observation(result), result.band, settings, bank), bins=bins)
+    return replace(pose(stored_observation(result), result.band, settings, bank), bins=bins)

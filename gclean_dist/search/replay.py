@@ -37,7 +37,7 @@ def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Set
     bins = result.first_bin, result.first_bin + result.data.shape[1]
     _require_same_windows(result, bins)
     bank = build_bank(result.instrument.orbits, result.start, result.duration, result.band)
-    problem = replace(pose(_observation(result), result.band, settings, bank), bins=bins)
+    problem = replace(pose(stored_observation(result), result.band, settings, bank), bins=bins)
 
     def recall(job: Job) -> Outcome:
         if not isinstance(job.pass_, Clean):
@@ -59,7 +59,7 @@ def _require_same_windows(result: Result, bins: tuple[int, int]) -> None:
         raise InputError("another release cut this run's windows; reconstruct it with that release")
 
 
-def _observation(result: Result) -> Observation:
+def stored_observation(result: Result) -> Observation:
     """An observation whose weighted spectrum is the result's `data`, and zero elsewhere."""
     stop = result.first_bin + result.data.shape[1]
     samples = fft.next_fast_len(2 * (stop + len(result.weight_harmonics)), real=True)
