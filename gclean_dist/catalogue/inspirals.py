@@ -20,13 +20,14 @@ SEGMENTS = 64  # in a year; as many bins make a cell, and a track may rise by a 
 SLOWEST = 3  # cells that a track rises by at the least; a binary that is left over spans fewer
 LEVEL_CELLS = 64  # over which a segment's noise level is taken
 CLIP = 30.0  # of a cell's χ² of four degrees of freedom, so that no short burst makes a track
+STEADY = 1.1  # times the mean: a frequency's median over time is rarely more by chance
 FALSE_ALARM = 1e-12  # of one track in Gaussian noise; a year has 4 million
 
 
 def inspiral_tracks(result: Result) -> FloatArray:
     """Rows of `TRACK_COLUMNS` for the tracks in a result's residual, in order of frequency.
 
-    In a year, a track is seen from an SNR of about 17 if it rises by 200 to 4,000 bins. Its SNR is
+    In a year, a track is seen from an SNR of about 20 if it rises by 200 to 4,000 bins. Its SNR is
     that of the excess power, which is too low for a loud one.
     """
     segments = round(SEGMENTS * np.sqrt(max(1, result.duration / YEAR)))
@@ -67,4 +68,6 @@ def _spectrogram(result: Result, segments: int) -> tuple[FloatArray, FloatArray]
     power *= (
         2 * special.gammaincinv(len(series), 0.5) / np.maximum(level, 1e-6 * level.mean() + 1e-30)
     )
+    # What is loud for most of the time is no track: a null of TDI, say, where the level is wrong.
+    power /= np.maximum(1, np.median(power, axis=0) / (STEADY * 2 * len(series)))
     return np.minimum(power, CLIP), np.full_like(power, 2 * len(series))

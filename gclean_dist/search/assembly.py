@@ -86,7 +86,7 @@ def assemble_result(
         windows=np.array(rows),
         intervals=observation.intervals,
         glitches=observation.glitches,
-        lines=line_rows(observation.lines),
+        lines=line_rows(observation.lines, observation.duration),
     )
 
 

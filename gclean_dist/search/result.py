@@ -10,7 +10,7 @@ import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.disturbances.glitches import NO_GLITCHES
-from gclean_dist.physics.disturbances.lines import line_rows
+from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import Interval
 from gclean_dist.physics.parameters import SOURCE_COLUMNS, binaries_from_sources
@@ -55,7 +55,7 @@ class Result:
     orphans: FloatArray = field(default_factory=lambda: np.empty((0, len(ORPHAN_COLUMNS))))
     intervals: tuple[Interval, ...] = ()
     glitches: FloatArray = field(default_factory=lambda: NO_GLITCHES)
-    lines: FloatArray = field(default_factory=lambda: line_rows(()))
+    lines: FloatArray = field(default_factory=lambda: np.empty((0, len(LINE_COLUMNS))))
 
     @property
     def reference(self) -> float:

@@ -41,7 +41,6 @@ POLAR = 0.25, 1.5  # radians from a pole, or of Doppler phase, within which any 
 # more than this share of its power in the nearest bins, or the pattern is more circular than a
 # delay of one arm makes it, by more than the second number.
 UNEXPLAINED, CIRCULAR = 0.2, 0.35
-WING = 0.2  # of a line's SNR; a fainter one in its outskirts is what its own fit has left
 RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a thousand times fewer
 
 
@@ -168,10 +167,6 @@ class _Band:
             phase=tone.phase[0] - slope * share - phase,
             snr=float(np.linalg.norm(tone.amplitudes[0, :CHANNELS]) * np.sqrt(fit.weight.sum())),
         )
-        apart = np.array([abs(one.frequency - line.frequency) for one in self.lines])
-        louder = np.array([one.snr * WING > line.snr for one in self.lines], bool)
-        if np.any(louder & (apart * stage.duration < OUTSKIRTS * self.years)):
-            return
         self.lines.append(line)
         self.kept[rows[members]] = False
         stage.spectra.add(self.strip.residual, 0, sources[members], 1)

@@ -15,6 +15,7 @@ from gclean_dist.arrays import ComplexArray, FloatArray
 # Of a line: its frequency in Hz; its amplitude in A and E together; its SNR; and the rms of its
 # phase about a steady tone, in radians.
 LINE_COLUMNS = ("frequency", "amplitude", "snr", "wander")
+WING = 0.2  # of a wandering line's SNR: the most that lies beyond its fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +58,19 @@ def line_series(lines: Sequence[Line], shape: tuple[int, ...], step: float) -> F
     return fft.irfft(spectrum, samples, workers=-1)
 
 
-def line_rows(lines: Sequence[Line]) -> FloatArray:
-    """Rows of `LINE_COLUMNS`."""
+def line_rows(lines: Sequence[Line], duration: float) -> FloatArray:
+    """Rows of `LINE_COLUMNS` for lines in a span of `duration` seconds.
+
+    A faint one beside a loud one is that line's wing, which its own fit has left, and gets no row.
+    """
+
+    def is_wing(line: Line, of: Line) -> bool:
+        near = abs(line.frequency - of.frequency) * duration < len(of.phase)
+        return near and line.snr < WING * of.snr
+
     rows = [
         (line.frequency, np.linalg.norm(line.amplitudes[:2]), line.snr, np.std(line.phase))
         for line in lines
+        if not any(is_wing(line, other) for other in lines)
     ]
     return np.array(rows).reshape(-1, len(LINE_COLUMNS))
