@@ -22,6 +22,7 @@ from gclean_dist.api.simulation import simulate, truth_path
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue.matching import Pairing, pair_up
 from gclean_dist.catalogue.scores import matchable
+from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import is_own, move_aside, replacing
 from gclean_dist.formats.paths import Location, user_path
@@ -102,7 +103,7 @@ def _comparison(
     result: Result, truth: FloatArray, snr: FloatArray, pairing: Pairing
 ) -> Iterator[str]:
     yield f"\n{'Injected, mHz':>14}{'SNR':>8}{'Found, mHz':>14}{'SNR':>8}{'Overlap':>10}"
-    frequency, found_snr = result.binaries[:, 0] * 1e3, result.measure("snr")
+    frequency, found_snr = result.binaries[:, 0] * 1e3, loudness(result)
     for true in np.argsort(-snr)[:SHOWN]:
         found = [
             f"{frequency[row]:14.6f}{found_snr[row]:8.1f}{pairing.overlap[row]:10.4f}"

@@ -20,11 +20,19 @@ from gclean_dist.cli import gclean
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_source_list
 from gclean_dist.physics.frames import at_later_epoch
+from gclean_dist.physics.observation import Interval
 from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.store import read_result, read_run
 from gclean_dist.store.result import finish_run
 from gclean_dist.store.run import begin_run
-from tests.catalogue.sky import BINARIES, observed, small_search, stored, without_sources
+from tests.catalogue.sky import (
+    BINARIES,
+    observed,
+    small_search,
+    stored,
+    unmeasured,
+    without_sources,
+)
 
 NAMES = {0: '=HYPERLINK("x"), #1', 1: "ω Cen/2"}
 ORIGIN = 97_729_939.827664
@@ -132,11 +140,13 @@ def test_every_table_is_written_even_without_sources(tmp_path):
     run = stored(tmp_path, without_sources(small_search()[1]))
     for suffix in SUFFIXES:
         gclean_dist.export(run, tmp_path / f"none{suffix}")
-        assert read_source_list(tmp_path / f"none{suffix}").binaries.shape == (0, 8)
+        assert read_source_list(tmp_path / f"none{suffix}").binaries.shape == (0, 9)
     assert len(Table.read(tmp_path / "none.fits")) == 0
     for table in TABLES:
         assert command("export", run, tmp_path / "t.ecsv", "--table", table).exit_code == 0
-        assert bool(len(Table.read(tmp_path / "t.ecsv"))) == (table in ("windows", "noise"))
+        assert bool(len(Table.read(tmp_path / "t.ecsv"))) == (
+            table in ("windows", "noise", "times")
+        )
 
 
 def test_the_residual_is_the_noise(run, tmp_path):
@@ -271,3 +281,53 @@ def test_names_that_are_not_utf8_and_a_home_folder_suit_every_export(tmp_path, m
             assert yaml.safe_load((tmp_path / name).read_bytes())["dataset"] == r"donn\xe9es.h5"
     with pytest.raises(InputError, match="within the store"):
         gclean_dist.export("~/run.zarr", tmp_path / "run.zarr/a.csv")
+
+
+def test_an_unmeasured_source_keeps_its_snr_at_a_far_epoch(tmp_path):
+    found = small_search()[1]
+    run = stored(tmp_path, unmeasured(found, [0]))
+    assert command("export", run, tmp_path / "far.ecsv", "--epoch", 3e8).exit_code == 0
+    far = Table.read(tmp_path / "far.ecsv")
+    assert not far["Measured"][0]
+    np.testing.assert_array_equal(far["SNR"], gclean_dist.read_catalogue(run)["SNR"])
+    np.testing.assert_allclose(far["SNR"], found.measure("snr"), rtol=0.05)
+
+
+INTERVALS = (
+    Interval("gap", 1e6, 2e6),
+    Interval("filled", 3e6, 3.0001e6),
+    Interval("merger", 7e6, 8e6),
+)
+GLITCHES, LINES = np.array([[5e6, 20.0, 3e-12, 2, 45.0]]), np.array([[5.007e-3, 1e-22, 30.0, 0.4]])
+
+
+@pytest.fixture(scope="module")
+def disturbed(tmp_path_factory):
+    result = replace(small_search()[1], glitches=GLITCHES, lines=LINES)
+    return stored(tmp_path_factory.mktemp("disturbed"), result, intervals=INTERVALS)
+
+
+def test_disturbances_survive_the_store(disturbed):
+    result = read_result(disturbed)
+    assert result.intervals == INTERVALS
+    np.testing.assert_array_equal(result.glitches, GLITCHES)
+    np.testing.assert_array_equal(result.lines, LINES)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES[:3])
+def test_tables_of_disturbances_are_written_full_or_empty(disturbed, run, tmp_path, suffix):
+    def written(store, name):
+        out = tmp_path / f"{name}{suffix}"
+        assert command("export", store, out, "--table", name).exit_code == 0
+        return Table.read(out)
+
+    events = written(disturbed, "events")
+    assert list(events["Kind"]) == ["gap", "gap", "glitch", "merger"]
+    assert list(events["Action"]) == ["weighted down", "filled", "subtracted", "weighted down"]
+    assert list(events["Start", "DecayTime", "Kick", "SNR"][2]) == [5e6, 20, 3e-12, 45]
+    assert list(written(disturbed, "lines")[0]) == LINES[0].tolist()
+    times = written(disturbed, "times")
+    assert (1 - times["Live"]) @ (times["Stop"] - times["Start"]) == pytest.approx(2e6)
+    for name in ("events", "lines", "tracks"):
+        empty = written(run, name)
+        assert len(empty) == 0 and "SNR" in empty.colnames

@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from astropy import units as u
+from click.testing import CliRunner
 from scipy import signal
 
 import gclean_dist
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.tables import binary_table, source_table
+from gclean_dist.cli import gclean
 from gclean_dist.errors import InputError
 from gclean_dist.formats import memory, read_observation, read_source_list
 from gclean_dist.physics.detector import LISA, SCIRD
@@ -131,3 +133,23 @@ def test_what_would_exhaust_the_memory_is_refused(tmp_path, monkeypatch, fdot, r
     with pytest.raises(InputError, match=cause):
         gclean_dist.simulate(tmp_path / "a.h5", table, step=90)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("hazards", ["gap", "gaps,storms", "gaps,", ["gaps", 3], 3, None])
+def test_an_unknown_hazard_is_refused_with_the_choices(tmp_path, hazards):
+    with pytest.raises(InputError, match=r"hazard must be one of .*gaps.*all, not"):
+        gclean_dist.simulate(tmp_path / "a.h5", hazards=hazards)
+    assert not list(tmp_path.iterdir())
+
+
+def test_hazards_change_the_data_and_not_the_truth(tmp_path):
+    def made(name, *flags):
+        band = "--fmin", "5e-3", "--fmax", "5.1e-3", "--years", "0.1", "--step", "60"
+        return CliRunner().invoke(gclean, ["simulate", str(tmp_path / name), *band, *flags])
+
+    assert made("a.npy").exit_code == made("b.npy", "--hazards", "all").exit_code == 0
+    refused = made("b.npy", "--hazards", "storms")
+    assert refused.exit_code and "not 'storms'" in refused.output
+    assert len(read_source_list(tmp_path / "a.truth.csv").binaries) > 5
+    assert (tmp_path / "a.truth.csv").read_bytes() == (tmp_path / "b.truth.csv").read_bytes()
+    assert (tmp_path / "a.npy").read_bytes() != (tmp_path / "b.npy").read_bytes()

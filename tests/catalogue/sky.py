@@ -28,10 +28,10 @@ BAND = 5e-3, 5.02e-3
 # A heavy and loud one, two that overlap, and one below the threshold.
 BINARIES = np.array(
     [
-        [5.003e-3, 1.6e-15, 3.0e-22, 4.6, 0.2, 0.4, 1.2, 1.0],
-        [5.0100e-3, 2.0e-16, 4.0e-23, 1.0, -0.7, 1.0, 1.9, 4.0],
-        [5.0102e-3, 2.5e-16, 3.0e-23, 3.9, 0.9, 0.2, 1.0, 2.5],
-        [5.016e-3, 2.0e-16, 3.2e-24, 2.2, 0.4, 0.7, 0.8, 5.0],
+        [5.003e-3, 1.6e-15, 3.0e-22, 4.6, 0.2, 0.4, 1.2, 1.0, 0],
+        [5.0100e-3, 2.0e-16, 4.0e-23, 1.0, -0.7, 1.0, 1.9, 4.0, 0],
+        [5.0102e-3, 2.5e-16, 3.0e-23, 3.9, 0.9, 0.2, 1.0, 2.5, 0],
+        [5.016e-3, 2.0e-16, 3.2e-24, 2.2, 0.4, 0.7, 0.8, 5.0, 0],
     ]
 )
 
@@ -74,7 +74,8 @@ def stored(folder, result=None, known=None, name="data.h5", intervals=()):
     names = (
         {"known": {"row": np.array([*known]), "name": np.array([*known.values()])}} if known else {}
     )
-    finish_run(run, info, with_drift_errors(result or found), names)
+    result = replace(result or found, intervals=intervals)
+    finish_run(run, info, with_drift_errors(result), names)
     return run
 
 

@@ -14,9 +14,10 @@ from tests.catalogue.sky import BINARIES, INSTRUMENT, SAMPLES, STEP, small_searc
 @pytest.mark.parametrize(
     "change",
     [
-        (1e-8, 0, 0, 0, 0, 0, 0, 0),
-        (0, 0, 0, 0.1, -0.1, 0.2, 0, 0),
-        (-2e-7, 1e-14, 0, 0, 0, 0, 1, 2),
+        (1e-8, 0, 0, 0, 0, 0, 0, 0, 0),
+        (0, 0, 0, 0.1, -0.1, 0.2, 0, 0, 0),
+        (-2e-7, 1e-14, 0, 0, 0, 0, 1, 2, 0),
+        (0, 0, 0, 0, 0, 0, 0, 0, 1 / YEAR**3),
     ],
 )
 def test_overlap_is_that_of_the_time_series(change):
@@ -41,7 +42,7 @@ def test_a_true_source_is_matched_once_and_not_with_another_phase():
 
 def test_scores_count_the_missed_and_the_false():
     result = small_search()[1]
-    missed = BINARIES[0] + [1e-5, 0, 0, 0, 0, 0, 0, 0]
+    missed = BINARIES[0] + [1e-5, 0, 0, 0, 0, 0, 0, 0, 0]
     truth = np.vstack([BINARIES[:2], missed])
     row = score_table(result, truth, np.array([100.0, 15.0, 50.0]))[-1]
     assert (row["Reported"], row["Matched"]) == (3, 2)
@@ -52,7 +53,7 @@ def test_scores_count_the_missed_and_the_false():
 
 def test_a_missing_snr_is_worked_out_and_the_faint_and_far_are_dropped():
     result = small_search()[1]
-    extra = BINARIES[:2] * [[1, 1, 1e-3, 1, 1, 1, 1, 1], [1.1, 1, 1, 1, 1, 1, 1, 1]]
+    extra = BINARIES[:2] * [[1, 1, 1e-3, 1, 1, 1, 1, 1, 1], [1.1, 1, 1, 1, 1, 1, 1, 1, 1]]
     truth, snr = matchable(
         result, [(rows, np.full(len(rows), np.nan)) for rows in (BINARIES, extra)]
     )

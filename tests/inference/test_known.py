@@ -15,7 +15,7 @@ from tests.catalogue.sky import BINARIES, observed, searched, small_search, unme
 
 def listed(binaries):
     """Only what a telescope tells: frequency, ḟ and position."""
-    return np.where([1, 1, 0, 1, 1, 0, 0, 0], binaries, np.nan)
+    return np.where([1, 1, 0, 1, 1, 0, 0, 0, 1], binaries, np.nan)
 
 
 def power(result):
@@ -46,7 +46,7 @@ def test_found_ones_give_way_and_a_faint_one_is_added():
 
 def test_a_rough_listing_names_a_loud_source_and_leaves_its_fit():
     problem, found = small_search()
-    rough = listed(BINARIES[:1]) + np.array([4e-9, 0, 0, 0, 0, 0, 0, 0])
+    rough = listed(BINARIES[:1]) + np.array([4e-9, 0, 0, 0, 0, 0, 0, 0, 0])
     result, known = measure_known(problem, found, ["rough"], rough)
     assert known["row"].tolist() == [0]
     np.testing.assert_array_equal(result.sources, found.sources)
@@ -100,6 +100,7 @@ def test_a_comb_of_near_duplicates_shares_out_what_is_there(row):
 def test_a_short_span_in_a_crowd_gives_one_answer_in_any_order():
     band = 3e-3, 3.008e-3
     truth = np.concatenate([*galaxy(band, np.random.default_rng(0))])
+    truth = np.pad(truth, ((0, 0), (0, 1)))
     year = observed(truth)
     samples = len(year.weight) // 4
     quarter = replace(year, series=year.series[:, :samples], weight=end_taper(samples))
@@ -117,7 +118,7 @@ def test_a_short_span_in_a_crowd_gives_one_answer_in_any_order():
 
 def test_found_sources_that_listed_ones_explain_leave():
     problem, found = small_search()
-    halves = found.sources[[0, 1, 1, 2]] * np.where(np.arange(8) < 4, 1, [[1], [0.5], [0.5], [1]])
+    halves = found.sources[[0, 1, 1, 2]] * np.where(np.arange(9) < 4, 1, [[1], [0.5], [0.5], [1]])
     split = replace(
         found,
         sources=halves,
@@ -149,8 +150,8 @@ def test_a_drift_that_no_patch_holds_is_left_out_with_a_warning():
 
 def test_where_nothing_is_the_gain_has_four_degrees_of_freedom():
     rng, count = np.random.default_rng(1), 150
-    rows = np.full((count, 8), np.nan)
-    rows[:, 0], rows[:, 1] = np.linspace(2.001e-3, 2.099e-3, count), 0
+    rows = np.full((count, 9), np.nan)
+    rows[:, 0], rows[:, [1, 8]] = np.linspace(2.001e-3, 2.099e-3, count), 0
     rows[:, 3:5] = rng.uniform([0, -1], [6, 1], (count, 2))
     problem, found = searched(observed(BINARIES[:0]), (2e-3, 2.1e-3))
     result, known = measure_known(problem, found, [""] * count, rows)

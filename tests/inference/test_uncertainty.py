@@ -16,7 +16,7 @@ from gclean_dist.inference.uncertainty import (
 )
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
-from gclean_dist.physics.parameters import sources_from_binaries
+from gclean_dist.physics.parameters import FDDOT, sources_from_binaries
 from gclean_dist.search.job import MEASURE_COLUMNS
 from tests.catalogue.sky import BINARIES, observed, searched, small_search, unmeasured
 
@@ -37,6 +37,7 @@ def many():
             rng.uniform(0, np.pi, count),
             np.arccos(rng.uniform(-0.5, 0.5, count)),
             rng.uniform(0, 2 * np.pi, count),
+            np.zeros(count),
         ]
     )
     return truth, with_drift_errors(searched(observed(truth, 1), (6e-3, 6.3e-3))[1])
@@ -46,7 +47,9 @@ def test_errors_cover_the_truth_as_one_sigma_should(many):
     truth, result = many
     pairing = pair_up(result, truth)
     assert pairing.matched.sum() > 190
-    pulls = differences(result.binaries, truth[pairing.partner]) / parameter_errors(result)
+    assert not result.binaries[:, FDDOT].any()
+    offsets = differences(result.binaries, truth[pairing.partner])
+    pulls = offsets[:, :FDDOT] / parameter_errors(result)[:, :FDDOT]
     covered = np.mean(np.abs(pulls[pairing.matched]) < 1, axis=0)
     np.testing.assert_allclose(covered, 0.68, atol=0.11)  # 3.3 times the counting error
 
@@ -71,7 +74,7 @@ def test_each_bad_sign_costs_confidence(name, factor):
 
 def test_sky_errors_agree_with_draws():
     result = small_search()[1]
-    normal = np.random.default_rng(0).standard_normal((20_000, 8))
+    normal = np.random.default_rng(0).standard_normal((20_000, 9))
     drawn = draw_binaries(result, slice(1, 2), normal)[0]
     right_ascension, declination, _ = icrs_angles(drawn)
     errors = np.array(equatorial_errors(result))[:, 1]
@@ -94,7 +97,7 @@ def test_a_face_on_binary_has_finite_errors_and_no_polarisation():
 
 
 def test_the_same_wave_has_no_difference():
-    turned = BINARIES + np.array([0, 0, 0, 2 * np.pi, 0, np.pi / 2, 0, -np.pi])
+    turned = BINARIES + np.array([0, 0, 0, 2 * np.pi, 0, np.pi / 2, 0, -np.pi, 0])
     np.testing.assert_allclose(differences(turned, BINARIES), 0, atol=1e-12)
 
 
@@ -104,7 +107,7 @@ def test_an_unmeasured_drift_is_less_certain_for_a_loud_source():
     binaries[:, :2] = 1e-3, radiated_fdot(1e-3, 0.3)
     binaries[:, 2] = strain_amplitude(1e-3, masses, 8.0)
     result = small_search()[1]
-    covariances = np.tile(np.diag([1e-18, binaries[0, 1] ** 2, 1, 1, 1, 1, 1, 1]), (3, 1, 1))
+    covariances = np.tile(np.diag([1e-18, binaries[0, 1] ** 2, 1, 1, 1, 1, 1, 1, 0]), (3, 1, 1))
     covariances[2, 1, 1] = 0  # held, as for a known binary
     sources = sources_from_binaries(binaries, result.reference)
     changed = with_drift_errors(replace(result, sources=sources, covariances=covariances))

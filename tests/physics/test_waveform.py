@@ -92,7 +92,7 @@ def test_derivatives_agree_with_finite_differences(response):
     source = sources_from_binaries(random_binary(4e-3, 2)[None], YEAR / 2)
     sampling = sample(Instrument(ORBITS, response), 0.0, YEAR, 64)
     sampling = sampling._replace(first_bin=int(4e-3 * YEAR) - 31, unit=1e-22)
-    nudges = 2e-3 * np.diag(parameter_steps(sampling))
+    nudges = 2e-3 * np.eye(8, 9) * parameter_steps(sampling)[:, None]
     up, down = (derivatives(source + s * nudges, sampling)[:, WAVE_ROW] for s in (1, -1))
     for row, slope in zip(derivatives(source, sampling)[0], (up - down) / 4e-3, strict=False):
         assert error(row, slope) < 5e-3

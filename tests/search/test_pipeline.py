@@ -56,7 +56,9 @@ def test_the_record_accounts_for_every_source_that_came_or_went(crowd):
 def test_a_warm_start_keeps_what_is_true_and_drops_what_is_not(crowd):
     truth, problem, cold, _ = crowd
     ghosts = scene.binaries([3.011e-3, 3.032e-3], 30, 4)
-    warm = search(problem, start_from=np.vstack([cold.binaries[5:], ghosts]))
+    warm = search(
+        problem, start_from=np.vstack([cold.binaries[5:], np.pad(ghosts, ((0, 0), (0, 1)))])
+    )
     assert pair_up(warm, truth).matched.sum() >= pair_up(cold, truth).matched.sum() - 1
     assert not pair_up(warm, ghosts).matched.any()
 

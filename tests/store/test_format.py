@@ -12,7 +12,7 @@ import xarray
 
 import gclean_dist
 from gclean_dist.api.inspection import inspect
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.parameters import FDDOT, LDC_COLUMNS
 from gclean_dist.store import read_record, read_result, read_run
 
 INJECTED_FREQUENCIES = 2.01e-3, 2.03e-3
@@ -28,11 +28,13 @@ def store(tmp_path_factory):
 def test_the_result_means_what_it_did(store):
     result, written = read_result(store), xarray.open_zarr(store, group="catalogue")
     np.testing.assert_allclose(result.binaries[:, 0], INJECTED_FREQUENCIES, rtol=1e-4)
-    for name, column in zip(LDC_COLUMNS, result.binaries.T, strict=True):
+    for name, column in zip(LDC_COLUMNS, result.binaries.T[:FDDOT], strict=True):
         np.testing.assert_allclose(column, written[name], rtol=1e-9)
     whitened = np.abs(result.residual.astype(complex)) ** 2 / result.noise.at(result.frequencies)
     assert 2 * whitened.mean() / (result.duration * result.live) == pytest.approx(1, abs=0.1)
-    assert result.covariances.shape == (2, 8, 8)
+    assert result.covariances.shape == (2, 9, 9)
+    assert not result.binaries[:, FDDOT].any()
+    assert not result.covariances[:, FDDOT].any()
 
 
 def test_every_reader_opens_it(store):

@@ -73,11 +73,25 @@ def test_it_opens_and_exports(kind, tmp_path):
     gclean_dist.export(store, tmp_path / "found.ecsv")
     table = Table.read(tmp_path / "found.ecsv")
     assert_injected(table["Frequency"][table["SNR"] > 20])
+    assert not np.any([table["FrequencySecondDerivative"], table["FrequencySecondDerivativeError"]])
     if "known" in SETTINGS.get(kind, ()):
         assert {"loud", "absent"} < set(table["Name"].tolist())
     gclean_dist.export_residual(store, tmp_path / "residual.npz", data_of(kind))
     with np.load(tmp_path / "residual.npz") as residual, np.load(data_of(kind)) as data:
         assert np.nanvar(residual["A"]) < np.nanvar(data["A"])
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".ecsv", ".fits"])
+def test_it_has_tables_of_disturbances(suffix, tmp_path):
+    tables = {}
+    for name in ("events", "lines", "tracks", "times"):
+        gclean_dist.export("gaps.zarr", tmp_path / f"{name}{suffix}", name)
+        tables[name] = Table.read(tmp_path / f"{name}{suffix}")
+    assert [len(table) for table in tables.values()] == [1, 0, 0, 30]
+    assert list(tables["events"]["Kind", "Start", "Stop"][0]) == pytest.approx(
+        ["gap", 1e6, 1.15e6], abs=500
+    )
+    assert tables["times"]["Live"][12] == 0
 
 
 @pytest.mark.parametrize("kind", FINISHED)

@@ -165,6 +165,5 @@ class Refiner:
         # A summit may wander as the residual changes; one that has left its start is forgotten.
         near = abs(place[FREQUENCY] - start[FREQUENCY]) * span < 1
         self._summits[start.tobytes()] = place if near else start[:AMPLITUDES] * self._axes
-        return float(scores[best]), np.array(
-            [*place, *amplitudes[best].view(float) * sampling.unit]
-        )
+        strains = amplitudes[best].view(float) * sampling.unit
+        return float(scores[best]), np.array([*place, *strains, 0.0])  # no f̈

@@ -11,7 +11,7 @@ def tones(t, frequencies):
     return 1e-24 * sum(np.cos(2 * np.pi * f * t + i) for i, f in enumerate(frequencies))
 
 
-@pytest.mark.parametrize(("step", "fmax", "kept"), [(2.5, 3e-2, 15), (5, 7e-3, 60), (7, 1e-3, 56)])
+@pytest.mark.parametrize(("step", "fmax", "kept"), [(2.5, 3e-2, 15), (5, 7e-3, 55), (7, 1e-3, 56)])
 def test_the_band_passes_unchanged_and_nothing_aliases_into_it(step, fmax, kept):
     t = 1234.5 + np.arange(round(60 * DAY / step)) * step  # more than one block
     inside = [5e-4, 0.7 * fmax, fmax + MARGIN]

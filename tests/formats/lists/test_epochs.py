@@ -11,6 +11,7 @@ from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
 ROWS = np.random.default_rng(0).uniform(0.1, 1, (7, 8)) * [1e-2, 1e-14, 1e-22, 6, 1.5, 3, 3, 6]
+READ = np.pad(ROWS, ((0, 0), (0, 1)))  # an unlisted f̈ is zero
 LISTED = 97_729_089.327664
 FIRST_SAMPLE = LISTED + 850.5
 TIMES = np.array([0.0, 1234.5, 3e7])
@@ -92,7 +93,7 @@ def test_a_faulty_catalogue(changes, cause, tmp_path, monkeypatch):
 def test_an_epoch_is_stated_for_a_list_without_one(epoch):
     table = Table(ROWS, names=LDC_COLUMNS)
     assert_later_by(read_source_list(table, epoch=epoch, origin=250.0).binaries, 850)
-    np.testing.assert_array_equal(read_source_list(table, origin=250.0).binaries, ROWS)
+    np.testing.assert_array_equal(read_source_list(table, origin=250.0).binaries, READ)
 
 
 @pytest.mark.parametrize("epoch", ["2035-01-01", np.nan, 3 * u.Hz, True, [1, 2], 1e30])
@@ -122,7 +123,7 @@ def test_the_year_of_a_position_is_not_taken_for_seconds(tmp_path):
     table.write(tmp_path / "gaia.fits")
     with pytest.warns(UserWarning, match="Epoch is not used"):
         listed = read_source_list(tmp_path / "gaia.fits", origin=0.0)
-    np.testing.assert_array_equal(listed.binaries, ROWS)
+    np.testing.assert_array_equal(listed.binaries, READ)
 
 
 def test_a_stated_frame_decides_the_polarisation():

@@ -43,7 +43,7 @@ def test_a_spreadsheet_in_other_units(tmp_path):
 
 
 def test_a_list_with_no_rows(tmp_path):
-    assert read(tmp_path, HEAD).binaries.shape == (0, 8)
+    assert read(tmp_path, HEAD).binaries.shape == (0, 9)
 
 
 def test_equatorial_positions(tmp_path):
@@ -61,7 +61,7 @@ def test_tables_written_by_astropy(name, tmp_path):
     table.write(tmp_path / name)
     sources = read_source_list(tmp_path / name)
     assert sources.names == ("AM CVn", "HM Cnc")
-    np.testing.assert_array_equal(sources.binaries, BINARIES)
+    np.testing.assert_array_equal(sources.binaries, np.pad(BINARIES, ((0, 0), (0, 1))))
     np.testing.assert_array_equal(sources.snr, [30, np.nan])
 
 

@@ -7,6 +7,7 @@ from gclean_dist.formats.lists import truth, typed
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
 ROWS = np.random.default_rng(0).uniform(0.5, 1, (7, 8)) * [1e-2, 1e-16, 1e-22, 1, 1, 1, 1, 1]
+READ = np.pad(ROWS, ((0, 0), (0, 1)))  # an unlisted f̈ is zero
 
 
 def records(rows):
@@ -28,7 +29,7 @@ def test_sangrias_three_catalogues_are_read_in_blocks(tmp_path, monkeypatch):
         file["sky/cat"] = np.rec.fromarrays([[1e6]], names="Mass1")
     blocks = read(tmp_path / "a.h5")
     assert max(map(len, blocks)) == 2
-    np.testing.assert_array_equal(np.concatenate(blocks), ROWS)
+    np.testing.assert_array_equal(np.concatenate(blocks), READ)
 
 
 def test_radlers_columns_are_read_and_its_black_holes_are_not(tmp_path):
@@ -36,7 +37,7 @@ def test_radlers_columns_are_read_and_its_black_holes_are_not(tmp_path):
         for name, column in zip(LDC_COLUMNS, ROWS.T, strict=True):
             file[f"H5LISA/GWSources/GalBinaries/{name}"] = column
         file["H5LISA/GWSources/MBHB-0/EclipticLatitude"] = 0.3
-    np.testing.assert_array_equal(np.concatenate(read(tmp_path / "a.h5")), ROWS)
+    np.testing.assert_array_equal(np.concatenate(read(tmp_path / "a.h5")), READ)
 
 
 def test_a_blind_file_and_a_partial_list_are_refused(tmp_path):
@@ -47,7 +48,7 @@ def test_a_blind_file_and_a_partial_list_are_refused(tmp_path):
     )
     for name, cause in (
         ("blind.h5", "lists no"),
-        ("part.csv", "FrequencyDerivative is missing"),
+        ("part.csv", "no column FrequencyDerivative"),
         ("no.h5", "no such"),
     ):
         with pytest.raises(InputError, match=f"{name}.*{cause}"):

@@ -11,8 +11,8 @@ from gclean_dist.formats.lists.sources import read_source_list
 NAMES = ("AM CVn", "")
 EXPECTED = np.array(
     [
-        [2e-3, 6e-18, np.nan, np.pi, np.pi / 4, *[np.nan] * 3],
-        [6e-3, np.nan, np.nan, np.pi / 2, -np.pi / 6, *[np.nan] * 3],
+        [2e-3, 6e-18, np.nan, np.pi, np.pi / 4, *[np.nan] * 3, 0],
+        [6e-3, np.nan, np.nan, np.pi / 2, -np.pi / 6, *[np.nan] * 3, 0],
     ]
 )
 

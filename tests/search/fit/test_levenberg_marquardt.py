@@ -13,6 +13,7 @@ from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, prior_c
 from tests.search import scene
 
 SAMPLING = sample(scene.LISA, 0.0, YEAR, 64)._replace(first_bin=126_000, unit=1e-25)
+STEPS = np.eye(8, 9) * parameter_steps(SAMPLING)[:, None]  # f̈ is not among the fitted
 FLAT = UNINFORMED.prior(50)._replace(polarisation=0.0, brightness=0.0)
 
 
@@ -52,7 +53,7 @@ def test_priors_pull_down_the_slope_of_their_cost():
 
     pull = np.zeros(8)
     cost(source, pull)
-    nudges = 1e-5 * np.diag(parameter_steps(SAMPLING))
+    nudges = 1e-5 * STEPS
     slopes = [(cost(source + n, 0 * pull) - cost(source - n, 0 * pull)) / 2e-5 for n in nudges]
     np.testing.assert_allclose(pull[1:], -np.array(slopes[1:]) / 2, rtol=1e-4)
 
@@ -65,9 +66,7 @@ def test_galactic_axes_agree_with_astropy():
 
 def test_overlapping_sources_are_refitted_together():
     sources, data = sources_at([31, 32.5, 34], 3)
-    start = sources + np.random.default_rng(4).normal(size=(3, 8)) * 0.03 * parameter_steps(
-        SAMPLING
-    )
+    start = sources + np.random.default_rng(4).normal(size=(3, 8)) @ STEPS * 0.03
     start[:, 4:] *= 0.7
     found = fit(start, data, SAMPLING, FLAT, 40, 1e-3)
     assert found.residual @ found.residual < 1e-3 * (data @ data)
@@ -78,7 +77,7 @@ def test_a_start_in_the_wrong_hemisphere_is_mirrored():
     sources, _ = sources_at([32], 5)
     sources[0, 3] = 0.7
     data = add_waves(np.zeros(256, np.float32), sources, SAMPLING, 1.0)
-    found = best_single(sources * [1, 1, 1, -1, 0, 0, 0, 0], data, SAMPLING, FLAT)
+    found = best_single(sources * [1, 1, 1, -1, 0, 0, 0, 0, 0], data, SAMPLING, FLAT)
     assert found.sources[0, 3] == pytest.approx(0.7, abs=0.01)
 
 

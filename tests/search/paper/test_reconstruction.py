@@ -40,7 +40,7 @@ def rebuilt(pieces, overlap=0.7):
 @pytest.mark.parametrize("steps", [1, 20, 300])
 def test_the_correction_restores_the_amplitude(steps):
     sources, removed = rebuilt(pieces_of(BINARY, steps=steps))
-    assert binaries_from_sources(sources, YEAR / 2)[0] == pytest.approx(BINARY, rel=1e-4)
+    assert binaries_from_sources(sources, YEAR / 2)[0] == pytest.approx([*BINARY, 0], rel=1e-4)
     assert removed == pytest.approx([(1 - 0.99**steps) * np.linalg.norm(wave(sources))], rel=1e-4)
 
 
