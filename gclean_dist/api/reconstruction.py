@@ -16,7 +16,7 @@ from gclean_dist.errors import InputError
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
 from gclean_dist.search.job import RECORD_COLUMNS
-from gclean_dist.search.replay import stored_observation, reconstruct
+from gclean_dist.search.replay import reconstruct, stored_observation
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.snapshot import Problem, pose
