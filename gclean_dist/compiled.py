@@ -7,6 +7,7 @@ files. The cache's folder is therefore named after every file that the kernels d
 
 import ast
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -66,7 +67,7 @@ def kernel_files(files: dict[str, Path]) -> dict[str, Path]:
     waiting: list[_Name] = []
     for module, path in files.items():
         text = path.read_bytes()
-        if b"import numba" in text or b"from numba" in text:
+        if re.search(rb"^\s*(import|from) numba", text, re.MULTILINE):
             waiting.append((module, _EVERY_NAME))
         elif b"compiled import" in text or b"import compiled" in text:
             waiting += _kernels(module, definitions(module))

@@ -240,7 +240,7 @@ def run_trial(example, method, seed):
     bank = build_bank(observation.instrument.orbits, 0.0, YEAR, BAND)
     result = search(pose(observation, BAND, Settings(method=method), bank))
     # A source that was missed is matched by one of these silent rows, with overlap zero.
-    binaries = np.vstack([result.binaries, np.zeros((len(example.sources), 8))])
+    binaries = np.vstack([result.binaries, np.zeros((len(example.sources), 9))])
     waves = np.zeros((len(binaries), SAMPLES))
     for wave, row in zip(waves, result.binaries, strict=False):
         wave[:] = synthesize(row[None], result.instrument, 0.0, STEP, SAMPLES)[0]

@@ -17,7 +17,7 @@ from scipy import fft
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.conditioning.line_fit import CHANNELS, Tone, ToneFit
 from gclean_dist.physics.constants import AU_SECONDS, YEAR
-from gclean_dist.physics.disturbances.lines import Line
+from gclean_dist.physics.disturbances.lines import WING, Line
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.sampling import Sampling, complex_series, planar, sample
@@ -167,6 +167,11 @@ class _Band:
             phase=tone.phase[0] - slope * share - phase,
             snr=float(np.linalg.norm(tone.amplitudes[0, :CHANNELS]) * np.sqrt(fit.weight.sum())),
         )
+        # A louder line's own fit leaves nothing so near, so this is the remains of a binary.
+        for other in self.lines:
+            apart = abs(other.frequency - line.frequency) * stage.duration
+            if apart < CORE * self.years and line.snr < WING * other.snr:
+                return
         self.lines.append(line)
         self.kept[rows[members]] = False
         stage.spectra.add(self.strip.residual, 0, sources[members], 1)

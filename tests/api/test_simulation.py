@@ -149,7 +149,7 @@ def test_hazards_change_the_data_and_not_the_truth(tmp_path):
 
     assert made("a.npy").exit_code == made("b.npy", "--hazards", "all").exit_code == 0
     refused = made("b.npy", "--hazards", "storms")
-    assert refused.exit_code and "not 'storms'" in refused.output
+    assert refused.exit_code and "not 'storms'" in str(refused.exception)
     assert len(read_source_list(tmp_path / "a.truth.csv").binaries) > 5
     assert (tmp_path / "a.truth.csv").read_bytes() == (tmp_path / "b.truth.csv").read_bytes()
     assert (tmp_path / "a.npy").read_bytes() != (tmp_path / "b.npy").read_bytes()

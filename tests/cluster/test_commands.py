@@ -17,7 +17,7 @@ from gclean_dist.api.inspection import inspect
 from gclean_dist.api.plan import gather_settings
 from gclean_dist.api.preparation import prepare
 from gclean_dist.api.reconstruction import reconstruct_run
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 from gclean_dist.search.job import ACTIONS
 from gclean_dist.store import read_record, read_result, read_run, read_table
 from gclean_dist.store.lease import Lease
@@ -96,7 +96,7 @@ def test_the_workflows_settings_are_accepted(data, out, gclean, name):
 @pytest.mark.filterwarnings("error")
 def test_xarray_opens_the_catalogue_and_the_record(reference):
     catalogue = xarray.open_zarr(reference, group="catalogue")
-    for name, column in zip(LDC_COLUMNS, read_result(reference).binaries.T, strict=True):
+    for name, column in zip(BINARY_COLUMNS, read_result(reference).binaries.T, strict=True):
         np.testing.assert_array_equal(catalogue[name], column)
     record = xarray.open_zarr(reference, group="record").load()
     assert {"pass", "window", "iteration", "delta_chi2"} <= set(record)
@@ -117,7 +117,10 @@ def test_start_from_a_run_or_a_list(reference, tmp_path, gclean_run):
         assert (read_record(out)["action"] == ACTIONS.index("added")).sum() < rig.SOURCES / 2
     assert "the sources to start from differ" in gclean_run(out)[2]
     positions = write_list(tmp_path / "few.csv", ["Frequency", *LDC_COLUMNS[3:5]])
-    assert "all 8 are needed" in gclean_run(tmp_path / "no.zarr", "--start-from", positions)[2]
+    assert (
+        "all 8 parameters are needed"
+        in gclean_run(tmp_path / "no.zarr", "--start-from", positions)[2]
+    )
 
 
 def test_known_sources_get_their_table(data, out, client, tmp_path, gclean_run):

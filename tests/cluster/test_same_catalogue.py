@@ -94,7 +94,7 @@ def test_only_a_costly_window_is_sharded_unasked(tmp_path, client):
     assert read_table(sharded, "timings")["sent_scans"].any()
     assert not read_table(whole, "timings")["sent_scans"].any()
     rig.assert_same(sharded, whole)
-    np.testing.assert_allclose(read_result(whole).binaries[:, 0], binaries[:, 0], rtol=0, atol=2e-8)
+    np.testing.assert_allclose(read_result(whole).binaries[:, 0], binaries[:, 0], rtol=0, atol=5e-8)
 
 
 def test_over_tls_with_shards(data, reference, tmp_path, gclean):

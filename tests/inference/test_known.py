@@ -109,7 +109,7 @@ def test_a_short_span_in_a_crowd_gives_one_answer_in_any_order():
     names = [str(index) for index in range(len(rows))]
     result, known = measure_known(problem, found, names, rows)
     assert result.measure("snr").max() < 1.5 * found.measure("snr").max()
-    assert power(result) < power(found) + 50
+    assert power(result) < 1.15 * power(found)  # the found sources that go had fitted some noise
     assert blended(result, known["row"]).sum() > 5
     other, named = measure_known(problem, found, names[::-1], rows[::-1])
     np.testing.assert_array_equal(other.sources, result.sources)

@@ -28,6 +28,7 @@ LAST_STEPS, LAST_TOLERANCE = 30, 0.02  # of one that is to stand
 PROMISING, PLAUSIBLE = 0.5, 0.65
 RIVAL, MOST_RIVALS = 0.75, 4  # peaks above this share of the best one are fitted too
 LOUD = 1e4  # a patch's SNR², from which any f̈ is tried, lest it leave a swarm
+MISFIT = 2.0  # χ² per value of such a patch, from which f̈ is tried before a source is added
 SAME_COST = 1.0  # explanations that differ by less are one
 
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # how many sources a rebuild starts by removing
@@ -107,7 +108,9 @@ class PatchMoves:
             > (1 - PLAUSIBLE) * self.prior.threshold
         ):
             return solution
-        trial = self.curved(self.fitted(np.concatenate([solution.sources, new.sources])))
+        trial = self.fitted(np.concatenate([solution.sources, new.sources]))
+        misfit = trial.residual @ trial.residual > MISFIT * len(trial.residual)
+        trial = self.curved(trial, always=bool(misfit))
         at = trial.sources[:, FREQUENCY] * self.patch.sampling.duration - self.patch.centre
         escaped = np.abs(at).max() > self.patch.sampling.weight.shape[1] / 2
         if escaped or not trial.cost < solution.cost:
