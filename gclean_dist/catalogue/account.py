@@ -28,7 +28,7 @@ def account(result: Result) -> list[str]:
     times = time_table(result)
     days = (np.array(times["Start"]) / DAY).round()
     noisy = np.array(times["NoiseLevel"]) > NOISY
-    odd = ~health.noise_like(result)
+    odd = ~health.noise_like(result, allowing_faint=True)
     centres = sum(health.window_column(result, edge) for edge in ("low", "high")) / 2
     lines = [_time_lost(result), _mended(result)]
     if len(result.lines):

@@ -11,6 +11,7 @@ from gclean_dist.search.band.windows import spread_at
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 
 FALSE_FLAGS = 1e-4  # the chance that either test flags a window of pure noise
+FAINT_PEAK = 15.0  # times the noise in A and E: a χ² of 60, which no search would leave in one bin
 LEVEL_ERROR = 0.03  # of the fitted noise level, which χ² inherits
 NEGLIGIBLE_FOREGROUND = 0.02  # of the instrument's noise, by the LDC's model of both
 # To tell the instrument from the foreground, the band must reach this far past it, as a ratio.
@@ -63,13 +64,13 @@ def window_peaks(result: Result) -> FloatArray:
     return np.maximum.reduceat(whitened_power(result, inner_residual(result)), firsts)
 
 
-def noise_like(result: Result) -> BoolArray:
+def noise_like(result: Result, *, allowing_faint: bool = False) -> BoolArray:
     """Whether each window's χ² and its loudest bin are as Gaussian noise would leave them.
 
     χ² per degree of freedom must be 1 within its own scatter and the noise level's error. The
     loudest bin is held against the gamma distribution of a bin's power. Either test fails a window
     of pure noise with the chance `FALSE_FLAGS`. A smooth excess passes, as the noise estimate
-    absorbs it.
+    absorbs it. So does, if `allowing_faint`, a bin that a binary below the threshold could fill.
     """
     low, high, chi2, freedom = (
         window_column(result, name) for name in ("low", "high", "chi2", "freedom")
@@ -79,7 +80,7 @@ def noise_like(result: Result) -> BoolArray:
     level = np.abs(chi2 / freedom - 1) < -special.ndtri(FALSE_FLAGS / 2) * scatter
     channels, bins = min(2, len(result.residual)), (high - low) * result.duration
     highest = special.gammainccinv(channels, FALSE_FLAGS / bins) / channels
-    return level & (window_peaks(result) < highest)
+    return level & (window_peaks(result) < np.maximum(highest, FAINT_PEAK * allowing_faint))
 
 
 def instrument_share(result: Result) -> FloatArray:

@@ -8,7 +8,7 @@ a spectrogram of the whitened residual. That is a notice for another pipeline, a
 import numpy as np
 from scipy import fft, ndimage, special
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.catalogue.health import inner_residual
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.result import Result
@@ -21,6 +21,7 @@ SLOWEST = 3  # cells that a track rises by at the least; a binary that is left o
 LEVEL_CELLS = 64  # over which a segment's noise level is taken
 CLIP = 30.0  # of a cell's χ² of four degrees of freedom, so that no short burst makes a track
 STEADY = 1.1  # times the mean: a frequency's median over time is rarely more by chance
+FLEXING = 0.015  # the share by which the arms, and so the nulls of TDI, change through the year
 FALSE_ALARM = 1e-12  # of one track in Gaussian noise; a year has 4 million
 
 
@@ -68,6 +69,15 @@ def _spectrogram(result: Result, segments: int) -> tuple[FloatArray, FloatArray]
     power *= (
         2 * special.gammaincinv(len(series), 0.5) / np.maximum(level, 1e-6 * level.mean() + 1e-30)
     )
-    # What is loud for most of the time is no track: a null of TDI, say, where the level is wrong.
+    # What is loud for most of the time is no track, but a place where the level is wrong.
     power /= np.maximum(1, np.median(power, axis=0) / (STEADY * 2 * len(series)))
+    cells = (result.first_bin + np.arange(power.shape[1]) * segments / 2) / result.duration
+    power[:, _near_a_null(result, cells)] = 2 * len(series)
     return np.minimum(power, CLIP), np.full_like(power, 2 * len(series))
+
+
+def _near_a_null(result: Result, frequency: FloatArray) -> BoolArray:
+    """A null moves as the arms flex, and the steep noise beside it then looks like a track."""
+    trips = {"tdi-1.5": 2, "tdi-2": 4}.get(result.instrument.response, 0)
+    order = frequency * trips * result.instrument.detector.arm_seconds
+    return np.abs(order - np.rint(order)) < FLEXING * order
