@@ -45,14 +45,22 @@ def power_density(result: Result, spectrum: np.ndarray) -> FloatArray:
     return np.abs(spectrum.astype(complex)) ** 2 * 2 / (result.duration * result.live)
 
 
-def inner_residual(result: Result) -> ComplexArray:
-    """The residual (channel, bin), with zeros where sources beyond the band's edges reach.
+def inner_bins(result: Result) -> slice:
+    """The columns of a result's spectra that no source beyond the band's edges reaches.
 
     Those sources are not listed, and so not subtracted, and say nothing of the residual's health.
     """
     edges, bins = np.array(result.band) * result.duration, result.frequencies * result.duration
     low, high = edges + np.array([2, -2]) * spread_at(edges, result.duration)
-    return result.residual * ((bins > low) & (bins < high))
+    first, stop = np.searchsorted(bins, [low, max(low, high)]).tolist()
+    return slice(first, stop)
+
+
+def inner_residual(result: Result) -> ComplexArray:
+    """The residual (channel, bin), with zeros outside its `inner_bins`."""
+    residual, inner = np.zeros_like(result.residual), inner_bins(result)
+    residual[:, inner] = result.residual[:, inner]
+    return residual
 
 
 def window_peaks(result: Result) -> FloatArray:

@@ -5,11 +5,13 @@ refuses to fit them, and here they are flagged: power is summed along straight, 
 a spectrogram of the whitened residual. That is a notice for another pipeline, and no measurement.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft, ndimage, special
 
 from gclean_dist.arrays import BoolArray, FloatArray
-from gclean_dist.catalogue.health import inner_residual
+from gclean_dist.catalogue.health import inner_bins
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.result import Result
 from gclean_dist.search.scan.tracks import sum_along
@@ -32,8 +34,13 @@ def inspiral_tracks(result: Result) -> FloatArray:
     that of the excess power, which is too low for a loud one.
     """
     segments = round(SEGMENTS * np.sqrt(max(1, result.duration / YEAR)))
-    if result.residual.shape[1] < LEVEL_CELLS * segments:
+    inner = inner_bins(result)
+    if inner.stop - inner.start < LEVEL_CELLS * segments:
         return np.empty((0, len(TRACK_COLUMNS)))
+    first_bin = result.first_bin + inner.start
+    result = replace(
+        result, first_bin=first_bin, data=result.data[:, inner], residual=result.residual[:, inner]
+    )
     power, usual = _spectrogram(result, segments)
     rises, count = np.arange(2 * SLOWEST, 2 * segments + 1.0), power.shape[1]
     paths = np.outer(rises, (np.arange(segments) + 0.5) / segments - 0.5) + segments
@@ -56,7 +63,7 @@ def inspiral_tracks(result: Result) -> FloatArray:
 
 def _spectrogram(result: Result, segments: int) -> tuple[FloatArray, FloatArray]:
     """χ² (segment, half cell) of A and E against each segment's own level, and its mean."""
-    spectrum = inner_residual(result)[:2] / np.sqrt(result.noise.at(result.frequencies)[:2])
+    spectrum = result.residual[:2] / np.sqrt(result.noise.at(result.frequencies)[:2])
     length = fft.next_fast_len(-(-spectrum.shape[1] // segments))
     series = fft.ifft(spectrum.astype(np.complex64), segments * length, norm="ortho")
     cut = fft.fft(series.reshape(len(series), segments, length), 2 * length)
