@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from gclean_dist.arrays import BoolArray, FloatArray
-from gclean_dist.catalogue.matching import MATCHED
+from gclean_dist.inference.overlap import MATCHED
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.result import Result
 

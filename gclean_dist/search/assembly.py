@@ -18,7 +18,7 @@ from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.band.noise import FITTED_FREEDOM, Noise
 from gclean_dist.search.band.strips import Strip, between
 from gclean_dist.search.band.subtraction import SourceSpectra
-from gclean_dist.search.band.windows import STORED_PATCHES, WIDE, Window, searched_bins, tiling
+from gclean_dist.search.band.windows import STORED_PATCHES, Window, searched_bins, tiling
 from gclean_dist.search.job import MEASURE_COLUMNS, Outcome, Pass
 from gclean_dist.search.result import Result
 from gclean_dist.search.snapshot import (
@@ -80,7 +80,7 @@ def assemble_result(
         first_bin=first,
         data=problem.spectrum[:, first:stop],
         residual=residual[:, first:stop],
-        weight_harmonics=problem.weight_harmonics[: WIDE * windows[-1].patch_size // 2],
+        weight_harmonics=problem.weight_harmonics,
         live=problem.live,
         noise=noise,
         windows=np.array(rows),

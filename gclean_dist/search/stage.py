@@ -18,6 +18,7 @@ from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.band.covariance import STEPS_A_YEAR, estimate_covariance
 from gclean_dist.search.band.noise import Noise, estimate_noise
+from gclean_dist.search.band.patches import WindowData
 from gclean_dist.search.band.strips import Strip, between, joined
 from gclean_dist.search.band.subtraction import SourceSpectra, footprint, smoothed_weight
 from gclean_dist.search.band.windows import MARGIN, WIDE, Window, tiling
@@ -120,11 +121,21 @@ def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Win
 
 
 def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
-    """A window's job, from a strip that covers the bins that it needs.
+    """A window's job in a pass: its `window_data`, and how to search them."""
+    return Job(
+        **vars(window_data(stage, window, strip)),
+        pass_=pass_,
+        settings=stage.settings,
+        tier=stage.bank.tier_at(window.centre / stage.duration),
+        population=stage.population,
+    )
 
-    Those are `Stage.needed`. The noise's level and covariance are estimated here, from some
-    thousand bins around the window, so they improve with every pass. The job keeps only its own
-    bins and a margin.
+
+def window_data(stage: Stage, window: Window, strip: Strip) -> WindowData:
+    """A window's share of a strip that covers the bins that it needs, `Stage.needed`.
+
+    The noise's level and covariance are estimated here, from some thousand bins around the window,
+    so they improve with every pass. The result keeps only the window's own bins and a margin.
     """
     duration, margin, channels = (
         stage.duration,
@@ -137,10 +148,8 @@ def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
     fitted = around.sources[:, FREQUENCY]
     noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
     own = joined([strip], (window.first - margin, window.stop + margin), duration)
-    return Job(
-        pass_=pass_,
+    return WindowData(
         window=window,
-        settings=stage.settings,
         instrument=replace(stage.instrument, channels=channels),
         start=stage.start,
         duration=duration,
@@ -151,8 +160,6 @@ def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
         covariance=_covariance(stage, residual, around.first_bin, noise),
         weight_harmonics=stage.harmonics(window),
         leak=stage.leak,
-        tier=stage.bank.tier_at(window.centre / duration),
-        population=stage.population,
     )
 
 

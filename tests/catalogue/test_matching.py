@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gclean_dist.catalogue.matching import overlaps, pair_up
+from gclean_dist.catalogue.matching import pair_up
+from gclean_dist.inference.overlap import overlaps
 from gclean_dist.catalogue.scores import matchable, score_table
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import sources_from_binaries

@@ -16,7 +16,7 @@ from scipy import fft
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import UNIT
-from gclean_dist.physics.parameters import FDOT, FREQUENCY
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.sampling import Sampling, complex_series, planar, planar_mix, sample
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import add_waves
@@ -148,6 +148,25 @@ class WindowModel(Generic[Data]):
         low, high = max(centre - full, self.bins[0]), min(centre + full, self.bins[1])
         return Patch(centre, low, high, sampling, series, inside, sources)
 
+    def adjoining(self, first: int, count: int) -> tuple[Sampling, FloatArray, FloatArray]:
+        """So many patches side by side from the bin `first` on, with no source put back.
+
+        Returns a sampling, the (patch, channel) factors by which its weight whitens each patch's
+        waves, and the (patch, planar) residuals. One FFT makes them all.
+        """
+        size, duration = self.data.window.patch_size, self.data.duration
+        grid, at = self._grid(size), first - self.data.first_bin
+        bins, shape = slice(at, at + count * size), (len(self.residual), count, size)
+        gain = np.sqrt(duration / (size * self._psd[:, bins].reshape(shape).max(axis=2))).T
+        slow = fft.ifft(self.residual[:, bins].reshape(shape))
+        slow = np.einsum("ijt,jpt->pit", grid.whitener, slow) * gain[..., None]
+        series = planar(slow.reshape(-1, size) * (2 * size / duration)).reshape(count, -1)
+        return (
+            grid.sampling._replace(first_bin=first),
+            np.ascontiguousarray(gain * self._unit),
+            series,
+        )
+
     def replace(self, patch: Patch, sources: FloatArray) -> None:
         """Put `sources` in the place of those inside a patch, the latest that was handed out.
 
@@ -162,6 +181,13 @@ class WindowModel(Generic[Data]):
         drawn = fft.fft(slow) * (UNIT * self.data.duration / (2 * size))
         self._spectra.add_drawn(self.residual, sampling.first_bin - self.data.first_bin, drawn)
         self.sources = np.concatenate([self.sources[~patch.inside], sources])
+
+    def exchange(self, leaving: BoolArray, sources: FloatArray) -> None:
+        """Put `sources` in the place of those of the model that are `leaving`, anywhere in it."""
+        change = np.concatenate([self.sources[leaving], sources])
+        change[np.count_nonzero(leaving) :, STRAINS] *= -1
+        self._spectra.add(self.residual, self.data.first_bin, change, 1)
+        self.sources = np.concatenate([self.sources[~leaving], sources])
 
     def chi2(self) -> float:
         """The residual's χ² over the window's own bins."""

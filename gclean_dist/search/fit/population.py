@@ -70,7 +70,7 @@ class Population:
         average. Elsewhere it pays 2 ln of the densities' ratio more, or less. Shapes with a share
         under 0.1% are left out, to save time.
         """
-        sky, chirp = _unit_sky().copy(), _unit_chirp()
+        sky, chirp = unit_sky().copy(), _unit_chirp()
         sky[:, 0] *= self.sky
         chirp[:, 0] *= self.chirp
         means = CHIRP_SHAPES[:, 0]
@@ -99,29 +99,38 @@ def learn_population(sources: FloatArray, snr: FloatArray, duration: float) -> P
     sources, snr = sources[loud], snr[loud]
     fair = sources[sources[:, FREQUENCY] > FAIR_SAMPLE_FROM]
     settled = len(fair) >= FAIR_SAMPLE
-    sky = sky_components(_unit_sky(), (fair if settled else sources)[:, [LONGITUDE, LATITUDE]])
+    sky = sky_components(unit_sky(), (fair if settled else sources)[:, [LONGITUDE, LATITUDE]])
     scale = sources[:, FREQUENCY] ** (-11 / 3)
     errors = DRIFT_ERROR / snr / duration**2 * scale
     measured = errors < CHIRP_SHAPES[1, 1]
     ratios = sources[:, FDOT] * scale
     chirp = chirp_components(_unit_chirp(), ratios[measured], errors[measured])
-    return Population(_shares(sky, UNINFORMED.sky), _shares(chirp, CHIRP_GUESS), settled)
+    return Population(
+        mixture_shares(sky, UNINFORMED.sky), mixture_shares(chirp, CHIRP_GUESS), settled
+    )
 
 
-def _shares(likelihood: FloatArray, guess: FloatArray) -> FloatArray:
-    """Expectation–maximisation of a mixture's shares, from (source, component) likelihoods."""
-    likelihood = likelihood[likelihood.sum(axis=1) > 0]
+def mixture_shares(
+    likelihood: FloatArray, guess: FloatArray, weights: FloatArray | float = 1.0
+) -> FloatArray:
+    """Expectation–maximisation of a mixture's shares, from (source, component) likelihoods.
+
+    Each source counts by its `weights`, and the shares `guess` as `GUESS_WEIGHT` sources. The first
+    component must be the flat one, which keeps a least share.
+    """
+    possible = likelihood.sum(axis=1) > 0
+    likelihood, weights = likelihood[possible], (weights * possible)[possible]
     shares = np.full(len(guess), 1 / len(guess))
     for _ in range(60):
-        counts = shares * (likelihood.T @ (1 / (likelihood @ shares))) + GUESS_WEIGHT * guess
+        counts = shares * (likelihood.T @ (weights / (likelihood @ shares))) + GUESS_WEIGHT * guess
         shares = counts / counts.sum()
     shares[0] = max(shares[0], LEAST_FLAT_SHARE)
     return shares / shares.sum()
 
 
 @cache
-def _unit_sky() -> FloatArray:
-    """Rows of `Prior.sky`, each with a mean of one over the sphere."""
+def unit_sky() -> FloatArray:
+    """Rows of `Prior.sky` for the `SKY_SHAPES`, each with a mean of one over the sphere."""
     central, flat = SKY_SHAPES.T**-2.0
     z = np.linspace(-1, 1, 4001)[:, None]
     ring = np.sqrt(1 - z * z)

@@ -56,15 +56,16 @@ def _projections(axis: tuple[float, ...], longitude: float, latitude: float) -> 
 
 
 @inlined
-def _sky_cost(source: FloatArray, prior: Prior, curvature: FloatArray, pull: FloatArray) -> float:
+def sky_cost(source: FloatArray, sky: FloatArray, curvature: FloatArray, pull: FloatArray) -> float:
+    """−2 ln of the density of a `Prior.sky` at a source; `prior_cost` explains the rest."""
     x, x_lon, x_lat = _projections(GALACTIC_CENTRE, source[2], source[3])
     z, z_lon, z_lat = _projections(GALACTIC_POLE, source[2], source[3])
     density = central = flat = 0.0
-    for k in range(len(prior.sky)):
-        part = prior.sky[k, 0] * np.exp(prior.sky[k, 1] * (x - 1) - prior.sky[k, 2] * z * z / 2)
+    for k in range(len(sky)):
+        part = sky[k, 0] * np.exp(sky[k, 1] * (x - 1) - sky[k, 2] * z * z / 2)
         density += part
-        central += part * prior.sky[k, 1]
-        flat += part * prior.sky[k, 2]
+        central += part * sky[k, 1]
+        flat += part * sky[k, 2]
     central, flat = central / density, flat / density
     pull[2] += central * x_lon - flat * z * z_lon
     pull[3] += central * x_lat - flat * z * z_lat
@@ -76,15 +77,16 @@ def _sky_cost(source: FloatArray, prior: Prior, curvature: FloatArray, pull: Flo
 
 
 @inlined
-def _chirp_cost(
-    source: FloatArray, duration: float, prior: Prior, curvature: FloatArray, pull: FloatArray
+def chirp_cost(
+    source: FloatArray, duration: float, chirp: FloatArray, curvature: FloatArray, pull: FloatArray
 ) -> float:
+    """−2 ln of the density of a `Prior.chirp` at a source; `prior_cost` explains the rest."""
     scale = abs(source[0]) ** (-11 / 3)
     density, slope, stiffness = 1e-12, 0.0, 0.0  # the floor lets a loud outlier be what it is
-    for k in range(len(prior.chirp)):
-        offset = (source[1] * scale - prior.chirp[k, 1]) / prior.chirp[k, 2]
-        part = prior.chirp[k, 0] * np.exp(-offset * offset / 2)
-        step = scale / duration**2 / prior.chirp[k, 2]
+    for k in range(len(chirp)):
+        offset = (source[1] * scale - chirp[k, 1]) / chirp[k, 2]
+        part = chirp[k, 0] * np.exp(-offset * offset / 2)
+        step = scale / duration**2 / chirp[k, 2]
         density += part
         slope -= part * offset * step
         stiffness += part * step * step
@@ -157,8 +159,8 @@ def prior_cost(
     """
     return (
         prior.threshold
-        + _sky_cost(source, prior, curvature, pull)
-        + _chirp_cost(source, duration, prior, curvature, pull)
+        + sky_cost(source, prior.sky, curvature, pull)
+        + chirp_cost(source, duration, prior.chirp, curvature, pull)
         + _amplitude_cost(source, unit, gain, prior, curvature, pull)
         + curvature_cost(source[0], source[1], source[8] if len(source) > 8 else 0.0)
     )

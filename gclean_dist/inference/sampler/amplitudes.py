@@ -1,0 +1,246 @@
+"""New amplitudes for a source that stays in its place.
+
+A wave is L h_L + R h_R, linear in the two circular amplitudes L = a₊ + i a× and R = a₊ − i a×, so
+its log likelihood is a quadratic form in them. Their moduli are 𝒜 (1 ± cos ι)². For isotropic
+orientations the prior's density in (L, R) is then that in ln 𝒜 over 32π² 𝒜 |L R|^(3/2), which has
+no bound as a binary turns face-on. So half of the proposals come from the likelihood's Gaussian,
+and half take only the stronger hand from it, and the weaker from the prior.
+
+Amplitudes here are in the sampling's unit of strain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.compiled import compiled, inlined
+from gclean_dist.inference.sampler.crowd import (
+    HELD,
+    Crowd,
+    accepted,
+    add_wave,
+    load_complex,
+    row_start,
+)
+from gclean_dist.inference.sampler.intensity import (
+    Intensity,
+    class_of,
+    faintest_at,
+    log_number,
+    log_place,
+)
+from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.physics.sampling import Sampling
+from gclean_dist.physics.waveform import CROSS_ROW, PLUS_ROW, WAVE_ROW
+from gclean_dist.simd import (
+    WIDTH,
+    SimdComplex,
+    conjugate,
+    imag,
+    pair,
+    power,
+    real,
+    splat,
+    store_complex,
+    times_i,
+    total,
+)
+
+WIDEST = 300.0  # an average SNR: the proposals' width where the data say nothing of a hand
+TRIES = 3  # proposals for one quadratic form, which costs as much as two of them
+Hands = tuple[complex, complex]
+
+
+class Form(NamedTuple):
+    """ln likelihood = Re(L* `on_left` + R* `on_right`) − ½ of the squared norm of the wave.
+
+    That norm is `left` |L|² + `right` |R|² + 2 Re(L* `shared` R). Proposals add `ridge` to the
+    first two.
+    """
+
+    on_left: complex
+    on_right: complex
+    left: float
+    right: float
+    shared: complex
+    ridge: float
+
+
+@inlined
+def circular_waves(crowd: Crowd, slot: int, at: int, size: int) -> tuple[SimdComplex, SimdComplex]:
+    """Sixteen values of a slot's h_L and h_R, from the offset `at` of a planar series on."""
+    plus = load_complex(crowd.rows, row_start(crowd, slot, PLUS_ROW) + at, size)
+    cross = times_i(load_complex(crowd.rows, row_start(crowd, slot, CROSS_ROW) + at, size))
+    return (plus - cross) * 0.5, (plus + cross) * 0.5
+
+
+@inlined
+def _sum(values: SimdComplex) -> complex:
+    return complex(total(real(values)), total(imag(values)))
+
+
+@inlined
+def _norm(value: complex) -> float:
+    return value.real**2 + value.imag**2
+
+
+@compiled
+def form_of(
+    crowd: Crowd, slot: int, data: FloatArray, sampling: Sampling, prior: Intensity
+) -> Form:
+    """The likelihood of the amplitudes of a slot's source, in planar `data` that still hold it."""
+    size, zero = sampling.weight.shape[1], splat(0.0)
+    on_left = on_right = shared = pair(zero, zero)
+    lefts = rights = zero
+    for channel in range(0, len(data), 2 * size):
+        for at in range(channel, channel + size, WIDTH):
+            (left, right), seen = (
+                circular_waves(crowd, slot, at, size),
+                load_complex(data, at, size),
+            )
+            on_left += conjugate(left) * seen
+            on_right += conjugate(right) * seen
+            shared += conjugate(left) * right
+            lefts += power(left)
+            rights += power(right)
+    log_frequency = np.log(crowd.sources[slot, FREQUENCY])
+    faintest = np.exp(faintest_at(prior, log_frequency) + 2 / 3 * log_frequency) / sampling.unit
+    one, other = np.float64(total(lefts)), np.float64(total(rights))
+    ridge = (WIDEST * faintest) ** -2 + 1e-6 * (one + other)  # float32 must not make it singular
+    return Form(_sum(on_left), _sum(on_right), one, other, _sum(shared), ridge)
+
+
+@inlined
+def hands_of(crowd: Crowd, slot: int, unit: float) -> Hands:
+    """L and R of a slot's source, in a `unit` of strain."""
+    rows = crowd.sources
+    plus, turned = complex(rows[slot, 4], rows[slot, 5]), complex(-rows[slot, 7], rows[slot, 6])
+    return (plus + turned) * (1 / unit), (plus - turned) * (1 / unit)
+
+
+@inlined
+def amplitude_of(hands: Hands) -> float:
+    """𝒜, in the unit of the two circular amplitudes."""
+    left, right = np.sqrt(_norm(hands[0])), np.sqrt(_norm(hands[1]))
+    return (left + right + 2 * np.sqrt(left * right)) / 4
+
+
+@inlined
+def loudness(form: Form, hands: Hands) -> float:
+    """The SNR² of a wave."""
+    left, right = hands
+    shared = (left.conjugate() * form.shared * right).real
+    return form.left * _norm(left) + form.right * _norm(right) + 2 * shared
+
+
+@compiled
+def set_hands(crowd: Crowd, slot: int, hands: Hands, sampling: Sampling) -> None:
+    """Give a slot's source these amplitudes, and its wave with them. The residual stays."""
+    plus, cross = (hands[0] + hands[1]) * 0.5, (hands[0] - hands[1]) * -0.5j
+    rows, unit, size = crowd.sources, sampling.unit, sampling.weight.shape[1]
+    rows[slot, 4], rows[slot, 5] = plus.real * unit, plus.imag * unit
+    rows[slot, 6], rows[slot, 7] = cross.real * unit, cross.imag * unit
+    one, other = (
+        pair(splat(hands[0].real), hands[0].imag),
+        pair(splat(hands[1].real), hands[1].imag),
+    )
+    for channel in range(0, len(crowd.residual), 2 * size):
+        for at in range(channel, channel + size, WIDTH):
+            left, right = circular_waves(crowd, slot, at, size)
+            wave = left * one + right * other
+            store_complex(crowd.rows, row_start(crowd, slot, WAVE_ROW) + at, size, wave)
+    crowd.stale[slot] = True
+
+
+@inlined
+def _left_chance(form: Form) -> float:
+    """The chance that a proposal takes the left hand for the stronger."""
+    lead = _norm(form.on_left) / (form.left + form.ridge)
+    lead -= _norm(form.on_right) / (form.right + form.ridge)
+    return 1 / (1 + np.exp(min(max(-lead / 2, -30.0), 30.0)))
+
+
+@inlined
+def _gaussian(on: complex, precision: float, rng: np.random.Generator) -> complex:
+    noise = complex(rng.standard_normal(), rng.standard_normal())
+    return (on + noise * np.sqrt(precision)) * (1 / precision)
+
+
+@compiled
+def propose(form: Form, rng: np.random.Generator) -> Hands:
+    """Amplitudes drawn from the mixture of the module's docstring."""
+    lefts, rights = form.left + form.ridge, form.right + form.ridge
+    if rng.random() < 0.5:
+        along = form.shared * (1 / rights)
+        left = _gaussian(form.on_left - along * form.on_right, lefts - _norm(along) * rights, rng)
+        return left, _gaussian(form.on_right - form.shared.conjugate() * left, rights, rng)
+    cos, angle = rng.random(), 2 * np.pi * rng.random()
+    ratio = ((1 - cos) / (1 + cos)) ** 2 * complex(np.cos(angle), np.sin(angle))
+    if rng.random() < _left_chance(form):
+        left = _gaussian(form.on_left, lefts, rng)
+        return left, left * ratio
+    right = _gaussian(form.on_right, rights, rng)
+    return right * ratio, right
+
+
+@inlined
+def _log_proposal(form: Form, hands: Hands) -> float:
+    """ln of the density with which `propose` gives these amplitudes."""
+    (left, right), lefts, rights = hands, form.left + form.ridge, form.right + form.ridge
+    along = form.shared * (1 / rights)
+    alone = lefts - _norm(along) * rights
+    joint = _norm(left * alone - form.on_left + along * form.on_right) / alone
+    joint += _norm(right * rights - form.on_right + form.shared.conjugate() * left) / rights
+    chance, strong, weak, on, precision = _left_chance(form), left, right, form.on_left, lefts
+    if _norm(right) > _norm(left):
+        chance, strong, weak, on, precision = 1 - chance, right, left, form.on_right, rights
+    root = np.sqrt(np.sqrt(_norm(weak) / _norm(strong)))
+    single = _norm(strong * precision - on) / precision
+    height = chance * precision / (_norm(strong) * root**3 * (1 + root) ** 2)
+    least = min(joint, single)
+    density = alone * rights * np.exp((least - joint) / 2) + height * np.exp((least - single) / 2)
+    return np.log(density / (8 * np.pi**2)) - least / 2
+
+
+@compiled
+def log_weight(
+    crowd: Crowd, slot: int, form: Form, hands: Hands, sampling: Sampling, prior: Intensity
+) -> float:
+    """ln of likelihood × prior ÷ the density of `propose`, for a slot's source with these `hands`.
+
+    The likelihood is relative to that without the source. A held binary is known to be there, so
+    its prior is flat in 𝒜, which gives upper limits their usual meaning.
+    """
+    amplitude, source = amplitude_of(hands), crowd.sources[slot]
+    weight = (hands[0].conjugate() * form.on_left + hands[1].conjugate() * form.on_right).real
+    weight -= loudness(form, hands) / 2 + _log_proposal(form, hands)
+    weight -= 0.75 * np.log(_norm(hands[0]) * _norm(hands[1])) + np.log(32 * np.pi**2)
+    if source[HELD]:
+        return weight
+    log_frequency, log_amplitude = np.log(source[FREQUENCY]), np.log(amplitude)
+    strength = log_amplitude + np.log(sampling.unit) - 2 / 3 * log_frequency
+    kind, span = class_of(strength), sampling.duration
+    weight += log_number(prior, log_frequency, strength)[0] - log_amplitude
+    return weight + log_place(prior, kind, source, span, crowd.curvature, crowd.pull)
+
+
+@compiled
+def new_amplitudes(
+    crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+) -> bool:
+    """Offer a source of the crowd, chosen by lot, some new amplitudes. True if it takes any."""
+    slot, changed = int(rng.random() * crowd.count[0]), False
+    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
+    form = form_of(crowd, slot, crowd.trial, sampling, prior)
+    hands = hands_of(crowd, slot, sampling.unit)
+    weight = log_weight(crowd, slot, form, hands, sampling, prior)
+    for _ in range(TRIES):
+        offer = propose(form, rng)
+        offered = log_weight(crowd, slot, form, offer, sampling, prior)
+        if accepted(offered - weight, rng):
+            hands, weight, changed = offer, offered, True
+    if changed:
+        set_hands(crowd, slot, hands, sampling)
+        add_wave(crowd, slot, -1.0, crowd.trial, crowd.residual)
+    return changed

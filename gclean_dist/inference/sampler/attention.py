@@ -1,0 +1,78 @@
+"""Where the chains spend their steps: on the sources, and most where the chains disagree.
+
+It is worked out between the rounds of the burn-in, and then stays fixed. Steps that followed a
+chain's present state would bias its draws.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.inference.overlap import neighbours, overlaps
+from gclean_dist.inference.sampler.intensity import STRENGTH_STEP, Intensity
+from gclean_dist.inference.sampler.learning import Sensitivity
+from gclean_dist.physics.loudness import signal_to_noise
+from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
+from gclean_dist.search.result import Result
+
+# Steps in a sweep: for each faint source that the prior expects, for one that the next chain has
+# too, and for one that it lacks.
+FAINT_STEPS, AGREED_STEPS, DISPUTED_STEPS = 12.0, 16.0, 120.0
+CLEAR = 6.0  # the SNR from which a source counts for itself, and no longer as a faint one
+AGREED = 0.85  # overlap; two draws of one source differ by more than either does from the truth
+
+
+@dataclass(frozen=True, eq=False)
+class Attention:
+    """A sweep's steps: so many `steps` at each rising `frequency` in Hz, and some everywhere.
+
+    Those are `spread` steps per Hz at the frequencies `nodes`.
+    """
+
+    frequency: FloatArray
+    steps: FloatArray
+    nodes: FloatArray
+    spread: FloatArray
+
+    def within(self, limits: FloatArray) -> FloatArray:
+        """The steps (patch,) between the frequencies of each row of `limits` (patch, 2)."""
+        sums = np.append(0, self.steps.cumsum())[np.searchsorted(self.frequency, limits)]
+        spread = np.interp(limits.mean(axis=1), self.nodes, self.spread)
+        return (np.diff(sums) + np.diff(limits) * spread[:, None])[:, 0]
+
+    def around(self, low: float, high: float) -> "Attention":
+        """The part that a window from `low` to `high` Hz needs."""
+        own = slice(*np.searchsorted(self.frequency, [low, high]))
+        return Attention(self.frequency[own], self.steps[own], self.nodes, self.spread)
+
+
+def attention_for(
+    result: Result, seen: Sensitivity, prior: Intensity, chains: Sequence[FloatArray]
+) -> Attention:
+    """The steps that the chains' sources deserve, each chain's being rows of `CHAIN_COLUMNS`."""
+    clear = [_clear(result, sources) for sources in chains]
+    steps = []
+    for own, other in zip(clear, [*clear[1:], clear[0]], strict=True):
+        ours, theirs = neighbours(own, other, result.duration)
+        near = np.abs(own[ours, FREQUENCY] - other[theirs, FREQUENCY]) * result.duration < 2
+        ours, theirs = ours[near], theirs[near]
+        values = overlaps(
+            own[ours], other[theirs], result.instrument, result.start, result.duration
+        )
+        agreed = np.isin(np.arange(len(own)), ours[values > AGREED])
+        steps.append(np.where(agreed, AGREED_STEPS, DISPUTED_STEPS) / len(chains))
+    frequency = np.concatenate(clear)[:, FREQUENCY]
+    order = np.argsort(frequency, kind="stable")
+    faint = (np.exp(prior.log_density) * (1 - seen.above(CLEAR))).sum(axis=1) * STRENGTH_STEP
+    nodes = np.exp(seen.log_frequency)
+    return Attention(frequency[order], np.concatenate(steps)[order], nodes, FAINT_STEPS * faint)
+
+
+def _clear(result: Result, sources: FloatArray) -> FloatArray:
+    """The sources that are loud enough to count for themselves, and all that are held."""
+    rows, held = np.hsplit(sources, [len(SOURCE_COLUMNS)])
+    psd = result.noise.at(rows[:, FREQUENCY]) / result.live
+    snr = signal_to_noise(rows, psd, result.instrument, result.start, result.duration)
+    return rows[(snr > CLEAR) | (held[:, 0] > 0)]

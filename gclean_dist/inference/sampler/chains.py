@@ -1,0 +1,217 @@
+"""Independent chains over the whole band, from the search's best fit to the posterior's draws.
+
+They advance in *rounds* of some sweeps. In a round every window of every chain is a task of its
+own, seeded by its place, so the draws don't depend on who does them. The first rounds are the
+burn-in. They begin with the noise overstated, which melts the best fit's doubtful parts, and cool
+slowly (simulated annealing), so each chain settles them in its own way. Between those rounds the
+prior is learnt, and the steps are shared out anew. Afterwards both stay fixed.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.bank.tiers import Bank
+from gclean_dist.inference.sampler.attention import Attention, attention_for
+from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.learning import (
+    CATALOGUED,
+    TELLING,
+    Sensitivity,
+    broad_intensity,
+    learn_intensity,
+    sensitivity_of,
+)
+from gclean_dist.inference.sampler.sweeps import Sweeps, Swept
+from gclean_dist.search.band.strips import Strip, between, by_frequency, joined
+from gclean_dist.search.band.subtraction import footprint, leak_reach
+from gclean_dist.search.band.windows import Window, tiling, window_over
+from gclean_dist.search.fit.population import UNINFORMED
+from gclean_dist.search.job import Job
+from gclean_dist.search.multifit.loop import multifit
+from gclean_dist.search.passes.survey import Survey
+from gclean_dist.search.result import Result
+from gclean_dist.search.settings import Settings
+from gclean_dist.search.shards import scan_here
+from gclean_dist.search.stage import Stage, job_for
+
+CHAINS = 2
+SWEEPS = 8  # in a round; each gives a draw
+PATCHES = 32  # in a window: enough to share the cost of its noise estimate
+# The burn-in: rounds in which the noise's power is overstated, at first by this factor; and rounds
+# in which its level and the prior settle.
+HOT_ROUNDS, HOTTEST, SETTLING_ROUNDS = 5, 2.0, 3
+BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
+
+
+class Task(Protocol):
+    """Work that can be done anywhere."""
+
+    def run(self) -> Any: ...
+
+
+# Runs some tasks, anywhere, and yields their outcomes in order.
+Execute = Callable[[Iterable[Task]], Iterator[Any]]
+
+
+def execute_here(tasks: Iterable[Task]) -> Iterator[Any]:
+    """Run the tasks one after another in this process."""
+    return (task.run() for task in tasks)
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Where the chains stand after so many `rounds`: all that the next round follows from.
+
+    `sources` has each chain's rows of `CHAIN_COLUMNS`, in order of frequency.
+    """
+
+    rounds: int
+    sources: tuple[FloatArray, ...]
+    prior: Intensity
+    attention: Attention
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A round's `draws`, in order of sweep and then of chain, each as a chain's `sources`.
+
+    `psd` (draw, window) is the noise's level in the middle of each of the result's windows, and
+    `tally` (move, 2) counts tries and successes. The burn-in has no draws.
+    """
+
+    draws: list[FloatArray]
+    psd: FloatArray
+    tally: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """The posterior that belongs to a search's `result` and `settings`.
+
+    `held` are the rows of the binaries that were listed beforehand and fitted in their place.
+    """
+
+    result: Result
+    settings: Settings
+    held: Sequence[int] = ()
+
+    @cached_property
+    def stage(self) -> Stage:
+        """What all windows share. Its bank is empty, as nothing scans the sky."""
+        result = self.result
+        return Stage(
+            settings=self.settings,
+            instrument=result.instrument,
+            start=result.start,
+            duration=result.duration,
+            bins=(result.first_bin, result.first_bin + result.residual.shape[1]),
+            live=result.live,
+            weight_harmonics=result.weight_harmonics,
+            bank=Bank(()),
+            population=UNINFORMED,
+            leak=leak_reach(result.weight_harmonics, result.duration),
+        )
+
+    @cached_property
+    def _seen(self) -> Sensitivity:
+        return sensitivity_of(self.result)
+
+    @cached_property
+    def _data(self) -> ComplexArray:
+        """The exact residual with the best fit put back as the chains will take it out.
+
+        So what gaps throw far along the band stays subtracted, as well as the best fit knows it.
+        """
+        data = self.result.residual.astype(np.complex64)
+        self.stage.spectra.add(data, self.result.first_bin, self.result.sources, 1)
+        return data
+
+    def start(self, bank: Bank) -> Chains:
+        """Every chain at the best fit. The run's `bank` finds the sources just outside its band."""
+        best, marks = self.result.sources, np.zeros(len(self.result.sources))
+        marks[list(self.held)] = np.add(self.held, 1)
+        outer = np.pad(self._outer_sources(bank), ((0, 0), (0, 1)))
+        sources = by_frequency(np.concatenate([np.column_stack([best, marks]), outer]))
+        return self._adapted(0, (sources,) * CHAINS, CATALOGUED)
+
+    def _outer_sources(self, bank: Bank) -> FloatArray:
+        """The search fits them too, but neither lists nor subtracts them."""
+        result, stage = self.result, replace(self.stage, bank=bank)
+        strip, (low, high) = Strip(result.first_bin, result.residual, result.sources), result.band
+        found = []
+        for first, stop in (
+            (stage.bins[0], int(low * result.duration)),
+            (int(high * result.duration), stage.bins[1]),
+        ):
+            if stop > first:
+                window = window_over(0, first, stop, result.duration)
+                job: Job = job_for(stage, Survey(0, repair_tries=1), window, strip)
+                job = replace(job, sources=job.sources[:0])
+                found.append(multifit(job, scan_here, (first, stop + window.spread))[1].sources)
+        return between(np.concatenate([result.sources[:0], *found]), stage.bins, result.duration)
+
+    def _adapted(self, rounds: int, sources: tuple[FloatArray, ...], least: float) -> Chains:
+        prior, free = broad_intensity(self._seen), np.concatenate(sources)
+        if self.settings.population_prior:
+            prior = learn_intensity(self._seen, free[free[:, -1] == 0], len(sources), least)
+        return Chains(
+            rounds, sources, prior, attention_for(self.result, self._seen, prior, sources)
+        )
+
+    def windows(self, rounds: int) -> tuple[Window, ...]:
+        """The windows of the round that follows so many. The two tilings take turns."""
+        return tiling(self.stage.bins, self.stage.duration, PATCHES, shifted=rounds % 2 == 1)
+
+    def advance(self, chains: Chains, execute: Execute = execute_here) -> tuple[Chains, Round]:
+        """Make the next round."""
+        windows = self.windows(chains.rounds)
+        tasks = (self._task(chains, chain, one) for one in windows for chain in range(CHAINS))
+        swept: list[Swept] = list(execute(tasks))
+        by_chain = [swept[chain::CHAINS] for chain in range(CHAINS)]
+        draws = [
+            np.concatenate([one.draws[sweep] for one in own])
+            for sweep in range(len(swept[0].draws))
+            for own in by_chain
+        ]
+        psd = np.stack([np.hstack([one.psd for one in own]) for own in by_chain], axis=1)
+        made = Round(draws, psd.reshape(SWEEPS * CHAINS, -1), sum(one.tally for one in swept))
+        rounds, sources = chains.rounds + 1, tuple(draws[-CHAINS:])
+        if rounds > BURN_IN:
+            return replace(chains, rounds=rounds, sources=sources), made
+        made = replace(made, draws=[], psd=made.psd[:0])
+        if rounds < HOT_ROUNDS:  # hot chains hold too few sources to learn from
+            attention = attention_for(self.result, self._seen, chains.prior, sources)
+            return Chains(rounds, sources, chains.prior, attention), made
+        return self._adapted(rounds, sources, TELLING), made
+
+    def _task(self, chains: Chains, chain: int, window: Window) -> Sweeps:
+        stage, result, span = self.stage, self.result, self.stage.duration
+        first, stop = stage.needed(window)
+        reach = stage.leak + int(footprint(stop, span)) // 2
+        strip = joined(
+            [Strip(result.first_bin, self._data, result.sources[:0])], (first, stop), span
+        )
+        sources = between(chains.sources[chain], (first - reach, stop + reach), span)
+        cooled = (chains.rounds + np.arange(1, SWEEPS + 1) / SWEEPS) / HOT_ROUNDS
+        probes = result.windows[:, :2].mean(axis=1)
+        nodes = np.abs(result.noise.frequency * span - window.centre) < stop - first
+        noise = replace(
+            result.noise, frequency=result.noise.frequency[nodes], psd=result.noise.psd[:, nodes]
+        )
+        return Sweeps(
+            stage=replace(stage, weight_harmonics=stage.harmonics(window)),
+            window=window,
+            strip=replace(strip, sources=sources),
+            prior=chains.prior,
+            attention=chains.attention.around(window.first / span, window.stop / span),
+            heats=tuple(HOTTEST ** np.maximum(1 - cooled, 0)),
+            noise=noise if chains.rounds < HOT_ROUNDS else None,
+            probes=probes[(probes * span >= window.first) & (probes * span < window.stop)],
+            kept=chains.rounds >= BURN_IN,
+            seed=(self.settings.seed, chain, chains.rounds, window.first),
+        )

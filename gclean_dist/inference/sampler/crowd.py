@@ -1,0 +1,126 @@
+"""The sources of one patch while a chain moves them, with their waves and their residual.
+
+A chain's sources are rows of `CHAIN_COLUMNS`: those of the search, and a mark. A binary that was
+listed beforehand is *held*: it keeps its frequency, ḟ and position, and cannot be removed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import BoolArray, FloatArray, IntArray
+from gclean_dist.compiled import compiled, inlined
+from gclean_dist.physics.parameters import SOURCE_COLUMNS
+from gclean_dist.physics.sampling import Sampling
+from gclean_dist.physics.waveform import PLUS_ROW, WAVE_ROW, blank_rows, draw
+from gclean_dist.simd import WIDTH, SimdComplex, aligned, load, pair, store, store_complex, times_i
+
+CHAIN_COLUMNS = (*SOURCE_COLUMNS, "held")  # which is one more than its row in the best fit, or zero
+HELD, COLUMNS = len(SOURCE_COLUMNS), len(CHAIN_COLUMNS)
+TURNED_ROW = PLUS_ROW + 1  # holds i × the wave here, which is its derivative by the phase
+MOST_MOVED = 3  # sources in one step
+
+
+class Crowd(NamedTuple):
+    """A patch's state. The first `count[0]` of its `sources` are the model's; the last are trials.
+
+    `rows` (source, ROWS, planar) are theirs from `render`. Where a source is `stale`, only its wave
+    and its two polarisations are up to date. `residual` is the whitened data less all the waves,
+    and `trial` is room for another. `limits` holds the least and greatest frequency in Hz that a
+    source may have, and by how much each one lowers the log of the prior.
+    """
+
+    sources: FloatArray
+    count: IntArray
+    rows: FloatArray
+    stale: BoolArray
+    residual: FloatArray
+    trial: FloatArray
+    limits: FloatArray
+    curvature: FloatArray  # room for `log_place`, as is the next
+    pull: FloatArray
+
+
+@compiled
+def blank_crowd(room: int, sampling: Sampling) -> Crowd:
+    """An empty crowd with `room` for so many sources, at the size of a `sampling`."""
+    slots, length = room + MOST_MOVED, 2 * sampling.weight.size
+    return Crowd(
+        np.zeros((slots, COLUMNS)),
+        np.zeros(1, np.int64),
+        blank_rows(slots, sampling),
+        np.zeros(slots, np.bool_),
+        aligned(length),
+        aligned(length),
+        np.zeros(3),
+        np.zeros((4, 4)),
+        np.zeros(4),
+    )
+
+
+@inlined
+def spare(crowd: Crowd) -> int:
+    """The first of the `MOST_MOVED` slots for trials."""
+    return len(crowd.sources) - MOST_MOVED
+
+
+@inlined
+def row_start(crowd: Crowd, slot: int, row: int) -> int:
+    """The flat offset in `crowd.rows` at which one of a source's rows begins."""
+    return (slot * crowd.rows.shape[1] + row) * crowd.rows.shape[2]
+
+
+@inlined
+def load_complex(array: FloatArray, at: int, apart: int) -> SimdComplex:
+    """Sixteen values of a planar series, whose imaginary parts lie `apart` further on."""
+    return pair(load(array, at), load(array, at + apart))
+
+
+@compiled
+def render(crowd: Crowd, slot: int, sampling: Sampling) -> None:
+    """Draw the wave and the derivatives of the source in a slot. The residual stays as it is."""
+    draw(crowd.sources[slot], sampling, crowd.rows[slot])
+    size, rows = sampling.weight.shape[1], crowd.rows
+    wave, turned = row_start(crowd, slot, WAVE_ROW), row_start(crowd, slot, TURNED_ROW)
+    for channel in range(0, len(crowd.residual), 2 * size):
+        for at in range(channel, channel + size, WIDTH):
+            store_complex(rows, turned + at, size, times_i(load_complex(rows, wave + at, size)))
+    crowd.stale[slot] = False
+
+
+@inlined
+def add_wave(crowd: Crowd, slot: int, sign: float, series: FloatArray, out: FloatArray) -> None:
+    """Write a planar `series` plus `sign` times a slot's wave to `out`, which may be the same."""
+    wave = row_start(crowd, slot, WAVE_ROW)
+    for at in range(0, len(series), WIDTH):
+        store(out, at, load(series, at) + load(crowd.rows, wave + at) * sign)
+
+
+@inlined
+def copy_source(crowd: Crowd, origin: int, slot: int) -> None:
+    """Copy a source's parameters, but not its rows, from the slot `origin` to another."""
+    for column in range(COLUMNS):
+        crowd.sources[slot, column] = crowd.sources[origin, column]
+
+
+@inlined
+def move(crowd: Crowd, origin: int, slot: int) -> None:
+    """Copy a source with its rows from the slot `origin` to another."""
+    copy_source(crowd, origin, slot)
+    crowd.stale[slot] = crowd.stale[origin]
+    one, other = row_start(crowd, origin, 0), row_start(crowd, slot, 0)
+    for at in range(0, row_start(crowd, 1, 0), WIDTH):
+        store(crowd.rows, other + at, load(crowd.rows, one + at))
+
+
+@inlined
+def keep_trial(crowd: Crowd) -> None:
+    """Make the trial residual the crowd's own."""
+    for at in range(0, len(crowd.trial), WIDTH):
+        store(crowd.residual, at, load(crowd.trial, at))
+
+
+@inlined
+def accepted(log_ratio: float, rng: np.random.Generator) -> bool:
+    """The Metropolis–Hastings decision. A ratio that is NaN is refused."""
+    return log_ratio > -rng.standard_exponential()

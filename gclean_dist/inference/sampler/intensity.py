@@ -1,0 +1,125 @@
+"""The sampler's prior: a Poisson process of binaries, in the form that kernels take.
+
+Binaries are isotropic in orientation, and their expected number is
+
+    dN = λ(f, u) p(sky | u) p(ḟ | f, u) df du dΩ dḟ.
+
+The *strength* u = ln(𝒜 f^(−2/3)), with f in Hz, depends on only a binary's chirp mass and distance.
+Strong binaries tend to be near or heavy, so position and ḟ have a law for each *class* of strength.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.compiled import compiled, inlined
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
+from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, chirp_cost, sky_cost
+
+# The steps of the table in ln f and in u. The noise's level and the Galaxy change little over one.
+FREQUENCY_STEP, STRENGTH_STEP = 0.02, 0.1
+# The classes' lowest border and their width in u. A typical binary of the bulge has u = −49.
+FIRST_CLASS, CLASS_WIDTH, CLASSES = -50.5, 0.5, 10
+IMPOSSIBLE = -1e30  # a logarithm of zero that sums and differences keep finite
+_SIDEWAYS = tuple(np.cross(GALACTIC_POLE, GALACTIC_CENTRE).tolist())
+
+
+class Intensity(NamedTuple):
+    """The prior as tables. `log_density` (frequency, strength) is ln λ, with λ per Hz.
+
+    Its first node is at `log_frequency` and `strength`, and λ is zero beyond its strengths.
+    `faintest` (frequency,) is the strength at which an average binary has an SNR of one. `sky` and
+    `chirp` are (class, component, 3): for each class the rows of a search's `Prior`, normalised to
+    a mean of one over the sphere and to an integral of one over ḟ/f^(11/3). `sky_shares` (class,
+    component) are the parts' shares of the former.
+    """
+
+    log_frequency: float
+    strength: float
+    log_density: FloatArray
+    faintest: FloatArray
+    sky: FloatArray
+    sky_shares: FloatArray
+    chirp: FloatArray
+
+
+@inlined
+def class_of(strength: float) -> int:
+    """The class of a strength u. The first and the last have no outer border."""
+    return int(min(max((strength - FIRST_CLASS) / CLASS_WIDTH + 1, 0.0), CLASSES - 1.0))
+
+
+@inlined
+def _node(prior: Intensity, log_frequency: float) -> tuple[int, float]:
+    last = len(prior.faintest) - 1
+    at = min(max((log_frequency - prior.log_frequency) / FREQUENCY_STEP, 0.0), last - 1e-9)
+    return int(at), at - int(at)
+
+
+@inlined
+def faintest_at(prior: Intensity, log_frequency: float) -> float:
+    """The strength u at which an average binary has an SNR of one, at ln f."""
+    row, share = _node(prior, log_frequency)
+    return prior.faintest[row] * (1 - share) + prior.faintest[row + 1] * share
+
+
+@inlined
+def log_number(prior: Intensity, log_frequency: float, strength: float) -> tuple[float, float]:
+    """ln λ at ln f and u, and its slope in u."""
+    table, at = prior.log_density, (strength - prior.strength) / STRENGTH_STEP
+    if not 0 <= at < table.shape[1] - 1:
+        return IMPOSSIBLE, 0.0
+    (row, share), column = _node(prior, log_frequency), int(at)
+    below = table[row, column] * (1 - share) + table[row + 1, column] * share
+    above = table[row, column + 1] * (1 - share) + table[row + 1, column + 1] * share
+    return below + (above - below) * (at - column), (above - below) / STRENGTH_STEP
+
+
+@compiled
+def log_place(
+    prior: Intensity,
+    kind: int,
+    source: FloatArray,
+    duration: float,
+    curvature: FloatArray,
+    pull: FloatArray,
+) -> float:
+    """ln p(sky) p(ḟ) of a source in the class `kind`, per steradian and per Hz/s.
+
+    Its gradient is added to `pull`, and a stand-in for minus its second derivatives to `curvature`,
+    in the units of `parameter_steps` for a span of `duration` seconds.
+    """
+    cost = sky_cost(source, prior.sky[kind], curvature, pull)
+    cost += chirp_cost(source, duration, prior.chirp[kind], curvature, pull)
+    return -cost / 2 - np.log(4 * np.pi) - 11 / 3 * np.log(source[FREQUENCY])
+
+
+@compiled
+def draw_place(prior: Intensity, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
+    """Give a source, in place, a position and an ḟ drawn from the law of `log_place`."""
+    part, left = 0, rng.random()
+    while part < prior.sky.shape[1] - 1 and (left := left - prior.sky_shares[kind, part]) > 0:
+        part += 1
+    central, flat = max(prior.sky[kind, part, 1], 1e-6), prior.sky[kind, part, 2]
+    while True:  # Fisher's law around the Galactic centre, thinned away from the plane
+        x = 1 + np.log1p(rng.random() * np.expm1(-2 * central)) / central
+        ring, angle = np.sqrt(max(1 - x * x, 0.0)), 2 * np.pi * rng.random()
+        z = ring * np.sin(angle)
+        if flat * z * z / 2 <= rng.standard_exponential():
+            break
+    y = ring * np.cos(angle)
+    east, north, up = _ecliptic(x, y, z, 0), _ecliptic(x, y, z, 1), _ecliptic(x, y, z, 2)
+    source[LONGITUDE] = np.arctan2(north, east) % (2 * np.pi)
+    source[LATITUDE] = np.arctan2(up, np.hypot(east, north))
+
+    chirp, part, left = prior.chirp[kind], 0, rng.random() / np.sqrt(2 * np.pi)
+    while part < len(chirp) - 1 and (left := left - chirp[part, 0] * chirp[part, 2]) > 0:
+        part += 1
+    ratio = chirp[part, 1] + chirp[part, 2] * rng.standard_normal()
+    source[FDOT] = ratio * source[FREQUENCY] ** (11 / 3)
+
+
+@inlined
+def _ecliptic(x: float, y: float, z: float, axis: int) -> float:
+    return x * GALACTIC_CENTRE[axis] + y * _SIDEWAYS[axis] + z * GALACTIC_POLE[axis]

@@ -1,0 +1,320 @@
+"""Moves that add a source, remove one, or put one somewhere else (Green 1995, Biometrika 82, 711).
+
+A new source takes its position and ḟ from the prior. Its frequency is then drawn from a scan of the
+residual with that template, over a *stretch* of up to 32 bins, and its amplitudes as in
+`amplitudes`. One such try does the work of dozens that draw the frequency blindly.
+
+With w = likelihood × prior ÷ proposal for a source, and n others in the stretch, a birth is
+accepted at the odds w / (n + 1), a death at their inverse, and a replacement at w′ / w.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.compiled import compiled, inlined
+from gclean_dist.inference.sampler.amplitudes import (
+    Hands,
+    circular_waves,
+    form_of,
+    hands_of,
+    log_weight,
+    loudness,
+    propose,
+    set_hands,
+)
+from gclean_dist.inference.sampler.crowd import (
+    HELD,
+    Crowd,
+    accepted,
+    add_wave,
+    copy_source,
+    keep_trial,
+    load_complex,
+    move,
+    render,
+    spare,
+)
+from gclean_dist.inference.sampler.intensity import (
+    Intensity,
+    class_of,
+    draw_place,
+    faintest_at,
+    log_place,
+)
+from gclean_dist.physics.parameters import FDDOT, FREQUENCY, LATITUDE
+from gclean_dist.physics.response import rotation
+from gclean_dist.physics.sampling import Sampling
+from gclean_dist.simd import (
+    WIDTH,
+    aligned,
+    conjugate,
+    load,
+    pair,
+    power,
+    splat,
+    store,
+    store_complex,
+    total,
+)
+
+CELLS, CELL = 64, 0.5  # of a stretch, and the bins in one
+# A cell's chance goes as exp of these times the SNR² in its stronger and weaker hand. The exact
+# half would overrate loud peaks, as loud binaries are rare, and so are those with two strong hands.
+STRONG, WEAK = 0.42, 0.15
+BORN_AT = 5.0  # the usual SNR of a new source, whose class gives the proposals
+SETTLED = 200.0  # an SNR² from which no blind try could take a source's place
+
+
+class Scanner(NamedTuple):
+    """Room for a scan. `turns` (sample, real or imaginary, cell) is the matrix of its transform.
+
+    `products` holds h_L* r and h_R* r summed over the channels, `powers` their transforms' squares,
+    and `chances` each cell's.
+    """
+
+    turns: FloatArray
+    products: FloatArray
+    powers: FloatArray
+    chances: FloatArray
+
+
+class _Stretch(NamedTuple):
+    """So many `cells`, each `width` Hz wide, from `low` Hz on; and the class of its proposals."""
+
+    low: float
+    width: float
+    cells: int
+    kind: int
+
+
+@compiled
+def blank_scanner(size: int) -> Scanner:
+    """A scanner for patches of `size` samples."""
+    turns, cells = aligned(size * 2 * CELLS), aligned(CELLS)
+    for cell in range(CELLS):
+        cells[cell] = -cell * CELL / size
+    for sample in range(size):
+        for at in range(0, CELLS, WIDTH):
+            store_complex(turns, 2 * sample * CELLS + at, CELLS, rotation(load(cells, at) * sample))
+    return Scanner(turns, aligned(4 * size), aligned(2 * CELLS), np.zeros(CELLS))
+
+
+@inlined
+def _stretch(crowd: Crowd, span: float, prior: Intensity, rng: np.random.Generator) -> _Stretch:
+    room = crowd.limits[1] - crowd.limits[0]
+    width = min(CELL / span, room)
+    cells = min(CELLS, int(room / width + 1e-6))
+    low = crowd.limits[0] + rng.random() * (room - cells * width)
+    return _Stretch(low, width, cells, class_of(faintest_at(prior, np.log(low)) + np.log(BORN_AT)))
+
+
+@inlined
+def _mortals(crowd: Crowd, stretch: _Stretch, rng: np.random.Generator) -> tuple[int, int]:
+    """The number of sources in a stretch that a birth could have made, and one of them by lot."""
+    count, chosen, rows = 0, -1, crowd.sources
+    for slot in range(crowd.count[0]):
+        inside = 0 <= rows[slot, FREQUENCY] - stretch.low < stretch.cells * stretch.width
+        if inside and not (rows[slot, HELD] or rows[slot, FDDOT]):
+            count += 1
+            if rng.random() * count < 1:
+                chosen = slot
+    return count, chosen
+
+
+@compiled
+def _scan(
+    crowd: Crowd,
+    scanner: Scanner,
+    slot: int,
+    stretch: _Stretch,
+    data: FloatArray,
+    sampling: Sampling,
+) -> None:
+    """Set each cell's chance, for the position and ḟ of a trial slot. It moves to the first cell."""
+    crowd.sources[slot, FREQUENCY] = stretch.low + stretch.width / 2
+    render(crowd, slot, sampling)
+    (turns, products, powers, chances), size = scanner, sampling.weight.shape[1]
+    lefts = rights = zero = splat(0.0)
+    for first in range(0, size, WIDTH):
+        one = other = pair(zero, zero)
+        for at in range(first, len(data), 2 * size):
+            (left, right), seen = (
+                circular_waves(crowd, slot, at, size),
+                load_complex(data, at, size),
+            )
+            one, other = one + conjugate(left) * seen, other + conjugate(right) * seen
+            lefts, rights = lefts + power(left), rights + power(right)
+        store_complex(products, first, size, one)
+        store_complex(products, 2 * size + first, size, other)
+    by_left, by_right = 1 / (total(lefts) + 1e-30), 1 / (total(rights) + 1e-30)
+    for first in range(0, CELLS, WIDTH):
+        one = other = pair(zero, zero)
+        for at in range(size):
+            turn = load_complex(turns, 2 * at * CELLS + first, CELLS)
+            one += turn * pair(splat(products[at]), products[size + at])
+            other += turn * pair(splat(products[2 * size + at]), products[3 * size + at])
+        store(powers, first, power(one) * by_left)
+        store(powers, CELLS + first, power(other) * by_right)
+    highest = whole = 0.0
+    for cell in range(stretch.cells):
+        left_power, right_power = powers[cell], powers[CELLS + cell]
+        chances[cell] = STRONG * max(left_power, right_power) + WEAK * min(left_power, right_power)
+        highest = max(highest, chances[cell])
+    for cell in range(stretch.cells):
+        chances[cell] = np.exp(np.float32(max(chances[cell] - highest, -50.0)))
+        whole += chances[cell]
+    for cell in range(stretch.cells):
+        chances[cell] /= whole
+
+
+@compiled
+def _offer(
+    crowd: Crowd,
+    scanner: Scanner,
+    stretch: _Stretch,
+    data: FloatArray,
+    sampling: Sampling,
+    prior: Intensity,
+    rng: np.random.Generator,
+) -> tuple[Hands, float, float]:
+    """Propose a source for planar `data`, in the first trial slot: its hands, ln w and SNR²."""
+    slot = spare(crowd)
+    source = crowd.sources[slot]
+    source[:] = 0
+    source[FREQUENCY] = stretch.low + stretch.width / 2
+    draw_place(prior, stretch.kind, source, rng)
+    proposal = log_place(
+        prior, stretch.kind, source, sampling.duration, crowd.curvature, crowd.pull
+    )
+    _scan(crowd, scanner, slot, stretch, data, sampling)
+    cell, left = 0, rng.random()
+    while cell < stretch.cells - 1 and (left := left - scanner.chances[cell]) > 0:
+        cell += 1
+    source[FREQUENCY] = stretch.low + (cell + rng.random()) * stretch.width
+    proposal += np.log(scanner.chances[cell] / stretch.width)
+    render(crowd, slot, sampling)
+    form = form_of(crowd, slot, data, sampling, prior)
+    hands = propose(form, rng)
+    weight = log_weight(crowd, slot, form, hands, sampling, prior)
+    return hands, weight - proposal, loudness(form, hands)
+
+
+@compiled
+def _lift(crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity) -> tuple[float, float]:
+    """Make the trial residual that without a source. Returns its `log_weight` and its SNR²."""
+    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
+    form, hands = (
+        form_of(crowd, slot, crowd.trial, sampling, prior),
+        hands_of(crowd, slot, sampling.unit),
+    )
+    return log_weight(crowd, slot, form, hands, sampling, prior), loudness(form, hands)
+
+
+@compiled
+def _gives_way(
+    crowd: Crowd,
+    scanner: Scanner,
+    slot: int,
+    stretch: _Stretch,
+    log_odds: float,
+    sampling: Sampling,
+    prior: Intensity,
+    rng: np.random.Generator,
+) -> bool:
+    """Whether a lifted source goes, at `log_odds` times the density of offering its place.
+
+    The scan is left out if even a certain cell would not do, as for every loud source.
+    """
+    copy, span = spare(crowd) + 1, sampling.duration
+    copy_source(crowd, slot, copy)
+    source = crowd.sources[copy]
+    cell = min(int((source[FREQUENCY] - stretch.low) / stretch.width), stretch.cells - 1)
+    source[FREQUENCY] = stretch.low + stretch.width / 2
+    log_odds += log_place(prior, stretch.kind, source, span, crowd.curvature, crowd.pull)
+    log_odds += rng.standard_exponential() - np.log(stretch.width)
+    if not log_odds > 0:
+        return False
+    _scan(crowd, scanner, copy, stretch, crowd.trial, sampling)
+    return log_odds + np.log(scanner.chances[cell]) > 0
+
+
+@inlined
+def _settle(crowd: Crowd, slot: int, hands: Hands, data: FloatArray, sampling: Sampling) -> None:
+    """Put the first trial source into a slot, and take its wave out of `data` for the residual."""
+    set_hands(crowd, spare(crowd), hands, sampling)
+    move(crowd, spare(crowd), slot)
+    add_wave(crowd, slot, -1.0, data, crowd.residual)
+
+
+@compiled
+def birth(
+    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+) -> bool:
+    """Try to add a source. True if it is accepted."""
+    if crowd.count[0] == spare(crowd):
+        return False
+    stretch = _stretch(crowd, sampling.duration, prior, rng)
+    hands, weight, _ = _offer(crowd, scanner, stretch, crowd.residual, sampling, prior, rng)
+    others = _mortals(crowd, stretch, rng)[0]
+    if changed := accepted(weight - crowd.limits[2] - np.log(others + 1), rng):
+        _settle(crowd, crowd.count[0], hands, crowd.residual, sampling)
+        crowd.count[0] += 1
+    return changed
+
+
+@compiled
+def death(
+    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+) -> bool:
+    """Try to remove a source. True if that is accepted."""
+    stretch = _stretch(crowd, sampling.duration, prior, rng)
+    count, slot = _mortals(crowd, stretch, rng)
+    if not count:
+        return False
+    log_odds = np.log(count) + crowd.limits[2] - _lift(crowd, slot, sampling, prior)[0]
+    if changed := _gives_way(crowd, scanner, slot, stretch, log_odds, sampling, prior, rng):
+        keep_trial(crowd)
+        crowd.count[0] -= 1
+        move(crowd, crowd.count[0], slot)
+    return changed
+
+
+@compiled
+def replacement(
+    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+) -> bool:
+    """Try another source in the place of a faint one. True if it is accepted."""
+    stretch = _stretch(crowd, sampling.duration, prior, rng)
+    count, slot = _mortals(crowd, stretch, rng)
+    if not count:
+        return False
+    before, power_before = _lift(crowd, slot, sampling, prior)
+    if power_before > SETTLED:
+        return False
+    hands, after, power_after = _offer(crowd, scanner, stretch, crowd.trial, sampling, prior, rng)
+    if power_after > SETTLED:
+        return False
+    if changed := _gives_way(crowd, scanner, slot, stretch, after - before, sampling, prior, rng):
+        _settle(crowd, slot, hands, crowd.trial, sampling)
+    return changed
+
+
+@compiled
+def reflection(
+    crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+) -> bool:
+    """Try a source on the other side of the ecliptic, where its Doppler shift is the same."""
+    slot, trial = int(rng.random() * crowd.count[0]), spare(crowd)
+    if crowd.sources[slot, HELD]:
+        return False
+    before = _lift(crowd, slot, sampling, prior)[0]
+    copy_source(crowd, slot, trial)
+    crowd.sources[trial, LATITUDE] *= -1
+    render(crowd, trial, sampling)
+    form = form_of(crowd, trial, crowd.trial, sampling, prior)
+    hands = propose(form, rng)
+    if changed := accepted(log_weight(crowd, trial, form, hands, sampling, prior) - before, rng):
+        _settle(crowd, slot, hands, crowd.trial, sampling)
+    return changed

@@ -1,0 +1,119 @@
+"""One window's work in one round of a chain: some sweeps, each of which gives a draw.
+
+A sweep draws the noise's level, and then visits every patch of the window once, at a random offset.
+That is Gibbs sampling: a patch's sources are updated with all others subtracted. Sources within a
+bandwidth of the window's borders stay as they are, so no two windows move overlapping waves at
+once. The next round's windows are centred on those borders.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.inference.sampler.attention import Attention
+from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
+from gclean_dist.search.band.noise import Noise
+from gclean_dist.search.band.patches import WindowData, WindowModel
+from gclean_dist.search.band.strips import Strip, between, by_frequency
+from gclean_dist.search.band.windows import Window
+from gclean_dist.search.stage import Stage, window_data
+
+LEAST_STEPS = 12  # of a visit; a patch that deserves fewer is visited in only some sweeps
+
+
+@dataclass(frozen=True, eq=False)
+class Swept:
+    """What a window's sweeps leave: after each, its own sources and the noise's level.
+
+    `draws` are rows of `CHAIN_COLUMNS` in order of frequency, and `psd` (sweep, probe) is the first
+    channel's in 1/Hz. `tally` (move, 2) counts the tries and successes of the `MOVES`.
+    """
+
+    draws: list[FloatArray]
+    psd: FloatArray
+    tally: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Sweeps:
+    """All that a window's round needs. Its outcome depends on nothing else.
+
+    `strip` holds the data that `Stage.needed` asks for, with nothing subtracted, and the chain's
+    sources that reach into them. There is a sweep for each of the `heats`, the factors by which the
+    noise's power is overstated. If a `noise` is given it is held. Otherwise its shape in frequency
+    and time is estimated from the chain's residual, and its level is drawn in each sweep. The PSD
+    is reported at the frequencies `probes`, and only the last draw unless all are `kept`.
+    """
+
+    stage: Stage
+    window: Window
+    strip: Strip
+    prior: Intensity
+    attention: Attention
+    heats: tuple[float, ...]
+    noise: Noise | None
+    probes: FloatArray
+    kept: bool
+    seed: tuple[int, ...]
+
+    def run(self) -> Swept:
+        """Make the sweeps."""
+        data, window, rng = self._data(), self.window, np.random.default_rng(self.seed)
+        model = WindowModel(data, (window.first, window.stop))
+        # Gaps leave fewer independent values than the bins hold.
+        values = 2 * len(data.residual) * (window.stop - window.first) * self.stage.live
+        draws, levels, tally = [], [], np.zeros((len(MOVES), 2), np.int64)
+        for heat in self.heats:
+            levels.append(1.0 if self.noise else model.chi2() / rng.chisquare(values))
+            sweep(model, self.prior, self.attention, heat * levels[-1], tally, rng)
+            draws.append(by_frequency(model.sources))
+        psd = np.outer(levels, data.noise.at(self.probes)[0])
+        return Swept(draws if self.kept else draws[-1:], psd, tally)
+
+    def _data(self) -> WindowData:
+        residual, first_bin = self.strip.residual.copy(), self.strip.first_bin
+        self.stage.spectra.add(residual, first_bin, self.strip.sources, -1)
+        # A draw, unlike a best fit, takes no noise along, so the level needs no correction.
+        data = window_data(self.stage, self.window, Strip(first_bin, residual, NO_SOURCES))
+        noise = self.noise or data.noise
+        return replace(
+            data,
+            sources=between(
+                self.strip.sources, (self.window.first, self.window.stop), data.duration
+            ),
+            noise=replace(noise, psd=noise.psd[: len(data.residual)]),
+        )
+
+
+def sweep(
+    model: WindowModel[WindowData],
+    prior: Intensity,
+    attention: Attention,
+    level: float,
+    tally: IntArray,
+    rng: np.random.Generator,
+) -> None:
+    """Update a window's sources once, in place, with the noise's power taken `level` times."""
+    window, span = model.data.window, model.data.duration
+    size, reach, free = window.patch_size, window.reach, model.bins
+    turns, offset = -(-size // (2 * reach)), int(rng.integers(size))
+    count, shares = (window.stop - window.first) // size + 2, np.array([*MOVES.values()])
+    for turn in range(turns):
+        first = window.first - (offset + turn * size // turns) % size
+        centres = first + size * np.arange(count) + size // 2
+        limits = centres[:, None] + [-reach, reach]
+        limits = np.clip(limits, free[0] + window.spread, free[1] - window.spread) / span
+        wanted = attention.within(limits) * size / (2 * reach * turns)
+        steps = np.maximum(wanted, LEAST_STEPS * (rng.random(count) * LEAST_STEPS < wanted))
+        steps = np.where(steps < LEAST_STEPS, 0, steps).astype(np.int64)
+        if not steps.any():
+            continue
+        place = np.searchsorted(limits[steps > 0].ravel(), model.sources[:, FREQUENCY], "right")
+        moving = place % 2 == 1
+        sampling, gains, residuals = model.adjoining(first, count)
+        scale = float(level) ** -0.5
+        patches = Patches(sampling, gains * scale, residuals * scale, limits, steps)
+        model.exchange(moving, visit(model.sources[moving], patches, prior, shares, tally, rng))
