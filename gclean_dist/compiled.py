@@ -56,6 +56,16 @@ def inlined(function: Kernel) -> Kernel:
     return cast(Kernel, numba.njit(forceinline=True, error_model="numpy", **_NO_WRAPPERS)(function))
 
 
+def subroutine(function: Kernel) -> Kernel:
+    """Compile a function that only kernels call, and that makes no new array.
+
+    It counts no references to its arrays. Where a call takes a microsecond and passes dozens of
+    them, that counting would take as long as the work.
+    """
+    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False, **_NO_WRAPPERS}
+    return cast(Kernel, numba.njit(**options)(function))
+
+
 def kernel_files(files: dict[str, Path]) -> dict[str, Path]:
     """Those of the package's `source_files` whose code or constants may be compiled in.
 

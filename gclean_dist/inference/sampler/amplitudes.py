@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.compiled import compiled, inlined
+from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.crowd import (
     HELD,
     Crowd,
@@ -85,7 +85,7 @@ def _norm(value: complex) -> float:
     return value.real**2 + value.imag**2
 
 
-@compiled
+@subroutine
 def form_of(
     crowd: Crowd, slot: int, data: FloatArray, sampling: Sampling, prior: Intensity
 ) -> Form:
@@ -134,7 +134,7 @@ def loudness(form: Form, hands: Hands) -> float:
     return form.left * _norm(left) + form.right * _norm(right) + 2 * shared
 
 
-@compiled
+@subroutine
 def set_hands(crowd: Crowd, slot: int, hands: Hands, sampling: Sampling) -> None:
     """Give a slot's source these amplitudes, and its wave with them. The residual stays."""
     plus, cross = (hands[0] + hands[1]) * 0.5, (hands[0] - hands[1]) * -0.5j
@@ -167,7 +167,7 @@ def _gaussian(on: complex, precision: float, rng: np.random.Generator) -> comple
     return (on + noise * np.sqrt(precision)) * (1 / precision)
 
 
-@compiled
+@subroutine
 def propose(form: Form, rng: np.random.Generator) -> Hands:
     """Amplitudes drawn from the mixture of the module's docstring."""
     lefts, rights = form.left + form.ridge, form.right + form.ridge
@@ -203,7 +203,7 @@ def _log_proposal(form: Form, hands: Hands) -> float:
     return np.log(density / (8 * np.pi**2)) - least / 2
 
 
-@compiled
+@subroutine
 def log_weight(
     crowd: Crowd, slot: int, form: Form, hands: Hands, sampling: Sampling, prior: Intensity
 ) -> float:
@@ -225,7 +225,7 @@ def log_weight(
     return weight + log_place(prior, kind, source, span, crowd.curvature, crowd.pull)
 
 
-@compiled
+@subroutine
 def new_amplitudes(
     crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
-from gclean_dist.compiled import compiled, inlined
+from gclean_dist.compiled import compiled, inlined, subroutine
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import PLUS_ROW, WAVE_ROW, blank_rows, draw
@@ -76,7 +76,7 @@ def load_complex(array: FloatArray, at: int, apart: int) -> SimdComplex:
     return pair(load(array, at), load(array, at + apart))
 
 
-@compiled
+@subroutine
 def render(crowd: Crowd, slot: int, sampling: Sampling) -> None:
     """Draw the wave and the derivatives of the source in a slot. The residual stays as it is."""
     draw(crowd.sources[slot], sampling, crowd.rows[slot])

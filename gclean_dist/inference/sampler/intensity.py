@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.compiled import compiled, inlined
+from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, chirp_cost, sky_cost
 
@@ -76,7 +76,7 @@ def log_number(prior: Intensity, log_frequency: float, strength: float) -> tuple
     return below + (above - below) * (at - column), (above - below) / STRENGTH_STEP
 
 
-@compiled
+@subroutine
 def log_place(
     prior: Intensity,
     kind: int,
@@ -95,7 +95,7 @@ def log_place(
     return -cost / 2 - np.log(4 * np.pi) - 11 / 3 * np.log(source[FREQUENCY])
 
 
-@compiled
+@subroutine
 def draw_place(prior: Intensity, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
     """Give a source, in place, a position and an ḟ drawn from the law of `log_place`."""
     part, left = 0, rng.random()

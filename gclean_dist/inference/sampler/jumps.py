@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.compiled import compiled, inlined
+from gclean_dist.compiled import compiled, inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import (
     Hands,
     circular_waves,
@@ -123,7 +123,7 @@ def _mortals(crowd: Crowd, stretch: _Stretch, rng: np.random.Generator) -> tuple
     return count, chosen
 
 
-@compiled
+@subroutine
 def _scan(
     crowd: Crowd,
     scanner: Scanner,
@@ -169,7 +169,7 @@ def _scan(
         chances[cell] /= whole
 
 
-@compiled
+@subroutine
 def _offer(
     crowd: Crowd,
     scanner: Scanner,
@@ -201,7 +201,7 @@ def _offer(
     return hands, weight - proposal, loudness(form, hands)
 
 
-@compiled
+@subroutine
 def _lift(crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity) -> tuple[float, float]:
     """Make the trial residual that without a source. Returns its `log_weight` and its SNR²."""
     add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
@@ -212,7 +212,7 @@ def _lift(crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity) -> tupl
     return log_weight(crowd, slot, form, hands, sampling, prior), loudness(form, hands)
 
 
-@compiled
+@subroutine
 def _gives_way(
     crowd: Crowd,
     scanner: Scanner,
@@ -248,7 +248,7 @@ def _settle(crowd: Crowd, slot: int, hands: Hands, data: FloatArray, sampling: S
     add_wave(crowd, slot, -1.0, data, crowd.residual)
 
 
-@compiled
+@subroutine
 def birth(
     crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
@@ -258,13 +258,14 @@ def birth(
     stretch = _stretch(crowd, sampling.duration, prior, rng)
     hands, weight, _ = _offer(crowd, scanner, stretch, crowd.residual, sampling, prior, rng)
     others = _mortals(crowd, stretch, rng)[0]
-    if changed := accepted(weight - crowd.limits[2] - np.log(others + 1), rng):
+    changed = accepted(weight - crowd.limits[2] - np.log(others + 1), rng)
+    if changed:
         _settle(crowd, crowd.count[0], hands, crowd.residual, sampling)
         crowd.count[0] += 1
     return changed
 
 
-@compiled
+@subroutine
 def death(
     crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
@@ -274,14 +275,15 @@ def death(
     if not count:
         return False
     log_odds = np.log(count) + crowd.limits[2] - _lift(crowd, slot, sampling, prior)[0]
-    if changed := _gives_way(crowd, scanner, slot, stretch, log_odds, sampling, prior, rng):
+    changed = _gives_way(crowd, scanner, slot, stretch, log_odds, sampling, prior, rng)
+    if changed:
         keep_trial(crowd)
         crowd.count[0] -= 1
         move(crowd, crowd.count[0], slot)
     return changed
 
 
-@compiled
+@subroutine
 def replacement(
     crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
@@ -296,12 +298,13 @@ def replacement(
     hands, after, power_after = _offer(crowd, scanner, stretch, crowd.trial, sampling, prior, rng)
     if power_after > SETTLED:
         return False
-    if changed := _gives_way(crowd, scanner, slot, stretch, after - before, sampling, prior, rng):
+    changed = _gives_way(crowd, scanner, slot, stretch, after - before, sampling, prior, rng)
+    if changed:
         _settle(crowd, slot, hands, crowd.trial, sampling)
     return changed
 
 
-@compiled
+@subroutine
 def reflection(
     crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
@@ -315,6 +318,7 @@ def reflection(
     render(crowd, trial, sampling)
     form = form_of(crowd, trial, crowd.trial, sampling, prior)
     hands = propose(form, rng)
-    if changed := accepted(log_weight(crowd, trial, form, hands, sampling, prior) - before, rng):
+    changed = accepted(log_weight(crowd, trial, form, hands, sampling, prior) - before, rng)
+    if changed:
         _settle(crowd, slot, hands, crowd.trial, sampling)
     return changed

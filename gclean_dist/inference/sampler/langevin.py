@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
-from gclean_dist.compiled import compiled, inlined
+from gclean_dist.compiled import compiled, inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import amplitude_of, hands_of
 from gclean_dist.inference.sampler.crowd import (
     HELD,
@@ -113,7 +113,7 @@ def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: floa
     return np.log(chance)
 
 
-@compiled
+@subroutine
 def _fisher(crowd: Crowd, group: Group, point: int, size: int, residual: FloatArray) -> None:
     """The lower triangle of the data's part of G, and their part of g."""
     rows, matrix = crowd.rows, group.factors[point]
@@ -156,7 +156,7 @@ def _factorise(matrix: FloatArray, drift: FloatArray, size: int) -> float:
     return np.log(determinant)
 
 
-@compiled
+@subroutine
 def _linearise(
     crowd: Crowd, group: Group, point: int, size: int, sampling: Sampling, prior: Intensity
 ) -> float:
@@ -206,7 +206,7 @@ def _displace(crowd: Crowd, group: Group, size: int, span: float) -> bool:
     return True
 
 
-@compiled
+@subroutine
 def langevin_steps(
     crowd: Crowd, group: Group, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
@@ -261,7 +261,7 @@ def _keep(crowd: Crowd, group: Group, size: int) -> None:
             group.factors[0, i, j] = group.factors[1, i, j]
 
 
-@compiled
+@subroutine
 def bend_step(crowd: Crowd, sampling: Sampling, rng: np.random.Generator) -> bool:
     """Try a random step in the f̈ of a source chosen by lot, if the search has fitted it one.
 
@@ -281,7 +281,8 @@ def bend_step(crowd: Crowd, sampling: Sampling, rng: np.random.Generator) -> boo
     add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
     add_wave(crowd, trial, -1.0, crowd.trial, crowd.trial)
     gain = dot(crowd.residual, crowd.residual) - dot(crowd.trial, crowd.trial)
-    if changed := accepted(gain / 2, rng):
+    changed = accepted(gain / 2, rng)
+    if changed:
         keep_trial(crowd)
         move(crowd, trial, slot)
     return changed

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
-from gclean_dist.compiled import compiled
+from gclean_dist.compiled import compiled, subroutine
 from gclean_dist.inference.sampler.amplitudes import new_amplitudes
 from gclean_dist.inference.sampler.crowd import COLUMNS, Crowd, add_wave, blank_crowd, render
 from gclean_dist.inference.sampler.intensity import Intensity
@@ -55,7 +55,7 @@ class Patches(NamedTuple):
     steps: IntArray
 
 
-@compiled
+@subroutine
 def _step(
     crowd: Crowd,
     group: Group,
@@ -123,7 +123,7 @@ def visit(
     return result[:filled]
 
 
-@compiled
+@subroutine
 def _gather(
     crowd: Crowd, sources: FloatArray, patches: Patches, patch: int, sampling: Sampling
 ) -> None:
