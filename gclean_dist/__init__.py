@@ -1,9 +1,10 @@
 """Find and subtract the Galactic binaries in LISA data.
 
-`run` searches a TDI file into a Zarr store and returns the catalogue. `read_catalogue`, `export`,
-`export_residual` and `write_report` read such a store, and `simulate` and `evaluate` make test data
-and score a run against their truth. All of them live in `api/`, where a reader may begin. Names
-load on first use, so that workers and the command line import only what they need.
+`run` searches a TDI file into a Zarr store and returns the catalogue, and `sample` adds the
+posterior. `read_catalogue`, `export`, `export_residual` and `write_report` read such a store, and
+`simulate` and `evaluate` make test data and score a run against their truth. All of them live in
+`api/`, where a reader may begin. Names load on first use, so that workers and the command line
+import only what they need.
 """
 
 from importlib import import_module
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from gclean_dist.api.catalogue import export_residual as export_residual
     from gclean_dist.api.catalogue import read_catalogue as read_catalogue
     from gclean_dist.api.evaluation import evaluate as evaluate
+    from gclean_dist.api.posterior.sampling import sample as sample
     from gclean_dist.api.reporting import write_report as write_report
     from gclean_dist.api.running import run as run
     from gclean_dist.api.simulation import simulate as simulate
@@ -30,6 +32,7 @@ _HOMES = {
     "export_residual": "api.catalogue",
     "read_catalogue": "api.catalogue",
     "run": "api.running",
+    "sample": "api.posterior.sampling",
     "simulate": "api.simulation",
     "write_report": "api.reporting",
 }

@@ -5,5 +5,5 @@ and the store. It may import every folder but `cli`.
 
 Begin with `running.run`. It gathers the settings (`plan`), reads and checks all input
 (`preparation`), and hands over to the `driver`, which shows its `progress`. Each other module is
-one command or public function.
+one command or public function, and `posterior` holds the sampler's.
 """

@@ -15,8 +15,10 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, Table
 
+from gclean_dist.api.posterior.reading import drawn_binaries, read_sampled, require_sampled
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue import disturbances, tables
+from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, read_observation, write_residual
@@ -31,10 +33,12 @@ from gclean_dist.formats.lists.sources import checked_epoch
 from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.inference.uncertainty import draw_binaries
 from gclean_dist.search.result import Result
-from gclean_dist.store import RunInfo, read_result, read_run, read_table
+from gclean_dist.store import RunInfo, read_result, read_run
+from gclean_dist.store.result import read_known_names
 
 TABLES: dict[str, Callable[[Result, Mapping[int, str]], Table]] = {
     "sources": tables.source_table,
+    "best-fit": tables.source_table,
     "windows": lambda result, _: tables.window_table(result),
     "noise": lambda result, _: tables.noise_table(result),
     "eccentric": tables.eccentric_table,
@@ -44,20 +48,29 @@ TABLES: dict[str, Callable[[Result, Mapping[int, str]], Table]] = {
     "tracks": lambda result, _: disturbances.track_table(result),
     "times": lambda result, _: disturbances.time_table(result),
 }
-OF_BINARIES = ("sources", "eccentric", "orphans")  # the tables that depend on the epoch
+# What a sampled run has besides those, or in their place.
+SAMPLED_TABLES: dict[str, Callable[[Sampled], Table]] = {
+    "sources": Sampled.source_table,
+    "draws": Sampled.draw_table,
+    "windows": Sampled.window_table,
+}
+CATALOGUES = ("sources", "best-fit")
+OF_BINARIES = (*CATALOGUES, "draws", "eccentric", "orphans")  # the tables that depend on the epoch
 SAMPLES = 256  # a source, for lisacattools: enough for a corner plot, at 27 kB each
 
 
 def read_catalogue(run: Location, table: str = "sources", *, epoch: Any = None) -> Table:
     """One of a run's tables, with units; docs/catalogue.md describes them.
 
-    They are sources, windows, noise, eccentric, orphans, events, lines, tracks and times.
+    They are sources, best-fit, draws, windows, noise, eccentric, orphans, events, lines, tracks and
+    times. The sources are the posterior's once the run is sampled, and until then the best fit's.
     Frequencies and phases, and their errors, are given at `epoch`, a number of seconds or a
     Quantity on the clock of the data's file. The default is the data's t = 0. The table's `meta`
     records the `epoch` and `frame`, the data's `start` after that epoch and their `duration`,
     the band, and the input's name.
     """
-    return table_of_run(run, read_result(run), table, epoch)
+    result = read_result(run)
+    return table_of_run(run, result, _sampled_for(run, result, table), table, epoch)
 
 
 def export(run: Location, out: Location, table: str = "sources", *, epoch: Any = None) -> None:
@@ -69,62 +82,72 @@ def export(run: Location, out: Location, table: str = "sources", *, epoch: Any =
     """
     out = user_path(out)
     suffix = out.suffix.lower()
-    suffixes = [*tabular.WRITERS, *(*HDF5_SUFFIXES, *submission.SUFFIXES) * (table == "sources")]
+    suffixes = [*tabular.WRITERS, *(*HDF5_SUFFIXES, *submission.SUFFIXES) * (table in CATALOGUES)]
     if suffix not in suffixes:
         raise InputError(f"{out}: the table of {table} is written as {', '.join(suffixes)}")
     protect_inputs(run, out)
     result = read_result(run)
-    rows = table_of_run(run, result, table, epoch)
-    if suffix in HDF5_SUFFIXES:
-        write_lisacattools(rows, _samples(replace(result, start=rows.meta["start"])), out)
+    sampled = _sampled_for(run, result, table)
+    rows = table_of_run(run, result, sampled, table, epoch)
+    if suffix in HDF5_SUFFIXES and sampled:
+        moved = replace(sampled, epoch=result.start - rows.meta["start"])
+        chains = (one[np.isfinite(one[:, 0])] for _, drawn in moved.members() for one in drawn)
+        write_lisacattools(rows, chains, out, sampled=True)
+    elif suffix in HDF5_SUFFIXES:
+        samples = _samples(replace(result, start=rows.meta["start"]))
+        write_lisacattools(rows, samples, out, sampled=False)
     elif suffix in submission.SUFFIXES:
         submission.write_submission(rows, out)
     else:
         tabular.write_table(_with_epoch_columns(rows) if table in OF_BINARIES else rows, out)
 
 
-def export_residual(run: Location, out: Location, data: Input | None = None) -> None:
-    """Write the run's input less its catalogue, in the input's layout, units and sampling.
+def export_residual(
+    run: Location, out: Location, data: Input | None = None, *, draw: int | str | None = None
+) -> None:
+    """Write the run's input less its best fit, in the input's layout, units and sampling.
 
     The input is read again from where the run found it. `data` is that input if it has moved, or
     was given in memory. Data whose samples differ from those that were searched are refused, as
-    the catalogue would not subtract from them.
+    the catalogue would not subtract from them. With `draw`, the sources of the posterior's draw of
+    that number are subtracted instead, or with "mean" the mean of all draws' waves.
     """
     info, result = read_run(run), read_result(run)
     protect_inputs(run, user_path(out))
+    binaries = result.binaries if draw is None else drawn_binaries(run, result, draw)
     if data is None:
         data = _recorded_inputs(run, info)
     options = recorded_options(info.options, info.description)
     if read_observation(data, band=info.band, options=options).fingerprint != info.fingerprint:
         raise InputError(f"{run}: was made from other data than its input holds now")
-    write_residual(data, options, result.binaries, result.instrument, out)
+    write_residual(data, options, binaries, result.instrument, out)
 
 
-def table_of_run(run: Location, result: Result, table: str, epoch: Any = None) -> Table:
-    """What `read_catalogue` returns, for a caller that has already read the run's `result`.
+def table_of_run(
+    run: Location, result: Result, sampled: Sampled | None, table: str, epoch: Any = None
+) -> Table:
+    """What `read_catalogue` returns, from the run's `result` or, if given, its posterior.
 
     The fit holds at mid-observation, so another `epoch` only changes how far its values and
     covariances are carried from there. A source keeps its name at every epoch.
     """
-    if table not in TABLES:
-        raise InputError(f"{run}: has no table {table!r}, only {', '.join(TABLES)}")
+    if table not in (names := {**TABLES, **SAMPLED_TABLES}):
+        raise InputError(f"{run}: has no table {table!r}, only {', '.join(names)}")
     if epoch is not None and table not in OF_BINARIES:
         raise InputError(f"the table of {table} has no epoch to choose")
-    info, known = read_run(run), read_table(run, "known")
+    info = read_run(run)
     origin = run_origin(run, info)
     epoch = origin if epoch is None else checked_epoch(epoch)
-    listed = dict(zip(known["row"].tolist(), known["name"].tolist(), strict=True)) if known else {}
-    names = tables.source_names(result, listed)
-    moved = replace(result, start=result.start - (epoch - origin))
-    rows = TABLES[table](moved, dict(enumerate(names.tolist())) if table == "eccentric" else listed)
-    if table == "sources":
-        rows["Name"] = rows["Name"].copy(data=names)
-        rows["SNR"][:] = loudness(result)  # the orbits stay on the run's own clock
+    if sampled:
+        rows = SAMPLED_TABLES[table](replace(sampled, epoch=epoch - origin))
+        rows.meta["draws"] = len(sampled.posterior.draws.counts)
+    else:
+        rows = _best_fit_table(result, read_known_names(run), table, epoch - origin)
     rows.meta.update(
         input=", ".join(tabular.legible(Path(path).name) for path in info.inputs) or "arrays",
         epoch=epoch,
         frame="ecliptic",
-        start=float(moved.start),
+        start=float(result.start - (epoch - origin)),
         duration=info.description["span"],  # the result's is padded for the FFT
         fmin=float(result.band[0]),
         fmax=float(result.band[1]),
@@ -132,6 +155,22 @@ def table_of_run(run: Location, result: Result, table: str, epoch: Any = None) -
         orbits=result.instrument.orbits.name,
         creator=f"gclean_dist {info.provenance['version']}",
     )
+    return rows
+
+
+def _sampled_for(run: Location, result: Result, table: str) -> Sampled | None:
+    if table not in SAMPLED_TABLES:
+        return None
+    return read_sampled(run, result) if table in TABLES else require_sampled(run, result)
+
+
+def _best_fit_table(result: Result, listed: Mapping[int, str], table: str, later: float) -> Table:
+    names = tables.source_names(result, listed)
+    moved = replace(result, start=result.start - later)
+    rows = TABLES[table](moved, dict(enumerate(names.tolist())) if table == "eccentric" else listed)
+    if table in CATALOGUES:
+        rows["Name"] = rows["Name"].copy(data=names)
+        rows["SNR"][:] = loudness(result)  # the orbits stay on the run's own clock
     return rows
 
 

@@ -8,19 +8,17 @@ store.
 
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gclean_dist.api.plan import Location, Plan
+from gclean_dist.api.plan import Location
 from gclean_dist.api.preparation import Prepared
 from gclean_dist.api.progress import Display, clock, counted, unmeasured_line
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.catalogue.account import account
-from gclean_dist.cluster.connection import connect, connect_local, wait_for_workers
+from gclean_dist.cluster.connection import connected, wait_for_workers
 from gclean_dist.cluster.costs import pass_shares
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.execution import Executor, PassLog, failures_line
@@ -43,7 +41,6 @@ from gclean_dist.store.location import resolve
 from gclean_dist.store.result import finish_run, known_list_table
 from gclean_dist.store.run import begin_run, write_run
 
-NOTICE_SECONDS = 4  # of waiting for workers, before saying so; a usual start takes less
 STATUS_SECONDS = 0.5  # between updates of the published progress, which cost the driver time
 
 
@@ -73,12 +70,15 @@ class Driver:
             self._display.say(f"{self._out} is already complete")
             return self._summarise(stored)
         with (
-            _connected(prepared.plan, client, local) as (client, workers),
+            connected(client, local, prepared.plan.scheduler, prepared.plan.tls) as (
+                client,
+                workers,
+            ),
             claim(self._out) as lease,
         ):
             info, bank = self._opened(prepared)
             self._display.say(f"Dashboard: {client.dashboard_link}")
-            self._await_workers(client, workers, local)
+            wait_for_workers(client, workers, local, self._display.say)
             info = self._search(prepared, info, bank, client, lease)
         self._summarise(info)
         if info.failures:
@@ -100,17 +100,6 @@ class Driver:
             write_bank(self._out, bank := prepared.made_bank(), prepared.reading.observation)
             return info, bank
 
-    def _await_workers(self, client: Any, count: int, local: LocalProcesses | None) -> None:
-        notices = ["Compiling the kernels, once" if local else "Waiting for a worker to join"]
-
-        def meanwhile(waited: float) -> None:
-            if local:
-                local.check()
-            if notices and waited > NOTICE_SECONDS:
-                self._display.say(notices.pop())
-
-        wait_for_workers(client, count, meanwhile)
-
     def _search(
         self, prepared: Prepared, info: RunInfo, bank: Bank, client: Any, lease: Lease
     ) -> RunInfo:
@@ -131,7 +120,7 @@ class Driver:
         problem = pose(reading.observation, reading.band, prepared.settings, bank)
         run = Run(resolve(self._out), info.id)
         executor = Executor(client, run, shards if isinstance(shards, int) else None, watch)
-        threads = executor.check_workers()
+        threads = executor.workers.check()
         low, high = (1e3 * edge for edge in reading.band)
         self._display.say(f"Searching {low:g} to {high:g} mHz on {counted(threads, 'core')}")
         began = time.perf_counter()
@@ -171,21 +160,6 @@ class Driver:
             f"Took {clock(time.perf_counter() - self._started)}. For the catalogue: "
             f"gclean export {self._out} catalogue.csv"
         )
-
-
-@contextmanager
-def _connected(plan: Plan, given: Any, local: LocalProcesses | None) -> Iterator[tuple[Any, int]]:
-    """A client, and the workers to wait for. One that the user gave stays open."""
-    if given is not None:
-        yield given, 1
-        return
-    client, workers = (
-        connect_local(local) if local else (connect(str(plan.scheduler), *plan.tls), 1)
-    )
-    try:
-        yield client, workers
-    finally:
-        client.close()
 
 
 def _warn_of_release(out: Location, stored: RunInfo) -> None:

@@ -9,6 +9,8 @@ from typing import Any
 from astropy.table import Table
 
 from gclean_dist.api.catalogue import run_origin
+from gclean_dist.api.posterior.reading import read_sampled
+from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.scores import MARGIN, matchable, score_table
 from gclean_dist.formats.lists.sources import ListInput
 from gclean_dist.formats.lists.truth import read_truth
@@ -24,9 +26,12 @@ def evaluate(run: Location, truth: ListInput, *, epoch: Any = None) -> Table:
     `epoch` does, in seconds on the data's clock; the default is the data's t = 0.
 
     A source is matched if its overlap with a true one is 0.9 or more, one to one. Each row of the
-    table covers a part of the band, and the last one all of it.
+    table covers a part of the band, and the last one all of it. A sampled run is scored by its
+    posterior's catalogue.
     """
     result, origin = read_result(run), run_origin(run, read_run(run))
     band = result.band[0] - MARGIN, result.band[1] + MARGIN
     blocks = read_truth(truth, epoch=epoch, origin=origin, band=band)
-    return score_table(result, *matchable(result, blocks))
+    sampled = read_sampled(run, result)
+    found = (sampled.catalogue, sampled.confident) if sampled else (result, confident(result))
+    return score_table(*found, *matchable(result, blocks))

@@ -11,10 +11,14 @@ import numpy as np
 from gclean_dist.api.plan import Location
 from gclean_dist.api.progress import clock, unmeasured_line
 from gclean_dist.formats import describe
+from gclean_dist.inference.sampler.chains import ROUND_DRAWS
 from gclean_dist.store import RunInfo, read_run, read_table
 from gclean_dist.store.bank import bank_purpose, read_bank
+from gclean_dist.store.columns import DamageError
+from gclean_dist.store.draws import read_sampling
 from gclean_dist.store.lease import holder_lives, read_status
 from gclean_dist.store.ownership import MARK, read_root
+from gclean_dist.store.posterior import read_posterior
 from gclean_dist.store.result import damaged_groups
 
 PASS_HEADER = "Pass  Kind      Windows  Tasks  Cores  Driver/s    Wall/s    Work/s"
@@ -67,10 +71,25 @@ def _finished(location: Location, info: RunInfo, status: dict[str, Any]) -> list
     lines = [f"State: complete, with {len(snr):,} sources"]
     if unmeasured := int(np.isnan(snr).sum()):
         lines.append(unmeasured_line(unmeasured))
+    lines += _sampling_lines(location)
     lines += [f"Failed: {failure}" for failure in info.failures]
     if stages := status.get("progress", {}).get("seconds"):
         lines.append("Time: " + ", ".join(f"{clock(s)} to {name}" for name, s in stages.items()))
     return lines + _pass_lines(rows)
+
+
+def _sampling_lines(location: Location) -> list[str]:
+    try:
+        posterior = read_posterior(location, 0.0)
+    except DamageError:
+        return ["Posterior: damaged; `gclean sample` mends it"]
+    summed, lines = len(posterior.draws.counts) if posterior else 0, []
+    if posterior:
+        lines.append(f"Posterior: {len(posterior.sources):,} sources from {summed:,} draws")
+    if (facts := read_sampling(location)) and facts.get("asked", 0) > summed:
+        made = len(facts["rounds"]) * ROUND_DRAWS
+        lines.append(f"Sampling: {made:,} of {facts['asked']:,} draws; `gclean sample` resumes")
+    return lines
 
 
 def _unfinished(status: dict[str, Any]) -> list[str]:

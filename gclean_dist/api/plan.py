@@ -22,6 +22,7 @@ PATHS = ("bank", *LISTS, *TLS_FILES)
 # The settings that have a unit, to which a Quantity is converted. All others are pure numbers.
 UNITS = dict.fromkeys(("fmin", "fmax", "laser_frequency"), "Hz")
 UNITS |= dict.fromkeys(("step", "start", "epoch"), "s")
+MOST_DRAWS = 100_000  # weeks of work for a Galaxy, and 80,000 files
 MOST_SHARDS = 4096  # a fine sky grid has only a few times as many pixels
 # Workers beyond one a core gain nothing, and a slip such as 400 for 4 would fill the memory.
 MOST_WORKERS = max(32, 2 * (os.cpu_count() or 1))
@@ -35,8 +36,8 @@ class Plan:
     list, and `known` a source list, as a path or a table in memory. `epoch` is when their
     parameters hold, in seconds on the data's clock, for a list that doesn't say. `workers` counts
     local processes, and `scheduler` is instead the address or the file of a Dask scheduler.
-    `sky_shards` is the number of parts in which a window's sky is scanned. Bad values raise
-    `InputError`.
+    `sky_shards` is the number of parts in which a window's sky is scanned. With `posterior` the
+    run is sampled too, for so many `draws`. Bad values raise `InputError`.
     """
 
     fmin: float | None = None
@@ -46,6 +47,8 @@ class Plan:
     known: Any = None
     epoch: float | None = None
     overwrite: bool = False
+    posterior: bool = False
+    draws: int | None = None
     workers: int | None = None
     scheduler: str | None = None
     sky_shards: int | str = "auto"
@@ -60,8 +63,13 @@ class Plan:
                 self._refuse(name, "a path" if name in PATHS else "an address or a path")
         if self.epoch is not None and type(self.epoch) not in (int, float):
             self._refuse("epoch", "a time in seconds")
-        if not isinstance(self.overwrite, bool):
-            self._refuse("overwrite", "true or false")
+        for name in ("overwrite", "posterior"):
+            if not isinstance(getattr(self, name), bool):
+                self._refuse(name, "true or false")
+        if self.draws is not None and not (
+            type(self.draws) is int and 0 < self.draws <= MOST_DRAWS
+        ):
+            self._refuse("draws", f"a whole number from 1 to {MOST_DRAWS}")
         if self.workers is not None and not (type(self.workers) is int and self.workers > 0):
             self._refuse("workers", "a whole number, 1 or more")
         if (self.workers or 0) > MOST_WORKERS:

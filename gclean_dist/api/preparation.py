@@ -149,6 +149,8 @@ def _warn_of_settings(plan: Plan, settings: Settings) -> None:
             f"{settings.method}",
             stacklevel=3,
         )
+    if plan.draws is not None and not plan.posterior:
+        warnings.warn("the setting draws has no effect without posterior", stacklevel=3)
     listed = plan.known is not None or not (plan.start_from is None or _is_run(plan.start_from))
     if plan.epoch is not None and not listed:
         warnings.warn(

@@ -1,6 +1,7 @@
 """A run's HTML report: what the store holds, gathered for `gclean_dist.report` to draw."""
 
 from gclean_dist.api.catalogue import protect_inputs, table_of_run
+from gclean_dist.api.posterior import reading
 from gclean_dist.catalogue.account import account
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
@@ -14,9 +15,10 @@ def write_report(run: Location, out: Location) -> None:
     """Write one HTML page about the finished `run`, which needs no network.
 
     The page shows the spectrum before and after subtraction, the sources, the health of each
-    window's residual, and what the input was taken to be. `out` must end in .html. An earlier
-    report there is replaced, and any other file is moved aside with a warning. A missing or
-    unfinished run raises `InputError`.
+    window's residual, and what the input was taken to be. For a sampled run the sources are the
+    posterior's, each with a corner plot, and the chains' health is added. `out` must end in .html.
+    An earlier report there is replaced, and any other file is moved aside with a warning. A missing
+    or unfinished run raises `InputError`.
     """
     out = user_path(out)
     if out.suffix.lower() not in (".html", ".htm"):
@@ -24,10 +26,13 @@ def write_report(run: Location, out: Location) -> None:
     protect_inputs(run, out)
     info, result = read_run(run), read_result(run)
     failures = (f"Warning: {text}" for text in info.failures)
+    sampled = reading.read_sampled(run, result)
+    notes = [*describe(info.description), *account(result), *failures]
     page = render_page(
         result,
-        table_of_run(run, result, "sources"),
-        notes=[*describe(info.description), *account(result), *failures],
+        sampled,
+        table_of_run(run, result, sampled, "sources"),
+        notes=notes + (reading.account(sampled) if sampled else []),
         settings=info.settings,
     )
     with replacing(out, "report") as partial:

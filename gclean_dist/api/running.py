@@ -7,7 +7,8 @@ they are started at once, and the input is read meanwhile. `preparation` and `dr
 import sys
 import time
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from gclean_dist.api.plan import Location, Plan, gather_settings, pick
@@ -34,7 +35,7 @@ def run(
 
     `data` is a file, several Mojito bricks, a table or arrays by name. `out` is a path or a URL.
     `settings` are those of a TOML `config` file, and override it: `fmin`, `fmax`, `effort`,
-    `workers`, `start_from`, `known` and so on. They are in Hz and seconds, or astropy quantities.
+    `workers`, `known`, `posterior` and so on. They are in Hz and seconds, or astropy quantities.
     The work goes to a Dask `client` if one is given, and else to a cluster on this machine. Calling
     it again resumes. Without `progress` nothing is printed, but doubts about the input are still
     raised as warnings.
@@ -63,21 +64,9 @@ def run_to_store(
     The commands use this, since they print a summary and have no use for the table. That saves
     reading the store back and working out each source's errors.
     """
-    if sys.platform == "win32":
-        raise RunError("a search doesn't run on Windows itself; run it under WSL")
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, chosen)
-    for name in ("workers", "scheduler") if client is not None else ():
-        if settings.get(name) is not None:
-            raise InputError("give a client, workers or a scheduler, but only one of them")
-        if name in chosen:
-            warnings.warn(f"{config}: {name} has no effect, as a client is given", stacklevel=3)
-    with ExitStack() as stack:
-        local = None
-        if client is None and plan.scheduler is None:
-            local = LocalProcesses(plan.workers)
-            stack.callback(local.close)
-
+    with local_cluster(plan, client, config, settings) as local:
         from gclean_dist.api.preparation import prepare
         from gclean_dist.store.run import find_run
 
@@ -87,4 +76,34 @@ def run_to_store(
         from gclean_dist.api.driver import Driver  # bad input is refused before Dask is loaded
         from gclean_dist.api.progress import Display
 
-        Driver(out, stack.enter_context(Display(progress)), started).drive(prepared, client, local)
+        with Display(progress) as display:
+            Driver(out, display, started).drive(prepared, client, local)
+        if plan.posterior:
+            from gclean_dist.api.posterior import driver
+
+            del prepared  # the time series, which the sampler doesn't need
+            with Display(progress) as display:
+                driver.Driver(out, plan, {}, display, started).drive(client, local)
+
+
+@contextmanager
+def local_cluster(
+    plan: Plan, client: Any, config: Location | None, keywords: dict[str, Any]
+) -> Iterator[LocalProcesses | None]:
+    """A cluster on this machine for the length of the block, or None if another is to be used.
+
+    That is a `client` or the plan's scheduler. Beside a client, workers or a scheduler among the
+    caller's `keywords` raise `InputError`, and those of the file `config` give a warning.
+    """
+    if sys.platform == "win32":
+        raise RunError("a search doesn't run on Windows itself; run it under WSL")
+    for name in ("workers", "scheduler") if client is not None else ():
+        if keywords.get(name) is not None:
+            raise InputError("give a client, workers or a scheduler, but only one of them")
+        if getattr(plan, name) is not None:
+            warnings.warn(f"{config}: {name} has no effect, as a client is given", stacklevel=5)
+    if client is not None or plan.scheduler is not None:
+        yield None
+        return
+    with closing(LocalProcesses(plan.workers)) as local:
+        yield local

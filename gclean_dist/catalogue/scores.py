@@ -7,7 +7,6 @@ import numpy as np
 from astropy.table import Table
 
 from gclean_dist.arrays import BoolArray, FloatArray
-from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.matching import FAINTEST, pair_up
 from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FREQUENCY, sources_from_binaries
@@ -43,14 +42,14 @@ def matchable(
     return rows[:, :-1], rows[:, -1]
 
 
-def score_table(result: Result, truth: FloatArray, snr: FloatArray) -> Table:
+def score_table(result: Result, trusted: BoolArray, truth: FloatArray, snr: FloatArray) -> Table:
     """A row of counts and shares for each part of the band, and last one for all of it.
 
     `truth` and `snr` are as from `matchable`. `Purity` is the matched share of the reported
-    sources, and `ConfidentPurity` that of the confident ones. `Found8` is the matched share of the
+    sources, and `ConfidentPurity` that of the `trusted` ones. `Found8` is the matched share of the
     true binaries from SNR 8 up, and so on. A share of nothing is NaN.
     """
-    pairing, trusted = pair_up(result, truth), confident(result)
+    pairing = pair_up(result, truth)
     recovered = np.isin(np.arange(len(truth)), pairing.partner[pairing.matched])
     frequency, (first, last) = result.binaries[:, FREQUENCY], result.band
     parts = list(pairwise([first, *(edge for edge in EDGES if first < edge < last), last]))

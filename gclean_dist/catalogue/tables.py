@@ -73,7 +73,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
             )
         ),
         *_position(result),
-        *_astrophysics(result, errors),
+        *astrophysics(result, errors),
         *_signs(result),
     ]
     if result.instrument.response == "long-wavelength":
@@ -120,7 +120,8 @@ def _position(result: Result) -> list[Entry]:
     ]
 
 
-def _astrophysics(result: Result, errors: FloatArray) -> list[Entry]:
+def astrophysics(result: Result, errors: FloatArray) -> list[Entry]:
+    """The columns of chirp mass and distance, given the `errors` (source, 9) of the binaries."""
     mass, mass_error, distance, distance_error = masses_and_distances(result, errors).T
     return [
         ("ChirpMass", mass, "solMass", "If radiation alone drives the binary"),

@@ -23,6 +23,7 @@ from gclean_dist.version import __version__
 COMMANDS = (
     "demo",
     "run",
+    "sample",
     "export",
     "report",
     "inspect",

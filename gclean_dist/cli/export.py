@@ -6,6 +6,8 @@ This file holds the options and refuses those that don't go together. The work i
 
 import click
 
+from gclean_dist.cli.cluster_options import number_or_word
+
 
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
@@ -13,8 +15,8 @@ import click
 @click.option(
     "--table",
     metavar="NAME",
-    help="Which table to write, such as windows, noise, events or lines; a wrong name lists them "
-    "all.  [default: sources]",
+    help="Which table to write, such as best-fit, draws, windows or lines; a wrong name lists "
+    "them all.  [default: sources]",
 )
 @click.option(
     "--epoch",
@@ -24,6 +26,12 @@ import click
     "[default: the data's t = 0]",
 )
 @click.option("--residual", is_flag=True, help="Write the data less the catalogue instead.")
+@click.option(
+    "--draw",
+    type=number_or_word,
+    metavar="mean|N",
+    help="With --residual: subtract the posterior's mean or one draw, and not the best fit.",
+)
 @click.option(
     "--input",
     "inputs",
@@ -37,6 +45,7 @@ def command(
     table: str | None,
     epoch: float | None,
     residual: bool,
+    draw: int | str | None,
     inputs: tuple[str, ...],
 ) -> None:
     """Write a run's catalogue, another of its tables, or its residual.
@@ -49,12 +58,12 @@ def command(
         raise click.UsageError("--residual and --table are two exports; make them one by one")
     if residual and epoch is not None:
         raise click.UsageError("--epoch is for a catalogue; the residual keeps the input's times")
-    if inputs and not residual:
-        raise click.UsageError("--input is only for --residual")
+    if (inputs or draw is not None) and not residual:
+        raise click.UsageError(f"--{'input' if inputs else 'draw'} is only for --residual")
     from gclean_dist.api.catalogue import export, export_residual
 
     if residual:
-        export_residual(run, out, inputs or None)
+        export_residual(run, out, inputs or None, draw=draw)
     else:
         export(run, out, table or "sources", epoch=epoch)
     hdf5 = out.lower().endswith((".h5", ".hdf5"))

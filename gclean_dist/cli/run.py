@@ -9,11 +9,8 @@ from typing import Any
 import click
 
 from gclean_dist.api.running import run_to_store
+from gclean_dist.cli.cluster_options import cluster_options, number_or_word
 from gclean_dist.cli.input_options import input_options
-
-
-def _number_or_word(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
 
 
 @click.command()
@@ -32,14 +29,12 @@ def _number_or_word(text: str) -> int | str:
     "--epoch", type=float, metavar="SECONDS", help="When those lists hold, if they don't say."
 )
 @click.option("--bank", metavar="BANK.zarr", help="A bank from `gclean bank`.")
-@click.option("--workers", type=int, metavar="N", help="Local workers.  [default: one a core]")
-@click.option("--scheduler", metavar="ADDRESS|FILE", help="A Dask cluster to use instead.")
-@click.option("--tls-ca-file", metavar="FILE", help="The certificate of its authority.")
-@click.option("--tls-cert", metavar="FILE", help="Our certificate.")
-@click.option("--tls-key", metavar="FILE", help="Our key.")
+@click.option("--posterior", is_flag=True, default=None, help="Go on to `gclean sample`.")
+@click.option("--draws", type=int, metavar="N", help="Of the posterior.  [default: 256]")
+@cluster_options
 @click.option(
     "--sky-shards",
-    type=_number_or_word,
+    type=number_or_word,
     metavar="auto|N",
     help="Parts of the sky.  [default: auto]",
 )

@@ -6,5 +6,5 @@ number depends on the cluster. It may import `store`, `search` and what lies bel
 
 Begin with `execution.Executor`. It submits each pass through `graph`, cut into tasks by `costs`,
 and workers run `tasks.do_batch`. `connection` reaches a scheduler, and `local` starts one on this
-machine.
+machine. The sampler's rounds need only `mapping`.
 """

@@ -7,7 +7,8 @@ Failures become one line: `InputError` for a bad setting, and else `RunError`.
 
 import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import dask.config
@@ -20,8 +21,10 @@ from gclean_dist.cluster.pickled_calls import pickle_call
 from gclean_dist.cluster.tasks import Run, check
 from gclean_dist.errors import InputError
 from gclean_dist.store.location import first_line
+from gclean_dist.version import CODE, __version__
 
 POLL = 0.02  # seconds between looks for what is about to appear; too short to delay a start
+NOTICE_SECONDS = 4  # of waiting for workers, before saying so; a usual start takes less
 SCHEDULER_FILE_SECONDS = 10  # a batch job starts its scheduler and the run together
 
 
@@ -68,16 +71,43 @@ def connect_local(processes: LocalProcesses) -> tuple[Client, int]:
     return Client(address, security=security, set_as_default=False), workers
 
 
-def wait_for_workers(client: Client, count: int, meanwhile: Callable[[float], None]) -> None:
+@contextmanager
+def connected(
+    given: Client | None,
+    local: LocalProcesses | None,
+    scheduler: str | None,
+    tls: tuple[str | None, str | None, str | None],
+) -> Iterator[tuple[Client, int]]:
+    """A client for the length of the block, and the number of workers to wait for.
+
+    It is the `given` one, which stays open; else one of the `local` cluster; else of `scheduler`.
+    """
+    if given is not None:
+        yield given, 1
+        return
+    client, workers = connect_local(local) if local else (connect(str(scheduler), *tls), 1)
+    try:
+        yield client, workers
+    finally:
+        client.close()
+
+
+def wait_for_workers(
+    client: Client, count: int, local: LocalProcesses | None, say: Callable[[str], None]
+) -> None:
     """Return once the cluster has `count` workers, however long that takes.
 
-    There is no limit, since workers may be in a batch system's queue. `meanwhile` is called with
-    the seconds waited, at least once a second, and may raise to end the wait.
+    There is no limit, since workers may be in a batch system's queue. If it is long, `say` gets
+    a line on the likely cause. A `local` cluster that dies meanwhile raises `RunError`.
     """
     start = time.monotonic()
+    notices = ["Compiling the kernels, once" if local else "Waiting for a worker to join"]
     while len(threads_of(client)) < count:
         waited = time.monotonic() - start
-        meanwhile(waited)
+        if local:
+            local.check()
+        if notices and waited > NOTICE_SECONDS:
+            say(notices.pop())
         time.sleep(POLL * min(50, 1 + waited))
 
 
@@ -98,16 +128,31 @@ def lost_scheduler() -> RunError:
     return RunError("lost the connection to the scheduler; the same command resumes")
 
 
-def require_fit(client: Client, run: Run, workers: Sequence[str]) -> None:
-    """Raise `RunError` unless these `workers`, given by address, can work for the `run`.
+class Workers:
+    """The workers of a `client`, each of which is checked once.
 
-    Each must have the same release and the same source, see this very store at its location, and be
-    able to write there. The message names the unfit workers by cause. One that has left meanwhile
-    doesn't count.
+    Each must have the same release and the same source. For a search's `run` it must also see that
+    very store at its location, and be able to write there.
     """
 
+    def __init__(self, client: Client, run: Run | None) -> None:
+        self._client, self._run, self._checked = client, run, set[str]()
+
+    def check(self) -> int:
+        """The threads of all workers, after checking those that have joined since the last call.
+
+        `RunError` names the unfit ones by cause. One that has left meanwhile doesn't count.
+        """
+        threads = threads_of(self._client)
+        if new := sorted(threads.keys() - self._checked):
+            _require_fit(self._client, self._run, new)
+            self._checked.update(new)
+        return sum(threads.values())
+
+
+def _require_fit(client: Client, run: Run | None, workers: Sequence[str]) -> None:
     # Nested, so that it travels as code and runs where our package is absent or different.
-    def complaint(version: str, code: str, call: bytes) -> str | None:
+    def complaint(version: str, code: str, call: bytes | None) -> str | None:
         import pickle
 
         try:
@@ -122,12 +167,13 @@ def require_fit(client: Client, run: Run, workers: Sequence[str]) -> None:
                 "install one copy for both, and restart whichever began before an edit"
             )
         try:
-            pickle.loads(call)()
+            if call:
+                pickle.loads(call)()
         except Exception as error:
             return f"cannot use the store ({error})"
         return None
 
-    asked = run.version, run.code, pickle_call(check, run)
+    asked = (run.version, run.code, pickle_call(check, run)) if run else (__version__, CODE, None)
     answers = client.run(complaint, *asked, workers=list(workers), on_error="return")
     present = threads_of(client)
     unfit: dict[str, list[str]] = {}

@@ -17,7 +17,7 @@ from distributed import Client, KilledWorker, as_completed
 from distributed.comm import CommClosedError
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.cluster.connection import lost_scheduler, require_fit, threads_of
+from gclean_dist.cluster.connection import Workers, lost_scheduler
 from gclean_dist.cluster.costs import likely_seconds
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.graph import Graph, Task
@@ -99,7 +99,7 @@ class Executor:
         self._client, self._run, self._shards, self._watch = client, run, shards, watch
         self._history = hashlib.sha256(run.id.encode())
         self._mark: str | None = None
-        self._checked: set[str] = set()
+        self.workers = Workers(client, run)
         self._cpu = time.thread_time()
 
     @property
@@ -107,20 +107,9 @@ class Executor:
         """A line for each window that has failed so far, in order of pass."""
         return [line for log in self.logs for line in log.failures]
 
-    def check_workers(self) -> int:
-        """The threads of all workers, after checking those that have joined since the last call.
-
-        One with other code, or without the store, raises `RunError`.
-        """
-        threads = threads_of(self._client)
-        if new := sorted(threads.keys() - self._checked):
-            require_fit(self._client, self._run, new)
-            self._checked.update(new)
-        return sum(threads.values())
-
     def __call__(self, stage: Stage, passes: Sequence[Pass], whole: Strip) -> list[list[Outcome]]:
         self._history.update(repr((passes, stage.settings)).encode() + whole.sources.tobytes())
-        origin, threads = self._history.hexdigest(), self.check_workers()
+        origin, threads = self._history.hexdigest(), self.workers.check()
         cut_for = kept_threads(self._run.location, passes[0].index, threads)
         graph = Graph(
             self._client, self._run, self._shards, cut_for, stage, whole, origin, self._mark
@@ -173,7 +162,7 @@ class Executor:
                     # Sources that could not be measured are still worth a catalogue.
                     if len(log.failures) == len(log.windows) and not isinstance(log.pass_, Measure):
                         raise RunError(failures_line(log.failures))
-                    log.threads = self.check_workers()
+                    log.threads = self.workers.check()
                 self._watch(self.logs)
         except (CancelledError, CommClosedError) as error:
             raise lost_scheduler() from error

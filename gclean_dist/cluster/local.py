@@ -31,7 +31,7 @@ class LocalProcesses:
         environment = os.environ | dict.fromkeys(THREAD_LIMITS, "1")
         environment["PYTHONPATH"] = os.pathsep.join(entry or "." for entry in sys.path)
         spawner = "gclean_dist.cluster.spawner", str(workers or 0), START_METHOD
-        self._used = False
+        self._used, self._answer = False, ("", 0)
         self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", *spawner],
@@ -45,15 +45,17 @@ class LocalProcesses:
     def wait(self) -> tuple[str, int]:
         """The scheduler's address, once it listens, and the number of workers to come.
 
-        Call it once. If the cluster dies first, `RunError` gives the last line of its log.
+        If the cluster dies first, `RunError` gives the last line of its log.
         """
         assert self._process.stdout
         self._used = True
-        for line in self._process.stdout:
+        while not self._answer[0]:
+            if not (line := self._process.stdout.readline()):
+                raise self._failure()
             if line.startswith("tcp://"):
                 address, workers = line.split()
-                return address, int(workers)
-        raise self._failure()
+                self._answer = address, int(workers)
+        return self._answer
 
     def check(self) -> None:
         """Raise `RunError`, with the last line of its log, if the cluster has died."""

@@ -11,20 +11,23 @@ import jinja2
 import numpy as np
 from astropy.table import Table
 
+from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.catalogue.tables import window_table
 from gclean_dist.physics.disturbances.glitches import ONSET
 from gclean_dist.physics.observation import TAPER
 from gclean_dist.physics.parameters import FDOT, FREQUENCY
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.report import spectra
+from gclean_dist.report import corners, spectra
 from gclean_dist.search.result import Result
 
 OVERVIEW_POINTS = 2000  # about one to a pixel
+LEFT_OUT = ("Name", "Median", "Low", "High")  # endings of columns; the corner plot shows more
 PRECISE = ("Frequency", "frequency", "LowFrequency", "HighFrequency", "centre")  # need float64
 
 
 def render_page(
     result: Result,
+    sampled: Sampled | None,
     catalogue: Table,
     *,
     notes: Sequence[str],
@@ -32,25 +35,28 @@ def render_page(
 ) -> str:
     """The text of an HTML page about a result, which works offline and fetches nothing.
 
-    `catalogue` is the result's `source_table`, whose `meta` names the input and gives the band and
-    the data's span. `notes` are lines about the input and the run, and `settings` are listed unless
-    None. All text is escaped, so no name can act as markup.
+    `catalogue` is the `source_table` of the result or, if it is `sampled`, of its posterior. Its
+    `meta` names the input and gives the band and the data's span. `notes` are lines about the input
+    and the run, and `settings` are listed unless None. All text is escaped, so no name can act as
+    markup.
     """
-    windows = window_table(result)
+    windows = sampled.window_table() if sampled else window_table(result)
     levels, pooled = spectra.levels(result)
-    centre, fdot = result.sources[:, FREQUENCY], result.sources[:, FDOT]
+    centre, fdot = (sampled.catalogue if sampled else result).sources.T[[FREQUENCY, FDOT]]
     width = half_width(centre, fdot, result.duration) / result.duration
-    numbers = [name for name in catalogue.colnames if name != "Name"]
+    numbers = [name for name in catalogue.colnames if not name.endswith(LEFT_OUT)]
     index, blob = _packed(
         sources={name: catalogue[name] for name in numbers} | {"centre": centre, "width": width},
         windows=dict(windows.columns),
         overview=spectra.overview(result, OVERVIEW_POINTS),
         levels=levels,
+        chains=corners.chain_arrays(sampled, catalogue) if sampled else {},
     )
     facts = {
         "arrays": index,
         "names": catalogue["Name"].tolist(),
         "units": {name: str(catalogue[name].unit or "") for name in numbers},
+        "corners": sampled and corners.facts(sampled),
         "band": list(result.band),
         "span": [result.start, result.start + catalogue.meta["duration"]],
         "taper": TAPER,
@@ -74,7 +80,8 @@ def render_page(
         confident=int(catalogue["Confident"].sum()),
         known=int(catalogue["Known"].sum()),
         blended=int(catalogue["Blended"].sum()),
-        unmeasured=int((~catalogue["Measured"]).sum()),
+        unmeasured=0 if sampled else int((~catalogue["Measured"]).sum()),
+        sampled=bool(sampled),
         windows=len(windows),
         noise_like=int(windows["NoiseLike"].sum()),
         notes=notes,

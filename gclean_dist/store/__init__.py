@@ -7,7 +7,7 @@ folder may import `inference`, `search` and what lies below them, but not `forma
 Begin with `run`, the root's account of a run, and `result`, its catalogue and spectra. Beneath
 them, `columns` writes checked arrays and `location` reaches files. `journal` lets a run resume,
 `identity` decides whether it may, `lease` keeps two runs apart, and `ownership` keeps users' files
-safe.
+safe. The sampler keeps its `draws`, `checkpoints` and `posterior` beside all that.
 """
 
 from gclean_dist.store.location import StoreError

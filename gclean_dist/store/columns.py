@@ -33,12 +33,14 @@ CHUNK_VALUES = 2**20  # a few megabytes: cluster file systems suffer from small 
 class DamageError(InputError):
     """Part of a store is missing, or no longer what was written.
 
-    `part` is the path of a group or an array. Running the same search again mends it from the
-    journal, so the message says that.
+    `part` is the path of a group or an array. Running the `command` again mends it, a search from
+    its journal, so the message says that.
     """
 
-    def __init__(self, location: Location, part: str) -> None:
-        super().__init__(f"{location}: its {part} is damaged; the command that made it mends it")
+    def __init__(
+        self, location: Location, part: str, command: str = "the command that made it"
+    ) -> None:
+        super().__init__(f"{location}: its {part} is damaged; {command} mends it")
 
 
 class Variable(NamedTuple):

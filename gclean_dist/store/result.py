@@ -5,6 +5,7 @@ earlier stores. The root says "complete" only once all groups are written, and r
 that doesn't. docs/store.md lists the groups.
 """
 
+import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -25,9 +26,16 @@ from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
 from gclean_dist.store.columns import Columns, DamageError, Variable, along, read_group, write_group
-from gclean_dist.store.location import Location, backend, reaching
+from gclean_dist.store.location import (
+    Location,
+    backend,
+    names_in,
+    reaching,
+    read_attributes,
+    write_attributes,
+)
 from gclean_dist.store.ownership import delete
-from gclean_dist.store.run import RESULT_GROUPS, RunInfo, read_run, write_run
+from gclean_dist.store.run import POSTERIOR_GROUPS, RESULT_GROUPS, RunInfo, read_run, write_run
 
 SECOND_DERIVATIVES = BINARY_COLUMNS[FDDOT], SOURCE_COLUMNS[FDDOT]
 
@@ -75,10 +83,48 @@ def finish_run(
     info = replace(
         info, complete=True, groups=(*RESULT_GROUPS, *tables), intervals=result.intervals
     )
+    if _is_of_another_fit(location):
+        delete_posterior(location)
     write_run(location, info)
+    consolidate(location)
+    return info
+
+
+def consolidate(location: Location) -> None:
+    """Copy all groups' metadata into the root, where xarray looks first. Do it last."""
     with reaching(location), warnings.catch_warnings(action="ignore"):  # "not yet in the spec"
         zarr.consolidate_metadata(backend(location, writable=True), zarr_format=3)
-    return info
+
+
+def unconsolidate(location: Location) -> None:
+    """Take those copies out of the root again, as they would hide what is written next."""
+    if root := read_attributes(location):
+        write_attributes(location, "", root)
+
+
+def fit_digest(location: Location) -> str:
+    """Names a finished run's best fit and residual, so that draws can say what they belong to."""
+    marks = [
+        (read_attributes(location, name) or {}).get("checksums") for name in ("fit", "spectra")
+    ]
+    return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
+
+
+def is_sampled(location: Location) -> bool:
+    """Whether a run has a posterior of its present best fit, be it whole or damaged."""
+    return bool(names_in(location, "posterior")) and not _is_of_another_fit(location)
+
+
+def delete_posterior(location: Location) -> None:
+    """Remove all that the sampler writes."""
+    for name in POSTERIOR_GROUPS:
+        delete(location, name)
+
+
+def _is_of_another_fit(location: Location) -> bool:
+    """Release 0.2.0 knows nothing of draws, and leaves them when it overwrites a run."""
+    made_for = (read_attributes(location, "draws") or {}).get("fit")
+    return made_for is not None and made_for != fit_digest(location)
 
 
 def _write_result(location: Location, result: Result) -> None:
@@ -227,6 +273,12 @@ def read_known_list(location: Location) -> tuple[list[str], FloatArray]:
     found = read_table(location, "known") or {"name": np.empty(0), "row": np.empty(0, int)}
     binaries = stacked(read_table(location, "catalogue"), BINARY_COLUMNS)
     return found["name"].tolist(), binaries[found["row"].astype(int)]
+
+
+def read_known_names(location: Location) -> dict[int, str]:
+    """The listed name, which may be empty, for each catalogue row that is a known binary."""
+    known = read_table(location, "known")
+    return dict(zip(known["row"].tolist(), known["name"].tolist(), strict=True)) if known else {}
 
 
 def read_record(location: Location) -> Columns:

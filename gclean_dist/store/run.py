@@ -30,6 +30,8 @@ from gclean_dist.version import __version__
 
 PACKAGES = ("numpy", "scipy", "numba", "healpy", "dask", "distributed", "zarr")
 RESULT_GROUPS = ("catalogue", "fit", "orphans", "windows", "spectra", "noise", "instrument")
+CHECKPOINT_GROUPS = ("chains_even", "chains_odd")
+POSTERIOR_GROUPS = ("posterior", "prior", *CHECKPOINT_GROUPS, "draws")  # in the order of removal
 # What a new run removes, besides the groups that the root lists: an unfinished run lists none.
 GROUPS = (*RESULT_GROUPS, "record", "known", "known_list", "timings", "passes", "bank", "journal")
 
@@ -124,7 +126,7 @@ def begin_run(location: Location, info: RunInfo) -> None:
     The user's own files in it stay. The caller must hold the lease, and have learnt from `find_run`
     that the place is vacant or ours.
     """
-    groups = {*GROUPS, *(read_attributes(location) or {}).get("groups", ())}
+    groups = {*GROUPS, *POSTERIOR_GROUPS, *(read_attributes(location) or {}).get("groups", ())}
     write_run(location, info)  # first, so that what is half deleted is never taken for a result
     for name in names_in(location):
         if name in groups:

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.matching import pair_up
-from gclean_dist.inference.overlap import overlaps
 from gclean_dist.catalogue.scores import matchable, score_table
+from gclean_dist.inference.overlap import overlaps
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.synthesis import synthesize
@@ -45,10 +46,10 @@ def test_scores_count_the_missed_and_the_false():
     result = small_search()[1]
     missed = BINARIES[0] + [1e-5, 0, 0, 0, 0, 0, 0, 0, 0]
     truth = np.vstack([BINARIES[:2], missed])
-    row = score_table(result, truth, np.array([100.0, 15.0, 50.0]))[-1]
+    row = score_table(result, confident(result), truth, np.array([100.0, 15.0, 50.0]))[-1]
     assert (row["Reported"], row["Matched"]) == (3, 2)
     assert (row["Purity"], row["Found10"], row["Found20"]) == pytest.approx((2 / 3, 2 / 3, 1 / 2))
-    nothing = score_table(without_sources(result), truth[:0], np.empty(0))[-1]
+    nothing = score_table(without_sources(result), np.empty(0, bool), truth[:0], np.empty(0))[-1]
     assert nothing["Reported"] == 0 and np.isnan(nothing["Purity"])
 
 

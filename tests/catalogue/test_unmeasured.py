@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.scores import score_table
 from gclean_dist.catalogue.tables import eccentric_table, source_table
 from gclean_dist.inference.drift import with_drift_errors
@@ -26,6 +27,6 @@ def test_unmeasured_sources_stay_without_errors_and_flagged(rows):
             np.testing.assert_allclose(table[name], whole[name], rtol=0.1)
         elif name not in ("Measured", "Confident"):
             np.testing.assert_array_equal(table[name], whole[name], name)
-    scores = score_table(result, BINARIES, np.full(4, 20.0))[-1]
+    scores = score_table(result, confident(result), BINARIES, np.full(4, 20.0))[-1]
     assert (scores["Matched"], scores["Confident"]) == (3, 3 - len(rows))
     assert not len(eccentric_table(result, {}))

@@ -13,6 +13,7 @@ import pytest
 from distributed import KilledWorker
 
 from gclean_dist import InputError
+from gclean_dist.cluster.connection import Workers
 from gclean_dist.cluster.execution import MOST_FRUITLESS, Executor
 from gclean_dist.store import read_result, read_run, read_table
 from tests.cluster import rig
@@ -334,7 +335,7 @@ def test_a_run_resumes_its_tasks_as_they_were_cut(reference, out, gclean_run, mo
     monkeypatch.setattr("gclean_dist.cluster.costs.TASK_SECONDS", (1e-3, 1))
     monkeypatch.setattr("gclean_dist.cluster.costs.TASKS_A_THREAD", 3)
     with monkeypatch.context() as one_worker:
-        one_worker.setattr(Executor, "check_workers", lambda _: 1)
+        one_worker.setattr(Workers, "check", lambda _: 1)
         assert gclean_run(out)[0] == 0
     before = rig.journal(out)
     assert before.keys() != rig.journal(reference).keys()

@@ -111,7 +111,7 @@ def test_an_unmeasured_source_is_listed_and_counted(visit, tmp_path):
 def test_the_page_gives_the_data_s_span_and_a_name_that_is_not_utf_8(visit, report, tmp_path):
     catalogue = gclean_dist.read_catalogue(report.with_name("run.zarr"))
     catalogue.meta.update(input=os.fsdecode(b"caf\xe9.h5"), duration=300 * 86400.0)
-    text = render_page(small_search()[1], catalogue, notes=(), settings={})
+    text = render_page(small_search()[1], None, catalogue, notes=(), settings={})
     (tmp_path / "page.html").write_text(text, encoding="utf-8")
     page = visit(tmp_path / "page.html")
     expect(page.locator("#input")).to_have_text(r"caf\xe9.h5")

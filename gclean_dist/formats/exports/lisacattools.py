@@ -1,8 +1,8 @@
 """The pandas HDF5 stores of lisacattools: a catalogue, and beside it a file of samples.
 
 lisacattools is the LISA community's package for browsing catalogues. It expects the keys
-`metadata` and `detections` in one file, and a chain for each source in another. The search has no
-chains, so Gaussian draws from each source's covariance stand in, and both files say so.
+`metadata` and `detections` in one file, and a chain for each source in another. A best fit has no
+chains, so Gaussian draws from each source's covariance stand in. Both files say which they hold.
 """
 
 import re
@@ -29,11 +29,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LABELS = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) for name in BINARY_COLUMNS]
-ORIGIN = "Gaussian draws from the Fisher covariance, not a Markov chain"
+GAUSSIAN = "Gaussian draws from the Fisher covariance, not a Markov chain"
+SAMPLED = "Reversible-jump Markov chains: the draws that hold the source"
 
 
-def write_lisacattools(catalogue: Table, samples: Iterable[FloatArray], out: Path) -> None:
-    """Write a catalogue to `out`, and its samples to NAME_fisher_chains.h5 beside it.
+def write_lisacattools(
+    catalogue: Table, samples: Iterable[FloatArray], out: Path, *, sampled: bool
+) -> None:
+    """Write a catalogue to `out`, and its samples to NAME_chains.h5 beside it.
+
+    Unless they are `sampled` from the posterior, that file is NAME_fisher_chains.h5.
 
     `samples` yields, for each source in turn, (draw, 9) rows of `BINARY_COLUMNS` at the catalogue's
     epoch. The table's `meta` gives that `epoch`, the `frame`, and the data's `duration` in
@@ -47,17 +52,22 @@ def write_lisacattools(catalogue: Table, samples: Iterable[FloatArray], out: Pat
             f"{out}: the lisacattools format needs pandas and PyTables: pip install pandas tables"
         ) from error
     _check_name(out)
-    chains = out.with_name(f"{out.stem}_fisher_chains.h5")
+    chains = out.with_name(f"{out.stem}_{'' if sampled else 'fisher_'}chains.h5")
     names = _keys(catalogue["Name"].tolist())
     detections = _columns(np.column_stack([catalogue[name] for name in BINARY_COLUMNS])) | {
         "SNR": np.asarray(catalogue["SNR"]),
-        "evidence": np.full(len(names), np.nan),  # a Fisher matrix gives none
+        "evidence": np.full(len(names), np.nan),  # none is worked out
         "Confident": np.asarray(catalogue["Confident"]),
+        "MatchProbability": np.asarray(catalogue["MatchProbability"]),
         EPOCH: np.full(len(names), catalogue.meta["epoch"]),
         "parent": "",
         "chain file": chains.name,
     }
-    notes = {EPOCH: catalogue.meta["epoch"], FRAME: catalogue.meta["frame"], "samples": ORIGIN}
+    notes = {
+        EPOCH: catalogue.meta["epoch"],
+        FRAME: catalogue.meta["frame"],
+    }
+    notes["samples"] = SAMPLED if sampled else GAUSSIAN
     metadata = {"Observation Time": catalogue.meta["duration"], "parent": "", **notes}
     with replacing(out) as main, replacing(chains) as beside, warnings.catch_warnings():
         warnings.simplefilter("ignore", tables.PerformanceWarning)

@@ -46,6 +46,8 @@ PATCHES = 32  # in a window: enough to share the cost of its noise estimate
 # in which its level and the prior settle.
 HOT_ROUNDS, HOTTEST, SETTLING_ROUNDS = 5, 2.0, 3
 BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
+ROUND_DRAWS = SWEEPS * CHAINS
+DRAWS = 256  # by default
 
 
 class Task(Protocol):
@@ -179,7 +181,7 @@ class Sampler:
             for own in by_chain
         ]
         psd = np.stack([np.hstack([one.psd for one in own]) for own in by_chain], axis=1)
-        made = Round(draws, psd.reshape(SWEEPS * CHAINS, -1), sum(one.tally for one in swept))
+        made = Round(draws, psd.reshape(ROUND_DRAWS, -1), sum(one.tally for one in swept))
         rounds, sources = chains.rounds + 1, tuple(draws[-CHAINS:])
         if rounds > BURN_IN:
             return replace(chains, rounds=rounds, sources=sources), made

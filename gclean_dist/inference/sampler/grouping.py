@@ -2,8 +2,8 @@
 
 A draw's sources have no names, and their number changes. So a row of the catalogue is made from the
 waves themselves. Sources of different draws that overlap well are gathered, and one source is
-fitted to the mean of their waves. Its match probability is the share of the draws that hold a source
-overlapping it by 0.9. The earlier half of the draws places a row and the later half judges it, so
+fitted to the mean of their waves. Its match probability is the share of the draws with a source
+that overlaps it by 0.9. The earlier half of the draws places a row and the later half judges it, so
 that a row isn't flattered by the draws that made it.
 """
 
@@ -137,7 +137,7 @@ class _Patch:
         return members, overlaps
 
     def _placed(self, founder: int) -> tuple[FloatArray, FloatArray]:
-        """The source, of unit norm, that fits the mean wave of those like a founder; and its wave."""
+        """The source of unit norm that fits the mean wave of those like a founder, and its wave."""
         row, wave = self.sources[founder].copy(), self.waves[founder]
         row[STRAINS] /= self.norms[founder]
         for turn in range(ROUNDS):

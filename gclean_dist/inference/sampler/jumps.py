@@ -132,7 +132,7 @@ def _scan(
     data: FloatArray,
     sampling: Sampling,
 ) -> None:
-    """Set each cell's chance, for the position and ḟ of a trial slot. It moves to the first cell."""
+    """Set each cell's chance, for the position and ḟ of a trial slot, which moves to cell 0."""
     crowd.sources[slot, FREQUENCY] = stretch.low + stretch.width / 2
     render(crowd, slot, sampling)
     (turns, products, powers, chances), size = scanner, sampling.weight.shape[1]

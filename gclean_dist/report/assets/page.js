@@ -2,7 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const facts = JSON.parse(byId("facts").textContent);
-const { sources, windows, overview, levels } = await unpack(byId("blob").textContent, facts.arrays);
+const { sources, windows, overview, levels, chains } = await unpack(byId("blob").textContent, facts.arrays);
 const everyRow = facts.names.map((_, row) => row);
 const PAGE = 20;
 const DAY = 86400;
@@ -24,6 +24,7 @@ const COLUMNS = [
   ["SkyArea", "Sky, deg²", (value) => Number(value.toPrecision(2))],
   ["ChirpMass", "Chirp mass", fixed(3)],
   ["Distance", "Distance, kpc", fixed(1)],
+  ["MatchProbability", "Probability", fixed(2)],
   ["Confident", "Confident", yesNo],
 ];
 const KINDS = {
@@ -32,6 +33,7 @@ const KINDS = {
   doubtful: (row) => !sources.Confident[row],
   known: (row) => sources.Known[row],
   blended: (row) => sources.Blended[row],
+  disputed: (row) => !sources.ChainsAgree[row],
   unmeasured: (row) => !sources.Measured[row],
 };
 sources.Name = facts.names;
@@ -197,6 +199,7 @@ function showChosen() {
     return element("tr", element("th", name), element("td", text));
   }));
   drawCloseup();
+  if (chains) drawCorner(row);
 }
 
 function choose(row) {
@@ -245,6 +248,7 @@ function select() {
 
 function drawAll() {
   for (const draw of [drawSpectrum, drawHealth, drawTimes, drawSources, showChosen]) draw();
+  if (chains) drawChains();
 }
 
 function sortBy(name) {

@@ -1,0 +1,179 @@
+"""A finished run's store, taken through the sampler's rounds to its posterior.
+
+The driver is the user's own process. It holds the store's lease, hands each round's windows to the
+cluster, and alone writes what they return. A round follows from the checkpoint before it, so one
+that is cut short is simply made again.
+"""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from gclean_dist.api.plan import Location, Plan, pick
+from gclean_dist.api.posterior.reading import account, read_sampled
+from gclean_dist.api.progress import Display, clock, counted
+from gclean_dist.cluster.connection import connected, wait_for_workers
+from gclean_dist.cluster.local import LocalProcesses
+from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.errors import InputError
+from gclean_dist.formats.memory import require_memory
+from gclean_dist.inference.sampler.chains import (
+    BURN_IN,
+    CHAINS,
+    DRAWS,
+    ROUND_DRAWS,
+    Chains,
+    Sampler,
+)
+from gclean_dist.inference.sampler.posterior import summarise
+from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.settings import Settings
+from gclean_dist.store import read_result, read_table
+from gclean_dist.store.bank import read_bank
+from gclean_dist.store.checkpoints import read_checkpoint, write_checkpoint
+from gclean_dist.store.columns import DamageError
+from gclean_dist.store.draws import append_round, begin_draws, note_asked, read_draws, read_sampling
+from gclean_dist.store.lease import Lease, claim, read_status
+from gclean_dist.store.posterior import write_posterior
+from gclean_dist.store.result import delete_posterior, finished_run, unconsolidate
+from gclean_dist.store.run import provenance
+from gclean_dist.version import CODE
+
+CHOICES = ("population_prior", "seed")  # the run's settings that the sampler may have its own of
+# The driver's bytes for each source of the best fit and each draw. A draw has about three sources
+# for each of those, and reading and sorting them makes copies.
+BYTES = 750
+
+
+class Driver:
+    """Samples the store `run` as the `plan` says, and tells the user on `display` how it goes.
+
+    `chosen` are the user's settings, and `started` is the `time.perf_counter()` of the call.
+    """
+
+    def __init__(
+        self, run: Location, plan: Plan, chosen: dict[str, Any], display: Display, started: float
+    ) -> None:
+        self._run, self._plan, self._display, self._started = run, plan, display, started
+        info, result = finished_run(run), read_result(run)
+        stored = {} if plan.overwrite else read_sampling(run) or {}
+        own = {name: one[name] for one in (stored, chosen) for name in CHOICES if name in one}
+        known = read_table(run, "known").get("row", np.empty(0, int))
+        held = known[result.covariances[known, FREQUENCY, FREQUENCY] == 0]
+        self._sampler = Sampler(
+            result, pick(Settings, info.settings | own), np.unique(held).tolist()
+        )
+        self._facts = {name: getattr(self._sampler.settings, name) for name in CHOICES}
+        asked = -(-(plan.draws or stored.get("asked", DRAWS)) // ROUND_DRAWS)
+        self._draws = ROUND_DRAWS * max(asked, len(stored.get("rounds", ())))
+        needed = BYTES * len(result.sources) * self._draws
+        require_memory(str(run), needed, f"{self._draws:,} draws; ask for fewer")
+
+    def drive(self, client: Any, local: LocalProcesses | None) -> None:
+        """Begin, resume or extend the sampling, or mend its groups; if it is done, only sum it up.
+
+        The work goes to the Dask `client`, else to the `local` processes, else to the scheduler.
+        """
+        if self._complete():
+            self._display.say(f"{self._run} is already sampled")
+            return self._summarise()
+        self._require_same()
+        before = read_status(self._run).get("progress", {})
+        with (
+            connected(client, local, self._plan.scheduler, self._plan.tls) as (client, workers),
+            claim(self._run) as lease,
+        ):
+            lease.progress = before
+            self._display.say(f"Dashboard: {client.dashboard_link}")
+            wait_for_workers(client, workers, local, self._display.say)
+            self._sample(client, lease)
+        return self._summarise()
+
+    def _stored(self) -> dict[str, Any] | None:
+        stored = None if self._plan.overwrite else read_sampling(self._run)
+        for name in CHOICES:
+            if stored and stored[name] != self._facts[name]:
+                raise InputError(
+                    f"{self._run}: was sampled with {name} = {stored[name]}, not "
+                    f"{self._facts[name]}; `gclean sample --overwrite` begins anew"
+                )
+        return stored
+
+    def _complete(self) -> bool:
+        try:
+            sampled = self._stored() and read_sampled(self._run, self._sampler.result)
+        except DamageError:
+            return False
+        return bool(sampled and len(sampled.posterior.draws.counts) >= self._draws)
+
+    def _require_same(self) -> None:
+        """Other code would go on with another chain than the one that was begun."""
+        if (stored := self._stored()) and stored["code"] != CODE:
+            release = stored["provenance"]["version"]
+            raise InputError(
+                f"{self._run}: its draws were begun by gclean_dist {release} "
+                f"(code {stored['code']}), so this one (code {CODE}) cannot add to them; "
+                "`gclean sample --overwrite` begins anew"
+            )
+
+    def _resumed(self) -> Chains | None:
+        """The stored chains, if they and all their draws so far are whole."""
+        self._require_same()  # again, now that the lease is ours
+        if not self._stored() or (chains := read_checkpoint(self._run)) is None:
+            return None
+        if chains.rounds > BURN_IN:
+            try:
+                read_draws(self._run, (chains.rounds - BURN_IN) * ROUND_DRAWS, 0.0)
+            except DamageError:
+                self._display.say(f"The draws in {self._run} are damaged, and are made again")
+                return None
+        self._display.say(f"Resuming the sampling of {self._run}")
+        return chains
+
+    def _opened(self) -> Chains:
+        unconsolidate(self._run)
+        if (chains := self._resumed()) is None:
+            chains = self._sampler.start(read_bank(self._run))
+            delete_posterior(self._run)
+            begin_draws(self._run, **self._facts, code=CODE, provenance=provenance())
+            write_checkpoint(self._run, chains)
+        note_asked(self._run, self._draws)
+        return chains
+
+    def _sample(self, client: Any, lease: Lease) -> None:
+        sampler, reference = self._sampler, self._sampler.result.reference
+        chains, rounds = self._opened(), BURN_IN + self._draws // ROUND_DRAWS
+        replayed = chains.rounds / (rounds + 1)
+
+        def watch(done: int) -> None:
+            lease.check()
+            stage = "Burn-in" if chains.rounds < BURN_IN else "Drawing"
+            part = done / (CHAINS * len(sampler.windows(chains.rounds)))
+            if chains.rounds == rounds:
+                stage, part = "Making the catalogue", 0
+            self._display.advance(stage, (chains.rounds + part) / (rounds + 1), replayed)
+
+        mapper = Mapper(client, watch)
+        self._display.say(
+            f"Sampling {self._draws:,} draws in {CHAINS} chains "
+            f"on {counted(mapper.workers.check(), 'core')}"
+        )
+        while chains.rounds < rounds:
+            chains, made = sampler.advance(chains, mapper)
+            lease.check()
+            if made.draws:
+                append_round(self._run, chains.rounds - BURN_IN - 1, made, reference)
+            write_checkpoint(self._run, chains)
+        posterior = summarise(sampler.result, read_draws(self._run, self._draws, reference), mapper)
+        lease.check()
+        write_posterior(self._run, posterior, chains.prior, reference)
+
+    def _summarise(self) -> None:
+        if self._display.shown and (sampled := read_sampled(self._run, self._sampler.result)):
+            for line in account(sampled):
+                self._display.say(line)
+        self._display.say(
+            f"Took {clock(time.perf_counter() - self._started)}. For the posterior's catalogue: "
+            f"gclean export {self._run} catalogue.csv"
+        )

@@ -1,0 +1,63 @@
+"""The entry to the sampler, for scripts and for `gclean sample`. It imports little at first."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+from gclean_dist.api.plan import Location, Plan, gather_settings, pick, refuse_unknown
+from gclean_dist.api.running import local_cluster
+from gclean_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+SETTINGS = (
+    *("draws", "population_prior", "seed", "overwrite"),
+    *("workers", "scheduler", "tls_ca_file", "tls_cert", "tls_key"),
+)
+
+
+def sample(
+    run: Location,
+    *,
+    config: Location | None = None,
+    client: Any = None,
+    progress: bool = True,
+    **settings: Any,
+) -> "Table":
+    """Sample the posterior of a finished `run` into its store, and return its catalogue.
+
+    The `settings` are `draws`, `population_prior`, `seed`, `overwrite` and those of the cluster.
+    Prior and seed are by default the run's. A TOML `config` may be the run's own, whose other
+    settings are passed over. Calling it again resumes, or with more `draws` goes on. `client`,
+    `progress` and the errors are as for `run`.
+    """
+    sample_to_store(run, config=config, client=client, progress=progress, **settings)
+
+    from gclean_dist.api.catalogue import read_catalogue
+
+    return read_catalogue(run)
+
+
+def sample_to_store(
+    run: Location,
+    *,
+    config: Location | None = None,
+    client: Any = None,
+    progress: bool = True,
+    **settings: Any,
+) -> None:
+    """Do what `sample` does, with the same arguments and errors, but return nothing."""
+    for name in settings:
+        if name not in SETTINGS:
+            raise InputError(f"the sampler has no setting {name}, only {', '.join(SETTINGS)}")
+    started, chosen = time.perf_counter(), gather_settings(config, settings)
+    plan = pick(Plan, {name: chosen[name] for name in SETTINGS if name in chosen})
+    with local_cluster(plan, client, config, settings) as local:
+        from gclean_dist.api.posterior.driver import Driver
+        from gclean_dist.api.progress import Display
+        from gclean_dist.formats import InputOptions
+        from gclean_dist.search.settings import Settings
+
+        refuse_unknown(chosen, config, Plan, Settings, InputOptions)
+        with Display(progress) as display:
+            Driver(run, plan, chosen, display, started).drive(client, local)

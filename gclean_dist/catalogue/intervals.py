@@ -1,0 +1,75 @@
+"""Medians, intervals and errors of a catalogue's rows, from the draws that stand for each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.inference.uncertainty import ONE_SIGMA, WHOLE_SKY, differences
+from gclean_dist.physics.frames import icrs_angles
+
+UPPER_LIMIT = 0.95
+
+
+class Spread(NamedTuple):
+    """How the draws scatter. The first four are (row, 9), in `BINARY_COLUMNS` and their units.
+
+    `errors` are the distances from a row that hold 68% of its draws, and `low` and `high` bound the
+    central 68%. Angles continue past their range, so that `low` is always below `high`.
+    `equatorial` (row, 2) are the errors of right ascension and declination, `area` is the 90%
+    ellipse on the sky in steradians, and `limit` the amplitude's upper limit.
+    """
+
+    errors: FloatArray
+    low: FloatArray
+    median: FloatArray
+    high: FloatArray
+    equatorial: FloatArray
+    area: FloatArray
+    limit: FloatArray
+
+
+def spread_of(rows: FloatArray, drawn: FloatArray) -> Spread:
+    """The spread of `drawn` (row, draw, 9) around `rows` (row, 9). Absent draws are NaN."""
+    offsets = differences(drawn, rows[:, None])
+    shares = (1 - ONE_SIGMA) / 2, 0.5, (1 + ONE_SIGMA) / 2, UPPER_LIMIT
+    low, median, high, limit = rows + quantiles(offsets, shares)
+    own = np.stack(icrs_angles(rows)[:2], axis=-1)
+    theirs = np.stack(icrs_angles(drawn.reshape(-1, drawn.shape[2]))[:2], axis=-1)
+    turns = (theirs.reshape(*drawn.shape[:2], 2) - own[:, None] + np.pi) % (2 * np.pi) - np.pi
+    errors, equatorial = (quantiles(np.abs(one), [ONE_SIGMA])[0] for one in (offsets, turns))
+    return Spread(errors, low, median, high, equatorial, _area(offsets, rows), limit[:, 2])
+
+
+def joined(parts: Sequence[Spread]) -> Spread:
+    """The spreads of several blocks of rows as one."""
+    return Spread(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def quantiles(values: FloatArray, shares: Sequence[float]) -> FloatArray:
+    """The quantiles (share, row, column) of `values` (row, draw, column), leaving out NaN.
+
+    The kth of n values stands for the share k/(n + 1), so that one more draw falls below a quantile
+    as often as it should. NumPy's `nanquantile` does the same, but one row at a time.
+    """
+    ordered, count = np.sort(values, axis=1), np.isfinite(values).sum(axis=1, keepdims=True)
+    found = []
+    for share in shares:
+        at = np.clip(share * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+        below, above = (
+            np.take_along_axis(ordered, near(at).astype(int), axis=1)
+            for near in (np.floor, np.ceil)
+        )
+        found.append((below + (above - below) * (at % 1))[:, 0])
+    return np.array(found)
+
+
+def _area(offsets: FloatArray, rows: FloatArray) -> FloatArray:
+    """Of the ellipse that has the shape of the draws' covariance, and holds 90% of them."""
+    arcs = np.stack([offsets[..., 3] * np.cos(rows[:, None, 4]), offsets[..., 4]], axis=-1)
+    east, north = np.moveaxis(arcs - quantiles(arcs, [0.5])[0][:, None], -1, 0)
+    a, b, c = (np.nansum(one, axis=1)[:, None] for one in (east**2, east * north, north**2))
+    root = np.sqrt(np.maximum(a * c - b**2, 1e-60))
+    reach = (c * east**2 - 2 * b * east * north + a * north**2) / root
+    return np.clip(np.pi * quantiles(reach[..., None], [0.9])[0, :, 0], 0, WHOLE_SKY)

@@ -1,0 +1,22 @@
+"""`gclean sample`: the options of the sampler, which `api.posterior` carries out."""
+
+from typing import Any
+
+import click
+
+from gclean_dist.api.posterior.sampling import sample_to_store
+from gclean_dist.cli.cluster_options import cluster_options
+
+
+@click.command()
+@click.argument("run", metavar="RUN.zarr")
+@click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 256]")
+@click.option("--config", metavar="FILE.toml", help="Settings, which options override.")
+@click.option("--overwrite", is_flag=True, default=None, help="Replace the draws so far.")
+@cluster_options
+def command(run: str, config: str | None, **settings: Any) -> None:
+    """Sample the posterior of a finished run.
+
+    The same command resumes, and one with more --draws goes on. The best fit stays in the store.
+    """
+    sample_to_store(run, config=config, **settings)

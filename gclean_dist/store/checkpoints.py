@@ -1,0 +1,49 @@
+"""Where the sampler's chains stand, kept after every round so that sampling resumes or goes on.
+
+Two groups take turns, so one is whole while the other is written. They are working parts of a
+store, and only the code that wrote them reads them.
+"""
+
+from contextlib import suppress
+from dataclasses import asdict
+
+import numpy as np
+
+from gclean_dist.inference.sampler.attention import Attention
+from gclean_dist.inference.sampler.chains import CHAINS, Chains
+from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.store.columns import DamageError, Variable, read_group, write_group
+from gclean_dist.store.location import Location
+from gclean_dist.store.run import CHECKPOINT_GROUPS
+
+
+def write_checkpoint(location: Location, chains: Chains) -> None:
+    """Keep the chains' state, in the place of the last but one."""
+    fields = chains.prior._asdict() | asdict(chains.attention)
+    fields |= {f"chain_{index}": sources for index, sources in enumerate(chains.sources)}
+    arrays = {
+        name: Variable(tuple(f"{name}_{axis}" for axis in range(value.ndim)), value)
+        for name, value in fields.items()
+        if isinstance(value, np.ndarray)
+    }
+    numbers = {name: value for name, value in fields.items() if name not in arrays}
+    group = CHECKPOINT_GROUPS[chains.rounds % 2]
+    write_group(location, group, arrays, rounds=chains.rounds, **numbers)
+
+
+def read_checkpoint(location: Location) -> Chains | None:
+    """The latest state that is whole, or None if there is none."""
+    found = []
+    for group in CHECKPOINT_GROUPS:
+        with suppress(DamageError):
+            arrays, numbers = read_group(location, group)
+            fields = numbers | arrays
+            found.append(
+                Chains(
+                    numbers["rounds"],
+                    tuple(arrays[f"chain_{index}"] for index in range(CHAINS)),
+                    Intensity(*(fields[name] for name in Intensity._fields)),
+                    Attention(*(arrays[name] for name in Attention.__dataclass_fields__)),
+                )
+            )
+    return max(found, key=lambda chains: chains.rounds, default=None)

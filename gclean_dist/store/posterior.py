@@ -1,0 +1,86 @@
+"""A sampled run's catalogue and prior in its store, beside the best fit, which stays as it is.
+
+The group "posterior" is written last, and names the number of draws that it sums up. While more
+are made it still holds for those, so a store stays readable through an extension or a kill.
+"""
+
+import numpy as np
+
+from gclean_dist.inference.sampler.crowd import HELD
+from gclean_dist.inference.sampler.intensity import (
+    CLASS_WIDTH,
+    CLASSES,
+    FIRST_CLASS,
+    FREQUENCY_STEP,
+    STRENGTH_STEP,
+    Intensity,
+)
+from gclean_dist.inference.sampler.posterior import Posterior
+from gclean_dist.physics.parameters import (
+    BINARY_COLUMNS,
+    binaries_from_sources,
+    sources_from_binaries,
+)
+from gclean_dist.store.columns import DamageError, Variable, along, read_group, write_group
+from gclean_dist.store.draws import read_draws
+from gclean_dist.store.location import Location
+from gclean_dist.store.result import consolidate, is_sampled, named, stacked
+
+_FIGURES = {"MatchProbability": "probability", "Rhat": "rhat", "EffectiveDraws": "effective_size"}
+
+
+def write_posterior(
+    location: Location, posterior: Posterior, prior: Intensity, reference: float
+) -> None:
+    """Write the catalogue of the stored draws, whose sources hold at `reference`, and the prior."""
+    _write_prior(location, prior)
+    sources, members, counts = posterior.sources, posterior.members, posterior.draws.counts
+    columns = named(binaries_from_sources(sources[:, :HELD], reference), BINARY_COLUMNS)
+    columns |= {name: getattr(posterior, field) for name, field in _FIGURES.items()}
+    slots = np.where(members < 0, -1, members - (counts.cumsum() - counts)).astype(np.int32)
+    variables = along("source", columns | {"known": sources[:, HELD].astype(np.int32)})
+    write_group(location, "posterior", variables | {"slot": Variable(("source", "draw"), slots)})
+    consolidate(location)
+
+
+def read_posterior(location: Location, reference: float) -> Posterior | None:
+    """A run's posterior with its sources at `reference` seconds, or None if it was never sampled.
+
+    One that is not as it was written raises `DamageError`.
+    """
+    if not is_sampled(location):
+        return None
+    try:
+        columns = read_group(location, "posterior")[0]
+    except DamageError as error:
+        raise DamageError(location, "posterior", "`gclean sample`") from error
+    slots = columns.pop("slot")
+    draws = read_draws(location, slots.shape[1], reference)
+    sources = sources_from_binaries(stacked(columns, BINARY_COLUMNS), reference)
+    return Posterior(
+        draws,
+        np.column_stack([sources, columns["known"]]),
+        np.where(slots < 0, -1, slots + (draws.counts.cumsum() - draws.counts)),
+        **{field: columns[name] for name, field in _FIGURES.items()},
+    )
+
+
+def _write_prior(location: Location, prior: Intensity) -> None:
+    nodes, steps = map(np.arange, prior.log_density.shape)
+    lowest = FIRST_CLASS + CLASS_WIDTH * (np.arange(CLASSES) - 1.0)
+    lowest[0] = -np.inf
+    height, mean, width = np.moveaxis(prior.chirp, 2, 0)
+    by_sky, by_chirp = ("class", "sky_part"), ("class", "chirp_part")
+    variables = {
+        **along("frequency", {"frequency": np.exp(prior.log_frequency + FREQUENCY_STEP * nodes)}),
+        **along("strength", {"strength": prior.strength + STRENGTH_STEP * steps}),
+        "density": Variable(("frequency", "strength"), np.exp(prior.log_density)),
+        **along("class", {"lowest_strength": lowest}),
+        "sky_share": Variable(by_sky, prior.sky_shares),
+        "sky_central": Variable(by_sky, prior.sky[..., 1]),
+        "sky_flat": Variable(by_sky, prior.sky[..., 2]),
+        "chirp_share": Variable(by_chirp, height * width * np.sqrt(2 * np.pi)),
+        "chirp_mean": Variable(by_chirp, mean),
+        "chirp_width": Variable(by_chirp, width),
+    }
+    write_group(location, "prior", variables)
