@@ -42,7 +42,7 @@ def account(sampled: Sampled) -> list[str]:
         f"Its {len(counts):,} draws hold {counts.mean():,.0f} ± {counts.std():,.0f} sources each, "
         "those too faint to list included",
         f"The {CHAINS} chains disagree (Rhat of {DISAGREEING} or more) on "
-        f"{counted(np.count_nonzero(posterior.rhat >= DISAGREEING), 'source')}, and in "
+        f"{counted(int(np.sum(posterior.rhat >= DISAGREEING)), 'source')}, and in "
         f"{np.count_nonzero(~agree):,} of {counted(len(agree), 'window')}",
     ]
 
