@@ -8,7 +8,6 @@ from astropy.table import Table
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.catalogue.matching import FAINTEST, pair_up
-from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FREQUENCY, sources_from_binaries
 from gclean_dist.search.result import Result
 
@@ -33,10 +32,7 @@ def matchable(
         )
         binaries, snr = binaries[near], listed[near]
         sources = sources_from_binaries(binaries[np.isnan(snr)], result.reference)
-        psd = result.noise.at(sources[:, FREQUENCY]) / result.live
-        snr[np.isnan(snr)] = signal_to_noise(
-            sources, psd, result.instrument, result.start, result.duration
-        )
+        snr[np.isnan(snr)] = result.snr_of(sources)
         kept.append(np.column_stack([binaries, snr])[snr >= FAINTEST])
     rows = np.concatenate(kept)
     return rows[:, :-1], rows[:, -1]

@@ -8,7 +8,6 @@ catalogue, without errors and never confident. Their SNR and neighbours follow f
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
-from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.parameters import FDOT, FREQUENCY
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.search.result import Result
@@ -22,13 +21,10 @@ def measured(result: Result) -> BoolArray:
 def loudness(result: Result) -> FloatArray:
     """Each source's SNR (source,), whether it was measured or not.
 
-    For one that wasn't, it is that of the fitted wave against the run's noise estimate. That counts
-    gaps only by the share of the time that they take, and ignores the foreground's seasons.
+    For one that wasn't, it is that of the fitted wave against the run's noise estimate.
     """
     snr, missing = result.measure("snr").copy(), ~measured(result)
-    sources, span = result.sources[missing], (result.start, result.duration)
-    psd = result.noise.at(sources[:, FREQUENCY]) / result.live
-    snr[missing] = signal_to_noise(sources, psd, result.instrument, *span)
+    snr[missing] = result.snr_of(result.sources[missing])
     return snr
 
 

@@ -30,7 +30,7 @@ from gclean_dist.cli.input_options import input_options
 )
 @click.option("--bank", metavar="BANK.zarr", help="A bank from `gclean bank`.")
 @click.option("--posterior", is_flag=True, default=None, help="Go on to `gclean sample`.")
-@click.option("--draws", type=int, metavar="N", help="Of the posterior.  [default: 256]")
+@click.option("--draws", type=int, metavar="N", help="Of the posterior.  [default: 128]")
 @cluster_options
 @click.option(
     "--sky-shards",

@@ -10,7 +10,7 @@ from gclean_dist.cli.cluster_options import cluster_options
 
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
-@click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 256]")
+@click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 128]")
 @click.option("--config", metavar="FILE.toml", help="Settings, which options override.")
 @click.option("--overwrite", is_flag=True, default=None, help="Replace the draws so far.")
 @cluster_options

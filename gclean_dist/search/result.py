@@ -12,8 +12,9 @@ from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.disturbances.glitches import NO_GLITCHES
 from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.observation import Interval
-from gclean_dist.physics.parameters import SOURCE_COLUMNS, binaries_from_sources
+from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS, binaries_from_sources
 from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import MEASURE_COLUMNS
 
@@ -71,6 +72,15 @@ class Result:
     def frequencies(self) -> FloatArray:
         """The frequency of each bin of the spectra, in Hz."""
         return (self.first_bin + np.arange(self.data.shape[1])) / self.duration
+
+    def snr_of(self, sources: FloatArray) -> FloatArray:
+        """The SNR (source,) against this result's noise of rows that begin with `SOURCE_COLUMNS`.
+
+        It counts gaps only by the share of the time that they take, and ignores the seasons.
+        """
+        rows = np.ascontiguousarray(sources[:, : len(SOURCE_COLUMNS)])
+        psd = self.noise.at(rows[:, FREQUENCY]) / self.live
+        return signal_to_noise(rows, psd, self.instrument, self.start, self.duration)
 
     def measure(self, name: str) -> FloatArray:
         """One of the `MEASURE_COLUMNS`, such as "snr", for every source."""

@@ -13,13 +13,12 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.inference.overlap import neighbours, overlaps
 from gclean_dist.inference.sampler.intensity import STRENGTH_STEP, Intensity
 from gclean_dist.inference.sampler.learning import Sensitivity
-from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.search.result import Result
 
 # Steps in a sweep: for each faint source that the prior expects, for one that the next chain has
 # too, and for one that it lacks.
-FAINT_STEPS, AGREED_STEPS, DISPUTED_STEPS = 12.0, 16.0, 120.0
+FAINT_STEPS, AGREED_STEPS, DISPUTED_STEPS = 10.0, 16.0, 120.0
 CLEAR = 6.0  # the SNR from which a source counts for itself, and no longer as a faint one
 AGREED = 0.85  # overlap; two draws of one source differ by more than either does from the truth
 
@@ -73,6 +72,4 @@ def attention_for(
 def _clear(result: Result, sources: FloatArray) -> FloatArray:
     """The sources that are loud enough to count for themselves, and all that are held."""
     rows, held = np.hsplit(sources, [len(SOURCE_COLUMNS)])
-    psd = result.noise.at(rows[:, FREQUENCY]) / result.live
-    snr = signal_to_noise(rows, psd, result.instrument, result.start, result.duration)
-    return rows[(snr > CLEAR) | (held[:, 0] > 0)]
+    return rows[(result.snr_of(rows) > CLEAR) | (held[:, 0] > 0)]

@@ -42,12 +42,11 @@ from gclean_dist.search.stage import Stage, job_for
 CHAINS = 2
 SWEEPS = 8  # in a round; each gives a draw
 PATCHES = 32  # in a window: enough to share the cost of its noise estimate
-# The burn-in: rounds in which the noise's power is overstated, at first by this factor; and rounds
-# in which its level and the prior settle.
-HOT_ROUNDS, HOTTEST, SETTLING_ROUNDS = 5, 2.0, 3
+# The burn-in: rounds in which the noise's power is overstated, and rounds in which the prior settles.
+HOT_ROUNDS, SETTLING_ROUNDS = 6, 2
 BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
 ROUND_DRAWS = SWEEPS * CHAINS
-DRAWS = 256  # by default
+DRAWS = 128  # by default
 
 
 class Task(Protocol):
@@ -211,7 +210,7 @@ class Sampler:
             strip=replace(strip, sources=sources),
             prior=chains.prior,
             attention=chains.attention.around(window.first / span, window.stop / span),
-            heats=tuple(HOTTEST ** np.maximum(1 - cooled, 0)),
+            heats=tuple(np.maximum(1 - cooled, 0)),
             noise=noise if chains.rounds < HOT_ROUNDS else None,
             probes=probes[(probes * span >= window.first) & (probes * span < window.stop)],
             kept=chains.rounds >= BURN_IN,

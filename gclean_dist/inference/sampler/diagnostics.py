@@ -21,18 +21,23 @@ def health(traces: FloatArray) -> tuple[FloatArray, FloatArray]:
     R̂ is one for chains that agree, and is the greater of those for location and for scale. A
     quantity that never changes has an R̂ of one, and all its draws count.
     """
+    if not traces.size:
+        return np.ones(traces.shape[:-2]), np.ones(traces.shape[:-2])
     half = traces.shape[-1] // 2
     split = np.concatenate([traces[..., :half], traces[..., -half:]], axis=-2)
     bulk = _normal_scores(split)
     with np.errstate(invalid="ignore"):  # where most are absent
-        folded = np.nan_to_num(np.abs(split - np.median(split, axis=(-2, -1), keepdims=True)))
+        folded = np.nan_to_num(np.abs(split - np.median(_pooled(split), axis=-1)[..., None, None]))
     return np.maximum(_rhat(bulk), _rhat(_normal_scores(folded))), _effective_size(bulk)
 
 
+def _pooled(traces: FloatArray) -> FloatArray:
+    return traces.reshape(*traces.shape[:-2], traces.shape[-2] * traces.shape[-1])
+
+
 def _normal_scores(traces: FloatArray) -> FloatArray:
-    count = traces.shape[-2] * traces.shape[-1]
-    ranks = stats.rankdata(traces.reshape(*traces.shape[:-2], count), axis=-1)
-    return special.ndtri((ranks - 3 / 8) / (count + 1 / 4)).reshape(traces.shape)
+    ranks = stats.rankdata(_pooled(traces), axis=-1)
+    return special.ndtri((ranks - 3 / 8) / (ranks.shape[-1] + 1 / 4)).reshape(traces.shape)
 
 
 def _variances(traces: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -45,9 +45,15 @@ class Groups:
     overlaps: FloatArray
 
 
-def match_probability(overlaps: FloatArray) -> FloatArray:
-    """The share of the later half of the draws that match each row, from `Groups.overlaps`."""
-    return (overlaps[:, overlaps.shape[1] // 2 :] >= MATCHED).mean(axis=1)
+def match_probability(overlaps: FloatArray, effective: FloatArray) -> FloatArray:
+    """The chance that a true binary matches each row, from `Groups.overlaps`.
+
+    It is the share of the later half of the draws that match. But rows are listed because draws
+    agree on them, which a few can do by chance. So if a row's draws are worth so many `effective`
+    ones, one more is counted against it, as in the Good–Turing estimate.
+    """
+    share = (overlaps[:, overlaps.shape[1] // 2 :] >= MATCHED).mean(axis=1)
+    return share * effective / (effective + 1)
 
 
 def group_window(

@@ -23,7 +23,6 @@ from gclean_dist.inference.sampler.intensity import (
     STRENGTH_STEP,
     Intensity,
 )
-from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.parameters import (
     FDOT,
     FREQUENCY,
@@ -43,7 +42,7 @@ from gclean_dist.search.result import Result
 
 # SNRs here are those of an average binary of some amplitude, against the search's noise. Below the
 # first, binaries count as noise. The others are where the catalogue, and a chain, begin to teach.
-FAINTEST, CATALOGUED, TELLING = 3.0, 9.0, 4.5
+FAINTEST, CATALOGUED, TELLING = 2.5, 9.0, 6.0
 EDGE = 0.12  # the width of those borders, in ln SNR
 # Over which counts are smoothed: in u; in ln f for the law of u; and in ln f for the total.
 STRENGTH_WIDTH, SLOW_WIDTH, QUICK_WIDTH = 0.15, 0.25, 0.05
@@ -98,9 +97,7 @@ def sensitivity_of(result: Result) -> Sensitivity:
     probes[..., LONGITUDE] = 2.4 * np.arange(12)
     probes[..., LATITUDE] = np.arcsin(np.linspace(-11 / 12, 11 / 12, 12))
     probes[:, 0::2, 4] = probes[:, 1::2, 6] = 1e-22 * np.sqrt(16 / 5)
-    rows = probes.reshape(-1, probes.shape[2])
-    psd = result.noise.at(rows[:, FREQUENCY]) / result.live
-    snr = signal_to_noise(rows, psd, result.instrument, result.start, result.duration)
+    snr = result.snr_of(probes.reshape(-1, probes.shape[2]))
     faintest = np.log(1e-22) - np.log((snr.reshape(-1, 12) ** 2).mean(axis=1)) / 2 - 2 / 3 * nodes
     top = max(faintest.max() + np.log(1e3), strengths(result.sources).max(initial=-np.inf) + 3)
     strength = np.arange(faintest.min(), top, STRENGTH_STEP)

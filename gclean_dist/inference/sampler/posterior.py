@@ -23,6 +23,9 @@ from gclean_dist.search.band.windows import Window, tiling
 from gclean_dist.search.result import Result
 
 PATCHES = 8  # in a window whose draws one task groups, which bounds its memory
+# Of a row, against the search's noise. Many fainter ones are real, but lists of true binaries end
+# near an SNR of 3 against all confusion, so such rows could not be checked.
+LEAST_SNR = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +80,11 @@ def summarise(result: Result, draws: Draws, execute: Execute = execute_here) -> 
     windows = tiling(bins, result.duration, PATCHES, shifted=False)
     parts = execute(_tasks(result, draws, windows))
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    listed = np.flatnonzero(in_band(result, columns[0]) | (columns[0][:, HELD] > 0))
-    frequency = binaries_from_sources(columns[0][listed, :HELD], result.reference)[:, FREQUENCY]
+    rows = columns[0]
+    listed = np.flatnonzero(
+        in_band(result, rows) & (result.snr_of(rows) >= LEAST_SNR) | (rows[:, HELD] > 0)
+    )
+    frequency = binaries_from_sources(rows[listed, :HELD], result.reference)[:, FREQUENCY]
     return Posterior(draws, *(column[listed[frequency.argsort()]] for column in columns))
 
 
@@ -110,7 +116,7 @@ class _Summary:
         groups = group_window(self.sources, self.draw, self.draws, *place)
         rhat, size = health(by_chain(self._traces(groups)))
         groups = replace(groups, members=np.append(self.own, -1)[groups.members])
-        probability = match_probability(groups.overlaps)
+        probability = match_probability(groups.overlaps, size[0])
         return groups.sources, groups.members, probability, rhat.max(axis=0), size.min(axis=0)
 
     def _traces(self, groups: Groups) -> FloatArray:

@@ -21,6 +21,7 @@ from gclean_dist.search.band.strips import Strip, between, by_frequency
 from gclean_dist.search.band.windows import Window
 from gclean_dist.search.stage import Stage, window_data
 
+HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts the doubtful sources
 LEAST_STEPS = 12  # of a visit; a patch that deserves fewer is visited in only some sweeps
 
 
@@ -42,10 +43,11 @@ class Sweeps:
     """All that a window's round needs. Its outcome depends on nothing else.
 
     `strip` holds the data that `Stage.needed` asks for, with nothing subtracted, and the chain's
-    sources that reach into them. There is a sweep for each of the `heats`, the factors by which the
-    noise's power is overstated. If a `noise` is given it is held. Otherwise its shape in frequency
-    and time is estimated from the chain's residual, and its level is drawn in each sweep. The PSD
-    is reported at the frequencies `probes`, and only the last draw unless all are `kept`.
+    sources that reach into them. The noise's shape in frequency is that of `noise` if one is given,
+    and else is estimated from the chain's residual. Its level is drawn in each sweep. There is a
+    sweep for each of the `heats`, which blend that level geometrically with `HOTTEST` times the
+    shape's own: one is all of the latter, and zero the true posterior. The PSD is reported at the
+    frequencies `probes`, and only the last draw unless all are `kept`.
     """
 
     stage: Stage
@@ -67,8 +69,9 @@ class Sweeps:
         values = 2 * len(data.residual) * (window.stop - window.first) * self.stage.live
         draws, levels, tally = [], [], np.zeros((len(MOVES), 2), np.int64)
         for heat in self.heats:
-            levels.append(1.0 if self.noise else model.chi2() / rng.chisquare(values))
-            sweep(model, self.prior, self.attention, heat * levels[-1], tally, rng)
+            levels.append(model.chi2() / rng.chisquare(values))
+            level = HOTTEST**heat * levels[-1] ** (1 - heat)
+            sweep(model, self.prior, self.attention, level, tally, rng)
             draws.append(by_frequency(model.sources))
         psd = np.outer(levels, data.noise.at(self.probes)[0])
         return Swept(draws if self.kept else draws[-1:], psd, tally)
@@ -113,7 +116,7 @@ def sweep(
             continue
         place = np.searchsorted(limits[steps > 0].ravel(), model.sources[:, FREQUENCY], "right")
         moving = place % 2 == 1
-        sampling, gains, residuals = model.adjoining(first, count)
+        sampling, gains, residuals = model.adjoining(first, steps > 0)
         scale = float(level) ** -0.5
         patches = Patches(sampling, gains * scale, residuals * scale, limits, steps)
         model.exchange(moving, visit(model.sources[moving], patches, prior, shares, tally, rng))

@@ -148,23 +148,31 @@ class WindowModel(Generic[Data]):
         low, high = max(centre - full, self.bins[0]), min(centre + full, self.bins[1])
         return Patch(centre, low, high, sampling, series, inside, sources)
 
-    def adjoining(self, first: int, count: int) -> tuple[Sampling, FloatArray, FloatArray]:
-        """So many patches side by side from the bin `first` on, with no source put back.
+    def adjoining(self, first: int, wanted: BoolArray) -> tuple[Sampling, FloatArray, FloatArray]:
+        """Patches side by side from the bin `first` on, with no source put back.
 
         Returns a sampling, the (patch, channel) factors by which its weight whitens each patch's
-        waves, and the (patch, planar) residuals. One FFT makes them all.
+        waves, and the (patch, planar) residuals. Both are zero unless the patch is `wanted`.
         """
-        size, duration = self.data.window.patch_size, self.data.duration
+        size, duration, count = self.data.window.patch_size, self.data.duration, len(wanted)
         grid, at = self._grid(size), first - self.data.first_bin
         bins, shape = slice(at, at + count * size), (len(self.residual), count, size)
-        gain = np.sqrt(duration / (size * self._psd[:, bins].reshape(shape).max(axis=2))).T
-        slow = fft.ifft(self.residual[:, bins].reshape(shape))
-        slow = np.einsum("ijt,jpt->pit", grid.whitener, slow) * gain[..., None]
-        series = planar(slow.reshape(-1, size) * (2 * size / duration)).reshape(count, -1)
+        psd, spectra = (
+            one[:, bins].reshape(shape)[:, wanted] for one in (self._psd, self.residual)
+        )
+        gain = np.sqrt(duration / (size * psd.max(axis=2))).T
+        slow = fft.ifft(spectra).swapaxes(0, 1)
+        slow = sum(grid.whitener[:, j] * slow[:, j, None] for j in range(len(spectra)))
+        slow *= gain[..., None] * (2 * size / duration)
+        gains, series = (
+            np.zeros((count, shape[0])),
+            np.zeros((count, shape[0], 2, size), np.float32),
+        )
+        gains[wanted], series[wanted, :, 0], series[wanted, :, 1] = gain, slow.real, slow.imag
         return (
             grid.sampling._replace(first_bin=first),
-            np.ascontiguousarray(gain * self._unit),
-            series,
+            gains * self._unit,
+            series.reshape(count, -1),
         )
 
     def replace(self, patch: Patch, sources: FloatArray) -> None:
