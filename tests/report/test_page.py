@@ -7,10 +7,13 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import gclean_dist
+from gclean_dist.bank.tiers import build_bank
 from gclean_dist.errors import InputError
+from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.observation import Interval
 from gclean_dist.report import spectra
 from gclean_dist.report.page import render_page
+from gclean_dist.store.bank import write_bank
 from tests.catalogue.sky import small_search, stored, unmeasured, without_sources
 
 FILE_NAME = "<img src=x onerror=document.title=1>&amp;.h5"
@@ -125,3 +128,17 @@ def test_long_spectra_are_averaged_and_the_residual_lies_at_the_noise(monkeypatc
     assert pooled > 1 and len(levels["residual"]) <= 100
     amplitude = spectra.LOWEST_LEVEL * 10 ** (levels["residual"] / spectra.LEVELS_A_DECADE)
     assert amplitude.mean() == pytest.approx(1, abs=0.06)
+
+
+def test_a_sampled_run_shows_corner_plots_and_its_chains(visit, tmp_path):
+    run, result = stored(tmp_path), small_search()[1]
+    observation = small_search()[0].observation
+    write_bank(run, build_bank(result.instrument.orbits, 0, YEAR, result.band), observation)
+    table = gclean_dist.sample(run, draws=32, workers=1, progress=False)
+    gclean_dist.write_report(run, tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    for name in ("corner", "counts", "agreement", "sky"):
+        assert page.eval_on_selector(f"#{name}", INKED) > 10, name
+    probability = table["MatchProbability"][table["SNR"].argmax()]
+    expect(page.locator("#corner-facts")).to_contain_text(f"{probability:.2f}, and is in 32 of")
+    expect(page.locator(".notes")).to_contain_text("The posterior lists")

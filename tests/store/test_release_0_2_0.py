@@ -140,3 +140,13 @@ def test_its_known_binaries_survive_reconstruct(tmp_path):
     assert list(after["Name"]) == list(before["Name"])
     assert "absent" in after["Name"]
     np.testing.assert_allclose(after["Frequency"], before["Frequency"], rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["known", "gaps", "paper"])
+def test_it_can_be_sampled_and_keeps_its_best_fit(kind, tmp_path):
+    store = shutil.copytree(f"{kind}.zarr", tmp_path / "run.zarr")
+    table = gclean_dist.sample(store, draws=32, workers=1, progress=False)
+    assert_injected(table["Frequency"][table["SNR"] > 20])
+    assert ({"loud", "absent"} < set(table["Name"].tolist())) == (kind != "gaps")
+    np.testing.assert_array_equal(read_result(store).sources, read_result(f"{kind}.zarr").sources)
+    assert read_run(store) == read_run(f"{kind}.zarr")

@@ -127,6 +127,13 @@ def amplitude_of(hands: Hands) -> float:
 
 
 @inlined
+def strength_of(crowd: Crowd, slot: int, unit: float) -> float:
+    """u = ln(𝒜 f^(−2/3)) of a slot's source, worked out in a `unit` of strain."""
+    amplitude = amplitude_of(hands_of(crowd, slot, unit)) * unit
+    return np.log(amplitude) - 2 / 3 * np.log(crowd.sources[slot, FREQUENCY])
+
+
+@inlined
 def loudness(form: Form, hands: Hands) -> float:
     """The SNR² of a wave."""
     left, right = hands

@@ -42,7 +42,7 @@ from gclean_dist.search.stage import Stage, job_for
 CHAINS = 2
 SWEEPS = 8  # in a round; each gives a draw
 PATCHES = 32  # in a window: enough to share the cost of its noise estimate
-# The burn-in: rounds in which the noise's power is overstated, and rounds in which the prior settles.
+# The burn-in: rounds in which the noise is overstated, and rounds in which the prior settles.
 HOT_ROUNDS, SETTLING_ROUNDS = 6, 2
 BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
 ROUND_DRAWS = SWEEPS * CHAINS

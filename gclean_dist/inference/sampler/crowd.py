@@ -104,6 +104,14 @@ def copy_source(crowd: Crowd, origin: int, slot: int) -> None:
 
 
 @inlined
+def scale_strains(crowd: Crowd, slot: int, factor: complex) -> None:
+    """Multiply a source's two complex strains by a factor. Its rows stay as they are."""
+    for column in (4, 6):
+        value = complex(crowd.sources[slot, column], crowd.sources[slot, column + 1]) * factor
+        crowd.sources[slot, column], crowd.sources[slot, column + 1] = value.real, value.imag
+
+
+@inlined
 def move(crowd: Crowd, origin: int, slot: int) -> None:
     """Copy a source with its rows from the slot `origin` to another."""
     copy_source(crowd, origin, slot)

@@ -112,7 +112,12 @@ def draw_place(prior: Intensity, kind: int, source: FloatArray, rng: np.random.G
     east, north, up = _ecliptic(x, y, z, 0), _ecliptic(x, y, z, 1), _ecliptic(x, y, z, 2)
     source[LONGITUDE] = np.arctan2(north, east) % (2 * np.pi)
     source[LATITUDE] = np.arctan2(up, np.hypot(east, north))
+    draw_chirp(prior, kind, source, rng)
 
+
+@subroutine
+def draw_chirp(prior: Intensity, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
+    """Give a source, in place, an ḟ drawn from the law of its class `kind`."""
     chirp, part, left = prior.chirp[kind], 0, rng.random() / np.sqrt(2 * np.pi)
     while part < len(chirp) - 1 and (left := left - chirp[part, 0] * chirp[part, 2]) > 0:
         part += 1

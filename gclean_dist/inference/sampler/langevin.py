@@ -16,7 +16,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, inlined, subroutine
-from gclean_dist.inference.sampler.amplitudes import amplitude_of, hands_of
+from gclean_dist.inference.sampler.amplitudes import strength_of
 from gclean_dist.inference.sampler.crowd import (
     HELD,
     MOST_MOVED,
@@ -29,13 +29,13 @@ from gclean_dist.inference.sampler.crowd import (
     move,
     render,
     row_start,
+    scale_strains,
     spare,
 )
 from gclean_dist.inference.sampler.intensity import Intensity, class_of, log_number, log_place
-from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, LATITUDE, LONGITUDE
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW
-from gclean_dist.search.fit.curvature import PHASE_A_BEND
 from gclean_dist.search.fit.linear_algebra import dot
 from gclean_dist.simd import WIDTH, load, splat, total
 
@@ -47,7 +47,6 @@ SHORTEST = 0.15  # h is drawn evenly in its logarithm, from this over the number
 REPEATS = 3  # steps of one group, each of which saves working out its starting point
 # A neighbour joins a step at the odds exp(−distance in bins / NEAR) to SOLITUDE.
 NEAR, SOLITUDE = 1.5, 0.6
-BEND_IN_FREQUENCY = 0.025  # bins by which f falls for a unit of f̈T³, to leave the phase least moved
 
 
 class Group(NamedTuple):
@@ -168,10 +167,8 @@ def _linearise(
     for member in range(size):
         slot, at = group.slots[point, member], member * MOVED
         source = crowd.sources[slot]
-        log_frequency = np.log(source[FREQUENCY])
-        amplitude = amplitude_of(hands_of(crowd, slot, sampling.unit)) * sampling.unit
-        strength = np.log(amplitude) - 2 / 3 * log_frequency
-        number, slope = log_number(prior, log_frequency, strength)
+        strength = strength_of(crowd, slot, sampling.unit)
+        number, slope = log_number(prior, np.log(source[FREQUENCY]), strength)
         crowd.curvature[:], crowd.pull[:] = 0, 0
         height += log_place(prior, class_of(strength), source, span, crowd.curvature, crowd.pull)
         height += number + np.log(np.cos(source[LATITUDE]))
@@ -196,10 +193,7 @@ def _displace(crowd: Crowd, group: Group, size: int, span: float) -> bool:
         source[FDOT] += step[at + 1] / span**2
         source[LONGITUDE] = (source[LONGITUDE] + step[at + 2]) % (2 * np.pi)
         source[LATITUDE] += step[at + 3]
-        factor = np.exp(complex(step[at + 4], step[at + 5]))
-        for column in (4, 6):
-            value = complex(source[column], source[column + 1]) * factor
-            source[column], source[column + 1] = value.real, value.imag
+        scale_strains(crowd, slot, np.exp(complex(step[at + 4], step[at + 5])))
         inside = crowd.limits[0] <= source[FREQUENCY] < crowd.limits[1]
         if not (inside and abs(source[LATITUDE]) < np.pi / 2):
             return False
@@ -259,30 +253,3 @@ def _keep(crowd: Crowd, group: Group, size: int) -> None:
         group.drifts[0, i] = group.drifts[1, i]
         for j in range(i + 1):
             group.factors[0, i, j] = group.factors[1, i, j]
-
-
-@subroutine
-def bend_step(crowd: Crowd, sampling: Sampling, rng: np.random.Generator) -> bool:
-    """Try a random step in the f̈ of a source chosen by lot, if the search has fitted it one.
-
-    The prior is flat in f̈, and as good as flat over the hair's breadth by which f follows.
-    """
-    slot, trial, span = int(rng.random() * crowd.count[0]), spare(crowd), sampling.duration
-    if crowd.sources[slot, HELD] or not crowd.sources[slot, FDDOT]:
-        return False
-    wave = crowd.rows[slot, WAVE_ROW]
-    bend = 2 * rng.standard_normal() / (PHASE_A_BEND * np.sqrt(dot(wave, wave) + 100))
-    copy_source(crowd, slot, trial)
-    crowd.sources[trial, FDDOT] += bend / span**3
-    crowd.sources[trial, FREQUENCY] -= BEND_IN_FREQUENCY * bend / span
-    if not crowd.limits[0] <= crowd.sources[trial, FREQUENCY] < crowd.limits[1]:
-        return False
-    render(crowd, trial, sampling)
-    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
-    add_wave(crowd, trial, -1.0, crowd.trial, crowd.trial)
-    gain = dot(crowd.residual, crowd.residual) - dot(crowd.trial, crowd.trial)
-    changed = accepted(gain / 2, rng)
-    if changed:
-        keep_trial(crowd)
-        move(crowd, trial, slot)
-    return changed

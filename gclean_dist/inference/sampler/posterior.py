@@ -26,6 +26,7 @@ PATCHES = 8  # in a window whose draws one task groups, which bounds its memory
 # Of a row, against the search's noise. Many fainter ones are real, but lists of true binaries end
 # near an SNR of 3 against all confusion, so such rows could not be checked.
 LEAST_SNR = 5.0
+SAFE = 0.95  # an overlap; how slowly draws wander above it says nothing of whether they match
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,8 @@ class _Summary:
         groups = group_window(self.sources, self.draw, self.draws, *place)
         rhat, size = health(by_chain(self._traces(groups)))
         groups = replace(groups, members=np.append(self.own, -1)[groups.members])
-        probability = match_probability(groups.overlaps, size[0])
+        doubts = np.minimum(groups.overlaps, SAFE)
+        probability = match_probability(groups.overlaps, health(by_chain(doubts))[1])
         return groups.sources, groups.members, probability, rhat.max(axis=0), size.min(axis=0)
 
     def _traces(self, groups: Groups) -> FloatArray:

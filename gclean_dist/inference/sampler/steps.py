@@ -13,6 +13,7 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, subroutine
 from gclean_dist.inference.sampler.amplitudes import new_amplitudes
 from gclean_dist.inference.sampler.crowd import COLUMNS, Crowd, add_wave, blank_crowd, render
+from gclean_dist.inference.sampler.drifts import bend_step, new_chirp
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.jumps import (
     Scanner,
@@ -22,7 +23,7 @@ from gclean_dist.inference.sampler.jumps import (
     reflection,
     replacement,
 )
-from gclean_dist.inference.sampler.langevin import Group, bend_step, blank_group, langevin_steps
+from gclean_dist.inference.sampler.langevin import Group, blank_group, langevin_steps
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.search.fit.linear_algebra import dot
@@ -30,12 +31,13 @@ from gclean_dist.search.job import MODEL_ERROR
 
 # The share of the steps that each move gets. Births and deaths halve theirs.
 MOVES = {
-    "langevin": 0.25,
-    "amplitudes": 0.22,
-    "birth or death": 0.36,
+    "langevin": 0.23,
+    "amplitudes": 0.19,
+    "birth or death": 0.32,
     "replacement": 0.1,
     "reflection": 0.02,
-    "bend": 0.05,
+    "chirp": 0.11,
+    "bend": 0.03,
 }
 SPARE_ROOM = 48  # for births in one visit, which a patch of a few dozen bins never uses up
 
@@ -79,6 +81,8 @@ def _step(
         return replacement(crowd, scanner, sampling, prior, rng)
     if move == 4:
         return reflection(crowd, sampling, prior, rng)
+    if move == 5:
+        return new_chirp(crowd, sampling, prior, rng)
     return bend_step(crowd, sampling, rng)
 
 
