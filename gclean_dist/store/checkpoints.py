@@ -6,6 +6,7 @@ store, and only the code that wrote them reads them.
 
 from contextlib import suppress
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def read_checkpoint(location: Location) -> Chains | None:
     for group in CHECKPOINT_GROUPS:
         with suppress(DamageError):
             arrays, numbers = read_group(location, group)
-            fields = numbers | arrays
+            fields: dict[str, Any] = numbers | arrays
             found.append(
                 Chains(
                     numbers["rounds"],

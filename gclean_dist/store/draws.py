@@ -14,6 +14,7 @@ import zarr
 from gclean_dist.inference.sampler.chains import CHAINS, ROUND_DRAWS, Round
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.posterior import Draws
+from gclean_dist.inference.sampler.steps import MOVES
 from gclean_dist.physics.parameters import (
     BINARY_COLUMNS,
     binaries_from_sources,
@@ -72,8 +73,9 @@ def append_round(location: Location, index: int, made: Round, reference: float) 
             widths = map(max, array.shape[1:], values.shape[1:])
             array.resize((rows.stop, *widths))
             array[(rows, *map(slice, values.shape[1:]))] = values
+    moves = dict(zip(MOVES, made.tally.tolist(), strict=True))
     rounds = [*facts["rounds"][:index], _checksum(columns)]
-    write_attributes(location, GROUP, facts | {"rounds": rounds})
+    write_attributes(location, GROUP, facts | {"rounds": rounds, "moves": moves})
 
 
 def read_draws(location: Location, count: int, reference: float) -> Draws:

@@ -180,7 +180,8 @@ class Sampler:
             for own in by_chain
         ]
         psd = np.stack([np.hstack([one.psd for one in own]) for own in by_chain], axis=1)
-        made = Round(draws, psd.reshape(ROUND_DRAWS, -1), sum(one.tally for one in swept))
+        tally = np.sum([one.tally for one in swept], axis=0)
+        made = Round(draws, psd.reshape(ROUND_DRAWS, -1), tally)
         rounds, sources = chains.rounds + 1, tuple(draws[-CHAINS:])
         if rounds > BURN_IN:
             return replace(chains, rounds=rounds, sources=sources), made

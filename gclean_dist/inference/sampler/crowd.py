@@ -22,7 +22,7 @@ MOST_MOVED = 3  # sources in one step
 
 
 class Crowd(NamedTuple):
-    """A patch's state. The first `count[0]` of its `sources` are the model's; the last are trials.
+    """A patch's state. The first `number[0]` of its `sources` are the model's; the last are trials.
 
     `rows` (source, ROWS, planar) are theirs from `render`. Where a source is `stale`, only its wave
     and its two polarisations are up to date. `residual` is the whitened data less all the waves,
@@ -31,7 +31,7 @@ class Crowd(NamedTuple):
     """
 
     sources: FloatArray
-    count: IntArray
+    number: IntArray
     rows: FloatArray
     stale: BoolArray
     residual: FloatArray

@@ -33,7 +33,7 @@ BEND_IN_FREQUENCY = 0.025  # bins by which f falls for a unit of f̈T³, to leav
 @subroutine
 def new_chirp(crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator) -> bool:
     """Offer a source, chosen by lot, an ḟ from the prior, with its mean phase kept."""
-    slot, trial = int(rng.random() * crowd.count[0]), spare(crowd)
+    slot, trial = int(rng.random() * crowd.number[0]), spare(crowd)
     if crowd.sources[slot, HELD]:
         return False
     copy_source(crowd, slot, trial)
@@ -49,7 +49,7 @@ def bend_step(crowd: Crowd, sampling: Sampling, rng: np.random.Generator) -> boo
 
     The prior is flat in f̈, and as good as flat over the hair's breadth by which f follows.
     """
-    slot, trial, span = int(rng.random() * crowd.count[0]), spare(crowd), sampling.duration
+    slot, trial, span = int(rng.random() * crowd.number[0]), spare(crowd), sampling.duration
     if crowd.sources[slot, HELD] or not crowd.sources[slot, FDDOT]:
         return False
     wave = crowd.rows[slot, WAVE_ROW]

@@ -114,7 +114,7 @@ def _stretch(crowd: Crowd, span: float, prior: Intensity, rng: np.random.Generat
 def _mortals(crowd: Crowd, stretch: _Stretch, rng: np.random.Generator) -> tuple[int, int]:
     """The number of sources in a stretch that a birth could have made, and one of them by lot."""
     count, chosen, rows = 0, -1, crowd.sources
-    for slot in range(crowd.count[0]):
+    for slot in range(crowd.number[0]):
         inside = 0 <= rows[slot, FREQUENCY] - stretch.low < stretch.cells * stretch.width
         if inside and not (rows[slot, HELD] or rows[slot, FDDOT]):
             count += 1
@@ -253,15 +253,15 @@ def birth(
     crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
     """Try to add a source. True if it is accepted."""
-    if crowd.count[0] == spare(crowd):
+    if crowd.number[0] == spare(crowd):
         return False
     stretch = _stretch(crowd, sampling.duration, prior, rng)
     hands, weight, _ = _offer(crowd, scanner, stretch, crowd.residual, sampling, prior, rng)
     others = _mortals(crowd, stretch, rng)[0]
     changed = accepted(weight - crowd.limits[2] - np.log(others + 1), rng)
     if changed:
-        _settle(crowd, crowd.count[0], hands, crowd.residual, sampling)
-        crowd.count[0] += 1
+        _settle(crowd, crowd.number[0], hands, crowd.residual, sampling)
+        crowd.number[0] += 1
     return changed
 
 
@@ -278,8 +278,8 @@ def death(
     changed = _gives_way(crowd, scanner, slot, stretch, log_odds, sampling, prior, rng)
     if changed:
         keep_trial(crowd)
-        crowd.count[0] -= 1
-        move(crowd, crowd.count[0], slot)
+        crowd.number[0] -= 1
+        move(crowd, crowd.number[0], slot)
     return changed
 
 
@@ -309,7 +309,7 @@ def reflection(
     crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
     """Try a source on the other side of the ecliptic, where its Doppler shift is the same."""
-    slot, trial = int(rng.random() * crowd.count[0]), spare(crowd)
+    slot, trial = int(rng.random() * crowd.number[0]), spare(crowd)
     if crowd.sources[slot, HELD]:
         return False
     before = _lift(crowd, slot, sampling, prior)[0]

@@ -86,7 +86,7 @@ def _choose(crowd: Crowd, slots: IntArray, span: float, rng: np.random.Generator
     at = crowd.sources[slots[0, 0], FREQUENCY]
     for members in range(1, MOST_MOVED):
         chosen, odds = -1, SOLITUDE
-        for other in range(crowd.count[0]):
+        for other in range(crowd.number[0]):
             own = _odds(crowd, slots, members, other, at, span)
             odds += own
             if rng.random() * odds < own:
@@ -101,7 +101,7 @@ def _choose(crowd: Crowd, slots: IntArray, span: float, rng: np.random.Generator
 def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: float) -> float:
     """ln of the chance that `_choose` picks this group, with its sources as at a `point`."""
     at, odds, chance = crowd.sources[slots[point, 0], FREQUENCY], SOLITUDE, 1.0
-    for other in range(crowd.count[0]):
+    for other in range(crowd.number[0]):
         odds += _odds(crowd, slots, size, other, at, span)
     if size < MOST_MOVED:
         chance = SOLITUDE / odds
@@ -206,7 +206,7 @@ def langevin_steps(
 ) -> bool:
     """Try some steps of a source that is chosen by lot, and its neighbours. True if any is made."""
     slots, factors, drifts, step = group
-    slots[0, 0], changed = int(rng.random() * crowd.count[0]), False
+    slots[0, 0], changed = int(rng.random() * crowd.number[0]), False
     if crowd.sources[slots[0, 0], HELD]:
         return False
     size = _choose(crowd, slots, sampling.duration, rng)

@@ -69,7 +69,7 @@ def _step(
 ) -> bool:
     if move == 2 and rng.random() < 0.5:
         return birth(crowd, scanner, sampling, prior, rng)
-    if not crowd.count[0]:
+    if not crowd.number[0]:
         return False
     if move == 0:
         return langevin_steps(crowd, group, sampling, prior, rng)
@@ -120,10 +120,10 @@ def visit(
             move = min(int(np.searchsorted(bounds, rng.random())), len(bounds) - 1)
             tally[move, 0] += 1
             tally[move, 1] += _step(crowd, group, scanner, move, sampling, prior, rng)
-        for slot in range(crowd.count[0]):
+        for slot in range(crowd.number[0]):
             for column in range(COLUMNS):
                 result[filled + slot, column] = crowd.sources[slot, column]
-        filled += crowd.count[0]
+        filled += crowd.number[0]
     return result[:filled]
 
 
@@ -133,15 +133,15 @@ def _gather(
 ) -> None:
     """Fill the crowd with a patch's residual and the sources within its limits."""
     crowd.limits[0], crowd.limits[1] = patches.limits[patch, 0], patches.limits[patch, 1]
-    crowd.count[0] = 0
+    crowd.number[0] = 0
     for at in range(len(crowd.residual)):
         crowd.residual[at] = crowd.trial[at] = patches.residuals[patch, at]
     for row in range(len(sources)):
         if crowd.limits[0] <= sources[row, FREQUENCY] < crowd.limits[1]:
-            slot = crowd.count[0]
+            slot = crowd.number[0]
             for column in range(COLUMNS):
                 crowd.sources[slot, column] = sources[row, column]
             render(crowd, slot, sampling)
             add_wave(crowd, slot, 1.0, crowd.trial, crowd.trial)
-            crowd.count[0] += 1
+            crowd.number[0] += 1
     crowd.limits[2] = MODEL_ERROR * dot(crowd.trial, crowd.trial) / 2
