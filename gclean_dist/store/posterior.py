@@ -51,6 +51,7 @@ def read_posterior(location: Location, reference: float) -> Posterior | None:
     if not is_sampled(location):
         return None
     try:
+        read_group(location, "prior")
         columns = read_group(location, "posterior")[0]
     except DamageError as error:
         raise DamageError(location, "posterior", "`gclean sample`") from error

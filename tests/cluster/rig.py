@@ -108,3 +108,14 @@ def scheduler(file, *arguments, security=None):
         wait_until(file.exists, process)
         with Client(scheduler_file=str(file), security=security, set_as_default=False) as client:
             yield client
+
+
+class Inverse:
+    """A task for the sampler's mapper, which fails for zero."""
+
+    def __init__(self, number):
+        self.number = number
+
+    def run(self):
+        time.sleep(0.01 * (self.number % 3))
+        return 1 / self.number

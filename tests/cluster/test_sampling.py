@@ -12,6 +12,7 @@ from astropy.table import Table
 import gclean_dist
 from gclean_dist.api.inspection import inspect
 from gclean_dist.api.posterior import driver
+from gclean_dist.cluster.mapping import Mapper
 from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.store import read_result
@@ -186,3 +187,10 @@ def test_listed_binaries_get_posteriors_or_upper_limits(data, out, client):
     assert there["Confident"]
     assert not absent["Confident"]
     assert 0 < absent["AmplitudeUpperLimit"] < there["Amplitude"] / 3
+
+
+def test_outcomes_come_in_order_and_a_failure_is_named(client):
+    mapper = Mapper(client, lambda done: None)
+    assert list(mapper(map(rig.Inverse, range(1, 30)))) == [1 / n for n in range(1, 30)]
+    with pytest.raises(gclean_dist.RunError, match=r"a window failed \(ZeroDivisionError"):
+        mapper(map(rig.Inverse, range(3)))

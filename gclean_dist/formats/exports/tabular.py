@@ -15,6 +15,7 @@ from astropy.table import Table
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
 
+CSV_ROWS = 2**16  # made into text at once, as the draws of a Galaxy have millions
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -41,11 +42,12 @@ def legible(name: str) -> str:
 
 
 def _write_csv(table: Table, out: Path) -> None:
-    columns = [column.tolist() for column in _with_text(table, _inert).itercols()]
     with out.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table.colnames)
-        writer.writerows(zip(*columns, strict=True))
+        for first in range(0, len(table), CSV_ROWS):
+            block = _with_text(table[first : first + CSV_ROWS], _inert)
+            writer.writerows(zip(*(column.tolist() for column in block.itercols()), strict=True))
 
 
 def _write_ecsv(table: Table, out: Path) -> None:
