@@ -2,9 +2,10 @@
 
 `run` searches a TDI file into a Zarr store and returns the catalogue, and `sample` adds the
 posterior. `read_catalogue`, `export`, `export_residual` and `write_report` read such a store, and
-`simulate` and `evaluate` make test data and score a run against their truth. All of them live in
-`api/`, where a reader may begin. Names load on first use, so that workers and the command line
-import only what they need.
+`simulate` and `evaluate` make test data and score a run against their truth. `completeness`,
+`crossmatch` and `export_sky_maps` serve astronomers, and `Block` and `EnchiladaBlock` a global fit.
+All of them live in `api/`, where a reader may begin. Names load on first use, so that workers and
+the command line import only what they need.
 """
 
 from importlib import import_module
@@ -13,10 +14,15 @@ from typing import TYPE_CHECKING, Any
 from gclean_dist.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from gclean_dist.api.catalogue import export as export
-    from gclean_dist.api.catalogue import export_residual as export_residual
+    from gclean_dist.api.astronomy.completeness import completeness as completeness
+    from gclean_dist.api.astronomy.crossmatch import crossmatch as crossmatch
+    from gclean_dist.api.astronomy.sky_maps import export_sky_maps as export_sky_maps
     from gclean_dist.api.catalogue import read_catalogue as read_catalogue
     from gclean_dist.api.evaluation import evaluate as evaluate
+    from gclean_dist.api.handover.block import Block as Block
+    from gclean_dist.api.handover.exports import export as export
+    from gclean_dist.api.handover.exports import export_residual as export_residual
+    from gclean_dist.api.handover.wheel import EnchiladaBlock as EnchiladaBlock
     from gclean_dist.api.posterior.sampling import sample as sample
     from gclean_dist.api.reporting import write_report as write_report
     from gclean_dist.api.running import run as run
@@ -25,11 +31,16 @@ if TYPE_CHECKING:
     from gclean_dist.errors import InputError as InputError
 
 _HOMES = {
+    "Block": "api.handover.block",
+    "EnchiladaBlock": "api.handover.wheel",
     "InputError": "errors",
     "RunError": "cluster.errors",
+    "completeness": "api.astronomy.completeness",
+    "crossmatch": "api.astronomy.crossmatch",
     "evaluate": "api.evaluation",
-    "export": "api.catalogue",
-    "export_residual": "api.catalogue",
+    "export": "api.handover.exports",
+    "export_residual": "api.handover.exports",
+    "export_sky_maps": "api.astronomy.sky_maps",
     "read_catalogue": "api.catalogue",
     "run": "api.running",
     "sample": "api.posterior.sampling",

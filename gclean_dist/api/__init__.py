@@ -5,5 +5,6 @@ and the store. It may import every folder but `cli`.
 
 Begin with `running.run`. It gathers the settings (`plan`), reads and checks all input
 (`preparation`), and hands over to the `driver`, which shows its `progress`. Each other module is
-one command or public function, and `posterior` holds the sampler's.
+one command or public function. `posterior` holds the sampler's, `handover` the exports and the
+block of a global fit, and `astronomy` completeness, sky maps and the cross-match.
 """

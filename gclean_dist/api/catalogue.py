@@ -1,4 +1,4 @@
-"""A finished run's tables and residual, in memory or as files.
+"""A finished run's tables, and the checks on where they may be written.
 
 All are made from the store, which is only read. A table's parameters are in the ecliptic frame
 and hold at its `epoch`, in seconds on the clock of the data's file. That is the data's t = 0
@@ -7,7 +7,7 @@ unless the caller chooses another, and every export of binaries states both.
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,23 +15,18 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, Table
 
-from gclean_dist.api.posterior.reading import drawn_binaries, read_sampled, require_sampled
-from gclean_dist.arrays import FloatArray
+from gclean_dist.api.posterior.reading import read_sampled, require_sampled
 from gclean_dist.catalogue import disturbances, tables
 from gclean_dist.catalogue.posterior import Sampled
+from gclean_dist.catalogue.sky.regions import Regions, fitted_regions
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.errors import InputError
-from gclean_dist.formats import InputOptions, read_observation, write_residual
-from gclean_dist.formats.exports import submission, tabular
-from gclean_dist.formats.exports.lisacattools import write_lisacattools
-from gclean_dist.formats.inputs import radler
-from gclean_dist.formats.inputs.detection import Input
-from gclean_dist.formats.inputs.reading import recorded_options
-from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
+from gclean_dist.formats import InputOptions
+from gclean_dist.formats.exports import tabular
+from gclean_dist.formats.inputs.layouts import mojito, radler
 from gclean_dist.formats.lists.columns import EPOCH, FRAME
-from gclean_dist.formats.lists.sources import checked_epoch
+from gclean_dist.formats.lists.sources import ListInput, checked_epoch, list_path
 from gclean_dist.formats.paths import Location, user_path
-from gclean_dist.inference.uncertainty import draw_binaries
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run
 from gclean_dist.store.result import read_known_names
@@ -56,7 +51,6 @@ SAMPLED_TABLES: dict[str, Callable[[Sampled], Table]] = {
 }
 CATALOGUES = ("sources", "best-fit")
 OF_BINARIES = (*CATALOGUES, "draws", "eccentric", "orphans")  # the tables that depend on the epoch
-SAMPLES = 256  # a source, for lisacattools: enough for a corner plot, at 27 kB each
 
 
 def read_catalogue(run: Location, table: str = "sources", *, epoch: Any = None) -> Table:
@@ -70,57 +64,15 @@ def read_catalogue(run: Location, table: str = "sources", *, epoch: Any = None) 
     the band, and the input's name.
     """
     result = read_result(run)
-    return table_of_run(run, result, _sampled_for(run, result, table), table, epoch)
+    return table_of_run(run, result, sampled_for(run, result, table), table, epoch)
 
 
-def export(run: Location, out: Location, table: str = "sources", *, epoch: Any = None) -> None:
-    """Write what `read_catalogue` returns, in the format of `out`'s suffix.
-
-    Any table goes to .csv, .ecsv or .fits, and the sources also to .h5 (lisacattools) or .yaml
-    (an LDC submission). A file of binaries states its epoch and frame, so one of the sources can
-    serve as a source list for other data on the same clock. The file appears whole or not at all.
-    """
-    out = user_path(out)
-    suffix = out.suffix.lower()
-    suffixes = [*tabular.WRITERS, *(*HDF5_SUFFIXES, *submission.SUFFIXES) * (table in CATALOGUES)]
-    if suffix not in suffixes:
-        raise InputError(f"{out}: the table of {table} is written as {', '.join(suffixes)}")
-    protect_inputs(run, out)
+def located(run: Location) -> tuple[Table, Regions]:
+    """A run's catalogue, the posterior's if there is one, and its rows' regions on the sky."""
     result = read_result(run)
-    sampled = _sampled_for(run, result, table)
-    rows = table_of_run(run, result, sampled, table, epoch)
-    if suffix in HDF5_SUFFIXES and sampled:
-        moved = replace(sampled, epoch=result.start - rows.meta["start"])
-        chains = (one[np.isfinite(one[:, 0])] for _, drawn in moved.members() for one in drawn)
-        write_lisacattools(rows, chains, out, sampled=True)
-    elif suffix in HDF5_SUFFIXES:
-        samples = _samples(replace(result, start=rows.meta["start"]))
-        write_lisacattools(rows, samples, out, sampled=False)
-    elif suffix in submission.SUFFIXES:
-        submission.write_submission(rows, out)
-    else:
-        tabular.write_table(_with_epoch_columns(rows) if table in OF_BINARIES else rows, out)
-
-
-def export_residual(
-    run: Location, out: Location, data: Input | None = None, *, draw: int | str | None = None
-) -> None:
-    """Write the run's input less its best fit, in the input's layout, units and sampling.
-
-    The input is read again from where the run found it. `data` is that input if it has moved, or
-    was given in memory. Data whose samples differ from those that were searched are refused, as
-    the catalogue would not subtract from them. With `draw`, the sources of the posterior's draw of
-    that number are subtracted instead, or with "mean" the mean of all draws' waves.
-    """
-    info, result = read_run(run), read_result(run)
-    protect_inputs(run, user_path(out))
-    binaries = result.binaries if draw is None else drawn_binaries(run, result, draw)
-    if data is None:
-        data = _recorded_inputs(run, info)
-    options = recorded_options(info.options, info.description)
-    if read_observation(data, band=info.band, options=options).fingerprint != info.fingerprint:
-        raise InputError(f"{run}: was made from other data than its input holds now")
-    write_residual(data, options, binaries, result.instrument, out)
+    sampled = read_sampled(run, result)
+    regions = sampled.regions if sampled else fitted_regions(result)
+    return table_of_run(run, result, sampled, "sources"), regions
 
 
 def table_of_run(
@@ -158,7 +110,8 @@ def table_of_run(
     return rows
 
 
-def _sampled_for(run: Location, result: Result, table: str) -> Sampled | None:
+def sampled_for(run: Location, result: Result, table: str) -> Sampled | None:
+    """The posterior from which a run's `table` is made, or None if that is the best fit's."""
     if table not in SAMPLED_TABLES:
         return None
     return read_sampled(run, result) if table in TABLES else require_sampled(run, result)
@@ -194,6 +147,30 @@ def run_origin(run: Location, info: RunInfo) -> float:
     return -early
 
 
+def on_lisas_clock(info: RunInfo) -> bool:
+    """Whether a run's input is Mojito's, the one layout whose times count from a date."""
+    return bool(info.description["layout"].startswith(mojito.LAYOUT))
+
+
+def table_destination(run: Location, listed: ListInput, out: Location | None) -> Path | None:
+    """`out` as a path, if a table that is made of a run and a `listed` source list may go there.
+
+    It is checked before the work is done. An unknown suffix, a folder that is absent, and the
+    list's own file or another input raise `InputError`. None stays None.
+    """
+    if out is None:
+        return None
+    path, source = user_path(out), list_path(listed)
+    if path.suffix.lower() not in tabular.WRITERS:
+        raise InputError(f"{path}: a table is written as {', '.join(tabular.WRITERS)}")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder is absent'}")
+    if source and source.exists() and path.exists() and path.samefile(source):
+        raise InputError(f"{path}: is the source list, and would be lost; choose another name")
+    protect_inputs(run, path)
+    return path
+
+
 def protect_inputs(run: Location, out: Path) -> None:
     """Refuse an `out` that would replace the run's data or orbits, or lies within its store.
 
@@ -208,8 +185,11 @@ def protect_inputs(run: Location, out: Path) -> None:
         raise InputError(f"{out}: lies within the store {run}; write it elsewhere")
 
 
-def _with_epoch_columns(rows: Table) -> Table:
-    """CSV has no metadata, and columns stay with their rows when tables are cut or joined."""
+def with_epoch_columns(rows: Table) -> Table:
+    """A table of binaries, with the epoch and frame of its `meta` added as columns, in place.
+
+    CSV has no metadata, and columns stay with their rows when tables are cut or joined.
+    """
     epoch, frame = (np.full(len(rows), rows.meta[key]) for key in ("epoch", "frame"))
     columns = [
         Column(epoch, EPOCH, unit="s", description="The time of t = 0 on the data's clock"),
@@ -218,19 +198,3 @@ def _with_epoch_columns(rows: Table) -> Table:
     last = len(rows.columns) - (rows.colnames[-1] == "Name")
     rows.add_columns(columns, indexes=[last, last])
     return rows
-
-
-def _recorded_inputs(run: Location, info: RunInfo) -> tuple[str, ...]:
-    if not info.inputs:
-        raise InputError(f"{run}: was made from arrays; pass them as `data`")
-    for path in info.inputs:
-        if not Path(path).exists():
-            raise InputError(f"{run}: its input {path} is gone; give its new place with --input")
-    return info.inputs
-
-
-def _samples(result: Result) -> Iterator[FloatArray]:
-    rng = np.random.default_rng(0)
-    for row in range(len(result.sources)):
-        normal = rng.standard_normal((SAMPLES, result.sources.shape[1]))
-        yield draw_binaries(result, slice(row, row + 1), normal)[0]

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Table
 
-from gclean_dist.api.catalogue import export
+from gclean_dist.api.handover.exports import export
 from gclean_dist.api.reporting import write_report
 from gclean_dist.api.running import run_to_store
 from gclean_dist.api.simulation import simulate, truth_path

@@ -18,6 +18,7 @@ from gclean_dist.errors import InputError
 Location = str | os.PathLike[str]
 LISTS = ("start_from", "known")  # each a path or a table in memory
 TLS_FILES = ("tls_ca_file", "tls_cert", "tls_key")
+CLUSTER = ("workers", "scheduler", *TLS_FILES)
 PATHS = ("bank", *LISTS, *TLS_FILES)
 # The settings that have a unit, to which a Quantity is converted. All others are pure numbers.
 UNITS = dict.fromkeys(("fmin", "fmax", "laser_frequency"), "Hz")
@@ -129,6 +130,13 @@ def refuse_unknown(settings: dict[str, Any], config: Location | None, *kinds: An
             hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}"
             hint = "settings stand at the top, in no [table]" if isinstance(value, dict) else hint
             raise InputError(f"{where}unknown setting {name}; {hint}")
+
+
+def require_among(settings: dict[str, Any], known: tuple[str, ...], whose: str) -> None:
+    """Raise `InputError` for a keyword that is not one of the few `known` ones of `whose`."""
+    for name in settings:
+        if name not in known:
+            raise InputError(f"{whose} has no setting {name}, only {', '.join(known)}")
 
 
 def _plain(name: str, value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Simulated LISA data, with the list of what is in them.
+"""Simulated data of LISA or Taiji, with the list of what is in them.
 
 The binaries come from a source list or from a toy Galaxy. Their signal is made with the same
 waveform that the search fits, and stationary Gaussian noise is added to A, E and T, which are then
@@ -25,9 +25,16 @@ from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.exports.series import SERIES_SUFFIXES
 from gclean_dist.formats.exports.tabular import write_table
 from gclean_dist.formats.inputs.band import DEFAULT_BAND
-from gclean_dist.formats.inputs.options import NAMED_ORBITS
-from gclean_dist.formats.inputs.orbit_files import ANALYTIC
-from gclean_dist.formats.inputs.tables import TABLE_SUFFIXES
+from gclean_dist.formats.inputs.layouts.tables import TABLE_SUFFIXES
+from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.formats.inputs.orbit_files import (
+    ANALYTIC,
+    apparent_frame,
+    check_table,
+    orbits_from_table,
+    read_orbit_table,
+)
+from gclean_dist.formats.inputs.recording import Grid, OrbitTable
 from gclean_dist.formats.lists.sources import (
     ListInput,
     SourceList,
@@ -39,7 +46,7 @@ from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.formats.quantities import is_number, plain_number
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD
+from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD, TAIJI, Detector, detector_with_arms
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.mock.galaxy import AT_ONCE, galaxy
@@ -62,8 +69,12 @@ from gclean_dist.physics.parameters import (
 from gclean_dist.physics.synthesis import FADE, half_width, synthesize
 from gclean_dist.simd import power_of_two
 
-NOISES = {"sangria": SANGRIA, "scird": SCIRD, "none": None}
+NOISES = {"sangria": SANGRIA, "scird": SCIRD, "taiji": TAIJI.noise, "none": None}
 RESPONSES: tuple[Response, ...] = ("tdi-1.5", "tdi-2", "long-wavelength")
+USUAL: dict[Detector, tuple[Response, str]] = {
+    LISA: ("tdi-1.5", "sangria"),
+    TAIJI: ("tdi-2", "taiji"),
+}
 LOWEST_GALAXY = 1e-4  # Hz; from here on the model has 90 million binaries
 # Each setting's unit and range: from a week to twice the longest mission, from finer than any
 # LISA product to a Nyquist frequency of 0.5 mHz, and up to the end of LISA's band.
@@ -86,9 +97,9 @@ def simulate(
     step: float = 15.0,
     fmin: float | None = None,
     fmax: float | None = None,
-    response: Response = "tdi-1.5",
-    orbits: str = "equal-arm",
-    noise: str = "sangria",
+    response: Response | None = None,
+    orbits: Location = "equal-arm",
+    noise: str | None = None,
     seed: int = 0,
     epoch: float | None = None,
     hazards: str | Iterable[str] = (),
@@ -98,6 +109,10 @@ def simulate(
     `out` ends in .h5 for the LDC's Sangria layout, or in .csv, .txt, .npy or .npz for a plain
     table. The data span `years` from t = 0, in steps of `step` seconds. `fmin` and `fmax`, in Hz,
     choose the binaries; the noise fills the whole spectrum. All four may be astropy quantities.
+
+    `orbits` are named, or files as for `run` that cover the span. By default the `response` is
+    "tdi-1.5" and the `noise` "sangria"; on orbits with Taiji's arms they are "tdi-2" and "taiji",
+    and .h5 then has the layout of Taiji's challenge.
 
     `sources` is a file or a table with all eight LDC parameters, and perhaps f̈. They hold at the
     list's own epoch, else at `epoch` in seconds on the data's clock, else at t = 0.
@@ -111,9 +126,13 @@ def simulate(
     sizes that would not fit in memory, raise `InputError` before anything is made.
     """
     out = user_path(out)
-    _check_choices(
-        response=(response, RESPONSES), orbits=(orbits, NAMED_ORBITS), noise=(noise, NOISES)
-    )
+    options = InputOptions(orbits=orbits)  # type: ignore[arg-type]
+    table = read_orbit_table(options.orbit_paths) if options.orbit_paths else None
+    detector = detector_with_arms(table.positions) if table else LISA
+    usual_response, usual_noise = USUAL[detector]
+    response = usual_response if response is None else response
+    noise = usual_noise if noise is None else noise
+    _check_choices(response=(response, RESPONSES), noise=(noise, NOISES))
     years, step = _in_range("years", years), _in_range("step", step)
     fmin = None if fmin is None else _in_range("fmin", fmin)
     fmax = None if fmax is None else _in_range("fmax", fmax)
@@ -121,10 +140,11 @@ def simulate(
         raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
     chosen = _hazards(hazards, response, noise)
     samples = round(years * YEAR / step)
-    _check_out(out, list_path(sources), response, orbits)
+    _check_out(out, list_path(sources), response, options)
     require_memory(str(out), BYTES_A_SAMPLE * samples, "so many samples; lengthen the step")
-    instrument, duration = _instrument(response, orbits, samples * step), samples * step
-    instrument = replace(instrument, detector=replace(LISA, noise=NOISES[noise] or LISA.noise))
+    duration, detector = samples * step, replace(detector, noise=NOISES[noise] or detector.noise)
+    instrument = _instrument(response, table or str(options.orbits), Grid(0.0, step, samples))
+    instrument = replace(instrument, detector=detector)
     for_sources, for_noise, for_gaps, for_glitches, for_lines = np.random.default_rng(seed).spawn(5)
     names: tuple[str, ...] = ()
     if sources is None:
@@ -208,29 +228,34 @@ def _in_range(name: str, given: Any) -> float:
     return float(value)
 
 
-def _check_out(out: Path, listed: Path | None, response: Response, orbits: str) -> None:
+def _check_out(out: Path, listed: Path | None, response: Response, options: InputOptions) -> None:
     suffixes = TABLE_SUFFIXES if response == "long-wavelength" else SERIES_SUFFIXES
     if out.suffix.lower() not in suffixes:
         raise InputError(f"{out}: {response} data are written as {', '.join(suffixes)}")
-    if response == "long-wavelength" and orbits != "equal-arm":
+    if response == "long-wavelength" and options.orbits != "equal-arm":
         raise InputError("the long-wavelength response has the paper's equal-arm orbits")
     for path in (out, truth_path(out)):
         if listed and listed.exists() and path.exists() and path.samefile(listed):
             raise InputError(f"{path}: is the source list, and would be lost; choose another name")
+        if path.exists() and any(map(path.samefile, options.orbit_paths)):
+            raise InputError(f"{path}: holds the orbits, and would be lost; choose another name")
 
 
-def _instrument(response: Response, orbits: str, duration: float) -> Instrument:
+def _instrument(response: Response, orbits: str | OrbitTable, grid: Grid) -> Instrument:
     """With channels whose noises are independent."""
     if response == "long-wavelength":
-        return Instrument(ANALYTIC["paper"](0.0, duration), response, ("I",))
-    return Instrument(ANALYTIC[orbits](0.0, duration), response, ("A", "E", "T"))
+        return Instrument(ANALYTIC["paper"](0.0, grid.span), response, ("I",))
+    if isinstance(orbits, str):
+        return Instrument(ANALYTIC[orbits](0.0, grid.span), response, ("A", "E", "T"))
+    check_table(orbits, grid, 0.0)
+    frame = apparent_frame(orbits.positions) or orbits.frame
+    return Instrument(orbits_from_table(orbits, frame, grid, 0.0), response, ("A", "E", "T"))
 
 
 def _as_recorded(series: FloatArray, instrument: Instrument) -> tuple[FloatArray, Instrument]:
     if instrument.response == "long-wavelength":
         return series, instrument
-    michelson = Instrument(instrument.orbits, instrument.response, ("X", "Y", "Z"))
-    return instrument.mix.T @ series, michelson
+    return instrument.mix.T @ series, replace(instrument, channels=("X", "Y", "Z"))
 
 
 def _galaxy_band(fmin: float | None, fmax: float | None, step: float) -> tuple[float, float]:

@@ -28,8 +28,8 @@ def fastest_fdot(frequency: Hertz) -> Hertz:
     return HEAVIEST_CHIRP * frequency ** (11 / 3)
 
 
-def fdot_range(frequency: float) -> tuple[float, float]:
-    """The least and greatest ḟ in Hz/s of white-dwarf binaries, at a frequency in Hz.
+def fdot_range(frequency: Hertz) -> tuple[Hertz, Hertz]:
+    """The least and greatest ḟ in Hz/s of white-dwarf binaries, at frequencies in Hz.
 
     The least is negative: that of a binary which mass transfer widens. The greatest is
     `fastest_fdot`. The scan looks only between them, but the fit that follows may leave the range.

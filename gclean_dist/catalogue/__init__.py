@@ -3,6 +3,7 @@
 Begin with `tables`, which gathers the rest. `confidence` says which sources to trust, `chirp` gives
 masses and distances, `eccentric` finds harmonic series, and `health` judges the residual.
 `unmeasured` covers sources without errors. `matching` and `scores` compare a result with a truth.
+`posterior` and `intervals` make the tables of a sampled run, and `sky` says where sources lie.
 
 This folder may import `inference`, `search` and all below them. It reads and writes no files.
 """

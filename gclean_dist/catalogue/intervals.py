@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.inference.uncertainty import ONE_SIGMA, WHOLE_SKY, differences
+from gclean_dist.inference.uncertainty import ONE_SIGMA, differences
 from gclean_dist.physics.frames import icrs_angles
 
 UPPER_LIMIT = 0.95
@@ -17,8 +17,8 @@ class Spread(NamedTuple):
 
     `errors` are the distances from a row that hold 68% of its draws, and `low` and `high` bound the
     central 68%. Angles continue past their range, so that `low` is always below `high`.
-    `equatorial` (row, 2) are the errors of right ascension and declination, `area` is the 90%
-    ellipse on the sky in steradians, and `limit` the amplitude's upper limit.
+    `equatorial` (row, 2) are the errors of right ascension and declination, and `limit` is the
+    amplitude's upper limit.
     """
 
     errors: FloatArray
@@ -26,7 +26,6 @@ class Spread(NamedTuple):
     median: FloatArray
     high: FloatArray
     equatorial: FloatArray
-    area: FloatArray
     limit: FloatArray
 
 
@@ -39,7 +38,7 @@ def spread_of(rows: FloatArray, drawn: FloatArray) -> Spread:
     theirs = np.stack(icrs_angles(drawn.reshape(-1, drawn.shape[2]))[:2], axis=-1)
     turns = (theirs.reshape(*drawn.shape[:2], 2) - own[:, None] + np.pi) % (2 * np.pi) - np.pi
     errors, equatorial = (quantiles(np.abs(one), [ONE_SIGMA])[0] for one in (offsets, turns))
-    return Spread(errors, low, median, high, equatorial, _area(offsets, rows), limit[:, 2])
+    return Spread(errors, low, median, high, equatorial, limit[:, 2])
 
 
 def joined(parts: Sequence[Spread]) -> Spread:
@@ -63,13 +62,3 @@ def quantiles(values: FloatArray, shares: Sequence[float]) -> FloatArray:
         )
         found.append((below + (above - below) * (at % 1))[:, 0])
     return np.array(found)
-
-
-def _area(offsets: FloatArray, rows: FloatArray) -> FloatArray:
-    """Of the ellipse that has the shape of the draws' covariance, and holds 90% of them."""
-    arcs = np.stack([offsets[..., 3] * np.cos(rows[:, None, 4]), offsets[..., 4]], axis=-1)
-    east, north = np.moveaxis(arcs - quantiles(arcs, [0.5])[0][:, None], -1, 0)
-    a, b, c = (np.nansum(one, axis=1)[:, None] for one in (east**2, east * north, north**2))
-    root = np.sqrt(np.maximum(a * c - b**2, 1e-60))
-    reach = (c * east**2 - 2 * b * east * north + a * north**2) / root
-    return np.clip(np.pi * quantiles(reach[..., None], [0.9])[0, :, 0], 0, WHOLE_SKY)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
-from gclean_dist.inference.overlap import MATCHED, RELATED, neighbours, overlaps
+from gclean_dist.inference.overlap import MATCHED, paired
 from gclean_dist.physics.parameters import (
     sources_from_binaries,
 )
@@ -39,14 +39,4 @@ def pair_up(result: Result, truth: FloatArray) -> Pairing:
     the T channel, and not maximised over phase.
     """
     true = sources_from_binaries(truth, result.reference)
-    ours, theirs = neighbours(result.sources, true, result.duration)
-    values = overlaps(
-        result.sources[ours], true[theirs], result.instrument, result.start, result.duration
-    )
-    pairing = Pairing(np.full(len(result.sources), -1), np.zeros(len(result.sources)))
-    taken = set()
-    for pair in np.argsort(-values, kind="stable")[: np.count_nonzero(values >= RELATED)]:
-        if pairing.partner[ours[pair]] < 0 and theirs[pair] not in taken:
-            pairing.partner[ours[pair]], pairing.overlap[ours[pair]] = theirs[pair], values[pair]
-            taken.add(theirs[pair])
-    return pairing
+    return Pairing(*paired(result.sources, true, result.instrument, result.start, result.duration))

@@ -10,6 +10,7 @@ from astropy.table import Table
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.catalogue import intervals, tables
 from gclean_dist.catalogue.health import window_column
+from gclean_dist.catalogue.sky.regions import Regions, drawn_regions
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.inference.known import blended
 from gclean_dist.inference.overlap import RELATED, neighbours, overlaps
@@ -92,6 +93,12 @@ class Sampled:
             rows = posterior.sources[first : first + step, :HELD]
             yield binaries_from_sources(rows, reference), drawn
 
+    @cached_property
+    def regions(self) -> Regions:
+        """Where each row's draws lie, in frequency at mid-observation and on the sky."""
+        blocks = replace(self, epoch=self.result.reference).members()
+        return drawn_regions(blocks, self.posterior.effective_size)
+
     def source_table(self) -> Table:
         """The posterior's catalogue, whose columns docs/catalogue.md explains."""
         posterior, rows = self.posterior, np.arange(len(self.posterior.sources))
@@ -107,7 +114,7 @@ class Sampled:
             ("Declination", declination, "rad", "ICRS"),
             ("RightAscensionError", spread.equatorial[:, 0], "rad", "Holds 68% of the draws"),
             ("DeclinationError", spread.equatorial[:, 1], "rad", "Holds 68% of the draws"),
-            ("SkyArea", spread.area * np.degrees(1) ** 2, "deg2", "90% ellipse"),
+            *tables.sky_entries(self.regions),
             *tables.astrophysics(moved, spread.errors),
             ("MatchProbability", posterior.probability, None, "That a true binary matches it"),
             *_by_parameter("Median", spread.median, "Of the draws"),

@@ -11,10 +11,11 @@ from gclean_dist.catalogue import health
 from gclean_dist.catalogue.chirp import masses_and_distances
 from gclean_dist.catalogue.confidence import confident, match_probability
 from gclean_dist.catalogue.eccentric import harmonic_series
+from gclean_dist.catalogue.sky.regions import Regions, fitted_regions
 from gclean_dist.catalogue.unmeasured import loudness, measured, neighbours
 from gclean_dist.inference import uncertainty
 from gclean_dist.inference.known import blended
-from gclean_dist.physics.frames import icrs_angles
+from gclean_dist.physics.frames import icrs_angles, icrs_position
 from gclean_dist.physics.paper.long_wavelength import paper_columns
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, LDC_COLUMNS, binaries_from_sources
 from gclean_dist.search.result import Result
@@ -64,6 +65,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
     table = binary_table(binaries, loudness(result))
     # Columns that came after the first release follow its own, for readers that count them.
     fddot = table.columns.pop(BINARY_COLUMNS[FDDOT])
+    area, *sky = sky_entries(fitted_regions(result))
     entries: list[Entry] = [
         ("Confident", confident(result), None, "Whether the source is likely to be a true one"),
         *(
@@ -73,6 +75,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
             )
         ),
         *_position(result),
+        area,
         *astrophysics(result, errors),
         *_signs(result),
     ]
@@ -85,6 +88,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
         ("Known", np.isin(np.arange(len(binaries)), list(known)), None, "Whether it was listed"),
         ("Blended", blended(result, list(known)), None, "Listed, but not told from its neighbours"),
         ("Measured", measured(result), None, "Whether its errors and signs could be worked out"),
+        *sky,
         (f"{fddot.name}Error", errors[:, FDDOT], "Hz/s2", "1 sigma; zero unless it is fitted"),
         # Last, so that a reader that cannot unquote a name still finds every number.
         ("Name", source_names(result, known), None, "As listed, or from the frequency"),
@@ -116,7 +120,19 @@ def _position(result: Result) -> list[Entry]:
         ("Declination", declination, "rad", "ICRS"),
         ("RightAscensionError", errors[0], "rad", "1 sigma"),
         ("DeclinationError", errors[1], "rad", "1 sigma"),
-        ("SkyArea", uncertainty.sky_area(result) * np.degrees(1) ** 2, "deg2", "90% ellipse"),
+    ]
+
+
+def sky_entries(regions: Regions) -> list[Entry]:
+    """The columns of each source's 90% and 50% areas, and of its Galactic position."""
+    from astropy.coordinates import SkyCoord  # slow to import
+
+    galactic = SkyCoord(*icrs_position(*regions.position.T), unit="rad").galactic
+    return [
+        ("SkyArea", regions.area(0.9) * np.degrees(1) ** 2, "deg2", "90% ellipse"),
+        ("SkyArea50", regions.area(0.5) * np.degrees(1) ** 2, "deg2", "50% ellipse"),
+        ("GalacticLongitude", galactic.l.radian, "rad", "IAU 1958"),
+        ("GalacticLatitude", galactic.b.radian, "rad", "IAU 1958"),
     ]
 
 

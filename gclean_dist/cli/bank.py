@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gclean_dist.cli.input_options import input_options
+from gclean_dist.cli.options import input_options
 
 
 @click.command()

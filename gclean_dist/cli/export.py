@@ -1,12 +1,12 @@
 """`gclean export`: write a finished run's catalogue, another of its tables, or its residual.
 
 This file holds the options and refuses those that don't go together. The work is done by
-`api.catalogue`, which is imported late so that `--help` stays quick.
+`api.handover`, which is imported late so that `--help` stays quick.
 """
 
 import click
 
-from gclean_dist.cli.cluster_options import number_or_word
+from gclean_dist.cli.options import number_or_word
 
 
 @click.command()
@@ -24,6 +24,11 @@ from gclean_dist.cli.cluster_options import number_or_word
     metavar="SECONDS",
     help="The time on the data's clock at which to give frequencies and phases.  "
     "[default: the data's t = 0]",
+)
+@click.option(
+    "--format",
+    type=click.Choice(["mojito", "l3c"]),
+    help="The catalogue as Mojito's own, or as a folder for the ground segment.",
 )
 @click.option("--residual", is_flag=True, help="Write the data less the catalogue instead.")
 @click.option(
@@ -44,6 +49,7 @@ def command(
     out: str,
     table: str | None,
     epoch: float | None,
+    format: str | None,
     residual: bool,
     draw: int | str | None,
     inputs: tuple[str, ...],
@@ -51,21 +57,22 @@ def command(
     """Write a run's catalogue, another of its tables, or its residual.
 
     OUT's suffix picks the format: .csv, .ecsv or .fits, and for the sources also .h5
-    (lisacattools) or .yaml (an LDC submission). Each states its epoch and its frame, the ecliptic.
+    (lisacattools) or .yaml (an LDC submission). Each states its epoch and its frame.
     The residual has the input's own layout.
     """
-    if residual and table:
-        raise click.UsageError("--residual and --table are two exports; make them one by one")
+    if residual and (table or format):
+        other = "--table" if table else "--format"
+        raise click.UsageError(f"--residual and {other} are two exports; make them one by one")
     if residual and epoch is not None:
         raise click.UsageError("--epoch is for a catalogue; the residual keeps the input's times")
     if (inputs or draw is not None) and not residual:
         raise click.UsageError(f"--{'input' if inputs else 'draw'} is only for --residual")
-    from gclean_dist.api.catalogue import export, export_residual
+    from gclean_dist.api.handover.exports import export, export_residual
 
     if residual:
         export_residual(run, out, inputs or None, draw=draw)
     else:
-        export(run, out, table or "sources", epoch=epoch)
+        export(run, out, table or "sources", epoch=epoch, format=format)
     hdf5 = out.lower().endswith((".h5", ".hdf5"))
-    kind = ", a catalogue for lisacattools" * (hdf5 and not residual)
+    kind = ", a catalogue for lisacattools" * (hdf5 and not residual and not format)
     click.echo(f"Wrote {click.format_filename(out)}{kind}")

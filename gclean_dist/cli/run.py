@@ -1,7 +1,7 @@
 """`gclean run`: the options of a search, which `api.running` carries out.
 
 Every option defaults to None, so that it overrides a settings file only when it is given. The
-options about the input are shared with `gclean bank`, in `input_options`.
+options about the input are shared with `gclean bank`, in `options`.
 """
 
 from typing import Any
@@ -9,8 +9,7 @@ from typing import Any
 import click
 
 from gclean_dist.api.running import run_to_store
-from gclean_dist.cli.cluster_options import cluster_options, number_or_word
-from gclean_dist.cli.input_options import input_options
+from gclean_dist.cli.options import cluster_options, input_options, number_or_word
 
 
 @click.command()

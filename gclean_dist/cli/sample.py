@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from gclean_dist.api.posterior.sampling import sample_to_store
-from gclean_dist.cli.cluster_options import cluster_options
+from gclean_dist.cli.options import cluster_options
 
 
 @click.command()

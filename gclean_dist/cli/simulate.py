@@ -20,10 +20,21 @@ import click
 @click.option("--fmin", type=float, metavar="HZ", help="The lowest binary; 3e-4 for the Galaxy.")
 @click.option("--fmax", type=float, metavar="HZ", help="The highest binary; 3e-2 for the Galaxy.")
 @click.option(
-    "--response", type=click.Choice(["tdi-1.5", "tdi-2", "long-wavelength"]), default="tdi-1.5"
+    "--response",
+    type=click.Choice(["tdi-1.5", "tdi-2", "long-wavelength"]),
+    help="[default: tdi-1.5, or tdi-2 for Taiji]",
 )
-@click.option("--orbits", type=click.Choice(["equal-arm", "keplerian"]), default="equal-arm")
-@click.option("--noise", type=click.Choice(["sangria", "scird", "none"]), default="sangria")
+@click.option(
+    "--orbits",
+    metavar="NAME|PATH",
+    default="equal-arm",
+    help="Or keplerian, or files such as Taiji's.",
+)
+@click.option(
+    "--noise",
+    type=click.Choice(["sangria", "scird", "taiji", "none"]),
+    help="[default: sangria, or taiji for Taiji]",
+)
 @click.option(
     "--hazards",
     metavar="NAMES",
@@ -33,7 +44,7 @@ import click
 def command(out: Path, hazards: str | None, **settings: Any) -> None:
     """Write simulated data, and their truth as OUT's stem + .truth.csv.
 
-    OUT.h5 has the LDC's Sangria layout; .csv, .txt, .npy and .npz are plain tables. The
+    OUT.h5 has the layout of Sangria or Taiji; .csv, .txt, .npy and .npz are plain tables. The
     whole Galaxy, five million binaries, takes about a minute. A file in the way that no
     simulation wrote is kept, with .bak added to its name.
     """

@@ -1,4 +1,4 @@
-"""Tasks that don't depend on each other, such as the windows of one round of the sampler.
+"""Tasks that don't depend on each other, such as the windows of a sampler's round, or trials.
 
 Each carries its own data and returns its outcome, so workers need our code but not the store. Only
 a few are out at a time, which bounds the memory of the driver and of the scheduler.
@@ -30,7 +30,7 @@ class Mapper:
     fails, workers with other code, workers that keep dying and a lost scheduler raise `RunError`.
     """
 
-    def __init__(self, client: Client, watch: Callable[[int], None]) -> None:
+    def __init__(self, client: Client, watch: Callable[[int], object]) -> None:
         self.workers, self._client, self._watch = Workers(client, None), client, watch
 
     def __call__(self, tasks: Iterable[Any]) -> Iterator[Any]:
@@ -40,7 +40,7 @@ class Mapper:
 
         def submit(calls: Iterable[tuple[int, bytes]]) -> None:
             for index, call in calls:
-                key = f"sample-{uuid.uuid4().hex}"
+                key = f"window-{uuid.uuid4().hex}"
                 future = self._client.submit(call_pickled, call, key=key, priority=-index)
                 out[future], tries[index] = (index, call), tries[index] + 1
                 stream.add(future)

@@ -3,7 +3,7 @@
 Begin with `read_observation`, in `inputs`, which recognises a layout by its content. `lists` reads
 source lists, `exports` writes catalogues and series, and `text` parses text tables for both kinds
 of reader. The modules beside them serve all four: paths, quantities, containers in memory, HDF5,
-ESA's orbit files, the check of free memory, and `atomic`, through which every file is written.
+ESA's and Taiji's orbits, the check of free memory, and `atomic`, through which all is written.
 
 This folder may import `conditioning` and `physics`; never `store` or `catalogue`.
 """

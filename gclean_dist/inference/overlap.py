@@ -59,3 +59,21 @@ def neighbours(found: FloatArray, true: FloatArray, duration: float) -> tuple[In
     lows, highs = np.searchsorted(true[order, FREQUENCY], [frequency - reach, frequency + reach])
     ours = np.repeat(np.arange(len(found)), highs - lows)
     return ours, order[lows[ours] + np.arange(len(ours)) - np.searchsorted(ours, ours)]
+
+
+def paired(
+    found: FloatArray, true: FloatArray, instrument: Instrument, start: float, duration: float
+) -> tuple[IntArray, FloatArray]:
+    """Pair two lists of sources one to one, the greatest overlaps first.
+
+    Returns each `found` source's row of `true` and their overlap, or −1 and zero if it overlaps no
+    free one by `RELATED`. The other arguments are as for `overlaps`.
+    """
+    ours, theirs = neighbours(found, true, duration)
+    values = overlaps(found[ours], true[theirs], instrument, start, duration)
+    partner, overlap, taken = np.full(len(found), -1), np.zeros(len(found)), set()
+    for pair in np.argsort(-values, kind="stable")[: np.count_nonzero(values >= RELATED)]:
+        if partner[ours[pair]] < 0 and theirs[pair] not in taken:
+            partner[ours[pair]], overlap[ours[pair]] = theirs[pair], values[pair]
+            taken.add(theirs[pair])
+    return partner, overlap

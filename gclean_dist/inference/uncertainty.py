@@ -29,7 +29,6 @@ from gclean_dist.search.result import Result
 ONE_SIGMA = float(special.erf(np.sqrt(0.5)))
 ERROR_DRAWS = 128  # of a Sobol sequence; an error is then right to about 5%
 DRAWS_AT_ONCE = 2**16  # fits the cache
-WHOLE_SKY = 4 * np.pi
 ECLIPTIC_LONGITUDE, ECLIPTIC_LATITUDE, POLARIZATION, INITIAL_PHASE = (
     LDC_COLUMNS.index(name)
     for name in ("EclipticLongitude", "EclipticLatitude", "Polarization", "InitialPhase")
@@ -100,28 +99,14 @@ def differences(binaries: FloatArray, others: FloatArray) -> FloatArray:
     return offsets
 
 
-def sky_covariances(result: Result) -> FloatArray:
-    """Covariances (source, 2, 2) of the position as arcs to the ecliptic east and north, in rad².
+def sky_arcs(result: Result) -> FloatArray:
+    """The arcs (source, 2) to the ecliptic east and north, for a radian of each fitted angle.
 
-    The arcs are cos β δλ and δβ, so these describe the error ellipse in the plane that touches the
-    sky at the source, with no stretching towards the poles.
+    They are cos β and ±1. With them, errors describe an ellipse in the plane that touches the sky
+    at the source, with no stretching towards the poles.
     """
     latitude = result.sources[:, LATITUDE]
-    arcs = np.column_stack([np.cos(latitude), np.sign(np.cos(latitude))])
-    angles = result.covariances[:, LONGITUDE:AMPLITUDES, LONGITUDE:AMPLITUDES]
-    return angles * arcs[:, :, None] * arcs[:, None, :]
-
-
-def sky_area(result: Result) -> FloatArray:
-    """The solid angle (source,) in steradians of the ellipse that holds each position at 90%.
-
-    For a Gaussian with the covariance C of `sky_covariances`, the share p lies within an area of
-    −2π ln(1 − p) √det C. It is capped at the whole sky, and ignores any second maximum across the
-    ecliptic.
-    """
-    with np.errstate(invalid="ignore"):  # the NaN of an unmeasured source
-        spread = np.sqrt(np.abs(np.linalg.det(sky_covariances(result))))
-    return np.minimum(-2 * np.pi * np.log(1 - 0.9) * spread, WHOLE_SKY)
+    return np.column_stack([np.cos(latitude), np.sign(np.cos(latitude))])
 
 
 def equatorial_errors(result: Result) -> tuple[FloatArray, FloatArray]:
@@ -133,7 +118,9 @@ def equatorial_errors(result: Result) -> tuple[FloatArray, FloatArray]:
     """
     binaries = result.binaries
     _, declination, psi = icrs_angles(binaries)
-    turn, covariances = psi - binaries[:, POLARIZATION], sky_covariances(result)
+    turn, arcs = psi - binaries[:, POLARIZATION], sky_arcs(result)
+    angles = result.covariances[:, LONGITUDE:AMPLITUDES, LONGITUDE:AMPLITUDES]
+    covariances = angles * arcs[:, :, None] * arcs[:, None, :]
     axes = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
     east, north = np.sqrt(np.abs(np.einsum("ais,sij,ajs->as", axes, covariances, axes)))
     return np.minimum(east / np.cos(declination), np.pi), np.minimum(north, np.pi)

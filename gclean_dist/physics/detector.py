@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.constants import LIGHT_SPEED
 
 
@@ -38,3 +41,13 @@ class Detector:
 SANGRIA = NoiseLevels(7.9e-12, 2.4e-15)  # of the LISA Data Challenge's second round
 SCIRD = NoiseLevels(15e-12, 3e-15)  # of LISA's science requirements
 LISA = Detector("LISA", 2.5e9, SANGRIA)
+TAIJI = Detector("Taiji", 3e9, NoiseLevels(8e-12, 3e-15))  # of the Taiji Data Challenge
+
+
+def detector_with_arms(positions: FloatArray) -> Detector:
+    """LISA or Taiji: the one whose arms are nearer to those of some orbits.
+
+    `positions` (time, spacecraft, xyz) are in metres.
+    """
+    arm = np.linalg.norm(positions - np.roll(positions, 1, axis=1), axis=-1).mean()
+    return min(LISA, TAIJI, key=lambda detector: abs(detector.arm - arm))

@@ -53,6 +53,11 @@ def icrs_angles(binaries: FloatArray) -> tuple[FloatArray, FloatArray, FloatArra
     return right_ascension, declination, (psi + turn) % np.pi
 
 
+def icrs_position(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Right ascension, in [0, 2π), and declination of ecliptic positions, all in radians."""
+    return _angles(triad(longitude, latitude)[0] @ _ECLIPTIC_AXES)
+
+
 def ecliptic_position(
     right_ascension: FloatArray, declination: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
@@ -61,7 +66,7 @@ def ecliptic_position(
     A polarisation angle that came with the position must be turned too, by
     `ecliptic_polarization`. Together the two undo `icrs_angles`.
     """
-    return _angles(ecliptic_from_icrs(_triad(right_ascension, declination)[0]))
+    return _angles(ecliptic_from_icrs(triad(right_ascension, declination)[0]))
 
 
 def ecliptic_polarization(
@@ -77,15 +82,18 @@ def ecliptic_polarization(
 
 def _seen_in_icrs(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, ...]:
     """Right ascension, declination, and the position angle of the ecliptic's pole."""
-    direction, _, ecliptic_north = (axis @ _ECLIPTIC_AXES for axis in _triad(longitude, latitude))
+    direction, _, ecliptic_north = (axis @ _ECLIPTIC_AXES for axis in triad(longitude, latitude))
     right_ascension, declination = _angles(direction)
-    _, east, north = _triad(right_ascension, declination)
+    _, east, north = triad(right_ascension, declination)
     turn = np.arctan2(np.vecdot(ecliptic_north, east), np.vecdot(ecliptic_north, north))
     return right_ascension, declination, turn
 
 
-def _triad(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, ...]:
-    """Unit vectors (..., xyz) towards a point of the sky, and east and north from it."""
+def triad(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, ...]:
+    """Unit vectors (..., xyz) towards a point of the sky, and east and north from it.
+
+    The point's longitude and latitude are in radians, and the vectors are in their frame.
+    """
     cos, sin = np.cos(longitude), np.sin(longitude)
     direction = np.stack([np.cos(latitude) * cos, np.cos(latitude) * sin, np.sin(latitude)], -1)
     east = np.stack([-sin, cos, np.zeros_like(cos)], -1)

@@ -13,6 +13,8 @@ mid-observation, where frequency and phase are least correlated with ḟ. The ba
 so it is linear in the four columns `STRAINS`.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
@@ -42,6 +44,25 @@ SOURCE_COLUMNS = (
 FREQUENCY, FDOT, LONGITUDE, LATITUDE, AMPLITUDES, FDDOT = 0, 1, 2, 3, 4, 8
 STRAINS = slice(AMPLITUDES, FDDOT)
 NO_SOURCES = np.empty((0, len(SOURCE_COLUMNS)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings:
+    """Binaries as a telescope knows them, each by one entry of every field.
+
+    The waves' `frequency` in Hz holds at `time` seconds after t = 0. `fdot` in Hz/s is NaN if it
+    isn't known. `position` (binary, 2) is the ecliptic longitude and latitude in radians. Errors
+    are 1σ, and that of the position is along each axis.
+    """
+
+    names: tuple[str, ...]
+    frequency: FloatArray
+    fdot: FloatArray
+    frequency_error: FloatArray
+    fdot_error: FloatArray
+    position_error: FloatArray
+    time: FloatArray
+    position: FloatArray
 
 
 def later(

@@ -62,7 +62,8 @@ def solve(
             return problem, assemble_result(problem, instrument, some[-1], outcomes[-1])
         instrument = better_links(snapshot.stage.instrument, outcomes[-1])
         stage = replace(snapshot.stage, instrument=instrument)
-        problem, snapshot = pause(problem, stage, _found(snapshot, some, outcomes))
+        sources = sources_found(snapshot.stage, snapshot.strip.sources, some, outcomes)
+        problem, snapshot = pause(problem, stage, sources)
 
 
 def execute_here(
@@ -99,11 +100,13 @@ def _paper_search(problem: Problem, snapshot: Snapshot, execute: Execute) -> Res
     return replace(assemble_result(problem, stage.instrument, measuring, outcomes), orphans=orphans)
 
 
-def _found(
-    snapshot: Snapshot, passes: Sequence[Pass], outcomes: Sequence[Sequence[Outcome]]
+def sources_found(
+    stage: Stage, sources: FloatArray, passes: Sequence[Pass], outcomes: Sequence[Sequence[Outcome]]
 ) -> FloatArray:
-    """The whole band's sources after a stage's passes."""
-    stage, sources = snapshot.stage, snapshot.strip.sources
+    """All rows of `SOURCE_COLUMNS` after a stage's `passes`, from the `sources` before them.
+
+    `outcomes` are by pass and window, as `execute_here` returns them.
+    """
     for pass_, found in zip(passes, outcomes, strict=True):
         owned = [pass_.owned(one) for one in windows_of(stage.bins, stage.duration, pass_)]
         sources = sources_after(stage, sources, owned, found)

@@ -16,7 +16,7 @@ from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.band.covariance import STEPS_A_YEAR, estimate_covariance
+from gclean_dist.search.band.covariance import STEPS_A_YEAR, estimate_covariance, steady_covariance
 from gclean_dist.search.band.noise import Noise, estimate_noise
 from gclean_dist.search.band.patches import WindowData
 from gclean_dist.search.band.strips import Strip, between, joined
@@ -36,7 +36,8 @@ class Stage:
 
     The span lasts `duration` seconds from `start`, and `bins` are those searched. `live`,
     `weight_harmonics` and `leak` describe the time weight. `population` is what the sources found
-    so far tell of positions and chirps. It is small, and is sent to every worker.
+    so far tell of positions and chirps. A `noise` that is given is taken as steady, and in place of
+    any estimate. A stage is small, and is sent to every worker.
     """
 
     settings: Settings
@@ -49,6 +50,7 @@ class Stage:
     bank: Bank
     population: Population
     leak: int = 0
+    noise: Noise | None = None
 
     @cached_property
     def spectra(self) -> SourceSpectra:
@@ -146,7 +148,12 @@ def window_data(stage: Stage, window: Window, strip: Strip) -> WindowData:
     around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
     residual = around.residual[: len(channels)]
     fitted = around.sources[:, FREQUENCY]
-    noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
+    if stage.noise:
+        noise = replace(stage.noise, psd=stage.noise.psd[: len(channels)])
+        covariance = steady_covariance(len(channels)) * _share(stage)
+    else:
+        noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
+        covariance = _covariance(stage, residual, around.first_bin, noise)
     own = joined([strip], (window.first - margin, window.stop + margin), duration)
     return WindowData(
         window=window,
@@ -157,19 +164,22 @@ def window_data(stage: Stage, window: Window, strip: Strip) -> WindowData:
         residual=own.residual[: len(channels)],
         sources=own.sources,
         noise=noise,
-        covariance=_covariance(stage, residual, around.first_bin, noise),
+        covariance=covariance,
         weight_harmonics=stage.harmonics(window),
         leak=stage.leak,
     )
 
 
 def _covariance(stage: Stage, residual: ComplexArray, first_bin: int, noise: Noise) -> ComplexArray:
-    """The noise's covariance in a patch's data, which hold w² of noise over w̄ of weight."""
     psd = noise.at((first_bin + np.arange(residual.shape[1])) / stage.duration)
     weight = smoothed_weight(stage.weight_harmonics, STEPS_A_YEAR * stage.years)
     whitened = residual * (psd**-0.5).astype(np.float32)
-    share = stage.live / stage.weight_harmonics[0].real
-    return estimate_covariance(whitened, weight, stage.duration) * share
+    return estimate_covariance(whitened, weight, stage.duration) * _share(stage)
+
+
+def _share(stage: Stage) -> float:
+    """The noise's variance in a patch's data, which hold w² of noise over w̄ of weight."""
+    return stage.live / stage.weight_harmonics[0].real
 
 
 def sources_after(

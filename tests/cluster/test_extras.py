@@ -91,3 +91,9 @@ def test_the_benchmarks_extra(python_with):
     scripts = sorted(rig.ROOT.glob("benchmarks/*.py"))
     assert scripts
     python("-c", "import runpy, sys; [runpy.run_path(one) for one in sys.argv[1:]]", *scripts)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="enchilada needs Python 3.12")
+def test_the_enchilada_extra(python_with):
+    assert "5 binaries" in python_with("enchilada")(rig.ROOT / "workflows/global_fit.py")

@@ -3,6 +3,7 @@
 import shutil
 import signal
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ import gclean_dist
 from gclean_dist.api.inspection import inspect
 from gclean_dist.api.posterior import driver
 from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.formats import read_source_list
 from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.store import read_result
@@ -194,3 +196,34 @@ def test_outcomes_come_in_order_and_a_failure_is_named(client):
     assert list(mapper(map(rig.Inverse, range(1, 30)))) == [1 / n for n in range(1, 30)]
     with pytest.raises(gclean_dist.RunError, match=r"a window failed \(ZeroDivisionError"):
         mapper(map(rig.Inverse, range(3)))
+
+
+def test_other_fits_get_the_draws(sampled, tmp_path):
+    table, draws = (
+        gclean_dist.read_catalogue(sampled, one, epoch=1e6) for one in ("sources", "draws")
+    )
+    gclean_dist.export(sampled, tmp_path / "found.h5", format="mojito", epoch=1e6)
+    gclean_dist.export(sampled, tmp_path / "l3c", format="l3c", epoch=1e6)
+    (index,) = tmp_path.glob("l3c/GF_*.h5")
+    with h5py.File(tmp_path / "found.h5") as mojito, h5py.File(index) as l3c:
+        assert mojito["Amplitude"].shape == (len(table), DRAWS)
+        for name, row, found in zip(
+            table["Name"], mojito["GW22FrequencySSBFrame"], l3c["sources/detection"], strict=True
+        ):
+            own = set(draws["Frequency"][draws["Name"] == name])
+            with h5py.File(tmp_path / "l3c" / found["posterior_id"].decode()) as file:
+                assert set(row) == set(file[found["source_id"]]["frequency"]) == own
+    listed = read_source_list(tmp_path / "found.h5")
+    assert (listed.epoch, listed.names) == (1e6, tuple(table["Name"]))
+    np.testing.assert_array_equal(listed.binaries[:, 7], table["InitialPhase"])
+    with h5py.File(tmp_path / "l3c/residuals.h5") as file:
+        best = np.linalg.norm(read_result(sampled).residual * 1e20)
+        for chain in "01":
+            assert 1 < np.linalg.norm(file[f"residual_{chain}"][()] * 1e20) / best < 1.03
+
+
+def test_the_posterior_is_located_and_cross_matched(sampled, tmp_path):
+    found = gclean_dist.crossmatch(sampled, TRUTH)
+    assert len(set(found["Counterpart"]) - {""}) == rig.SOURCES
+    assert 0.5 < np.median(found["Chi2"]) < 4
+    assert gclean_dist.export_sky_maps(sampled, tmp_path, found["Counterpart"][0])[0].exists()

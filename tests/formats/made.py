@@ -72,6 +72,24 @@ def mojito(path, t, xyz):
     return path
 
 
+def taiji(path, t, xyz):
+    with h5py.File(path, "w") as file:
+        file["time"] = t
+        file.create_group("XYZ").update(zip(("X2", "Y2", "Z2"), xyz, strict=True))
+    return path
+
+
+def taiji_orbits(folder, days=366):
+    """Keplerian ones with arms of 3 Gm, which begin well round the Sun."""
+    from lisaorbits import KeplerianOrbits
+
+    folder.mkdir()
+    positions = KeplerianOrbits(L=3e9).compute_position((80 + np.arange(days)) * DAY)
+    for craft, track in enumerate(positions.swapaxes(0, 1), 1):
+        np.savetxt(folder / f"SCP{craft}.dat", track / 149_597_870_700, header="x | y | z in au")
+    return folder
+
+
 def csv(path, t, xyz, header="t,X,Y,Z"):
     np.savetxt(path, np.column_stack([t, *xyz]), "%.17g", ",", header=header, comments="")
     return path

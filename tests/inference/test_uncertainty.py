@@ -6,13 +6,13 @@ import pytest
 from gclean_dist.catalogue.chirp import masses_and_distances
 from gclean_dist.catalogue.confidence import confident, match_probability
 from gclean_dist.catalogue.matching import pair_up
+from gclean_dist.catalogue.sky.regions import fitted_regions
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.uncertainty import (
     differences,
     draw_binaries,
     equatorial_errors,
     parameter_errors,
-    sky_area,
 )
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
@@ -80,7 +80,7 @@ def test_sky_errors_agree_with_draws():
     errors = np.array(equatorial_errors(result))[:, 1]
     np.testing.assert_allclose(errors, [right_ascension.std(), declination.std()], rtol=0.03)
     arcs = np.cov(right_ascension * np.cos(declination.mean()), declination)
-    assert sky_area(result)[1] == pytest.approx(
+    assert fitted_regions(result).area(0.9)[1] == pytest.approx(
         np.pi * 4.605 * np.linalg.det(arcs) ** 0.5, rel=0.05
     )
 
@@ -136,7 +136,12 @@ def test_mass_and_distance_are_given_only_where_the_drift_is_measured():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "errors", [parameter_errors, sky_area, lambda result: np.transpose(equatorial_errors(result))]
+    "errors",
+    [
+        parameter_errors,
+        lambda result: fitted_regions(result).area(0.9),
+        lambda result: np.transpose(equatorial_errors(result)),
+    ],
 )
 def test_an_unmeasured_source_has_no_errors_and_leaves_the_others_theirs(errors):
     result = small_search()[1]

@@ -3,17 +3,21 @@
 import time
 from typing import TYPE_CHECKING, Any
 
-from gclean_dist.api.plan import Location, Plan, gather_settings, pick, refuse_unknown
+from gclean_dist.api.plan import (
+    CLUSTER,
+    Location,
+    Plan,
+    gather_settings,
+    pick,
+    refuse_unknown,
+    require_among,
+)
 from gclean_dist.api.running import local_cluster
-from gclean_dist.errors import InputError
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
-SETTINGS = (
-    *("draws", "population_prior", "seed", "overwrite"),
-    *("workers", "scheduler", "tls_ca_file", "tls_cert", "tls_key"),
-)
+SETTINGS = ("draws", "population_prior", "seed", "overwrite", *CLUSTER)
 
 
 def sample(
@@ -47,9 +51,7 @@ def sample_to_store(
     **settings: Any,
 ) -> None:
     """Do what `sample` does, with the same arguments and errors, but return nothing."""
-    for name in settings:
-        if name not in SETTINGS:
-            raise InputError(f"the sampler has no setting {name}, only {', '.join(SETTINGS)}")
+    require_among(settings, SETTINGS, "the sampler")
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, {name: chosen[name] for name in SETTINGS if name in chosen})
     with local_cluster(plan, client, config, settings) as local:

@@ -1,8 +1,9 @@
 """Results on their way out, one format a file.
 
-Begin with `tabular`, which writes any table as CSV, ECSV or FITS. `submission` and `lisacattools`
-write the catalogue for other LISA software, and `series` writes residuals and simulated data. All
-write through `formats.atomic`, so a file appears whole and destroys nothing else.
+Begin with `tabular`, which writes any table as CSV, ECSV or FITS. `submission`, `lisacattools`,
+`mojito` and `l3c` write the catalogue for other LISA software, `sky_map` one source's position, and
+`series` residuals and simulated data. All write through `formats.atomic`, so a file appears whole
+and destroys nothing else.
 
 This folder may import the rest of `formats`, and `physics`. It is handed finished tables, and
 never imports `store` or `catalogue`.

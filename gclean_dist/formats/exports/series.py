@@ -10,11 +10,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import fft
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.inputs.detection import Input, input_paths, open_recording
+from gclean_dist.formats.inputs.layouts.sangria import write_sangria
+from gclean_dist.formats.inputs.layouts.tables import TABLE_SUFFIXES, write_table
+from gclean_dist.formats.inputs.layouts.taiji import write_taiji
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import (
     HDF5_SUFFIXES,
@@ -23,10 +27,9 @@ from gclean_dist.formats.inputs.recording import (
     find_grid,
     true_grid,
 )
-from gclean_dist.formats.inputs.sangria import write_sangria
-from gclean_dist.formats.inputs.tables import TABLE_SUFFIXES, write_table
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.physics.detector import TAIJI
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.synthesis import synthesize
 
@@ -66,8 +69,9 @@ def write_series(
 ) -> None:
     """Write the instrument's channels (channel, sample), in fractional frequency or strain.
 
-    Sample i is at `start + i * step` seconds. The suffix of `out` picks a plain table, or the
-    Sangria layout for HDF5. Both record the TDI generation, but only HDF5 the name of the orbits.
+    Sample i is at `start + i * step` seconds. The suffix of `out` picks a plain table, or for
+    HDF5 the layout of Sangria or of Taiji. All record the TDI generation, and Sangria's the name of
+    the orbits.
     """
     out = user_path(out)
     _check_suffix(out)
@@ -76,6 +80,25 @@ def write_series(
         _write_columns(
             partial, times, dict(zip(instrument.channels, series, strict=True)), instrument
         )
+
+
+def signal_like(
+    data: Input, options: InputOptions, binaries: FloatArray, instrument: Instrument
+) -> dict[str, np.ndarray]:
+    """What `write_residual` would subtract from the input, by channel, such as "X" or "A".
+
+    Each array is at the input's own times, or in its own bins if it is a spectrum. It has the
+    input's units, and is zero in its gaps.
+    """
+    with open_recording(data, options) as recording:
+        signal: np.ndarray = np.empty((len(recording.channels), recording.rows))
+        for rows, model in _model(recording, options, binaries, instrument):
+            signal[:, rows] = model
+        if np.isfinite(recording.band[1]):
+            grid = find_grid(recording)
+            first, last = (round(edge * grid.span) for edge in recording.band)
+            signal = grid.step * fft.rfft(signal)[:, first : last + 1]
+    return dict(zip(recording.channels, signal, strict=True))
 
 
 def _model(
@@ -126,7 +149,10 @@ def _write_columns(
     mark = "2" if generation == 2 and suffix in TABLE_SUFFIXES else ""
     labels: Sequence[str] = [STRAIN_LABELS.get(name, name + mark) for name in channels]
     columns = {"t": times, **dict(zip(labels, channels.values(), strict=True))}
-    if suffix in HDF5_SUFFIXES:
-        write_sangria(out, columns, generation, instrument.orbits.name)
-    else:
+    taiji = instrument.detector.name == TAIJI.name and generation == 2
+    if suffix not in HDF5_SUFFIXES:
         write_table(out, suffix, columns)
+    elif taiji and tuple(channels) == ("X", "Y", "Z"):
+        write_taiji(out, times, list(channels.values()))
+    else:
+        write_sangria(out, columns, generation, instrument.orbits.name)

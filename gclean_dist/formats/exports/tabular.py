@@ -56,9 +56,9 @@ def _write_ecsv(table: Table, out: Path) -> None:
 
 
 def _write_fits(table: Table, out: Path) -> None:
-    table = _with_text(table, _ascii)
+    table = _with_text(table, as_ascii)
     table.meta = {
-        key.upper(): _ascii(value) if isinstance(value, str) else value
+        key.upper(): as_ascii(value) if isinstance(value, str) else value
         for key, value in table.meta.items()
     }
     table.write(out, format="fits", overwrite=True)
@@ -77,7 +77,7 @@ def _inert(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(FORMULA_STARTS) else text
 
 
-def _ascii(text: str) -> str:
+def as_ascii(text: str) -> str:
     """FITS holds printable ASCII alone, so the rest is written as Python's escapes."""
     return "".join(c if " " <= c <= "~" else c.encode("unicode_escape").decode() for c in text)
 

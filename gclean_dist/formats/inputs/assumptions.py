@@ -15,6 +15,7 @@ from gclean_dist.formats.inputs import orbit_files
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import BLOCK, Grid, OrbitTable, Recording
+from gclean_dist.physics.detector import LISA, detector_with_arms
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
 from gclean_dist.physics.observation import Observation
@@ -52,8 +53,8 @@ def choose_instrument(
     """The response, orbits and channels: by the options, else by the file, else as in Sangria.
 
     The data lie on `grid`, with t = 0 at `epoch` seconds on the orbits' clock. T is searched only
-    if the band's `highest` frequency, in Hz, is above `T_HELPS_ABOVE`. Options that contradict the
-    kind of channels raise `InputError`.
+    if the band's `highest` frequency, in Hz, is above `T_HELPS_ABOVE`. Tabulated orbits tell the
+    detector by their arms. Options that contradict the kind of channels raise `InputError`.
     """
     channels = searchable(recording.channels)
     strain = channels[0] == "I"
@@ -71,11 +72,15 @@ def choose_instrument(
         stated = orbit_files.read_orbit_table(options.orbit_paths)
     if isinstance(stated, OrbitTable):
         orbits, frame, warnings = _from_table(stated, options, grid, epoch)
+        detector = detector_with_arms(stated.positions)
+        if recording.detector not in (None, detector):
+            warnings += (f"the orbits in {stated.source} have {detector.name}'s arms",)
     elif options.frame is not None:
         raise recording.error("the setting frame is for tabulated orbits, and these are analytic")
     else:
         name = stated or ("paper" if strain else "equal-arm")
-        orbits, frame, warnings = orbit_files.analytic_orbits(name, grid, epoch), None, ()
+        detector, frame, warnings = recording.detector or LISA, None, ()
+        orbits = orbit_files.analytic_orbits(name, grid, epoch, detector)
     unstated = {
         "response": strain and options.response is None,
         "generation": not strain and generation is None,
@@ -84,13 +89,15 @@ def choose_instrument(
     if "columns" in recording.assumed and recording.channels in COLUMN_DOUBTS:
         warnings += _column_warnings(recording, grid.step)
     assumed = tuple(name for name, holds in unstated.items() if holds)
-    return Choice(Instrument(orbits, response, channels), frame, assumed, warnings)
+    return Choice(
+        Instrument(orbits, response, channels, detector=detector), frame, assumed, warnings
+    )
 
 
 def noise_warnings(observation: Observation, covered: tuple[float, float]) -> list[str]:
     """What the noise in `CHECK_BAND` says against the TDI generation or the units.
 
-    Returns a sentence if the first channel's PSD is not within `CHECK_TOLERANCE` of LISA's nominal
+    Returns a sentence if the first channel's PSD is not within `CHECK_TOLERANCE` of the nominal
     one, and none if it is, or if the frequencies that the input has `covered`, in Hz, don't reach
     there.
     """
@@ -120,7 +127,7 @@ def noise_warnings(observation: Observation, covered: tuple[float, float]) -> li
         return []
     level = (
         f"the noise power at {CHECK_BAND[0] * 1e3:g} to {CHECK_BAND[1] * 1e3:g} mHz is "
-        f"{ratios[response]:.2g} times LISA's nominal level for TDI {response[4:]}"
+        f"{ratios[response]:.2g} times {detector.name}'s nominal level for TDI {response[4:]}"
     )
     if fitting:
         return [f"{level} but fits TDI {fitting[0][4:]}; if that is right, set the generation"]

@@ -18,15 +18,15 @@ from gclean_dist.formats import text
 from gclean_dist.formats.containers import is_in_memory
 from gclean_dist.formats.ephemerides import is_oem
 from gclean_dist.formats.hdf5 import open_hdf5
-from gclean_dist.formats.inputs import mojito, radler, sangria, tables
 from gclean_dist.formats.inputs.columns import is_known
+from gclean_dist.formats.inputs.layouts import mojito, radler, sangria, tables, taiji
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES, Recording
 from gclean_dist.formats.paths import user_path
 
 # A path, several, or data in memory, whose types are not named as their packages are optional.
 Input: TypeAlias = Any
-KNOWN = "LDC Radler, Sangria or Spritz, Mojito L1, or a table of times and channels"
+KNOWN = "LDC Radler, Sangria or Spritz, Mojito L1, Taiji, or a table of times and channels"
 COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 
@@ -114,6 +114,8 @@ def _open_hdf5_layout(files: list[h5py.File], options: InputOptions) -> Recordin
             return radler.open_radler(files[0], options)
         if sangria.is_sangria(files[0], options):
             return sangria.open_sangria(files[0], options)
+        if taiji.is_taiji(files[0]):
+            return taiji.open_taiji(files[0], options)
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{name}: is a damaged HDF5 file ({error})") from error
     raise InputError(f"{name}: is HDF5, but not {KNOWN}")

@@ -29,7 +29,7 @@ class InputOptions:
     """Overrides; None leaves the matter to the file.
 
     generation: of TDI, 1.5 or 2.
-    orbits: "equal-arm", "keplerian", a lisaorbits file, or three OEM files or their folder.
+    orbits: "equal-arm", "keplerian", a lisaorbits file, or ESA's or Taiji's files or their folder.
     frame: of tabulated orbits, "ecliptic" or "icrs".
     step, start: seconds between samples, and the time of the first.
     dataset: the series to read from an LDC file, such as "sky/dgb/tdi".

@@ -1,11 +1,13 @@
-"""Orbits for an input: by name, or from a table in a Mojito, lisaorbits or OEM file.
+"""Orbits for an input: by name, or from a table in a Mojito, lisaorbits, OEM or Taiji file.
 
 Files keep their own clock and frame. What leaves here is in the ecliptic frame, with times counted
 from the data's t = 0, which is at `epoch` seconds on that clock.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -16,13 +18,19 @@ from gclean_dist.formats.ephemerides import COARSEST_TABLE, is_oem, oem_trio, re
 from gclean_dist.formats.hdf5 import dataset, number, open_hdf5, scalar
 from gclean_dist.formats.inputs.options import NAMED_ORBITS
 from gclean_dist.formats.inputs.recording import Grid, OrbitTable
+from gclean_dist.formats.taiji_orbits import is_taiji_orbit, read_taiji_orbits
 from gclean_dist.physics.constants import AU
+from gclean_dist.physics.detector import Detector
 from gclean_dist.physics.frames import ECLIPTIC_POLE, ecliptic_from_icrs
 from gclean_dist.physics.orbits.keplerian import keplerian_orbits, tabulated_orbits
 from gclean_dist.physics.orbits.table import TABLE_STEP, Orbits, equal_arm_orbits
 from gclean_dist.physics.paper.long_wavelength import paper_orbits
 
-ANALYTIC = {"equal-arm": equal_arm_orbits, "keplerian": keplerian_orbits, "paper": paper_orbits}
+ANALYTIC: dict[str, Callable[..., Orbits]] = {
+    "equal-arm": equal_arm_orbits,
+    "keplerian": keplerian_orbits,
+    "paper": paper_orbits,
+}
 POLES = {"ecliptic": np.array([0, 0, 1]), "icrs": ECLIPTIC_POLE}
 POLE_TOLERANCE = np.radians(5)  # the two frames are 23° apart, and LISA within 1° of the ecliptic
 LONGEST_COAST = 3 * 86_400.0  # the planets' pull moves a spacecraft by under 100 km in this time
@@ -36,22 +44,26 @@ def orbit_stride(step: float) -> int:
     return max(1, int(TABLE_STEP / 2 / step))
 
 
-def analytic_orbits(name: str, grid: Grid, epoch: float) -> Orbits:
+def analytic_orbits(name: str, grid: Grid, epoch: float, detector: Detector) -> Orbits:
     """The orbits `name` of `ANALYTIC`, tabulated over the data's `grid` and somewhat beyond.
 
-    The data's t = 0 is at `epoch` seconds on the orbits' own clock.
+    The data's t = 0 is at `epoch` seconds on the orbits' own clock. They have the `detector`'s
+    arms, but for the paper's.
     """
-    orbits = ANALYTIC[name](epoch + grid.start, grid.span)
+    arms = {} if name == "paper" else {"detector": detector}
+    orbits = ANALYTIC[name](epoch + grid.start, grid.span, **arms)
     return replace(orbits, times=orbits.times - epoch)
 
 
 def read_orbit_table(paths: list[Path]) -> OrbitTable:
-    """The table in a file of lisaorbits, or in three OEM files, told apart by their content.
+    """The table in a file of lisaorbits, or in three files of ESA or of Taiji's challenge.
 
-    `paths` are the three OEM files in the spacecraft's order, or else one path: to a lisaorbits
+    `paths` are the three files in the spacecraft's order, or else one path: to a lisaorbits
     file, to any of the three, or to their folder. Times are on the files' own clock, and
     `check_table` has yet to judge whether the table suits the data.
     """
+    if is_taiji_orbit(paths[0]) and paths[0].exists():
+        return OrbitTable(", ".join(map(str, paths)), *read_taiji_orbits(paths), "ecliptic")
     if len(paths) == 1:
         path = paths[0]
         if not path.exists():
@@ -61,6 +73,28 @@ def read_orbit_table(paths: list[Path]) -> OrbitTable:
             return _read_lisaorbits(path)
         paths = oem_trio(path)
     return OrbitTable(", ".join(map(str, paths)), *read_oem_trio(paths), "icrs")
+
+
+def orbit_table_from(times: Any, positions: Any) -> OrbitTable:
+    """The table of a caller's rising `times` in seconds, and ecliptic `positions` in metres.
+
+    Those are (time, spacecraft, xyz). Either may be an astropy quantity. `check_table` has yet to
+    judge whether the table suits the data.
+    """
+    try:
+        seconds, metres = (
+            np.array(one.to_value(unit) if hasattr(one, "to_value") else one, float)
+            for one, unit in ((times, "s"), (positions, "m"))
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the orbits must be arrays of times and positions ({error})") from error
+    if (
+        seconds.ndim != 1
+        or metres.shape != (len(seconds), 3, 3)
+        or not np.all(np.diff(seconds) > 0)
+    ):
+        raise InputError("the orbits must be rising times, and positions (time, spacecraft, xyz)")
+    return OrbitTable("the arrays", seconds, metres, "ecliptic")
 
 
 def _read_lisaorbits(path: Path) -> OrbitTable:

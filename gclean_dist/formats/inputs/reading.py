@@ -8,21 +8,28 @@ weights the result. All that was read or assumed on the way is kept in a descrip
 import hashlib
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.conditioning.weights import weighted_observation
-from gclean_dist.formats.inputs import radler
 from gclean_dist.formats.inputs.assumptions import Choice, choose_instrument, noise_warnings
 from gclean_dist.formats.inputs.band import Band, band_for, checked_band
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.decimation import Decimation, plan_decimation
 from gclean_dist.formats.inputs.detection import Input, input_paths, open_recording
+from gclean_dist.formats.inputs.layouts import radler
 from gclean_dist.formats.inputs.options import InputOptions
-from gclean_dist.formats.inputs.recording import Grid, Recording, blocks, find_grid, true_grid
+from gclean_dist.formats.inputs.recording import (
+    Grid,
+    OrbitTable,
+    Recording,
+    blocks,
+    find_grid,
+    true_grid,
+)
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import MIXES, Instrument
@@ -61,13 +68,17 @@ class _Samples:
 
 
 def read_observation(
-    data: Input, *, band: Band = (None, None), options: InputOptions | None = None
+    data: Input,
+    *,
+    band: Band = (None, None),
+    options: InputOptions | None = None,
+    orbits: OrbitTable | None = None,
 ) -> Reading:
     """Read a file, several Mojito bricks, or data in memory, ready to be searched.
 
     `band` is (fmin, fmax) in Hz, with None for a default; the data are decimated to suit it.
-    `options` override what the file says. Bad input raises `InputError`, and what is merely
-    doubtful is listed under "warnings" in the reading's description.
+    `options` override what the file says, and so do `orbits`. Bad input raises `InputError`, and
+    what is merely doubtful is listed under "warnings" in the reading's description.
     """
     options = options or InputOptions()
     band = checked_band(", ".join(map(str, input_paths(data))) or "arrays", band)
@@ -76,7 +87,9 @@ def read_observation(
         grid, epoch = true_grid(recording, stated, options)
         _check_span(recording, grid)
         low, high = band_for(recording, grid, band)
-        choice = choose_instrument(recording, options, grid, epoch, high)
+        choice = choose_instrument(
+            replace(recording, orbits=orbits or recording.orbits), options, grid, epoch, high
+        )
         instrument = choice.instrument
         decimation = plan_decimation(grid, high)
         samples = _read_samples(recording, stated, decimation, instrument)

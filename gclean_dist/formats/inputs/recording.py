@@ -13,6 +13,7 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.physics.detector import Detector
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 BLOCK = 2**18  # rows read at once
@@ -48,6 +49,7 @@ class Recording:
     `write_less` writes the input again, less a model, to a file that should have one of the
     `suffixes`. Values are `unit` times the fractional frequency or strain. Times count from
     `epoch` on the orbits' clock, where the layout has one. A spectrum covers only its `band`.
+    Some layouts belong to one `detector`.
     """
 
     source: str
@@ -61,6 +63,7 @@ class Recording:
     epoch: float | None = None
     generation: float | None = None
     orbits: str | OrbitTable | None = None
+    detector: Detector | None = None
     unusable_rows: int = 0
     band: tuple[float, float] = (0.0, np.inf)
     assumed: tuple[str, ...] = ()

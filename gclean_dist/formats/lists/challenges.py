@@ -13,9 +13,10 @@ from pathlib import Path
 import h5py
 
 from gclean_dist.errors import InputError
+from gclean_dist.formats.exports.mojito import OWN_GROUP
 from gclean_dist.formats.hdf5 import dataset, open_hdf5
 from gclean_dist.formats.lists import typed
-from gclean_dist.formats.lists.columns import Rows, is_known
+from gclean_dist.formats.lists.columns import EPOCH, OF_SOURCES, Rows
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
 RADLER = "H5LISA/GWSources"
@@ -64,13 +65,15 @@ def _is_mojito(item: object) -> bool:
 
 def _blocks(file: h5py.File, item: h5py.Dataset | h5py.Group) -> Iterator[Rows]:
     source = f"{file.filename} ({item.name})"
-    labels = list(filter(is_known, _labels(item)))
+    labels = list(filter(OF_SOURCES.knows, _labels(item)))
     if isinstance(item, h5py.Dataset):
         for first in range(0, len(item), typed.BLOCK):
             records = item.fields(labels)[first : first + typed.BLOCK].ravel()
             yield typed.column_rows(source, [(n, records[n], None) for n in labels], {}, first)
         return
     columns = {label: dataset(file, f"{item.name}/{label}") for label in labels}
+    if item.name == "/" and str(file.attrs.get("creator")).startswith("gclean_dist"):
+        columns = _of_our_export(file, columns)
     lengths = {len(column) for column in columns.values() if column.ndim}
     if len(lengths) > 1:
         raise InputError(f"{source}: its columns differ in length")
@@ -78,6 +81,14 @@ def _blocks(file: h5py.File, item: h5py.Dataset | h5py.Group) -> Iterator[Rows]:
         rows = slice(first, first + typed.BLOCK)
         block = [(n, column[rows if column.ndim else ()], None) for n, column in columns.items()]
         yield typed.column_rows(source, block, {}, first)
+
+
+def _of_our_export(file: h5py.File, root: dict[str, h5py.Dataset]) -> dict[str, h5py.Dataset]:
+    """The root's columns, with those that Mojito lacks. If it holds draws, the catalogue's own."""
+    drawn = any(column.ndim > 1 for column in root.values())
+    names = (*LDC_COLUMNS, EPOCH) * drawn + ("FrequencySecondDerivative", "SNR", "Name")
+    own = {name: dataset(file, f"{OWN_GROUP}/{name}") for name in names if OWN_GROUP in file}
+    return own if drawn and own else root | own
 
 
 def _detections(file: h5py.File) -> Iterator[Rows]:

@@ -35,7 +35,15 @@ from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.inputs.band import HIGHEST
 from gclean_dist.formats.inputs.detection import first_bytes
 from gclean_dist.formats.lists import challenges, typed, written
-from gclean_dist.formats.lists.columns import ANGLES, EPOCH, FRAME, Rows, position_columns
+from gclean_dist.formats.lists.columns import (
+    ANGLES,
+    EPOCH,
+    FRAME,
+    OF_SOURCES,
+    Rows,
+    Vocabulary,
+    position_columns,
+)
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.paths import user_path
 from gclean_dist.formats.quantities import is_number, plain_number
@@ -121,23 +129,22 @@ def source_blocks(
     reached, so do nothing that cannot be undone until the last one has come.
     """
     stated = checked_epoch(epoch)
-    for rows in _rows(source):
+    for rows in list_rows(source, OF_SOURCES):
         if not len(rows.positions):
             continue
-        _check(rows)
+        check_rows(rows)
         unknown = np.full(len(rows.positions), np.nan)
         numbers = {"Polarization": rows.numbers.get("PolarisationAngle", unknown), **rows.numbers}
         if complete:
             _require_all(rows)
-        epochs = _epochs(rows, stated, origin)
+        epochs = row_epochs(rows, stated, origin)
         origin = float(epochs[0]) if origin is None else origin
         binaries = np.column_stack([numbers.get(name, unknown) for name in BINARY_COLUMNS])
         binaries[:, FDDOT] = np.nan_to_num(binaries[:, FDDOT])
         binaries = at_later_epoch(binaries, origin - epochs)
         kept = (binaries[:, 0] >= band[0]) & (binaries[:, 0] <= band[1])
-        names = rows.texts["Name"][kept].tolist() if "Name" in rows.texts else [""] * kept.sum()
         yield SourceList(
-            tuple(map(_name, names)),
+            tuple(row_names(rows, kept)),
             _in_the_ecliptic(binaries[kept], rows, kept),
             numbers.get("SNR", unknown)[kept],
             origin,
@@ -173,37 +180,38 @@ def checked_epoch(epoch: Any) -> float | None:
     return float(seconds)
 
 
-def _rows(source: ListInput) -> Iterator[Rows]:
-    """The list's blocks, from the reader that its content calls for."""
+def list_rows(source: ListInput, known: Vocabulary) -> Iterator[Rows]:
+    """A list's `known` columns in blocks, unchecked, from the reader that its content calls for."""
     path = list_path(source)
     if path is None:
-        return iter([typed.memory_rows(source, list_name(source))])
+        return iter([typed.memory_rows(source, list_name(source), known)])
     start = first_bytes(path).removeprefix(b"\xef\xbb\xbf")
     if h5py.is_hdf5(path):
         return challenges.hdf5_rows(path)
     if start.startswith((b"\x93NUMPY", b"PK\x03\x04")):
-        return typed.numpy_rows(path)
+        return typed.numpy_rows(path, known)
     if start.startswith(b"SIMPLE  ="):
-        return typed.fits_rows(path)
+        return typed.fits_rows(path, known)
     if start.startswith(b"# %ECSV"):
-        return typed.ecsv_rows(path)
+        return typed.ecsv_rows(path, known)
     if path.suffix.lower() in YAML_SUFFIXES:
         return written.submission_rows(path)
-    return written.text_rows(path)
+    return written.text_rows(path, known)
 
 
-def _check(rows: Rows) -> None:
+def check_rows(rows: Rows) -> None:
+    """Raise `InputError` for a missing frequency or position, or a value in the wrong unit."""
     numbers, position = rows.numbers, position_columns(rows.numbers)
     for name in ("Frequency", *position):
-        _refuse(rows, name, np.isnan(numbers[name]), "is missing")
-    _refuse(rows, "Frequency", numbers["Frequency"] <= 0, "must be positive")
+        refuse_rows(rows, name, np.isnan(numbers[name]), "is missing")
+    refuse_rows(rows, "Frequency", numbers["Frequency"] <= 0, "must be positive")
     for name in (*BINARY_COLUMNS, "PolarisationAngle", *position, EPOCH):
         if name in numbers:
             largest, unit = _LARGEST[name]
             limit = np.finfo(float).max if rows.fixed_units else largest
-            _refuse(rows, name, np.abs(numbers[name]) > limit, f"is too large to be {unit}")
+            refuse_rows(rows, name, np.abs(numbers[name]) > limit, f"is too large to be {unit}")
     if "Amplitude" in numbers:
-        _refuse(rows, "Amplitude", numbers["Amplitude"] < 0, "is negative")
+        refuse_rows(rows, "Amplitude", numbers["Amplitude"] < 0, "is negative")
 
 
 def _require_all(rows: Rows) -> None:
@@ -217,10 +225,11 @@ def _require_all(rows: Rows) -> None:
             "all 8 parameters are needed"
         )
     for name in names:
-        _refuse(rows, name, np.isnan(rows.numbers[name]), "is missing; all 8 are needed")
+        refuse_rows(rows, name, np.isnan(rows.numbers[name]), "is missing; all 8 are needed")
 
 
-def _refuse(rows: Rows, name: str, wrong: BoolArray, cause: str) -> None:
+def refuse_rows(rows: Rows, name: str, wrong: BoolArray, cause: str) -> None:
+    """Raise `InputError` with the place and the value of the first row whose `name` is `wrong`."""
     if wrong.any():
         at = int(np.argmax(wrong))
         value = rows.numbers[name][at] if name in rows.numbers else np.nan
@@ -228,15 +237,15 @@ def _refuse(rows: Rows, name: str, wrong: BoolArray, cause: str) -> None:
         raise InputError(f"{rows.place} {rows.positions[at]}: the {name}{shown} {cause}")
 
 
-def _epochs(rows: Rows, stated: float | None, origin: float | None) -> FloatArray:
+def row_epochs(rows: Rows, stated: float | None, origin: float | None) -> FloatArray:
     """Each row's epoch: its own, or else the one that the user stated, or else the origin."""
     own = rows.numbers.get(EPOCH, np.full(len(rows.positions), np.nan))
     if stated is None:
         if not np.isnan(own).all():
-            _refuse(rows, EPOCH, np.isnan(own), "is missing, though other rows have one")
+            refuse_rows(rows, EPOCH, np.isnan(own), "is missing, though other rows have one")
         return np.where(np.isnan(own), origin or 0.0, own)
     cause = f"contradicts the epoch {stated:.15g} that was given, which is for lists without one"
-    _refuse(rows, EPOCH, np.abs(own - stated) > SAME_EPOCH, cause)
+    refuse_rows(rows, EPOCH, np.abs(own - stated) > SAME_EPOCH, cause)
     return np.where(np.isnan(own), stated, own)
 
 
@@ -263,6 +272,13 @@ def _in_the_ecliptic(binaries: FloatArray, rows: Rows, kept: BoolArray) -> Float
         icrs = (icrs | (frames == "icrs")) & (frames != "ecliptic")
     binaries[icrs, 5] = ecliptic_polarization(*binaries[icrs, 3:6].T)
     return binaries
+
+
+def row_names(rows: Rows, kept: BoolArray) -> list[str]:
+    """The names of the `kept` rows as plain text, which is empty where a row has none."""
+    if "Name" not in rows.texts:
+        return [""] * int(kept.sum())
+    return list(map(_name, rows.texts["Name"][kept].tolist()))
 
 
 def _name(value: object) -> str:

@@ -22,8 +22,10 @@ from gclean_dist.errors import InputError
 from gclean_dist.formats.lists.columns import (
     EPOCH,
     FRAME,
+    OF_SOURCES,
     TEXT_COLUMNS,
     Rows,
+    Vocabulary,
     find_columns,
     unit_factor,
 )
@@ -36,38 +38,44 @@ YEARS = 1900, 2200
 _ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})")
 
 
-def memory_rows(table: Any, source: str) -> Rows:
+def memory_rows(table: Any, source: str, known: Vocabulary) -> Rows:
     """The rows of an astropy table, a DataFrame, a Dataset, a structured array or a dict.
 
     Units come from the columns themselves, from xarray's attribute `units`, or from labels such
     as "Frequency [mHz]". A DataFrame's index serves as the names if it is text. `source` is what
-    messages call the table.
+    messages call the table. Here and below, only the `known` columns are read.
     """
     columns: list[Column]
     if hasattr(table, "colnames"):
         columns = [(name, table[name], None) for name in table.colnames]
-        return column_rows(source, columns, table.meta)
+        return column_rows(source, columns, table.meta, known=known)
     if hasattr(table, "data_vars"):
         columns = [(name, v.data, v.attrs.get("units")) for name, v in table.variables.items()]
-        return column_rows(source, columns, table.attrs)
+        return column_rows(source, columns, table.attrs, known=known)
     if hasattr(table, "iloc") and hasattr(table, "columns"):
-        return column_rows(source, _frame_columns(table), table.attrs)
+        return column_rows(source, _frame_columns(table), table.attrs, known=known)
     if isinstance(table, Mapping):
-        return column_rows(source, [(name, table[name], None) for name in table], {})
+        return column_rows(source, [(name, table[name], None) for name in table], {}, known=known)
     if isinstance(table, np.ndarray):
         if not table.dtype.names:
             raise InputError(
                 f"{source}: is an array without column names; give a structured array, with "
                 "fields such as Frequency"
             )
-        return column_rows(source, [(name, table[name], None) for name in table.dtype.names], {})
+        return column_rows(
+            source, [(name, table[name], None) for name in table.dtype.names], {}, known=known
+        )
     raise InputError(
         f"a source list must be a path or a table with named columns, not {type(table).__name__}"
     )
 
 
 def column_rows(
-    source: str, columns: Sequence[Column], meta: Mapping[Any, Any], first: int = 0
+    source: str,
+    columns: Sequence[Column],
+    meta: Mapping[Any, Any],
+    first: int = 0,
+    known: Vocabulary = OF_SOURCES,
 ) -> Rows:
     """`Rows` from labelled columns, which begin after row `first` of their list.
 
@@ -79,17 +87,17 @@ def column_rows(
         getattr(values, "unit", None) or unit or split_label(label)[1]
         for label, (_, values, unit) in zip(labels, columns, strict=True)
     ]
-    found = find_columns(source, labels, units)
+    found = find_columns(source, labels, units, known)
     given = {name: (columns[i][1], units[i]) for name, i in found.items()}
     given = _stated(source, meta, found) | given
     arrays = {name: _masked(source, name, values) for name, (values, _) in given.items()}
-    length = arrays["Frequency"].size
+    length = arrays[rate := known.rate(found)].size
     numbers, texts = {}, {}
     for name, array in arrays.items():
         if array.ndim and array.shape not in ((length,), (length, 1)):
             raise InputError(
                 f"{source}: the column {name} has the shape {array.shape}, not one value for "
-                f"each of {len(np.atleast_1d(arrays['Frequency']))} binaries"
+                f"each of {len(np.atleast_1d(arrays[rate]))} binaries"
             )
         if name in TEXT_COLUMNS:
             texts[name] = np.broadcast_to(_texts(array).ravel(), length)
@@ -99,7 +107,7 @@ def column_rows(
     return Rows(numbers, texts, f"{source}, row", range(first + 1, first + length + 1))
 
 
-def numpy_rows(path: Path) -> Iterator[Rows]:
+def numpy_rows(path: Path, known: Vocabulary) -> Iterator[Rows]:
     """The rows of a structured `.npy` array, in blocks, or of a `.npz` archive.
 
     An archive holds one array for each column, or structured arrays, which are all read. Pickled
@@ -116,17 +124,17 @@ def numpy_rows(path: Path) -> Iterator[Rows]:
                 raise InputError(f"{path}: is a workbook or an archive; save the table as CSV")
             tables = [array for array in arrays.values() if array.dtype.names]
     if not tables:
-        yield memory_rows(arrays, str(path))
+        yield memory_rows(arrays, str(path), known)
     for table in map(np.atleast_1d, tables):
         if not table.dtype.names:
-            yield memory_rows(table, str(path))
+            yield memory_rows(table, str(path), known)
         for first in range(0, len(table), BLOCK):
             block = table[first : first + BLOCK]
             columns = [(name, block[name], None) for name in table.dtype.names or ()]
-            yield column_rows(str(path), columns, {}, first)
+            yield column_rows(str(path), columns, {}, first, known)
 
 
-def fits_rows(path: Path) -> Iterator[Rows]:
+def fits_rows(path: Path, known: Vocabulary) -> Iterator[Rows]:
     """The rows of the first table in a FITS file, and of every later one with the same columns.
 
     In a file of ours, the escapes that stand for letters outside ASCII become letters again.
@@ -142,13 +150,13 @@ def fits_rows(path: Path) -> Iterator[Rows]:
     if not tables:
         raise InputError(f"{path}: is a FITS file without a table")
     for table in tables:
-        if table is tables[0] or _lists_binaries(table.colnames):
+        if table is tables[0] or _lists_binaries(table.colnames, known):
             if _is_ours(table.meta) and "Name" in table.colnames:
                 table["Name"] = [_unescaped(name or "") for name in table["Name"].tolist()]
-            yield memory_rows(table, str(path))
+            yield memory_rows(table, str(path), known)
 
 
-def ecsv_rows(path: Path) -> Iterator[Rows]:
+def ecsv_rows(path: Path, known: Vocabulary) -> Iterator[Rows]:
     """The rows of an ECSV file, or of several that were joined, each with its own units and epoch.
 
     astropy skips a row that begins with #, which it may itself have written, so one is refused.
@@ -168,7 +176,7 @@ def ecsv_rows(path: Path) -> Iterator[Rows]:
                     f"{path}: the row {line.strip()[:30]!r} begins with #; remove it, or put its "
                     "name in quotes"
                 )
-        yield memory_rows(table, str(path))
+        yield memory_rows(table, str(path), known)
 
 
 @contextmanager
@@ -182,9 +190,9 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"{path}: is not a readable {kind} ({cause})") from error
 
 
-def _lists_binaries(labels: Sequence[str]) -> bool:
+def _lists_binaries(labels: Sequence[str], known: Vocabulary) -> bool:
     try:
-        return bool(find_columns("", labels, ["s"] * len(labels)))
+        return bool(find_columns("", labels, ["s"] * len(labels), known))
     except InputError:
         return False
 

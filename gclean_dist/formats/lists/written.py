@@ -18,8 +18,8 @@ from gclean_dist.formats.exports.tabular import FORMULA_STARTS
 from gclean_dist.formats.lists.columns import (
     TEXT_COLUMNS,
     Rows,
+    Vocabulary,
     find_columns,
-    is_known,
     unit_factor,
 )
 from gclean_dist.formats.lists.typed import column_rows
@@ -27,21 +27,20 @@ from gclean_dist.formats.lists.typed import column_rows
 TOTALS = ("total", "totals", "sum", "mean", "average")
 
 
-def text_rows(path: Path) -> Iterator[Rows]:
+def text_rows(path: Path, known: Vocabulary) -> Iterator[Rows]:
     """The rows of a text table whose header names at least a frequency and a position.
 
     Units may follow the labels in brackets, or fill a row of their own. A name loses the
     apostrophe that our CSV export puts before what a spreadsheet would run as a formula.
     """
-    table = text.sniff(path, is_known)
+    table = text.sniff(path, known.knows)
+    needed = f"{known.rates[0]} and a position"
     if table is None:
-        raise InputError(
-            f"{path}: is no table of numbers under a header that names Frequency and a position"
-        )
+        raise InputError(f"{path}: is no table of numbers under a header that names {needed}")
     if not table.labels:
-        raise InputError(f"{path}: has no header that names Frequency and a position")
+        raise InputError(f"{path}: has no header that names {needed}")
     units = [text.split_label(label)[1] for label in table.labels]
-    numeric = find_columns(str(path), table.labels, units)
+    numeric = find_columns(str(path), table.labels, units, known)
     textual = {name: numeric.pop(name) for name in TEXT_COLUMNS if name in numeric}
     factors = [unit_factor(str(path), name, units[i]) for name, i in numeric.items()]
     lines = chain.from_iterable(batch for _, batch in text.chunks(table))

@@ -7,10 +7,9 @@ slowly (simulated annealing), so each chain settles them in its own way. Between
 prior is learnt, and the steps are shared out anew. Afterwards both stay fixed.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,10 +26,12 @@ from gclean_dist.inference.sampler.learning import (
     sensitivity_of,
 )
 from gclean_dist.inference.sampler.sweeps import Sweeps, Swept
+from gclean_dist.inference.stored_stage import stage_for, stage_of
+from gclean_dist.inference.tasks import Execute, execute_here
+from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.band.strips import Strip, between, by_frequency, joined
-from gclean_dist.search.band.subtraction import footprint, leak_reach
+from gclean_dist.search.band.subtraction import footprint
 from gclean_dist.search.band.windows import Window, tiling, window_over
-from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.job import Job
 from gclean_dist.search.multifit.loop import multifit
 from gclean_dist.search.passes.survey import Survey
@@ -47,21 +48,6 @@ HOT_ROUNDS, SETTLING_ROUNDS = 6, 2
 BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
 ROUND_DRAWS = SWEEPS * CHAINS
 DRAWS = 128  # by default
-
-
-class Task(Protocol):
-    """Work that can be done anywhere."""
-
-    def run(self) -> Any: ...
-
-
-# Runs some tasks, anywhere, and yields their outcomes in order.
-Execute = Callable[[Iterable[Task]], Iterator[Any]]
-
-
-def execute_here(tasks: Iterable[Task]) -> Iterator[Any]:
-    """Run the tasks one after another in this process."""
-    return (task.run() for task in tasks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,29 +80,20 @@ class Round:
 class Sampler:
     """The posterior that belongs to a search's `result` and `settings`.
 
-    `held` are the rows of the binaries that were listed beforehand and fitted in their place.
+    `held` are the rows of the binaries that were listed beforehand and fitted in their place. If
+    a `noise` is given it is held, and not sampled. A round has so many `sweeps`.
     """
 
     result: Result
     settings: Settings
     held: Sequence[int] = ()
+    noise: Noise | None = None
+    sweeps: int = SWEEPS
 
     @cached_property
     def stage(self) -> Stage:
         """What all windows share. Its bank is empty, as nothing scans the sky."""
-        result = self.result
-        return Stage(
-            settings=self.settings,
-            instrument=result.instrument,
-            start=result.start,
-            duration=result.duration,
-            bins=(result.first_bin, result.first_bin + result.residual.shape[1]),
-            live=result.live,
-            weight_harmonics=result.weight_harmonics,
-            bank=Bank(()),
-            population=UNINFORMED,
-            leak=leak_reach(result.weight_harmonics, result.duration),
-        )
+        return replace(stage_of(self.result, self.settings), noise=self.noise)
 
     @cached_property
     def _seen(self) -> Sensitivity:
@@ -134,10 +111,13 @@ class Sampler:
 
     def start(self, bank: Bank) -> Chains:
         """Every chain at the best fit. The run's `bank` finds the sources just outside its band."""
-        best, marks = self.result.sources, np.zeros(len(self.result.sources))
+        return self.start_from(np.concatenate([self.result.sources, self._outer_sources(bank)]))
+
+    def start_from(self, best: FloatArray) -> Chains:
+        """Every chain at some rows of `SOURCE_COLUMNS`, of which the result's come first."""
+        marks = np.zeros(len(best))
         marks[list(self.held)] = np.add(self.held, 1)
-        outer = np.pad(self._outer_sources(bank), ((0, 0), (0, 1)))
-        sources = by_frequency(np.concatenate([np.column_stack([best, marks]), outer]))
+        sources = by_frequency(np.column_stack([best, marks]))
         return self._adapted(0, (sources,) * CHAINS, CATALOGUED)
 
     def _outer_sources(self, bank: Bank) -> FloatArray:
@@ -170,10 +150,10 @@ class Sampler:
 
     def advance(self, chains: Chains, execute: Execute = execute_here) -> tuple[Chains, Round]:
         """Make the next round."""
-        windows = self.windows(chains.rounds)
-        tasks = (self._task(chains, chain, one) for one in windows for chain in range(CHAINS))
+        windows, count = self.windows(chains.rounds), len(chains.sources)
+        tasks = (self._task(chains, chain, one) for one in windows for chain in range(count))
         swept: list[Swept] = list(execute(tasks))
-        by_chain = [swept[chain::CHAINS] for chain in range(CHAINS)]
+        by_chain = [swept[chain::count] for chain in range(count)]
         draws = [
             np.concatenate([one.draws[sweep] for one in own])
             for sweep in range(len(swept[0].draws))
@@ -181,8 +161,8 @@ class Sampler:
         ]
         psd = np.stack([np.hstack([one.psd for one in own]) for own in by_chain], axis=1)
         tally = np.sum([one.tally for one in swept], axis=0)
-        made = Round(draws, psd.reshape(ROUND_DRAWS, -1), tally)
-        rounds, sources = chains.rounds + 1, tuple(draws[-CHAINS:])
+        made = Round(draws, np.concatenate(psd), tally)
+        rounds, sources = chains.rounds + 1, tuple(draws[-count:])
         if rounds > BURN_IN:
             return replace(chains, rounds=rounds, sources=sources), made
         made = replace(made, draws=[], psd=made.psd[:0])
@@ -199,14 +179,11 @@ class Sampler:
             [Strip(result.first_bin, self._data, result.sources[:0])], (first, stop), span
         )
         sources = between(chains.sources[chain], (first - reach, stop + reach), span)
-        cooled = (chains.rounds + np.arange(1, SWEEPS + 1) / SWEEPS) / HOT_ROUNDS
+        cooled = (chains.rounds + np.arange(1, self.sweeps + 1) / self.sweeps) / HOT_ROUNDS
         probes = result.windows[:, :2].mean(axis=1)
-        nodes = np.abs(result.noise.frequency * span - window.centre) < stop - first
-        noise = replace(
-            result.noise, frequency=result.noise.frequency[nodes], psd=result.noise.psd[:, nodes]
-        )
+        noise = result.noise.between(first / span, stop / span)
         return Sweeps(
-            stage=replace(stage, weight_harmonics=stage.harmonics(window)),
+            stage=stage_for(stage, window, window),
             window=window,
             strip=replace(strip, sources=sources),
             prior=chains.prior,

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
-from gclean_dist.inference.sampler.chains import CHAINS, Execute, execute_here
+from gclean_dist.inference.sampler.chains import CHAINS
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import health
 from gclean_dist.inference.sampler.grouping import Groups, group_window, match_probability
+from gclean_dist.inference.tasks import Execute, execute_here
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import (
     FREQUENCY,

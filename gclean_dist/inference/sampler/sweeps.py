@@ -44,10 +44,11 @@ class Sweeps:
 
     `strip` holds the data that `Stage.needed` asks for, with nothing subtracted, and the chain's
     sources that reach into them. The noise's shape in frequency is that of `noise` if one is given,
-    and else is estimated from the chain's residual. Its level is drawn in each sweep. There is a
-    sweep for each of the `heats`, which blend that level geometrically with `HOTTEST` times the
-    shape's own: one is all of the latter, and zero the true posterior. The PSD is reported at the
-    frequencies `probes`, and only the last draw unless all are `kept`.
+    and else is estimated from the chain's residual. Its level is drawn in each sweep, unless the
+    stage has a noise to hold. There is a sweep for each of the `heats`, which blend that level
+    geometrically with `HOTTEST` times the shape's own: one is all of the latter, and zero the true
+    posterior. The PSD is reported at the frequencies `probes`, and only the last draw unless all
+    are `kept`.
     """
 
     stage: Stage
@@ -69,7 +70,7 @@ class Sweeps:
         values = 2 * len(data.residual) * (window.stop - window.first) * self.stage.live
         draws, levels, tally = [], [], np.zeros((len(MOVES), 2), np.int64)
         for heat in self.heats:
-            levels.append(model.chi2() / rng.chisquare(values))
+            levels.append(1.0 if self.stage.noise else model.chi2() / rng.chisquare(values))
             level = HOTTEST**heat * levels[-1] ** (1 - heat)
             sweep(model, self.prior, self.attention, level, tally, rng)
             draws.append(by_frequency(model.sources))

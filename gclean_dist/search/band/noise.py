@@ -35,6 +35,12 @@ class Noise:
         """The (channel, frequency) PSD between the nodes, and level beyond them."""
         return np.array([np.interp(frequency, self.frequency, row) for row in self.psd])
 
+    def between(self, low: float, high: float) -> "Noise":
+        """The part from `low` to `high` Hz, with one more node either side, to send to a worker."""
+        first, stop = np.searchsorted(self.frequency, [low, high])
+        nodes = slice(max(first - 1, 0), stop + 1)
+        return Noise(self.frequency[nodes], self.psd[:, nodes])
+
 
 def estimate_noise(
     residual: ComplexArray, first_bin: int, duration: float, live: float, fitted: FloatArray

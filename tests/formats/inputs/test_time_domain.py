@@ -1,10 +1,15 @@
 """From waves to a catalogue, with data made link by link by the LISA consortium's simulators."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import gclean_dist
+from gclean_dist.formats import InputOptions, read_observation
 from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.physics.synthesis import synthesize
 from tests.formats import made
 
 START, STEP, SAMPLES = 1e6, 20.0, 400_000  # three months
@@ -17,19 +22,19 @@ BINARIES = np.array(
 )
 
 
-def simulate(binary, orbits):
+def simulate(binary, orbits, step=STEP):
     """X, Y and Z of the second generation."""
     from lisagwresponse import GalacticBinary
     from pytdi import Data, michelson
 
     names = ("f", "df", "A", "gw_lambda", "gw_beta", "psi", "iota", "phi0")
     source = GalacticBinary(**dict(zip(names, binary, strict=True)), orbits=orbits)
-    links = source.compute_gw_response(START + np.arange(SAMPLES) * STEP)
+    links = source.compute_gw_response(START + np.arange(SAMPLES) * step)
     beatnotes = {}
     for link, shift in zip(source.LINKS, links.T, strict=True):
         beatnotes |= dict.fromkeys([f"sci_{link}", f"sci_sb_{link}"], shift)
         beatnotes |= dict.fromkeys([f"tmi_{link}", f"ref_{link}", f"ref_sb_{link}"], 0.0)
-    data = Data.from_orbits(orbits, 1 / STEP, START, "tcb/ltt", **beatnotes)
+    data = Data.from_orbits(orbits, 1 / step, START, "tcb/ltt", **beatnotes)
     channels = michelson.X2, michelson.Y2, michelson.Z2
     return np.array([channel.build(**data.args)(data.measurements) for channel in channels])
 
@@ -57,3 +62,28 @@ def test_binaries_made_in_the_time_domain_are_recovered(tmp_path):
         overlap = np.vdot(ours, theirs) / np.linalg.norm(ours) / np.linalg.norm(theirs)
         print(f"SNR {row['SNR']:.0f}: overlap {overlap:.5f}")
         assert overlap >= 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("frequency", [2e-3, 7e-3, 2e-2])
+def test_the_response_on_taijis_orbits(tmp_path, frequency):
+    """TAIJI_ORBITS may name a folder of the challenge's own."""
+    pytest.importorskip("lisagwresponse")
+    pytest.importorskip("pytdi")
+    from lisaorbits import InterpolatedOrbits
+
+    folder = Path(os.environ.get("TAIJI_ORBITS") or made.taiji_orbits(tmp_path / "orbits"))
+    positions = np.stack([np.loadtxt(folder / f"SCP{i}.dat") for i in "123"], 1) * 149_597_870_700
+    orbits, step = str(tmp_path / "orbits.h5"), 10.0
+    InterpolatedOrbits(np.arange(len(positions)) * made.DAY, positions).write(
+        orbits, dt=5e4, size=150, t0=2e5
+    )
+    binary = np.array([frequency, *BINARIES[0, 1:]])
+    theirs = made.AET[:2] @ simulate(binary, orbits, step)
+    t, noise = made.noise(SAMPLES * step / made.DAY, step, "tdi-2")
+    data = made.taiji(tmp_path / "data.h5", START + t, noise)
+    reading = read_observation(data, band=(1e-3, 1e-2), options=InputOptions(orbits=folder))
+    ours = synthesize(binary[None], reading.observation.instrument, START, step, SAMPLES)
+    left = np.sum((ours - theirs)[:, 200:-200] ** 2) / np.sum(theirs[:, 200:-200] ** 2)
+    print(f"{frequency:g} Hz: {left:.1e} of the power is left")
+    assert left < 5e-5

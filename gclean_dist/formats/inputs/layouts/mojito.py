@@ -20,6 +20,7 @@ from gclean_dist.formats.inputs.orbit_files import orbit_stride
 from gclean_dist.formats.inputs.recording import BLOCK, OrbitTable, Recording, Subtraction
 from gclean_dist.physics.instrument import MIXES
 
+LAYOUT = "Mojito L1"
 FLAGS = "tdis/tdi_flags"
 
 
@@ -86,7 +87,7 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
         raise InputError(f"{first.filename}: holds no orbits; give them as OEM or lisaorbits files")
     return Recording(
         source=" + ".join(brick.filename for brick in bricks),
-        layout="Mojito L1" + (f", {len(bricks)} bricks" if len(bricks) > 1 else ""),
+        layout=LAYOUT + (f", {len(bricks)} bricks" if len(bricks) > 1 else ""),
         channels=channels,
         rows=size,
         read=read,

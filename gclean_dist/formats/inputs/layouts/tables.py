@@ -22,13 +22,13 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats import text
 from gclean_dist.formats.containers import DATES, FREQUENCY_NAMES, plain_arrays
-from gclean_dist.formats.inputs.arrays import (
+from gclean_dist.formats.inputs.columns import is_known
+from gclean_dist.formats.inputs.layouts.arrays import (
     Columns,
     array_columns,
     columns_recording,
     named_columns,
 )
-from gclean_dist.formats.inputs.columns import is_known
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import ABSURD, Recording, Subtraction
 from gclean_dist.formats.memory import require_memory

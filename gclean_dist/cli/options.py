@@ -1,4 +1,4 @@
-"""The arguments and options that say what to read, which `run` and `bank` share.
+"""The arguments and options that several commands share: what to read, and where to work.
 
 Each arrives in the command under the name of its setting, and is None unless the user gave it. So
 an option overrides the TOML file only where it was typed, and the defaults have one home, in the
@@ -17,7 +17,7 @@ def _one_or_several(_: click.Context, __: click.Parameter, values: tuple[str, ..
     return values if len(values) == 3 else values[-1] if values else None
 
 
-_OPTIONS = (
+_INPUT = (
     click.argument("inputs", nargs=-1, required=True, metavar="INPUT..."),
     click.option(
         "--fmin", type=float, metavar="HZ", help="The band's lower end.  [default: 0.3e-3]"
@@ -36,8 +36,8 @@ _OPTIONS = (
         metavar="NAME|PATH",
         multiple=True,
         callback=_one_or_several,
-        help="equal-arm, keplerian, a lisaorbits file, or ESA's OEM files: their folder, any one "
-        "of them, or this option for each of the three.",
+        help="equal-arm, keplerian, a lisaorbits file, or ESA's or Taiji's three files: their "
+        "folder, any one of them, or this option for each of the three.",
     ),
     click.option("--frame", type=click.Choice(["ecliptic", "icrs"]), help="Of tabulated orbits."),
     click.option("--step", type=float, metavar="SECONDS", help="The time between samples."),
@@ -46,6 +46,13 @@ _OPTIONS = (
     click.option("--columns", metavar="t,X,Y,Z", help="The names of a plain table's columns."),
     click.option("--laser-frequency", type=float, metavar="HZ", help="For data that are in Hz."),
 )
+_CLUSTER = (
+    click.option("--workers", type=int, metavar="N", help="Local workers.  [default: one a core]"),
+    click.option("--scheduler", metavar="ADDRESS|FILE", help="A Dask cluster to use instead."),
+    click.option("--tls-ca-file", metavar="FILE", help="The certificate of its authority."),
+    click.option("--tls-cert", metavar="FILE", help="Our certificate."),
+    click.option("--tls-key", metavar="FILE", help="Our key."),
+)
 
 
 def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -53,4 +60,14 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     The command must take `inputs`, `config`, and the rest as keywords.
     """
-    return reduce(lambda inner, option: option(inner), reversed(_OPTIONS), command)
+    return reduce(lambda inner, option: option(inner), reversed(_INPUT), command)
+
+
+def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """A decorator that adds the cluster's options to a command, which takes them as keywords."""
+    return reduce(lambda inner, option: option(inner), reversed(_CLUSTER), command)
+
+
+def number_or_word(text: str) -> int | str:
+    """The type of an option that takes a whole number or a word such as auto."""
+    return int(text) if text.isdecimal() else text

@@ -1,0 +1,110 @@
+"""The chance that a run would have found each binary of a list. It imports little at first."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from gclean_dist.api.plan import CLUSTER, Location, Plan, gather_settings, pick, require_among
+from gclean_dist.api.running import local_cluster
+from gclean_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+    from gclean_dist.cluster.local import LocalProcesses
+    from gclean_dist.formats.lists.sources import ListInput, SourceList
+    from gclean_dist.inference.completeness.selection import Selection
+    from gclean_dist.search.settings import Settings
+
+
+def completeness(
+    run: Location,
+    sources: "ListInput",
+    out: Location | None = None,
+    *,
+    client: Any = None,
+    progress: bool = True,
+    **settings: Any,
+) -> "Table":
+    """The listed `sources` in order, each with its `DetectionProbability` in a finished `run`.
+
+    That is the chance that the best fit has a source which overlaps it by 0.9, under this run's
+    noise, gaps, crowd and threshold. It is learnt by searching parts of the run's own data again
+    with binaries injected, which takes about half as long as the run did. The store is only read.
+
+    `sources` is a file or a table with all eight parameters. The `settings` are its `epoch` and
+    those of the cluster; they, `client`, `progress` and the errors are as for `run`. The table is
+    also written to `out`, a .csv, .ecsv or .fits, if given.
+    """
+    require_among(settings, ("epoch", *CLUSTER), "completeness")
+    plan = pick(Plan, gather_settings(None, settings))
+    with local_cluster(plan, client, None, settings) as local:
+        from gclean_dist.api.catalogue import run_origin, table_destination, with_epoch_columns
+        from gclean_dist.formats import read_source_list
+        from gclean_dist.formats.exports.tabular import write_table
+        from gclean_dist.store.result import finished_run
+
+        path, info = table_destination(run, sources, out), finished_run(run)
+        searched, origin = _search_settings(run, info.settings), run_origin(run, info)
+        listed = read_source_list(sources, epoch=plan.epoch, origin=origin, complete=True)
+        selection = _calibrated(run, searched, plan, client, local, progress)
+    table = _table(listed, selection)
+    if path:
+        write_table(with_epoch_columns(table.copy(copy_data=False)), path)
+    return table
+
+
+def _search_settings(run: Location, stored: dict[str, Any]) -> "Settings":
+    from gclean_dist.search.settings import Settings
+    from gclean_dist.store.result import is_sampled
+
+    settings = pick(Settings, stored)
+    if settings.method != "multifit":
+        raise InputError(f"{run}: completeness is for the method multifit, not {settings.method}")
+    if is_sampled(run):
+        warnings.warn(
+            f"{run}: the probabilities are for its best fit; the posterior's catalogue has more",
+            stacklevel=3,
+        )
+    return settings
+
+
+def _calibrated(
+    run: Location,
+    settings: "Settings",
+    plan: Plan,
+    client: Any,
+    local: "LocalProcesses | None",
+    progress: bool,
+) -> "Selection":
+    from gclean_dist.api.progress import Display
+    from gclean_dist.cluster.connection import connected, wait_for_workers
+    from gclean_dist.cluster.mapping import Mapper
+    from gclean_dist.inference.completeness.selection import calibrate, trial_count
+    from gclean_dist.store import read_result
+    from gclean_dist.store.bank import read_bank
+
+    result, bank = read_result(run), read_bank(run)
+    count = trial_count(result, settings)
+    with (
+        Display(progress) as display,
+        connected(client, local, plan.scheduler, plan.tls) as (client, workers),
+    ):
+        wait_for_workers(client, workers, local, display.say)
+        mapper = Mapper(client, lambda done: display.advance("Injecting", done / count, 0))
+        selection = calibrate(result, settings, bank, mapper)
+        display.say(f"Of {selection.injected:,} injected binaries, {selection.matched:,} matched")
+    return selection
+
+
+def _table(listed: "SourceList", selection: "Selection") -> "Table":
+    from astropy.table import Column
+
+    from gclean_dist.catalogue.tables import binary_table
+
+    snr, chance = selection.of(listed.binaries)
+    table = binary_table(listed.binaries, snr)
+    table["DetectionProbability"] = Column(chance, description="That the run would match it")
+    if any(listed.names):
+        table["Name"] = listed.names
+    table.meta.update(epoch=listed.epoch, frame="ecliptic", injected=selection.injected)
+    return table

@@ -1,0 +1,176 @@
+"""The Galaxy as one block of a global fit: an object that is called again and again, in memory."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict, fields
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from astropy.table import Table
+
+from gclean_dist.api.handover.state import read_state, write_state
+from gclean_dist.api.plan import CLUSTER, Plan, gather_settings, pick, require_among
+from gclean_dist.api.running import local_cluster
+from gclean_dist.arrays import FloatArray
+from gclean_dist.bank.tiers import Bank, build_bank
+from gclean_dist.catalogue.tables import binary_table
+from gclean_dist.cluster.connection import connected, wait_for_workers
+from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.errors import InputError
+from gclean_dist.formats import InputOptions, Reading, read_observation
+from gclean_dist.formats.exports.series import signal_like
+from gclean_dist.formats.inputs.orbit_files import orbit_table_from
+from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.inference.block.updates import Call, Memory
+from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
+from gclean_dist.search.band.noise import Noise
+from gclean_dist.search.band.windows import searched_bins
+from gclean_dist.search.result import Result
+from gclean_dist.search.settings import Settings
+from gclean_dist.search.snapshot import pose
+
+SEARCH = ("effort", "threshold", "population_prior", "blind_limit", "seed")
+SETTINGS = ("fmin", "fmax", "posterior", *SEARCH, *(f.name for f in fields(InputOptions)), *CLUSTER)
+# Of a reading's description: what must be the same in every call.
+FIXED = ("stored_channels", "response", "orbits", "start", "step", "span", "epoch")
+NOISE_STEP = 16  # bins between the frequencies at which a caller's noise is taken
+# The one-sided PSD in 1/Hz of a channel such as "A", at some frequencies in Hz.
+NoiseModel = Callable[[FloatArray, str], Any]
+
+
+class Block:
+    """Fits or samples the Galactic binaries in data from which all other sources are subtracted.
+
+    The `settings` are those of `run` for the band, the search, the input and the cluster. With
+    `posterior=True` each `update` is a Gibbs step, and else it gives the best fit. `orbits` may
+    also be a pair: times in seconds on the data's clock, and ecliptic positions (time, spacecraft,
+    xyz) in metres. The work goes to a Dask `client`, or to workers that last until `close`, which a
+    `with` statement calls. Bad input raises `InputError`, and leaves the block as it was.
+    """
+
+    def __init__(self, *, client: Any = None, **settings: Any) -> None:
+        require_among(settings, SETTINGS, "a block")
+        orbits = settings.get("orbits")
+        paired = isinstance(orbits, tuple | list) and len(orbits) == 2
+        self._table = orbit_table_from(*settings.pop("orbits")) if paired else None
+        chosen = gather_settings(None, settings)
+        self._plan, self._settings = pick(Plan, chosen), pick(Settings, chosen)
+        self._options = pick(InputOptions, chosen)
+        self._memory: Memory | None = None
+        self._bank: Bank | None = None
+        self._identity = {name: asdict(self._settings)[name] for name in SEARCH}
+        self._identity["posterior"] = self._plan.posterior
+        with ExitStack() as stack:
+            local = stack.enter_context(local_cluster(self._plan, client, None, settings))
+            place = self._plan.scheduler, self._plan.tls
+            client, workers = stack.enter_context(connected(client, local, *place))
+            wait_for_workers(client, workers, local, lambda _: None)
+            self._mapper: Mapper | None = Mapper(client, lambda _: None)
+            self._cluster = stack.pop_all()
+
+    def update(
+        self, data: Any, noise: NoiseModel | None = None
+    ) -> tuple[dict[str, np.ndarray], Table]:
+        """The block's model of the `data`, and the binaries that make it.
+
+        `data` are as for `run`, with the same times and channels in every call. They are the
+        observation less everyone else's sources, and must still hold this block's own. `noise`, if
+        given, is called with frequencies in Hz and "A", "E" or "T", and returns the one-sided PSD
+        in fractional frequency, unresolved binaries included. Else the noise is estimated.
+
+        The model has an array for each channel, in the data's domain and units, and is zero in
+        their gaps. The table has the binaries in the band, with their parameters at the first
+        sample, which its `meta` gives as `epoch`.
+        """
+        if self._mapper is None:
+            raise InputError("the block is closed")
+        band = self._plan.fmin, self._plan.fmax
+        reading = read_observation(data, band=band, options=self._options, orbits=self._table)
+        identity, observation = self._identified(reading), reading.observation
+        for warning in reading.description["warnings"]:
+            warnings.warn(f"the block's data: {warning}", stacklevel=2)
+        given = None if noise is None else _tabulated(noise, reading)
+        if self._bank is None:
+            span = observation.start, observation.duration
+            self._bank = build_bank(observation.instrument.orbits, *span, reading.band)
+        posed = partial(pose, band=reading.band, settings=self._settings, bank=self._bank)
+        call, sampling = Call(observation, given, posed, self._mapper), self._plan.posterior
+        memory, result = call.next(self._memory) if self._memory else call.first(sampling=sampling)
+        answer = self._answer(data, memory, result, reading)
+        self._memory, self._identity = memory, identity
+        return answer
+
+    def save(self, path: Location) -> None:
+        """Write the block's state to a file, from which `restore` goes on as this block would."""
+        if self._memory is None:
+            raise InputError(f"{path}: the block has no state to save before its first update")
+        write_state(user_path(path), self._identity, self._memory)
+
+    def restore(self, path: Location) -> None:
+        """Take the state that a block with the same settings saved. Its cluster may differ."""
+        identity, memory = read_state(user_path(path))
+        for name in ("posterior", *SEARCH):
+            if (saved := identity.get(name)) != (own := self._identity[name]):
+                raise InputError(f"{path}: was saved with {name} = {saved}, not {own}")
+        self._identity, self._memory, self._bank = identity, memory, None
+
+    def close(self) -> None:
+        """End the block's own workers. A given client stays open, and `save` still works."""
+        self._mapper = None
+        self._cluster.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _identified(self, reading: Reading) -> dict[str, Any]:
+        """The identity with what these data are, which must be what earlier ones were."""
+        observation, about = reading.observation, reading.description
+        places = observation.instrument.orbits.at(about["start"] + np.array([0, about["span"] / 3]))
+        facts = {name: about[name] for name in FIXED} | {"band": list(reading.band)}
+        facts["positions of the spacecraft"] = np.rint(places / 1e7).astype(int).ravel().tolist()
+        for name, value in facts.items():
+            if self._memory and (before := self._identity.get(name)) != value:
+                raise InputError(
+                    f"the block's data have changed in their {name.replace('_', ' ')}, from "
+                    f"{before} to {value}; other data need a new block"
+                )
+        return self._identity | facts
+
+    def _answer(
+        self, data: Any, memory: Memory, result: Result, reading: Reading
+    ) -> tuple[dict[str, np.ndarray], Table]:
+        sources, (low, high), about = memory.current, result.band, reading.description
+        sources = sources[(sources[:, FREQUENCY] >= low) & (sources[:, FREQUENCY] <= high)]
+        binaries = binaries_from_sources(sources, result.reference)
+        at_first = binaries_from_sources(sources, result.reference - about["start"])
+        table = binary_table(at_first, result.snr_of(sources))
+        table.meta.update(epoch=about["epoch"] + about["start"], frame="ecliptic")
+        return signal_like(data, self._options, binaries, result.instrument), table
+
+
+def _tabulated(noise: NoiseModel, reading: Reading) -> Noise:
+    """A caller's noise over the band, and as far beyond as a search may look."""
+    observation, (low, high) = reading.observation, reading.band
+    if not callable(noise):
+        raise InputError("the noise must be a function of frequencies in Hz and a channel's name")
+    first, stop = searched_bins((low - min(low / 2, 1.2e-4), high + 1.2e-4), observation.duration)
+    frequency = np.arange(first, stop + NOISE_STEP, NOISE_STEP) / observation.duration
+    frequency, rows = frequency[frequency <= 0.5 / reading.description["step"]], []
+    for channel in observation.instrument.channels:
+        psd = np.asarray(noise(frequency.copy(), channel))
+        if (
+            psd.shape != frequency.shape
+            or psd.dtype.kind != "f"
+            or not np.all((psd > 0) & (psd < 1e-20))
+        ):
+            raise InputError(
+                f"the noise of {channel} must be a positive PSD of fractional frequency, in 1/Hz, "
+                f"for each frequency from {frequency[0]:.6g} to {frequency[-1]:.6g} Hz"
+            )
+        rows.append(psd)
+    return Noise(frequency, np.array(rows, float))

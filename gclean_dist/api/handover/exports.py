@@ -1,0 +1,166 @@
+"""A finished run's tables and residual as files, in our formats and in those of other software.
+
+All are made from the store, which is only read. Every export of binaries states its frame and its
+epoch, in seconds on the clock of the data's file.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from gclean_dist.api.catalogue import (
+    CATALOGUES,
+    OF_BINARIES,
+    on_lisas_clock,
+    protect_inputs,
+    sampled_for,
+    table_of_run,
+    with_epoch_columns,
+)
+from gclean_dist.api.posterior.reading import drawn_binaries
+from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.catalogue.posterior import Sampled
+from gclean_dist.errors import InputError
+from gclean_dist.formats import read_observation, write_residual
+from gclean_dist.formats.exports import submission, tabular
+from gclean_dist.formats.exports.l3c import Spectra, write_l3c
+from gclean_dist.formats.exports.lisacattools import GAUSSIAN, SAMPLED, write_lisacattools
+from gclean_dist.formats.exports.mojito import CATALOGUE_EPOCH, write_mojito
+from gclean_dist.formats.inputs.detection import Input
+from gclean_dist.formats.inputs.reading import recorded_options
+from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
+from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.inference.sampler.chains import CHAINS
+from gclean_dist.inference.sampler.crowd import HELD
+from gclean_dist.inference.stored_stage import stage_of
+from gclean_dist.inference.uncertainty import draw_binaries
+from gclean_dist.search.result import Result
+from gclean_dist.search.settings import Settings
+from gclean_dist.store import RunInfo, read_result, read_run
+
+FORMATS = ("mojito", "l3c")  # those that no suffix tells
+SAMPLES = 256  # of a best fit's source: enough for a corner plot, at 27 kB each
+
+
+def export(
+    run: Location,
+    out: Location,
+    table: str = "sources",
+    *,
+    epoch: Any = None,
+    format: str | None = None,
+) -> None:
+    """Write what `read_catalogue` returns, in a `format`, or else in that of `out`'s suffix.
+
+    Any table goes to .csv, .ecsv or .fits, and the sources also to .h5 (lisacattools) or .yaml
+    (an LDC submission). The format "mojito" is an .h5 like Mojito's catalogues, and "l3c" a folder
+    for the ground segment. For a Mojito input, those two are by default at its catalogues' epoch.
+
+    A file of binaries states its epoch and frame, so one of the sources can serve as a source list
+    for other data on the same clock. A file appears whole or not at all.
+    """
+    out = user_path(out)
+    _check_format(out, table, format)
+    protect_inputs(run, out)
+    info, result = read_run(run), read_result(run)
+    if format and epoch is None and on_lisas_clock(info):
+        epoch = CATALOGUE_EPOCH
+    sampled = sampled_for(run, result, table)
+    rows = table_of_run(run, result, sampled, table, epoch)
+    if format == "mojito":
+        draws = np.concatenate([*_draws(sampled, rows)]) if sampled else None
+        write_mojito(with_epoch_columns(rows), draws, out)
+    elif format == "l3c":
+        about, spectra = SAMPLED if sampled else GAUSSIAN, _spectra(info, result, sampled)
+        write_l3c(rows, _samples(result, sampled, rows), about, spectra, out)
+    elif out.suffix.lower() in HDF5_SUFFIXES:
+        write_lisacattools(rows, _samples(result, sampled, rows), out, sampled=bool(sampled))
+    elif out.suffix.lower() in submission.SUFFIXES:
+        submission.write_submission(rows, out)
+    else:
+        tabular.write_table(with_epoch_columns(rows) if table in OF_BINARIES else rows, out)
+
+
+def export_residual(
+    run: Location, out: Location, data: Input | None = None, *, draw: int | str | None = None
+) -> None:
+    """Write the run's input less its best fit, in the input's layout, units and sampling.
+
+    The input is read again from where the run found it. `data` is that input if it has moved, or
+    was given in memory. Data whose samples differ from those that were searched are refused, as
+    the catalogue would not subtract from them. With `draw`, the sources of the posterior's draw of
+    that number are subtracted instead, or with "mean" the mean of all draws' waves.
+    """
+    info, result = read_run(run), read_result(run)
+    protect_inputs(run, user_path(out))
+    binaries = result.binaries if draw is None else drawn_binaries(run, result, draw)
+    if data is None:
+        data = _recorded_inputs(run, info)
+    options = recorded_options(info.options, info.description)
+    if read_observation(data, band=info.band, options=options).fingerprint != info.fingerprint:
+        raise InputError(f"{run}: was made from other data than its input holds now")
+    write_residual(data, options, binaries, result.instrument, out)
+
+
+def _check_format(out: Path, table: str, format: str | None) -> None:
+    suffixes = [*tabular.WRITERS, *(*HDF5_SUFFIXES, *submission.SUFFIXES) * (table in CATALOGUES)]
+    if format is None:
+        if out.suffix.lower() not in suffixes:
+            raise InputError(f"{out}: the table of {table} is written as {', '.join(suffixes)}")
+    elif format not in FORMATS:
+        raise InputError(f"the format must be {' or '.join(FORMATS)}, not {format!r}")
+    elif table not in CATALOGUES:
+        raise InputError(f"the format {format} is for the table {' or '.join(CATALOGUES)}")
+    elif format == "mojito" and out.suffix.lower() not in HDF5_SUFFIXES:
+        raise InputError(f"{out}: the format mojito is HDF5; name it .h5")
+
+
+def _recorded_inputs(run: Location, info: RunInfo) -> tuple[str, ...]:
+    if not info.inputs:
+        raise InputError(f"{run}: was made from arrays; pass them as `data`")
+    for path in info.inputs:
+        if not Path(path).exists():
+            raise InputError(f"{run}: its input {path} is gone; give its new place with --input")
+    return info.inputs
+
+
+def _draws(sampled: Sampled, rows: Table) -> Iterator[FloatArray]:
+    """Blocks (source, draw, 9) at the epoch of the `rows`, with NaN where a draw lacks a source."""
+    moved = replace(sampled, epoch=sampled.result.start - rows.meta["start"])
+    return (drawn for _, drawn in moved.members())
+
+
+def _samples(result: Result, sampled: Sampled | None, rows: Table) -> Iterator[FloatArray]:
+    """Each source's own draws at the epoch of the `rows`, or else some from its covariance."""
+    if sampled:
+        yield from (one[np.isfinite(one[:, 0])] for block in _draws(sampled, rows) for one in block)
+        return
+    rng, moved = np.random.default_rng(0), replace(result, start=rows.meta["start"])
+    for row in range(len(result.sources)):
+        normal = rng.standard_normal((SAMPLES, result.sources.shape[1]))
+        yield draw_binaries(moved, slice(row, row + 1), normal)[0]
+
+
+def _spectra(info: RunInfo, result: Result, sampled: Sampled | None) -> Spectra:
+    """With the best fit's residual, or that of each chain's last draw."""
+
+    def less_draw(sampled: Sampled, draw: int) -> ComplexArray:
+        draws, residual = sampled.posterior.draws, result.residual.copy()
+        own = draws.sources[sampled.inside[draws.draw[sampled.inside] == draw], :HELD]
+        spectra = stage_of(result, Settings()).spectra
+        spectra.add(residual, result.first_bin, result.sources, 1)
+        spectra.add(residual, result.first_bin, own, -1)
+        return residual
+
+    residuals, about = [result.residual], info.description
+    if sampled:
+        count = len(sampled.posterior.draws.counts)
+        residuals = [less_draw(sampled, draw) for draw in range(count - CHAINS, count)]
+    sampling = about["step"], round(about["span"] / about["step"]), about["usable_share"]
+    return Spectra(
+        result.frequencies, result.data, residuals, result.instrument.channels, *sampling
+    )

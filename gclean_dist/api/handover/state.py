@@ -1,0 +1,70 @@
+"""What a block keeps between calls, as one .npz file of plain arrays.
+
+The array `about` is JSON: the file's `format`, the block's `identity`, and the memory's small
+items. The others are named after the fields of the memory's parts. Nothing is pickled.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from gclean_dist.errors import InputError
+from gclean_dist.formats.atomic import replacing
+from gclean_dist.formats.inputs.detection import first_bytes
+from gclean_dist.inference.block.changes import Fitted
+from gclean_dist.inference.block.updates import Memory
+from gclean_dist.inference.sampler.attention import Attention
+from gclean_dist.inference.sampler.chains import Chains
+from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.physics.disturbances.lines import Line
+
+FORMAT = 1
+SMALL = ("reference", "edges", "links", "disturbed")
+
+
+def write_state(path: Path, identity: dict[str, Any], memory: Memory) -> None:
+    """Save a block's `memory`, with the `identity` of its settings and its data."""
+    about = {name: getattr(memory, name) for name in SMALL}
+    about |= {"format": FORMAT, "identity": identity, "lines": len(memory.lines)}
+    parts: dict[str, dict[str, Any]] = {f"line{i}": vars(one) for i, one in enumerate(memory.lines)}
+    if memory.fitted:
+        parts["fitted"] = vars(memory.fitted)
+    if chains := memory.chains:
+        parts["chain"] = {"rounds": chains.rounds, "sources": chains.sources[0]}
+        parts |= {"prior": chains.prior._asdict(), "attention": vars(chains.attention)}
+    arrays = {f"{part}.{name}": one for part, own in parts.items() for name, one in own.items()}
+    with replacing(path, "block") as partial, partial.open("wb") as file:
+        np.savez(file, about=json.dumps(about), sources=memory.sources, **arrays)
+
+
+def read_state(path: Path) -> tuple[dict[str, Any], Memory]:
+    """The identity and the memory that `write_state` saved. Any other file raises `InputError`."""
+    if not first_bytes(path).startswith(b"PK"):
+        raise InputError(f"{path}: is not a block's state")
+    try:
+        with np.load(path) as file:
+            arrays = {name: one if one.ndim else one.item() for name, one in file.items()}
+        about = json.loads(arrays["about"])
+        if (format := about["format"]) == FORMAT:
+            return about["identity"], _memory(about, arrays)
+    except (BadZipFile, EOFError, KeyError, OSError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: is damaged, or not a block's state ({error})") from error
+    raise InputError(f"{path}: has the format {format}, and this release reads only {FORMAT}")
+
+
+def _memory(about: dict[str, Any], arrays: dict[str, Any]) -> Memory:
+    def part(name: str) -> dict[str, Any]:
+        return {k.partition(".")[2]: v for k, v in arrays.items() if k.startswith(f"{name}.")}
+
+    fitted = chains = None
+    if chain := part("chain"):
+        prior, attention = Intensity(**part("prior")), Attention(**part("attention"))
+        chains = Chains(chain["rounds"], (chain["sources"],), prior, attention)
+    else:
+        fitted = Fitted(**part("fitted"))
+    small = {name: about[name] for name in SMALL} | {"edges": tuple(about["edges"])}
+    lines = tuple(Line(**part(f"line{i}")) for i in range(about["lines"]))
+    return Memory(arrays["sources"], lines=lines, fitted=fitted, chains=chains, **small)

@@ -1,0 +1,132 @@
+"""The block, fitted to the Wheel of enchilada, a framework for global fits by Gibbs sampling.
+
+A Wheel hands each block the data less all other blocks' models, with the run's conventions and the
+current noise, and takes back those data less the block's own. It asks only for a name and two
+methods, so nothing of enchilada is imported here.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from astropy.table import Table
+from scipy import fft
+
+from gclean_dist.api.handover.block import Block, NoiseModel
+from gclean_dist.arrays import FloatArray
+from gclean_dist.errors import InputError
+from gclean_dist.formats.paths import Location
+from gclean_dist.physics.orbits.table import TABLE_STEP
+
+GENERATIONS = {"1.5": 1.5, "2": 2, "2.0": 2}
+CHANNELS = ({"X", "Y", "Z"}, {"A", "E", "T"}, {"A", "E"})
+OF_THE_WHEEL = ("generation", "step", "start", "response", "laser_frequency", "columns", "dataset")
+
+
+class EnchiladaBlock:
+    """The Galactic binaries as a block of enchilada's Wheel, under a `name`.
+
+    The `settings` are those of `Block`, but the Wheel states the sampling, the generation and, if
+    it has them, the orbits and the noise. It samples unless `posterior=False`. With a `state` that
+    `block.save` wrote, it goes on from there. Once it is added to a Wheel, `block` is the `Block`
+    and `sources` its latest draw. `close`, or a `with` statement, ends its workers.
+    """
+
+    def __init__(
+        self, name: str = "galaxy", *, state: Location | None = None, **settings: Any
+    ) -> None:
+        for setting in settings.keys() & set(OF_THE_WHEEL):
+            raise InputError(f"the setting {setting} is the Wheel's to state, not its block's")
+        self.name, self._state, self._settings = name, state, {"posterior": True} | settings
+        self.block: Block | None = None
+        self.sources: Table | None = None
+
+    def start(self, residual: Any) -> Any:
+        """Join a Wheel: take its conventions from the `residual`, and make the first update."""
+        settings = self._settings | _conventions(residual)
+        if residual.orbit is not None:
+            if self._settings.get("orbits") is not None:
+                raise InputError("the Wheel has an orbit, so its block takes no setting orbits")
+            settings["orbits"] = _orbits(residual)
+        self.close()
+        self.block = Block(**settings)
+        try:
+            if self._state is not None:
+                self.block.restore(self._state)
+            return self.update(residual)
+        except BaseException:
+            self.close()
+            raise
+
+    def update(self, residual: Any) -> Any:
+        """Explain the Wheel's `residual` anew, and return it less this block's model."""
+        if self.block is None:
+            raise InputError(f"the block {self.name} must first be added to a Wheel")
+        tdi, rate, spectral = residual.tdi, residual.sample_rate, residual.domain == "frequency"
+        series = {
+            name: fft.irfft(one, residual.n_samples) * rate if spectral else one
+            for name, one in tdi.items()
+        }
+        model, self.sources = self.block.update(series, _noise(residual))
+        less = {
+            n: one - (fft.rfft(model[n]) / rate if spectral else model[n]) for n, one in tdi.items()
+        }
+        return replace(residual, tdi=less)
+
+    def close(self) -> None:
+        """End the block's workers, if it has any."""
+        if self.block:
+            self.block.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _conventions(residual: Any) -> dict[str, Any]:
+    if residual.observable != "fractional_frequency":
+        raise InputError(
+            f"the Wheel's observable is {residual.observable}, not fractional_frequency"
+        )
+    if residual.tdi_generation not in GENERATIONS:
+        raise InputError(f"the Wheel's TDI generation is {residual.tdi_generation}, not 1.5 or 2.0")
+    if set(residual.channels) not in CHANNELS:
+        raise InputError(
+            f"the Wheel's channels are {', '.join(residual.channels)}, not X, Y and Z, or A and E "
+            "with or without T"
+        )
+    generation = GENERATIONS[residual.tdi_generation]
+    return {"generation": generation, "step": 1 / residual.sample_rate, "start": residual.epoch}
+
+
+def _orbits(residual: Any) -> tuple[FloatArray, FloatArray]:
+    """Only within the data's span, beyond which the Wheel's orbit may refuse to go."""
+    span = (residual.n_samples - 1) / residual.sample_rate
+    times = residual.epoch + np.linspace(0, span, 4 + int(span / TABLE_STEP))
+    return times, np.transpose(residual.orbit.positions(times))
+
+
+def _noise(residual: Any) -> NoiseModel | None:
+    """The Wheel's noise. A model that takes no channel is of A and E, and then T is not trusted."""
+    if residual.noise is None:
+        return None
+    if "X" in residual.channels:
+        warnings.warn(
+            "the Wheel's noise is not used, as PSDs of X, Y and Z lack their correlations; the "
+            "block estimates its own",
+            stacklevel=3,
+        )
+        return None
+    grid = fft.rfftfreq(residual.n_samples, 1 / residual.sample_rate)
+
+    def psd(frequency: FloatArray, channel: str) -> FloatArray:
+        try:
+            values = residual.noise_psd(channel)
+        except TypeError:
+            values = residual.noise_psd() * (1e6 if channel == "T" else 1)
+        return np.interp(frequency, grid[1:], values[1:])
+
+    return psd

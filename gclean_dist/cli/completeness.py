@@ -1,0 +1,26 @@
+"""`gclean completeness`: the options of `gclean_dist.completeness`, which does the work."""
+
+from typing import Any
+
+import click
+
+from gclean_dist.api.astronomy.completeness import completeness
+from gclean_dist.cli.options import cluster_options
+
+
+@click.command()
+@click.argument("run", metavar="RUN.zarr")
+@click.argument("sources")
+@click.argument("out", metavar="OUT.csv")
+@click.option(
+    "--epoch", type=float, metavar="SECONDS", help="When its parameters hold, if it doesn't say."
+)
+@cluster_options
+def command(run: str, sources: str, out: str, **settings: Any) -> None:
+    """Give each listed binary its chance of being found by a run.
+
+    SOURCES is a source list with all eight parameters. OUT has its rows in order, with
+    DetectionProbability. That is learnt from injections into the run's own data.
+    """
+    completeness(run, sources, out, **settings)
+    click.echo(f"Wrote {click.format_filename(out)}")

@@ -1,0 +1,72 @@
+"""A catalogue in the columns and the frame of Mojito's own, as the global fit Erebor reads them.
+
+The file's root holds one dataset for each of Mojito's columns, in the ICRS. The group `Search`
+holds the whole of our own catalogue, for which Mojito has no names. The layout follows
+`lisatools.globalfit.searches`, which is development code.
+"""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+from astropy.table import Table
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.formats.atomic import replacing
+from gclean_dist.physics.frames import icrs_angles
+from gclean_dist.physics.parameters import BINARY_COLUMNS
+
+CATALOGUE_EPOCH = 97_729_089.327664  # of Mojito's catalogues, in seconds on LISA's clock
+OWN_GROUP = "Search"
+# Mojito's names for `LDC_COLUMNS`, once position and polarisation are in the ICRS.
+COLUMNS = (
+    "GW22FrequencySSBFrame",
+    "GW22FrequencyDerivativeSourceFrame",
+    "Amplitude",
+    "RightAscension",
+    "Declination",
+    "PolarisationAngle",
+    "InclinationAngle",
+    "TrueAnomaly",
+)
+
+
+def write_mojito(catalogue: Table, draws: FloatArray | None, out: Path) -> None:
+    """Write a `catalogue`, whose `meta` gives its epoch, and its `draws` if it has any.
+
+    `draws` (source, draw, 9) are rows of `BINARY_COLUMNS` at that epoch, with NaN where a draw
+    lacks the source. The root's parameters then have the shape (source, draw), and a source's own
+    draws are repeated to fill its row. Else they are the catalogue's, of the shape (source,).
+    """
+    rows = np.column_stack([catalogue[name] for name in BINARY_COLUMNS])
+    values = in_icrs(rows if draws is None else _filled(draws))
+    with replacing(out) as partial, h5py.File(partial, "w") as file:
+        file.attrs.update(catalogue.meta | {"frame": "icrs"})
+        file["ID"] = np.arange(len(rows))
+        file["TimeReferenceSSBFrame"] = np.full(len(rows), float(catalogue.meta["epoch"]))
+        for at, name in enumerate(COLUMNS):
+            file[name] = values[..., at]
+        own = file.create_group(OWN_GROUP)
+        for name, column in catalogue.columns.items():
+            if column.dtype.kind == "U":
+                own.create_dataset(name, len(column), h5py.string_dtype(), column.tolist())
+            else:
+                own[name] = np.asarray(column)
+            own[name].attrs["unit"] = str(column.unit or "")
+
+
+def in_icrs(binaries: FloatArray) -> FloatArray:
+    """Rows (..., 9) of `BINARY_COLUMNS`, with position and polarisation turned into the ICRS.
+
+    Right ascension and declination take the places of the ecliptic longitude and latitude.
+    """
+    rows = binaries.reshape(-1, binaries.shape[-1]).copy()
+    rows[:, 3:6] = np.transpose(icrs_angles(rows))
+    return rows.reshape(binaries.shape)
+
+
+def _filled(draws: FloatArray) -> FloatArray:
+    absent = np.isnan(draws[..., 0])
+    turns = np.arange(draws.shape[1]) % np.count_nonzero(~absent, axis=1)[:, None]
+    chosen = np.take_along_axis(np.argsort(absent, axis=1, kind="stable"), turns, axis=1)
+    return np.take_along_axis(draws, chosen[..., None], axis=1)

@@ -1,0 +1,8 @@
+"""The readers of data, one layout a file. Each opens its input as a `Recording`.
+
+Begin with `radler`, the shortest. `sangria`, `mojito` and `taiji` are the other challenges', and
+`tables` with `arrays` read plain tables. A new layout is a new reader and a line in `detection`.
+
+This folder may import what `formats.inputs` may, and that folder's `recording`, `options`,
+`columns` and `orbit_files`.
+"""

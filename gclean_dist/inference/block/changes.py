@@ -1,0 +1,96 @@
+"""How far the data have moved since each part of the band was last fitted, and what that calls for.
+
+The measure is the χ² of the change in the residual, in cells of frequency bins. No fitted parameter
+moves by more σ than its root, and no source louder than its root can have appeared. Parts that are
+left alone keep their old residual to compare with, so small changes add up until they count.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.search.band.noise import Noise
+from gclean_dist.search.band.windows import Window
+from gclean_dist.search.job import Pass
+from gclean_dist.search.passes.refine import Refine
+
+CELL = 64  # bins: a crowded band's patch, whose noise has a χ² of 256
+# From these χ² on, a window's sources are refitted, or it is searched too. A change like noise
+# moves each parameter by 0.2σ at the first, and the second is a source of SNR 5.
+REFIT, SEARCH = 8.0, 25.0
+NOISE_CHANGE = 0.2  # of the noise's level, which counts as `SEARCH`
+# A change as large as the noise, in this share of the cells, calls for a whole search.
+UPHEAVAL, UPHEAVAL_SHARE = 4 * CELL, 0.25
+SEARCHING = Refine(1, 0.4), Refine(2, 0.4), Refine(3, 0, np.inf)
+REFITTING = 2  # passes, one for each tiling
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The first two channels' `residual` (channel, bin), as each bin had it when last fitted.
+
+    `psd` (bin,) is the noise that it was fitted with, in 1/Hz. Both begin at `first_bin`, and
+    belong to a span of `duration` seconds.
+    """
+
+    first_bin: int
+    duration: float
+    residual: ComplexArray
+    psd: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """The `chi2` (cell,) of a change, in cells of `CELL` bins from `first_bin` on."""
+
+    first_bin: int
+    chi2: FloatArray
+
+    @property
+    def is_upheaval(self) -> bool:
+        """Whether the data are so unlike the last that a few passes would not do."""
+        return bool(np.mean(self.chi2 > UPHEAVAL) > UPHEAVAL_SHARE)
+
+    def pass_for(self, pass_: Pass, window: Window) -> Pass | None:
+        """What a window gets in the place of one of the `SEARCHING` passes, if anything."""
+        first, stop = (np.array([window.first, window.stop]) - self.first_bin) // CELL
+        chi2 = self.chi2[max(first - 1, 0) : stop + 2].max(initial=0)
+        if chi2 >= SEARCH:
+            return pass_
+        light = replace(pass_, repair_tries=0, deep_from=np.inf)
+        return light if chi2 >= REFIT and pass_.index <= REFITTING else None
+
+    def absorbed(self, before: Fitted, now: Fitted) -> Fitted:
+        """What to compare with next: `now` in and beside the cells that were visited."""
+        if not _comparable(before, now):
+            return now
+        near = np.convolve(self.chi2 >= REFIT, np.ones(3))[1:-1] > 0
+        visited = np.repeat(near, CELL)[: len(now.psd)]
+        residual = np.where(visited, now.residual, before.residual)
+        return replace(now, residual=residual, psd=np.where(visited, now.psd, before.psd))
+
+
+def fitted_now(residual: ComplexArray, first_bin: int, duration: float, noise: Noise) -> Fitted:
+    """A (channel, bin) `residual` from `first_bin` on, with its `noise`, to be compared later."""
+    psd = noise.at((first_bin + np.arange(residual.shape[1])) / duration)[0]
+    return Fitted(first_bin, duration, residual[:2].copy(), psd)
+
+
+def change_between(before: Fitted, now: Fitted, live: float) -> Change:
+    """The change from one residual to another. `live` is the time weight's mean square.
+
+    If their bins differ, as when the data are decimated otherwise, all is to be searched.
+    """
+    cells = np.arange(0, len(now.psd), CELL)
+    if not _comparable(before, now):
+        return Change(now.first_bin, np.full(len(cells), SEARCH))
+    power = (np.abs((now.residual - before.residual).astype(complex)) ** 2).sum(axis=0)
+    level = SEARCH / CELL * (np.log(now.psd / before.psd) / NOISE_CHANGE) ** 2
+    chi2 = 4 * power / (now.duration * live * now.psd) + np.minimum(level, 2 * SEARCH / CELL)
+    return Change(now.first_bin, np.add.reduceat(chi2, cells))
+
+
+def _comparable(one: Fitted, other: Fitted) -> bool:
+    same_bins = (one.first_bin, one.duration) == (other.first_bin, other.duration)
+    return same_bins and one.residual.shape == other.residual.shape

@@ -1,0 +1,157 @@
+"""Searches of stretches of a run's own data, with binaries injected.
+
+A binary that is added to a Galaxy fares as one that was there would, since the Galaxy is a Poisson
+process (Mecke 1967). So a trial puts a stretch's catalogue back into the residual, adds some
+binaries near the threshold, and searches from nothing with the run's own passes. To keep the crowd
+as it was, as many of the catalogue's sources stay out as the injections will bring in.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.bank.fdot import fdot_range
+from gclean_dist.inference.completeness.signs import Loudness, depth_at
+from gclean_dist.inference.overlap import MATCHED, paired
+from gclean_dist.inference.stored_stage import stage_for
+from gclean_dist.physics.observation import TAPERED
+from gclean_dist.physics.parameters import (
+    FDOT,
+    FREQUENCY,
+    LATITUDE,
+    LONGITUDE,
+    STRAINS,
+    sources_from_binaries,
+)
+from gclean_dist.search.band.strips import Strip, between, joined
+from gclean_dist.search.band.windows import Window, tiling
+from gclean_dist.search.pipeline import execute_here, sources_found
+from gclean_dist.search.result import Result
+from gclean_dist.search.schedule import schedule
+from gclean_dist.search.stage import Stage
+
+PATCHES = 24  # in a stretch: enough bins to tell its noise, and few enough to share out
+# The share of the stretches that are tried. Above the frequency in Hz few binaries lie near the
+# threshold, and each bin costs more.
+SHARE, COSTLY, COSTLY_SHARE = 0.5, 8e-3, 0.15
+# Injections: for each of the catalogue's sources, and at the least for each patch.
+SWAPPED, SPARSEST = 0.3, 0.7
+FOUND = 0.55  # the share of them that a search finds
+ENOUGH, MOST_REPEATS = 600, 24  # a narrow run's stretches are tried again, for so many injections
+# Their SNRs over the search's depth. This share is even between the first two, and the rest even in
+# the logarithm up to the third.
+NEAR_SHARE, SNR_RANGE = 0.75, (0.55, 1.5, 5.0)
+# The share whose positions, and the share whose ḟ, are not the catalogue's but from anywhere.
+ANYWHERE = 0.25
+JITTER = 0.03  # radians, added to a position from the catalogue
+LIKE = 400  # the catalogue's sources nearest in frequency, which lend their positions and ḟ
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One stretch's search. The `strip` holds its data and the sources that are in them.
+
+    The first so many of those are `injected`. The `stage` has only the stretch's bins.
+    """
+
+    stage: Stage
+    strip: Strip
+    injected: int
+
+    def run(self) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """The injections, their SNRs against the noise that is left, and which are matched."""
+        stage, present, first = self.stage, self.strip.sources, self.strip.first_bin
+        passes = schedule(stage.settings, live=round(stage.live / TAPERED, 2))[:-1]
+        outcomes = execute_here(stage, passes, replace(self.strip, sources=present[:0]))
+        found, residual = (
+            sources_found(stage, present[:0], passes, outcomes),
+            self.strip.residual.copy(),
+        )
+        stage.spectra.add(residual, first, found, -1)
+        partner, overlap = paired(found, present, stage.instrument, stage.start, stage.duration)
+        injections = present[: self.injected]
+        snr = Loudness(stage, Strip(first, residual, found)).snr(injections)
+        return injections, snr, np.isin(np.arange(self.injected), partner[overlap >= MATCHED])
+
+
+def stretches_of(result: Result, stage: Stage) -> list[Window]:
+    """The stretches of a result's bins to try, in order. Those of a narrow band come repeatedly."""
+    stretches = [*tiling(stage.bins, stage.duration, PATCHES, shifted=False)]
+    costly = np.array([one.first / stage.duration > COSTLY for one in stretches])
+    counts = np.array([_count(result, one) for one in stretches])
+    shares = np.where(costly, COSTLY_SHARE, SHARE)
+    shares = np.minimum(shares * max(1, ENOUGH / (shares @ counts)), MOST_REPEATS)
+    repeats = np.diff(np.floor(np.append(0, shares.cumsum()) + 0.5)).astype(int)
+    return [one for one, times in zip(stretches, repeats, strict=True) for _ in range(times)]
+
+
+def trials_of(result: Result, stage: Stage, stretches: list[Window]) -> Iterator[Trial]:
+    """A trial for each stretch. `stage` is the `result`'s, with its bank and its population."""
+    whole = Strip(result.first_bin, result.residual, result.sources)
+    for number, stretch in enumerate(stretches):
+        rng = np.random.default_rng([stage.settings.seed, number])
+        bins, count = (stretch.first, stretch.stop), _count(result, stretch)
+        own = between(result.sources, bins, stage.duration)
+        out = min(round(FOUND * count), round(FOUND * SWAPPED * len(own)))
+        present = np.concatenate(
+            [_injections(result, stretch, count, rng), rng.permutation(own)[out:]]
+        )
+        strip = joined([whole], stage.needed(stretch), stage.duration)
+        stage.spectra.add(strip.residual, strip.first_bin, present, 1)
+        part = replace(stage_for(stage, stretch, stretch), bins=bins)
+        yield Trial(part, replace(strip, sources=present), count)
+
+
+def _limits(result: Result, stretch: Window) -> FloatArray:
+    """The Hz between which a stretch takes injections: in the band, and clear of its own ends."""
+    clear = stretch.patch_size / 2
+    return np.clip(
+        np.array([stretch.first + clear, stretch.stop - clear]) / result.duration, *result.band
+    )
+
+
+def _count(result: Result, stretch: Window) -> int:
+    bins = _limits(result, stretch) * result.duration
+    sources = len(between(result.sources, (bins[0], bins[1]), result.duration))
+    return max(1, round(max(SWAPPED * sources, SPARSEST * np.ptp(bins) / stretch.patch_size)))
+
+
+def _injections(
+    result: Result, stretch: Window, count: int, rng: np.random.Generator
+) -> FloatArray:
+    """Rows of `SOURCE_COLUMNS`, isotropic in orientation, and mostly like the catalogue's."""
+    frequency = rng.uniform(*_limits(result, stretch), count)
+    longitude, psi, phase = rng.uniform(0, 2 * np.pi, (3, count))
+    sine, cosine = rng.uniform(-1, 1, (2, count))
+    fdot = rng.uniform(*fdot_range(frequency.mean()), count)
+    rows = [
+        frequency,
+        fdot,
+        np.full(count, 1e-22),
+        longitude,
+        np.arcsin(sine),
+        psi,
+        np.arccos(cosine),
+        phase,
+    ]
+    sources = sources_from_binaries(np.column_stack(rows), 0.0)
+    if len(result.sources):
+        nearest = np.argsort(np.abs(result.sources[:, FREQUENCY] - frequency.mean()))[:LIKE]
+        like, (placed, chirped) = (
+            result.sources[rng.choice(nearest, count)],
+            rng.random((2, count)) > ANYWHERE,
+        )
+        for angle in (LONGITUDE, LATITUDE):
+            sources[placed, angle] = rng.normal(like[placed, angle], JITTER)
+        sources[chirped, FDOT] = (like[:, FDOT] * (frequency / like[:, FREQUENCY]) ** (11 / 3))[
+            chirped
+        ]
+    least, middle, most = SNR_RANGE
+    near, loud = rng.uniform(least, middle, count), middle * (most / middle) ** rng.random(count)
+    snr = np.where(rng.random(count) < NEAR_SHARE, near, loud) * np.minimum(
+        depth_at(result, frequency), 20
+    )
+    sources[:, STRAINS] *= (snr / result.snr_of(sources))[:, None]
+    return sources
