@@ -28,24 +28,19 @@ def regions_hold(regions, pairing, truth):
         arcs, np.linalg.solve(regions.covariance[loud, 1:, 1:], arcs[..., None])[..., 0]
     )
     for share in (0.5, 0.9):
-        print(
-            f"The {share:.0%} regions hold {np.mean(chi2 < -2 * np.log(1 - share)):.1%} of {len(chi2)}"
-        )
+        inside = chi2 < -2 * np.log(1 - share)
+        print(f"The {share:.0%} regions hold {inside.mean():.1%} of {len(inside)}")
 
 
 def probabilities_hold(chance, pairing, truth):
     matched = np.isin(np.arange(len(chance)), pairing.partner[pairing.matched])
-    print(
-        f"Their sum is {chance.sum():.0f}, and {matched.sum()} match: {chance.sum() / matched.sum() - 1:+.1%}"
-    )
-    for name, bins in (
-        ("Tenth", (10 * chance).astype(int).clip(0, 9)),
-        ("Band", np.searchsorted(EDGES, truth.binaries[:, 0])),
-    ):
+    print(f"The probabilities sum to {chance.sum():.0f}, and {matched.sum()} match")
+    tenths = (10 * chance).astype(int).clip(0, 9)
+    for name, bins in (("Tenth", tenths), ("Band", np.searchsorted(EDGES, truth.binaries[:, 0]))):
         for one in np.unique(bins):
-            own = bins == one
+            expected, found = chance[bins == one], matched[bins == one]
             print(
-                f"{name} {one}: {own.sum():6} at {chance[own].mean():.3f}, {matched[own].mean():.3f} match"
+                f"{name} {one}: {len(found):6} at {expected.mean():.3f}, {found.mean():.3f} match"
             )
 
 

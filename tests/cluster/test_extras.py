@@ -79,7 +79,7 @@ def test_the_lisacattools_extra(python_with, reference):
 @pytest.mark.slow
 def test_the_time_domain_extra(python_with):
     tests = rig.ROOT / "tests/formats/inputs/test_time_domain.py"
-    output = python_with("time-domain", "pytest")("-m", "pytest", "-q", "-m", "", tests)
+    output = python_with("time-domain", "pytest-xdist")("-m", "pytest", "-q", "-m", "", tests)
     assert " passed" in output
     assert " skipped" not in output
 

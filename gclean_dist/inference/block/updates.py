@@ -78,10 +78,11 @@ class Call:
 
     def first(self, *, sampling: bool) -> tuple[Memory, Result]:
         """Search from nothing. If `sampling`, make the burn-in and a first draw too."""
-        memory, result = self._searched(self.pose(self.observation), None)
+        problem = self.pose(self.observation)
+        memory, result = self._searched(problem, None)
         if not sampling:
             return memory, result
-        sampler = Sampler(result, self.pose(self.observation).settings, noise=self.noise)
+        sampler = Sampler(result, problem.settings, noise=self.noise)
         chains = sampler.start_from(memory.sources)
         for _ in range(BURN_IN):
             chains = sampler.advance(chains, self.execute)[0]
@@ -135,8 +136,8 @@ class Call:
     ) -> tuple[Memory, Result]:
         assert memory.fitted
         stage, noise = replace(snapshot.stage, noise=self.noise), self.noise or snapshot.noise
-        now = _remembered(problem, stage, snapshot.strip, noise)[0].fitted
-        assert now
+        first, stop = problem.bins
+        now = fitted_now(snapshot.strip.residual[:, first:stop], first, stage.duration, noise)
         change = change_between(memory.fitted, now, problem.live)
         if change.is_upheaval:
             return self._searched(problem, binaries_from_sources(memory.sources, memory.reference))

@@ -74,7 +74,8 @@ def test_ligo_skymap_opens_a_map(run, catalogue, tmp_path):
     script = """
 import sys
 from ligo.skymap import io, postprocess
-print(postprocess.crossmatch(io.read_sky_map(sys.argv[1], moc=True), contours=[0.9]).contour_areas[0])
+found = postprocess.crossmatch(io.read_sky_map(sys.argv[1], moc=True), contours=[0.9])
+print(found.contour_areas[0])
 """
     area = subprocess.check_output([os.environ["LIGO_SKYMAP_PYTHON"], "-c", script, path])
     assert float(area) == pytest.approx(catalogue["SkyArea"][5], rel=0.06)
