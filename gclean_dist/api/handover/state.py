@@ -65,6 +65,6 @@ def _memory(about: dict[str, Any], arrays: dict[str, Any]) -> Memory:
         chains = Chains(chain["rounds"], (chain["sources"],), prior, attention)
     else:
         fitted = Fitted(**part("fitted"))
-    small = {name: about[name] for name in SMALL} | {"edges": tuple(about["edges"])}
+    small: dict[str, Any] = {name: about[name] for name in SMALL} | {"edges": tuple(about["edges"])}
     lines = tuple(Line(**part(f"line{i}")) for i in range(about["lines"]))
     return Memory(arrays["sources"], lines=lines, fitted=fitted, chains=chains, **small)

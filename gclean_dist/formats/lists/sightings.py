@@ -62,7 +62,7 @@ def read_sightings(source: ListInput, *, epoch: Any, origin: float, dated: bool)
             stacklevel=2,
         )
     values = np.concatenate(columns)
-    return Sightings(tuple(names), *values.T[:6], position=values[:, 6:])
+    return Sightings(tuple(names), *[*values.T[:6], values[:, 6:]])
 
 
 def _as_waves(rows: Rows) -> Rows:

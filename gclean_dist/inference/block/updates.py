@@ -10,7 +10,6 @@ call is a Markov kernel that leaves the binaries' conditional posterior as it is
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -105,16 +104,16 @@ class Call:
         return replace(memory, chains=chains), result
 
     def _searched(self, problem: Problem, start_from: FloatArray | None) -> tuple[Memory, Result]:
-        last: list[Any] = []
+        left: list[tuple[Stage, Strip]] = []
 
         def execute(stage: Stage, passes: Sequence[Pass], whole: Strip) -> list[list[Outcome]]:
             stage = replace(stage, noise=self.noise)
             outcomes, strip = visit(stage, passes, whole, self.execute)
-            last[:] = stage, strip
+            left.append((stage, strip))
             return outcomes
 
         problem, result = solve(problem, execute, start_from)
-        return _remembered(problem, *last, self.noise or result.noise)
+        return _remembered(problem, *left[-1], self.noise or result.noise)
 
     def _conditioned(self, memory: Memory) -> tuple[Problem, Snapshot]:
         observation = self.observation

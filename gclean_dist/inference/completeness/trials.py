@@ -122,7 +122,8 @@ def _injections(
     result: Result, stretch: Window, count: int, rng: np.random.Generator
 ) -> FloatArray:
     """Rows of `SOURCE_COLUMNS`, isotropic in orientation, and mostly like the catalogue's."""
-    frequency = rng.uniform(*_limits(result, stretch), count)
+    low, high = _limits(result, stretch)
+    frequency = rng.uniform(low, high, count)
     longitude, psi, phase = rng.uniform(0, 2 * np.pi, (3, count))
     sine, cosine = rng.uniform(-1, 1, (2, count))
     fdot = rng.uniform(*fdot_range(frequency.mean()), count)
