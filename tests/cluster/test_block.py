@@ -110,7 +110,7 @@ def test_it_turns_in_enchiladas_wheel(client):
 
 def test_completeness_keeps_the_lists_order(gclean, reference, client, tmp_path):
     listed = Table(rig.binaries()[::-1], names=LDC_COLUMNS)
-    listed["Amplitude"][::2] /= 30
+    listed["Amplitude"][::2] /= 100
     listed["Frequency"][1], listed["Name"] = 9e-3, [f"=b{i}" for i in range(len(listed))]
     listed.write(tmp_path / "list.ecsv")
     arguments = reference, tmp_path / "list.ecsv", tmp_path / "out.csv"

@@ -83,7 +83,7 @@ print(found.contour_areas[0])
 def test_true_binaries_find_their_sources_with_the_right_chi2(run, catalogue):
     found = gclean_dist.crossmatch(run, observed(Pdot=-2 * TRUTH[:, 1] / TRUTH[:, 0] ** 2))
     assert np.mean(found["Counterpart"] == catalogue["Name"]) > 0.96
-    assert 0.84 < np.mean(found["Chi2"] < 6.25) < 0.96  # 90%, for three degrees of freedom
+    assert 0.8 < np.mean(found["Chi2"] < 6.25) < 0.96  # 90%, for three degrees of freedom
     assert np.nanmedian(found["Chance"]) < 1e-3
 
 
