@@ -81,6 +81,7 @@ def eryn(series, steps):
     from eryn.prior import ProbDistContainer, uniform_dist
     from jaxgb.jaxgb import JaxGB
 
+    np.in1d = np.isin  # noqa: NPY201, as Eryn 1.2 calls what NumPy 2.4 has removed
     jax.config.update("jax_enable_x64", True)
     model = JaxGB(JaxOrbits(), t_obs=YEAR, t0=0.0, n=SIZE, window="boxcar")
     first, count = round(BAND[0] * YEAR) - SIZE, 4 * SIZE

@@ -99,6 +99,7 @@ def test_it_turns_in_enchiladas_wheel(client):
 
     observed, orbits = example["observation"](), equal_arm_orbits(0.0, 2e7)
     orbit = enchilada.NumericOrbit(orbits.times + 1e9, orbits.positions.swapaxes(0, 1))
+    observed.tdi["A"] -= example["BURST"] * example["burst"](observed.n_samples)
     spectral = enchilada.replace(observed, epoch=1e9, orbit=orbit).to_frequency()
     with EnchiladaBlock(client=client, posterior=False, **example["BAND"]) as block:
         check_block(block, spectral)

@@ -24,6 +24,7 @@ def assert_over_tls(out):
     assert all(name.startswith("tls://") for name in rig.read_table(out, "timings")["worker"])
 
 
+@pytest.mark.slow
 def test_slurm_through_jobqueue(slurm, data, reference, out, config, tmp_path):
     pytest.importorskip("dask_jobqueue")
     script = sys.executable, DEPLOY / "slurm_jobqueue.py", data, "--out", out, "--config", config

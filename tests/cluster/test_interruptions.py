@@ -97,6 +97,7 @@ def _lives(process):
         return False
 
 
+@pytest.mark.slow
 def test_workers_join_and_leave(data, reference, out, tmp_path):
     file = tmp_path / "scheduler.json"
     command = *rig.GCLEAN, "run", data, "--out", out, *rig.FLAGS, "--scheduler", file

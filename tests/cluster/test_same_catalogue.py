@@ -77,6 +77,7 @@ def test_three_shards_of_one_window_run_on_different_workers(data, reference, ou
     assert client.status == "running"
 
 
+@pytest.mark.slow
 def test_only_a_costly_window_is_sharded_unasked(tmp_path, client):
     time, rng = np.arange(0, 2.1e7, 20.0), np.random.default_rng(1)
     binaries = np.array(

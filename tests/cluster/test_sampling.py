@@ -105,6 +105,7 @@ def test_the_residual_of_a_draw_or_of_the_mean(sampled, data, gclean, tmp_path, 
     np.testing.assert_allclose(before["A"] - after["A"], wave, atol=1e-4 * wave.std())
 
 
+@pytest.mark.slow
 def test_a_run_can_go_on_to_it_on_other_workers(gclean_run, out, sampled):
     status, said, errors = gclean_run(out, "--posterior", "--draws", DRAWS)
     assert (status, errors) == (0, "")
@@ -112,6 +113,7 @@ def test_a_run_can_go_on_to_it_on_other_workers(gclean_run, out, sampled):
     assert_same(out, sampled)
 
 
+@pytest.mark.slow
 def test_it_goes_on_after_a_kill_and_for_more_draws(finished, sampled, client):
     command = "sample", finished, "--draws", DRAWS // 2, "--scheduler", client.scheduler.address
     with rig.started(*rig.GCLEAN, *command) as process:
@@ -138,6 +140,7 @@ def test_damage_is_noticed_and_mended(copy, sampled, client, part):
     assert_same(copy, sampled)
 
 
+@pytest.mark.slow
 def test_other_choices_or_code_need_overwrite(copy, client, monkeypatch):
     asked = {"client": client, "progress": False}
     with pytest.raises(gclean_dist.InputError, match="population_prior = True, not False"):
@@ -175,6 +178,7 @@ def test_bad_requests_are_refused(finished, copy, gclean, monkeypatch, words, ca
     assert cause in error
 
 
+@pytest.mark.slow
 def test_listed_binaries_get_posteriors_or_upper_limits(data, out, client):
     listed = TRUTH[[5, 5]]
     listed["Frequency"][1] += 6e-6

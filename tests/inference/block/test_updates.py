@@ -56,6 +56,7 @@ def test_only_what_has_changed_is_searched_again():
     assert 0 < len(visited) < cold / 5
 
 
+@pytest.mark.slow
 def test_calls_are_gibbs_steps():
     """A second block has one amplitude, whose wave is much like the binary's.
 
