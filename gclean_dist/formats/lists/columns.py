@@ -62,8 +62,9 @@ _TYPED_UNITS = {
     "Hz/s": dict.fromkeys(("hz/s", "hzs-1", "hz2", "1/s2", "s-2"), 1.0),
     "Hz/s2": dict.fromkeys(("hz/s2", "hz/s²", "hzs-2", "hz3", "1/s3", "s-3"), 1.0),
     "s": dict.fromkeys(SECONDS, 1.0)
-    | dict.fromkeys(("mins", "minutes"), 60.0)
-    | {"hours": 3600.0, "days": 86_400.0},
+    | dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
+    | dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
+    | dict.fromkeys(("d", "day", "days"), 86_400.0),
     "rad": dict.fromkeys(("rad", "radian", "radians"), 1.0)
     | dict.fromkeys(("deg", "degree", "degrees", "°", "\udcb0"), np.pi / 180),
     "": dict.fromkeys(("1", "-", "s/s", "strain", "dimensionless"), 1.0),

@@ -72,6 +72,7 @@ def _as_waves(rows: Rows) -> Rows:
     period = numbers["Period"]
     cause = "is too short to be in seconds; state its unit, as in 'Period [min]'"
     refuse_rows(rows, "Period", period < SHORTEST_PERIOD, cause)
+    refuse_rows(rows, "Period", np.isinf(period), "is not finite")
     for name in (*ERRORS, "PeriodError", "PeriodDerivativeError"):
         refuse_rows(rows, name, (numbers[name] < 0) | np.isinf(numbers[name]), "is no error")
     refuse_rows(rows, "PositionError", numbers["PositionError"] > np.pi, "is not in radians")

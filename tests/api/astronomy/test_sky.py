@@ -104,6 +104,13 @@ def test_a_period_of_years_ago_is_carried_forward(run, catalogue, tmp_path):
     assert np.mean(without["Counterpart"] == catalogue["Name"]) > 0.9
 
 
+@pytest.mark.parametrize(("unit", "seconds"), [("MIN", 60), ("Hr", 3600), ("Days", 86_400)])
+def test_a_periods_unit_as_it_is_typed(run, catalogue, unit, seconds):
+    listed = {"RA": PLACES.ra, "Dec": PLACES.dec}
+    listed[f"Period [{unit}]"] = 2 / TRUTH[:, 0] / seconds
+    assert np.mean(gclean_dist.crossmatch(run, listed)["Counterpart"] == catalogue["Name"]) > 0.9
+
+
 def test_the_chance_is_how_often_accidents_happen(run):
     rng, count = np.random.default_rng(0), 3000
     listed = {
@@ -122,6 +129,7 @@ def test_the_chance_is_how_often_accidents_happen(run):
     ("text", "cause"),
     [
         ("Period,RA,Dec\n6.9,1,1", "line 2: the Period 6.9 is too short to be in seconds"),
+        ("Period,RA,Dec\ninf,1,1", "the Period inf is not finite"),
         ("Period [kg],RA,Dec\n400,1,1", "not in a unit like s"),
         ("Period,RA,Dec\n400,234.6,50.5", "too large to be in radians"),
         ("Period,PeriodError,RA,Dec\n400,-1,1,1", "is no error"),
