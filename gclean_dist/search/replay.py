@@ -54,8 +54,8 @@ def _require_same_windows(result: Result, bins: tuple[int, int]) -> None:
     """A record is kept by window, so it would be misread if the band were now cut otherwise."""
     windows = tiling(bins, result.duration, STORED_PATCHES, shifted=False)
     firsts = np.rint(result.windows[:, WINDOW_COLUMNS.index("low")] * result.duration).tolist()
-    same_patches = len(result.weight_harmonics) == WIDE * windows[-1].patch_size // 2
-    if firsts != [window.first for window in windows] or not same_patches:
+    enough = len(result.weight_harmonics) >= WIDE * windows[-1].patch_size // 2
+    if firsts != [window.first for window in windows] or not enough:
         raise InputError("another release cut this run's windows; reconstruct it with that release")
 
 

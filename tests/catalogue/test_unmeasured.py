@@ -7,7 +7,7 @@ from gclean_dist.catalogue.tables import eccentric_table, source_table
 from gclean_dist.inference.drift import with_drift_errors
 from tests.catalogue.sky import BINARIES, small_search, unmeasured
 
-SIGNS = ("SkyArea", "MatchProbability", "DeltaChi2", "Gap", "LocalChi2", "ChirpMass", "Distance")
+SIGNS = ("MatchProbability", "DeltaChi2", "Gap", "LocalChi2", "ChirpMass", "Distance")
 
 
 @pytest.mark.filterwarnings("error")
@@ -21,7 +21,7 @@ def test_unmeasured_sources_stay_without_errors_and_flagged(rows):
     assert table["Measured"].tolist() == table["Confident"].tolist() == (~lost).tolist()
     for name in table.colnames:
         np.testing.assert_array_equal(table[name][~lost], whole[name][~lost], name)
-        if name.endswith("Error") or name in SIGNS:
+        if name.endswith("Error") or name.startswith("SkyArea") or name in SIGNS:
             assert np.isnan(table[name][lost]).all(), name
         elif name == "SNR":
             np.testing.assert_allclose(table[name], whole[name], rtol=0.1)

@@ -11,7 +11,7 @@ from gclean_dist.physics.parameters import FDDOT, sources_from_binaries
 from gclean_dist.physics.waveform import waves
 from tests.inference.sampler.toy import UNIT_STRENGTH, Toy, log_prior
 
-CHANCE = 1e-3  # of each of some hundred comparisons, which are seeded
+CHANCE = 1e-4  # of each of some hundred comparisons, so 1% that a right sampler fails any
 EACH_MOVE = [(name,) for name in MOVES if name != "bend"]  # f̈'s prior is flat, and has no draws
 
 

@@ -46,6 +46,7 @@ def test_fddot_is_fitted_where_it_shows_and_nowhere_else():
     duration = 2 * YEAR
     truth = scene.binaries([2.002e-3, 2.008e-3, 2.014e-3], [400, 400, 20], 3, duration=duration)
     truth = with_fddot(truth, np.array([12, 0, 0]) / duration**3)
+    truth[:, 1] -= truth[:, FDDOT] * duration / 2  # so that the mean ḟ stays one that the bank has
     observation = scene.observe(truth, 2.1e-3, 4, duration=duration)
     result = search(scene.problem(observation, (2e-3, 2.016e-3)))
     assert pair_up(result, truth).matched.tolist() == [True] * 3
