@@ -36,10 +36,10 @@ class Attention:
     spread: FloatArray
 
     def within(self, limits: FloatArray) -> FloatArray:
-        """The steps (patch,) between the frequencies of each row of `limits` (patch, 2)."""
+        """The steps (...) between the two frequencies of each of the `limits` (..., 2)."""
         sums = np.append(0, self.steps.cumsum())[np.searchsorted(self.frequency, limits)]
-        spread = np.interp(limits.mean(axis=1), self.nodes, self.spread)
-        return (np.diff(sums) + np.diff(limits) * spread[:, None])[:, 0]
+        spread = np.interp(limits.mean(axis=-1), self.nodes, self.spread)
+        return (np.diff(sums) + np.diff(limits) * spread[..., None])[..., 0]
 
     def around(self, low: float, high: float) -> "Attention":
         """The part that a window from `low` to `high` Hz needs."""

@@ -145,8 +145,10 @@ class Sampler:
         )
 
     def windows(self, rounds: int) -> tuple[Window, ...]:
-        """The windows of the round that follows so many. The two tilings take turns."""
-        return tiling(self.stage.bins, self.stage.duration, PATCHES, shifted=rounds % 2 == 1)
+        """The windows after so many rounds. Two tilings take turns, if there are borders."""
+        bins, span = self.stage.bins, self.stage.duration
+        several = len(tiling(bins, span, PATCHES, shifted=False)) > 1
+        return tiling(bins, span, PATCHES, shifted=several and rounds % 2 == 1)
 
     def advance(self, chains: Chains, execute: Execute = execute_here) -> tuple[Chains, Round]:
         """Make the next round."""

@@ -23,6 +23,9 @@ from gclean_dist.search.stage import Stage, window_data
 
 HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts the doubtful sources
 LEAST_STEPS = 12  # of a visit; a patch that deserves fewer is visited in only some sweeps
+# A sweep's set-up costs about as much as so many steps. A sparse window's are multiplied towards
+# that, by at most this gain, which makes its draws nearly independent.
+SWEEP_STEPS, MOST_GAIN = 300, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,23 +104,33 @@ def sweep(
     rng: np.random.Generator,
 ) -> None:
     """Update a window's sources once, in place, with the noise's power taken `level` times."""
-    window, span = model.data.window, model.data.duration
-    size, reach, free = window.patch_size, window.reach, model.bins
-    turns, offset = -(-size // (2 * reach)), int(rng.integers(size))
-    count, shares = (window.stop - window.first) // size + 2, np.array([*MOVES.values()])
-    for turn in range(turns):
-        first = window.first - (offset + turn * size // turns) % size
-        centres = first + size * np.arange(count) + size // 2
-        limits = centres[:, None] + [-reach, reach]
-        limits = np.clip(limits, free[0] + window.spread, free[1] - window.spread) / span
-        wanted = attention.within(limits) * size / (2 * reach * turns)
-        steps = np.maximum(wanted, LEAST_STEPS * (rng.random(count) * LEAST_STEPS < wanted))
-        steps = np.where(steps < LEAST_STEPS, 0, steps).astype(np.int64)
-        if not steps.any():
-            continue
-        place = np.searchsorted(limits[steps > 0].ravel(), model.sources[:, FREQUENCY], "right")
+    firsts, limits, steps = _visits(model, attention, rng)
+    shares, scale = np.array([*MOVES.values()]), float(level) ** -0.5
+    for turn in np.flatnonzero(steps.any(axis=1)):
+        visited = steps[turn] > 0
+        place = np.searchsorted(limits[turn, visited].ravel(), model.sources[:, FREQUENCY], "right")
         moving = place % 2 == 1
-        sampling, gains, residuals = model.adjoining(first, steps > 0)
-        scale = float(level) ** -0.5
-        patches = Patches(sampling, gains * scale, residuals * scale, limits, steps)
+        sampling, gains, residuals = model.adjoining(int(firsts[turn]), visited)
+        patches = Patches(sampling, gains * scale, residuals * scale, limits[turn], steps[turn])
         model.exchange(moving, visit(model.sources[moving], patches, prior, shares, tally, rng))
+
+
+def _visits(
+    model: WindowModel[WindowData], attention: Attention, rng: np.random.Generator
+) -> tuple[IntArray, FloatArray, IntArray]:
+    """A sweep's plan. It takes several turns, as only the middle of each patch can move.
+
+    Returns each turn's first bin, the limits (turn, patch, 2) in Hz within which sources move, and
+    the steps (turn, patch).
+    """
+    window, (low, high) = model.data.window, model.bins
+    size, reach = window.patch_size, window.reach
+    turns, count = -(-size // (2 * reach)), (window.stop - window.first) // size + 2
+    firsts = window.first - (rng.integers(size) + np.arange(turns) * size // turns) % size
+    centres = firsts[:, None] + size * np.arange(count) + size // 2
+    limits = centres[..., None] + [-reach, reach]
+    limits = limits.clip(low + window.spread, high - window.spread) / model.data.duration
+    wanted = attention.within(limits) * size / (2 * reach * turns)
+    wanted *= max(1, SWEEP_STEPS / max(wanted.sum(), SWEEP_STEPS / MOST_GAIN))
+    lucky = rng.random(wanted.shape) * LEAST_STEPS < wanted
+    return firsts, limits, np.where(lucky, np.maximum(wanted, LEAST_STEPS), 0).astype(np.int64)
