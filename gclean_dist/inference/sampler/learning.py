@@ -51,14 +51,15 @@ STRENGTH_WIDTH, SLOW_WIDTH, QUICK_WIDTH = 0.15, 0.25, 0.05
 GUESSED = 0.05
 BROAD = 1000.0  # binaries for each e-fold of frequency and of amplitude, if nothing is learnt
 # Means and widths of ḟ/f^(11/3) in SI units: any white dwarfs, far beyond them, two for widening
-# binaries, and chirp masses from 0.14 to 1.1 suns.
+# binaries, and chirp masses from 0.14 to 1.1 suns. Those are narrow, as most binaries of one
+# strength lie at the Galactic centre's distance, and so have about one mass.
 CHIRP_SHAPES = np.array(
     [(2e-7, 6e-7), (0.0, 2e-5), (-1e-7, 1.5e-7), (-3e-8, 3e-8)]
-    + [(mean, 0.25 * mean) for mean in np.geomspace(2.3e-8, 7e-7, 8)]
+    + [(mean, 0.125 * mean) for mean in np.geomspace(2.1e-8, 8e-7, 16)]
 )
-CHIRP_GUESS = np.array([4, 0.1, 2, 2, 7, 16, 22, 19, 13, 8, 4, 2.9]) / 100
+CHIRP_GUESS = np.append([4, 0.1, 2, 2], np.repeat([7, 16, 22, 19, 13, 8, 4, 2.9], 2) / 2) / 100
 SKY_GUESS = np.array([0.5, *[0.5 / (len(SKY_SHAPES) - 1)] * (len(SKY_SHAPES) - 1)])
-TELLING_CHIRP = 1e-7  # the error of ḟ/f^(11/3) at which a source teaches half
+TELLING_CHIRP = 4e-8  # the error of ḟ/f^(11/3) at which a source teaches half
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +136,7 @@ def learn_intensity(seen: Sensitivity, sources: FloatArray, copies: int, least: 
         seen,
         _density(seen, counts, seen.above(least)),
         _by_class(sky, SKY_GUESS, strength, weights),
-        _by_class(chirp, CHIRP_GUESS, strength, weights / (1 + (errors / TELLING_CHIRP) ** 4)),
+        _by_class(chirp, CHIRP_GUESS, strength, weights / (1 + (errors / TELLING_CHIRP) ** 2)),
     )
 
 
@@ -170,7 +171,7 @@ def _by_class(
     overall, shares = mixture_shares(likelihood, guess, weights), []
     for centre in centres:
         apart = (np.clip(strength, centres[0], centres[-1]) - centre) / CLASS_WIDTH
-        own = weights * np.exp(-2 * apart**2)
+        own = weights * np.exp(-4 * apart**2)
         shares.append(mixture_shares(likelihood[own > 1e-3], overall, own[own > 1e-3]))
     return np.array(shares)
 
