@@ -16,6 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from gclean_dist.version import source_digest, source_files
 
@@ -30,6 +32,27 @@ _Name = tuple[str, str]  # a module, and a name at its top level
 _Definition = tuple[set[str], set[_Name]]  # the names that a statement sets, and those that it uses
 
 
+class _PrivateLibrary(JITCodeLibrary):
+    """A kernel's machine code, with copies of its own of all that it calls.
+
+    numba shares those between kernels, and whichever copy was loaded first serves all. But each is
+    optimised anew, and may round differently, so the last bit would depend on a process's history.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.name.startswith("_ZN") and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+        library = _PrivateLibrary(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *others)
+
+
 def compiled(function: Kernel) -> Kernel:
     """Make a function a kernel that Python and other kernels can call.
 
@@ -39,9 +62,8 @@ def compiled(function: Kernel) -> Kernel:
     folder, before = _cache_folder(), _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = folder
     try:
-        compiler = numba.njit(
-            cache=folder is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy"
-        )
+        options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+        compiler = numba.njit(cache=folder is not None, pipeline_class=_KernelCompiler, **options)
         return cast(Kernel, compiler(function))
     finally:
         _CONFIG.CACHE_DIR = before

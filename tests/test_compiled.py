@@ -2,15 +2,18 @@
 
 import inspect
 import os
+import re
 import shutil
 import subprocess
 import sys
 from importlib import import_module
 
+import numba
+import numpy as np
 import pytest
 from numba.extending import is_jitted
 
-from gclean_dist.compiled import kernel_files
+from gclean_dist.compiled import compiled, kernel_files
 from gclean_dist.version import CODE, PACKAGE, source_digest, source_files
 
 TOY = {
@@ -80,3 +83,18 @@ def test_the_codes_digest_follows_edits_but_not_places_or_stray_files(tmp_path):
     assert source_digest(source_files(copy)) == CODE
     errors.write_bytes(errors.read_bytes() + b"LIMIT = 1\n")
     assert source_digest(source_files(copy)) != CODE
+
+
+def test_a_kernel_shares_no_machine_code_with_others():
+    """Whichever copy was loaded first would serve, and a first run differ from the later ones."""
+
+    def shared(kernel):
+        assert kernel(np.array([2.0, 3.0, 1.0])) == 2
+        (code,) = kernel.inspect_llvm().values()
+        return re.findall(r"define linkonce_odr [^@]*@_ZN", code)
+
+    def middle(values):
+        return np.sort(values)[1]
+
+    assert shared(numba.njit(middle))
+    assert not shared(numba.njit(middle, pipeline_class=compiled(middle)._compiler.pipeline_class))
