@@ -24,7 +24,7 @@ from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.band.noise import Noise, estimate_noise
 from gclean_dist.search.band.strips import Strip, by_frequency
 from gclean_dist.search.band.subtraction import SourceSpectra, leak_margin, leak_reach
-from gclean_dist.search.band.windows import searched_bins, window_over
+from gclean_dist.search.band.windows import rim_at, searched_bins, window_over
 from gclean_dist.search.fit.population import UNINFORMED, learn_population
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage, harmonics_needed
@@ -77,7 +77,8 @@ def pose(
     leak = leak_reach(harmonics, duration)
     if settings.method != "paper":
         margin = leak_margin(harmonics, duration)
-        first, stop = max(first - margin, first // 2, 1), stop + margin
+        first = max(first - margin - rim_at(first, duration), first // 2, 1)
+        stop += margin + rim_at(stop, duration)
     needed = harmonics_needed(window_over(0, first, stop, duration), duration, leak)
     return Problem(
         observation=observation,

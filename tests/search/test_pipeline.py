@@ -132,3 +132,21 @@ def survey(problem):
     snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
     (outcomes,) = execute_here(snapshot.stage, [Survey(0)], snapshot.strip)
     return np.concatenate([outcome.sources for outcome in outcomes])
+
+
+@pytest.mark.parametrize("beyond", [2, 12])
+def test_a_loud_source_just_past_the_bins_searched_breeds_no_swarm(beyond):
+    band = 4.19e-3, 4.2e-3
+    stop = scene.problem(scene.observe(scene.binaries([], [], 1), 4.3e-3, 1), band).bins[1]
+    truth = scene.binaries([4.195e-3, 4.1999e-3, (stop + beyond) / YEAR], [20, 20, 1000], 5)
+    truth[2, 4] = 0.1  # near the ecliptic, where its sidebands are widest
+    counts = []
+
+    def counted(job):
+        counts.append(len((outcome := job.run()).sources))
+        return outcome
+
+    problem = scene.problem(scene.observe(truth, 4.3e-3, 6), band)
+    result = search(problem, partial(execute_here, do=counted))
+    assert pair_up(result, truth).matched.tolist() == [True, True]
+    assert max(counts) <= 4

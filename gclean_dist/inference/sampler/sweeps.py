@@ -123,13 +123,13 @@ def _visits(
     Returns each turn's first bin, the limits (turn, patch, 2) in Hz within which sources move, and
     the steps (turn, patch).
     """
-    window, (low, high) = model.data.window, model.bins
+    window = model.data.window
     size, reach = window.patch_size, window.reach
     turns, count = -(-size // (2 * reach)), (window.stop - window.first) // size + 2
     firsts = window.first - (rng.integers(size) + np.arange(turns) * size // turns) % size
     centres = firsts[:, None] + size * np.arange(count) + size // 2
     limits = centres[..., None] + [-reach, reach]
-    limits = limits.clip(low + window.spread, high - window.spread) / model.data.duration
+    limits = limits.clip(*window.free) / model.data.duration
     wanted = attention.within(limits) * size / (2 * reach * turns)
     wanted *= max(1, SWEEP_STEPS / max(wanted.sum(), SWEEP_STEPS / MOST_GAIN))
     lucky = rng.random(wanted.shape) * LEAST_STEPS < wanted

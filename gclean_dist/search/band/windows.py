@@ -4,7 +4,7 @@ A *window* is one job's share of the band. A *patch* is the few dozen bins of a 
 a source and its neighbours are scanned and fitted together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -30,7 +30,8 @@ LEAST_BINS = 512  # fewer would not tell the noise level
 class Window:
     """The bins from `first` up to `stop`, and the size of its patches.
 
-    A source there spreads over at most `spread` bins either side of its frequency.
+    A source there spreads over at most `spread` bins either side of its frequency. `rims` are the
+    bins at its two ends that are the outermost of all those searched, and else zero.
     """
 
     index: int
@@ -38,6 +39,7 @@ class Window:
     stop: int
     patch_size: int
     spread: int
+    rims: tuple[int, int] = (0, 0)
 
     @property
     def centre(self) -> int:
@@ -48,6 +50,15 @@ class Window:
     def reach(self) -> int:
         """How far from a patch's centre a source may lie and still fit into it."""
         return self.patch_size // 2 - self.spread
+
+    @property
+    def free(self) -> tuple[int, int]:
+        """The bins in which sources may be refitted while the neighbouring windows are at work.
+
+        They keep clear of the `rims` too. A loud binary just beyond those is not subtracted, and a
+        patch that held its sidebands would fit them with a growing swarm.
+        """
+        return self.first + self.spread + self.rims[0], self.stop - self.spread - self.rims[1]
 
 
 def bin_templates(window: Window, tier: Tier, duration: float) -> int:
@@ -67,6 +78,11 @@ def spread_at(at: FloatArray | float, duration: float) -> IntArray:
     """
     frequency = np.asarray(at) / duration
     return np.ceil(half_width(frequency, fastest_fdot(frequency), duration)).astype(int)
+
+
+def rim_at(at: float, duration: float) -> int:
+    """The width of a `Window`'s rim, if the bins searched end at the bin `at`: half a patch."""
+    return patch_size_at(at, duration) // 2
 
 
 def patch_size_at(at: float, duration: float) -> int:
@@ -112,4 +128,8 @@ def tiling(
         edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]
-    return tuple(window_over(i, *ends, duration) for i, ends in enumerate(pairwise(edges)))
+    rims = pairwise([rim_at(bins[0], duration), *[0] * (len(edges) - 2), rim_at(bins[1], duration)])
+    return tuple(
+        replace(window_over(i, *ends, duration), rims=next(rims))
+        for i, ends in enumerate(pairwise(edges))
+    )

@@ -39,7 +39,7 @@ class Refine(Pass):
         return multifit(job, scan, job.owned)[1]
 
     def owned(self, window: Window) -> tuple[int, int]:
-        return window.first + window.spread, window.stop - window.spread
+        return window.free
 
     @property
     def time_weight(self) -> float:
