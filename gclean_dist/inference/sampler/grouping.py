@@ -24,6 +24,7 @@ from gclean_dist.search.fit.levenberg_marquardt import fit
 from gclean_dist.search.fit.prior import Prior
 
 LISTED = 0.3  # the least share of the placing draws that must match a row
+UNDECIDED = 3.0  # with fewer, rows near 0.8 were overrated in a simulated Galaxy
 ALIKE = 0.75  # overlap, from which two draws' sources are gathered
 CANDIDATE_DRAWS = 12  # whose sources may found a row; one in 30% of the draws is rarely missed
 ROUNDS = 3  # of gathering and fitting
@@ -49,11 +50,11 @@ def match_probability(overlaps: FloatArray, effective: FloatArray) -> FloatArray
     """The chance that a true binary matches each row, from `Groups.overlaps`.
 
     It is the share of the later half of the draws that match. But rows are listed because draws
-    agree on them, which a few can do by chance. So if a row's draws are worth so many `effective`
-    ones, one more is counted against it, as in the Good–Turing estimate.
+    agree on them, which a few can do by chance. So where the share is above a half, and a row's
+    draws are worth so many `effective` ones, `UNDECIDED` more are counted at even odds.
     """
     share = (overlaps[:, overlaps.shape[1] // 2 :] >= MATCHED).mean(axis=1)
-    return share * effective / (effective + 1)
+    return np.minimum(share, (share * effective + UNDECIDED / 2) / (effective + UNDECIDED))
 
 
 def group_window(

@@ -24,8 +24,12 @@ from gclean_dist.search.stage import Stage, window_data
 HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts the doubtful sources
 LEAST_STEPS = 12  # of a visit; a patch that deserves fewer is visited in only some sweeps
 # A sweep's set-up costs about as much as so many steps. A sparse window's are multiplied towards
-# that, by at most this gain, which makes its draws nearly independent.
-SWEEP_STEPS, MOST_GAIN = 300, 6
+# that, by at most this gain, which makes its draws nearly independent. The steps that it gains are of
+# the moves that keep each source in its place.
+SWEEP_STEPS, MOST_GAIN = 200, 3
+LOCAL = np.array(
+    [share * (name in ("langevin", "amplitudes", "chirp")) for name, share in MOVES.items()]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +108,8 @@ def sweep(
     rng: np.random.Generator,
 ) -> None:
     """Update a window's sources once, in place, with the noise's power taken `level` times."""
-    firsts, limits, steps = _visits(model, attention, rng)
-    shares, scale = np.array([*MOVES.values()]), float(level) ** -0.5
+    firsts, limits, steps, gain = _visits(model, attention, rng)
+    shares, scale = [*MOVES.values()] + (gain - 1) * LOCAL / LOCAL.sum(), float(level) ** -0.5
     for turn in np.flatnonzero(steps.any(axis=1)):
         visited = steps[turn] > 0
         place = np.searchsorted(limits[turn, visited].ravel(), model.sources[:, FREQUENCY], "right")
@@ -117,11 +121,11 @@ def sweep(
 
 def _visits(
     model: WindowModel[WindowData], attention: Attention, rng: np.random.Generator
-) -> tuple[IntArray, FloatArray, IntArray]:
+) -> tuple[IntArray, FloatArray, IntArray, float]:
     """A sweep's plan. It takes several turns, as only the middle of each patch can move.
 
-    Returns each turn's first bin, the limits (turn, patch, 2) in Hz within which sources move, and
-    the steps (turn, patch).
+    Returns each turn's first bin, the limits (turn, patch, 2) in Hz within which sources move, the
+    steps (turn, patch), and the gain by which those were multiplied.
     """
     window = model.data.window
     size, reach = window.patch_size, window.reach
@@ -131,6 +135,8 @@ def _visits(
     limits = centres[..., None] + [-reach, reach]
     limits = limits.clip(*window.free) / model.data.duration
     wanted = attention.within(limits) * size / (2 * reach * turns)
-    wanted *= max(1, SWEEP_STEPS / max(wanted.sum(), SWEEP_STEPS / MOST_GAIN))
+    gain = max(1.0, SWEEP_STEPS / max(wanted.sum(), SWEEP_STEPS / MOST_GAIN))
+    wanted *= gain
     lucky = rng.random(wanted.shape) * LEAST_STEPS < wanted
-    return firsts, limits, np.where(lucky, np.maximum(wanted, LEAST_STEPS), 0).astype(np.int64)
+    steps = np.where(lucky, np.maximum(wanted, LEAST_STEPS), 0).astype(np.int64)
+    return firsts, limits, steps, gain
