@@ -42,6 +42,7 @@ POLAR = 0.25, 1.5  # radians from a pole, or of Doppler phase, within which any 
 # delay of one arm makes it, by more than the second number.
 UNEXPLAINED, CIRCULAR = 0.2, 0.35
 RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a thousand times fewer
+FAINTEST = 20.0  # SNR; a Galaxy has a few blends and polar binaries that pass for fainter lines
 
 
 def separate_lines(
@@ -167,6 +168,8 @@ class _Band:
             phase=tone.phase[0] - slope * share - phase,
             snr=float(np.linalg.norm(tone.amplitudes[0, :CHANNELS]) * np.sqrt(fit.weight.sum())),
         )
+        if line.snr < FAINTEST:
+            return
         # A louder line's own fit leaves nothing so near, so this is the remains of a binary.
         for other in self.lines:
             apart = abs(other.frequency - line.frequency) * stage.duration

@@ -35,7 +35,7 @@ from gclean_dist.search.stage import Stage
 PATCHES = 24  # in a stretch: enough bins to tell its noise, and few enough to share out
 # The share of the stretches that are tried. Above the frequency in Hz few binaries lie near the
 # threshold, and each bin costs more.
-SHARE, COSTLY, COSTLY_SHARE = 0.5, 8e-3, 0.15
+SHARE, COSTLY, COSTLY_SHARE = 0.7, 8e-3, 0.15
 # Injections: for each of the catalogue's sources, and at the least for each patch.
 SWAPPED, SPARSEST = 0.3, 0.7
 FOUND = 0.55  # the share of them that a search finds
@@ -105,8 +105,8 @@ def trials_of(result: Result, stage: Stage, stretches: list[Window]) -> Iterator
 
 
 def _limits(result: Result, stretch: Window) -> FloatArray:
-    """The Hz between which a stretch takes injections: in the band, and clear of its own ends."""
-    clear = stretch.patch_size / 2
+    """The Hz between which a stretch takes injections: in the band, and clear of its own rims."""
+    clear = stretch.patch_size
     return np.clip(
         np.array([stretch.first + clear, stretch.stop - clear]) / result.duration, *result.band
     )
