@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gclean_dist.catalogue import health
-from gclean_dist.catalogue.disturbances import DAY, time_table
+from gclean_dist.catalogue.disturbances import DAY, chance_excess, time_table
 from gclean_dist.catalogue.inspirals import inspiral_tracks
 from gclean_dist.physics.observation import TAPERED
 from gclean_dist.search.result import Result
@@ -27,7 +27,7 @@ def account(result: Result) -> list[str]:
     """
     times = time_table(result)
     days = (np.array(times["Start"]) / DAY).round()
-    noisy = np.array(times["NoiseLevel"]) > NOISY
+    noisy = np.array(times["NoiseLevel"]) > max(NOISY, 1 + chance_excess(result, len(days)))
     odd = ~health.noise_like(result, allowing_faint=True)
     centres = sum(health.window_column(result, edge) for edge in ("low", "high")) / 2
     lines = [_time_lost(result), _mended(result)]

@@ -90,14 +90,15 @@ def time_table(result: Result) -> Table:
     """The residual's health, day by day."""
     days = max(1, round(result.duration / DAY))
     edges = result.start + np.linspace(0, result.duration, days + 1)
-    live, (level, scatter) = _live_shares(result, edges), _levels(result, days)
+    live, level = _live_shares(result, edges), _levels(result, days)
+    bursts = _bursts(level, chance_excess(result, days), live)
     return table_of(
         [
             ("Start", edges[:-1], "s", "After t = 0"),
             ("Stop", edges[1:], "s", "After t = 0"),
             ("Live", live, None, "The share that is not weighted down"),
             ("NoiseLevel", level, None, "The weighted residual's power, over the mean noise"),
-            ("NoiseLike", ~_bursts(level, scatter, live), None, "Whether it is like nearby days"),
+            ("NoiseLike", ~bursts, None, "Whether it is like nearby days"),
         ]
     )
 
@@ -110,23 +111,35 @@ def _live_shares(result: Result, edges: FloatArray) -> FloatArray:
     return np.maximum(1 - lost / np.diff(edges), 0)
 
 
-def _levels(result: Result, days: int) -> tuple[FloatArray, float]:
-    """Each day's whitened power where binaries are common, and its relative scatter in noise."""
-    residual = inner_residual(result)[:2]
-    density = (residual[0] != 0) / (1 + (result.frequencies / CROWDED_BELOW) ** 2) + 1e-30
+def chance_excess(result: Result, days: int) -> float:
+    """The most by which steady noise raises the `NoiseLevel` of one of so many `days`.
+
+    It is large in a narrow band, which has only a few independent values a day.
+    """
+    density, channels = _density(result), len(result.residual[:2])
+    return float(SIGMAS * np.sqrt(days * (density @ density) / channels) / density.sum())
+
+
+def _density(result: Result) -> FloatArray:
+    """The weight of each bin in a day's level: most where binaries are common."""
+    inner = inner_residual(result)[0] != 0
+    return inner / (1 + (result.frequencies / CROWDED_BELOW) ** 2) + 1e-30
+
+
+def _levels(result: Result, days: int) -> FloatArray:
+    """Each day's whitened power."""
+    residual, density = inner_residual(result)[:2], _density(result)
     psd = result.noise.at(result.frequencies)[:2]
     spectrum = residual * np.sqrt(2 * density / (result.duration * psd))
     each = fft.next_fast_len(-(-len(density) // days))
     series = fft.ifft(spectrum.astype(np.complex64), days * each, norm="forward")
     level = (np.abs(series) ** 2).reshape(len(series), days, each).mean(axis=(0, 2)) / density.sum()
-    return level.astype(float), float(
-        np.sqrt(days * (density @ density) / len(psd)) / density.sum()
-    )
+    return level.astype(float)
 
 
-def _bursts(level: FloatArray, scatter: float, live: FloatArray) -> BoolArray:
+def _bursts(level: FloatArray, chance: float, live: FloatArray) -> BoolArray:
     """Whether each day stands out from the days on both sides of it, unlike a step or a season."""
     whole = np.pad(np.where(live > WHOLE, level, np.nan), AROUND, constant_values=np.nan)
     sides = np.ma.median(np.ma.masked_invalid(sliding_window_view(whole, AROUND)), axis=1)
     usual = np.ma.stack([sides[: len(level)], sides[AROUND + 1 :]]).max(axis=0).filled(np.inf)
-    return level > np.maximum(usual, 1) * (1 + max(BURST, SIGMAS * scatter))
+    return level > np.maximum(usual, 1) * (1 + max(BURST, chance))

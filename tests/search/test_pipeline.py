@@ -150,3 +150,10 @@ def test_a_loud_source_just_past_the_bins_searched_breeds_no_swarm(beyond):
     result = search(problem, partial(execute_here, do=counted))
     assert pair_up(result, truth).matched.tolist() == [True, True]
     assert max(counts) <= 4
+
+
+def test_over_three_months_no_source_is_split_between_opposite_doppler_shifts():
+    duration = 8e6
+    truth = scene.binaries(np.linspace(5.005e-3, 6.995e-3, 160), 60, 1, duration=duration)
+    result = search(scene.problem(scene.observe(truth, 8.1e-3, 2, duration=duration), (5e-3, 7e-3)))
+    assert pair_up(result, truth).matched.tolist() == [True] * 160

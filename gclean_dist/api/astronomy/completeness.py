@@ -29,7 +29,7 @@ def completeness(
 
     That is the chance that the best fit has a source which overlaps it by 0.9, under this run's
     noise, gaps, crowd and threshold. It is learnt by searching parts of the run's own data again
-    with binaries injected, which takes about two thirds as long as the run did. The store is only read.
+    with binaries injected, which takes about two thirds of the run's time. The store is only read.
 
     `sources` is a file or a table with all eight parameters. The `settings` are its `epoch` and
     those of the cluster; they, `client`, `progress` and the errors are as for `run`. The table is

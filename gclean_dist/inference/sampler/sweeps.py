@@ -24,7 +24,7 @@ from gclean_dist.search.stage import Stage, window_data
 HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts the doubtful sources
 LEAST_STEPS = 12  # of a visit; a patch that deserves fewer is visited in only some sweeps
 # A sweep's set-up costs about as much as so many steps. A sparse window's are multiplied towards
-# that, by at most this gain, which makes its draws nearly independent. The steps that it gains are of
+# that, by at most this gain, which makes its draws nearly independent. The steps gained are of
 # the moves that keep each source in its place.
 SWEEP_STEPS, MOST_GAIN = 200, 3
 LOCAL = np.array(

@@ -15,7 +15,7 @@ from gclean_dist.search.band.patches import WindowModel, local_chi2
 from gclean_dist.search.band.windows import bin_templates
 from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
-from gclean_dist.search.multifit.moves import SAME_COST, PatchMoves
+from gclean_dist.search.multifit.moves import SAME_COST, PatchMoves, short_span_gain
 from gclean_dist.search.record import Record
 from gclean_dist.search.scan.peaks import Peaks, finder_for
 from gclean_dist.search.shards import Scan
@@ -134,7 +134,8 @@ class _Window:
         if not (self.job.pass_.repair_tries and len(self.model.sources)):
             return
         first, stop = self.model.bins
-        stride = min(self.job.window.reach, round(self.job.confusion_bins))
+        tangled = self.job.confusion_bins * short_span_gain(self.job.duration)
+        stride = min(self.job.window.reach, round(tangled))
         for centre in np.arange(first - self.rng.uniform(0, stride), stop, stride) + stride / 2:
             if np.any(np.abs(self._bins() - centre) < stride / 2):
                 moves, before = self._open(centre, stride)

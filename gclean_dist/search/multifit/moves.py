@@ -40,6 +40,14 @@ AFRESH = 0.4  # the share of the rebuilds of several sources that forget their á
 HOPELESS = 2.0  # thresholds behind, from where pruning cannot save a rebuild
 
 
+def short_span_gain(duration: float) -> float:
+    """How much further a rebuild must reach in a span of under half a year, in seconds.
+
+    The Doppler shift then hardly turns, so a source can pass for one with the opposite shift.
+    """
+    return float(np.clip(YEAR / 2 / duration, 1, 2))
+
+
 class PatchMoves:
     """The moves within one patch. Each returns a new solution, and changes nothing.
 
@@ -129,6 +137,7 @@ class PatchMoves:
         distance = np.abs(frequency - frequency[index])
         order = np.argsort(distance * rng.uniform(0.3, 1.0, len(distance)))
         tangled = TANGLED * half_width(frequency[index], 0.0, YEAR) / max(YEAR, duration)
+        tangled *= short_span_gain(duration)
         count = min(TAKEN_OUT[rng.integers(len(TAKEN_OUT))], int(np.sum(distance < tangled)))
         out = solution.sources[order[:count]]
         low = (out[:, FREQUENCY].min() - AROUND) * duration
