@@ -62,7 +62,7 @@ def compiled(function: Kernel) -> Kernel:
     folder, before = _cache_folder(), _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = folder
     try:
-        options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+        options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
         compiler = numba.njit(cache=folder is not None, pipeline_class=_KernelCompiler, **options)
         return cast(Kernel, compiler(function))
     finally:
