@@ -39,6 +39,7 @@ def assert_resumes(gclean_run, out, reference):
     rig.assert_same(out, reference)
 
 
+@pytest.mark.slow
 def test_the_only_worker_is_killed_and_replaced(data, reference, out):
     with under_way(data, out) as run:
         (spawner,) = psutil.Process(run.pid).children()
@@ -59,6 +60,7 @@ def test_the_scheduler_is_killed(data, reference, out, gclean_run):
     assert_resumes(gclean_run, out, reference)
 
 
+@pytest.mark.slow
 def test_ctrl_c(data, reference, out, gclean_run, gclean):
     with under_way(data, out) as run:
         family = psutil.Process(run.pid).children(recursive=True)
@@ -315,6 +317,7 @@ def dask_setup(worker):
 """
 
 
+@pytest.mark.slow
 def test_a_window_that_kills_its_workers_is_named_and_no_other(
     data, reference, out, tmp_path, gclean_run
 ):

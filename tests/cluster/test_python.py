@@ -27,6 +27,7 @@ def test_a_plain_script(example, reference, tmp_path):
     rig.assert_same(tmp_path / "band.zarr", reference)
 
 
+@pytest.mark.slow
 def test_a_notebook(example, reference, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(example)])

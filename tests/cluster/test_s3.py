@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.cluster import rig
 
 READ = """
@@ -18,6 +20,7 @@ assert winners(sys.argv[1]) == 1
 """
 
 
+@pytest.mark.slow
 def test_a_run_on_s3_is_killed_and_resumed(data, reference, bucket):
     url = "s3://lisa/runs/run.zarr"
     command = *rig.GCLEAN, "run", data, "--out", url, *rig.FLAGS, "--workers", 1

@@ -98,6 +98,7 @@ def test_only_a_costly_window_is_sharded_unasked(tmp_path, client):
     np.testing.assert_allclose(read_result(whole).binaries[:, 0], binaries[:, 0], rtol=0, atol=5e-8)
 
 
+@pytest.mark.slow
 def test_over_tls_with_shards(data, reference, tmp_path, gclean):
     key, cert, file = (str(tmp_path / name) for name in ("key.pem", "cert.pem", "scheduler.json"))
     request = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test"

@@ -142,7 +142,9 @@ def test_its_known_binaries_survive_reconstruct(tmp_path):
     np.testing.assert_allclose(after["Frequency"], before["Frequency"], rtol=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["known", "gaps", "paper"])
+@pytest.mark.parametrize(
+    "kind", ["known", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("gaps", "paper"))]
+)
 def test_it_can_be_sampled_and_keeps_its_best_fit(kind, tmp_path):
     store = shutil.copytree(f"{kind}.zarr", tmp_path / "run.zarr")
     table = gclean_dist.sample(store, draws=32, workers=1, progress=False)
