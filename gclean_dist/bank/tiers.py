@@ -28,6 +28,11 @@ class Tier:
     pixels: IntArray
     directions: FloatArray
 
+    @property
+    def frequency(self) -> float:
+        """The highest that the grid serves, in Hz."""
+        return _top(self.rung)
+
 
 @dataclass(frozen=True, eq=False)
 class Bank:
@@ -43,6 +48,10 @@ class Bank:
         """The coarsest tier that is fine enough for a frequency in Hz, or else the finest."""
         index = rung_at(frequency) - self.tiers[0].rung
         return self.tiers[min(max(index, 0), len(self.tiers) - 1)]
+
+
+def _top(rung: int) -> float:
+    return 1e-3 * (1 + RUNG) ** rung
 
 
 def rung_at(frequency: float) -> int:
@@ -62,7 +71,7 @@ def build_bank(orbits: Orbits, start: float, duration: float, band: tuple[float,
     """
     tiers = []
     for rung in range(rung_at(band[0]), rung_at(band[1]) + 1):
-        pixels = thinned_pixels(doppler_metric(orbits, start, duration, 1e-3 * (1 + RUNG) ** rung))
+        pixels = thinned_pixels(doppler_metric(orbits, start, duration, _top(rung)))
         tiers.append(Tier(rung, pixels, pixel_directions(pixels)))
     return Bank(tuple(tiers))
 

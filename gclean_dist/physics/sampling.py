@@ -5,6 +5,7 @@ signal = Re[z(t) exp(2πi first_bin t/T)]. Kernels hold such a series *planar*: 
 the order (channel, real or imaginary, sample).
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.constants import LIGHT_SPEED
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.orbits.table import Orbits
 from gclean_dist.simd import WIDTH, aligned
 
 # Rows of the geometry. Arm a joins spacecraft a and a + 1; distances are in seconds.
@@ -51,25 +53,34 @@ class Sampling(NamedTuple):
 def sample(instrument: Instrument, start: float, duration: float, size: int) -> Sampling:
     """`size` even steps through a span, a multiple of 16; at bin 0 and with unit weights.
 
-    The span lasts `duration` seconds from `start`. The orbits are interpolated here, once, so a
-    caller keeps the result and sets `first_bin`, `weight` and `unit` with `_replace`.
+    The span lasts `duration` seconds from `start`. A caller keeps the result, and sets `first_bin`,
+    `weight` and `unit` with `_replace`. Its `geometry` is shared, and must not be changed.
     """
+    arm = instrument.detector.arm_seconds if instrument.links == "fastgb" else None
+    geometry = _geometry(instrument.orbits, arm, start, duration, int(size))
+    weight = np.ones((len(instrument.channels), size), np.float32)
+    mix = planar_mix(instrument.mix[..., None].repeat(size, axis=2))
+    return Sampling(geometry, mix, _KINDS[instrument.response], float(duration), 0, weight, 1.0)
+
+
+@lru_cache(maxsize=16)
+def _geometry(
+    orbits: Orbits, arm: float | None, start: float, duration: float, size: int
+) -> FloatArray:
+    """`Sampling.geometry`, with each arm's own length, or as FastGB has it for a nominal `arm`."""
     share = np.arange(size) / size
-    positions = instrument.orbits.at(start + share * duration) / LIGHT_SPEED
+    positions = orbits.at(start + share * duration) / LIGHT_SPEED
     centre, following = positions.mean(axis=1), np.roll(positions, -1, axis=1)
     length = np.linalg.norm(positions - following, axis=2, keepdims=True)
     direction = (positions - following) / length
-    if instrument.links == "fastgb":
-        arm = instrument.detector.arm_seconds
+    if arm:
         direction, length = (following - positions) / arm, np.full_like(length, arm)
     midpoint = (positions + following) / 2 - centre[:, None]
     arms = np.concatenate([direction, midpoint, length], axis=2)
     rows = np.column_stack([share - 0.5, centre, arms.reshape(size, -1)])
     geometry = aligned(rows.size).reshape(-1, GEOMETRY_ROWS, WIDTH)
     geometry[:] = rows.reshape(-1, WIDTH, GEOMETRY_ROWS).transpose(0, 2, 1)
-    weight = np.ones((len(instrument.channels), size), np.float32)
-    mix = planar_mix(np.broadcast_to(instrument.mix[..., None], (*instrument.mix.shape, size)))
-    return Sampling(geometry, mix, _KINDS[instrument.response], float(duration), 0, weight, 1.0)
+    return geometry
 
 
 def planar_mix(mix: ComplexArray) -> FloatArray:

@@ -8,6 +8,7 @@ or replayed from a store.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -65,6 +66,8 @@ class Pass(ABC):
     deep_from: float = 0.0
     patches: int = PATCHES_PER_WINDOW
     threshold_drop: float = 0.0
+    settles: bool = False
+    least_crowding: float = 0.0
 
     @abstractmethod
     def run(self, job: "Job", scan: Scan) -> "Outcome":
@@ -131,11 +134,19 @@ class Job(WindowData):
         return self.window.spread / max(1.0, self.duration / YEAR)
 
     @property
+    def tangled_bins(self) -> float:
+        """`confusion_bins`, or up to twice that in a span of under half a year.
+
+        The Doppler shift then hardly turns, so a source can pass for one with the opposite shift.
+        """
+        return self.confusion_bins * min(max(YEAR / 2 / self.duration, 1), 2)
+
+    @property
     def crowding(self) -> float:
         """From 0 where there is no source so far, to 1 where they are `CROWDED` or more."""
         return min(1.0, len(self.sources) / self.residual.shape[1] / CROWDED)
 
-    @property
+    @cached_property
     def model_error(self) -> float:
         """The share of a source's SNR² that its best fit may leave, and that is no other source."""
         return self.pass_.model_error(self.window.stop / self.duration)

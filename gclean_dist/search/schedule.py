@@ -21,7 +21,7 @@ from gclean_dist.search.settings import Settings
 # Known sources have already brought the noise down, so from a warm start only the survey is deep.
 REPAIR_TRIES = {
     "quick": (0, 0, 0, 0.5, 0),
-    "default": (0, 0, 1, 1, 1.5, 1.5, 2, 2, 0),
+    "default": (0, 0, 1, 1, 1, 1, 1, 1, 0),
     "thorough": (0, 0, 1, 2, 3, 3, 5, 5, 5, 5, 5, 5, 0),
 }
 WARM_REPAIR_TRIES = {"quick": (0, 0), "default": (0.4, 0.4, 0.4, 0), "thorough": (1, 2, 2, 2, 2, 0)}
@@ -37,6 +37,8 @@ LOSSY, LOSSY_DROPS = 0.15, (0, 8, 8, 8, 6, 6, 4, 2)
 # `Pass.deep_from` of the deep passes: one for each tiling, the second when the noise estimate has
 # come down. Where sources are far apart, the first would only repeat the survey.
 DEEP_FROM = {1: 0.05, 4: 0.0}
+SETTLING = 2
+REST = {}
 MEASURING_PATCHES = 4  # narrow windows end a search evenly, and this pass loses nothing at borders
 # After these passes all windows wait, if what the whole band gives them may still change.
 PAUSES = (0, 1, 2, 4)
@@ -66,7 +68,18 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
     for index, repair_tries in enumerate(tries, 1):
         deep_from = math.inf if warm else DEEP_FROM.get(index, math.inf)
         drop = max(_at(drops, index), lossy * _at(LOSSY_DROPS, index + skipped))
-        passes.append(Refine(index, repair_tries, deep_from, threshold_drop=drop))
+        settles = index >= len(tries) - SETTLING + 1
+        rest = 0 if warm or settles else REST.get(index, 0)
+        passes.append(
+            Refine(
+                index,
+                repair_tries,
+                deep_from,
+                threshold_drop=drop,
+                settles=settles,
+                least_crowding=max(rest, 1e-9),
+            )
+        )
     rivals = MEASURING_TRIES[settings.effort]
     return [*passes, Measure(len(passes), rivals, patches=MEASURING_PATCHES)]
 

@@ -23,7 +23,7 @@ from gclean_dist.search.band.strips import Strip, between, joined
 from gclean_dist.search.band.subtraction import SourceSpectra, footprint, smoothed_weight
 from gclean_dist.search.band.windows import MARGIN, WIDE, Window, tiling
 from gclean_dist.search.fit.population import Population
-from gclean_dist.search.job import Job, Outcome, Pass
+from gclean_dist.search.job import CROWDED, Job, Outcome, Pass
 from gclean_dist.search.settings import Settings
 
 T_CHANNEL_FROM = 15e-3  # Hz; below, T adds next to nothing to a source's SNR
@@ -124,6 +124,11 @@ def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Win
 
 def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
     """A window's job in a pass: its `window_data`, and how to search them."""
+    margin = MARGIN * window.patch_size
+    first, stop = window.first - margin, window.stop + margin
+    count = len(between(strip.sources, (first, stop), stage.duration))
+    if count / (stop - first) / CROWDED < pass_.least_crowding:
+        stage = replace(stage, noise=Noise(np.zeros(1), np.ones((3, 1))))
     return Job(
         **vars(window_data(stage, window, strip)),
         pass_=pass_,

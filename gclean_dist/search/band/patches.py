@@ -197,6 +197,12 @@ class WindowModel(Generic[Data]):
         self._spectra.add(self.residual, self.data.first_bin, change, 1)
         self.sources = np.concatenate([self.sources[~leaving], sources])
 
+    def whitened_power(self) -> FloatArray:
+        """The residual's power (bin,) over the noise's, as a mean of the channels."""
+        live = self.data.weight_harmonics[0].real
+        power = (self.residual.real**2 + self.residual.imag**2) / self._psd
+        return power.mean(axis=0) * (2 / (self.data.duration * live))
+
     def chi2(self) -> float:
         """The residual's χ² over the window's own bins."""
         bins = slice(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.compiled import compiled
+from gclean_dist.compiled import compiled, inlined
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import (
     CROSS_ROW,
@@ -26,7 +26,14 @@ from gclean_dist.physics.waveform import (
     draw,
     parameter_steps,
 )
-from gclean_dist.search.fit.linear_algebra import blank_matrix, dot, fill_gram, invert
+from gclean_dist.search.fit.linear_algebra import (
+    blank_matrix,
+    dot,
+    factorise,
+    fill_gram,
+    invert,
+    substitute,
+)
 from gclean_dist.search.fit.prior import Prior, prior_cost
 from gclean_dist.simd import WIDTH, aligned, load, store
 
@@ -47,6 +54,11 @@ class Solution(NamedTuple):
     sources: FloatArray
     residual: FloatArray
     cost: float
+
+    @property
+    def chi2(self) -> float:
+        """That of the residual alone."""
+        return float(self.residual.dot(self.residual))
 
 
 class _Point(NamedTuple):
@@ -87,29 +99,33 @@ def _evaluate(point: _Point, data: FloatArray, sampling: Sampling, prior: Prior)
     return dot(residual, residual) + costs.sum()
 
 
-@compiled
-def _linearise(point: _Point, matrix: FloatArray) -> None:
-    """Complete the normal equations at a point that was just evaluated."""
-    fill_gram(point.rows, matrix)
+@inlined
+def _add_pull(point: _Point) -> None:
+    """Add the data's pull to the prior's, at a point that was just evaluated."""
     for s in range(len(point.sources)):
         for i in range(PARAMETERS):
             point.pull[s, i] += dot(point.rows[s, i], point.residual)
+
+
+@compiled
+def _fill_fisher(point: _Point, matrix: FloatArray) -> None:
+    fill_gram(point.rows, matrix)
+    for s in range(len(point.sources)):
+        for i in range(PARAMETERS):
             for j in range(PARAMETERS):
                 matrix[s * PARAMETERS + i, s * PARAMETERS + j] += point.prior_curvature[s, i, j]
 
 
 @compiled
-def _step(point: _Point, inverse: FloatArray, units: FloatArray, out: FloatArray) -> float:
+def _step(point: _Point, factors: FloatArray, units: FloatArray, out: FloatArray) -> float:
     """Write the sources after one step to `out`, and return the gain that it promises."""
-    pull = point.pull.reshape(-1)
-    step, promise, longest = np.empty(len(pull)), 0.0, LONGEST_STEP
-    for i in range(len(pull)):
-        value = 0.0
-        for j in range(len(pull)):
-            value += inverse[i, j] * pull[j]
-        step[i], promise = value, promise + value * pull[i]
-        if i % PARAMETERS in (0, 2, 3):
-            longest = max(longest, abs(value))
+    step, longest = np.empty(len(factors)), LONGEST_STEP
+    for s in range(len(out)):
+        for i in range(PARAMETERS):
+            step[s * PARAMETERS + i] = point.pull[s, i]
+    promise = substitute(factors, step)
+    for at in range(0, len(step), PARAMETERS):
+        longest = max(longest, abs(step[at]), abs(step[at + 2]), abs(step[at + 3]))
     for s in range(len(out)):
         for i in range(PARAMETERS):
             change = step[s * PARAMETERS + i] * (LONGEST_STEP / longest)
@@ -135,16 +151,18 @@ def fit(
     """
     point, trial = _blank_point(sources, sampling), _blank_point(sources, sampling)
     cost, damping, moved = _evaluate(point, data, sampling, prior), FIRST_DAMPING, True
-    matrix, inverse = (
-        blank_matrix(len(sources) * PARAMETERS),
-        blank_matrix(len(sources) * PARAMETERS),
-    )
+    unknowns = len(sources) * PARAMETERS if steps else 0
+    matrix, factors = blank_matrix(unknowns), blank_matrix(unknowns)
     units = parameter_steps(sampling)
-    for _ in range(steps):
+    for step in range(steps):
         if moved:
-            _linearise(point, matrix)
-        invert(matrix, damping, inverse)
-        if not _step(point, inverse, units, trial.sources) > tolerance:
+            _add_pull(point)
+            # The last step's equations are good enough to tell that there is no more to gain.
+            if step and not _step(point, factors, units, trial.sources) > tolerance:
+                break
+            _fill_fisher(point, matrix)
+        factorise(matrix, damping, factors)
+        if not _step(point, factors, units, trial.sources) > tolerance:
             break
         trial_cost = _evaluate(trial, data, sampling, prior)
         moved = trial_cost < cost
@@ -209,7 +227,7 @@ def information(
     """
     point, matrix = _blank_point(sources, sampling), blank_matrix(len(sources) * PARAMETERS)
     _evaluate(point, data, sampling, prior)
-    _linearise(point, matrix)
+    _fill_fisher(point, matrix)
     return matrix, point.prior_costs
 
 

@@ -1,6 +1,6 @@
 """Normal equations of a few dozen unknowns, where LAPACK's overhead would outweigh the work.
 
-A fit builds and inverts such a matrix at every step. These kernels do so in float32, sixteen
+A fit builds and solves such a matrix at every step. These kernels do so in float32, sixteen
 numbers at a time, and check no bounds. So matrices must come from `blank_matrix`, and the length of
 a series must be a multiple of sixteen.
 """
@@ -53,7 +53,7 @@ def _set_four(matrix: FloatArray, i: int, j: int, sums: Four) -> None:
 
 @compiled
 def blank_matrix(size: int) -> FloatArray:
-    """A float32 matrix of zeros for `size` unknowns, as `fill_gram` and `invert` need it.
+    """A float32 matrix of zeros for `size` unknowns, as the functions here need it.
 
     Its shape is (size, padded): each row is lengthened to a multiple of sixteen, so that it can be
     worked on in whole SIMD vectors. The square part is `matrix[:, :size]`.
@@ -89,6 +89,55 @@ def fill_gram(rows: FloatArray, matrix: FloatArray) -> None:
             _set_four(matrix, i + 3, j, d)
 
 
+@inlined
+def _damped(matrix: FloatArray, damping: float, out: FloatArray) -> None:
+    for at in range(0, matrix.size, WIDTH):
+        store(out, at, load(matrix, at))
+    for i in range(len(matrix)):
+        out[i, i] *= 1 + damping
+
+
+@inlined
+def _pivot(left: float, whole: float, damping: float) -> float:
+    """One over what elimination has `left` of a diagonal element; zero if that is only rounding."""
+    return 1 / left if left > 0.3 * damping * whole > 0 else 0.0
+
+
+@inlined
+def factorise(matrix: FloatArray, damping: float, out: FloatArray) -> None:
+    """Write the Uᵀ D⁻¹ U of M + `damping` diag M into `out`, for `substitute`.
+
+    Both matrices come from `blank_matrix`. U is upper triangular with the diagonal D, in whose
+    place D⁻¹ is stored. An unknown that is lost to rounding, as in `invert`, has zero there.
+    """
+    size, padded = matrix.shape
+    _damped(matrix, damping, out)
+    for k in range(size):
+        pivot = np.float32(_pivot(out[k, k], matrix[k, k], damping))
+        for at in range((k + 1) // WIDTH * WIDTH, padded, WIDTH):
+            row = load(out, k * padded + at) * pivot
+            for i in range(k + 1, min(size, at + WIDTH)):
+                to = i * padded + at
+                store(out, to, load(out, to) - row * out[k, np.uint64(i)])
+        out[k, k] = pivot
+
+
+@inlined
+def substitute(factors: FloatArray, vector: FloatArray) -> float:
+    """Replace a `vector` g by M⁻¹ g, for the `factors` of M from `factorise`. Returns gᵀ M⁻¹ g."""
+    size, square = np.uint64(len(vector)), 0.0
+    for k in range(size):
+        scaled = vector[k] * factors[k, k]
+        square += scaled * vector[k]
+        for i in range(k + np.uint64(1), size):
+            vector[i] -= factors[k, i] * scaled
+    for k in range(len(vector) - 1, -1, -1):
+        vector[k] *= factors[k, k]
+        for i in range(k):
+            vector[np.uint64(i)] -= factors[np.uint64(i), k] * vector[k]
+    return square
+
+
 @compiled
 def invert(matrix: FloatArray, damping: float, out: FloatArray) -> None:
     """Write the inverse of M + `damping` diag M into `out`, for a Fisher `matrix` M.
@@ -98,12 +147,9 @@ def invert(matrix: FloatArray, damping: float, out: FloatArray) -> None:
     rounding. Its row and column of the inverse are zero, so a fit leaves it where it is.
     """
     size, padded = matrix.shape
-    for at in range(0, size * padded, WIDTH):
-        store(out, at, load(matrix, at))
-    for i in range(size):
-        out[i, i] *= 1 + damping
+    _damped(matrix, damping, out)
     for k in range(size):
-        pivot = 1 / out[k, k] if out[k, k] > 0.3 * damping * matrix[k, k] > 0 else 0.0
+        pivot = _pivot(out[k, k], matrix[k, k], damping)
         out[k, k] = 1
         for at in range(k * padded, (k + 1) * padded, WIDTH):
             store(out, at, load(out, at) * pivot)

@@ -5,32 +5,24 @@ lowers χ² by more than its prior cost, and its neighbours move to make room. T
 `polish`, `grow` and `repair`.
 """
 
+from bisect import bisect_right
 from collections import Counter
 
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
-from gclean_dist.search.band.patches import WindowModel, local_chi2
+from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.band.windows import bin_templates
 from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
-from gclean_dist.search.multifit.moves import SAME_COST, PatchMoves, short_span_gain
+from gclean_dist.search.multifit.chances import Chances
+from gclean_dist.search.multifit.moves import SAME_COST, PatchMoves
 from gclean_dist.search.record import Record
 from gclean_dist.search.scan.peaks import Peaks, finder_for
 from gclean_dist.search.shards import Scan
 
-# A neighbour at this share of `Job.confusion_bins` crowds a source by 1/e: in a sparse window,
-# which can afford to try harder, and in a crowded one.
-CLOSE = 0.8, 0.25
-ALONE, MOST_CROWD = (
-    0.2,
-    2.0,
-)  # tries per repair_tries for a lone source, and the most that a crowd adds
-# A rebuild's chance of success goes as the cube of the χ² under a source, and the inverse cube
-# root of its worth, in simulated Galaxies. These are the medians in a crowd.
-USUAL_CHI2, USUAL_MARGIN = 0.74, 160.0
-USUAL_ODDS, MOST_ODDS = 0.5, 3.0  # by which they multiply the tries: as they are, and at most
+AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
 
@@ -54,6 +46,8 @@ class _Window:
     def __init__(self, job: Job, scan: Scan, bins: tuple[int, int]) -> None:
         self.job, self.model = job, WindowModel(job, bins)
         self.prior = job.prior
+        templates = bin_templates(job.window, job.tier, job.duration)
+        self.deep = bool(job.pass_.is_deep(job.crowding, templates))
         self.finder = finder_for(self.model, self.prior, scan)
         self.record = Record(job.duration, self.model.chi2())
         self.rng = np.random.default_rng([job.settings.seed, job.pass_.index, job.window.first])
@@ -62,34 +56,34 @@ class _Window:
         return self.model.sources[:, FREQUENCY] * self.job.duration
 
     def _open(self, centre: float, reach: float = np.inf) -> tuple[PatchMoves, Solution]:
-        patch = self.model.patch(int(np.clip(centre, *self.model.bins)), reach)
-        moves = PatchMoves(patch, self.prior, self.finder, self.job.model_error)
+        patch = self.model.patch(
+            int(min(max(centre, self.model.bins[0]), self.model.bins[1])), reach
+        )
+        moves = PatchMoves(patch, self.prior, self.finder, self.job)
         return moves, moves.fitted(patch.sources, 0)
 
     def _accept(self, moves: PatchMoves, before: Solution, after: Solution) -> None:
         if after.cost < before.cost:
             self.model.replace(moves.patch, after.sources)
-            fall = before.residual @ before.residual - after.residual @ after.residual
-            self.record.note(before.sources, after.sources, float(fall))
+            self.record.note(before.sources, after.sources, before.chi2 - after.chi2)
 
     def polish(self) -> None:
         """Refit and prune every source among its neighbours."""
-        done, reach = -np.inf, self.job.window.reach
+        done, reach, pass_ = -np.inf, self.job.window.reach, self.job.pass_
         for at in np.sort(self._bins()):
             if at > done:
                 moves, before = self._open(at + reach / 2)
-                after = moves.curved(moves.settled(before.sources), always=True)
+                refit = moves.settled if pass_.settles else moves.fitted
+                after = moves.curved(refit(before.sources), always=pass_.settles or self.deep)
                 self._accept(moves, before, moves.pruned(after))
                 done = at + reach
 
     def grow(self) -> None:
         """Add sources, brightest first. A cell's peaks are found again if its residual changed."""
         window, (first, stop) = self.job.window, self.model.bins
-        templates = bin_templates(window, self.job.tier, self.job.duration)
-        deep = self.job.pass_.is_deep(self.job.crowding, templates)
-        if not deep and self.job.crowding < 1:
+        if not self.deep and self.job.crowding < 1:
             return
-        like = None if deep else NO_SOURCES
+        like = None if self.deep else NO_SOURCES
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)
         centres = (edges[1:] + edges[:-1]) / 2
         # A cell is first previewed, then scanned, then added to; each when it is the loudest.
@@ -130,39 +124,34 @@ class _Window:
         return after is not before
 
     def repair(self) -> None:
-        """Go through the window in steps, and rebuild what lies at each."""
+        """Go through the window in steps, and rebuild what lies at each as often as it deserves."""
         if not (self.job.pass_.repair_tries and len(self.model.sources)):
             return
-        first, stop = self.model.bins
-        tangled = self.job.confusion_bins * short_span_gain(self.job.duration)
-        stride = min(self.job.window.reach, round(tangled))
-        for centre in np.arange(first - self.rng.uniform(0, stride), stop, stride) + stride / 2:
-            if np.any(np.abs(self._bins() - centre) < stride / 2):
-                moves, before = self._open(centre, stride)
-                self._accept(moves, before, self._rebuild(moves, before, centre, stride))
+        (first, stop), chances = self.model.bins, Chances(self.model)
+        stride = min(self.job.window.reach, round(self.job.tangled_bins))
+        first -= self.rng.integers(stride)
+        steps = np.maximum((self._bins() - first) // stride, 0).astype(int)
+        tries = np.bincount(steps, chances.tries(self.model.sources))
+        begun = self.rng.random(len(tries))  # so that a fraction of a try is a chance of one
+        for step in np.flatnonzero(begun < tries).tolist():
+            centre = first + (step + 0.5) * stride
+            moves, before = self._open(centre, stride)
+            after = self._rebuild(moves, before, chances, stride, begun[step])
+            self._accept(moves, before, after)
 
-    def _tries(
-        self, moves: PatchMoves, solution: Solution, centre: float, stride: int
-    ) -> FloatArray:
-        """The fruitless rebuilds that each source around a bin deserves, by their chance."""
-        at = solution.sources[:, FREQUENCY] * self.job.duration
-        close = np.interp(self.job.crowding, (0, 1), CLOSE) * self.job.confusion_bins
-        crowd = np.exp(-np.abs(at[:, None] - at) / close).sum(axis=1) - 1
-        misfit = local_chi2(solution.residual, solution.sources, moves.patch.sampling) / USUAL_CHI2
-        weakness = USUAL_MARGIN / (np.maximum(moves.margins(solution), 0) + 5)
-        odds = np.minimum(USUAL_ODDS * misfit**3 * weakness ** (1 / 3), MOST_ODDS)
-        tries = self.job.pass_.repair_tries * (ALONE + np.minimum(crowd, MOST_CROWD)) * odds
-        return np.where(np.abs(at - centre) < stride / 2, tries, 0)
+    def _rebuild(
+        self, moves: PatchMoves, best: Solution, chances: Chances, stride: int, failures: float
+    ) -> Solution:
+        def tries(solution: Solution, factor: float) -> list[float]:
+            at = solution.sources[:, FREQUENCY] * self.job.duration - moves.patch.centre
+            own = chances.tries(solution.sources) * (np.abs(at) <= stride / 2) * factor
+            return [0, *own.cumsum().tolist()]
 
-    def _rebuild(self, moves: PatchMoves, best: Solution, centre: float, stride: int) -> Solution:
-        tries = self._tries(moves, best, centre, stride)
-        failures = self.rng.random()  # so that a fraction of a try is a chance of one
-        if failures < tries.sum():
-            best = moves.fitted(best.sources)
-        while failures < tries.sum():
-            chosen = int(np.searchsorted(tries.cumsum(), self.rng.random() * tries.sum()))
-            trial = moves.rebuilt(best, chosen, self.rng)
-            failures = 0 if trial.cost < best.cost - SAME_COST else failures + 1
-            if trial.cost < best.cost:
-                best, tries = trial, self._tries(moves, trial, centre, stride)
+        best = moves.fitted(best.sources)
+        sums = tries(best, 1)
+        while failures < sums[-1]:
+            chosen = bisect_right(sums, self.rng.random() * sums[-1]) - 1
+            trial, failures = moves.rebuilt(best, chosen, self.rng)[0], failures + 1
+            if trial.cost < best.cost - SAME_COST:
+                best, sums, failures = trial, tries(trial, AFTER_SUCCESS), 0
         return best

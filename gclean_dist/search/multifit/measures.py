@@ -5,9 +5,12 @@ the catalogue judges it. The strongest sign is the *gap*: how much more the best
 that has nothing like that source.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
+
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import PARAMETERS, parameter_steps
@@ -22,6 +25,10 @@ from gclean_dist.search.shards import Scan
 
 SAME_SOURCE = 0.9  # the overlap at which the LDC counts a source as matched
 UNRIVALLED = 200.0  # Δχ² of a lone source, from which seeking a rival only costs time
+ALONE = 0.5
+SHARED = 0.0
+TOGETHER = 0.5
+RIDGES = 1e-7, 1e-6, 1e-5, 1e-3
 GAP = MEASURE_COLUMNS.index("gap")
 
 
@@ -38,82 +45,95 @@ def measure(job: Job, scan: Scan) -> Outcome:
     rng = np.random.default_rng([job.settings.seed, job.pass_.index, first])
     bins = model.sources[:, FREQUENCY] * job.duration
     owned = np.flatnonzero((bins >= first) & (bins < stop))
-    measures = np.empty((len(owned), len(MEASURE_COLUMNS)))
-    covariances = np.empty((len(owned), len(SOURCE_COLUMNS), len(SOURCE_COLUMNS)))
-    gaps = np.full(len(bins), np.inf)
-    for row, source in enumerate(owned):
-        patch = model.patch(round(bins[source]), 2 * job.confusion_bins)
-        moves, index = (
-            PatchMoves(patch, prior, finder, job.model_error),
-            int(patch.inside[:source].sum()),
-        )
-        solution, distances = moves.fitted(patch.sources, 0), np.abs(bins - bins[source])
-        measures[row] = _measures(job, moves, solution, index, distances)
-        covariances[row] = _covariance(patch, prior, index)
-        # No other explanation comes near that of a loud source on its own.
-        alone = np.sum(distances < job.confusion_bins / 2) == 1
-        if not (alone and measures[row, GAP] > UNRIVALLED):
-            for _ in range(int(job.pass_.repair_tries)):
-                found = _gaps(moves, solution, index, rng)
-                gaps[patch.inside] = np.minimum(gaps[patch.inside], found)
-    measures[:, GAP] = np.minimum(measures[:, GAP], gaps[owned])
+    measures = np.empty((len(bins), len(MEASURE_COLUMNS)))
+    covariances = np.empty((len(bins), len(SOURCE_COLUMNS), len(SOURCE_COLUMNS)))
+    gaps, tried = np.full(len(bins), np.inf), np.zeros(len(bins))
+    gap_before = np.diff(bins, prepend=-np.inf, append=np.inf)
+    alone = np.minimum(gap_before[:-1], gap_before[1:]) > ALONE * job.confusion_bins
+    for group in _groups(owned, bins, TOGETHER * min(reach, job.confusion_bins)):
+        patch = model.patch(round((bins[group[0]] + bins[group[-1]]) / 2), 2 * job.confusion_bins)
+        moves, inside = PatchMoves(patch, prior, finder, job), np.flatnonzero(patch.inside)
+        solution, own = moves.fitted(patch.sources, 0), np.searchsorted(inside, group)
+        measures[group, :-1] = _measures(moves, solution)[own]
+        covariances[group] = _covariances(patch, prior, own)
+        for source, index in zip(group, own.tolist(), strict=True):
+            # No other explanation comes near that of a loud source on its own.
+            if not (alone[source] and measures[source, GAP] > UNRIVALLED):
+                while tried[source] < job.pass_.repair_tries:
+                    trial, out = moves.rebuilt(solution, index, rng)
+                    tried[inside[out]] += SHARED
+                    tried[source] += 1
+                    gaps[inside] = np.minimum(gaps[inside], _gaps(moves, solution, trial))
+    width = half_width(model.sources[:, FREQUENCY], model.sources[:, FDOT], job.duration)
+    measures[:, -1] = np.searchsorted(bins, bins + width) - np.searchsorted(bins, bins - width) - 1
+    measures, gaps = measures[owned], gaps[owned]
+    measures[:, GAP] = np.minimum(measures[:, GAP], gaps)
     return Outcome(
         model.sources[owned],
         measures=measures,
-        covariances=covariances,
+        covariances=covariances[owned],
         depth=finder.depth,
         templates=finder.templates,
     )
 
 
-def _measures(
-    job: Job, moves: PatchMoves, solution: Solution, index: int, distances: FloatArray
-) -> tuple[float, ...]:
-    """A row of `MEASURE_COLUMNS`, with the source's absence as the only rival.
-
-    `distances` are those in bins to every source, itself too.
-    """
-    patch, source = moves.patch, moves.patch.sources[index]
-    margin = moves.margins(solution)[index]
-    cost = information(patch.sources, patch.data, patch.sampling, moves.prior)[1][index]
-    width = float(half_width(source[FREQUENCY], source[FDOT], job.duration))
-    return (
-        float(np.linalg.norm(moves.waves(source[None]))),
-        margin + cost,
-        margin,
-        local_chi2(solution.residual, solution.sources, patch.sampling)[index],
-        int(np.sum(distances < width)) - 1,
-    )
+def _groups(sources: IntArray, bins: FloatArray, width: float) -> Iterator[IntArray]:
+    """Runs of `sources`, which index the rising `bins`, that are at most `width` bins wide."""
+    while len(sources):
+        count = np.searchsorted(bins[sources], bins[sources[0]] + width, side="right")
+        yield sources[:count]
+        sources = sources[count:]
 
 
-def _gaps(
-    moves: PatchMoves, solution: Solution, index: int, rng: np.random.Generator
-) -> FloatArray:
-    """The extra cost of one rebuild around a source, for each source that it has nothing like."""
-    trial = moves.rebuilt(solution, index, rng)
+def _measures(moves: PatchMoves, solution: Solution) -> FloatArray:
+    """Each source's `MEASURE_COLUMNS` but the last, with its absence as the only rival."""
+    patch, margins = moves.patch, moves.margins(solution)
+    costs = information(patch.sources, patch.data, patch.sampling, moves.prior)[1]
+    waves = moves.waves(patch.sources)
+    misfit = local_chi2(solution.residual, solution.sources, patch.sampling)
+    return np.array([np.sqrt(np.vecdot(waves, waves)), margins + costs, margins, misfit]).T
+
+
+def _gaps(moves: PatchMoves, solution: Solution, trial: Solution) -> FloatArray:
+    """The extra cost of a `trial`, for each source of the `solution` that it has nothing like."""
     ours, theirs = (moves.waves(one.sources) for one in (solution, trial))
-    norms = np.outer(np.linalg.norm(ours, axis=1), np.linalg.norm(theirs, axis=1))
-    kept = np.any(ours @ theirs.T > SAME_SOURCE * norms, axis=1)
+    norms = np.sqrt(np.vecdot(ours, ours)[:, None] * np.vecdot(theirs, theirs))
+    kept = (ours @ theirs.T > SAME_SOURCE * norms).any(axis=1)
     return np.where(kept, np.inf, trial.cost - solution.cost)
 
 
-def _covariance(patch: Patch, prior: Prior, index: int) -> FloatArray:
-    """One source's block of the inverse Fisher matrix, which marginalises its neighbours.
+def _covariances(patch: Patch, prior: Prior, wanted: IntArray) -> FloatArray:
+    """The `wanted` sources' blocks of the inverse Fisher matrix, which marginalises the neighbours.
 
     The row of f̈ is zero unless that was fitted.
     """
     # The priors on amplitudes curve more sharply at the fit than they do on the whole.
     prior = prior._replace(polarisation=0.0, brightness=0.0)
     matrix = information(patch.sources, patch.data, patch.sampling, prior)[0]
-    steps = parameter_steps(patch.sampling)
     square = matrix[:, : len(matrix)].astype(float)
-    scale = 1 / np.sqrt(np.maximum(np.diag(square), 1e-30))
-    values, vectors = np.linalg.eigh(square * np.outer(scale, scale))
-    own = slice(index * PARAMETERS, (index + 1) * PARAMETERS)
-    # Eigenvalues below float32's precision stand for directions that the data leave open.
-    root = vectors[own] / np.sqrt(np.maximum(values, 1e-7)) * (scale[own] * steps)[:, None]
-    root = np.pad(root, ((0, 1), (0, 1)))
-    if patch.sources[index, FDDOT]:
+    scale = 1 / np.sqrt(np.maximum(square.diagonal(), 1e-30))
+    whole = _inverse_root(square * scale * scale[:, None]) * scale[:, None]
+    roots = np.zeros((len(wanted), PARAMETERS + 1, len(square) + 1))
+    steps = parameter_steps(patch.sampling)[:, None]
+    roots[:, :-1, :-1] = whole.reshape(-1, PARAMETERS, len(square))[wanted] * steps
+    if (curved := patch.sources[wanted, FDDOT] != 0).any():
         _, errors, shifts = bends(patch.sources, patch.data, patch.sampling, prior)
-        root[:, -1] = np.append(shifts[index, index], 1) * errors[index]
-    return root @ root.T
+        slopes = np.column_stack([shifts[wanted, wanted], np.ones(len(wanted))])
+        roots[:, :, -1] = slopes * (errors[wanted] * curved)[:, None]
+    return roots @ roots.mT
+
+
+def _inverse_root(correlation: FloatArray) -> FloatArray:
+    """R with R Rᵀ the inverse of a matrix that has ones on its diagonal, and was made in float32.
+
+    Directions that the data leave open may have come out negative, and get the least ridge that
+    makes up for it.
+    """
+    for ridge in RIDGES[:-1]:
+        with suppress(np.linalg.LinAlgError):
+            return _ridged_root(correlation, ridge)
+    return _ridged_root(correlation, RIDGES[-1])
+
+
+def _ridged_root(correlation: FloatArray, ridge: float) -> FloatArray:
+    return np.linalg.inv(np.linalg.cholesky(correlation + ridge * np.eye(len(correlation)))).T

@@ -5,19 +5,22 @@ the detection threshold. So explanations with different numbers of sources compa
 move is good if it lowers the cost.
 """
 
+from bisect import bisect_left
+from itertools import accumulate
+
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.fdot import fastest_fdot
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives
 from gclean_dist.search.band.patches import Patch
 from gclean_dist.search.fit.curvature import PHASE_A_BEND, curved
 from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit, margins_of
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
+from gclean_dist.search.job import Job
 from gclean_dist.search.scan.peaks import Finder, Peaks
 
 STEPS, TOLERANCE = 12, 0.7  # of a joint fit while searching
@@ -32,7 +35,7 @@ MISFIT = 2.0  # χ² per value of such a patch, from which f̈ is tried before a
 SAME_COST = 1.0  # explanations that differ by less are one
 
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # how many sources a rebuild starts by removing
-TANGLED = 0.8  # of a year's spread in bins; sources further apart do not mislead each other
+TANGLED = 0.7  # of `Job.tangled_bins`; sources further apart do not mislead each other
 AROUND = 4 / YEAR  # Hz; a source's secondary maxima lie this near
 BY_LOT = (0, 1, 2, 2)  # how many of a rebuild's sources start from a peak drawn by lot
 LUCK = 0.5  # a peak's chance in that lot goes as its score to the inverse of this power
@@ -40,26 +43,21 @@ AFRESH = 0.4  # the share of the rebuilds of several sources that forget their �
 HOPELESS = 2.0  # thresholds behind, from where pruning cannot save a rebuild
 
 
-def short_span_gain(duration: float) -> float:
-    """How much further a rebuild must reach in a span of under half a year, in seconds.
-
-    The Doppler shift then hardly turns, so a source can pass for one with the opposite shift.
-    """
-    return float(np.clip(YEAR / 2 / duration, 1, 2))
-
-
 class PatchMoves:
     """The moves within one patch. Each returns a new solution, and changes nothing.
 
     `finder` proposes new sources, and `prior` prices them. Near a loud source the threshold is
-    raised by `model_error` times the patch's power, so that what an imperfect waveform leaves is
+    raised by the `job`'s `model_error` times the patch's power, so that what an imperfect waveform leaves is
     not taken for another.
     """
 
-    def __init__(self, patch: Patch, prior: Prior, finder: Finder, model_error: float) -> None:
+    def __init__(self, patch: Patch, prior: Prior, finder: Finder, job: Job) -> None:
         self._power = float(patch.data @ patch.data)
-        self.patch, self.finder = patch, finder
-        self.prior = prior._replace(threshold=prior.threshold + model_error * self._power)
+        self.patch, self.finder, self._tangled = patch, finder, TANGLED * job.tangled_bins
+        self.prior = prior._replace(threshold=prior.threshold + job.model_error * self._power)
+        span = patch.sampling.duration
+        drift = fastest_fdot(patch.centre / span) * span**2
+        self._may_curve = (PHASE_A_BEND * 11 / 3 * drift**2 / patch.centre) ** 2 * self._power >= 1
 
     def fitted(self, sources: FloatArray, steps: int = STEPS) -> Solution:
         """The sources, refitted together."""
@@ -72,10 +70,8 @@ class PatchMoves:
 
     def curved(self, solution: Solution, *, always: bool = False) -> Solution:
         """With f̈ fitted if radiation could make it show here; or `always`, in a loud patch."""
-        patch, span = self.patch, self.patch.sampling.duration
-        drift = fastest_fdot(patch.centre / span) * span**2
-        phase = PHASE_A_BEND * 11 / 3 * drift**2 / patch.centre
-        if phase**2 * self._power < 1 and not (always and self._power > LOUD + len(patch.data)):
+        patch = self.patch
+        if not (self._may_curve or (always and self._power > LOUD + len(patch.data))):
             return solution
         return curved(solution, patch.data, patch.sampling, self.prior, self.fitted)
 
@@ -102,61 +98,62 @@ class PatchMoves:
         """The promising peaks of a solution's residual between two bins."""
         low, high = max(low, self.patch.low), min(high, self.patch.high)
         scores, starts = self.finder.peaks(self.patch, solution.residual, low, high, like)
-        count = np.count_nonzero(scores > PROMISING * self.prior.threshold)
+        least = PROMISING * self.prior.threshold
+        count = sum(score > least for score in scores.tolist())
         return Peaks(scores[:count], starts[:count])
 
     def extended(self, solution: Solution, peaks: Peaks) -> Solution:
         """With one more source, from the best of some peaks, if it earns its cost."""
-        if not len(peaks.scores):
+        scores, sampling = peaks.scores.tolist(), self.patch.sampling
+        if not scores:
             return solution
-        rivals = min(MOST_RIVALS, np.count_nonzero(peaks.scores >= RIVAL * peaks.scores[0]))
-        new = best_single(peaks.starts[:rivals], solution.residual, self.patch.sampling, self.prior)
-        if (
-            new.cost - solution.residual @ solution.residual
-            > (1 - PLAUSIBLE) * self.prior.threshold
-        ):
+        rivals = sum(score >= RIVAL * scores[0] for score in scores[:MOST_RIVALS])
+        new = best_single(peaks.starts[:rivals], solution.residual, sampling, self.prior)
+        if new.cost - solution.chi2 > (1 - PLAUSIBLE) * self.prior.threshold:
             return solution
         trial = self.fitted(np.concatenate([solution.sources, new.sources]))
-        misfit = trial.residual @ trial.residual > MISFIT * len(trial.residual)
-        trial = self.curved(trial, always=bool(misfit))
-        at = trial.sources[:, FREQUENCY] * self.patch.sampling.duration - self.patch.centre
-        escaped = np.abs(at).max() > self.patch.sampling.weight.shape[1] / 2
-        if escaped or not trial.cost < solution.cost:
+        trial = self.curved(trial, always=trial.chi2 > MISFIT * len(trial.residual))
+        if not trial.cost < solution.cost:
             return solution
-        return (
-            trial if persists(trial.sources[-1], trial.residual, self.patch.sampling) else solution
-        )
+        at = [one * sampling.duration for one in trial.sources[:, FREQUENCY].tolist()]
+        if min(at) < sampling.first_bin or max(at) > sampling.first_bin + sampling.weight.shape[1]:
+            return solution
+        return trial if persists(trial.sources[-1], trial.residual, sampling) else solution
 
-    def rebuilt(self, solution: Solution, index: int, rng: np.random.Generator) -> Solution:
+    def rebuilt(
+        self, solution: Solution, index: int, rng: np.random.Generator
+    ) -> tuple[Solution, list[int]]:
         """Another explanation: source `index` and some neighbours out, their place searched again.
 
         Two close sources can lock onto one wrong maximum that no fit escapes. Starting from a
         lesser peak, at random, can.
         """
-        frequency, duration = solution.sources[:, FREQUENCY], self.patch.sampling.duration
-        distance = np.abs(frequency - frequency[index])
-        order = np.argsort(distance * rng.uniform(0.3, 1.0, len(distance)))
-        tangled = TANGLED * half_width(frequency[index], 0.0, YEAR) / max(YEAR, duration)
-        tangled *= short_span_gain(duration)
-        count = min(TAKEN_OUT[rng.integers(len(TAKEN_OUT))], int(np.sum(distance < tangled)))
-        out = solution.sources[order[:count]]
-        low = (out[:, FREQUENCY].min() - AROUND) * duration
-        high = (out[:, FREQUENCY].max() + AROUND) * duration
+        duration, lots = (
+            self.patch.sampling.duration,
+            rng.random(len(solution.sources) + 4).tolist(),
+        )
+        at = (solution.sources[:, FREQUENCY] * duration).tolist()
+        distances = [abs(one - at[index]) for one in at]
+        order = sorted(range(len(at)), key=lambda i: distances[i] * (0.3 + 0.7 * lots[i]))
+        tangled = sum(distance < self._tangled for distance in distances)
+        count = min(TAKEN_OUT[int(lots.pop() * len(TAKEN_OUT))], tangled)
+        ordered, gone = solution.sources.take(order, axis=0), [at[i] for i in order[:count]]
+        low, high = min(gone) - AROUND * duration, max(gone) + AROUND * duration
         # Half of the time, those that stay may first spread into the room.
-        trial = self.fitted(solution.sources[order[count:]], 3 if rng.random() < 0.5 else 0)
-        by_lot = BY_LOT[rng.integers(len(BY_LOT))]
+        trial = self.fitted(ordered[count:], 3 if lots.pop() < 0.5 else 0)
+        by_lot = BY_LOT[int(lots.pop() * len(BY_LOT))]
         # Two sources whose tracks cross can be fitted with their halves swapped, and odd ḟ.
-        like = out[:0] if count > 1 and rng.random() < AFRESH else out
+        like = ordered[: 0 if count > 1 and lots.pop() < AFRESH else count]
         for turn in range(count + 2):
             peaks = self.peaks(trial, low, high, like)
             smaller = trial
             trial = self.extended(trial, _by_lot(peaks, rng) if turn < by_lot else peaks)
             if abs(trial.cost - solution.cost) < SAME_COST:
-                return trial
+                return trial, order[:count]
             if trial is smaller:
                 break
         hopeless = trial.cost > solution.cost + HOPELESS * self.prior.threshold
-        return trial if hopeless else self.pruned(trial)
+        return trial if hopeless else self.pruned(trial), order[:count]
 
     def waves(self, sources: FloatArray) -> FloatArray:
         """Each source's whitened wave, (source, planar)."""
@@ -166,5 +163,6 @@ class PatchMoves:
 def _by_lot(peaks: Peaks, rng: np.random.Generator) -> Peaks:
     if not len(peaks.scores):
         return peaks
-    drawn = int((np.log(peaks.scores) + LUCK * rng.gumbel(size=len(peaks.scores))).argmax())
+    odds = list(accumulate(score ** (1 / LUCK) for score in peaks.scores.tolist()))
+    drawn = bisect_left(odds, rng.random() * odds[-1])
     return Peaks(peaks.scores[drawn : drawn + 1], peaks.starts[drawn : drawn + 1])

@@ -13,7 +13,7 @@ noise 2F is χ² with 4 degrees of freedom, and a source adds its SNR² to the m
 import pickle
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from gclean_dist.search.scan.fft_kernel import best_templates, tables
 from gclean_dist.search.shards import Scores, best_of
 from gclean_dist.simd import WIDTH, aligned
 
+FEWEST_BINS = 16  # that the FFT can do
 HELD_BYTES = 2**27  # larger sets of templates are drawn piece by piece, and not kept
 
 
@@ -75,44 +76,49 @@ def _unpickled(content: bytes) -> SkyTemplates:
     return SkyTemplates(*pickle.loads(content))
 
 
-@dataclass(frozen=True, eq=False)
-class SkyScan:
+class SkyScan(NamedTuple):
     """One scan: a series against every pixel of `templates` and every ḟ, at each half bin.
 
     `series` is a whitened narrow band in the planar layout of `physics.sampling`: its real and
     imaginary parts have unit variance in noise. `drifts` (drift,) are values of ḟT² for the span T,
-    and `drift_bias` (drift,) is added to their 2F. This is a `search.shards.Request`, so other
-    workers can score parts of its sky.
+    and `drift_bias` (drift,) is added to their 2F.
+
+    `bins` are those scored, counted from the series' first: all, or a power of two of them from
+    `FEWEST_BINS` up. Fewer take less time, but only the middle two fifths keep seven eighths of a
+    source's SNR². This is a `search.shards.Request`, so other workers can score parts of its sky.
     """
 
     templates: SkyTemplates
     series: FloatArray
     drifts: FloatArray
     drift_bias: FloatArray
+    bins: range
 
     @property
     def size(self) -> int:
         """How many templates it scores over all shards: half bins × pixels × drifts."""
-        steps = 2 * self.templates.sampling.weight.shape[1]
-        return steps * len(self.templates.directions) * len(self.drifts)
+        return 2 * len(self.bins) * len(self.templates.directions) * len(self.drifts)
 
     def score(self, shard: int, shards: int) -> Scores:
         """The best template at each half bin, among the pixels of part `shard` of so many `shards`.
 
-        Step k of the result lies k/2 bins above the series' first bin. Its `score` is 2F plus both
+        Step k of the result lies k/2 bins above the first of `bins`. Its `score` is 2F plus both
         biases, `pixel` indexes the templates' whole `directions`, and `variant` indexes `drifts`.
         """
         pixels = shard_range(len(self.templates.directions), shard, shards)
         step = self.templates.piece
-        starts = range(0, max(1, len(pixels)), step)
+        if len(pixels) <= step:
+            return self._score_pixels(pixels)
+        starts = range(0, len(pixels), step)
         return best_of(self._score_pixels(pixels[at : at + step]) for at in starts)
 
     def _score_pixels(self, pixels: range) -> Scores:
         templates, bias = self.templates.drawn(pixels)
+        centre, grid = self.bins[len(self.bins) // 2], tables(len(self.bins))
         score, pixel, drift = best_templates(
-            templates, bias, self.series, self.drifts, self.drift_bias, *tables(templates.shape[1])
+            templates, bias, self.series, centre, self.drifts, self.drift_bias, *grid
         )
-        return Scores(score, pixel + pixels.start, drift)
+        return Scores(score, pixel + pixels.start if pixels.start else pixel, drift)
 
 
 @compiled

@@ -5,6 +5,10 @@ conjugate template gives their inner product at all shifts. Each SIMD lane holds
 FFT needs no shuffles. The product, the transform and the maximum share one buffer in the cache.
 Steps of half a bin would take zero padding; instead, the even and the odd half bins are two
 transforms of the unpadded length.
+
+Where only a few bins are wanted, the product is shifted so that they lie around zero, and
+neighbouring samples are summed before the transform. Noise keeps its variance. A source k bins from
+the middle of the m that remain keeps about sinc²(πk/m) of its SNR².
 """
 
 from functools import cache
@@ -34,18 +38,19 @@ SAMPLE = 2 * CELL  # and in both polarisations' values
 
 @cache
 def tables(size: int) -> tuple[FloatArray, IntArray]:
-    """The last two arguments of `best_templates`, for series of `size` samples, a power of two.
+    """The last two arguments of `best_templates`, for a scan of `size` bins, a power of two.
 
     The twiddle factors (2 size, 2) are the real and imaginary parts of exp(−πik/size). The FFT
     works in place and leaves its output in digit-reversed order, so the second array (2 size,) says
-    which half bin each slot of the buffer holds.
+    which half bin each slot of the buffer holds, with the frequency zero in the middle.
     """
     angle = -np.pi * np.arange(2 * size) / size
     order, span = np.arange(2), size
     while span > 1:
         radix = min(4, span)
         order, span = (order[:, None] + len(order) * np.arange(radix)).ravel(), span // radix
-    return np.column_stack([np.cos(angle), np.sin(angle)]).astype(np.float32), order
+    twiddles = np.column_stack([np.cos(angle), np.sin(angle)]).astype(np.float32)
+    return twiddles, (order + size) % (2 * size)
 
 
 @inlined
@@ -72,20 +77,21 @@ def _butterfly(buffer: FloatArray, at: int, step: int) -> tuple[SimdComplex, ...
 
 
 @inlined
-def _radix_four(buffer: FloatArray, first: int, size: int, span: int, twiddles: FloatArray) -> None:
-    """One decimation-in-frequency stage over the blocks of `span` samples."""
-    step, stride = span // 4 * SAMPLE, 2 * size // span
+def _radix_four(
+    buffer: FloatArray, first: int, span: int, stride: int, twiddles: FloatArray
+) -> None:
+    """One decimation-in-frequency stage of the `span` samples from `first` on."""
+    step = span // 4 * SAMPLE
     for k in range(span // 4):
         one, two = _twiddle(twiddles, k * stride), _twiddle(twiddles, 2 * k * stride)
         three = _twiddle(twiddles, 3 * k * stride)
-        for block in range(size // span):
-            for polarisation in range(2):
-                at = (first + block * span + k) * SAMPLE + polarisation * CELL
-                a, b, c, d = _butterfly(buffer, at, step)
-                _put(buffer, at, a)
-                _put(buffer, at + step, b * one)
-                _put(buffer, at + 2 * step, c * two)
-                _put(buffer, at + 3 * step, d * three)
+        for polarisation in range(2):
+            at = (first + k) * SAMPLE + polarisation * CELL
+            a, b, c, d = _butterfly(buffer, at, step)
+            _put(buffer, at, a)
+            _put(buffer, at + step, b * one)
+            _put(buffer, at + 2 * step, c * two)
+            _put(buffer, at + 3 * step, d * three)
 
 
 @inlined
@@ -98,40 +104,41 @@ def _keep(best: FloatArray, slot: int, score: SimdComplex, label: float) -> None
 
 @inlined
 def _transform_and_keep(
-    buffer: FloatArray,
-    first: int,
-    twiddles: FloatArray,
-    best: FloatArray,
-    bias: SimdComplex,
-    label: float,
+    buffer: FloatArray, twiddles: FloatArray, best: FloatArray, bias: SimdComplex, label: float
 ) -> None:
-    size = span = len(twiddles) // 2
-    while span > 4:
-        _radix_four(buffer, first, size, span, twiddles)
-        span //= 4
-    if span == 4:
-        for slot in range(first, first + size, 4):
-            one = _butterfly(buffer, slot * SAMPLE, SAMPLE)
-            other = _butterfly(buffer, slot * SAMPLE + CELL, SAMPLE)
-            _keep(best, slot, bias + power(one[0]) + power(other[0]), label)
-            _keep(best, slot + 1, bias + power(one[1]) + power(other[1]), label)
-            _keep(best, slot + 2, bias + power(one[2]) + power(other[2]), label)
-            _keep(best, slot + 3, bias + power(one[3]) + power(other[3]), label)
-    else:
-        for slot in range(first, first + size, 2):
-            a, c = _get(buffer, slot * SAMPLE), _get(buffer, slot * SAMPLE + CELL)
-            b, d = _get(buffer, (slot + 1) * SAMPLE), _get(buffer, (slot + 1) * SAMPLE + CELL)
-            _keep(best, slot, bias + power(a + b) + power(c + d), label)
-            _keep(best, slot + 1, bias + power(a - b) + power(c - d), label)
+    """Both halves of the buffer, depth first, so that a block is finished while in the cache."""
+    size = last = len(twiddles) // 2
+    while last > 16:
+        last //= 4
+    for first in range(0, 2 * size, last):
+        span, stride = size, 2
+        while span >= last:
+            if first & (span - 1) == 0:
+                _radix_four(buffer, first, span, stride, twiddles)
+            span, stride = span // 4, 4 * stride
+        if span == 4:
+            for slot in range(first, first + 16, 4):
+                one = _butterfly(buffer, slot * SAMPLE, SAMPLE)
+                other = _butterfly(buffer, slot * SAMPLE + CELL, SAMPLE)
+                _keep(best, slot, bias + power(one[0]) + power(other[0]), label)
+                _keep(best, slot + 1, bias + power(one[1]) + power(other[1]), label)
+                _keep(best, slot + 2, bias + power(one[2]) + power(other[2]), label)
+                _keep(best, slot + 3, bias + power(one[3]) + power(other[3]), label)
+        else:
+            for slot in range(first, first + 8, 2):
+                a, c = _get(buffer, slot * SAMPLE), _get(buffer, slot * SAMPLE + CELL)
+                b, d = _get(buffer, (slot + 1) * SAMPLE), _get(buffer, (slot + 1) * SAMPLE + CELL)
+                _keep(best, slot, bias + power(a + b) + power(c + d), label)
+                _keep(best, slot + 1, bias + power(a - b) + power(c - d), label)
 
 
 @inlined
-def _dechirp(
-    series: FloatArray, size: int, drift: float, ramp: FloatArray, out: FloatArray
-) -> None:
+def _dechirp(series: FloatArray, size: int, centre: int, drift: float, out: FloatArray) -> None:
+    for t in range(size):
+        out[t] = t / size - 0.5
     for t in range(0, size, WIDTH):
-        time = (load(ramp, 0) + t) * (1 / size) - 0.5
-        unwind = rotation(time * time * (-drift / 2))
+        time = load(out, t)
+        unwind = rotation(time * (time * (-drift / 2) - centre))
         for at in range(t, len(series), 2 * size):
             value = pair(load(series, at), load(series, at + size)) * unwind
             store_complex(out, at, size, value)
@@ -142,6 +149,7 @@ def best_templates(
     templates: FloatArray,
     sky_bias: FloatArray,
     series: FloatArray,
+    centre: int,
     drifts: FloatArray,
     drift_bias: FloatArray,
     twiddles: FloatArray,
@@ -151,37 +159,38 @@ def best_templates(
 
     `templates` is (group, sample, channel, polarisation, real or imaginary, lane), orthonormal and
     conjugated, with pixel = 16 group + lane. `sky_bias` is (pixel,). `series` is planar, with unit
-    variance. `drifts` are ḟT², each with its `drift_bias`, and `twiddles` and `order` come from
-    `tables`. Returns the score, the pixel and the drift, each (2 × samples,). Ties go to the lowest
-    pixel, and then to the lowest drift.
+    variance. `drifts` are ḟT², each with its `drift_bias`. `twiddles` and `order` are the `tables`
+    for the number of bins to scan, which lie around the series' bin `centre`. Returns the score,
+    the pixel and the drift, each (2 × bins,). Ties go to the lowest pixel, and then to the lowest
+    drift.
     """
     groups, size, channels = templates.shape[:3]
-    buffer, best = aligned(2 * size * SAMPLE), aligned(2 * size * CELL)
-    data, ramp = aligned(len(series)), np.arange(WIDTH).astype(np.float32)
+    bins, length = len(order) // 2, len(series)
+    buffer, best, fold = aligned(2 * bins * SAMPLE), aligned(2 * bins * CELL), size // bins
+    data = aligned(len(drifts) * length)
+    for drift in range(len(drifts)):
+        _dechirp(series, size, centre, drifts[drift], data[drift * length :])
     for at in range(0, len(best), CELL):
         _put(best, at, pair(splat(-np.inf), 0.0))
     for group in range(groups):
         for drift in range(len(drifts)):
-            if group == 0 or len(drifts) > 1:
-                _dechirp(series, size, drifts[drift], ramp, data)
-            for t in range(size):
+            for k in range(bins):
                 plus = cross = pair(splat(0.0), 0.0)
-                for channel in range(channels):
-                    index = np.uint64(2 * channel * size + t)  # unsigned: no check for wrapping
-                    value = pair(splat(data[index]), data[index + np.uint64(size)])
-                    template = ((group * size + t) * channels + channel) * SAMPLE
-                    plus += _get(templates, template) * value
-                    cross += _get(templates, template + CELL) * value
-                half_bin = _twiddle(twiddles, t)
-                _put(buffer, t * SAMPLE, plus)
-                _put(buffer, t * SAMPLE + CELL, cross)
-                _put(buffer, (size + t) * SAMPLE, plus * half_bin)
-                _put(buffer, (size + t) * SAMPLE + CELL, cross * half_bin)
+                for t in range(k * fold, (k + 1) * fold):
+                    for channel in range(channels):
+                        # Unsigned, so that there is no check for wrapping.
+                        index = np.uint64(drift * length + 2 * channel * size + t)
+                        value = pair(splat(data[index]), data[index + np.uint64(size)])
+                        template = ((group * size + t) * channels + channel) * SAMPLE
+                        plus += _get(templates, template) * value
+                        cross += _get(templates, template + CELL) * value
+                half_bin = _twiddle(twiddles, k)
+                _put(buffer, k * SAMPLE, plus)
+                _put(buffer, k * SAMPLE + CELL, cross)
+                _put(buffer, (bins + k) * SAMPLE, plus * half_bin)
+                _put(buffer, (bins + k) * SAMPLE + CELL, cross * half_bin)
             bias = load(sky_bias, group * WIDTH) + drift_bias[drift]
-            for first in (0, size):
-                _transform_and_keep(
-                    buffer, first, twiddles, best, bias, group * len(drifts) + drift
-                )
+            _transform_and_keep(buffer, twiddles, best, bias, group * len(drifts) + drift)
     return _across_lanes(best, order, len(drifts))
 
 

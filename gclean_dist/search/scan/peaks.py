@@ -12,20 +12,21 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.bank.fdot import STEP, fdot_grid, typical_fdot
 from gclean_dist.bank.sky import ANTENNA_PHASE
 from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.inspiral import radiated_fddot
-from gclean_dist.physics.parameters import FDDOT, NO_SOURCES
+from gclean_dist.physics.parameters import FDDOT, FDOT, NO_SOURCES
 from gclean_dist.physics.sampling import complex_series, planar
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.search.band.patches import Patch, WindowModel, occupied_share
 from gclean_dist.search.band.windows import bin_templates
-from gclean_dist.search.fit.prior import Prior, chirp_components, sky_components
+from gclean_dist.search.fit.prior import Prior, chirp_components
 from gclean_dist.search.job import Job
-from gclean_dist.search.scan.f_statistic import SkyScan, SkyTemplates
+from gclean_dist.search.scan.f_statistic import FEWEST_BINS, SkyScan, SkyTemplates
+from gclean_dist.search.scan.likely_sky import SkyOdds, on_the_disc, sky_odds
 from gclean_dist.search.scan.tracks import Track, Tracker, narrowed
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import Scan, Scores
@@ -33,6 +34,9 @@ from gclean_dist.simd import power_of_two
 
 MOST_PEAKS = 8  # from one scan: enough for the best one's rivals, and for a repair's lot
 BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
+WHOLE = (0, 1, 4)
+COARSE = {}
+WELL_SEEN = 0.42  # the share of the bins of a `SkyScan` that it sees nearly as a full one does
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
 
 
@@ -104,12 +108,15 @@ def finder_for(model: WindowModel[Job], prior: Prior, scan: Scan) -> Finder:
     return (BlindFinder if blind else TrackFinder)(model, prior, scan)
 
 
-def _sky_bias(prior: Prior, directions: FloatArray) -> FloatArray:
-    return 2 * np.log(sky_components(prior.sky, directions).sum(axis=1))
+def _odds(job: Job) -> SkyOdds:
+    return sky_odds(job.tier, job.population, job.instrument.orbits, job.start, job.duration)
 
 
-def _on_the_disc(longitude: FloatArray, latitude: FloatArray) -> FloatArray:
-    return np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)])
+def _bins_around(low: float, high: float, size: int) -> range:
+    """The fewest bins, of a series' `size`, whose scan sees well from `low` to `high`."""
+    count = max(FEWEST_BINS, 1 << int((high - low) / WELL_SEEN).bit_length())
+    first = round((low + high - count) / 2)
+    return range(size) if count >= size else range(first, first + count)
 
 
 def _sky_templates(
@@ -130,30 +137,53 @@ class BlindFinder:
     preview = None
 
     def __init__(self, model: WindowModel[Job], prior: Prior, scan: Scan) -> None:
-        job, self._scan, self.templates = model.data, scan, 0
+        job, self._model, self._scan, self.templates = model.data, model, scan, 0
         self.depth = float(np.sqrt(job.settings.threshold))
-        directions, size = job.tier.directions, job.window.patch_size
-        bias = _sky_bias(prior, directions)
-        self._sky = _sky_templates(model, job.window.centre, size, directions, bias)
+        self._prior = prior
+
+    @cached_property
+    def _likely(self) -> SkyTemplates:
+        return self._templates(_odds(self._model.data).likely)
+
+    @cached_property
+    def _whole(self) -> SkyTemplates:
+        return self._templates(np.ones(len(self._model.data.tier.pixels), bool))
+
+    def _templates(self, chosen: BoolArray) -> SkyTemplates:
+        job = self._model.data
+        directions, bias = job.tier.directions[chosen], _odds(job).bias[chosen]
+        centre, size = job.window.centre, job.window.patch_size
+        return _sky_templates(self._model, centre, size, directions, bias)
+
+    @cached_property
+    def _chirps(self) -> tuple[FloatArray, FloatArray, int]:
+        """The bank's values of ḟT², their biases, and which is the likeliest."""
+        job = self._model.data
         frequency = job.window.centre / job.duration
         fdots, scale = fdot_grid(frequency, job.duration), frequency ** (-11 / 3)
         blur = np.full(len(fdots), STEP / 3 / job.duration**2 * scale)
-        density = chirp_components(prior.chirp, fdots * scale, blur).sum(axis=1) + 1e-12
-        self._drifts, self._bias = fdots * job.duration**2, 2 * np.log(density / density.max())
-        self._likeliest = int(density.argmax())
+        density = chirp_components(self._prior.chirp, fdots * scale, blur).sum(axis=1) + 1e-12
+        return fdots * job.duration**2, 2 * np.log(density / density.max()), int(density.argmax())
 
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
     ) -> Peaks:
         """Peaks of a residual between two bins; at the likeliest ḟ and those it is `like`."""
-        drifts, bias, duration = self._drifts, self._bias, patch.sampling.duration
+        (drifts, bias, likeliest), job = self._chirps, self._model.data
         if like is not None and len(drifts) > 1:
-            steps = np.abs(like[:, 1, None] * duration**2 - drifts).argmin(axis=1)
-            chosen = sorted({self._likeliest, *steps.tolist()})
-            drifts, bias = drifts[chosen], bias[chosen]
-        request = SkyScan(self._sky, residual, drifts, bias)
+            least, last, scale = float(drifts[0]), len(drifts) - 1, job.duration**2
+            steps = (round((fdot * scale - least) / STEP) for fdot in like[:, FDOT].tolist())
+            chosen = sorted({likeliest, *(min(max(step, 0), last) for step in steps)})
+            drifts, bias = drifts.take(chosen), bias.take(chosen)
+        elif like is None and job.pass_.index in COARSE:
+            k = COARSE[job.pass_.index]
+            drifts, bias = drifts[likeliest % k :: k].copy(), bias[likeliest % k :: k].copy()
+        sky = self._whole if like is None and job.pass_.index in WHOLE else self._likely
+        first = patch.sampling.first_bin
+        bins = _bins_around(low - first, high - first, job.window.patch_size)
+        request = SkyScan(sky, residual, drifts, bias, bins)
         self.templates += request.size
-        return _peaks(self._scan(request), request, patch.sampling.first_bin, low, high, 0.0)
+        return _peaks(self._scan(request), request, first, low, high, 0.0)
 
 
 class TrackFinder:
@@ -169,11 +199,10 @@ class TrackFinder:
         sampling = model.whitening(job.window.centre, job.window.patch_size)[0]
         self._tracker = Tracker(job, occupied_share(sampling))
         self.depth = max(self._tracker.depth, float(np.sqrt(job.settings.threshold)))
-        self._prior = prior
 
     @cached_property
     def _disc(self) -> FloatArray:
-        return _on_the_disc(*self._model.data.tier.directions.T)
+        return on_the_disc(*self._model.data.tier.directions.T)
 
     def preview(self, patch: Patch, low: float, high: float) -> float:
         """The power along the loudest track, or zero if there is none."""
@@ -198,7 +227,7 @@ class TrackFinder:
             if peaks.scores.max(initial=0) < best.scores.max(initial=0) + CLIMB:
                 break
             best, (frequency, fdot, longitude, latitude) = peaks, peaks.starts[0, :4]
-            disc = _on_the_disc(longitude, latitude)
+            disc = on_the_disc(longitude, latitude)
             track = track._replace(
                 offset=frequency * duration - first, drift=fdot * duration**2, disc=disc
             )
@@ -237,13 +266,20 @@ class TrackFinder:
         size = min(series.shape[1], int(power_of_two(2 * (spread + error))))
         direction = track.disc[:, None] / max(1, np.hypot(*track.disc))
         radius = (error + ANTENNA_PHASE) / self._tracker.swing
-        near = job.tier.directions[((self._disc - direction) ** 2).sum(axis=0) < radius**2]
-        sky = _sky_templates(self._model, centre, size, near, _sky_bias(self._prior, near))
+        near = np.flatnonzero(((self._disc - direction) ** 2).sum(axis=0) < radius**2)
+        directions, bias = job.tier.directions[near], _odds(job).bias[near]
+        sky = _sky_templates(self._model, centre, size, directions, bias)
         if bend:
             time = np.arange(series.shape[1]) / series.shape[1] - 0.5
             series = series * np.exp(-1j * np.pi / 3 * bend * time**3)
         narrow = planar(narrowed(series, centre - first, track.drift, size))
-        request = SkyScan(sky, narrow, drifts, np.zeros(len(drifts)))
+        request = SkyScan(
+            sky,
+            narrow,
+            drifts,
+            np.zeros(len(drifts)),
+            _bins_around(size / 2 - error, size / 2 + error, size),
+        )
         self.templates += request.size
         # A track is not placed well enough to say on which side of a cell's edge its source lies.
         low = max(low - error, centre - error, self._model.bins[0])
@@ -256,7 +292,7 @@ class TrackFinder:
 def _peaks(
     scores: Scores, request: SkyScan, first_bin: int, low: float, high: float, drift: float
 ) -> Peaks:
-    templates = request.templates
+    templates, first_bin = request.templates, first_bin + request.bins.start
     found = _local_maxima(
         *scores,
         int(2 * (low - first_bin)),
@@ -264,7 +300,7 @@ def _peaks(
         first_bin,
         templates.sampling.duration,
         templates.directions,
-        request.drifts + drift,
+        request.drifts + drift if drift else request.drifts,
     )
     return Peaks(*found)
 

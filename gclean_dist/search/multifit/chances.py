@@ -1,0 +1,44 @@
+"""How many rebuilds each source of a window deserves, by the chance that one finds a better fit.
+
+Only one rebuild in a hundred succeeds, so they are not spread evenly. In simulated Galaxies the
+chance goes as the χ² left under a source, as the inverse root of the distance to its nearest
+neighbour, and weakly with how unlikely its position is.
+"""
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
+from gclean_dist.physics.synthesis import half_width
+from gclean_dist.search.band.patches import WindowModel
+from gclean_dist.search.fit.prior import sky_components
+from gclean_dist.search.job import Job
+
+NEAREST, FARTHEST = 1.0, 100.0  # bins; a neighbour's distance counts only between these
+SKY_POWER = -0.17
+# A χ² above this, for each degree of freedom, tells of a loud source that is wrongly fitted.
+MISFIT, MOST_ODDS = 1.15, 8.0
+COST = 1.0
+
+
+class Chances:
+    """The odds in one window, from its residual as the `model` holds it now."""
+
+    def __init__(self, model: WindowModel[Job]) -> None:
+        self._job = model.data
+        self._sums = np.append(0, model.whitened_power().cumsum())
+        self._sky = self._job.population.prior(0.0).sky
+
+    def tries(self, sources: FloatArray) -> FloatArray:
+        """The fruitless rebuilds (source,) after which each of some neighbours is left alone."""
+        job, frequency = self._job, sources[:, FREQUENCY]
+        at = frequency * job.duration - job.first_bin
+        width = half_width(frequency, sources[:, FDOT], job.duration)
+        low, high = np.interp([at - width, at + width], np.arange(len(self._sums)), self._sums)
+        chi2 = (high - low) / (2 * width)
+        odds = np.minimum(chi2 * np.maximum(chi2 / MISFIT, 1) ** 4, MOST_ODDS)
+        distances = np.abs(at[:, None] - at) + FARTHEST * np.eye(len(at))
+        nearest = np.maximum(distances.min(axis=1, initial=FARTHEST), NEAREST)
+        density = sky_components(self._sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
+        cost = np.maximum(frequency / 5e-3, 1) ** COST
+        return job.pass_.repair_tries * odds * nearest**-0.5 * density**SKY_POWER / cost

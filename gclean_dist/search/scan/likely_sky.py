@@ -1,0 +1,54 @@
+"""Which pixels of the bank are likely to hold a binary, by what a run has learnt of the Galaxy.
+
+Nearly all binaries lie close to the Galactic plane, under a quarter of the pixels. The scans that
+are repeated most often score only those. With an even prior, that is every pixel.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.bank.sky import SPACING, doppler_metric
+from gclean_dist.bank.tiers import Tier
+from gclean_dist.physics.orbits.table import Orbits
+from gclean_dist.search.fit.population import Population
+from gclean_dist.search.fit.prior import sky_components
+
+LIKELY = 0.3  # a pixel's density of binaries, over that of an even sky
+# Where a pixel's cell is sampled: on a ring, at this share of the distance to the next pixel.
+RING, RING_POINTS = 0.4, 6
+
+
+class SkyOdds(NamedTuple):
+    """For each pixel, the `bias` that is added to its 2F, and whether it is `likely`."""
+
+    bias: FloatArray
+    likely: BoolArray
+
+
+def on_the_disc(longitude: FloatArray, latitude: FloatArray) -> FloatArray:
+    """cos β (cos λ, sin λ), as (xy, ...): all of a direction that the Doppler shift can tell."""
+    return np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)])
+
+
+@lru_cache(maxsize=64)
+def sky_odds(
+    tier: Tier, population: Population, orbits: Orbits, start: float, duration: float
+) -> SkyOdds:
+    """The prior of a tier's pixels, for `duration` seconds from `start`.
+
+    The bias is 2 ln of the density of binaries, over that of an even sky. The Galaxy's disc is
+    thinner than a pixel, so the density is a mean over the cell that the pixel stands for.
+    """
+    scales, axes = np.linalg.eigh(doppler_metric(orbits, start, duration, tier.frequency))
+    angles = 2 * np.pi * np.arange(RING_POINTS) / RING_POINTS
+    ring = RING * SPACING * (axes / np.sqrt(scales)) @ [np.cos(angles), np.sin(angles)]
+    longitude, latitude = tier.directions.T
+    x, y = on_the_disc(longitude, latitude)[:, None] + ring[..., None]
+    around = np.arctan2(y, x), np.copysign(np.arccos(np.minimum(np.hypot(x, y), 1)), latitude)
+    points = np.concatenate([tier.directions[None], np.stack(around, axis=-1)])
+    sky = population.prior(0.0).sky
+    density = np.mean([sky_components(sky, some).sum(axis=1) for some in points], axis=0)
+    return SkyOdds(2 * np.log(density), density > LIKELY)
