@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 from numba.extending import is_jitted
 
-from gclean_dist.compiled import compiled, kernel_files
+from gclean_dist.compiled import compiled, inlined
+from gclean_dist.compiled.sources import kernel_files
 from gclean_dist.version import CODE, PACKAGE, source_digest, source_files
 
 TOY = {
@@ -38,23 +39,46 @@ ASK = "from gclean_dist.kernel import scaled; print(scaled(1), len(scaled.stats.
 @pytest.fixture
 def toy(tmp_path):
     (package := tmp_path / "gclean_dist").mkdir()
-    for name in ("compiled.py", "version.py"):
-        shutil.copy(PACKAGE / name, package)
+    shutil.copy(PACKAGE / "version.py", package)
+    shutil.copytree(PACKAGE / "compiled", package / "compiled")
     for name, text in TOY.items():
         (package / name).write_text(text)
     return package
 
 
 def test_names_are_followed_through_aliases_and_modules_and_no_further(toy):
-    found = {path.stem for path in kernel_files(source_files(toy)).values()}
+    found = {name.split(".")[1] for name in kernel_files(source_files(toy))}
     assert found == {"kernel", "middle", "base", "offsets", "compiled"}
+
+
+def printed(toy, code):
+    own = {"PYTHONPATH": str(toy.parent), "NUMBA_CACHE_DIR": str(toy.parent / "cache")}
+    command = sys.executable, "-B", "-c", code
+    return subprocess.check_output(command, env=os.environ | own, cwd=toy.parent).split()
+
+
+def test_a_noted_kernel_loads_without_a_call_and_without_numbas_compiler(toy):
+    start = "import sys; from gclean_dist.kernel import *; from gclean_dist.compiled.stock import *"
+    first = f"{start}; print(load_kernels('toy')); scaled(1); note_kernels('toy')"
+    later = f"{start}; print(load_kernels('toy'), len(scaled.signatures), scaled(1))"
+    assert printed(toy, first) == [b"False"]
+    assert printed(toy, f"{later}; print('numba.np.linalg' in sys.modules)") == (
+        b"True 1 106 False".split()
+    )
+    for note in (toy.parent / "cache").rglob("*"):
+        if note.suffix in (".types", ".kernels"):
+            note.write_bytes(note.read_bytes()[:5])
+    assert printed(toy, later) == b"False 0 106".split()
+
+
+def test_python_cannot_call_what_has_no_machine_code():
+    with pytest.raises(TypeError, match="only a kernel"):
+        inlined(lambda x: x)(1)
 
 
 def test_a_constant_two_files_away_recompiles_and_an_unrelated_edit_does_not(toy):
     def ask():
-        own = {"PYTHONPATH": str(toy.parent), "NUMBA_CACHE_DIR": str(toy.parent / "cache")}
-        command = sys.executable, "-B", "-c", ASK
-        return subprocess.check_output(command, env=os.environ | own, cwd=toy.parent).split()
+        return printed(toy, ASK)
 
     assert ask() == [b"106", b"0"]
     (toy / "wording.py").write_text("TITLE = 'b'\n")
