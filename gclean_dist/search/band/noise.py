@@ -8,7 +8,8 @@ as the search takes them out.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, special
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.constants import YEAR
@@ -73,5 +74,7 @@ def _cell_means(power: FloatArray) -> FloatArray:
 
 def _smooth(level: FloatArray) -> FloatArray:
     logarithm = np.log(np.maximum(level, max(level.max() * 1e-16, np.finfo(float).tiny)))
-    steady = ndimage.median_filter(logarithm, OUTLIER_CELLS, mode="mirror")
-    return np.exp(ndimage.gaussian_filter1d(steady, SMOOTHING_CELLS, mode="mirror"))
+    around = sliding_window_view(np.pad(logarithm, OUTLIER_CELLS // 2, "reflect"), OUTLIER_CELLS)
+    steady, reach = np.sort(around)[:, OUTLIER_CELLS // 2], round(4 * SMOOTHING_CELLS)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / SMOOTHING_CELLS) ** 2)
+    return np.exp(np.convolve(np.pad(steady, reach, "reflect"), bell / bell.sum(), "valid"))
