@@ -7,6 +7,7 @@ flat on that disc. A hexagonal lattice on the disc picks the pixels to keep, nor
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.bank.pixels import centres_of, pixels_at
 from gclean_dist.physics.constants import AU_SECONDS, LIGHT_SPEED
 from gclean_dist.physics.orbits.table import Orbits
 
@@ -41,8 +42,6 @@ def thinned_pixels(metric: FloatArray) -> IntArray:
     `SPACING` apart in that metric, each taken north and south of the ecliptic. At high frequencies
     their number grows as f².
     """
-    import healpy  # slow to import, and workers never need it
-
     scales, axes = np.linalg.eigh(metric)
     steps = SPACING / np.sqrt(scales)
     reach = int(2 / steps.min()) + 2
@@ -51,7 +50,7 @@ def thinned_pixels(metric: FloatArray) -> IntArray:
     x, y = (lattice[np.hypot(*(lattice / (1 + steps / 3)).T) < 1] @ axes.T).T
     longitude, colatitude = np.arctan2(y, x), np.arcsin(np.minimum(np.hypot(x, y), RIM))
     both = np.concatenate([colatitude, np.pi - colatitude]), np.tile(longitude, 2)
-    return np.unique(healpy.ang2pix(NSIDE, *both, nest=True))
+    return np.unique(pixels_at(NSIDE, *both))
 
 
 def pixel_directions(pixels: IntArray) -> FloatArray:
@@ -59,7 +58,5 @@ def pixel_directions(pixels: IntArray) -> FloatArray:
 
     `pixels` are NESTED HEALPix numbers at `NSIDE`, as from `thinned_pixels`.
     """
-    import healpy
-
-    colatitude, longitude = healpy.pix2ang(NSIDE, pixels, nest=True)
+    colatitude, longitude = centres_of(NSIDE, pixels)
     return np.column_stack([longitude, np.pi / 2 - colatitude])

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gclean_dist.catalogue import health
-from gclean_dist.catalogue.disturbances import DAY, chance_excess, time_table
+from gclean_dist.catalogue.days import DAY, chance_excess, day_by_day
 from gclean_dist.catalogue.inspirals import inspiral_tracks
 from gclean_dist.physics.observation import TAPERED
 from gclean_dist.search.result import Result
@@ -25,9 +25,9 @@ def account(result: Result) -> list[str]:
 
     A line that begins with "Warning: " names a place where sources may be missing or false.
     """
-    times = time_table(result)
-    days = (np.array(times["Start"]) / DAY).round()
-    noisy = np.array(times["NoiseLevel"]) > max(NOISY, 1 + chance_excess(result, len(days)))
+    times = day_by_day(result)
+    days = (times.edges[:-1] / DAY).round()
+    noisy = times.level > max(NOISY, 1 + chance_excess(result, len(days)))
     odd = ~health.noise_like(result, allowing_faint=True)
     centres = sum(health.window_column(result, edge) for edge in ("low", "high")) / 2
     lines = [_time_lost(result), _mended(result)]
@@ -40,8 +40,8 @@ def account(result: Result) -> list[str]:
     if odd.any():
         where = _some(1e3 * np.asarray(centres)[odd], 4)
         lines.append(f"Warning: the residual is not like noise in the windows at {where} mHz")
-    if not all(times["NoiseLike"]):
-        where = _some(days[~times["NoiseLike"]], 6)
+    if times.bursts.any():
+        where = _some(days[times.bursts], 6)
         lines.append(f"Warning: the residual is not like noise on the days from t = {where}")
     return [line for line in lines if line]
 

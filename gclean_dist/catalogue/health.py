@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
@@ -97,6 +97,8 @@ def instrument_share(result: Result) -> FloatArray:
     The two levels of the LDC's noise model are fitted where the foreground has died away, and
     elsewhere may exceed the total by twice its error at most. What they leave is the foreground.
     """
+    from scipy import optimize  # slow to import
+
     frequency, total = result.noise.frequency, result.noise.psd[0]
     names = result.instrument.channels[0], result.instrument.response
     detector = result.instrument.detector

@@ -8,7 +8,7 @@ a spectrogram of the whitened residual. That is a notice for another pipeline, a
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, special
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.catalogue.health import inner_bins
@@ -63,6 +63,8 @@ def inspiral_tracks(result: Result) -> FloatArray:
 
 def _spectrogram(result: Result, segments: int) -> tuple[FloatArray, FloatArray]:
     """χ² (segment, half cell) of A and E against each segment's own level, and its mean."""
+    from scipy import ndimage  # slow to import, and a narrow band never needs it
+
     spectrum = result.residual[:2] / np.sqrt(result.noise.at(result.frequencies)[:2])
     length = fft.next_fast_len(-(-spectrum.shape[1] // segments))
     series = fft.ifft(spectrum.astype(np.complex64), segments * length, norm="ortho")

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg
+from scipy import fft
 
 from gclean_dist.arrays import FloatArray, IntArray
 
@@ -108,5 +108,8 @@ def _solved(kernel: FloatArray, at: IntArray, values: FloatArray) -> FloatArray:
     for row, band in enumerate(bands):
         count = len(at) - row
         band[:count] = lags[np.minimum(at[row:] - at[:count], len(kernel))]
+
+    from scipy import linalg  # slow to import, and only data with gaps need it
+
     factor = linalg.cholesky_banded(bands, overwrite_ab=True, lower=True)
     return linalg.cho_solve_banded((factor, True), values)

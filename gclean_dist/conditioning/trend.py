@@ -5,9 +5,9 @@ it. They are harmless in an unbroken series, but every hole in the time weight w
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.spline import Spline
 
 TREND_WIDTH = 3600.0  # seconds: a Gaussian this wide passes 1e-10 at 0.3 mHz
 CELLS_A_WIDTH = 3  # the drift is fitted on a coarse grid
@@ -43,5 +43,5 @@ def detrended(series: FloatArray, weight: FloatArray, step: float, lowest: float
         mean = local_sum(weight * channel) / total
         slope = (local_sum(timed * channel) / total - mean * centre)[known] / spread[known]
         drift = np.interp(nodes, nodes[known], mean[known] + slope * (nodes - centre)[known])
-        np.subtract(channel, CubicSpline(nodes, drift)(time), out=out, where=weight > 0)
+        np.subtract(channel, Spline(nodes, drift).at(time), out=out, where=weight > 0)
     return result

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
@@ -79,6 +78,9 @@ def read_oem_trio(paths: Sequence[Path]) -> tuple[FloatArray, FloatArray]:
     if last <= first:
         raise InputError(f"{', '.join(map(str, paths))}: cover no time in common")
     times = np.linspace(first, last, 4 + int((last - first) / TABLE_STEP))
+
+    from scipy.interpolate import make_interp_spline  # slow to import
+
     return times, np.stack([make_interp_spline(*track, DEGREE)(times) for track in tracks], axis=1)
 
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.physics.parameters import AMPLITUDES
@@ -164,7 +163,8 @@ def _step(model: Model, paying: BoolArray, damping: float) -> tuple[FloatArray, 
     """A damped Gauss–Newton step (source, 8) in `parameter_steps`, and its promised gain."""
     _, curvatures, pulls = model.priors
     free, step = model.free.ravel(), np.zeros(model.free.shape)
-    curvature = linalg.block_diag(*(curvatures * paying[:, None, None]))[np.ix_(free, free)]
+    blocks = np.einsum("st,sij->sitj", np.diag(paying), curvatures)
+    curvature = blocks.reshape(len(free), -1)[np.ix_(free, free)]
     matrix = model.slopes @ model.slopes.T + curvature
     pull = model.slopes @ model.residual + (pulls * paying[:, None])[model.free]
     step[model.free] = np.linalg.solve(matrix + np.diag(damping * (np.diag(matrix) + 1)), pull)

@@ -70,5 +70,8 @@ def end_taper(samples: int) -> FloatArray:
     It rises as sin² over the first `TAPER` of the span, and falls over the last. Without it a loud
     binary would leak over the whole band.
     """
-    share = np.arange(samples) / samples
-    return np.sin(np.pi / 2 * np.minimum(1, np.minimum(share, 1 - share) / TAPER)) ** 2
+    weight, ramp = np.ones(samples), int(TAPER * samples) + 1
+    share = np.r_[:ramp, samples - ramp : samples] / samples
+    ends = np.sin(np.pi / 2 * np.minimum(1, np.minimum(share, 1 - share) / TAPER)) ** 2
+    weight[:ramp], weight[samples - ramp :] = ends[:ramp], ends[ramp:]
+    return weight

@@ -6,15 +6,18 @@ holds the whole of our own catalogue, for which Mojito has no names. The layout 
 """
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
-from astropy.table import Table
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.parameters import BINARY_COLUMNS
+
+if TYPE_CHECKING:  # the readers of lists import this module, and astropy is slow to load
+    from astropy.table import Table
 
 CATALOGUE_EPOCH = 97_729_089.327664  # of Mojito's catalogues, in seconds on LISA's clock
 OWN_GROUP = "Search"
@@ -31,7 +34,7 @@ COLUMNS = (
 )
 
 
-def write_mojito(catalogue: Table, draws: FloatArray | None, out: Path) -> None:
+def write_mojito(catalogue: "Table", draws: FloatArray | None, out: Path) -> None:
     """Write a `catalogue`, whose `meta` gives its epoch, and its `draws` if it has any.
 
     `draws` (source, draw, 9) are rows of `BINARY_COLUMNS` at that epoch, with NaN where a draw

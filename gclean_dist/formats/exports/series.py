@@ -31,7 +31,6 @@ from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.physics.detector import TAIJI
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.synthesis import synthesize
 
 MODEL_BLOCK = 2**21  # samples made at once: each block costs some time for every binary
 SERIES_SUFFIXES = (*HDF5_SUFFIXES, *TABLE_SUFFIXES)
@@ -105,6 +104,8 @@ def _model(
     recording: Recording, options: InputOptions, binaries: FloatArray, instrument: Instrument
 ) -> Iterator[tuple[slice, FloatArray]]:
     """The binaries' signal in the recording's channels and units; zero in its gaps."""
+    from gclean_dist.physics.synthesis import synthesize  # loads numba, which reading does not
+
     stated = find_grid(recording)
     grid = true_grid(recording, stated, options)[0]
     instrument = replace(instrument, channels=recording.channels)

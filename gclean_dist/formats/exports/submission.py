@@ -7,18 +7,21 @@ form has no place.
 
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import yaml
-from astropy.table import Table
 
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 
+if TYPE_CHECKING:  # the readers of lists import this module, and astropy is slow to load
+    from astropy.table import Table
+
 SUFFIXES = (".yaml", ".yml")
 
 
-def write_submission(catalogue: Table, out: Path) -> None:
+def write_submission(catalogue: "Table", out: Path) -> None:
     """Write the `LDC_COLUMNS` of a catalogue, each with its column of 1σ errors.
 
     The table's `meta` must hold its `input`, `epoch` and `frame`. Values keep all their digits,

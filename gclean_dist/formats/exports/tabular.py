@@ -8,18 +8,21 @@ readers of `formats.lists` undo both changes.
 import csv
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from astropy.table import Table
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
+
+if TYPE_CHECKING:  # the readers of lists import this module, and astropy is slow to load
+    from astropy.table import Table
 
 CSV_ROWS = 2**16  # made into text at once, as the draws of a Galaxy have millions
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_table(table: Table, out: Path) -> None:
+def write_table(table: "Table", out: Path) -> None:
     """Write a table in the format that the suffix of `out` names, in any letter case.
 
     CSV has one line of column names and nothing else, so that any program reads it; only ECSV and
@@ -41,7 +44,7 @@ def legible(name: str) -> str:
     return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
-def _write_csv(table: Table, out: Path) -> None:
+def _write_csv(table: "Table", out: Path) -> None:
     with out.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table.colnames)
@@ -50,12 +53,12 @@ def _write_csv(table: Table, out: Path) -> None:
             writer.writerows(zip(*(column.tolist() for column in block.itercols()), strict=True))
 
 
-def _write_ecsv(table: Table, out: Path) -> None:
+def _write_ecsv(table: "Table", out: Path) -> None:
     with out.open("w", newline="", encoding="utf-8") as file:
         table.write(file, format="ascii.ecsv")
 
 
-def _write_fits(table: Table, out: Path) -> None:
+def _write_fits(table: "Table", out: Path) -> None:
     table = _with_text(table, as_ascii)
     table.meta = {
         key.upper(): as_ascii(value) if isinstance(value, str) else value
@@ -64,7 +67,7 @@ def _write_fits(table: Table, out: Path) -> None:
     table.write(out, format="fits", overwrite=True)
 
 
-def _with_text(table: Table, change: Callable[[str], str]) -> Table:
+def _with_text(table: "Table", change: Callable[[str], str]) -> "Table":
     changed = table.copy(copy_data=False)
     for name, column in table.columns.items():
         if column.dtype.kind == "U":

@@ -5,12 +5,12 @@ Newton's method. Times are in seconds, and positions in metres in the ecliptic f
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.constants import AU
 from gclean_dist.physics.detector import LISA, Detector
 from gclean_dist.physics.orbits.table import Orbits, table_times
+from gclean_dist.physics.spline import Spline
 
 SOLAR_GM = 1.3271244e20  # m³/s², the IAU's nominal value
 NEWTON_STEPS = 5  # Kepler's equation is solved to rounding for eccentricities up to 0.3
@@ -46,11 +46,11 @@ def tabulated_orbits(
     Waveforms need orbits well past the observation's ends, where a polynomial would soon stray.
     There the spacecraft coast on under the Sun's gravity.
     """
-    spline = CubicSpline(times, positions)
+    spline = Spline(times, positions)
     wanted = table_times(start, duration)
-    table = spline(wanted)
+    table = spline.at(wanted)
     for end, outside in ((times[0], wanted < times[0]), (times[-1], wanted > times[-1])):
-        table[outside] = _coast(spline(end), spline(end, 1), wanted[outside] - end)
+        table[outside] = _coast(spline.at(end), spline.rate(end), wanted[outside] - end)
     return Orbits(name, wanted, table)
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.constants import AU, YEAR
 from gclean_dist.physics.detector import LISA, Detector
+from gclean_dist.physics.spline import Spline
 
 TABLE_STEP = 43_200.0  # a cubic spline through half days errs by 40 light-nanoseconds
 # Waveforms fade in and out beyond the observation, so tables reach past it by this share.
@@ -34,12 +34,12 @@ class Orbits:
         return Orbits, (self.name, self.times, self.positions)  # the spline is quick to remake
 
     @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(self.times, self.positions)
+    def _spline(self) -> Spline:
+        return Spline(self.times, self.positions)
 
     def at(self, times: FloatArray) -> FloatArray:
         """Positions (time, spacecraft, xyz); past the table's ends, a smooth continuation."""
-        return self._spline(times)
+        return self._spline.at(times)
 
 
 def table_times(start: float, duration: float) -> FloatArray:
