@@ -2,17 +2,16 @@
 
 Mojito's channels can be gigabytes each, while a band up to 30 mHz needs a sample only every 15 s.
 The low-pass filter is a Kaiser-windowed sinc. It is symmetric, so no phase changes, and is applied
-by FFT to blocks whose results are added, so the full series is never held.
+as a product of matrices to blocks whose results are added, so the full series is never held.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
-from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
-from gclean_dist.formats.inputs.recording import BLOCK, Grid
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.formats.inputs.recording import Grid
 from gclean_dist.physics.observation import PASSBAND
 
 MARGIN = 1.5e-4  # Hz above the band, where the search looks for sources that reach into it
@@ -49,35 +48,33 @@ class Decimation:
     def add(self, series: FloatArray, index: IntArray, values: FloatArray) -> None:
         """Add to `series` (channel, sample) what a block gives, with `values` at `index`."""
         even = index[-1] - index[0] + 1 == len(index)
-        first = index[0] // self.factor - self.reach
+        first = index[0] // self.factor
         where = index - first * self.factor
         place = slice(where[0], where[-1] + 1) if even else where
         if self.factor == 1:
             series[:, first:][:, place] = values
             return
-        size = self._size
-        dense = np.zeros((len(values), size * self.factor))
+        length, kept = len(self._filter), 2 * self.reach
+        rows = where[-1] // length + 1
+        dense = np.zeros((len(values), rows * length))
         dense[:, place] = values
-        spectrum = fft.rfft(dense)[:, : size + 1] * self._response
-        half = size // 2 + 1
-        folded = spectrum[:, :half] + spectrum[:, ::-1][:, :half].conj()
-        low, high = max(0, first), min(series.shape[1], first + size)
-        series[:, low:high] += fft.irfft(folded, size)[:, low - first : high - first]
+        given = (dense.reshape(-1, length) @ self._filter).reshape(len(values), rows, 2, kept)
+        for half, begins in enumerate((first - self.reach, first + self.reach)):
+            low, high = np.clip([begins, begins + rows * kept], 0, series.shape[1])
+            flat = given[:, :, half].reshape(len(values), -1)
+            series[:, low:high] += flat[:, low - begins :][:, : high - low]
 
     @cached_property
-    def _size(self) -> int:
-        return 2 * fft.next_fast_len(BLOCK // self.factor // 2 + self.reach + 2, real=True)
+    def _filter(self) -> FloatArray:
+        """What each sample of a stretch gives to the kept ones in it, and `reach` to either side.
 
-    @cached_property
-    def _response(self) -> ComplexArray:
-        """That of a Kaiser-windowed sinc, up to the new sampling rate, above which it is nil."""
-        offsets = np.arange(-self.reach * self.factor, self.reach * self.factor + 1)
-        taps = np.sinc(offsets / self.factor) * np.kaiser(
-            len(offsets), 0.1102 * (ATTENUATION - 8.7)
-        )
-        wrapped = np.zeros(self._size * self.factor)
-        wrapped[offsets] = taps / taps.sum() / self.factor
-        return fft.rfft(wrapped)[: self._size + 1]
+        The stretch lasts 2 `reach` kept samples, so the shape is (2 reach × factor, 4 reach).
+        """
+        widest = self.reach * self.factor
+        taps = np.sinc(np.arange(-widest, widest + 1) / self.factor)
+        taps *= np.kaiser(len(taps), 0.1102 * (ATTENUATION - 8.7))
+        tap = self.factor * np.arange(4 * self.reach) - np.arange(2 * widest)[:, None]
+        return np.where((tap >= 0) & (tap < len(taps)), taps.take(tap, mode="clip"), 0) / taps.sum()
 
 
 def plan_decimation(grid: Grid, highest: float, gaps: float = 0) -> Decimation:

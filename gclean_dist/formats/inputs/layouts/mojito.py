@@ -6,6 +6,7 @@ orbits are tabulated in the file, in the ICRS.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 
 import h5py
@@ -58,15 +59,18 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
     flags = [brick[FLAGS] for brick in bricks if FLAGS in brick]
 
     def total(name: str, rows: slice) -> FloatArray:
-        return np.sum([part[rows] for part in series[name]], axis=0, dtype=float)
+        return reduce(np.add, (np.asarray(part[rows], float) for part in series[name]))
 
     def flagged(rows: slice) -> BoolArray:
-        return np.any([np.zeros(rows.stop - rows.start), *(part[rows] for part in flags)], axis=0)
+        none = np.zeros(rows.stop - rows.start, bool)
+        return reduce(np.logical_or, (part[rows] for part in flags), none)
 
     def read(rows: slice) -> tuple[FloatArray, FloatArray]:
-        values = np.array([total(name, rows) for name in channels])
-        values[:, flagged(rows)] = np.nan
-        return np.arange(rows.start, rows.stop) * step, values
+        values = np.empty((len(channels), rows.stop - rows.start))
+        for row, name in zip(values, channels, strict=True):
+            row[:] = total(name, rows)
+        values[:, np.flatnonzero(flagged(rows))] = np.nan
+        return np.arange(rows.start, rows.stop, dtype=float) * step, values
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
         to_xyz = np.linalg.pinv([MIXES[name] for name in channels])
