@@ -12,7 +12,13 @@ from scipy import fft
 from gclean_dist.arrays import ComplexArray
 from gclean_dist.conditioning.filling import fill
 from gclean_dist.conditioning.glitch_fit import GlitchFit
-from gclean_dist.conditioning.glitch_search import CHANNELS, Whitened, find_glitches, whiten
+from gclean_dist.conditioning.glitch_search import (
+    CHANNELS,
+    Whitened,
+    find_glitches,
+    sensitivity,
+    whiten,
+)
 from gclean_dist.physics.disturbances.glitches import NO_GLITCHES, ONSET, SNR, GlitchWaves
 from gclean_dist.physics.observation import Observation
 
@@ -22,18 +28,26 @@ CERTAIN, LIKELY = 50.0, 25.0
 KEPT = 18.0  # SNR² that a refitted glitch must still have
 LOUD = 30.0  # an SNR from which a glitch changes the spectrum or hides others, and is fitted again
 MOST_ROUNDS = 6
+KEENER = 1.1  # in SNR²; what a smaller gain could lift to `CERTAIN` is too faint to do harm
 
 
-def has_glitches(observation: Observation, spectrum: ComplexArray) -> bool:
-    """Whether a residual holds a glitch for certain.
+def look_for_glitches(
+    observation: Observation, spectrum: ComplexArray, cleared: float
+) -> tuple[bool, float]:
+    """Whether a residual holds a glitch for certain, and at what sensitivity it was last searched.
 
-    `spectrum` (channel, bin) is step × rfft of the observation's weighted residual.
+    `spectrum` (channel, bin) is step × rfft of the observation's weighted residual. `cleared` is
+    the sensitivity at which an earlier residual of these data had none, or zero. Unless taking out
+    binaries has raised it by `KEENER` since then, the search would only repeat that one.
     """
     if observation.instrument.response == "long-wavelength":
-        return False  # strain has no test masses
+        return False, cleared  # strain has no test masses
     waves = _waves(observation)
     whitened = _whitened(observation, waves, spectrum)
-    return len(find_glitches(whitened, waves, observation.weight, np.empty(0), CERTAIN)) > 0
+    if (keenness := sensitivity(whitened, waves)) < KEENER * cleared:
+        return False, cleared
+    found = find_glitches(whitened, waves, observation.weight, np.empty(0), CERTAIN)
+    return len(found) > 0, keenness
 
 
 def without_glitches(residual: Observation) -> Observation:

@@ -9,7 +9,7 @@ notches out every loud line and looks between them.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.disturbances.glitches import DECAY, GLITCH_COLUMNS, ONSET, SNR, GlitchWaves
@@ -66,6 +66,14 @@ def whiten(spectrum: ComplexArray, waves: GlitchWaves, live: float, passband: fl
     return Whitened(kept.reshape(len(kept), -1), np.diff(summed) * CELL / duration / width)
 
 
+def sensitivity(whitened: Whitened, waves: GlitchWaves) -> float:
+    """A number that goes as a glitch's SNR² in a residual: the geometric mean over the `DECAYS`."""
+    f = waves.frequency[waves.frequency < HIGHEST]
+    power = np.abs(_common_impulse(waves, f)) ** 2 * whitened.inverse_psd[: len(f)]
+    each = (1 + (2 * np.pi * np.outer(DECAYS, f)) ** 2) ** -2 @ power
+    return float(np.prod(each ** (1 / len(each))))
+
+
 def find_glitches(
     whitened: Whitened, waves: GlitchWaves, weight: FloatArray, known: FloatArray, threshold: float
 ) -> FloatArray:
@@ -90,6 +98,8 @@ def find_glitches(
     reach = max(1, round(APART / hop))
     loud = np.flatnonzero(best > threshold)
     if len(loud):
+        from scipy import ndimage  # slow to import, and clean data never need it
+
         loud = loud[best[loud] == ndimage.maximum_filter1d(best, 2 * reach + 1)[loud]]
     onsets, known = waves.start + loud * hop, np.sort(known)
     free = np.searchsorted(known, onsets - APART) == np.searchsorted(known, onsets + APART)

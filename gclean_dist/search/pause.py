@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.conditioning.glitch_removal import has_glitches
+from gclean_dist.conditioning.glitch_removal import look_for_glitches
 from gclean_dist.conditioning.weights import reconditioned
 from gclean_dist.physics.disturbances.lines import line_series
 from gclean_dist.search.band.strips import Strip
@@ -41,14 +41,16 @@ def disturbed(problem: Problem) -> bool:
 def pause(problem: Problem, stage: Stage, sources: FloatArray) -> tuple[Problem, Snapshot]:
     """The problem with its data conditioned anew, and where the search stands.
 
-    `sources` are those that `stage` has left. Data that are clean cost a matched filter and a look
-    for lines, and stay as they are.
+    `sources` are those that `stage` has left. Data that are clean cost a look for lines and at most
+    one matched filter, and stay as they are.
     """
     observation, instrument = problem.observation, stage.instrument
     strip = subtracted(problem, instrument, sources)
     lines, sources = separate_lines(stage, strip, band_noise(problem, strip), observation.lines)
-    if not (disturbed(problem) or lines or has_glitches(observation, strip.residual)):
-        return problem, snapshot_of(problem, instrument, strip)
+    if not (disturbed(problem) or lines):
+        glitchy, cleared = look_for_glitches(observation, strip.residual, problem.cleared)
+        if not glitchy:
+            return replace(problem, cleared=cleared), snapshot_of(problem, instrument, strip)
     model = model_series(observation, instrument, sources)
     series = observation.series - model
     if changes := [

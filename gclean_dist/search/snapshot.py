@@ -37,6 +37,7 @@ class Problem:
     `bins` are those searched, past `band` on both sides. `spectrum` (channel, bin) is the
     `residual_spectrum` of no sources. Of the time weight, `weight_harmonics` is the start of the
     Fourier series, `live` the mean square, and `leak` the bins over which its gaps spread a source.
+    `cleared` is the sensitivity at which a pause has found no glitch, or zero.
     """
 
     observation: Observation
@@ -48,6 +49,7 @@ class Problem:
     weight_harmonics: ComplexArray
     live: float
     leak: int
+    cleared: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
