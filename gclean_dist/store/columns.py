@@ -5,16 +5,19 @@ also hold a checksum of every array. They are written last, and a group without 
 damaged.
 """
 
+import asyncio
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
 
 from gclean_dist.errors import InputError
+from gclean_dist.store.chunks import array_files, is_text
 from gclean_dist.store.location import (
     Location,
     backend,
@@ -26,8 +29,8 @@ from gclean_dist.store.location import (
 from gclean_dist.store.ownership import delete
 
 Columns = dict[str, NDArray[Any]]
-CODECS = ZstdCodec(level=1), Crc32cCodec()
 CHUNK_VALUES = 2**20  # a few megabytes: cluster file systems suffer from small files
+FILES_AT_ONCE = 16  # hides a server's delay, and holds little memory
 
 
 class DamageError(InputError):
@@ -72,18 +75,12 @@ def write_group(
     whole: an interrupted write leaves a damaged group, never a wrong one.
     """
     delete(location, group)
-    with reaching(location):
-        store = backend(location, writable=True)
-        for name, (dimensions, values, chunks) in variables.items():
-            zarr.create_array(
-                store,
-                name=f"{group}/{name}",
-                data=values.astype(np.dtypes.StringDType()) if _is_text(values) else values,
-                chunks=chunks or _chunks(values.shape),
-                dimension_names=dimensions,
-                compressors=CODECS,
-                chunk_key_encoding={"name": "default", "separator": "."},
-            )
+    files = (
+        (f"{group}/{name}/{file}", content)
+        for name, (dimensions, values, chunks) in variables.items()
+        for file, content in array_files(values, chunks or _chunks(values.shape), dimensions)
+    )
+    _write_files(location, files)
     checksums = {name: _checksum(variable.values) for name, variable in variables.items()}
     write_attributes(location, group, {**attributes, "checksums": checksums})
 
@@ -102,7 +99,7 @@ def read_group(location: Location, group: str) -> tuple[Columns, dict[str, Any]]
         values = read_undamaged(location, f"{group}/{name}")
         if values is None or _checksum(values) != checksum:
             raise DamageError(location, f"{group}/{name}")
-        columns[name] = np.array(values.tolist(), str) if _is_text(values) else values
+        columns[name] = np.array(values.tolist(), str) if is_text(values) else values
     return columns, attributes
 
 
@@ -119,13 +116,23 @@ def read_undamaged(location: Location, path: str, selection: Any = ...) -> NDArr
             return None
 
 
-def _is_text(values: NDArray[Any]) -> bool:
-    return values.dtype.kind in "UTO"
+def _write_files(location: Location, files: Iterator[tuple[str, bytes]]) -> None:
+    async def write(some: list[tuple[str, bytes]]) -> None:
+        writes = (store.set(key, buffer.from_bytes(content)) for key, content in some)
+        # All must have ended before one's failure is told, or they would race with what follows.
+        for outcome in await asyncio.gather(*writes, return_exceptions=True):
+            if outcome:
+                raise outcome
+
+    store, buffer = backend(location, writable=True), default_buffer_prototype().buffer
+    while some := list(islice(files, FILES_AT_ONCE)):
+        with reaching(location):
+            sync(write(some))
 
 
 def _checksum(values: NDArray[Any]) -> int:
     """Catches what a chunk's own cannot: a chunk that is gone reads as zeros."""
-    if _is_text(values):
+    if is_text(values):
         return zlib.crc32("\0".join(values.tolist()).encode())
     return zlib.crc32(values.tobytes())
 

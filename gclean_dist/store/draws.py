@@ -20,7 +20,8 @@ from gclean_dist.physics.parameters import (
     binaries_from_sources,
     sources_from_binaries,
 )
-from gclean_dist.store.columns import CODECS, Columns, DamageError, read_undamaged
+from gclean_dist.store.chunks import CODECS
+from gclean_dist.store.columns import Columns, DamageError, read_undamaged
 from gclean_dist.store.location import (
     Location,
     backend,

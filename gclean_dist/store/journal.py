@@ -21,7 +21,8 @@ import zarr
 from zarr.core.sync import sync
 
 from gclean_dist.search.job import Outcome
-from gclean_dist.store.columns import CODECS, read_undamaged
+from gclean_dist.store.chunks import CODECS
+from gclean_dist.store.columns import read_undamaged
 from gclean_dist.store.location import (
     Location,
     backend,

@@ -1,6 +1,10 @@
+import json
+
 import numpy as np
 import pytest
+import zarr
 
+from gclean_dist.store.chunks import CODECS, array_files
 from gclean_dist.store.columns import DamageError, along, read_group, write_group
 
 TABLE = {
@@ -18,6 +22,23 @@ def test_columns_come_back_in_order(tmp_path, rows):
     assert attributes == {"unit": "Hz"}
     for name, values in TABLE.items():
         np.testing.assert_array_equal(columns[name], values[:rows])
+
+
+@pytest.mark.parametrize("kind", ["?", "u1", "i2", ">i4", "i8", "f4", "f8", "c8", "c16", "T"])
+def test_an_arrays_files_are_those_that_zarr_would_write(kind):
+    values, stored = np.arange(1, 36).reshape(7, 5).T.astype(kind), {}
+    zarr.create_array(
+        stored,
+        data=values.copy(),
+        chunks=(2, 4),
+        dimension_names=("a", "b"),
+        compressors=CODECS,
+        chunk_key_encoding={"name": "default", "separator": "."},
+    )
+    wanted = {name: content.to_bytes() for name, content in stored.items()}
+    files = dict(array_files(values, (2, 4), ("a", "b")))
+    assert json.loads(files.pop("zarr.json")) == json.loads(wanted.pop("zarr.json"))
+    assert files == wanted
 
 
 def test_the_loss_or_truncation_of_any_file_is_noticed(tmp_path):

@@ -1,0 +1,68 @@
+"""The files of one Zarr array, as version 3 of the format specifies them.
+
+A result has some eighty arrays, most of them short. Zarr's own writer takes milliseconds for each,
+and several requests of a server, so the files are made here and only stored through it.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numcodecs import VLenUTF8, Zstd
+from numcodecs.checksum32 import CRC32C
+from numpy.typing import NDArray
+from zarr.codecs import Crc32cCodec, ZstdCodec
+
+CODECS = ZstdCodec(level=1), Crc32cCodec()
+_FILL_VALUES = {"b": False, "i": 0, "u": 0, "f": 0.0, "c": (0.0, 0.0)}
+
+
+def is_text(values: NDArray[Any]) -> bool:
+    """Whether an array holds strings, in any of NumPy's three ways."""
+    return values.dtype.kind in "UTO"
+
+
+def array_files(
+    values: NDArray[Any], chunks: Sequence[int], dimensions: Sequence[str]
+) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each file of an array of numbers or text, cut in `chunks`.
+
+    `dimensions` name its axes. Chunks are compressed and checked by `CODECS`.
+    """
+    text = is_text(values)
+    yield "zarr.json", json.dumps(_metadata(values, chunks, dimensions), indent=2).encode()
+    counts = [-(-length // size) for length, size in zip(values.shape, chunks, strict=True)]
+    for place in product(*map(range, counts)):
+        part = values[tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, chunks, strict=True))]
+        # A chunk at an edge is stored whole.
+        kind = object if text else values.dtype.newbyteorder("<")
+        chunk = np.full(chunks, "" if text else 0, kind)
+        chunk[tuple(map(slice, part.shape))] = part
+        packed = Zstd(CODECS[0].level).encode(VLenUTF8().encode(chunk) if text else chunk)
+        yield ".".join(["c", *map(str, place)]), bytes(CRC32C(location="end").encode(packed))
+
+
+def _metadata(
+    values: NDArray[Any], chunks: Sequence[int], dimensions: Sequence[str]
+) -> dict[str, Any]:
+    text = is_text(values)
+    layout: dict[str, Any] = {"name": "bytes"}
+    if text:
+        layout = {"name": "vlen-utf8", "configuration": {}}
+    elif values.itemsize > 1:
+        layout["configuration"] = {"endian": "little"}
+    return {
+        "shape": values.shape,
+        "data_type": "string" if text else values.dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [*map(int, chunks)]}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": "" if text else _FILL_VALUES[values.dtype.kind],
+        "codecs": [layout, *(codec.to_dict() for codec in CODECS)],
+        "attributes": {},
+        "dimension_names": dimensions,
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
