@@ -9,8 +9,7 @@ import threading
 import time
 import uuid
 from dataclasses import dataclass, replace
-
-from distributed import Client, get_client, secede
+from typing import TYPE_CHECKING
 
 from gclean_dist.cluster.costs import TEMPLATES_PER_SECOND
 from gclean_dist.cluster.pickled_calls import call_pickled, pickle_call
@@ -18,6 +17,9 @@ from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.search.job import Job
 from gclean_dist.search.shards import Request, Scores, best_of
 from gclean_dist.store.journal import Timing
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 SHARD_SECONDS = 0.03  # a shard of less work is not worth a round trip
 SHARD_PRIORITY = 10  # a waiting window's shards go before windows that have not begun
@@ -75,13 +77,15 @@ class ShardedScan:
             return self._sent(client, request, shards)
         return best_of(request.score(shard, shards) for shard in range(shards))
 
-    def _sender(self) -> Client | None:
+    def _sender(self) -> "Client | None":
         if self._client is None and _WAITING.acquire(blocking=False):
+            from distributed import get_client, secede  # a task may be done without Dask
+
             self._client = get_client()
             secede()  # gives this thread's place to the shards, so waiting cannot deadlock
         return self._client
 
-    def _sent(self, client: Client, request: Request, shards: int) -> Scores:
+    def _sent(self, client: "Client", request: Request, shards: int) -> Scores:
         start = time.perf_counter()
         workers, window = sorted(client.nthreads()), self._job.window.index
         call = pickle_call(score_shard, request, shards)

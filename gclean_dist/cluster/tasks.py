@@ -7,15 +7,15 @@ submitting it again.
 
 import hashlib
 import pickle
+import sys
 import time
 import traceback
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from distributed import get_worker
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.bank.tiers import Bank
@@ -111,7 +111,7 @@ def do_batch(batch: Batch, bare_stage: bytes, *before: Report) -> Report:
     outcomes, failures, strips = _do_windows(batch, bare_stage, before, entry)
     if not (replayed := len(entry.outcomes) == stored):
         start = time.perf_counter()
-        write_entry(*place, entry := replace(entry, worker=get_worker().address))
+        write_entry(*place, entry := replace(entry, worker=_worker()))
         store_seconds += time.perf_counter() - start
     digest = _digest(after, *(one.sources.tobytes().hex() for one in outcomes.values()))
     return Report(outcomes, entry, failures, replayed, store_seconds, strips, digest)
@@ -141,6 +141,14 @@ def _do_windows(
                 entry.outcomes[index] = outcome
                 entry.timings[index] = replace(scan.timing, seconds=wall, cpu_seconds=cpu)
     return outcomes, failures, strips
+
+
+def _worker() -> str:
+    """The address of the Dask worker that does this task, or "driver" if the run itself does."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):
+            return str(distributed.get_worker().address)
+    return "driver"
 
 
 def _digest(*parts: object) -> str:

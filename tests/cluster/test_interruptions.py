@@ -295,7 +295,7 @@ def test_workers_that_die_without_end_stop_the_run(out, gclean_run, monkeypatch)
         raise KilledWorker("survey", None, 3)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Executor, "_submitted", lambda *_: [])
+        patch.setattr(Executor, "_submitted", lambda *_: {})
         patch.setattr(Executor, "_reports", always_killed)
         status, _, errors = gclean_run(out)
     assert (status, len(submissions)) == (1, MOST_FRUITLESS)
