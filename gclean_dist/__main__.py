@@ -1,5 +1,5 @@
 """`python -m gclean_dist` is the `gclean` command."""
 
-from gclean_dist.cli import main
+from gclean_dist.cli import launch
 
-main()
+launch()

@@ -3,11 +3,13 @@
 The driver is the user's own process. It holds the store's lease, hands the windows to the cluster
 stage by stage, does the steps that need the whole band, measures the known binaries and writes the
 result. Workers never see the input: they get strips of spectrum from here, and the bank from the
-store.
+store. A search of a few seconds needs no cluster, and the driver then does the tasks itself.
 """
 
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -18,20 +20,23 @@ from gclean_dist.api.preparation import Prepared
 from gclean_dist.api.progress import Display, clock, counted, unmeasured_line
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.catalogue.account import account
-from gclean_dist.cluster.connection import connected, wait_for_workers
-from gclean_dist.cluster.costs import pass_shares
+from gclean_dist.catalogue.health import window_column
+from gclean_dist.cluster.costs import likely_seconds, pass_shares
 from gclean_dist.cluster.errors import RunError
-from gclean_dist.cluster.execution import Executor, PassLog, failures_line
 from gclean_dist.cluster.local import LocalProcesses
+from gclean_dist.cluster.stages import PassLog, Stages, failures_line
 from gclean_dist.cluster.tables import pass_row, pass_table, record_table, timing_table
 from gclean_dist.cluster.tasks import Run
+from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
-from gclean_dist.search.job import Pass
+from gclean_dist.physics.parameters import NO_SOURCES
+from gclean_dist.search.job import MEASURE_COLUMNS, Pass
 from gclean_dist.search.pipeline import solve
+from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.snapshot import pose
-from gclean_dist.store import RunInfo, read_result, read_table
+from gclean_dist.search.snapshot import Problem, pose, take_snapshot
+from gclean_dist.store import RunInfo, read_result
 from gclean_dist.store.bank import read_bank, write_bank
 from gclean_dist.store.columns import DamageError
 from gclean_dist.store.identity import maker
@@ -42,6 +47,10 @@ from gclean_dist.store.result import finish_run, known_list_table
 from gclean_dist.store.run import begin_run, write_run
 
 STATUS_SECONDS = 0.5  # between updates of the published progress, which cost the driver time
+SMALL_SECONDS = 4.0  # of work; loading Dask and starting workers would cost half as much
+
+# Makes ready whatever does a run's tasks, given the run and what is to watch them.
+Hire = Callable[[Run, Callable[[list[PassLog]], None]], Stages]
 
 
 class Driver:
@@ -58,8 +67,9 @@ class Driver:
         """Begin the run, resume it or mend its store; if nothing is left to do, only summarise it.
 
         The work goes to the Dask `client` if there is one, else to the `local` processes, else to
-        the plan's scheduler. The store is not touched before that cluster answers. If windows fail,
-        the catalogue is still written, and `RunError` then names them.
+        the plan's scheduler. Local ones that have not yet started are spared a small search. The
+        store is not touched before a cluster answers. If windows fail, the catalogue is still
+        written, and `RunError` then names them.
         """
         for line in prepared.described():
             self._display.say(line)
@@ -68,24 +78,47 @@ class Driver:
             if stored.code != prepared.info.code:
                 _warn_of_release(self._out, stored)
             self._display.say(f"{self._out} is already complete")
-            return self._summarise(stored)
-        with (
-            connected(client, local, prepared.plan.scheduler, prepared.plan.tls) as (
-                client,
-                workers,
-            ),
-            claim(self._out) as lease,
-        ):
-            info, bank = self._opened(prepared)
-            self._display.say(f"Dashboard: {client.dashboard_link}")
-            wait_for_workers(client, workers, local, self._display.say)
-            info = self._search(prepared, info, bank, client, lease)
-        self._summarise(info)
+            return self._summarise(read_result(self._out))
+        observation, band = prepared.reading.observation, prepared.reading.band
+        problem = pose(observation, band, prepared.settings, prepared.made_bank())
+        with self._crew(prepared, problem, client, local) as hire, claim(self._out) as lease:
+            info, bank = self._opened(prepared, problem.bank)
+            info, result = self._search(prepared, replace(problem, bank=bank), info, hire, lease)
+        self._summarise(result)
         if info.failures:
             raise RunError(f"{failures_line(info.failures)}; the same command tries again")
         return None
 
-    def _opened(self, prepared: Prepared) -> tuple[RunInfo, Bank]:
+    @contextmanager
+    def _crew(
+        self, prepared: Prepared, problem: Problem, given: Any, local: LocalProcesses | None
+    ) -> Iterator[Hire]:
+        """Reach the cluster for the length of the block, if the search needs one."""
+
+        def hire_nobody(run: Run, watch: Callable[[list[PassLog]], None]) -> Stages:
+            warm_up(helped=True, notify=self._display.say)
+            return Stages(run, watch)
+
+        if local and not local.started:
+            if _work_seconds(problem, warm=prepared.start_from is not None) < SMALL_SECONDS:
+                yield hire_nobody
+                return
+            local.start()
+
+        from gclean_dist.cluster.connection import connected, wait_for_workers  # these load Dask
+        from gclean_dist.cluster.execution import Executor
+
+        def hire(run: Run, watch: Callable[[list[PassLog]], None]) -> Stages:
+            self._display.say(f"Dashboard: {client.dashboard_link}")
+            wait_for_workers(client, workers, local, self._display.say)
+            shards = prepared.plan.sky_shards
+            return Executor(client, run, shards if isinstance(shards, int) else None, watch)
+
+        plan = prepared.plan
+        with connected(given, local, plan.scheduler, plan.tls) as (client, workers):
+            yield hire
+
+    def _opened(self, prepared: Prepared, bank: Bank) -> tuple[RunInfo, Bank]:
         """Make the store ready for tasks. It may have changed before the lease was ours."""
         if stored := prepared.stored_run(self._out)[0]:
             info = replace(stored, complete=False, failures=(), inputs=prepared.info.inputs)
@@ -97,13 +130,13 @@ class Driver:
         try:
             return info, read_bank(self._out)
         except DamageError:
-            write_bank(self._out, bank := prepared.made_bank(), prepared.reading.observation)
+            write_bank(self._out, bank, prepared.reading.observation)
             return info, bank
 
     def _search(
-        self, prepared: Prepared, info: RunInfo, bank: Bank, client: Any, lease: Lease
-    ) -> RunInfo:
-        reading, known, shards = prepared.reading, prepared.known, prepared.plan.sky_shards
+        self, prepared: Prepared, problem: Problem, info: RunInfo, hire: Hire, lease: Lease
+    ) -> tuple[RunInfo, Result]:
+        reading, known = prepared.reading, prepared.known
         passes = schedule(prepared.settings, warm=prepared.start_from is not None)
         shares, published = pass_shares(passes), [0.0]
 
@@ -117,10 +150,8 @@ class Driver:
                 rows, published[0] = [pass_row(log) for log in logs], time.monotonic()
                 lease.progress = {"stage": stage, "share": done, "left": left, "passes": rows}
 
-        problem = pose(reading.observation, reading.band, prepared.settings, bank)
-        run = Run(resolve(self._out), info.id)
-        executor = Executor(client, run, shards if isinstance(shards, int) else None, watch)
-        threads = executor.workers.check()
+        executor = hire(Run(resolve(self._out), info.id), watch)
+        threads = executor.threads()
         low, high = (1e3 * edge for edge in reading.band)
         self._display.say(f"Searching {low:g} to {high:g} mHz on {counted(threads, 'core')}")
         began = time.perf_counter()
@@ -136,22 +167,21 @@ class Driver:
             tables["known_list"] = known_list_table(known.names, known.binaries)
         lease.check()
         info = replace(info, failures=tuple(executor.failures))
-        info = finish_run(self._out, info, with_drift_errors(result), tables)
+        info = finish_run(self._out, info, result := with_drift_errors(result), tables)
         marks = np.diff([self._started, began, searched, time.perf_counter()])
         lease.progress = {"seconds": dict(zip(("start", "search", "finish"), marks, strict=True))}
-        return info
+        return info, result
 
-    def _summarise(self, info: RunInfo) -> None:
-        snr, windows = read_table(self._out, "catalogue")["SNR"], read_table(self._out, "windows")
-        low, high = (1e3 * edge for edge in info.band)
+    def _summarise(self, result: Result) -> None:
+        snr = result.measures[:, MEASURE_COLUMNS.index("snr")]
+        chi2, freedom = (window_column(result, name).sum() for name in ("chi2", "freedom"))
+        low, high = (1e3 * edge for edge in result.band)
         self._display.say(
             f"{counted(len(snr), 'source')} from {low:g} to {high:g} mHz, "
             f"{np.count_nonzero(snr > 20):,} above SNR 20; the residual's χ² is "
-            f"{windows['chi2'].sum() / windows['freedom'].sum():.3f} per degree of freedom"
+            f"{chi2 / freedom:.3f} per degree of freedom"
         )
         if self._display.shown:
-            with warnings.catch_warnings(action="ignore"):  # failed windows are named after this
-                result = read_result(self._out)
             for line in account(result):
                 self._display.say(line)
         if unmeasured := int(np.isnan(snr).sum()):
@@ -160,6 +190,13 @@ class Driver:
             f"Took {clock(time.perf_counter() - self._started)}. For the catalogue: "
             f"gclean export {self._out} catalogue.csv"
         )
+
+
+def _work_seconds(problem: Problem, *, warm: bool) -> float:
+    """How long one core is likely to take for all passes."""
+    stage = take_snapshot(problem, problem.observation.instrument, NO_SOURCES).stage
+    passes = schedule(problem.settings, warm=warm)
+    return sum(likely_seconds(stage, pass_, NO_SOURCES).sum() for pass_ in passes)
 
 
 def _warn_of_release(out: Location, stored: RunInfo) -> None:

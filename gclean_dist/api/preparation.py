@@ -7,6 +7,7 @@ or not progress is shown. A dry run and `gclean bank` prepare in the same way.
 
 import hashlib
 import warnings
+from concurrent.futures import Future
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -64,10 +65,7 @@ class Prepared:
     info: RunInfo
 
     def made_bank(self) -> Bank:
-        """The bank that the plan names, or else a new one for the input's orbits, span and band.
-
-        A new one is built anew on each call, so a run asks only if its store has none.
-        """
+        """The bank that the plan names, or else a new one for the input's orbits, span and band."""
         observation = self.reading.observation
         orbits, band = observation.instrument.orbits, self.reading.band
         return self.bank or build_bank(orbits, observation.start, observation.duration, band)
@@ -92,18 +90,25 @@ class Prepared:
         return stored, done
 
 
-def prepare(data: Input, config: Location | None, chosen: dict[str, Any]) -> Prepared:
+def prepare(
+    data: Input,
+    config: Location | None,
+    chosen: dict[str, Any],
+    begun: Future[Reading] | None = None,
+) -> Prepared:
     """Check the `chosen` settings, and read `data` and the files that the settings name.
 
     `chosen` comes from `gather_settings`, and `config` only names their file in messages. Of a long
     source list only the part near the band is kept. Raises `InputError` for bad input, and for a
-    search that the memory cannot hold. Nothing is written.
+    search that the memory cannot hold. Nothing is written. If a thread has `begun` to read the
+    data with these settings, its reading is taken.
     """
     refuse_unknown(chosen, config, Plan, Settings, InputOptions)
     plan, settings, options = (pick(kind, chosen) for kind in (Plan, Settings, InputOptions))
     schedule(settings, warm=plan.start_from is not None)  # refuses what cannot start warm
     _warn_of_settings(plan, settings)
-    reading = read_observation(data, band=(plan.fmin, plan.fmax), options=options)
+    band = plan.fmin, plan.fmax
+    reading = begun.result() if begun else read_observation(data, band=band, options=options)
     source, (low, high) = ", ".join(map(str, input_paths(data))) or "arrays", reading.band
     needed = (SERIES_COPIES - 1) * reading.observation.series.nbytes
     require_memory(source, needed, f"a search up to {high:g} Hz; lower fmax")

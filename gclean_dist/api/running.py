@@ -1,14 +1,17 @@
 """The entry to a run, for scripts and for `gclean run`.
 
-It imports little at first. The local cluster's processes need a few seconds to load the search, so
-they are started at once, and the input is read meanwhile. `preparation` and `driver` do the rest.
+It imports little at first, as loading the libraries takes as long as a narrow search. Meanwhile the
+local cluster's processes start, and a thread reads the input. `preparation` and `driver` do the
+rest.
 """
 
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from gclean_dist.api.plan import Location, Plan, gather_settings, pick
@@ -20,6 +23,9 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
     from gclean_dist.formats.inputs.detection import Input
+    from gclean_dist.formats.inputs.reading import Reading
+
+NARROW = 1e-4  # Hz; a search of a wider band is hardly ever over before workers could start
 
 
 def run(
@@ -36,9 +42,9 @@ def run(
     `data` is a file, several Mojito bricks, a table or arrays by name. `out` is a path or a URL.
     `settings` are those of a TOML `config` file, and override it: `fmin`, `fmax`, `effort`,
     `workers`, `known`, `posterior` and so on. They are in Hz and seconds, or astropy quantities.
-    The work goes to a Dask `client` if one is given, and else to a cluster on this machine. Calling
-    it again resumes. Without `progress` nothing is printed, but doubts about the input are still
-    raised as warnings.
+    The work goes to a Dask `client` if one is given, and else to a cluster on this machine, unless
+    it takes only a few seconds. Calling it again resumes. Without `progress` nothing is printed,
+    but doubts about the input are still raised as warnings.
 
     Bad input raises `InputError`. A cluster that cannot be used, or a window that fails, raises
     `RunError`; a store that cannot be written raises `OSError`.
@@ -66,34 +72,74 @@ def run_to_store(
     """
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, chosen)
-    with local_cluster(plan, client, config, settings) as local:
+    with (
+        local_cluster(plan, client, config, settings, at_once=not _may_be_small(plan)) as local,
+        _plain_sums(),
+    ):
+        reading = _read_meanwhile(data, plan, chosen)
+
+        from gclean_dist.api.driver import Driver
         from gclean_dist.api.preparation import prepare
+        from gclean_dist.api.progress import Display
         from gclean_dist.store.run import find_run
 
-        find_run(out, overwrite=plan.overwrite)  # refuses what is in the way, before a long read
-        prepared = prepare(data, config, chosen)
-
-        from gclean_dist.api.driver import Driver  # bad input is refused before Dask is loaded
-        from gclean_dist.api.progress import Display
-
+        find_run(out, overwrite=plan.overwrite)  # refuses what is in the way, during a long read
+        prepared = prepare(data, config, chosen, reading)
         with Display(progress) as display:
             Driver(out, display, started).drive(prepared, client, local)
         if plan.posterior:
             from gclean_dist.api.posterior import driver
 
-            del prepared  # the time series, which the sampler doesn't need
+            del prepared, reading  # the time series, which the sampler doesn't need
             with Display(progress) as display:
                 driver.Driver(out, plan, {}, display, started).drive(client, local)
 
 
+def _may_be_small(plan: Plan) -> bool:
+    """Whether the band is narrow, and nothing that the user has set calls for workers."""
+    low, high = plan.fmin, plan.fmax
+    narrow = isinstance(low, float) and isinstance(high, float) and high - low < 1.001 * NARROW
+    return narrow and not (plan.workers or plan.posterior or plan.sky_shards != "auto")
+
+
+def _plain_sums() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread, as on a worker, since more may round a sum differently."""
+    import scipy.special  # noqa: F401, as only libraries that are loaded can be limited
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
+def _read_meanwhile(data: "Input", plan: Plan, chosen: dict[str, Any]) -> "Future[Reading]":
+    """Begin to read and condition the input in a thread, which mostly leaves the GIL free."""
+    from gclean_dist.formats import InputOptions, read_observation
+
+    def read() -> None:
+        try:
+            band, options = (plan.fmin, plan.fmax), pick(InputOptions, chosen)
+            reading.set_result(read_observation(data, band=band, options=options))
+        except BaseException as error:
+            reading.set_exception(error)
+
+    reading: Future[Reading] = Future()
+    threading.Thread(target=read).start()
+    return reading
+
+
 @contextmanager
 def local_cluster(
-    plan: Plan, client: Any, config: Location | None, keywords: dict[str, Any]
+    plan: Plan,
+    client: Any,
+    config: Location | None,
+    keywords: dict[str, Any],
+    *,
+    at_once: bool = True,
 ) -> Iterator[LocalProcesses | None]:
     """A cluster on this machine for the length of the block, or None if another is to be used.
 
     That is a `client` or the plan's scheduler. Beside a client, workers or a scheduler among the
-    caller's `keywords` raise `InputError`, and those of the file `config` give a warning.
+    caller's `keywords` raise `InputError`, and those of the file `config` give a warning. Unless it
+    is to start `at_once`, the cluster starts only when something waits for it.
     """
     if sys.platform == "win32":
         raise RunError("a search doesn't run on Windows itself; run it under WSL")
@@ -106,4 +152,6 @@ def local_cluster(
         yield None
         return
     with closing(LocalProcesses(plan.workers)) as local:
+        if at_once:
+            local.start()
         yield local

@@ -5,12 +5,14 @@ that `--help` is quick. Begin with `main`, and then any of them. To add one, wri
 name it in `COMMANDS`. This folder may import all others, and none imports it.
 """
 
+import gc
 import io
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -36,6 +38,8 @@ COMMANDS = (
     "bank",
 )
 DEBUG = "GCLEAN_DEBUG"  # set in the environment, it lets tracebacks through
+# New objects between looks for cycles. At Python's 700, those looks take a fifth of the imports.
+YOUNG_OBJECTS = 100_000
 
 
 class _LazyGroup(click.Group):
@@ -53,6 +57,22 @@ def gclean() -> None:
 
     The exit status is 0 when done, 2 for bad input or usage, and 1 for anything else.
     """
+
+
+def launch() -> NoReturn:
+    """`main`, in a process that does nothing else, and so can start and end more quickly."""
+    gc.set_threshold(YOUNG_OBJECTS)
+    # OpenBLAS's threads would spin from its import on, and no matrix here is large enough for them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        main()
+    except SystemExit as ending:
+        status = ending.code if isinstance(ending.code, int) else 1
+    with suppress(OSError, AttributeError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)  # all files are closed, and taking the libraries apart is slow
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -19,34 +19,47 @@ CLOSING_SECONDS = 5  # for the cluster to end by itself, which takes millisecond
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 
+def python_environment() -> dict[str, str]:
+    """The environment for another Python that is to import what this one does, and use one core."""
+    path = os.pathsep.join(entry or "." for entry in sys.path)
+    return os.environ | dict.fromkeys(THREAD_LIMITS, "1") | {"PYTHONPATH": path}
+
+
 class LocalProcesses:
     """A scheduler and so many single-threaded `workers` on loopback; with None, one for each core.
 
-    Making it returns at once, while a process of its own loads the search and starts the others.
+    `start` returns at once, while a process of its own loads the search and starts the others.
     They all watch a pipe from this process, so they end when it does, even if it is killed. Call
     `close` to end them sooner.
     """
 
     def __init__(self, workers: int | None) -> None:
-        environment = os.environ | dict.fromkeys(THREAD_LIMITS, "1")
-        environment["PYTHONPATH"] = os.pathsep.join(entry or "." for entry in sys.path)
-        spawner = "gclean_dist.cluster.spawner", str(workers or 0), START_METHOD
-        self._used, self._answer = False, ("", 0)
+        self._workers, self._used, self._answer = workers, False, ("", 0)
+        self.started = False
+
+    def start(self) -> None:
+        """Start the processes, unless that is done."""
+        if self.started:
+            return
+        spawner = "gclean_dist.cluster.spawner", str(self._workers or 0), START_METHOD
         self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", *spawner],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env=environment,
+            env=python_environment(),
             text=True,
         )
+        self.started = True
 
     def wait(self) -> tuple[str, int]:
         """The scheduler's address, once it listens, and the number of workers to come.
 
-        If the cluster dies first, `RunError` gives the last line of its log.
+        The cluster is started if need be. If it dies first, `RunError` gives the last line of its
+        log.
         """
+        self.start()
         assert self._process.stdout
         self._used = True
         while not self._answer[0]:
@@ -64,6 +77,8 @@ class LocalProcesses:
 
     def close(self) -> None:
         """End the cluster by closing the pipe that it watches, and wait until it is gone."""
+        if not self.started:
+            return
         if not self._used:
             self._process.kill()  # it may still be importing, and not yet watch
         with suppress(subprocess.TimeoutExpired):

@@ -6,6 +6,7 @@ process never starts one. Elsewhere each worker is a fresh interpreter.
 """
 
 import asyncio
+import gc
 import multiprocessing
 import os
 import signal
@@ -19,6 +20,7 @@ from typing import Any
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # before the slow imports: the run ends us
+    gc.disable()  # imports leave little garbage, and looking for it slows them by a fifth
 
 import dask.config
 from dask.system import CPU_COUNT
@@ -62,7 +64,7 @@ def main(workers: int, start_method: str) -> None:
 
     from gclean_dist.cluster import tasks  # meanwhile the scheduler starts
 
-    tasks.warm_up()
+    tasks.warm_up(helped=True)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     address = receiver.recv()
     running = [start(_work, address) for _ in range(workers)]
@@ -96,6 +98,8 @@ def _live(lifeline: Connection, role: Callable[..., Any], *arguments: Any) -> No
         os._exit(0)
 
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    gc.freeze()  # or collecting would copy all that is shared
+    gc.enable()
     threading.Thread(target=watch, daemon=True).start()
     dask.config.set(CONFIG)
     asyncio.run(role(*arguments))

@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 from collections import defaultdict
 
 import numpy as np
@@ -51,6 +52,40 @@ def test_the_command_on_two_local_workers(data, reference, out):
     assert "\x1b" not in output
     assert len(set(read_table(out, "timings")["worker"])) == 2
     rig.assert_same(out, reference)
+
+
+def test_a_small_search_needs_no_dask_and_a_larger_one_starts_workers_late(
+    data, out, tmp_path, monkeypatch
+):
+    flags = "--fmin", 2e-3, "--fmax", 2.1e-3, "--effort", "quick"
+    command = sys.executable, "-X", "importtime", *rig.GCLEAN[1:], "run", data, "--out", out, *flags
+    with rig.started(*command) as run:
+        output, imports = run.communicate()
+    assert run.returncode == 0
+    assert "on 1 core" in output
+    slow = r"\b(dask|distributed|astropy|healpy|pandas|matplotlib|scipy\.(interpolate|optimize))\b"
+    assert not re.findall(slow, imports)
+    assert set(read_table(out, "timings")["worker"]) == {"driver"}
+    monkeypatch.setattr("gclean_dist.api.driver.SMALL_SECONDS", 0)
+    late = rig.run(data, tmp_path / "late.zarr", fmax=2.1e-3)
+    assert "driver" not in read_table(late, "timings")["worker"]
+    rig.assert_same(out, late)
+
+
+def test_the_driver_and_workers_resume_each_others_tasks(data, out, client, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("gclean_dist.api.driver.finish_run", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            rig.run(data, out, fmax=2.1e-3)
+        journal = rig.journal(out)
+        with pytest.raises(KeyboardInterrupt):
+            rig.run(data, out, fmax=2.1e-3, client=client)
+    rig.run(data, out, fmax=2.1e-3)
+    assert journal
+    assert rig.journal(out) == journal
 
 
 def test_workers_that_are_spawned_as_on_macos(data, reference, out, monkeypatch):
