@@ -21,7 +21,7 @@ from gclean_dist.search.settings import Settings
 # Known sources have already brought the noise down, so from a warm start only the survey is deep.
 REPAIR_TRIES = {
     "quick": (0, 0, 0, 0.5, 0),
-    "default": (0, 0, 1, 1, 1, 1, 1, 1, 0),
+    "default": (0, 0, 2, 2, 2, 2, 2, 2, 0),
     "thorough": (0, 0, 1, 2, 3, 3, 5, 5, 5, 5, 5, 5, 0),
 }
 WARM_REPAIR_TRIES = {"quick": (0, 0), "default": (0.4, 0.4, 0.4, 0), "thorough": (1, 2, 2, 2, 2, 0)}
@@ -38,7 +38,7 @@ LOSSY, LOSSY_DROPS = 0.15, (0, 8, 8, 8, 6, 6, 4, 2)
 # come down. Where sources are far apart, the first would only repeat the survey.
 DEEP_FROM = {1: 0.05, 4: 0.0}
 SETTLING = 2
-REST = {}
+REST = {2: 1, 3: 0.5, 5: 0.5, 6: 1, 7: 0.5}
 MEASURING_PATCHES = 4  # narrow windows end a search evenly, and this pass loses nothing at borders
 # After these passes all windows wait, if what the whole band gives them may still change.
 PAUSES = (0, 1, 2, 4)

@@ -59,6 +59,11 @@ class Stage:
             self.instrument, self.start, self.duration, self.weight_harmonics, self.leak
         )
 
+    @cached_property
+    def coarse_weight(self) -> FloatArray:
+        """The time weight, smoothed, at the steps of the noise's covariance."""
+        return smoothed_weight(self.weight_harmonics, STEPS_A_YEAR * self.years)
+
     @property
     def years(self) -> int:
         """The span in whole years, one at the least."""
@@ -177,9 +182,8 @@ def window_data(stage: Stage, window: Window, strip: Strip) -> WindowData:
 
 def _covariance(stage: Stage, residual: ComplexArray, first_bin: int, noise: Noise) -> ComplexArray:
     psd = noise.at((first_bin + np.arange(residual.shape[1])) / stage.duration)
-    weight = smoothed_weight(stage.weight_harmonics, STEPS_A_YEAR * stage.years)
-    whitened = residual * (psd**-0.5).astype(np.float32)
-    return estimate_covariance(whitened, weight, stage.duration) * _share(stage)
+    whitened = residual * (1 / np.sqrt(psd)).astype(np.float32)
+    return estimate_covariance(whitened, stage.coarse_weight, stage.duration) * _share(stage)
 
 
 def _share(stage: Stage) -> float:

@@ -41,17 +41,17 @@ def estimate_covariance(
     shrunk to none, so that steady noise is not weighted by its own scatter.
     """
     (channels, bins), steps = whitened.shape, len(weight)
-    power, live = _outer_products(_dimmed(whitened), steps), np.maximum(weight, 0)
+    power, live = _outer_products(_dimmed(whitened), steps), np.maximum(weight, 0, dtype=np.float32)
     mean = power.sum(axis=0) / live.sum()
     scale = np.trace(mean).real / channels
     if not scale > 0:
         return steady_covariance(channels)
     power, mean = power / scale, mean / scale
     kernel = _kernel(np.einsum("tii->t", power).real / channels, live, whitened.size, duration)
-    covered = kernel @ live + STAND_IN * kernel.sum(axis=1)
-    excess = (power - mean * live[:, None, None]).reshape(steps, -1)
-    change = (kernel @ excess.view(float)).view(complex) / covered[:, None]
-    chance = channels**2 * steps / bins * (kernel**2 @ live) / covered**2
+    covered = kernel @ (live + STAND_IN)
+    excess = (power - mean * live[:, None, None]).reshape(steps, -1).astype(np.complex64)
+    change = (kernel @ excess.view(np.float32)).view(np.complex64) / covered[:, None]
+    chance = channels**2 * steps / bins * (np.square(kernel) @ live) / covered**2
     seen = live @ (np.abs(change) ** 2).sum(axis=1)
     trust = max(0.0, 1 - DISTRUST * (live @ chance) / max(seen, 1e-30))
     covariance = mean + trust * change.reshape(power.shape)
@@ -63,19 +63,25 @@ def whitener(covariance: ComplexArray, size: int) -> ComplexArray:
 
     W is lower triangular: each channel is freed of what those before it predict.
     """
-    known = np.linalg.inv(np.linalg.cholesky(covariance))
-    at = np.arange(size) * len(known) / size
-    before, share = at.astype(int), (at % 1)[:, None, None]
-    after = np.minimum(before + 1, len(known) - 1)
-    return np.moveaxis(known[before] * (1 - share) + known[after] * share, 0, -1)
+    at = np.arange(size) * (len(covariance) / size)
+    before, share = at.astype(int), at % 1
+    known = covariance.transpose(1, 2, 0)
+    left = known.take(before, axis=2) * (1 - share) + known.take(before + 1, axis=2, mode="clip") * share
+    result = np.eye(len(left), dtype=complex)[..., None].repeat(size, axis=2)
+    for k in range(len(left)):
+        predicted = left[k + 1 :, k, None] / left[k, k]
+        result[k + 1 :] -= predicted * result[k]
+        left[k + 1 :] -= predicted * left[k]
+        result[k] /= np.sqrt(left[k, k].real)
+    return result
 
 
 def _dimmed(whitened: ComplexArray) -> ComplexArray:
     """A source that is still there would print its own antenna pattern on C(t)."""
     channels, bins = whitened.shape
     cells = whitened[:, : bins // LOUD_BINS * LOUD_BINS].reshape(channels, -1, LOUD_BINS)
-    level = (cells.real**2 + cells.imag**2).mean(axis=(0, 2))
-    usual = np.median(level)
+    level = np.vecdot(cells, cells).real.sum(axis=0)
+    usual = np.sort(level)[len(level) // 2]
     gain = np.sqrt(np.divide(usual, level, out=np.ones_like(level), where=level > LOUD * usual))
     return (cells * gain[:, None]).reshape(channels, -1)
 
@@ -84,22 +90,26 @@ def _outer_products(whitened: ComplexArray, steps: int) -> ComplexArray:
     """z zᴴ of the band's slow series, summed around each of so many steps through the span."""
     each = fft.next_fast_len(-(-whitened.shape[1] // steps))
     series = np.roll(fft.ifft(whitened, steps * each), each // 2, axis=1)
-    cells = series.reshape(len(series), steps, each).transpose(1, 0, 2)
-    return (cells @ cells.conj().transpose(0, 2, 1)).astype(complex)
+    products = (series[:, None] * series.conj()).reshape(-1, each) @ np.ones(each, series.dtype)
+    return products.reshape(len(series), len(series), steps).transpose(2, 0, 1).astype(complex, order="C")
 
 
 def _kernel(power: FloatArray, live: FloatArray, values: int, duration: float) -> FloatArray:
     """(time, time) weights of a slow average that doesn't reach across a jump in the level."""
     steps = len(live)
-    quick = _gaussian(steps, QUICK_TIME / duration)
-    covered = quick @ (live + STAND_IN)
-    level = np.log(quick @ (power + STAND_IN) / covered)
-    variance = steps / values * (quick**2 @ (live + STAND_IN)) / covered**2
-    distance = (level[:, None] - level) ** 2 / (variance[:, None] + variance)
-    return _gaussian(steps, SLOW_TIME / duration) / np.maximum(1, distance / DISTINCT**2) ** 3
+    quick, squared = (_gaussian(steps, QUICK_TIME / duration / root) for root in (1, 2**0.5))
+    power, live = (power + STAND_IN).astype(np.float32), live + STAND_IN
+    covered = quick @ live
+    level = np.log(quick @ power / covered)
+    variance = (DISTINCT**2 * steps / values) * (squared @ live) / covered**2
+    allowed = variance[:, None] + variance
+    alike = allowed / np.maximum(allowed, np.square(level[:, None] - level))
+    return _gaussian(steps, SLOW_TIME / duration) * alike * alike * alike
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def _gaussian(steps: int, width: float) -> FloatArray:
+    """Weights that would be too small for float32 are zero, as subnormal numbers are slow."""
     share = np.arange(steps) / steps
-    return np.exp(-np.minimum(((share[:, None] - share) / width) ** 2 / 2, 50))
+    square = ((share[:, None] - share) / width) ** 2
+    return np.where(square < 36, np.exp(-square / 2), 0).astype(np.float32)

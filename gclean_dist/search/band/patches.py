@@ -8,16 +8,18 @@ gaps of any length, and noise has unit variance wherever there are data.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.compiled import compiled
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, STRAINS
-from gclean_dist.physics.sampling import Sampling, complex_series, planar, planar_mix, sample
+from gclean_dist.physics.sampling import Sampling, complex_series, planar_mix, sample
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import add_waves
 from gclean_dist.search.band.covariance import whitener
@@ -25,6 +27,7 @@ from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.band.strips import between
 from gclean_dist.search.band.subtraction import SourceSpectra, smoothed_weight
 from gclean_dist.search.band.windows import WIDE, Window
+from gclean_dist.simd import aligned
 
 # The smoothed weight rings around a long gap. It is kept above this share of a smoother version
 # that doesn't, and above the least weight, so that its root can be divided out.
@@ -60,8 +63,7 @@ class WindowData:
 Data = TypeVar("Data", bound=WindowData)
 
 
-@dataclass(frozen=True, eq=False)
-class Patch:
+class Patch(NamedTuple):
     """The residual around the bin `centre`, as planar `data` of unit variance.
 
     The model's sources that are `inside` are put back into the data, to be fitted afresh. New
@@ -109,11 +111,12 @@ class WindowModel(Generic[Data]):
         if size not in self._grids:
             data, root = self.data, np.sqrt(patch_weight(self.data.weight_harmonics, size))
             # The covariance is of channels over their levels, which `whitening` divides by last.
-            level = np.sqrt(np.median(self._psd, axis=1))
+            level = np.sqrt(np.sort(self._psd[:, ::16])[:, self._psd.shape[1] // 32])
             matrix = whitener(data.covariance, size) * (level[:, None] / level)[..., None]
+            matrix = np.ascontiguousarray(matrix)
             sampling = sample(data.instrument, data.start, data.duration, size)
             sampling.weight[:] = root
-            mix = planar_mix(np.einsum("ijt,jk->ikt", matrix, data.instrument.mix))
+            mix = planar_mix(data.instrument.mix.T @ matrix)
             self._grids[size] = _Grid(sampling._replace(mix=mix, unit=self._unit), matrix / root)
         return self._grids[size]
 
@@ -122,13 +125,21 @@ class WindowModel(Generic[Data]):
 
         With it comes the (channel, 1) gain that it holds for the noise's level there.
         """
-        sampling = self._grid(size).sampling
-        at, reach = centre - self.data.first_bin, self.data.window.patch_size // 2
-        # The highest level, lest a steep slope near a null of TDI pass for sources.
-        psd = self._psd[:, max(0, at - reach) : at + reach].max(axis=1, keepdims=True)
-        gain = np.sqrt(self.data.duration / (size * psd))
-        weight = (sampling.weight * (gain * self._unit)).astype(np.float32)
-        return sampling._replace(first_bin=centre - size // 2, weight=weight), gain
+        geometry, mix, kind, duration, _, weight, unit = self._grid(size).sampling
+        at = min(max(centre - self.data.first_bin, 0), len(self._gains) - 1)
+        gain = np.multiply(self._gains[at], size**-0.5, order="C")
+        weight = np.multiply(weight, gain * unit, dtype=np.float32)
+        return Sampling(geometry, mix, kind, duration, centre - size // 2, weight, unit), gain
+
+    @cached_property
+    def _gains(self) -> FloatArray:
+        """√(T/S) as (bin, channel, 1), for the highest level S in the patch around each bin.
+
+        With the level at its centre, a steep slope near a null of TDI would pass for sources.
+        """
+        at, reach = np.arange(self._psd.shape[1]), self.data.window.patch_size // 2
+        ends = (self._psd.take(at + step, axis=1, mode="clip") for step in (-reach, reach - 1))
+        return np.sqrt(self.data.duration / np.maximum(np.maximum(*ends), self._psd)).T[..., None]
 
     def patch(self, centre: int, reach: float = np.inf) -> Patch:
         """The patch around the bin `centre`, with the sources within `reach` bins put back in.
@@ -138,13 +149,13 @@ class WindowModel(Generic[Data]):
         size, duration = self.data.window.patch_size, self.data.duration
         sampling, gain = self.whitening(centre, size)
         first = sampling.first_bin - self.data.first_bin
-        slow = fft.ifft(self.residual[:, first : first + size])
-        slow = (self._grid(size).whitener * slow).sum(axis=1) * (gain * (2 * size / duration))
+        slow = np.fft.ifft(self.residual[:, first : first + size])
+        series = _whitened(slow, self._grid(size).whitener, gain, 2 * size / duration)
         full = self.data.window.reach
         distance = np.abs(self.sources[:, FREQUENCY] * duration - centre)
         inside = distance < min(full, reach)
-        sources = self.sources[inside]
-        series = add_waves(planar(slow), sources, sampling, 1.0)
+        if len(sources := self.sources.compress(inside, axis=0)):
+            series = add_waves(series, sources, sampling, 1.0)
         low, high = max(centre - full, self.bins[0]), min(centre + full, self.bins[1])
         return Patch(centre, low, high, sampling, series, inside, sources)
 
@@ -214,6 +225,21 @@ class WindowModel(Generic[Data]):
             * 4
             / self.data.duration
         )
+
+
+@compiled
+def _whitened(slow: ComplexArray, matrix: ComplexArray, gain: FloatArray, scale: float) -> FloatArray:
+    """The planar series of a (channel, channel, time) matrix times a (channel, time) series."""
+    channels, size = slow.shape
+    result = aligned(2 * slow.size)
+    for channel in range(channels):
+        for t in range(size):
+            value = 0j
+            for other in range(channels):
+                value += matrix[channel, other, t] * slow[other, t]
+            result[2 * channel * size + t] = value.real * gain[channel, 0] * scale
+            result[(2 * channel + 1) * size + t] = value.imag * gain[channel, 0] * scale
+    return result
 
 
 def patch_weight(harmonics: ComplexArray, size: int) -> FloatArray:

@@ -6,7 +6,7 @@ keep a least share, so that nothing learnt can hide a source that is unlike the 
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -34,8 +34,7 @@ SKY_SHAPES = np.array(
 CHIRP_SHAPES = np.array(
     [(2e-7, 6e-7), (-1e-7, 1.5e-7), (6e-7, 2e-7), (2.5e-7, 1.5e-7), (8e-8, 8e-8)]
 )
-# Shares while little is measured, and the number of sources that they count as.
-CHIRP_GUESS, GUESS_WEIGHT = np.array([0.05, 0.05, 0.05, 0.25, 0.6]), 10.0
+GUESS_WEIGHT = 10.0  # the number of sources that a guess at the shares counts as
 LEAST_FLAT_SHARE = 0.03  # so a source far from the Galaxy pays at most 7 more than on an even sky
 LEARNING_SNR = 12.0  # fainter sources are placed by the prior too much to teach it
 # Above this frequency in Hz one pass finds sources right across the Galaxy, and places them well.
@@ -70,18 +69,17 @@ class Population:
         average. Elsewhere it pays 2 ln of the densities' ratio more, or less. Shapes with a share
         under 0.1% are left out, to save time.
         """
+        paid = float(threshold - FAINT_COST)
+        return Prior(*self._mixtures, paid, POLARISATION_WEIGHT, BRIGHTNESS_WEIGHT)
+
+    @cached_property
+    def _mixtures(self) -> tuple[FloatArray, FloatArray]:
         sky, chirp = unit_sky().copy(), _unit_chirp()
         sky[:, 0] *= self.sky
         chirp[:, 0] *= self.chirp
         means = CHIRP_SHAPES[:, 0]
         chirp[:, 0] /= chirp_components(chirp, means, np.zeros_like(means)).sum(axis=1).max()
-        return Prior(
-            sky[self.sky > 1e-3],
-            chirp[self.chirp > 1e-3],
-            float(threshold - FAINT_COST),
-            POLARISATION_WEIGHT,
-            BRIGHTNESS_WEIGHT,
-        )
+        return sky[self.sky > 1e-3], chirp[self.chirp > 1e-3]
 
 
 UNINFORMED = Population(np.eye(len(SKY_SHAPES))[0], np.eye(len(CHIRP_SHAPES))[0], settled=True)
@@ -105,22 +103,21 @@ def learn_population(sources: FloatArray, snr: FloatArray, duration: float) -> P
     measured = errors < CHIRP_SHAPES[1, 1]
     ratios = sources[:, FDOT] * scale
     chirp = chirp_components(_unit_chirp(), ratios[measured], errors[measured])
-    return Population(
-        mixture_shares(sky, UNINFORMED.sky), mixture_shares(chirp, CHIRP_GUESS), settled
-    )
+    return Population(mixture_shares(sky, UNINFORMED.sky), mixture_shares(chirp), settled)
 
 
 def mixture_shares(
-    likelihood: FloatArray, guess: FloatArray, weights: FloatArray | float = 1.0
+    likelihood: FloatArray, guess: FloatArray | None = None, weights: FloatArray | float = 1.0
 ) -> FloatArray:
     """Expectation–maximisation of a mixture's shares, from (source, component) likelihoods.
 
-    Each source counts by its `weights`, and the shares `guess` as `GUESS_WEIGHT` sources. The first
-    component must be the flat one, which keeps a least share.
+    Each source counts by its `weights`, and the shares `guess`, by default equal, as `GUESS_WEIGHT`
+    sources. The first component must be the flat one, which keeps a least share.
     """
     possible = likelihood.sum(axis=1) > 0
     likelihood, weights = likelihood[possible], (weights * possible)[possible]
-    shares = np.full(len(guess), 1 / len(guess))
+    shares = np.full(likelihood.shape[1], 1 / likelihood.shape[1])
+    guess = shares if guess is None else guess
     for _ in range(60):
         counts = shares * (likelihood.T @ (weights / (likelihood @ shares))) + GUESS_WEIGHT * guess
         shares = counts / counts.sum()

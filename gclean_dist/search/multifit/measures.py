@@ -25,8 +25,8 @@ from gclean_dist.search.shards import Scan
 
 SAME_SOURCE = 0.9  # the overlap at which the LDC counts a source as matched
 UNRIVALLED = 200.0  # Δχ² of a lone source, from which seeking a rival only costs time
-ALONE = 0.5
-SHARED = 0.0
+ALONE = 0.25
+SHARED = 1.0
 TOGETHER = 0.5
 RIDGES = 1e-7, 1e-6, 1e-5, 1e-3
 GAP = MEASURE_COLUMNS.index("gap")

@@ -23,13 +23,11 @@ from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import Job
 from gclean_dist.search.scan.peaks import Finder, Peaks
 
-STEPS, TOLERANCE = 12, 0.7  # of a joint fit while searching
-LAST_STEPS, LAST_TOLERANCE = 30, 0.02  # of one that is to stand
+STEPS = 20  # of a joint fit, at the most
+TOLERANCE, LAST_TOLERANCE = 0.7, 0.02  # of one while searching, and of one that is to stand
 # The grid and the neighbours, which have soaked up part of a source, both hide some of its worth.
-# So a peak is fitted from the first share of the threshold on, and with its neighbours from the
-# second.
-PROMISING, PLAUSIBLE = 0.5, 0.65
-RIVAL, MOST_RIVALS = 0.75, 4  # peaks above this share of the best one are fitted too
+# So a peak is fitted, alone and then with its neighbours, from this share of the threshold on.
+PROMISING = 0.75
 LOUD = 1e4  # a patch's SNR², from which any f̈ is tried, lest it leave a swarm
 MISFIT = 2.0  # χ² per value of such a patch, from which f̈ is tried before a source is added
 SAME_COST = 1.0  # explanations that differ by less are one
@@ -66,7 +64,7 @@ class PatchMoves:
     def settled(self, sources: FloatArray) -> Solution:
         """The sources, refitted until what is left to gain is far within their errors."""
         data, sampling = self.patch.data, self.patch.sampling
-        return fit(sources, data, sampling, self.prior, LAST_STEPS, LAST_TOLERANCE)
+        return fit(sources, data, sampling, self.prior, STEPS, LAST_TOLERANCE)
 
     def curved(self, solution: Solution, *, always: bool = False) -> Solution:
         """With f̈ fitted if radiation could make it show here; or `always`, in a loud patch."""
@@ -104,12 +102,11 @@ class PatchMoves:
 
     def extended(self, solution: Solution, peaks: Peaks) -> Solution:
         """With one more source, from the best of some peaks, if it earns its cost."""
-        scores, sampling = peaks.scores.tolist(), self.patch.sampling
-        if not scores:
+        if not len(peaks.scores):
             return solution
-        rivals = sum(score >= RIVAL * scores[0] for score in scores[:MOST_RIVALS])
-        new = best_single(peaks.starts[:rivals], solution.residual, sampling, self.prior)
-        if new.cost - solution.chi2 > (1 - PLAUSIBLE) * self.prior.threshold:
+        sampling = self.patch.sampling
+        new = best_single(peaks.rivals, solution.residual, sampling, self.prior)
+        if new.cost - solution.chi2 > (1 - PROMISING) * self.prior.threshold:
             return solution
         trial = self.fitted(np.concatenate([solution.sources, new.sources]))
         trial = self.curved(trial, always=trial.chi2 > MISFIT * len(trial.residual))

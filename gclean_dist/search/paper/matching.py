@@ -29,7 +29,6 @@ DRIFT_STEP = fdot.STEP / FINENESS
 MOST_MOVES = 12  # enough to cross a pixel of the thinned bank, even in the ecliptic
 NEIGHBOURS = np.array(list(product((0, -1, 1), repeat=AMPLITUDES)))  # the centre comes first
 MIRROR = np.array([1, 1, 1, -1])
-RIVAL, MOST_RIVALS = 0.75, 4  # the share of the best score that makes a peak worth refining
 
 
 class Matcher(Protocol):
@@ -144,8 +143,7 @@ class Refiner:
         The source is a row of `SOURCE_COLUMNS` with the amplitudes that fit the patch's data best.
         The loop's gain is not yet applied. `peaks` must hold at least one, the best first.
         """
-        rivals = peaks.starts[peaks.scores >= RIVAL * peaks.scores[0]][:MOST_RIVALS]
-        return max((self._climb(patch, start) for start in rivals), key=lambda found: found[0])
+        return max((self._climb(patch, start) for start in peaks.rivals), key=lambda found: found[0])
 
     def _climb(self, patch: Patch, start: FloatArray) -> tuple[float, FloatArray]:
         sampling, series = patch.sampling, complex_series(patch.data, patch.sampling)

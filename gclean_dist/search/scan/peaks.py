@@ -33,6 +33,7 @@ from gclean_dist.search.shards import Scan, Scores
 from gclean_dist.simd import power_of_two
 
 MOST_PEAKS = 8  # from one scan: enough for the best one's rivals, and for a repair's lot
+RIVAL = 0.8  # the share of the best score that makes a peak worth fitting too
 BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
 WHOLE = (0, 1, 4)
 COARSE = {}
@@ -50,6 +51,12 @@ class Peaks(NamedTuple):
 
     scores: FloatArray
     starts: FloatArray
+
+    @property
+    def rivals(self) -> FloatArray:
+        """The `starts` of the best peak, and of those that might beat it once they are fitted."""
+        scores = self.scores.tolist()
+        return self.starts[: sum(score >= RIVAL * scores[0] for score in scores)]
 
 
 NO_PEAKS = Peaks(np.empty(0), NO_SOURCES)
