@@ -59,6 +59,7 @@ class Pass(ABC):
     kind: ClassVar[str]
     seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
     weight: ClassVar[float] = 1.0
+    hasty: ClassVar[bool] = False
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
 
     index: int
@@ -68,6 +69,7 @@ class Pass(ABC):
     threshold_drop: float = 0.0
     settles: bool = False
     least_crowding: float = 0.0
+    whole_from: float = 0.0
 
     @abstractmethod
     def run(self, job: "Job", scan: Scan) -> "Outcome":

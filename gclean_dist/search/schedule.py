@@ -38,6 +38,7 @@ LOSSY, LOSSY_DROPS = 0.15, (0, 8, 8, 8, 6, 6, 4, 2)
 # come down. Where sources are far apart, the first would only repeat the survey.
 DEEP_FROM = {1: 0.05, 4: 0.0}
 SETTLING = 2
+WHOLE_FROM = {4: 0.5}
 REST = {2: 1, 3: 0.5, 5: 0.5, 6: 1, 7: 0.5}
 MEASURING_PATCHES = 4  # narrow windows end a search evenly, and this pass loses nothing at borders
 # After these passes all windows wait, if what the whole band gives them may still change.
@@ -77,7 +78,7 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
                 deep_from,
                 threshold_drop=drop,
                 settles=settles,
-                least_crowding=max(rest, 1e-9),
+                least_crowding=max(rest, 1e-9), whole_from=WHOLE_FROM.get(index, 2),
             )
         )
     rivals = MEASURING_TRIES[settings.effort]

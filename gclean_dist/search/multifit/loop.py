@@ -38,7 +38,7 @@ def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[J
     window.grow()
     window.repair()
     sources, finder = on_the_sphere(window.model.sources), window.finder
-    outcome = Outcome(sources, window.record.rows(), depth=finder.depth, templates=finder.templates)
+    outcome = Outcome(sources, window.record.rows(), templates=finder.templates)
     return window.model, outcome
 
 

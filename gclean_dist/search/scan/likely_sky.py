@@ -26,6 +26,7 @@ class SkyOdds(NamedTuple):
 
     bias: FloatArray
     likely: BoolArray
+    disc: FloatArray
 
 
 def on_the_disc(longitude: FloatArray, latitude: FloatArray) -> FloatArray:
@@ -46,9 +47,10 @@ def sky_odds(
     angles = 2 * np.pi * np.arange(RING_POINTS) / RING_POINTS
     ring = RING * SPACING * (axes / np.sqrt(scales)) @ [np.cos(angles), np.sin(angles)]
     longitude, latitude = tier.directions.T
-    x, y = on_the_disc(longitude, latitude)[:, None] + ring[..., None]
+    disc = on_the_disc(longitude, latitude)
+    x, y = disc[:, None] + ring[..., None]
     around = np.arctan2(y, x), np.copysign(np.arccos(np.minimum(np.hypot(x, y), 1)), latitude)
     points = np.concatenate([tier.directions[None], np.stack(around, axis=-1)])
     sky = population.prior(0.0).sky
     density = np.mean([sky_components(sky, some).sum(axis=1) for some in points], axis=0)
-    return SkyOdds(2 * np.log(density), density > LIKELY)
+    return SkyOdds(2 * np.log(density), density > LIKELY, disc)

@@ -24,10 +24,10 @@ from gclean_dist.physics.synthesis import half_width
 from gclean_dist.search.band.patches import Patch, WindowModel, occupied_share
 from gclean_dist.search.band.windows import bin_templates
 from gclean_dist.search.fit.prior import Prior, chirp_components
-from gclean_dist.search.job import Job
+from gclean_dist.search.job import CHEAP_TEMPLATES, Job
 from gclean_dist.search.scan.f_statistic import FEWEST_BINS, SkyScan, SkyTemplates
 from gclean_dist.search.scan.likely_sky import SkyOdds, on_the_disc, sky_odds
-from gclean_dist.search.scan.tracks import Track, Tracker, narrowed
+from gclean_dist.search.scan.tracks import Track, Tracker, narrowed, unwinding
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import Scan, Scores
 from gclean_dist.simd import power_of_two
@@ -35,8 +35,8 @@ from gclean_dist.simd import power_of_two
 MOST_PEAKS = 8  # from one scan: enough for the best one's rivals, and for a repair's lot
 RIVAL = 0.8  # the share of the best score that makes a peak worth fitting too
 BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
-WHOLE = (0, 1, 4)
-COARSE = {}
+WELL_INSIDE = 0.7
+COARSE = 2
 WELL_SEEN = 0.42  # the share of the bins of a `SkyScan` that it sees nearly as a full one does
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
 
@@ -71,7 +71,10 @@ class Finder(Protocol):
     """
 
     templates: int
-    depth: float
+
+    @property
+    def depth(self) -> float:
+        """As an SNR."""
 
     @property
     def preview(self) -> Callable[[Patch, float, float], float] | None:
@@ -111,7 +114,7 @@ def finder_for(model: WindowModel[Job], prior: Prior, scan: Scan) -> Finder:
     """
     job = model.data
     templates = bin_templates(job.window, job.tier, job.duration)
-    blind = templates <= blind_limit(job.settings, job.duration)
+    blind = templates <= blind_limit(job.settings, YEAR if job.pass_.hasty else job.duration)
     return (BlindFinder if blind else TrackFinder)(model, prior, scan)
 
 
@@ -182,10 +185,11 @@ class BlindFinder:
             steps = (round((fdot * scale - least) / STEP) for fdot in like[:, FDOT].tolist())
             chosen = sorted({likeliest, *(min(max(step, 0), last) for step in steps)})
             drifts, bias = drifts.take(chosen), bias.take(chosen)
-        elif like is None and job.pass_.index in COARSE:
-            k = COARSE[job.pass_.index]
+        elif like is None and job.pass_.hasty and job.duration < 1.2 * YEAR:
+            k = COARSE
             drifts, bias = drifts[likeliest % k :: k].copy(), bias[likeliest % k :: k].copy()
-        sky = self._whole if like is None and job.pass_.index in WHOLE else self._likely
+        whole = job.crowding >= job.pass_.whole_from or len(job.tier.pixels) < CHEAP_TEMPLATES / 2
+        sky = self._whole if like is None and whole else self._likely
         first = patch.sampling.first_bin
         bins = _bins_around(low - first, high - first, job.window.patch_size)
         request = SkyScan(sky, residual, drifts, bias, bins)
@@ -202,20 +206,38 @@ class TrackFinder:
     """
 
     def __init__(self, model: WindowModel[Job], prior: Prior, scan: Scan) -> None:
-        job, self._model, self._scan, self.templates = model.data, model, scan, 0
-        sampling = model.whitening(job.window.centre, job.window.patch_size)[0]
-        self._tracker = Tracker(job, occupied_share(sampling))
-        self.depth = max(self._tracker.depth, float(np.sqrt(job.settings.threshold)))
+        self._model, self._scan, self.templates = model, scan, 0
+        self._followed: dict[tuple[int, float, float], tuple[bytes, Track | None]] = {}
+
+    @cached_property
+    def _tracker(self) -> Tracker:
+        window = self._model.data.window
+        sampling = self._model.whitening(window.centre, window.patch_size)[0]
+        return Tracker(self._model.data, occupied_share(sampling))
+
+    @property
+    def depth(self) -> float:
+        """The root of the threshold, or more if a track needs that."""
+        return max(self._tracker.depth, float(np.sqrt(self._model.data.settings.threshold)))
 
     @cached_property
     def _disc(self) -> FloatArray:
-        return on_the_disc(*self._model.data.tier.directions.T)
+        return _odds(self._model.data).disc
 
     def preview(self, patch: Patch, low: float, high: float) -> float:
         """The power along the loudest track, or zero if there is none."""
-        first, series = patch.sampling.first_bin, complex_series(patch.data, patch.sampling)
-        track = self._tracker.follow(series, low - first, high - first)
+        track = self._follow(patch, patch.data, max(low, patch.low), min(high, patch.high))
         return track.power if track else 0.0
+
+    def _follow(self, patch: Patch, residual: FloatArray, low: float, high: float) -> Track | None:
+        """The loudest track between two bins. That of a preview is kept for the scan to come."""
+        first, content = patch.sampling.first_bin, residual.tobytes()
+        known = self._followed.get((first, low, high))
+        if known is None or known[0] != content:
+            series = complex_series(residual, patch.sampling)
+            known = content, self._tracker.follow(series, low - first, high - first)
+            self._followed[first, low, high] = known
+        return known[1]
 
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
@@ -223,7 +245,7 @@ class TrackFinder:
         """Peaks between two bins, near the loudest track; of typical ḟ if `like` none."""
         first, duration = patch.sampling.first_bin, patch.sampling.duration
         series = complex_series(residual, patch.sampling)
-        track, best = self._tracker.follow(series, low - first, high - first), NO_PEAKS
+        track, best = self._follow(patch, residual, low, high), NO_PEAKS
         if track and like is not None and not len(like):
             drift = typical_fdot(patch.centre / duration) * duration**2
             return self._around(track._replace(drift=drift), series, first, low, high, 0)
@@ -234,10 +256,13 @@ class TrackFinder:
             if peaks.scores.max(initial=0) < best.scores.max(initial=0) + CLIMB:
                 break
             best, (frequency, fdot, longitude, latitude) = peaks, peaks.starts[0, :4]
+            offset, drift = frequency * duration - first, fdot * duration**2
             disc = on_the_disc(longitude, latitude)
-            track = track._replace(
-                offset=frequency * duration - first, drift=fdot * duration**2, disc=disc
-            )
+            swing = self._tracker.swing * np.hypot(*(disc - track.disc))
+            shift = max(abs(offset - track.offset), abs(drift - track.drift) / 2, swing)
+            if shift < (WELL_INSIDE if track.loud else WELL_INSIDE / 2) * track.error:
+                break
+            track = track._replace(offset=offset, drift=drift, disc=disc)
         return best
 
     def _around(
@@ -278,7 +303,7 @@ class TrackFinder:
         sky = _sky_templates(self._model, centre, size, directions, bias)
         if bend:
             time = np.arange(series.shape[1]) / series.shape[1] - 0.5
-            series = series * np.exp(-1j * np.pi / 3 * bend * time**3)
+            series = series * unwinding(bend / 6 * time * time * time)
         narrow = planar(narrowed(series, centre - first, track.drift, size))
         request = SkyScan(
             sky,

@@ -41,7 +41,7 @@ class Track(NamedTuple):
     `offset` is the frequency at mid-observation, in bins from the series' first, and `drift` is
     ḟT². `disc` (2,) is cos β (cos λ, sin λ): all of the direction that the Doppler shift can tell.
     The source's own track lies within about `error` bins. `power` is what the track gathers above
-    the noise's mean, on the scale of SNR².
+    the noise's mean, on the scale of SNR². It is `loud` if noise can hardly have moved it.
     """
 
     offset: float
@@ -49,6 +49,7 @@ class Track(NamedTuple):
     disc: FloatArray
     error: float
     power: float
+    loud: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class _Grid:
     """Tracks through a series that is cut into segments of `length` samples.
 
     Track (i, j) has the direction `disc[i]` and the drift `drifts[j]`. In each segment it lies
-    `doppler[i] + chirp[j]` half-`resolution`s from its mid-time frequency. Noise has the summed
+    `doppler[i] + chirp[j] - room` half-`resolution`s from its mid-time frequency. Noise has the summed
     power `mean`, and rarely reaches `bar`.
     """
 
@@ -66,6 +67,7 @@ class _Grid:
     drifts: FloatArray
     doppler: FloatArray
     chirp: FloatArray
+    room: int
     mean: float
     bar: float
 
@@ -102,7 +104,7 @@ class Tracker:
     def _grid(self, size: int, radius: float, drifts: FloatArray, alarm: float) -> _Grid:
         sweep = max(2 * np.pi * self.swing * radius * self._years, np.abs(drifts).max())
         wanted = max(np.sqrt(sweep / SWEEP), SEGMENTS_A_YEAR * self._years, 3)
-        length = max(1, int(size / wanted))
+        length = fft.prev_fast_len(max(1, int(size / wanted)))
         segments, resolution = size // length, size / length
         share = (np.arange(segments + 1) * length - 0.5) / size
         shift = np.diff(self._doppler_turns(share), axis=0) * resolution
@@ -115,9 +117,9 @@ class Tracker:
         chirp = np.outer(drifts, (share[1:] + share[:-1]) / 2 - 0.5)
         freedom = 2 * len(self._job.instrument.channels) * segments * self._occupied
         bar, step = 2 * special.gammainccinv(freedom / 2, alarm), resolution / 2
-        return _Grid(
-            length, resolution, disc, drifts, disc @ shift.T / step, chirp / step, freedom, bar
-        )
+        doppler, chirp = disc @ shift.T / step, chirp / step
+        room = int(np.abs(doppler).max() + np.abs(chirp).max()) + 2
+        return _Grid(length, resolution, disc, drifts, doppler + room, chirp, room, freedom, bar)
 
     def follow(self, series: ComplexArray, low: float, high: float) -> Track | None:
         """The loudest track from bin `low` to `high` of a series, or None if noise is as loud.
@@ -127,16 +129,16 @@ class Tracker:
         segment, which sets each grid's bar. Up to `RIVAL_TRACKS` coarse tracks are placed again in
         the fine grid, and the loudest there wins.
         """
-        found = [
-            refined
-            for coarse in islice(_above_bar(self._coarse, series, low, high), RIVAL_TRACKS)
-            for refined in islice(self._refined(coarse, series), 1)
-        ]
+        found: list[Track] = []
+        for coarse in islice(_above_bar(self._coarse, series, low, high), RIVAL_TRACKS):
+            found += islice(self._refined(coarse, series), 1)
+            if found and coarse.loud and found[-1].power > coarse.power:
+                break
         return max(found, key=attrgetter("power"), default=None)
 
     def _refined(self, coarse: Track, series: ComplexArray) -> Iterator[Track]:
         centre, middle, error = round(coarse.offset), self._narrow // 2, self._coarse.resolution
-        steady = series * np.exp(-2j * np.pi * self._path @ coarse.disc)
+        steady = series * unwinding(self._path @ coarse.disc)
         narrow = narrowed(steady, centre, coarse.drift, self._narrow)
         for fine in _above_bar(self._fine, narrow, middle - error, middle + error):
             yield fine._replace(
@@ -144,6 +146,14 @@ class Tracker:
                 drift=coarse.drift + fine.drift,
                 disc=coarse.disc + fine.disc,
             )
+
+
+def unwinding(turns: FloatArray) -> ComplexArray:
+    """exp(−2πi `turns`) in single precision, which takes a tenth of the time."""
+    angle = (np.rint(turns) - turns).astype(np.float32) * np.float32(2 * np.pi)
+    result = np.empty(len(angle), np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
 
 
 def narrowed(series: ComplexArray, centre: int, drift: float, size: int) -> ComplexArray:
@@ -155,7 +165,7 @@ def narrowed(series: ComplexArray, centre: int, drift: float, size: int) -> Comp
     SNR.
     """
     time = np.arange(series.shape[1]) / series.shape[1] - 0.5
-    spectrum = fft.fft(series * np.exp(-1j * np.pi * drift * time**2), norm="ortho")
+    spectrum = fft.fft(series * unwinding(drift / 2 * time * time), norm="ortho")
     bins = centre + np.arange(-size // 2, size // 2)
     return fft.ifft(spectrum.take(bins, axis=1, mode="wrap"), norm="ortho")
 
@@ -164,18 +174,19 @@ def _above_bar(grid: _Grid, series: ComplexArray, low: float, high: float) -> It
     """The best track at each frequency step, loudest first."""
     segments, step = grid.chirp.shape[1], grid.resolution / 2
     cut = series[:, : segments * grid.length].reshape(len(series), segments, -1)
-    power = (np.abs(fft.fft(cut, 2 * grid.length)) ** 2).sum(axis=0) / grid.length
+    spectra = fft.fft(cut, 2 * grid.length)
+    power = np.square(np.abs(spectra)).sum(axis=0) / grid.length
     first = int(low / step)
     count = max(1, int(np.ceil(high / step)) + 1 - first)
-    room = int(np.abs(grid.doppler).max() + np.abs(grid.chirp).max()) + 2
-    columns = np.arange(first - room, first + count + room + WIDTH)
+    columns = np.arange(first - grid.room, first + count + grid.room + WIDTH)
     padded = np.ascontiguousarray(power.take(columns, axis=1, mode="wrap"), np.float32)
-    sums, labels = sum_along(padded, grid.doppler + room, grid.chirp, count)
+    sums, labels = sum_along(padded, grid.doppler, grid.chirp, count)
     for top in np.argsort(-sums[:count])[: np.count_nonzero(sums[:count] >= grid.bar)]:
         where, drift = divmod(int(labels[top]), len(grid.drifts))
         excess = float(sums[top] - grid.mean)
-        error = step if excess > LOUD * (grid.bar - grid.mean) else grid.resolution
-        yield Track((first + top) * step, grid.drifts[drift], grid.disc[where], error, excess)
+        loud = excess > LOUD * (grid.bar - grid.mean)
+        error = step if loud else grid.resolution
+        yield Track((first + top) * step, grid.drifts[drift], grid.disc[where], error, excess, loud)
 
 
 @compiled
