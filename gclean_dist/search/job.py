@@ -26,7 +26,8 @@ from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import Scan, scan_here
 
 CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more for the next
-CROWD_DROP = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
+RARE = 1 / 100
+CROWD_DROP = 6.0  # of the threshold: where sources are common, a faint peak is likelier one
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
 MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
@@ -146,7 +147,12 @@ class Job(WindowData):
     @property
     def crowding(self) -> float:
         """From 0 where there is no source so far, to 1 where they are `CROWDED` or more."""
-        return min(1.0, len(self.sources) / self.residual.shape[1] / CROWDED)
+        return min(1.0, self.density / CROWDED)
+
+    @property
+    def density(self) -> float:
+        """The sources so far, for each frequency bin."""
+        return len(self.sources) / self.residual.shape[1]
 
     @cached_property
     def model_error(self) -> float:
@@ -157,9 +163,8 @@ class Job(WindowData):
     def prior(self) -> Prior:
         """The population's prior, and this window's threshold."""
         trials = bin_templates(self.window, self.tier, self.duration) / USUAL_TEMPLATES
-        threshold_drop = (
-            CROWD_DROP * (self.crowding == 1) + self.pass_.threshold_drop * self.crowding**2
-        )
+        common = min(2 * math.log1p(self.density / RARE), CROWD_DROP) 
+        threshold_drop = common + self.pass_.threshold_drop * self.crowding**2
         threshold = self.settings.threshold + 2 * math.log(max(trials, 1)) - threshold_drop
         return self.population.prior(threshold)
 

@@ -17,7 +17,7 @@ from gclean_dist.search.job import Job
 NEAREST, FARTHEST = 1.0, 100.0  # bins; a neighbour's distance counts only between these
 SKY_POWER = -0.17
 # A χ² above this, for each degree of freedom, tells of a loud source that is wrongly fitted.
-MISFIT, MOST_ODDS = 1.15, 8.0
+MISFIT, MOST_ODDS = 1.15, 4.0
 COST = 1.0
 
 

@@ -22,6 +22,7 @@ from gclean_dist.search.record import Record
 from gclean_dist.search.scan.peaks import Peaks, finder_for
 from gclean_dist.search.shards import Scan
 
+REACH = 1.7
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
@@ -107,11 +108,14 @@ class _Window:
                 if tried[template] > MOST_RETURNS or not self._add(peaks):
                     scores[cell] = 0
                     continue
-                distance = np.abs(centres - peaks.starts[0, FREQUENCY] * self.job.duration)
-                touched = np.flatnonzero(distance < window.patch_size / 2 + window.spread)
-                known = {one: found for one, found in known.items() if one not in touched}
-                if preview:
-                    scores[touched], previewed[touched] = np.inf, False
+                added = peaks.starts[0, FREQUENCY] * self.job.duration
+                for one in range(max(cell - 3, 0), min(cell + 4, len(centres))):
+                    if preview and abs(centres[one] - added) < window.reach + REACH * window.spread:
+                        scores[one], previewed[one] = np.inf, False
+                        known.pop(one, None)
+                    elif one in known and len(best := known[one].starts):
+                        if abs(best[0, FREQUENCY] * self.job.duration - added) < REACH * window.spread:
+                            del known[one]
 
     def _add(self, peaks: Peaks) -> bool:
         """Add a source at the best peak or a rival near it, and say whether it earned its place."""

@@ -30,6 +30,7 @@ TOLERANCE, LAST_TOLERANCE = 0.7, 0.02  # of one while searching, and of one that
 PROMISING = 0.75
 LOUD = 1e4  # a patch's SNR², from which any f̈ is tried, lest it leave a swarm
 MISFIT = 2.0  # χ² per value of such a patch, from which f̈ is tried before a source is added
+UNFITTED = 10  # so many sources may lie under the raised threshold there, and add to that χ²
 SAME_COST = 1.0  # explanations that differ by less are one
 
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # how many sources a rebuild starts by removing
@@ -53,6 +54,7 @@ class PatchMoves:
         self._power = float(patch.data @ patch.data)
         self.patch, self.finder, self._tangled = patch, finder, TANGLED * job.tangled_bins
         self.prior = prior._replace(threshold=prior.threshold + job.model_error * self._power)
+        self._misfit = MISFIT * len(patch.data) + UNFITTED * job.model_error * self._power
         span = patch.sampling.duration
         drift = fastest_fdot(patch.centre / span) * span**2
         self._may_curve = (PHASE_A_BEND * 11 / 3 * drift**2 / patch.centre) ** 2 * self._power >= 1
@@ -109,7 +111,7 @@ class PatchMoves:
         if new.cost - solution.chi2 > (1 - PROMISING) * self.prior.threshold:
             return solution
         trial = self.fitted(np.concatenate([solution.sources, new.sources]))
-        trial = self.curved(trial, always=trial.chi2 > MISFIT * len(trial.residual))
+        trial = self.curved(trial, always=trial.chi2 > self._misfit)
         if not trial.cost < solution.cost:
             return solution
         at = [one * sampling.duration for one in trial.sources[:, FREQUENCY].tolist()]

@@ -36,7 +36,7 @@ MOST_PEAKS = 8  # from one scan: enough for the best one's rivals, and for a rep
 RIVAL = 0.8  # the share of the best score that makes a peak worth fitting too
 BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
 WELL_INSIDE = 0.7
-COARSE = 2
+COARSE = 3
 WELL_SEEN = 0.42  # the share of the bins of a `SkyScan` that it sees nearly as a full one does
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
 
