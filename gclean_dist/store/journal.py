@@ -18,7 +18,6 @@ from typing import Any, cast
 
 import numpy as np
 import zarr
-from zarr.core.sync import sync
 
 from gclean_dist.search.job import Outcome
 from gclean_dist.store.columns import CODECS, read_undamaged
@@ -154,9 +153,9 @@ def read_entry(location: Location, pass_index: int, row: int, after: str) -> Ent
     That is also the answer for one that is damaged, or that follows from another history than the
     digest `after`. The task is then simply done again.
     """
-    with reaching(location):
-        if not sync(_journal(resolve(location)).store.exists(f"{GROUP}/c.{pass_index}.{row}.0")):
-            return None
+    # On S3 a read learns in one request that a file is absent, and asking whether it exists in two.
+    if read_bytes(location, f"{GROUP}/c.{pass_index}.{row}.0") is None:
+        return None
     content = _content(location, pass_index, row)
     return None if content is None else _decode(content, after)
 

@@ -4,13 +4,18 @@ A `Location` is what the user gave, and messages repeat it. A key is a file's pa
 root. Whatever library fails underneath, the caller gets one `StoreError` with the cause in a line.
 """
 
+import asyncio
 import errno
 import json
+import math
 import os
-from collections.abc import AsyncIterator, Iterator
+import socket
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import zarr
 from zarr.abc.store import Store
@@ -21,6 +26,15 @@ from zarr.storage import FsspecStore, LocalStore
 from gclean_dist.errors import InputError
 
 Location = str | os.PathLike[str]
+Answer = TypeVar("Answer")
+
+# Seconds for which a server that has answered before is tried again. It is twice Dask's patience
+# with a connection, so a worker that is cut off comes back or is dropped before its task fails.
+OUTAGE = 60.0
+RETRY = 1.0  # seconds between those tries
+_NO_WAY = errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ECONNREFUSED
+# For each URL that has answered this process, when to give it up: never, while it still answers.
+_deadlines: dict[str, float] = {}
 
 
 class StoreError(OSError):
@@ -29,6 +43,68 @@ class StoreError(OSError):
     What it holds is kept, and the same command resumes once the cause is gone. The message is one
     line that begins with the store's location.
     """
+
+
+class _Remote(FsspecStore):
+    """A store behind a URL, whose requests outlast an `OUTAGE` of the network.
+
+    One that has never answered fails at once, as its address is probably wrong. All requests share
+    the wait, so those that tidy up after a failure don't each begin it anew.
+    """
+
+    async def patiently(self, request: Callable[..., Awaitable[Answer]], *arguments: Any) -> Answer:
+        """The answer to a `request` that does no harm if it arrives twice."""
+        url = self.fs.unstrip_protocol(self.path)
+        while True:
+            try:
+                answer = await request(*arguments)
+            except Exception as error:
+                if url not in _deadlines or not _is_outage(error):
+                    raise
+                _deadlines[url] = min(_deadlines[url], time.monotonic() + OUTAGE)
+                if time.monotonic() >= _deadlines[url]:
+                    raise
+                await asyncio.sleep(RETRY)
+            else:
+                _deadlines[url] = math.inf
+                return answer
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        return await self.patiently(super().get, key, prototype, byte_range)
+
+    async def set(self, key: str, value: Any, byte_range: Any = None) -> None:
+        await self.patiently(super().set, key, value, byte_range)
+
+    async def exists(self, key: str) -> bool:
+        return await self.patiently(super().exists, key)
+
+    async def delete(self, key: str) -> None:
+        await self.patiently(super().delete, key)
+
+    async def delete_dir(self, prefix: str) -> None:
+        await self.patiently(super().delete_dir, prefix)
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        for name in await self.patiently(_gathered, super().list_dir, prefix):
+            yield name
+
+    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        for name in await self.patiently(_gathered, super().list_prefix, prefix):
+            yield name
+
+
+def _is_outage(error: BaseException | None) -> bool:
+    """Whether the network failed, and not the request. Libraries wrap the socket's own error."""
+    while error is not None:
+        lost = isinstance(error, ConnectionError | TimeoutError | socket.gaierror)
+        if lost or getattr(error, "errno", None) in _NO_WAY:
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
+async def _gathered(listing: Callable[[str], AsyncIterator[str]], prefix: str) -> list[str]:
+    return [name async for name in listing(prefix)]
 
 
 def resolve(location: Location) -> str:
@@ -61,10 +137,12 @@ def backend(location: Location, *, writable: bool = False) -> Store:
     """
     if path := local_path(location):
         return LocalStore(path, read_only=not writable)
+    url = resolve(location)
+    options: dict[str, Any] = {"use_listings_cache": False}
+    if url.startswith(("s3://", "s3a://")):
+        options["max_concurrency"] = 1  # or s3fs asks for each file's size before it reads it
     try:
-        return FsspecStore.from_url(
-            resolve(location), {"use_listings_cache": False}, read_only=not writable
-        )
+        return _Remote.from_url(url, options, read_only=not writable)
     except (ImportError, ValueError) as error:
         raise InputError(f"{location}: cannot be opened: {first_line(error)}") from error
 
@@ -95,20 +173,18 @@ def reaching(location: Location) -> Iterator[None]:
 
 def names_in(location: Location, folder: str = "") -> list[str]:
     """The files and folders directly in a store's root or one of its folders; none if absent."""
-    return _listed(location, backend(location).list_dir(folder))
+    return _listed(location, backend(location).list_dir, folder)
 
 
 def keys_in(location: Location, folder: str) -> list[str]:
     """All files below one of a store's folders, by their paths from the store's root."""
-    return _listed(location, backend(location).list_prefix(f"{folder}/"))
+    return _listed(location, backend(location).list_prefix, f"{folder}/")
 
 
-def _listed(location: Location, names: AsyncIterator[str]) -> list[str]:
-    async def gathered() -> list[str]:
-        return [name async for name in names if name and not name.endswith("/")]
-
+def _listed(location: Location, listing: Callable[[str], Any], prefix: str) -> list[str]:
     with reaching(location):
-        return sync(gathered())
+        names = sync(_gathered(listing, prefix))
+    return [name for name in names if name and not name.endswith("/")]
 
 
 def read_bytes(location: Location, key: str) -> bytes | None:
@@ -137,11 +213,14 @@ def create_bytes(location: Location, key: str, content: bytes) -> None:
     """
     store = backend(location, writable=True)
     with reaching(location), suppress(FileExistsError):
-        if not isinstance(store, FsspecStore):
+        if not isinstance(store, _Remote):
             return _create_file(Path(resolve(location), key), content)
+        create = partial(store.fs._pipe_file, mode="create")
         try:
-            sync(store.fs._pipe_file(f"{store.path}/{key}", content, mode="create"))
+            sync(store.patiently(create, f"{store.path}/{key}", content))
         except Exception as error:
+            if _is_outage(error):
+                raise
             # S3 answers "conflict" to the loser while the winner's write is still under way.
             if not ("conflicting" in str(error).lower() or sync(store.exists(key))):
                 write_bytes(location, key, content)

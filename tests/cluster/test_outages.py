@@ -1,0 +1,111 @@
+"""A store whose S3 server, on loopback, goes away for a while; and what its requests cost."""
+
+import threading
+import time
+from types import SimpleNamespace
+
+import pytest
+
+from gclean_dist.store import StoreError, location
+from gclean_dist.store.journal import prepare_journal, read_entry
+from gclean_dist.store.location import read_bytes, write_bytes
+from gclean_dist.store.ownership import delete
+from tests.cluster.servers import free_port
+
+URL = "s3://lisa/run.zarr"
+REQUESTS = {
+    "read": lambda: read_bytes(URL, "old/c.0") == b"old",
+    "write": lambda: write_bytes(URL, "new", b"new") or read_bytes(URL, "new") == b"new",
+    "create": lambda: location.create_bytes(URL, "new", b"new") or read_bytes(URL, "new") == b"new",
+    "create again": lambda: location.create_bytes(URL, "old/c.0", b"new") or REQUESTS["read"](),
+    "names": lambda: location.names_in(URL) == ["old"],
+    "keys": lambda: location.keys_in(URL, "old") == ["old/c.0"],
+    "delete": lambda: location.delete_key(URL, "old/c.0") or not location.names_in(URL),
+    "delete group": lambda: delete(URL, "old") or not location.names_in(URL),
+}
+
+
+@pytest.fixture
+def server(bucket, monkeypatch):
+    """A second way to the bucket, which can `stop` and `start`. It lists the `requests` it got."""
+    from moto.server import DomainDispatcherApplication, create_backend_app
+    from s3fs import S3FileSystem
+    from werkzeug.serving import make_server
+
+    port, moto = free_port(), DomainDispatcherApplication(create_backend_app)
+    requests, running = [], []
+
+    def application(request, respond):
+        requests.append(request["REQUEST_METHOD"])
+        return moto(request, respond)
+
+    def start():
+        running.append(one := make_server("127.0.0.1", port, application, threaded=True))
+        threading.Thread(target=one.serve_forever, args=[0.01], daemon=True).start()
+
+    def stop():
+        while running:
+            running[-1].shutdown()
+            running.pop().server_close()
+
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")  # botocore's own tries last some seconds
+    monkeypatch.setattr(location, "RETRY", 0.02)
+    monkeypatch.setattr(location, "_deadlines", {})
+    S3FileSystem.clear_instance_cache()
+    bucket.objects.delete()  # moto keeps them from test to test
+    start()
+    yield SimpleNamespace(start=start, stop=stop, requests=requests)
+    stop()
+    bucket.objects.delete()
+    S3FileSystem.clear_instance_cache()
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_a_request_outlasts_an_outage(server, name):
+    write_bytes(URL, "old/c.0", b"old")
+    server.stop()
+    (back := threading.Timer(0.3, server.start)).start()
+    try:
+        assert REQUESTS[name]()
+    finally:
+        back.join()
+
+
+def test_a_lasting_outage_is_waited_for_once(server, monkeypatch):
+    monkeypatch.setattr(location, "OUTAGE", 0.3)
+    write_bytes(URL, "old/c.0", b"old")
+    server.stop()
+    with pytest.raises(StoreError, match="cannot be read or written"):
+        read_bytes(URL, "old/c.0")
+    monkeypatch.setattr(location, "RETRY", 30)
+    start = time.monotonic()
+    for request in REQUESTS.values():
+        with pytest.raises(StoreError, match="cannot be read or written"):
+            request()
+    assert time.monotonic() - start < 30
+
+
+def test_a_server_that_never_answered_is_not_waited_for(server):
+    server.stop()
+    start = time.monotonic()
+    with pytest.raises(StoreError, match="cannot be read or written"):
+        read_bytes(URL, "old/c.0")
+    assert time.monotonic() - start < location.OUTAGE / 2
+
+
+def test_a_refusal_is_not_tried_again(server):
+    assert read_bytes("s3://absent/run.zarr", "old/c.0") is None
+    start = time.monotonic()
+    with pytest.raises(StoreError, match="bucket does not exist"):
+        write_bytes("s3://absent/run.zarr", "new", b"new")
+    assert time.monotonic() - start < location.OUTAGE / 2
+
+
+def test_a_file_or_its_absence_takes_one_request(server):
+    prepare_journal(URL)
+    server.requests.clear()
+    assert read_bytes(URL, "journal/zarr.json")
+    assert read_bytes(URL, "absent") is None
+    assert read_entry(URL, 0, 0, "") is None
+    assert server.requests == ["GET"] * 3
