@@ -21,6 +21,7 @@ pytestmark = pytest.mark.slow
 URL, SCHEDULER = "s3://lisa/run.zarr", f"tcp://{address('scheduler')}:8786"
 WORKERS = "first", "second"
 SHORT = 20  # seconds of a cut; Dask gives a connection up after 30
+DRAWS = 16
 S3 = {
     "AWS_ENDPOINT_URL": f"http://{address('store')}:9000",
     "AWS_ACCESS_KEY_ID": "dummy",
@@ -84,6 +85,12 @@ class Site:
     def entries(self, host):
         return self.requests(host, r"PUT \S*/journal/c\.")
 
+    def is_in_a_task(self, host):
+        """Whether it has looked for an entry of the journal, and not yet written that."""
+        asked = rf"(?m)^{address(host)} .*(GET|PUT) \S*/journal/(c[.\d]+)"
+        last = {key: verb for verb, key in re.findall(asked, self.log("store"))}
+        return "GET" in last.values()
+
     def python(self, host, code):
         with self.net.started(host, sys.executable, "-c", code, env=S3) as process:
             output, errors = process.communicate(timeout=rig.TIMEOUT)
@@ -93,6 +100,9 @@ class Site:
     def round_trip(self, host):
         """Seconds from a host to the store and back, or infinity if it is cut off."""
         return float(self.python(host, ROUND_TRIP))
+
+    def assert_cut_off(self, host):
+        assert self.round_trip(host) == float("inf") > self.round_trip("first")
 
     def files(self, call):
         self.python("store", f"import s3fs; s3fs.S3FileSystem().{call}")
@@ -132,6 +142,7 @@ def assert_succeeds(run):
     output, errors = run.communicate(timeout=rig.TIMEOUT)
     assert (run.returncode, errors) == (0, "")
     print(output)
+    return output
 
 
 def test_a_run_across_the_network_gives_the_same_catalogue(site, data, reference):
@@ -148,14 +159,13 @@ def test_a_run_across_the_network_gives_the_same_catalogue(site, data, reference
 @pytest.mark.parametrize("cut", [Network.silenced, Network.unplugged])
 def test_a_worker_goes_on_after_a_short_cut(site, reference, cut):
     run = site.search()
-    rig.wait_until(lambda: site.entries("second"), run)
+    rig.wait_until(lambda: site.is_in_a_task("second"), run)
     with cut(site.net, "second"):
         end = time.monotonic() + SHORT
-        assert site.round_trip("second") == float("inf") > site.round_trip("first")
+        site.assert_cut_off("second")
+        time.sleep(max(0, end - time.monotonic()))
+        assert site.is_in_a_task("second")
         before = site.entries("second")
-        time.sleep(end - time.monotonic())
-        assert run.poll() is None
-        assert site.entries("second") == before
     assert_succeeds(run)
     assert site.entries("second") > before
     assert not site.dropped("second")
@@ -165,27 +175,60 @@ def test_a_worker_goes_on_after_a_short_cut(site, reference, cut):
 @pytest.mark.parametrize("shards", ["auto", 2])
 def test_the_other_worker_takes_over_in_a_long_cut(site, reference, shards):
     run = site.search("--sky-shards", shards)
-    rig.wait_until(lambda: site.entries("second"), run)
+    rig.wait_until(lambda: site.is_in_a_task("second"), run)
     with site.net.silenced("second"):
-        assert site.round_trip("second") == float("inf") > site.round_trip("first")
+        site.assert_cut_off("second")
         rig.wait_until(lambda: site.dropped("second"), run)
+        assert site.is_in_a_task("second")
         before = site.entries("first")
     assert_succeeds(run)
     assert site.entries("first") > before
     rig.assert_same(site.fetched(), reference)
 
 
-def test_sampling_through_a_long_cut_gives_the_same_draws(site, finished):
-    shutil.copytree(finished, site.net.folder / "store" / "given.zarr")
+def test_the_run_goes_on_after_a_short_cut_while_it_writes(site, reference):
+    run = site.search()
+    rig.wait_until(lambda: site.requests("run", r"PUT \S*/catalogue/"), run)
+    with site.net.unplugged("run"):
+        end = time.monotonic() + SHORT
+        site.assert_cut_off("run")
+        time.sleep(max(0, end - time.monotonic()))
+        assert not site.requests("run", r"PUT \S*/passes/")
+    assert_succeeds(run)
+    rig.assert_same(site.fetched(), reference)
+
+
+def test_a_run_that_is_cut_off_for_good_stops_and_resumes(site, reference):
+    run = site.search()
+    rig.wait_until(lambda: site.entries("first"), run)
+    with site.net.unplugged("run"):
+        site.assert_cut_off("run")
+        errors = run.communicate(timeout=rig.TIMEOUT)[1]
+    assert run.returncode == 1
+    assert errors.endswith("lost the connection to the scheduler; the same command resumes\n")
+    assert "Traceback" not in errors
+    assert "Resuming" in assert_succeeds(site.search())
+    rig.assert_same(site.fetched(), reference)
+
+
+@pytest.fixture(scope="module")
+def sampled(privilege, reference, tmp_path_factory):
+    """Made before the site, whose hosts then get the sampler's kernels too."""
+    store = shutil.copytree(reference, tmp_path_factory.mktemp("sampled") / "run.zarr")
+    gclean_dist.sample(store, draws=DRAWS, workers=1, progress=False)
+    return store
+
+
+def test_sampling_through_a_long_cut_gives_the_same_draws(sampled, site, reference):
+    shutil.copytree(reference, site.net.folder / "store" / "given.zarr")
     site.files(f"put('given.zarr', '{URL}', recursive=True)")
-    run = site.gclean("sample", URL, "--draws", 16)
+    run = site.gclean("sample", URL, "--draws", DRAWS)
     rig.wait_until(lambda: site.requests("run", r"PUT \S*/chains_odd/"), run)
     with site.net.silenced("second"):
-        assert site.round_trip("second") == float("inf") > site.round_trip("first")
+        site.assert_cut_off("second")
         rig.wait_until(lambda: site.dropped("second"), run)
     assert_succeeds(run)
-    gclean_dist.sample(finished, draws=16, workers=1, progress=False)
-    stores = site.fetched(), finished
+    stores = site.fetched(), sampled
     for group in ("draws", "posterior", "prior"):
         xarray.testing.assert_equal(*(xarray.open_zarr(one, group=group) for one in stores))
-    assert xarray.open_zarr(finished, group="draws")["count"].min() >= rig.SOURCES
+    assert xarray.open_zarr(sampled, group="draws")["count"].min() >= rig.SOURCES

@@ -25,14 +25,21 @@ REQUESTS = {
 }
 
 
+@pytest.fixture(scope="module")
+def endpoint():
+    """A port and moto's application, for all tests: each new one costs seconds."""
+    s3fs, moto = pytest.importorskip("s3fs"), pytest.importorskip("moto.server")
+    s3fs.S3FileSystem.clear_instance_cache()  # an instance keeps the server that it began with
+    yield free_port(), moto.DomainDispatcherApplication(moto.create_backend_app)
+    s3fs.S3FileSystem.clear_instance_cache()
+
+
 @pytest.fixture
-def server(bucket, monkeypatch):
+def server(bucket, endpoint, monkeypatch):
     """A second way to the bucket, which can `stop` and `start`. It lists the `requests` it got."""
-    from moto.server import DomainDispatcherApplication, create_backend_app
-    from s3fs import S3FileSystem
     from werkzeug.serving import make_server
 
-    port, moto = free_port(), DomainDispatcherApplication(create_backend_app)
+    port, moto = endpoint
     requests, running = [], []
 
     def application(request, respond):
@@ -52,13 +59,11 @@ def server(bucket, monkeypatch):
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")  # botocore's own tries last some seconds
     monkeypatch.setattr(location, "RETRY", 0.02)
     monkeypatch.setattr(location, "_deadlines", {})
-    S3FileSystem.clear_instance_cache()
     bucket.objects.delete()  # moto keeps them from test to test
     start()
     yield SimpleNamespace(start=start, stop=stop, requests=requests)
     stop()
     bucket.objects.delete()
-    S3FileSystem.clear_instance_cache()
 
 
 @pytest.mark.parametrize("name", REQUESTS)
