@@ -13,7 +13,6 @@ from gclean_dist.api.progress import clock
 from gclean_dist.cluster.costs import likely_seconds, templates_by_window
 from gclean_dist.physics.parameters import NO_SOURCES
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
-from gclean_dist.search.scan.peaks import blind_limit
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.snapshot import pose, take_snapshot
 from gclean_dist.search.stage import windows_of
@@ -37,7 +36,7 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     passes = schedule(prepared.settings, warm=prepared.start_from is not None)
     windows = windows_of(problem.bins, duration, passes[0])
     per_bin = templates_by_window(bank, duration, windows)
-    blind = per_bin <= blind_limit(prepared.settings, duration)
+    blind = per_bin <= passes[-1].blind_limit(prepared.settings, duration)
     templates = per_bin * [float(one.stop - one.first) for one in windows]
     stage = take_snapshot(problem, observation.instrument, NO_SOURCES).stage
     seconds = sum(likely_seconds(stage, pass_, NO_SOURCES).sum() for pass_ in passes)

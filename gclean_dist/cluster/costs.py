@@ -16,7 +16,6 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.band.windows import Window, bin_templates
 from gclean_dist.search.job import CROWDED, Pass
-from gclean_dist.search.scan.peaks import blind_limit
 from gclean_dist.search.stage import Stage, windows_of
 
 TEMPLATES_PER_SECOND = 5e8  # of one core's scan, roughly; it only sets the scale of the estimates
@@ -59,7 +58,7 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     count = np.maximum(known, density * 1e3 * bins / duration)
     crowding = count / bins / CROWDED
     templates = templates_by_window(stage.bank, duration, windows)
-    tracked = templates > blind_limit(stage.settings, duration)
+    tracked = templates > pass_.blind_limit(stage.settings, duration)
     scan = ~tracked * templates / TEMPLATES_PER_SECOND
     looked = bins * pass_.is_deep(crowding, templates)
     tries = pass_.tries

@@ -26,8 +26,9 @@ from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import Scan, scan_here
 
 CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more for the next
-RARE = 1 / 100
-CROWD_DROP = 6.0  # of the threshold: where sources are common, a faint peak is likelier one
+# Where sources are common, a faint peak is likelier one. From so many a bin on, the threshold falls
+# by this slope times the logarithm of their density, up to a limit.
+RARE, CROWD_SLOPE, CROWD_DROP = 1 / 60, 2.7, 6.0
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
 MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
@@ -49,8 +50,11 @@ class Pass(ABC):
 
     `index` counts a search's passes from zero, and windows are so many `patches` wide.
     `repair_tries` scales the fruitless repairs after which a source is left alone. Windows with a
-    `Job.crowding` of `deep_from` or more are scanned at every ḟ, and crowded ones lower their
-    threshold by up to `threshold_drop`.
+    `Job.crowding` of `deep_from` or more are scanned at every ḟ: over the whole sky if it is also
+    `whole_from` or more, and else where binaries are likely. Those below `least_crowding` have
+    settled, and rest. Crowded ones lower their threshold by up to `threshold_drop`. A pass that
+    `settles` refits its sources until what is left to gain is far within their errors. A
+    `hasty` one scans fewer templates, and leaves faint sources to later passes.
 
     A kind states its name as `kind`, and what it costs, which decides only how the work is cut
     into tasks: `seconds` of one core for each of the terms in cluster/costs.py, and its `weight`
@@ -60,7 +64,6 @@ class Pass(ABC):
     kind: ClassVar[str]
     seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
     weight: ClassVar[float] = 1.0
-    hasty: ClassVar[bool] = False
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
 
     index: int
@@ -68,9 +71,10 @@ class Pass(ABC):
     deep_from: float = 0.0
     patches: int = PATCHES_PER_WINDOW
     threshold_drop: float = 0.0
-    settles: bool = False
+    settles: bool = True
     least_crowding: float = 0.0
     whole_from: float = 0.0
+    hasty: bool = False
 
     @abstractmethod
     def run(self, job: "Job", scan: Scan) -> "Outcome":
@@ -82,7 +86,7 @@ class Pass(ABC):
 
     def failed(self, job: "Job") -> "Outcome":
         """What stands for the outcome of a job that has failed: its sources, as they were."""
-        return Outcome(between(job.sources, job.owned, job.duration), depth=np.inf)
+        return Outcome(job.own_sources, depth=np.inf)
 
     def model_error(self, frequency: float) -> float:
         """The share of a source's SNR² that its best fit may leave, at a frequency in Hz.
@@ -106,6 +110,24 @@ class Pass(ABC):
         """The time that the whole pass is likely to take, where one that only refits takes one."""
         return self.weight + REPAIR_WEIGHT * self.repair_tries
 
+    def blind_limit(self, settings: Settings, duration: float) -> float:
+        """The most templates a frequency bin for which a window is scanned blind, not by tracks.
+
+        It is the setting of that name, times the years in `duration` seconds if those are more than
+        one, since a scan around a track also costs more then. A `hasty` pass doesn't raise it: it
+        adds many sources, and would scan blind after each.
+        """
+        return settings.blind_limit * (1.0 if self.hasty else max(1.0, duration / YEAR))
+
+    def rests(self, crowding: FloatArray | float, blind: BoolArray | bool) -> BoolArray:
+        """Whether windows of some `Job.crowding` are left as they are.
+
+        One that is scanned `blind` never rests in place of a deep search, which sees more as the
+        priors are learnt. Tracks take no prior.
+        """
+        deep = np.logical_and(blind, crowding >= self.deep_from)
+        return np.logical_and(crowding < self.least_crowding, ~deep)
+
     def is_deep(self, crowding: FloatArray | float, templates: IntArray | int) -> BoolArray:
         """Whether windows of some `Job.crowding` and `bin_templates` are searched at every ḟ.
 
@@ -119,17 +141,23 @@ class Job(WindowData):
     """All that one window's work in one pass needs: its data, and how to search them.
 
     `tier` is the bank's sky grid for the window's frequency, and `population` what the run has
-    learnt so far of where binaries lie and how they chirp.
+    learnt so far of where binaries lie and how they chirp. A job that `rests` changes nothing.
     """
 
     pass_: Pass
     settings: Settings
     tier: Tier
     population: Population
+    rests: bool = False
 
     def run(self, scan: Scan = scan_here) -> "Outcome":
         """Do the job as its kind of pass says, with `scan` to score templates."""
-        return self.pass_.run(self, scan)
+        return Outcome(self.own_sources) if self.rests else self.pass_.run(self, scan)
+
+    @cached_property
+    def templates(self) -> int:
+        """How many a blind scan of the whole bank scores for each frequency bin here."""
+        return bin_templates(self.window, self.tier, self.duration)
 
     @property
     def confusion_bins(self) -> float:
@@ -162,8 +190,8 @@ class Job(WindowData):
     @property
     def prior(self) -> Prior:
         """The population's prior, and this window's threshold."""
-        trials = bin_templates(self.window, self.tier, self.duration) / USUAL_TEMPLATES
-        common = min(2 * math.log1p(self.density / RARE), CROWD_DROP) 
+        trials = self.templates / USUAL_TEMPLATES
+        common = min(CROWD_SLOPE * math.log(max(self.density / RARE, 1)), CROWD_DROP)
         threshold_drop = common + self.pass_.threshold_drop * self.crowding**2
         threshold = self.settings.threshold + 2 * math.log(max(trials, 1)) - threshold_drop
         return self.population.prior(threshold)
@@ -172,6 +200,11 @@ class Job(WindowData):
     def owned(self) -> tuple[int, int]:
         """The bins whose sources the outcome replaces."""
         return self.pass_.owned(self.window)
+
+    @property
+    def own_sources(self) -> FloatArray:
+        """Those in the `owned` bins, before the job."""
+        return between(self.sources, self.owned, self.duration)
 
 
 @dataclass(frozen=True, eq=False)

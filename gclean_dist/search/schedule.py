@@ -6,6 +6,7 @@ two pauses make a *stage*, within which a window waits only for its neighbours.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gclean_dist.errors import InputError
 from gclean_dist.search.band.windows import STORED_PATCHES
@@ -16,30 +17,68 @@ from gclean_dist.search.passes.refine import Refine
 from gclean_dist.search.passes.survey import Survey
 from gclean_dist.search.settings import Settings
 
-# `Pass.repair_tries` of each pass that refines. In a crowded band the noise estimate falls only as
-# sources come out, so the first passes are not worth repairing. The last one only settles the fits.
-# Known sources have already brought the noise down, so from a warm start only the survey is deep.
-REPAIR_TRIES = {
-    "quick": (0, 0, 0, 0.5, 0),
-    "default": (0, 0, 2, 2, 2, 2, 2, 2, 0),
-    "thorough": (0, 0, 1, 2, 3, 3, 5, 5, 5, 5, 5, 5, 0),
+ANY, NEVER = 1e-9, math.inf  # as limits on `Job.crowding`: a single source, and none enough
+
+
+def _refine(
+    tries: float,
+    rest_below: float = ANY,
+    *,
+    deep: float = NEVER,
+    whole: float = NEVER,
+    drop: float = 0,
+) -> Refine:
+    """A row of the tables below, with the fields of `Pass` by shorter names."""
+    return Refine(0, tries, deep, threshold_drop=drop, least_crowding=rest_below, whole_from=whole)
+
+
+# The passes that refine. In a crowded band the noise estimate falls only as sources come out, so
+# the first are not worth repairing, and it takes many; sparse windows rest through some. Each
+# tiling has a deep pass, the second when the noise estimate has come down. The last pass only
+# settles the fits. With few passes, sources are taken out ahead of the noise estimate by a drop of
+# the threshold, and later passes prune those that don't earn all of it.
+COLD = {
+    "quick": (
+        _refine(0, deep=0.05, drop=6),
+        _refine(0, 1, drop=6),
+        _refine(0, 1, drop=3),
+        _refine(1, deep=1, whole=1),
+        _refine(0),
+    ),
+    "default": (
+        _refine(0, deep=0.05),
+        _refine(0, 1),
+        _refine(2.5, 0.5),
+        _refine(2.5, deep=0, whole=0.5),
+        _refine(2.5, 0.5),
+        _refine(2.5, 1),
+        _refine(2.5, 0.5),
+        _refine(2.5),
+        _refine(0),
+    ),
+    "thorough": (
+        _refine(0, deep=0.05, whole=0),
+        _refine(0),
+        _refine(3),
+        _refine(6, 0, deep=0, whole=0),
+        *[_refine(8)] * 4,
+        _refine(12, deep=0.05, whole=0.5),
+        *[_refine(12)] * 3,
+        _refine(0),
+    ),
 }
-WARM_REPAIR_TRIES = {"quick": (0, 0), "default": (0.4, 0.4, 0.4, 0), "thorough": (1, 2, 2, 2, 2, 0)}
+# Known sources have already brought the noise down, so from a warm start only the survey is deep.
+WARM = {
+    "quick": (_refine(0, drop=5), _refine(0)),
+    "default": (_refine(1, drop=5), _refine(1, drop=3), _refine(1), _refine(0)),
+    "thorough": (_refine(3, drop=3), *[_refine(5)] * 4, _refine(0)),
+}
+WARM_SURVEY_DROPS = {"quick": 5, "default": 5, "thorough": 3}
 MEASURING_TRIES = {"quick": 1, "default": 1, "thorough": 3}
-# `Pass.threshold_drop`, from the survey on. With few passes the noise estimate has no time to come
-# down, so they take sources out ahead of it. Later ones prune those that don't earn the threshold.
-THRESHOLD_DROPS = {"quick": (0, 6, 6, 4, 2)}
-WARM_THRESHOLD_DROPS = {"quick": (5, 5), "default": (5, 5, 3), "thorough": (3, 3)}
-# So do all searches if this share of the time is lost, and in proportion if less is. A crowd is
-# then so near its noise that a pass would uncover too few sources for the next. A short schedule
-# takes the end of the list.
+# All searches drop the threshold if this share of the time is lost, and in proportion if less is. A
+# crowd is then so near its noise that a pass would uncover too few sources for the next. A short
+# schedule takes the end of the list.
 LOSSY, LOSSY_DROPS = 0.15, (0, 8, 8, 8, 6, 6, 4, 2)
-# `Pass.deep_from` of the deep passes: one for each tiling, the second when the noise estimate has
-# come down. Where sources are far apart, the first would only repeat the survey.
-DEEP_FROM = {1: 0.05, 4: 0.0}
-SETTLING = 2
-WHOLE_FROM = {4: 0.5}
-REST = {2: 1, 3: 0.5, 5: 0.5, 6: 1, 7: 0.5}
 MEASURING_PATCHES = 4  # narrow windows end a search evenly, and this pass loses nothing at borders
 # After these passes all windows wait, if what the whole band gives them may still change.
 PAUSES = (0, 1, 2, 4)
@@ -62,24 +101,17 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
             Clean(0, patches=STORED_PATCHES),
             Measure(1, patches=STORED_PATCHES),
         ]
-    tries = (WARM_REPAIR_TRIES if warm else REPAIR_TRIES)[settings.effort]
-    drops = (WARM_THRESHOLD_DROPS if warm else THRESHOLD_DROPS).get(settings.effort, (0,))
-    lossy, skipped = min(1, max(0, 1 - live) / LOSSY), max(0, len(LOSSY_DROPS) + 1 - len(tries))
-    passes: list[Pass] = [Survey(0, threshold_drop=drops[0])]
-    for index, repair_tries in enumerate(tries, 1):
-        deep_from = math.inf if warm else DEEP_FROM.get(index, math.inf)
-        drop = max(_at(drops, index), lossy * _at(LOSSY_DROPS, index + skipped))
-        settles = index >= len(tries) - SETTLING + 1
-        rest = 0 if warm or settles else REST.get(index, 0)
+    rows = (WARM if warm else COLD)[settings.effort]
+    lossy, skipped = min(1, max(0, 1 - live) / LOSSY), max(0, len(LOSSY_DROPS) + 1 - len(rows))
+    drop = WARM_SURVEY_DROPS[settings.effort] * warm
+    passes: list[Pass] = [Survey(0, threshold_drop=drop, settles=False, hasty=not warm)]
+    for index, row in enumerate(rows, 1):
+        drop = max(row.threshold_drop, lossy * _at(LOSSY_DROPS, index + skipped))
+        # What gaps throw into an empty window may have hidden sources from the survey.
+        least = 0 if lossy and not row.deep_from else row.least_crowding
+        settles = index >= len(rows) - 1  # once in each tiling
         passes.append(
-            Refine(
-                index,
-                repair_tries,
-                deep_from,
-                threshold_drop=drop,
-                settles=settles,
-                least_crowding=max(rest, 1e-9), whole_from=WHOLE_FROM.get(index, 2),
-            )
+            replace(row, index=index, threshold_drop=drop, least_crowding=least, settles=settles)
         )
     rivals = MEASURING_TRIES[settings.effort]
     return [*passes, Measure(len(passes), rivals, patches=MEASURING_PATCHES)]

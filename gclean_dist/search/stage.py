@@ -21,12 +21,13 @@ from gclean_dist.search.band.noise import Noise, estimate_noise
 from gclean_dist.search.band.patches import WindowData
 from gclean_dist.search.band.strips import Strip, between, joined
 from gclean_dist.search.band.subtraction import SourceSpectra, footprint, smoothed_weight
-from gclean_dist.search.band.windows import MARGIN, WIDE, Window, tiling
+from gclean_dist.search.band.windows import MARGIN, WIDE, Window, bin_templates, tiling
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.job import CROWDED, Job, Outcome, Pass
 from gclean_dist.search.settings import Settings
 
 T_CHANNEL_FROM = 15e-3  # Hz; below, T adds next to nothing to a source's SNR
+UNUSED_NOISE = Noise(np.zeros(1), np.ones((3, 1)))  # spares a job that rests the estimate
 NOISE_REACH = 1280  # bins a year, either side of a window, from which its noise is told
 
 
@@ -129,42 +130,42 @@ def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Win
 
 def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
     """A window's job in a pass: its `window_data`, and how to search them."""
-    margin = MARGIN * window.patch_size
-    first, stop = window.first - margin, window.stop + margin
-    count = len(between(strip.sources, (first, stop), stage.duration))
-    if count / (stop - first) / CROWDED < pass_.least_crowding:
-        stage = replace(stage, noise=Noise(np.zeros(1), np.ones((3, 1))))
+    duration, (first, stop) = stage.duration, window.padded
+    tier = stage.bank.tier_at(window.centre / duration)
+    crowding = len(between(strip.sources, window.padded, duration)) / (stop - first) / CROWDED
+    blind = bin_templates(window, tier, duration) <= pass_.blind_limit(stage.settings, duration)
+    rests = bool(pass_.rests(crowding, blind))
+    data = window_data(stage, window, strip, UNUSED_NOISE if rests else None)
     return Job(
-        **vars(window_data(stage, window, strip)),
+        **vars(data),
         pass_=pass_,
         settings=stage.settings,
-        tier=stage.bank.tier_at(window.centre / stage.duration),
+        tier=tier,
         population=stage.population,
+        rests=rests,
     )
 
 
-def window_data(stage: Stage, window: Window, strip: Strip) -> WindowData:
+def window_data(
+    stage: Stage, window: Window, strip: Strip, given: Noise | None = None
+) -> WindowData:
     """A window's share of a strip that covers the bins that it needs, `Stage.needed`.
 
     The noise's level and covariance are estimated here, from some thousand bins around the window,
-    so they improve with every pass. The result keeps only the window's own bins and a margin.
+    so they improve with every pass, unless the stage has a noise or one is `given`. The result
+    keeps only the window's own bins and a margin.
     """
-    duration, margin, channels = (
-        stage.duration,
-        MARGIN * window.patch_size,
-        searched_channels(stage.instrument, window, stage.duration),
-    )
-    first, stop = stage.needed(window)
-    around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
-    residual = around.residual[: len(channels)]
-    fitted = around.sources[:, FREQUENCY]
-    if stage.noise:
-        noise = replace(stage.noise, psd=stage.noise.psd[: len(channels)])
+    duration, channels = stage.duration, searched_channels(stage.instrument, window, stage.duration)
+    if given := given or stage.noise:
+        noise = replace(given, psd=given.psd[: len(channels)])
         covariance = steady_covariance(len(channels)) * _share(stage)
     else:
+        first, stop = stage.needed(window)
+        around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
+        residual, fitted = around.residual[: len(channels)], around.sources[:, FREQUENCY]
         noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
         covariance = _covariance(stage, residual, around.first_bin, noise)
-    own = joined([strip], (window.first - margin, window.stop + margin), duration)
+    own = joined([strip], window.padded, duration)
     return WindowData(
         window=window,
         instrument=replace(stage.instrument, channels=channels),

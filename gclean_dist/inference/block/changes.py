@@ -22,7 +22,7 @@ REFIT, SEARCH = 8.0, 25.0
 NOISE_CHANGE = 0.2  # of the noise's level, which counts as `SEARCH`
 # A change as large as the noise, in this share of the cells, calls for a whole search.
 UPHEAVAL, UPHEAVAL_SHARE = 4 * CELL, 0.25
-SEARCHING = Refine(1, 0.4), Refine(2, 0.4), Refine(3, 0, np.inf)
+SEARCHING = Refine(1, 1), Refine(2, 1), Refine(3, 0, np.inf)
 REFITTING = 2  # passes, one for each tiling
 
 

@@ -66,7 +66,10 @@ def whitener(covariance: ComplexArray, size: int) -> ComplexArray:
     at = np.arange(size) * (len(covariance) / size)
     before, share = at.astype(int), at % 1
     known = covariance.transpose(1, 2, 0)
-    left = known.take(before, axis=2) * (1 - share) + known.take(before + 1, axis=2, mode="clip") * share
+    left = (
+        known.take(before, axis=2) * (1 - share)
+        + known.take(before + 1, axis=2, mode="clip") * share
+    )
     result = np.eye(len(left), dtype=complex)[..., None].repeat(size, axis=2)
     for k in range(len(left)):
         predicted = left[k + 1 :, k, None] / left[k, k]
@@ -91,7 +94,11 @@ def _outer_products(whitened: ComplexArray, steps: int) -> ComplexArray:
     each = fft.next_fast_len(-(-whitened.shape[1] // steps))
     series = np.roll(fft.ifft(whitened, steps * each), each // 2, axis=1)
     products = (series[:, None] * series.conj()).reshape(-1, each) @ np.ones(each, series.dtype)
-    return products.reshape(len(series), len(series), steps).transpose(2, 0, 1).astype(complex, order="C")
+    return (
+        products.reshape(len(series), len(series), steps)
+        .transpose(2, 0, 1)
+        .astype(complex, order="C")
+    )
 
 
 def _kernel(power: FloatArray, live: FloatArray, values: int, duration: float) -> FloatArray:

@@ -228,7 +228,9 @@ class WindowModel(Generic[Data]):
 
 
 @compiled
-def _whitened(slow: ComplexArray, matrix: ComplexArray, gain: FloatArray, scale: float) -> FloatArray:
+def _whitened(
+    slow: ComplexArray, matrix: ComplexArray, gain: FloatArray, scale: float
+) -> FloatArray:
     """The planar series of a (channel, channel, time) matrix times a (channel, time) series."""
     channels, size = slow.shape
     result = aligned(2 * slow.size)

@@ -52,6 +52,11 @@ class Window:
         return self.patch_size // 2 - self.spread
 
     @property
+    def padded(self) -> tuple[int, int]:
+        """The bins whose residual a job holds: the window's own, and a margin either side."""
+        return self.first - MARGIN * self.patch_size, self.stop + MARGIN * self.patch_size
+
+    @property
     def free(self) -> tuple[int, int]:
         """The bins in which sources may be refitted while the neighbouring windows are at work.
 

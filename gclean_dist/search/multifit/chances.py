@@ -15,10 +15,10 @@ from gclean_dist.search.fit.prior import sky_components
 from gclean_dist.search.job import Job
 
 NEAREST, FARTHEST = 1.0, 100.0  # bins; a neighbour's distance counts only between these
-SKY_POWER = -0.17
+SKY_POWER = -0.17  # of the density of binaries at its position
 # A χ² above this, for each degree of freedom, tells of a loud source that is wrongly fitted.
 MISFIT, MOST_ODDS = 1.15, 4.0
-COST = 1.0
+COSTLY = 5e-3  # Hz; above, a rebuild takes longer in proportion, and gets fewer tries
 
 
 class Chances:
@@ -40,5 +40,5 @@ class Chances:
         distances = np.abs(at[:, None] - at) + FARTHEST * np.eye(len(at))
         nearest = np.maximum(distances.min(axis=1, initial=FARTHEST), NEAREST)
         density = sky_components(self._sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
-        cost = np.maximum(frequency / 5e-3, 1) ** COST
+        cost = np.maximum(frequency / COSTLY, 1)
         return job.pass_.repair_tries * odds * nearest**-0.5 * density**SKY_POWER / cost

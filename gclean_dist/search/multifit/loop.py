@@ -13,16 +13,16 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
 from gclean_dist.search.band.patches import WindowModel
-from gclean_dist.search.band.windows import bin_templates
 from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
 from gclean_dist.search.multifit.chances import Chances
 from gclean_dist.search.multifit.moves import SAME_COST, PatchMoves
 from gclean_dist.search.record import Record
-from gclean_dist.search.scan.peaks import Peaks, finder_for
+from gclean_dist.search.scan.finder import finder_for
+from gclean_dist.search.scan.peaks import Peaks
 from gclean_dist.search.shards import Scan
 
-REACH = 1.7
+ECHO = 1.7  # times the spread; so far from a source, its side maxima may be the best peak
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
@@ -47,8 +47,7 @@ class _Window:
     def __init__(self, job: Job, scan: Scan, bins: tuple[int, int]) -> None:
         self.job, self.model = job, WindowModel(job, bins)
         self.prior = job.prior
-        templates = bin_templates(job.window, job.tier, job.duration)
-        self.deep = bool(job.pass_.is_deep(job.crowding, templates))
+        self.deep = bool(job.pass_.is_deep(job.crowding, job.templates))
         self.finder = finder_for(self.model, self.prior, scan)
         self.record = Record(job.duration, self.model.chi2())
         self.rng = np.random.default_rng([job.settings.seed, job.pass_.index, job.window.first])
@@ -80,7 +79,7 @@ class _Window:
                 done = at + reach
 
     def grow(self) -> None:
-        """Add sources, brightest first. A cell's peaks are found again if its residual changed."""
+        """Add sources, brightest first. A cell is scanned again if its best peak may be gone."""
         window, (first, stop) = self.job.window, self.model.bins
         if not self.deep and self.job.crowding < 1:
             return
@@ -108,21 +107,30 @@ class _Window:
                 if tried[template] > MOST_RETURNS or not self._add(peaks):
                     scores[cell] = 0
                     continue
-                added = peaks.starts[0, FREQUENCY] * self.job.duration
-                for one in range(max(cell - 3, 0), min(cell + 4, len(centres))):
-                    if preview and abs(centres[one] - added) < window.reach + REACH * window.spread:
-                        scores[one], previewed[one] = np.inf, False
-                        known.pop(one, None)
-                    elif one in known and len(best := known[one].starts):
-                        if abs(best[0, FREQUENCY] * self.job.duration - added) < REACH * window.spread:
-                            del known[one]
+                added, reach = self._top(peaks), ECHO * window.spread
+                if preview:  # the source may have hidden other tracks
+                    touched = np.abs(centres - added) < window.reach + reach
+                    scores[touched], previewed[touched] = np.inf, False
+                for one in range(cell - 3, cell + 4):
+                    if one in known and (
+                        not previewed[one]
+                        if preview
+                        else abs(self._top(known[one]) - added) < reach
+                    ):
+                        del known[one]
+
+    def _top(self, peaks: Peaks) -> float:
+        """The bin of the best peak."""
+        return (
+            float(peaks.starts[0, FREQUENCY] * self.job.duration) if len(peaks.starts) else np.inf
+        )
 
     def _add(self, peaks: Peaks) -> bool:
         """Add a source at the best peak or a rival near it, and say whether it earned its place."""
         at = peaks.starts[:, FREQUENCY] * self.job.duration
         near = np.abs(at - at[0]) < self.job.window.reach
         moves, before = self._open(at[0], 2 * self.job.confusion_bins)
-        after = moves.extended(before, Peaks(peaks.scores[near], peaks.starts[near]))
+        after = moves.extended(before, Peaks(peaks.scores[near], peaks.starts[near]), wary=True)
         if after is not before:
             self._accept(moves, before, moves.pruned(after))
         return after is not before

@@ -20,15 +20,15 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution, information
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import MEASURE_COLUMNS, Job, Outcome
 from gclean_dist.search.multifit.moves import PatchMoves
-from gclean_dist.search.scan.peaks import finder_for
+from gclean_dist.search.scan.finder import finder_for
 from gclean_dist.search.shards import Scan
 
 SAME_SOURCE = 0.9  # the overlap at which the LDC counts a source as matched
 UNRIVALLED = 200.0  # Δχ² of a lone source, from which seeking a rival only costs time
-ALONE = 0.25
-SHARED = 1.0
-TOGETHER = 0.5
-RIDGES = 1e-7, 1e-6, 1e-5, 1e-3
+# As shares of `Job.confusion_bins`: the distance to its neighbours from which a source is lone, and
+# the width within which sources are measured in one patch.
+ALONE, TOGETHER = 0.25, 0.5
+RIDGES = 1e-7, 1e-6, 1e-5, 1e-3  # the first is float32's precision
 GAP = MEASURE_COLUMNS.index("gap")
 
 
@@ -36,7 +36,8 @@ def measure(job: Job, scan: Scan) -> Outcome:
     """The `MEASURE_COLUMNS` and covariance of every source that the window owns.
 
     Sources just outside are free too, so nothing is lost at a border. `scan` scores the templates
-    of the rival explanations, of which the pass's `repair_tries` are sought for each source.
+    of the rival explanations, of which the pass's `repair_tries` are sought for each source. One
+    counts for all the sources that it takes out.
     """
     (first, stop), reach = job.owned, job.window.reach
     model = WindowModel(job, (first - reach, stop + reach))
@@ -48,8 +49,8 @@ def measure(job: Job, scan: Scan) -> Outcome:
     measures = np.empty((len(bins), len(MEASURE_COLUMNS)))
     covariances = np.empty((len(bins), len(SOURCE_COLUMNS), len(SOURCE_COLUMNS)))
     gaps, tried = np.full(len(bins), np.inf), np.zeros(len(bins))
-    gap_before = np.diff(bins, prepend=-np.inf, append=np.inf)
-    alone = np.minimum(gap_before[:-1], gap_before[1:]) > ALONE * job.confusion_bins
+    spaces = np.diff(bins, prepend=-np.inf, append=np.inf)
+    alone = np.minimum(spaces[:-1], spaces[1:]) > ALONE * job.confusion_bins
     for group in _groups(owned, bins, TOGETHER * min(reach, job.confusion_bins)):
         patch = model.patch(round((bins[group[0]] + bins[group[-1]]) / 2), 2 * job.confusion_bins)
         moves, inside = PatchMoves(patch, prior, finder, job), np.flatnonzero(patch.inside)
@@ -61,8 +62,7 @@ def measure(job: Job, scan: Scan) -> Outcome:
             if not (alone[source] and measures[source, GAP] > UNRIVALLED):
                 while tried[source] < job.pass_.repair_tries:
                     trial, out = moves.rebuilt(solution, index, rng)
-                    tried[inside[out]] += SHARED
-                    tried[source] += 1
+                    tried[inside[list({index, *out})]] += 1
                     gaps[inside] = np.minimum(gaps[inside], _gaps(moves, solution, trial))
     width = half_width(model.sources[:, FREQUENCY], model.sources[:, FDOT], job.duration)
     measures[:, -1] = np.searchsorted(bins, bins + width) - np.searchsorted(bins, bins - width) - 1

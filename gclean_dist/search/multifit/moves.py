@@ -21,7 +21,8 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fi
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import Job
-from gclean_dist.search.scan.peaks import Finder, Peaks
+from gclean_dist.search.scan.finder import Finder
+from gclean_dist.search.scan.peaks import Peaks
 
 STEPS = 20  # of a joint fit, at the most
 TOLERANCE, LAST_TOLERANCE = 0.7, 0.02  # of one while searching, and of one that is to stand
@@ -30,7 +31,6 @@ TOLERANCE, LAST_TOLERANCE = 0.7, 0.02  # of one while searching, and of one that
 PROMISING = 0.75
 LOUD = 1e4  # a patch's SNR², from which any f̈ is tried, lest it leave a swarm
 MISFIT = 2.0  # χ² per value of such a patch, from which f̈ is tried before a source is added
-UNFITTED = 10  # so many sources may lie under the raised threshold there, and add to that χ²
 SAME_COST = 1.0  # explanations that differ by less are one
 
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # how many sources a rebuild starts by removing
@@ -54,7 +54,6 @@ class PatchMoves:
         self._power = float(patch.data @ patch.data)
         self.patch, self.finder, self._tangled = patch, finder, TANGLED * job.tangled_bins
         self.prior = prior._replace(threshold=prior.threshold + job.model_error * self._power)
-        self._misfit = MISFIT * len(patch.data) + UNFITTED * job.model_error * self._power
         span = patch.sampling.duration
         drift = fastest_fdot(patch.centre / span) * span**2
         self._may_curve = (PHASE_A_BEND * 11 / 3 * drift**2 / patch.centre) ** 2 * self._power >= 1
@@ -102,8 +101,11 @@ class PatchMoves:
         count = sum(score > least for score in scores.tolist())
         return Peaks(scores[:count], starts[:count])
 
-    def extended(self, solution: Solution, peaks: Peaks) -> Solution:
-        """With one more source, from the best of some peaks, if it earns its cost."""
+    def extended(self, solution: Solution, peaks: Peaks, *, wary: bool = False) -> Solution:
+        """With one more source, from the best of some peaks, if it earns its cost.
+
+        If `wary`, a loud patch that is still badly fitted then is tried with any f̈.
+        """
         if not len(peaks.scores):
             return solution
         sampling = self.patch.sampling
@@ -111,7 +113,7 @@ class PatchMoves:
         if new.cost - solution.chi2 > (1 - PROMISING) * self.prior.threshold:
             return solution
         trial = self.fitted(np.concatenate([solution.sources, new.sources]))
-        trial = self.curved(trial, always=trial.chi2 > self._misfit)
+        trial = self.curved(trial, always=wary and trial.chi2 > MISFIT * len(trial.residual))
         if not trial.cost < solution.cost:
             return solution
         at = [one * sampling.duration for one in trial.sources[:, FREQUENCY].tolist()]
@@ -125,7 +127,7 @@ class PatchMoves:
         """Another explanation: source `index` and some neighbours out, their place searched again.
 
         Two close sources can lock onto one wrong maximum that no fit escapes. Starting from a
-        lesser peak, at random, can.
+        lesser peak, at random, can. With the result come the indices of those that were taken out.
         """
         duration, lots = (
             self.patch.sampling.duration,

@@ -16,7 +16,8 @@ from gclean_dist.search.band.patches import Patch, WindowModel
 from gclean_dist.search.job import Job
 from gclean_dist.search.paper.discrete import DiscreteScan, DiscreteTemplates
 from gclean_dist.search.paper.projection import Projection, best_free, best_listed, project
-from gclean_dist.search.scan.peaks import Peaks, finder_for
+from gclean_dist.search.scan.finder import finder_for
+from gclean_dist.search.scan.peaks import Peaks
 from gclean_dist.search.shards import Scan
 
 FINENESS = 2  # how many of the finer grid's steps make one of the bank's
@@ -143,7 +144,9 @@ class Refiner:
         The source is a row of `SOURCE_COLUMNS` with the amplitudes that fit the patch's data best.
         The loop's gain is not yet applied. `peaks` must hold at least one, the best first.
         """
-        return max((self._climb(patch, start) for start in peaks.rivals), key=lambda found: found[0])
+        return max(
+            (self._climb(patch, start) for start in peaks.rivals), key=lambda found: found[0]
+        )
 
     def _climb(self, patch: Patch, start: FloatArray) -> tuple[float, FloatArray]:
         sampling, series = patch.sampling, complex_series(patch.data, patch.sampling)

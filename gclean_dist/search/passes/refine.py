@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gclean_dist.search.band.strips import between
 from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.loop import multifit
@@ -37,8 +36,6 @@ class Refine(Pass):
     )
 
     def run(self, job: Job, scan: Scan) -> Outcome:
-        if job.crowding < self.least_crowding:
-            return Outcome(between(job.sources, job.owned, job.duration))
         return multifit(job, scan, job.owned)[1]
 
     def owned(self, window: Window) -> tuple[int, int]:

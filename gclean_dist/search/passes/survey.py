@@ -24,7 +24,6 @@ class Survey(Pass):
     kind: ClassVar = "survey"
     seconds: ClassVar = (0, 4.2e-6, 0, 0.0009, 2.4, 1.1e-7, 0, 1.9e-6, 1.1, 0.0057, 0.75, 0.0049)
     weight: ClassVar = 5.0
-    hasty: ClassVar = True
     always_shards: ClassVar = True
 
     def run(self, job: Job, scan: Scan) -> Outcome:

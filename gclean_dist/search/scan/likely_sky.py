@@ -15,6 +15,7 @@ from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.orbits.table import Orbits
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.fit.prior import sky_components
+from gclean_dist.search.job import Job
 
 LIKELY = 0.3  # a pixel's density of binaries, over that of an even sky
 # Where a pixel's cell is sampled: on a ring, at this share of the distance to the next pixel.
@@ -22,7 +23,10 @@ RING, RING_POINTS = 0.4, 6
 
 
 class SkyOdds(NamedTuple):
-    """For each pixel, the `bias` that is added to its 2F, and whether it is `likely`."""
+    """For each pixel, the `bias` that is added to its 2F, whether it is `likely`, and its `disc`.
+
+    The last is its place `on_the_disc`.
+    """
 
     bias: FloatArray
     likely: BoolArray
@@ -34,8 +38,13 @@ def on_the_disc(longitude: FloatArray, latitude: FloatArray) -> FloatArray:
     return np.cos(latitude) * np.array([np.cos(longitude), np.sin(longitude)])
 
 
-@lru_cache(maxsize=64)
-def sky_odds(
+def job_odds(job: Job) -> SkyOdds:
+    """The prior of the pixels of a job's tier. Jobs of one stage share it."""
+    return _odds(job.tier, job.population, job.instrument.orbits, job.start, job.duration)
+
+
+@lru_cache(maxsize=100)
+def _odds(
     tier: Tier, population: Population, orbits: Orbits, start: float, duration: float
 ) -> SkyOdds:
     """The prior of a tier's pixels, for `duration` seconds from `start`.
