@@ -9,6 +9,7 @@ store. A search of a few seconds needs no cluster, and the driver then does the 
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -78,13 +79,13 @@ class Driver:
             if stored.code != prepared.info.code:
                 _warn_of_release(self._out, stored)
             self._display.say(f"{self._out} is already complete")
-            return self._summarise(read_result(self._out))
+            return self._conclude(self._summary(read_result(self._out)))
         observation, band = prepared.reading.observation, prepared.reading.band
         problem = pose(observation, band, prepared.settings, prepared.made_bank())
         with self._crew(prepared, problem, client, local) as hire, claim(self._out) as lease:
             info, bank = self._opened(prepared, problem.bank)
-            info, result = self._search(prepared, replace(problem, bank=bank), info, hire, lease)
-        self._summarise(result)
+            info, summary = self._search(prepared, replace(problem, bank=bank), info, hire, lease)
+        self._conclude(summary)
         if info.failures:
             raise RunError(f"{failures_line(info.failures)}; the same command tries again")
         return None
@@ -135,7 +136,7 @@ class Driver:
 
     def _search(
         self, prepared: Prepared, problem: Problem, info: RunInfo, hire: Hire, lease: Lease
-    ) -> tuple[RunInfo, Result]:
+    ) -> tuple[RunInfo, list[str]]:
         reading, known = prepared.reading, prepared.known
         passes = schedule(prepared.settings, warm=prepared.start_from is not None)
         shares, published = pass_shares(passes), [0.0]
@@ -167,25 +168,30 @@ class Driver:
             tables["known_list"] = known_list_table(known.names, known.binaries)
         lease.check()
         info = replace(info, failures=tuple(executor.failures))
-        info = finish_run(self._out, info, result := with_drift_errors(result), tables)
+        with ThreadPoolExecutor(1) as beside:
+            summary = beside.submit(self._summary, result)
+            info = finish_run(self._out, info, with_drift_errors(result), tables)
         marks = np.diff([self._started, began, searched, time.perf_counter()])
         lease.progress = {"seconds": dict(zip(("start", "search", "finish"), marks, strict=True))}
-        return info, result
+        return info, summary.result()
 
-    def _summarise(self, result: Result) -> None:
+    def _summary(self, result: Result) -> list[str]:
+        if not self._display.shown:
+            return []
         snr = result.measures[:, MEASURE_COLUMNS.index("snr")]
         chi2, freedom = (window_column(result, name).sum() for name in ("chi2", "freedom"))
         low, high = (1e3 * edge for edge in result.band)
-        self._display.say(
+        found = (
             f"{counted(len(snr), 'source')} from {low:g} to {high:g} mHz, "
             f"{np.count_nonzero(snr > 20):,} above SNR 20; the residual's χ² is "
             f"{chi2 / freedom:.3f} per degree of freedom"
         )
-        if self._display.shown:
-            for line in account(result):
-                self._display.say(line)
-        if unmeasured := int(np.isnan(snr).sum()):
-            self._display.say(unmeasured_line(unmeasured))
+        unmeasured = int(np.isnan(snr).sum())
+        return [found, *account(result), *[unmeasured_line(unmeasured)] * bool(unmeasured)]
+
+    def _conclude(self, summary: list[str]) -> None:
+        for line in summary:
+            self._display.say(line)
         self._display.say(
             f"Took {clock(time.perf_counter() - self._started)}. For the catalogue: "
             f"gclean export {self._out} catalogue.csv"

@@ -9,6 +9,7 @@ import hashlib
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class PassLog:
     done: int = 0
     reports: dict[int, Report] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def windows(self) -> Sequence[Window]:
         """The windows of the pass, in order of frequency, whether done or not."""
         return windows_of(self.stage.bins, self.stage.duration, self.pass_)

@@ -5,7 +5,6 @@ that were replayed from the journal count with the times that they first took.
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -58,7 +57,7 @@ def timing_table(logs: Sequence[PassLog], duration: float) -> Columns:
                 "sources": len(outcome.sources),
                 "likely_seconds": log.likely[index],
                 "templates": outcome.templates,
-                **asdict(report.entry.timings[index]),
+                **vars(report.entry.timings[index]),
             }
             for log in logs
             for task, report in sorted(log.reports.items())

@@ -65,33 +65,56 @@ class ToneFit:
 
         Further `rounds` improve the pattern and the frequency, which a loud line needs.
         """
-        size, root = len(self.weight), np.sqrt(self.weight)
-        share, each = np.arange(size) / size, np.arange(len(series))
-        weighted, used = series * root, series[:, :CHANNELS]
-        pattern = np.linalg.eigh(used @ used.conj().transpose(0, 2, 1))[1][..., -1]
-        steady = np.outer(np.full(len(series), 2 * np.pi * offset), share)
-        for turn in range(rounds + 1):
-            along = (pattern.conj()[:, None] @ weighted[:, :CHANNELS])[:, 0]
-            if turn == 0:
-                steady = steady + np.outer(2 * np.pi * _peak(along * np.exp(-1j * steady)), share)
-                continue
-            carrier = np.exp(1j * steady)
-            smooth = self._smoothed(along * carrier.conj())
-            smooth /= np.abs(smooth) + np.float32(1e-30)
-            sums = smooth.conj() @ (weighted * carrier.conj()[:, None]).transpose(0, 2, 1)
-            gain = (np.abs(sums[..., :CHANNELS]) ** 2).sum(axis=2) / self.weight.sum()
-            costs = FREEDOM_COST * self._freedom - gain * (gain > LOCKED * self._freedom)
-            rung = costs.argmin(axis=1)
-            amplitudes, wander = sums[each, rung], np.unwrap(np.angle(smooth[each, rung]))
+        weighted, steady, pattern = self._begun(series, offset)
+        share, root = np.arange(len(self.weight)) / len(self.weight), np.sqrt(self.weight)
+        for turn in range(1, rounds + 1):
+            amplitudes, smooth, cost = self._followed(weighted, steady, pattern)
+            wander = np.unwrap(np.angle(smooth))
             phase, pattern = steady + wander, amplitudes[:, :CHANNELS]
             if turn < rounds:
                 steady = steady + np.outer(np.polyfit(share, wander.T, 1, w=root)[0], share)
-        power = (np.abs(used) ** 2).sum(axis=(1, 2))
-        return Tone(amplitudes / self.weight.sum(), phase, power + costs[each, rung])
+        return Tone(amplitudes / self.weight.sum(), phase, _power(series) + cost)
+
+    def costs(self, series: ComplexArray, offset: float) -> FloatArray:
+        """Only the `Tone.cost` of one round, which is quicker."""
+        return _power(series) + self._followed(*self._begun(series[:, :CHANNELS], offset))[2]
+
+    def _begun(
+        self, series: ComplexArray, offset: float
+    ) -> tuple[ComplexArray, FloatArray, ComplexArray]:
+        """The weighted series, and the phase and pattern of the steady line that fits each best."""
+        turns, used = (
+            2 * np.pi * np.arange(len(self.weight)) / len(self.weight),
+            series[:, :CHANNELS],
+        )
+        weighted = series * np.sqrt(self.weight)
+        pattern = np.linalg.eigh(used @ used.conj().transpose(0, 2, 1))[1][..., -1]
+        along = (pattern.conj()[:, None] @ weighted[:, :CHANNELS])[:, 0]
+        bins = offset + _peak(along * np.exp(-1j * offset * turns))
+        return weighted, np.outer(bins, turns), pattern
+
+    def _followed(
+        self, weighted: ComplexArray, steady: FloatArray, pattern: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray, FloatArray]:
+        """At the best τ: the sums along the line, exp(i wander), and the change in cost."""
+        turned = weighted * np.exp(-1j * steady)[:, None]
+        smooth = self._smoothed((pattern.conj()[:, None] @ turned[:, :CHANNELS])[:, 0])
+        smooth = smooth * (1 / (np.abs(smooth) + np.float32(1e-30)))
+        sums = smooth.conj() @ turned.transpose(0, 2, 1)
+        gain = (np.abs(sums[..., :CHANNELS]) ** 2).sum(axis=2) / self.weight.sum()
+        costs = FREEDOM_COST * self._freedom - gain * (gain > LOCKED * self._freedom)
+        best = np.arange(len(costs)), costs.argmin(axis=1)
+        return sums[best], smooth[best], costs[best]
+
+
+def _power(series: ComplexArray) -> FloatArray:
+    return np.vecdot(series[:, :CHANNELS], series[:, :CHANNELS]).real.sum(axis=1)
 
 
 def _peak(series: ComplexArray, reach: int = 32, finer: int = 4) -> FloatArray:
     """The frequency in bins of each series' highest peak, within 1/`reach` of the band."""
     size = finer * series.shape[1]
     places = np.arange(-size // reach, size // reach + 1)
-    return places[np.abs(fft.fft(series, size)[:, places]).argmax(axis=1)] / finer
+    return (
+        places[np.abs(fft.fft(series.astype(np.complex64), size)[:, places]).argmax(axis=1)] / finer
+    )

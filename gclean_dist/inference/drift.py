@@ -65,7 +65,9 @@ def _posterior_reach(result: Result) -> FloatArray:
         - (offsets / drift_error(result)[:, None]) ** 2 / 2
     )
     weights = special.softmax(np.nan_to_num(log_weight), axis=1)  # NaN if it is unmeasured
-    return np.quantile(offsets, ONE_SIGMA, axis=1, weights=weights, method="inverted_cdf")
+    order, each = np.argsort(offsets, axis=1, kind="stable"), np.arange(len(offsets))
+    reached = np.take_along_axis(weights, order, axis=1).cumsum(axis=1) >= ONE_SIGMA
+    return offsets[each, order[each, reached.argmax(axis=1)]]
 
 
 def _log_normal(value: FloatArray, median: float, width: float) -> FloatArray:

@@ -5,6 +5,7 @@ are subtracted exactly. Glitches that hid under them can then be seen, and short
 from the catalogue's own prediction, so the data are conditioned anew.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -46,9 +47,13 @@ def pause(problem: Problem, stage: Stage, sources: FloatArray) -> tuple[Problem,
     """
     observation, instrument = problem.observation, stage.instrument
     strip = subtracted(problem, instrument, sources)
-    lines, sources = separate_lines(stage, strip, band_noise(problem, strip), observation.lines)
-    if not (disturbed(problem) or lines):
-        glitchy, cleared = look_for_glitches(observation, strip.residual, problem.cleared)
+    with ThreadPoolExecutor(1) as beside:  # the matched filter leaves the GIL free
+        asked = observation, strip.residual, problem.cleared
+        look = None if disturbed(problem) else beside.submit(look_for_glitches, *asked)
+        noise = band_noise(problem, strip)
+        lines, sources = separate_lines(stage, strip, noise, observation.lines)
+    if look and not lines:
+        glitchy, cleared = look.result()
         if not glitchy:
             return replace(problem, cleared=cleared), snapshot_of(problem, instrument, strip)
     model = model_series(observation, instrument, sources)

@@ -17,7 +17,6 @@ from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import (
     FREQUENCY,
-    NO_SOURCES,
     binaries_from_sources,
 )
 from gclean_dist.physics.synthesis import synthesize
@@ -35,7 +34,7 @@ class Problem:
     """What is searched: the data as they are conditioned so far, the band in Hz, and how.
 
     `bins` are those searched, past `band` on both sides. `spectrum` (channel, bin) is the
-    `residual_spectrum` of no sources. Of the time weight, `weight_harmonics` is the start of the
+    data's `weighted_spectrum`. Of the time weight, `weight_harmonics` is the start of the
     Fourier series, `live` the mean square, and `leak` the bins over which its gaps spread a source.
     `cleared` is the sensitivity at which a pause has found no glitch, or zero.
     """
@@ -88,7 +87,7 @@ def pose(
         settings=settings,
         bank=bank,
         bins=(first, min(stop, len(weight) // 2)),
-        spectrum=residual_spectrum(observation, observation.instrument, NO_SOURCES),
+        spectrum=weighted_spectrum(observation, observation.series),
         weight_harmonics=harmonics[:needed].copy(),
         live=float(np.mean(weight**2)),
         leak=leak,

@@ -79,10 +79,16 @@ class _Band:
     strip: Strip
 
     def __post_init__(self) -> None:
-        self.strip = replace(self.strip, residual=self.strip.residual.copy())
+        self._borrowed = self.strip
         self.kept = np.ones(len(self.strip.sources), bool)
         self.lines: list[Line] = []
         self.years = max(1.0, self.stage.duration / YEAR)
+
+    def _own_residual(self) -> ComplexArray:
+        """One that may be changed. It is copied only now, as most data have no line."""
+        if self.strip is self._borrowed:
+            self.strip = replace(self.strip, residual=self.strip.residual.copy())
+        return self.strip.residual
 
     def _sampling(self, bins: int) -> Sampling:
         stage, size = self.stage, int(power_of_two(bins * self.stage.years))
@@ -106,11 +112,12 @@ class _Band:
         sources, duration = self.strip.sources, self.stage.duration
         frequency = sources[:, FREQUENCY]
         spread = half_width(frequency * np.cos(sources[:, LATITUDE]), sources[:, FDOT], duration)
-        sampling, data = self._sampling(TEST_BINS), self.strip.residual[:CHANNELS].copy()
+        sampling, data = self._sampling(TEST_BINS), self.strip.residual[:CHANNELS]
         size = sampling.weight.shape[1]
         firsts = np.rint(frequency * duration).astype(np.int64) - size // 2
         inside = (firsts >= 0) & (firsts + size <= data.shape[1])
         rows = np.flatnonzero((spread < STEADY * self.years) & inside)
+        data = data[:, : firsts[rows].max(initial=0) + size].copy()
         slow = complex_series(waves(sources[rows], firsts[rows], sampling), sampling)
         spectra = fft.fft(slow[:, :CHANNELS]) * np.float32(UNIT * duration / (2 * size))
         gain = 2 / np.sqrt(duration * self.stage.live * self.noise.at(frequency[rows])[0])
@@ -119,9 +126,9 @@ class _Band:
         loudness[rows] = (np.abs(own) ** 2).sum(axis=(1, 2))
         octaves = np.log2(loudness[rows] + 1).astype(int)
         for octave in np.unique(octaves):
-            for added in np.flatnonzero(octaves == octave):
-                data[:, bins[added]] += spectra[added]
             tested = np.flatnonzero(octaves == octave)
+            for first, spectrum in zip(bins[tested, 0].tolist(), spectra[tested], strict=True):
+                data[:, first : first + size] += spectrum
             seen = data[:, bins[tested]].transpose(1, 0, 2) * gain[tested, None, None]
             suspects[rows[tested]] = _least_share(own[tested], seen) < SUSPECT
         polar = np.maximum(POLAR[0], POLAR[1] / (2 * np.pi * frequency * AU_SECONDS))
@@ -143,11 +150,13 @@ class _Band:
         rows = np.flatnonzero(self.kept & (distance < OUTSKIRTS))
         sources, prior = self.strip.sources[rows], stage.population.prior(stage.settings.threshold)
         drawn = complex_series(waves(sources, np.full(len(rows), first), sampling), sampling)
+        likely, every = (distance[rows] < CORE) | suspects[rows], np.ones(len(rows), bool)
+        if not before and _most_power(residual, drawn[likely]) < FAINTEST**2 / 2:
+            return
         blank = planar(residual)
         costs = np.array([information(one[None], blank, sampling, prior)[1][0] for one in sources])
         unchanged = (np.abs(residual[:CHANNELS]) ** 2).sum() - prior.threshold - RARITY
 
-        likely, every = (distance[rows] < CORE) | suspects[rows], np.ones(len(rows), bool)
         starts = np.array([suspects[rows] if before else likely, every])
         members = starts[_totals(fit, residual, drawn, costs, starts).argmin()]
         for free in (likely | members, every):
@@ -177,7 +186,7 @@ class _Band:
                 return
         self.lines.append(line)
         self.kept[rows[members]] = False
-        stage.spectra.add(self.strip.residual, 0, sources[members], 1)
+        stage.spectra.add(self._own_residual(), 0, sources[members], 1)
         self._add(line, -1)
 
     def _is_like_a_line(self, series: ComplexArray, tone: Tone, at: float) -> bool:
@@ -196,7 +205,7 @@ class _Band:
         duration, spectra = self.stage.duration, self.stage.spectra
         slow = line.slow(duration) * spectra.sampling(len(line.phase)).weight
         drawn = fft.fft(slow, norm="forward") * (sign * duration / 2)
-        spectra.add_drawn(self.strip.residual, line.first_bin(duration), drawn)
+        spectra.add_drawn(self._own_residual(), line.first_bin(duration), drawn)
 
 
 def _least_share(own: ComplexArray, seen: ComplexArray) -> FloatArray:
@@ -207,12 +216,19 @@ def _least_share(own: ComplexArray, seen: ComplexArray) -> FloatArray:
     return np.linalg.eigvals(np.linalg.solve(expected + slack, found + slack)).real.min(axis=1)
 
 
+def _most_power(residual: ComplexArray, drawn: ComplexArray) -> float:
+    """About the greatest SNR² of a line that hides in some waves and in their whitened residual."""
+    noisy, waves = residual[:CHANNELS], drawn[:, :CHANNELS]
+    fitted = max(np.sum(np.abs(waves) ** 2), np.sum(np.abs(waves.sum(axis=0)) ** 2))
+    return float(fitted + max(0, np.sum(np.abs(noisy) ** 2) - 2 * noisy.size))
+
+
 def _totals(
     fit: ToneFit, residual: ComplexArray, drawn: ComplexArray, costs: FloatArray, options: BoolArray
 ) -> FloatArray:
     """The cost of a line in the place of each choice of waves, less what those no longer pay."""
-    series = residual + np.tensordot(options.astype(np.float32), drawn, 1)
-    return fit(series, residual.shape[1] / 2).cost - options @ costs
+    series = residual[:CHANNELS] + np.tensordot(options.astype(np.float32), drawn[:, :CHANNELS], 1)
+    return fit.costs(series, residual.shape[1] / 2) - options @ costs
 
 
 def _swarm(

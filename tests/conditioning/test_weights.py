@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from gclean_dist.conditioning.glitch_removal import look_for_glitches
 from gclean_dist.conditioning.weights import weighted_observation
 from gclean_dist.physics.constants import SOLAR_MASS_SECONDS, YEAR
 from gclean_dist.physics.detector import LISA
@@ -50,6 +51,22 @@ def glitch(time, decay, snr):
         1j * omega * (1 + 1j * omega * decay) ** 2
     )
     return transient(shape, [1, 0.6], time, snr)
+
+
+def test_glitches_are_sought_again_only_in_a_quieter_residual():
+    observation = observe(noise())
+
+    def look(series, cleared):
+        spectrum = STEP * np.fft.rfft(series * observation.weight)
+        return look_for_glitches(observation, spectrum, cleared)
+
+    found, cleared = look(2 * noise(), 0)
+    assert not found
+    assert look(1.98 * noise(), cleared) == (False, cleared)
+    assert look(noise() + glitch(40 * DAY, 60, 12), cleared) == (
+        True,
+        pytest.approx(4 * cleared, 0.02),
+    )
 
 
 def excess(observation, psd, low, high):
