@@ -1,7 +1,7 @@
 """The entry to a run, for scripts and for `gclean run`.
 
 It imports little at first, as loading the libraries takes as long as a narrow search. Meanwhile the
-local cluster's processes start, and a thread reads the input. `preparation` and `driver` do the
+local cluster's processes start, and a thread reads HDF5 input. `preparation` and `driver` do the
 rest.
 """
 
@@ -110,13 +110,27 @@ def _plain_sums() -> AbstractContextManager[Any]:
     return threadpool_limits(1, "blas")
 
 
-def _read_meanwhile(data: "Input", plan: Plan, chosen: dict[str, Any]) -> "Future[Reading]":
-    """Begin to read and condition the input in a thread, which mostly leaves the GIL free."""
+def _read_meanwhile(data: "Input", plan: Plan, chosen: dict[str, Any]) -> "Future[Reading] | None":
+    """Begin to read and condition HDF5 in a thread, which mostly leaves the GIL free.
+
+    Other readers, those of orbit files too, use Python's warning filters. Imports change those for
+    all threads, so that a warning could be lost.
+    """
+    import h5py
+
     from gclean_dist.formats import InputOptions, read_observation
+    from gclean_dist.formats.inputs.detection import input_paths
+
+    options, paths = pick(InputOptions, chosen), input_paths(data)
+    try:
+        if options.orbit_paths or not (paths and all(map(h5py.is_hdf5, paths))):
+            return None
+    except (OSError, ValueError):  # the reader will say what is wrong
+        return None
 
     def read() -> None:
         try:
-            band, options = (plan.fmin, plan.fmax), pick(InputOptions, chosen)
+            band = plan.fmin, plan.fmax
             reading.set_result(read_observation(data, band=band, options=options))
         except BaseException as error:
             reading.set_exception(error)

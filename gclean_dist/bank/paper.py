@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.bank.pixels import centres_of
 from gclean_dist.physics.paper.parameters import PaperBinary, to_ldc
 from gclean_dist.physics.parameters import STRAINS, sources_from_binaries
 
@@ -34,10 +35,7 @@ class DiscreteBank:
 
     def directions(self) -> FloatArray:
         """Ecliptic (pixel, longitude and latitude) in radians, in NESTED order."""
-        import healpy  # slow to import, and only this bank needs it on a worker
-
-        pixels = np.arange(healpy.nside2npix(self.nside))
-        colatitude, longitude = healpy.pix2ang(self.nside, pixels, nest=True)
+        colatitude, longitude = centres_of(self.nside, np.arange(12 * self.nside**2))
         return np.column_stack([longitude, np.pi / 2 - colatitude])
 
     def orientations(self, fineness: int = 1) -> FloatArray:

@@ -24,11 +24,12 @@ from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.sampling import planar, sample
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.physics.waveform import derivatives
+from gclean_dist.physics.waveform import derivatives, parameter_steps
 from gclean_dist.search.fit.levenberg_marquardt import best_single, information, margins_of
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.pipeline import search
+from gclean_dist.search.record import Record
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.snapshot import pose
 
@@ -89,8 +90,10 @@ def _compile_late_kernels() -> None:
     best_single(sources, data, sampling, prior)
     persists(sources[0], data, sampling)
     margins_of(sources, data, sampling, prior)
-    information(sources, data, sampling, prior)
+    Record(YEAR, 1.0).note(sources, sources, 0.0)
     derivatives(sources, sampling)
+    information(sources, data, sampling, prior)
+    parameter_steps(sampling)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import pytest
 from gclean_dist.bank.pixels import centres_of, pixels_at
 
 
-@pytest.mark.parametrize("nside", [2, 16, 1024])
+@pytest.mark.parametrize("nside", [1, 2, 16, 1024])
 def test_numbers_and_centres_are_healpys(nside):
     rng = np.random.default_rng(0)
     colatitude = np.append(np.arccos(rng.uniform(-1, 1, 20_000)), [0, 1e-4, np.pi - 1e-4, np.pi])
