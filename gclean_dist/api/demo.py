@@ -55,7 +55,7 @@ def demo(folder: Location) -> Iterator[str]:
     picture, page, table = (folder / f"demo.{suffix}" for suffix in ("png", "html", "csv"))
     low, high = BAND
     yield f"Simulating a year of LISA data, with binaries at {low * 1e3:g} to {high * 1e3:g} mHz."
-    yield "The first run on a machine compiles the search, which takes about 15 s."
+    yield "The first run on a machine compiles the search, which takes about 10 s."
     if os.path.lexists(run) and not _is_earlier_demo(run, data):
         move_aside(run)
     injected = _simulate(data)

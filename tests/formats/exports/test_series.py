@@ -166,7 +166,7 @@ def test_nothing_is_lost_when_writing_fails(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     out.write_bytes(b"earlier")
-    monkeypatch.setattr(series_export, "synthesize", interrupt)
+    monkeypatch.setattr("gclean_dist.physics.synthesis.synthesize", interrupt)
     with pytest.raises(KeyboardInterrupt):
         write_residual(data, NO_OPTIONS, BINARIES, INSTRUMENT, out)
     assert (out.read_bytes(), data.read_bytes()) == (b"earlier", original)
