@@ -28,7 +28,7 @@ from gclean_dist.search.shards import Scan, scan_here
 CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more for the next
 # Where sources are common, a faint peak is likelier one. From so many a bin on, the threshold falls
 # by this slope times the logarithm of their density, up to a limit.
-RARE, CROWD_SLOPE, CROWD_DROP = 1 / 60, 2.7, 6.0
+RARE, CROWD_SLOPE, CROWD_DROP = 1 / 45, 4.0, 6.5
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
 MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²

@@ -139,7 +139,7 @@ class _Window:
         """Go through the window in steps, and rebuild what lies at each as often as it deserves."""
         if not (self.job.pass_.repair_tries and len(self.model.sources)):
             return
-        (first, stop), chances = self.model.bins, Chances(self.model)
+        first, chances = self.model.bins[0], Chances(self.model)
         stride = min(self.job.window.reach, round(self.job.tangled_bins))
         first -= self.rng.integers(stride)
         steps = np.maximum((self._bins() - first) // stride, 0).astype(int)
