@@ -126,3 +126,13 @@ def on_the_sphere(sources: FloatArray) -> FloatArray:
     result[:, LATITUDE] = np.where(crossed, np.copysign(np.pi, latitude) - latitude, latitude)
     result[:, LONGITUDE] = (sources[:, LONGITUDE] + np.pi * crossed) % (2 * np.pi)
     return result
+
+
+def weaker_hand(sources: FloatArray) -> FloatArray:
+    """The share (source,) of each wave's power that is in its weaker circular polarisation.
+
+    `sources` are rows of `SOURCE_COLUMNS`. It is 0 for a binary seen face-on, and ½ edge-on.
+    """
+    plus, cross = np.ascontiguousarray(sources[:, STRAINS]).view(complex).T
+    left, right = np.abs(plus + 1j * cross) ** 2, np.abs(plus - 1j * cross) ** 2
+    return np.minimum(left, right) / np.maximum(left + right, np.finfo(float).tiny)

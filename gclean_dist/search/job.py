@@ -26,9 +26,7 @@ from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import Scan, scan_here
 
 CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more for the next
-# Where sources are common, a faint peak is likelier one. From so many a bin on, the threshold falls
-# by this slope times the logarithm of their density, up to a limit.
-RARE, CROWD_SLOPE, CROWD_DROP = 1 / 45, 4.0, 6.5
+CROWD_DROP = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
 MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
@@ -175,12 +173,7 @@ class Job(WindowData):
     @property
     def crowding(self) -> float:
         """From 0 where there is no source so far, to 1 where they are `CROWDED` or more."""
-        return min(1.0, self.density / CROWDED)
-
-    @property
-    def density(self) -> float:
-        """The sources so far, for each frequency bin."""
-        return len(self.sources) / self.residual.shape[1]
+        return min(1.0, len(self.sources) / self.residual.shape[1] / CROWDED)
 
     @cached_property
     def model_error(self) -> float:
@@ -191,8 +184,7 @@ class Job(WindowData):
     def prior(self) -> Prior:
         """The population's prior, and this window's threshold."""
         trials = self.templates / USUAL_TEMPLATES
-        common = min(CROWD_SLOPE * math.log(max(self.density / RARE, 1)), CROWD_DROP)
-        threshold_drop = common + self.pass_.threshold_drop * self.crowding**2
+        threshold_drop = (CROWD_DROP + self.pass_.threshold_drop) * self.crowding**2
         threshold = self.settings.threshold + 2 * math.log(max(trials, 1)) - threshold_drop
         return self.population.prior(threshold)
 

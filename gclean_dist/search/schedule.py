@@ -14,6 +14,7 @@ from gclean_dist.search.job import Pass
 from gclean_dist.search.passes.clean import Clean
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.passes.refine import Refine
+from gclean_dist.search.passes.select import Select
 from gclean_dist.search.passes.survey import Survey
 from gclean_dist.search.settings import Settings
 
@@ -34,52 +35,49 @@ def _refine(
 
 # The passes that refine. In a crowded band the noise estimate falls only as sources come out, so
 # the first are not worth repairing, and it takes many; sparse windows rest through some. Each
-# tiling has a deep pass, the second when the noise estimate has come down. The last pass only
-# settles the fits. With few passes, sources are taken out ahead of the noise estimate by a drop of
-# the threshold, and later passes prune those that don't earn all of it.
+# tiling has a deep pass, the second when the noise estimate has come down. With few passes, a
+# further drop of the threshold takes sources out ahead of that estimate.
 COLD = {
     "quick": (
-        _refine(0, deep=0.05, drop=6),
-        _refine(0, 1, drop=6),
+        _refine(0, 0.5, deep=0.5, drop=4),
         _refine(0, 1, drop=4),
-        _refine(0.7, deep=1, whole=1, drop=1),
-        _refine(0),
+        _refine(0, 1, drop=3),
+        _refine(0.4, deep=1, whole=1),
     ),
     "default": (
-        _refine(0, deep=0.05, drop=4),
-        _refine(0, 1, drop=4),
-        _refine(2, 0.5, drop=3),
-        _refine(2, deep=0, whole=0.5, drop=2),
-        _refine(1.5, 0.5, drop=1),
-        _refine(1.5, 1),
+        _refine(0, deep=0.05, drop=2),
+        _refine(0, 1, drop=2),
+        _refine(2, 0.5),
+        _refine(2, deep=0, whole=0.5),
         _refine(1.5, 0.5),
-        _refine(1.5),
-        _refine(0),
+        _refine(1.5, 1),
+        _refine(1),
+        _refine(0.5),
     ),
     "thorough": (
         _refine(0, deep=0.05, whole=0),
         _refine(0),
         _refine(3),
         _refine(6, 0, deep=0, whole=0),
-        *[_refine(8)] * 4,
-        _refine(12, deep=0.05, whole=0.5),
-        *[_refine(12)] * 3,
-        _refine(0),
+        *[_refine(6)] * 4,
+        _refine(8, deep=0.05, whole=0.5),
+        *[_refine(8)] * 3,
     ),
 }
 # Known sources have already brought the noise down, so from a warm start only the survey is deep.
 WARM = {
-    "quick": (_refine(0, drop=5), _refine(0)),
-    "default": (_refine(1, drop=5), _refine(1, drop=3), _refine(1), _refine(0)),
-    "thorough": (_refine(3, drop=3), *[_refine(5)] * 4, _refine(0)),
+    "quick": (_refine(0), _refine(0)),
+    "default": (_refine(1), _refine(1), _refine(1)),
+    "thorough": (_refine(3), *[_refine(5)] * 4),
 }
-WARM_SURVEY_DROPS = {"quick": 5, "default": 5, "thorough": 3}
-MEASURING_TRIES = {"quick": 1, "default": 1, "thorough": 3}
+# By so much more the threshold is lowered in a crowd, until the selection gives some sources up.
+DOUBTFUL_DROP = 4.0
+SELECTED_FROM = 0.3  # `Job.crowding`, below which the selection would hardly give up any
+MEASURING_TRIES = {"quick": 0, "default": 1, "thorough": 3}
 # All searches drop the threshold if this share of the time is lost, and in proportion if less is. A
 # crowd is then so near its noise that a pass would uncover too few sources for the next. A short
 # schedule takes the end of the list.
-LOSSY, LOSSY_DROPS = 0.15, (0, 8, 8, 8, 6, 6, 4, 2)
-MEASURING_PATCHES = 4  # narrow windows end a search evenly, and this pass loses nothing at borders
+LOSSY, LOSSY_DROPS = 0.15, (0, 8, 8, 8, 8, 6, 6)
 # After these passes all windows wait, if what the whole band gives them may still change.
 PAUSES = (0, 1, 2, 4)
 SETTLED_PAUSES = (0, 4)
@@ -91,7 +89,7 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
 
     `live` is the share of the time that gaps and cuts have left.
 
-    The default method surveys, refines several times, and measures. The paper's cleans once and
+    The default method surveys, refines several times, selects and measures. The paper's cleans once and
     measures, and raises `InputError` if it is to start warm.
     """
     if settings.method == "paper":
@@ -102,19 +100,22 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
             Measure(1, patches=STORED_PATCHES),
         ]
     rows = (WARM if warm else COLD)[settings.effort]
-    lossy, skipped = min(1, max(0, 1 - live) / LOSSY), max(0, len(LOSSY_DROPS) + 1 - len(rows))
-    drop = WARM_SURVEY_DROPS[settings.effort] * warm
+    lossy, skipped = min(1, max(0, 1 - live) / LOSSY), max(0, len(LOSSY_DROPS) - len(rows))
+    drop = DOUBTFUL_DROP * warm
     passes: list[Pass] = [Survey(0, threshold_drop=drop, settles=False, hasty=not warm)]
     for index, row in enumerate(rows, 1):
-        drop = max(row.threshold_drop, lossy * _at(LOSSY_DROPS, index + skipped))
+        drop = max(DOUBTFUL_DROP + row.threshold_drop, lossy * _at(LOSSY_DROPS, index + skipped))
         # What gaps throw into an empty window may have hidden sources from the survey.
         least = 0 if lossy and not row.deep_from else row.least_crowding
         settles = index >= len(rows) - 1  # once in each tiling
         passes.append(
             replace(row, index=index, threshold_drop=drop, least_crowding=least, settles=settles)
         )
+    passes.append(
+        Select(len(passes), deep_from=NEVER, threshold_drop=DOUBTFUL_DROP, least_crowding=SELECTED_FROM)
+    )
     rivals = MEASURING_TRIES[settings.effort]
-    return [*passes, Measure(len(passes), rivals, patches=MEASURING_PATCHES)]
+    return [*passes, Measure(len(passes), rivals)]
 
 
 def _at(drops: Sequence[float], index: int) -> float:

@@ -7,6 +7,7 @@ that has nothing like that source.
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution, information
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import MEASURE_COLUMNS, Job, Outcome
 from gclean_dist.search.multifit.moves import PatchMoves
-from gclean_dist.search.scan.finder import finder_for
+from gclean_dist.search.scan.finder import Finder, finder_for
 from gclean_dist.search.shards import Scan
 
 SAME_SOURCE = 0.9  # the overlap at which the LDC counts a source as matched
@@ -32,57 +33,77 @@ RIDGES = 1e-7, 1e-6, 1e-5, 1e-3  # the first is float32's precision
 GAP = MEASURE_COLUMNS.index("gap")
 
 
+class Neighbourhood(NamedTuple):
+    """A few close sources, with a patch around them and its `solution` as it stands.
+
+    `inside` indexes the patch's sources among the window's, and `own` these few among the patch's.
+    `measures` are their `MEASURE_COLUMNS` but the last, with a source's absence as its only rival.
+    """
+
+    moves: PatchMoves
+    solution: Solution
+    inside: IntArray
+    own: IntArray
+    measures: FloatArray
+
+
+def neighbourhoods(model: WindowModel[Job], finder: Finder) -> Iterator[Neighbourhood]:
+    """All the sources that a window owns, a few at a time and in order of frequency."""
+    job, prior = model.data, model.data.prior
+    bins = model.sources[:, FREQUENCY] * job.duration
+    first, stop = np.searchsorted(bins, job.owned).tolist()
+    width = TOGETHER * min(job.window.reach, job.confusion_bins)
+    while first < stop:
+        end = min(stop, int(np.searchsorted(bins, bins[first] + width, side="right")))
+        patch = model.patch(round((bins[first] + bins[end - 1]) / 2), 2 * job.confusion_bins)
+        moves, inside = PatchMoves(patch, prior, finder, job), np.flatnonzero(patch.inside)
+        solution, own = moves.fitted(patch.sources, 0), np.arange(first, end) - inside[0]
+        yield Neighbourhood(moves, solution, inside, own, _measures(moves, solution)[own])
+        first = end
+
+
+def widened_model(job: Job) -> WindowModel[Job]:
+    """A window's model in which the sources just outside are free too, so that it has no border."""
+    (first, stop), reach = job.owned, job.window.reach
+    return WindowModel(job, (first - reach, stop + reach))
+
+
 def measure(job: Job, scan: Scan) -> Outcome:
     """The `MEASURE_COLUMNS` and covariance of every source that the window owns.
 
-    Sources just outside are free too, so nothing is lost at a border. `scan` scores the templates
-    of the rival explanations, of which the pass's `repair_tries` are sought for each source. One
-    counts for all the sources that it takes out.
+    `scan` scores the templates of the rival explanations, of which the pass's `repair_tries` are
+    sought for each source. One counts for all the sources that it takes out.
     """
-    (first, stop), reach = job.owned, job.window.reach
-    model = WindowModel(job, (first - reach, stop + reach))
-    prior = job.prior
+    model, prior = widened_model(job), job.prior
     finder = finder_for(model, prior, scan)
-    rng = np.random.default_rng([job.settings.seed, job.pass_.index, first])
+    rng = np.random.default_rng([job.settings.seed, job.pass_.index, job.window.first])
     bins = model.sources[:, FREQUENCY] * job.duration
-    owned = np.flatnonzero((bins >= first) & (bins < stop))
     measures = np.empty((len(bins), len(MEASURE_COLUMNS)))
     covariances = np.empty((len(bins), len(SOURCE_COLUMNS), len(SOURCE_COLUMNS)))
     gaps, tried = np.full(len(bins), np.inf), np.zeros(len(bins))
     spaces = np.diff(bins, prepend=-np.inf, append=np.inf)
     alone = np.minimum(spaces[:-1], spaces[1:]) > ALONE * job.confusion_bins
-    for group in _groups(owned, bins, TOGETHER * min(reach, job.confusion_bins)):
-        patch = model.patch(round((bins[group[0]] + bins[group[-1]]) / 2), 2 * job.confusion_bins)
-        moves, inside = PatchMoves(patch, prior, finder, job), np.flatnonzero(patch.inside)
-        solution, own = moves.fitted(patch.sources, 0), np.searchsorted(inside, group)
-        measures[group, :-1] = _measures(moves, solution)[own]
-        covariances[group] = _covariances(patch, prior, own)
-        for source, index in zip(group, own.tolist(), strict=True):
+    for moves, solution, inside, own, measured in neighbourhoods(model, finder):
+        measures[inside[own], :-1] = measured
+        covariances[inside[own]] = _covariances(moves.patch, prior, own)
+        for source, index in zip(inside[own], own.tolist(), strict=True):
             # No other explanation comes near that of a loud source on its own.
-            if not (alone[source] and measures[source, GAP] > UNRIVALLED):
-                while tried[source] < job.pass_.repair_tries:
-                    trial, out = moves.rebuilt(solution, index, rng)
-                    tried[inside[list({index, *out})]] += 1
-                    gaps[inside] = np.minimum(gaps[inside], _gaps(moves, solution, trial))
+            unrivalled = alone[source] and measures[source, GAP] > UNRIVALLED
+            while not unrivalled and tried[source] < job.pass_.repair_tries:
+                trial, out = moves.rebuilt(solution, index, rng)
+                tried[inside[list({index, *out})]] += 1
+                gaps[inside] = np.minimum(gaps[inside], _gaps(moves, solution, trial))
     width = half_width(model.sources[:, FREQUENCY], model.sources[:, FDOT], job.duration)
     measures[:, -1] = np.searchsorted(bins, bins + width) - np.searchsorted(bins, bins - width) - 1
-    measures, gaps = measures[owned], gaps[owned]
-    measures[:, GAP] = np.minimum(measures[:, GAP], gaps)
+    owned = slice(*np.searchsorted(bins, job.owned))
+    measures[owned, GAP] = np.minimum(measures[owned, GAP], gaps[owned])
     return Outcome(
         model.sources[owned],
-        measures=measures,
+        measures=measures[owned],
         covariances=covariances[owned],
         depth=finder.depth,
         templates=finder.templates,
     )
-
-
-def _groups(sources: IntArray, bins: FloatArray, width: float) -> Iterator[IntArray]:
-    """Runs of `sources`, which index the rising `bins`, that are at most `width` bins wide."""
-    while len(sources):
-        count = np.searchsorted(bins[sources], bins[sources[0]] + width, side="right")
-        yield sources[:count]
-        sources = sources[count:]
 
 
 def _measures(moves: PatchMoves, solution: Solution) -> FloatArray:

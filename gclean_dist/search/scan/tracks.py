@@ -205,9 +205,13 @@ def sum_along(
             for s in range(len(power)):
                 offsets[s] = s * power.shape[1] + int(doppler[i, s] + chirp[j, s] + 0.5)
             for at in range(0, count, WIDTH):
-                summed, held = splat(0.0), load(best, at)
-                for offset in offsets:
-                    summed += load(power, offset + at)
+                even = odd = splat(0.0)  # two sums, as each addition waits for the one before
+                for s in range(1, len(power), 2):
+                    even += load(power, offsets[np.uint64(s - 1)] + at)
+                    odd += load(power, offsets[np.uint64(s)] + at)
+                if len(power) % 2:
+                    even += load(power, offsets[-1] + at)
+                summed, held = even + odd, load(best, at)
                 store(best, at, where_above(summed, held, summed, held))
                 store(labels, at, where_above(summed, held, i * len(chirp) + j, load(labels, at)))
     return best, labels

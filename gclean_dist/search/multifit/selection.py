@@ -1,0 +1,48 @@
+"""Which of a crowd's faintest sources are worth listing.
+
+In a crowd the search also fits sources that are too doubtful to list, since their power would bias
+the neighbours and raise the noise. They go back into the residual at the end, and the others stay
+as they were fitted beside them.
+
+Two signs tell against a faint source, beyond what it earns. One is a high χ² under it: unresolved
+binaries lie there, and have pulled it aside. The other is a polarisation far from circular, which
+few binaries have, but which a blend of two or a fit to noise often does.
+"""
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.parameters import weaker_hand
+from gclean_dist.search.fit.prior import UNRESOLVED
+from gclean_dist.search.job import MEASURE_COLUMNS, Job, Outcome
+from gclean_dist.search.multifit.measures import neighbourhoods, widened_model
+from gclean_dist.search.record import Record
+from gclean_dist.search.scan.finder import finder_for
+from gclean_dist.search.shards import Scan
+
+# The Δχ² that a source must earn beyond its cost is the first, plus the second times the logarithm
+# of the χ² under it, plus the third times that of its weaker circular part's power. So the chance
+# of a match is about the same for all that just pass, in simulated Galaxies.
+DOUBT, MISFIT_DOUBT, POLARISATION_DOUBT = 2.0, 32.0, 17.0
+MOST_DOUBT = 24.0
+# Times the threshold. A greater SNR² is never doubted: of a close pair, each may earn little.
+LOUDEST = 2.0
+_SNR, _MARGIN, _MISFIT = (MEASURE_COLUMNS.index(name) for name in ("snr", "gap", "local_chi2"))
+
+
+def select(job: Job, scan: Scan) -> Outcome:
+    """The sources that the window owns, less the doubtful ones. None is refitted."""
+    model, none = widened_model(job), np.empty((0, len(MEASURE_COLUMNS) - 1))
+    record, finder = Record(job.duration, model.chi2()), finder_for(model, job.prior, scan)
+    measures = np.concatenate([none, *(one.measures for one in neighbourhoods(model, finder))])
+    sources, power = job.own_sources, measures[:, _SNR] ** 2
+    doubt = _doubt(sources, power, measures[:, _MISFIT]) * job.crowding**2
+    out = (doubt > 0) & (measures[:, _MARGIN] < doubt) & (power < LOUDEST * job.settings.threshold)
+    record.note(sources[out], sources[:0], -float(power[out].sum()))
+    return Outcome(sources[~out], record.rows())
+
+
+def _doubt(sources: FloatArray, power: FloatArray, misfit: FloatArray) -> FloatArray:
+    linear = np.log1p(power * weaker_hand(sources) / UNRESOLVED)
+    doubt = DOUBT + MISFIT_DOUBT * np.log(np.maximum(misfit, 0.1)) + POLARISATION_DOUBT * linear
+    return np.minimum(doubt, MOST_DOUBT)
