@@ -28,7 +28,7 @@ CLOSE = 8  # sources within this part of a patch get more tries
 GROWTH = 0.7  # that count goes as the span to this power
 
 # Dask and Zarr add 15 ms to a task, so a small cluster gets long ones, and a large one short ones.
-TASKS_A_THREAD = 8  # in a pass, so that the last one leaves the other threads idle only briefly
+TASKS_A_THREAD = 5  # in a pass, so that the last one leaves the other threads idle only briefly
 TASK_SECONDS = 0.1, 1.2
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gclean_dist.errors import InputError
-from gclean_dist.search.band.windows import STORED_PATCHES
+from gclean_dist.search.band.windows import PATCHES_PER_WINDOW, STORED_PATCHES
 from gclean_dist.search.job import Pass
 from gclean_dist.search.passes.clean import Clean
 from gclean_dist.search.passes.measure import Measure
@@ -39,10 +39,9 @@ def _refine(
 # further drop of the threshold takes sources out ahead of that estimate.
 COLD = {
     "quick": (
-        _refine(0, 0.5, deep=0.5, drop=4),
-        _refine(0, 1, drop=4),
-        _refine(0, 1, drop=3),
-        _refine(0.4, deep=1, whole=1),
+        _refine(0, deep=0.05, drop=7),
+        _refine(0, 0.5, drop=7),
+        _refine(0.4, 0.5, drop=3),
     ),
     "default": (
         _refine(0, deep=0.05, drop=2),
@@ -72,6 +71,10 @@ WARM = {
 }
 # By so much more the threshold is lowered in a crowd, until the selection gives some sources up.
 DOUBTFUL_DROP = 4.0
+# `Select.doubt`. A quick search has found fewer, and gives up purity for them.
+DOUBT = {"quick": -12.0, "default": 2.0, "thorough": 2.0}
+# A window's width. Wide ones share the cost of setting up, and narrow ones suit large clusters.
+PATCHES = {"quick": 2 * PATCHES_PER_WINDOW, "default": PATCHES_PER_WINDOW, "thorough": PATCHES_PER_WINDOW}
 SELECTED_FROM = 0.3  # `Job.crowding`, below which the selection would hardly give up any
 MEASURING_TRIES = {"quick": 0, "default": 1, "thorough": 3}
 # All searches drop the threshold if this share of the time is lost, and in proportion if less is. A
@@ -112,10 +115,11 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
             replace(row, index=index, threshold_drop=drop, least_crowding=least, settles=settles)
         )
     passes.append(
-        Select(len(passes), deep_from=NEVER, threshold_drop=DOUBTFUL_DROP, least_crowding=SELECTED_FROM)
+        Select(len(passes), doubt=DOUBT[settings.effort], deep_from=NEVER, threshold_drop=DOUBTFUL_DROP, least_crowding=SELECTED_FROM)
     )
     rivals = MEASURING_TRIES[settings.effort]
-    return [*passes, Measure(len(passes), rivals)]
+    passes.append(Measure(len(passes), rivals))
+    return [replace(one, patches=PATCHES[settings.effort]) for one in passes]
 
 
 def _at(drops: Sequence[float], index: int) -> float:

@@ -20,23 +20,27 @@ from gclean_dist.search.record import Record
 from gclean_dist.search.scan.finder import finder_for
 from gclean_dist.search.shards import Scan
 
-# The Δχ² that a source must earn beyond its cost is the first, plus the second times the logarithm
-# of the χ² under it, plus the third times that of its weaker circular part's power. So the chance
-# of a match is about the same for all that just pass, in simulated Galaxies.
-DOUBT, MISFIT_DOUBT, POLARISATION_DOUBT = 2.0, 32.0, 17.0
+# The Δχ² that a source must earn beyond its cost rises by the first times the logarithm of the χ²
+# under it, and by the second times that of its weaker circular part's power. So the chance of a
+# match is about the same for all that just pass, in simulated Galaxies.
+MISFIT_DOUBT, POLARISATION_DOUBT = 32.0, 17.0
 MOST_DOUBT = 24.0
 # Times the threshold. A greater SNR² is never doubted: of a close pair, each may earn little.
 LOUDEST = 2.0
 _SNR, _MARGIN, _MISFIT = (MEASURE_COLUMNS.index(name) for name in ("snr", "gap", "local_chi2"))
 
 
-def select(job: Job, scan: Scan) -> Outcome:
-    """The sources that the window owns, less the doubtful ones. None is refitted."""
+def select(job: Job, scan: Scan, least: float) -> Outcome:
+    """The sources that the window owns, less the doubtful ones. None is refitted.
+
+    A circularly polarised source over a χ² of one must earn the Δχ² `least` beyond its cost.
+    """
     model, none = widened_model(job), np.empty((0, len(MEASURE_COLUMNS) - 1))
     record, finder = Record(job.duration, model.chi2()), finder_for(model, job.prior, scan)
     measures = np.concatenate([none, *(one.measures for one in neighbourhoods(model, finder))])
     sources, power = job.own_sources, measures[:, _SNR] ** 2
-    doubt = _doubt(sources, power, measures[:, _MISFIT]) * job.crowding**2
+    doubt = np.minimum(least + _doubt(sources, power, measures[:, _MISFIT]), MOST_DOUBT)
+    doubt *= job.crowding**2
     out = (doubt > 0) & (measures[:, _MARGIN] < doubt) & (power < LOUDEST * job.settings.threshold)
     record.note(sources[out], sources[:0], -float(power[out].sum()))
     return Outcome(sources[~out], record.rows())
@@ -44,5 +48,4 @@ def select(job: Job, scan: Scan) -> Outcome:
 
 def _doubt(sources: FloatArray, power: FloatArray, misfit: FloatArray) -> FloatArray:
     linear = np.log1p(power * weaker_hand(sources) / UNRESOLVED)
-    doubt = DOUBT + MISFIT_DOUBT * np.log(np.maximum(misfit, 0.1)) + POLARISATION_DOUBT * linear
-    return np.minimum(doubt, MOST_DOUBT)
+    return MISFIT_DOUBT * np.log(np.maximum(misfit, 0.1)) + POLARISATION_DOUBT * linear

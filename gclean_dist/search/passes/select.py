@@ -12,11 +12,14 @@ from gclean_dist.search.shards import Scan
 class Select(Pass):
     """Each window puts back the faint sources that are least likely to match a binary.
 
-    Its `threshold_drop` is that with which they were fitted. No other source changes.
+    Its `threshold_drop` is that with which they were fitted. No other source changes. The more
+    its `doubt`, in Δχ², the fewer sources are left, and the purer they are.
     """
 
     kind: ClassVar = "select"
     seconds: ClassVar = (9.3e-5, 0, 1.7e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 
+    doubt: float = 0.0
+
     def run(self, job: Job, scan: Scan) -> Outcome:
-        return select(job, scan)
+        return select(job, scan, self.doubt)
