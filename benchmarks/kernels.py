@@ -50,7 +50,7 @@ def scan(frequency, size):
     sampling = sampling._replace(first_bin=round(frequency * YEAR))
     series = planar(np.random.default_rng(0).normal(size=(2, size, 2)) @ [1, 1j])
     templates = SkyTemplates(sampling, tier.directions, np.zeros(len(tier.pixels)))
-    request = SkyScan(templates, series, np.zeros(1), np.zeros(1))
+    request = SkyScan(templates, series, np.zeros(1), np.zeros(1), range(size))
     ours = seconds(lambda: scan_here(request)) / request.size
 
     source, target = (pyfftw.zeros_aligned((2 * FFTW_BATCH, 2 * size), "complex64") for _ in "io")

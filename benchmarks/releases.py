@@ -23,7 +23,12 @@ from gclean_dist.store import read_table
 
 NARROW = "--fmin", "5e-3", "--fmax", "5.02e-3"
 # Each case's options, and the number of pairs.
-CASES = {"whole": ((), 1), "quick": (("--effort", "quick"), 3), "narrow": (NARROW, 5), "first": (NARROW, 3)}
+CASES = {
+    "whole": ((), 1),
+    "quick": (("--effort", "quick"), 3),
+    "narrow": (NARROW, 5),
+    "first": (NARROW, 3),
+}
 
 
 def timed_run(gclean, data, store, options, cache):
@@ -42,16 +47,24 @@ def compare(case, commands, arguments):
         for name, gclean in commands.items():
             with tempfile.TemporaryDirectory() as empty:
                 cache = empty if case == "first" else arguments.folder.resolve() / "cache"
-                seconds[name].append(timed_run(gclean, arguments.data, stores[name], options, cache))
+                seconds[name].append(
+                    timed_run(gclean, arguments.data, stores[name], options, cache)
+                )
     ratios = np.divide(seconds["old"], seconds["new"])
     print(f"{case}: faster by {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})")
     for name, store in stores.items():
-        score, passes = gclean_dist.evaluate(store, arguments.truth)[-1], read_table(store, "passes")
+        score, passes = (
+            gclean_dist.evaluate(store, arguments.truth)[-1],
+            read_table(store, "passes"),
+        )
         kinds = dict.fromkeys(passes["kind"])
-        work = (f"{kind} {passes['work_seconds'][passes['kind'] == kind].sum():.1f}" for kind in kinds)
+        work = (
+            f"{kind} {passes['work_seconds'][passes['kind'] == kind].sum():.1f}" for kind in kinds
+        )
         print(
             f"  {name}: {np.median(seconds[name]):.2f} s; {score['Matched']:,} matched at "
-            f"{score['Purity']:.2%}, {score['Found20']:.1%} above SNR 20; CPU seconds: {', '.join(work)}",
+            f"{score['Purity']:.2%}, {score['Found20']:.1%} above SNR 20; "
+            f"CPU seconds: {', '.join(work)}",
             flush=True,
         )
 

@@ -110,12 +110,15 @@ def test_the_codes_digest_follows_edits_but_not_places_or_stray_files(tmp_path):
 
 
 def test_a_kernel_shares_no_machine_code_with_others():
-    """Whichever copy was loaded first would serve, and a first run differ from the later ones."""
+    """Whichever copy was loaded first would serve, and a first run differ from the later ones.
+
+    Even an internal copy has a name, by which other numba code could be linked to it.
+    """
 
     def shared(kernel):
         assert kernel(np.array([2.0, 3.0, 1.0])) == 2
         (code,) = kernel.inspect_llvm().values()
-        return re.findall(r"define linkonce_odr [^@]*@_ZN", code)
+        return re.findall(r"define (?:linkonce_odr|internal) [^@]*@_ZN", code)
 
     def middle(values):
         return np.sort(values)[1]

@@ -51,11 +51,12 @@ class _WholeLibrary(_Library):
         """Keep copies of its own of all that the kernel calls.
 
         numba shares those between kernels, and whichever copy was loaded first serves all. But each
-        may round differently, so the last bit would depend on a process's history.
+        may round differently, so the last bit would depend on a process's history. The
+        copies are nameless in the machine code, lest a user's own numba code be linked to them.
         """
         for function in self._final_module.functions:
             if function.name.startswith("_ZN") and function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
+                function.linkage = "private"
         self._optimize(self._final_module, llvm.PassBuilder.getModulePassManager)
 
     def _get_module_for_linking(self) -> Any:

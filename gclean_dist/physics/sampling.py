@@ -59,7 +59,7 @@ def sample(instrument: Instrument, start: float, duration: float, size: int) -> 
     arm = instrument.detector.arm_seconds if instrument.links == "fastgb" else None
     geometry = _geometry(instrument.orbits, arm, start, duration, int(size))
     weight = np.ones((len(instrument.channels), size), np.float32)
-    mix = planar_mix(instrument.mix[..., None].repeat(size, axis=2))
+    mix = planar_mix(instrument.mix.astype(complex)[..., None].repeat(size, axis=2))
     return Sampling(geometry, mix, _KINDS[instrument.response], float(duration), 0, weight, 1.0)
 
 

@@ -74,7 +74,11 @@ DOUBTFUL_DROP = 4.0
 # `Select.doubt`. A quick search has found fewer, and gives up purity for them.
 DOUBT = {"quick": -12.0, "default": 2.0, "thorough": 2.0}
 # A window's width. Wide ones share the cost of setting up, and narrow ones suit large clusters.
-PATCHES = {"quick": 2 * PATCHES_PER_WINDOW, "default": PATCHES_PER_WINDOW, "thorough": PATCHES_PER_WINDOW}
+PATCHES = {
+    "quick": 2 * PATCHES_PER_WINDOW,
+    "default": PATCHES_PER_WINDOW,
+    "thorough": PATCHES_PER_WINDOW,
+}
 SELECTED_FROM = 0.3  # `Job.crowding`, below which the selection would hardly give up any
 MEASURING_TRIES = {"quick": 0, "default": 1, "thorough": 3}
 # All searches drop the threshold if this share of the time is lost, and in proportion if less is. A
@@ -92,8 +96,8 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
 
     `live` is the share of the time that gaps and cuts have left.
 
-    The default method surveys, refines several times, selects and measures. The paper's cleans once and
-    measures, and raises `InputError` if it is to start warm.
+    The default method surveys, refines several times, selects and measures. The paper's cleans once
+    and measures, and raises `InputError` if it is to start warm.
     """
     if settings.method == "paper":
         if warm:
@@ -115,7 +119,13 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
             replace(row, index=index, threshold_drop=drop, least_crowding=least, settles=settles)
         )
     passes.append(
-        Select(len(passes), doubt=DOUBT[settings.effort], deep_from=NEVER, threshold_drop=DOUBTFUL_DROP, least_crowding=SELECTED_FROM)
+        Select(
+            len(passes),
+            doubt=DOUBT[settings.effort],
+            deep_from=NEVER,
+            threshold_drop=DOUBTFUL_DROP,
+            least_crowding=SELECTED_FROM,
+        )
     )
     rivals = MEASURING_TRIES[settings.effort]
     passes.append(Measure(len(passes), rivals))

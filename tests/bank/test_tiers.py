@@ -30,7 +30,11 @@ def test_random_sources_lose_under_a_quarter_of_their_power(frequency, years):
     kept = []
     for rows in derivatives(sources_from_binaries(truth, duration / 2), sampling):
         wave = rows[WAVE_ROW] / np.linalg.norm(rows[WAVE_ROW])
-        kept.append(scan_here(SkyScan(templates, wave, drifts, 0 * drifts)).score.max())
+        kept.append(
+            scan_here(
+                SkyScan(templates, wave, drifts, 0 * drifts, range(len(wave) // 4))
+            ).score.max()
+        )
     assert 0.75 < np.mean(kept) < 0.95
     assert 0.55 < min(kept) <= max(kept) <= 1.0001
 

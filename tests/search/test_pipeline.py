@@ -42,7 +42,9 @@ def test_a_crowded_band_is_resolved_down_to_the_noise(crowd):
 
 def test_the_record_accounts_for_every_source_that_came_or_went(crowd):
     column = RECORD_COLUMNS.index("action")
-    refining = [(job, outcome) for job, outcome in crowd[3] if job.pass_.kind == "refine"]
+    refining = [
+        (job, outcome) for job, outcome in crowd[3] if job.pass_.kind in ("refine", "select")
+    ]
     assert sum(len(outcome.record) for _, outcome in refining) > 0
     for job, outcome in refining:
         at, (first, stop) = job.sources[:, 0] * job.duration, job.owned

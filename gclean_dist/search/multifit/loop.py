@@ -23,6 +23,7 @@ from gclean_dist.search.scan.peaks import Peaks
 from gclean_dist.search.shards import Scan
 
 ECHO = 1.7  # times the spread; so far from a source, its side maxima may be the best peak
+USUAL_CROWD = 7  # sources in a fit; a rebuild among more takes longer, and counts for more
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
@@ -89,6 +90,9 @@ class _Window:
         # A cell is first previewed, then scanned, then added to; each when it is the loudest.
         scores = np.full(len(centres), np.inf)
         preview = self.finder.preview
+        if preview and self.job.pass_.least_crowding:  # as in an empty window, tracks have settled
+            nearest = np.abs(centres[:, None] - self._bins()).min(axis=1, initial=np.inf)
+            scores[nearest > window.patch_size] = 0
         previewed = np.zeros(len(centres), bool)
         known: dict[int, Peaks] = {}
         tried: Counter[bytes] = Counter()
@@ -141,7 +145,7 @@ class _Window:
             return
         first, chances = self.model.bins[0], Chances(self.model)
         stride = min(self.job.window.reach, round(self.job.tangled_bins))
-        first -= self.rng.integers(stride)
+        first -= int(self.rng.integers(stride))
         steps = np.maximum((self._bins() - first) // stride, 0).astype(int)
         tries = np.bincount(steps, chances.tries(self.model.sources))
         begun = self.rng.random(len(tries))  # so that a fraction of a try is a chance of one
@@ -163,7 +167,8 @@ class _Window:
         sums = tries(best, 1)
         while failures < sums[-1]:
             chosen = bisect_right(sums, self.rng.random() * sums[-1]) - 1
-            trial, failures = moves.rebuilt(best, chosen, self.rng)[0], failures + 1
+            trial = moves.rebuilt(best, chosen, self.rng)[0]
+            failures += max(1, len(best.sources) / USUAL_CROWD) ** 2
             if trial.cost < best.cost - SAME_COST:
                 best, sums, failures = trial, tries(trial, AFTER_SUCCESS), 0
         return best

@@ -46,8 +46,8 @@ class PatchMoves:
     """The moves within one patch. Each returns a new solution, and changes nothing.
 
     `finder` proposes new sources, and `prior` prices them. Near a loud source the threshold is
-    raised by the `job`'s `model_error` times the patch's power, so that what an imperfect waveform leaves is
-    not taken for another.
+    raised by the `job`'s `model_error` times the patch's power, so that what an imperfect waveform
+    leaves is not taken for another.
     """
 
     def __init__(self, patch: Patch, prior: Prior, finder: Finder, job: Job) -> None:

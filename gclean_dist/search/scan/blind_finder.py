@@ -19,13 +19,16 @@ from gclean_dist.search.shards import Scan
 # In about a year or less, a step on the sky makes up for most of an error in ḟ. So a hasty scan of
 # the whole sky takes only every third ḟ, and the fit walks back along that ridge.
 SHORT_SPAN, HASTY_STRIDE = 1.2 * YEAR, 3
+# Times the threshold. A higher peak may be the side maximum of a loud source at an unlikely place,
+# which would then be fitted with a swarm. So the whole sky is scanned at about its ḟ.
+SUSPECT = 2.5
 
 
 class BlindFinder:
     """A `Finder` that scores the bank's pixels and ḟ, each weighted by the prior.
 
     Only a deep search scores the whole sky, and only if the pass asks for that or the sky has few
-    pixels. All others keep to the `likely_sky`.
+    pixels. All others keep to the `likely_sky`, unless they find a loud peak there.
 
     The templates are drawn once, at the window's central frequency, and serve all its patches. The
     prior on ḟ is blurred by a third of the grid's step, as each grid point stands for its whole
@@ -78,9 +81,27 @@ class BlindFinder:
                 one[likeliest % HASTY_STRIDE :: HASTY_STRIDE].copy() for one in (drifts, bias)
             )
         whole = job.crowding >= job.pass_.whole_from or job.templates < CHEAP_TEMPLATES
-        sky = self._whole if like is None and whole else self._likely
-        first = patch.sampling.first_bin
-        bins = bins_around(low - first, high - first, job.window.patch_size)
-        request = SkyScan(sky, residual, drifts, bias, bins)
+        if like is None and whole:
+            return self._scanned(self._whole, patch, residual, low, high, drifts, bias)
+        peaks = self._scanned(self._likely, patch, residual, low, high, drifts, bias)
+        unexpected = like is None or not len(like)
+        if unexpected and len(peaks.scores) and peaks.scores[0] > SUSPECT * self._prior.threshold:
+            step = np.abs(drifts - peaks.starts[0, FDOT] * job.duration**2).argmin()
+            near = slice(max(step - 1, 0), step + 2)
+            return self._scanned(self._whole, patch, residual, low, high, drifts[near], bias[near])
+        return peaks
+
+    def _scanned(
+        self,
+        sky: SkyTemplates,
+        patch: Patch,
+        residual: FloatArray,
+        low: float,
+        high: float,
+        drifts: FloatArray,
+        bias: FloatArray,
+    ) -> Peaks:
+        first, size = patch.sampling.first_bin, patch.sampling.weight.shape[1]
+        request = SkyScan(sky, residual, drifts, bias, bins_around(low - first, high - first, size))
         self.templates += request.size
         return peaks_of(self._scan(request), request, first, low, high, 0.0)

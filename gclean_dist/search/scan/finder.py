@@ -46,10 +46,10 @@ class Finder(Protocol):
     ) -> Peaks:
         """The peaks of `residual`, a whitened planar series on the patch, from bin `low` to `high`.
 
-        Bin k is the frequency k/T. With `like` None, the search is as deep as the pass asks. Otherwise it
-        holds rows of `SOURCE_COLUMNS` that the new source is expected to resemble, and the finder
-        may save time by trying only their ḟ and the likeliest one; with no rows, the likeliest
-        alone.
+        Bin k is the frequency k/T. With `like` None, the search is as deep as the pass asks.
+        Otherwise it holds rows of `SOURCE_COLUMNS` that the new source is expected to resemble, and
+        the finder may save time by trying only their ḟ and the likeliest one; with no rows, the
+        likeliest alone.
         """
 
 

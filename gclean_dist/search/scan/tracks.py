@@ -57,8 +57,8 @@ class _Grid:
     """Tracks through a series that is cut into segments of `length` samples.
 
     Track (i, j) has the direction `disc[i]` and the drift `drifts[j]`. In each segment it lies
-    `doppler[i] + chirp[j] - room` half-`resolution`s from its mid-time frequency. Noise has the summed
-    power `mean`, and rarely reaches `bar`.
+    `doppler[i] + chirp[j] - room` half-`resolution`s from its mid-time frequency. Noise has the
+    summed power `mean`, and rarely reaches `bar`.
     """
 
     length: int

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord
 
+from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.sampling import sample
 from gclean_dist.physics.waveform import add_waves, derivatives, parameter_steps
 from gclean_dist.search.fit.levenberg_marquardt import best_single, fit, information, margins_of
-from gclean_dist.search.fit.linear_algebra import blank_matrix, invert
-from gclean_dist.search.fit.population import CHIRP_GUESS, SKY_SHAPES, UNINFORMED, Population
+from gclean_dist.search.fit.linear_algebra import blank_matrix, factorise, invert, substitute
+from gclean_dist.search.fit.population import CHIRP_SHAPES, SKY_SHAPES, UNINFORMED, Population
 from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, prior_cost
 from tests.search import scene
 
@@ -33,6 +34,24 @@ def test_inverse_agrees_with_lapack():
     np.testing.assert_allclose(inverse[:, :24] / scale, wanted / scale, atol=1e-5)
 
 
+@compiled
+def solve(matrix, damping, vector):
+    factors = blank_matrix(len(vector))
+    factorise(matrix, damping, factors)
+    return substitute(factors, vector)
+
+
+@pytest.mark.parametrize("size", [8, 24, 40])
+def test_solving_agrees_with_lapack(size):
+    rng, scale = np.random.default_rng(size), np.geomspace(1e-3, 1e3, size)
+    rows, pull = rng.normal(size=(size, 90)) * scale[:, None], rng.normal(size=size) * scale
+    matrix, step = blank_matrix(size), pull.copy()
+    matrix[:, :size] = square = rows @ rows.T
+    wanted = np.linalg.solve(square + 1e-3 * np.diag(np.diag(square)), pull)
+    assert solve(matrix, 1e-3, step) == pytest.approx(pull @ wanted, rel=1e-5)
+    np.testing.assert_allclose(step * scale, wanted * scale, atol=1e-6)
+
+
 def test_information_is_the_gram_matrix_of_the_derivatives():
     sources, data = sources_at([29, 33, 35], 1)
     rows = derivatives(sources, SAMPLING)[:, :8].reshape(24, -1)
@@ -44,7 +63,9 @@ def test_information_is_the_gram_matrix_of_the_derivatives():
 
 
 def test_priors_pull_down_the_slope_of_their_cost():
-    prior = Population(np.full(len(SKY_SHAPES), 1 / len(SKY_SHAPES)), CHIRP_GUESS, True).prior(50)
+    prior = Population(*(np.ones(len(x)) / len(x) for x in (SKY_SHAPES, CHIRP_SHAPES)), True).prior(
+        50
+    )
     source = sources_at([30], 2)[0][0]
     source[2:4] = 4.7, -0.05
 

@@ -5,7 +5,7 @@ import pytest
 
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.sampling import complex_series, planar, sample
-from gclean_dist.physics.waveform import CROSS_ROW, PLUS_ROW, derivatives
+from gclean_dist.physics.waveform import CROSS_ROW, PLUS_ROW, WAVE_ROW, derivatives
 from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.passes.survey import Survey
 from gclean_dist.search.scan import f_statistic as scan
@@ -24,10 +24,10 @@ def random_request(size, pixels=37):
     sampling = sample(scene.LISA, 0.0, YEAR, size)._replace(first_bin=CENTRE)
     series = planar(rng.normal(size=(2, size)) + 1j * rng.normal(size=(2, size)))
     templates = SkyTemplates(sampling, directions, rng.normal(size=pixels))
-    return SkyScan(templates, series, np.array([-3.0, 0, 3]), rng.normal(size=3))
+    return SkyScan(templates, series, np.array([-3.0, 0, 3]), rng.normal(size=3), range(size))
 
 
-@pytest.mark.parametrize("size", [16, 32, 64, 128])
+@pytest.mark.parametrize("size", [16, 32, 64, 128, 512])
 def test_kernel_agrees_with_least_squares_at_every_template(size):
     request = random_request(size)
     sampling, directions = request.templates.sampling, request.templates.directions
@@ -63,12 +63,28 @@ def test_ties_go_to_the_lowest_pixel():
         SkyTemplates(request.templates.sampling, directions, bias),
         request.series,
         *np.zeros((2, 1)),
+        request.bins,
     )
     assert set(scan_here(tied).pixel) == {13}
     assert set(best_of(tied.score(i, 3) for i in range(3)).pixel) == {13}
 
 
-def test_two_f_of_gaussian_noise_has_mean_four_and_variance_eight():
+@pytest.mark.parametrize(("count", "offset"), [(64, 0), (64, 13), (32, -6.5), (16, 3)])
+def test_a_scan_of_few_bins_loses_what_summed_samples_must(count, offset):
+    sampling = sample(scene.LISA, 0.0, YEAR, 128)._replace(first_bin=CENTRE - 64, unit=1e-22)
+    source = np.array([[(CENTRE + 9 + offset) / YEAR, 0, 1.0, 0.4, 1e-22, 0, 0, 5e-23]])
+    wave = derivatives(source, sampling)[0, WAVE_ROW]
+    one = SkyTemplates(sampling._replace(first_bin=CENTRE), source[:, 2:4], np.zeros(1))
+    bins = range(73 - count // 2, 73 + count // 2)
+    score = scan_here(SkyScan(one, wave, *np.zeros((2, 1)), bins)).score
+    assert bins.start + score.argmax() / 2 == 73 + offset
+    kept = (np.sinc(offset / count) / np.sinc(offset / 128)) ** 2
+    assert score.max() / (wave @ wave) == pytest.approx(kept, abs=0.01)
+    assert kept > 7 / 8
+
+
+@pytest.mark.parametrize("bins", [range(64), range(20, 36)])
+def test_two_f_of_gaussian_noise_has_mean_four_and_variance_eight(bins):
     problem = scene.problem(scene.observe(np.empty((0, 8)), 2e-3, 3), (1e-3, 1.5e-3))
     snapshot, pass_ = take_snapshot(problem, scene.LISA, np.empty((0, 8))), Survey(0)
     scores = []
@@ -81,6 +97,6 @@ def test_two_f_of_gaussian_noise_has_mean_four_and_variance_eight():
             one = SkyTemplates(
                 patch.sampling._replace(first_bin=centre), np.array([[1.0, 0.4]]), np.zeros(1)
             )
-            scores.append(scan_here(SkyScan(one, patch.data, *np.zeros((2, 1)))).score)
-    assert np.mean(scores) == pytest.approx(4, rel=0.03)
+            scores.append(scan_here(SkyScan(one, patch.data, *np.zeros((2, 1)), bins)).score)
+    assert np.mean(scores) == pytest.approx(4, rel=0.04)
     assert np.var(scores) == pytest.approx(8, rel=0.1)
