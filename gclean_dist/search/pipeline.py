@@ -49,15 +49,15 @@ def solve(
     sources = between(sources, problem.bins, observation.duration)
     snapshot = take_snapshot(problem, observation.instrument, sources)
     live = round(problem.live / TAPERED, 2)
-    passes = schedule(problem.settings, warm=start_from is not None, live=live)
+    warm, done = start_from is not None, 0
     if problem.settings.method == "paper":
-        return problem, _paper_search(problem, snapshot, execute)
+        return problem, _paper_search(problem, snapshot, execute, warm=warm)
     while True:
-        some = next_stage(
-            passes, settled=snapshot.stage.population.settled, disturbed=disturbed(problem)
-        )
-        outcomes, passes = execute(snapshot.stage, some, snapshot.strip), passes[len(some) :]
-        if not passes:
+        settled, troubled = snapshot.stage.population.settled, disturbed(problem)
+        passes = schedule(problem.settings, warm=warm, live=live, disturbed=troubled)
+        some = next_stage(passes[done:], settled=settled, disturbed=troubled)
+        outcomes, done = execute(snapshot.stage, some, snapshot.strip), done + len(some)
+        if done == len(passes):
             instrument = snapshot.stage.instrument
             return problem, assemble_result(problem, instrument, some[-1], outcomes[-1])
         instrument = better_links(snapshot.stage.instrument, outcomes[-1])
@@ -86,9 +86,9 @@ def execute_here(
     return outcomes
 
 
-def _paper_search(problem: Problem, snapshot: Snapshot, execute: Execute) -> Result:
+def _paper_search(problem: Problem, snapshot: Snapshot, execute: Execute, *, warm: bool) -> Result:
     """CLEAN once, reconstruct from the record, and subtract what is not an orphan."""
-    (cleaning, measuring), (low, high) = schedule(problem.settings), problem.band
+    (cleaning, measuring), (low, high) = schedule(problem.settings, warm=warm), problem.band
     stage, (outcomes,) = snapshot.stage, execute(snapshot.stage, [cleaning], snapshot.strip)
     windows = windows_of(stage.bins, stage.duration, cleaning)
     jobs = [job_for(stage, cleaning, window, snapshot.strip) for window in windows]

@@ -1,6 +1,6 @@
 """Which passes a search makes.
 
-The method and the effort decide the list, which is fixed before the search begins. Passes between
+The method and the effort decide the list, and its length is fixed beforehand. Passes between
 two pauses make a *stage*, within which a window waits only for its neighbours.
 """
 
@@ -41,7 +41,7 @@ COLD = {
     "quick": (
         _refine(0, deep=0.05, drop=7),
         _refine(0, 0.5, drop=7),
-        _refine(0.4, 0.5, drop=3),
+        _refine(0.4, drop=3),
     ),
     "default": (
         _refine(0, deep=0.05, drop=2),
@@ -91,10 +91,13 @@ SETTLED_PAUSES = (0, 4)
 DISTURBED_PAUSES = (0, 1, 2, 4, 7, 11)
 
 
-def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> list[Pass]:
+def schedule(
+    settings: Settings, *, warm: bool = False, live: float = 1.0, disturbed: bool = False
+) -> list[Pass]:
     """The passes of a search, which is `warm` if it starts from known sources.
 
-    `live` is the share of the time that gaps and cuts have left.
+    `live` is the share of the time that gaps and cuts have left. Data that are `disturbed` by gaps,
+    glitches or lines get the same passes, in which no window rests.
 
     The default method surveys, refines several times, selects and measures. The paper's cleans once
     and measures, and raises `InputError` if it is to start warm.
@@ -112,12 +115,12 @@ def schedule(settings: Settings, *, warm: bool = False, live: float = 1.0) -> li
     passes: list[Pass] = [Survey(0, threshold_drop=drop, settles=False, hasty=not warm)]
     for index, row in enumerate(rows, 1):
         drop = max(DOUBTFUL_DROP + row.threshold_drop, lossy * _at(LOSSY_DROPS, index + skipped))
-        # What gaps throw into an empty window may have hidden sources from the survey.
-        least = 0 if lossy and not row.deep_from else row.least_crowding
         settles = index >= len(rows) - 1  # once in each tiling
-        passes.append(
-            replace(row, index=index, threshold_drop=drop, least_crowding=least, settles=settles)
-        )
+        refine = replace(row, index=index, threshold_drop=drop, settles=settles)
+        if disturbed:  # what a pause takes out may have hidden sources anywhere
+            deep_from = 0 if index == len(rows) else row.deep_from
+            refine = replace(refine, least_crowding=0, deep_from=deep_from)
+        passes.append(refine)
     passes.append(
         Select(
             len(passes),

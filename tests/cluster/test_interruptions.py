@@ -231,7 +231,7 @@ def failing(client, fails):
         def faulty(job, scan):
             if fails(job):
                 raise FloatingPointError("scripted")
-            return job.pass_.run(job, scan)
+            return job.intact(scan)
 
         Job.intact = getattr(Job, "intact", Job.run)
         Job.run = Job.intact if undo else faulty
@@ -311,9 +311,9 @@ def dask_setup(worker):
     def fatal(job, scan):
         if (job.pass_.index, job.window.index) == (5, 4):
             os._exit(1)
-        return job.pass_.run(job, scan)
+        return intact(job, scan)
 
-    Job.run = fatal
+    intact, Job.run = Job.run, fatal
 """
 
 

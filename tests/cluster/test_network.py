@@ -12,7 +12,7 @@ import pytest
 import xarray
 
 import gclean_dist
-from gclean_dist.compiled import _cache_folder
+from gclean_dist.compiled.cache import cache_folder
 from tests.cluster import network, rig
 from tests.cluster.network import DELAY, Network, address
 
@@ -132,7 +132,7 @@ def site(privilege, data, reference, tmp_path, tmp_path_factory):
     with ExitStack() as stack:
         net = Network(stack, tmp_path, tmp_path_factory.getbasetemp(), rig.started)
         shutil.copy(data, tmp_path / "run" / "input.npz")
-        kernels = Path(_cache_folder())  # which the reference has compiled
+        kernels = Path(cache_folder())  # which the reference has compiled
         for host in ("run", *WORKERS):
             shutil.copytree(kernels, tmp_path / host / ".cache" / "gclean_dist" / kernels.name)
         yield Site(stack, net)

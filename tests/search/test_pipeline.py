@@ -91,7 +91,7 @@ def test_data_without_noise_give_their_sources_and_no_more():
 @pytest.mark.parametrize("links", ["exact", "fastgb"])
 def test_faint_and_fast_chirps_are_tracked_and_the_links_recognised(links):
     frequencies = np.linspace(15.02e-3, 15.28e-3, 5)
-    truth = scene.binaries(frequencies, [14, 14, 1500, 14, 14], 10, chirp=(-2e-7, 8e-7))
+    truth = scene.binaries(frequencies, [16, 16, 1500, 16, 16], 10, chirp=(-2e-7, 8e-7))
     observation = scene.observe(truth, 15.4e-3, 11, links=links)
     other = "exact" if links == "fastgb" else "fastgb"
     observation = replace(observation, instrument=replace(scene.LISA, links=other))

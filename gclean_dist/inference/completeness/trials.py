@@ -63,7 +63,8 @@ class Trial:
     def run(self) -> tuple[FloatArray, FloatArray, BoolArray]:
         """The injections, their SNRs against the noise that is left, and which are matched."""
         stage, present, first = self.stage, self.strip.sources, self.strip.first_bin
-        passes = schedule(stage.settings, live=round(stage.live / TAPERED, 2))[:-1]
+        live = round(stage.live / TAPERED, 2)
+        passes = schedule(stage.settings, live=live, disturbed=bool(stage.leak))[:-1]
         outcomes = execute_here(stage, passes, replace(self.strip, sources=present[:0]))
         found, residual = (
             sources_found(stage, present[:0], passes, outcomes),

@@ -8,6 +8,7 @@ neighbour, and weakly with how unlikely its position is.
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.search.band.patches import WindowModel
@@ -40,5 +41,6 @@ class Chances:
         distances = np.abs(at[:, None] - at) + FARTHEST * np.eye(len(at))
         nearest = np.maximum(distances.min(axis=1, initial=FARTHEST), NEAREST)
         density = sky_components(self._sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
-        cost = np.maximum(frequency / COSTLY, 1)
+        # A span of under a year is cheap to search, and leaves more room for mistakes.
+        cost = np.maximum(frequency / COSTLY, 1) * min(job.duration / YEAR, 1)
         return job.pass_.repair_tries * odds * nearest**-0.5 * density**SKY_POWER / cost

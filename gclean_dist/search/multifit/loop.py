@@ -23,6 +23,7 @@ from gclean_dist.search.scan.peaks import Peaks
 from gclean_dist.search.shards import Scan
 
 ECHO = 1.7  # times the spread; so far from a source, its side maxima may be the best peak
+ECHOING = 1.5  # times the threshold; a lesser peak near a border is taken as it is
 USUAL_CROWD = 7  # sources in a fit; a rebuild among more takes longer, and counts for more
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
@@ -132,12 +133,33 @@ class _Window:
     def _add(self, peaks: Peaks) -> bool:
         """Add a source at the best peak or a rival near it, and say whether it earned its place."""
         at = peaks.starts[:, FREQUENCY] * self.job.duration
+        if self._is_echo(at[0], peaks.scores[0]):
+            return False
         near = np.abs(at - at[0]) < self.job.window.reach
         moves, before = self._open(at[0], 2 * self.job.confusion_bins)
         after = moves.extended(before, Peaks(peaks.scores[near], peaks.starts[near]), wary=True)
         if after is not before:
             self._accept(moves, before, moves.pruned(after))
         return after is not before
+
+    def _is_echo(self, at: float, score: float) -> bool:
+        """Whether a peak may be the side maximum of a loud source just beyond the free bins.
+
+        That source must wait for the other tiling. Its side maxima would become a swarm.
+        """
+        window, (first, stop) = self.job.window, self.model.bins
+        edge, side = (first, -1) if at - first < stop - at else (stop, 1)
+        if (
+            self.finder.preview
+            or abs(at - edge) > window.spread
+            or score < self.prior.threshold * ECHOING
+        ):
+            return False
+        patch = self.model.patch(edge + side * window.reach // 2, 0)
+        low, high = sorted((edge, edge + side * window.reach))
+        return bool(
+            self.finder.peaks(patch, patch.data, low, high, None).scores.max(initial=0) > score
+        )
 
     def repair(self) -> None:
         """Go through the window in steps, and rebuild what lies at each as often as it deserves."""

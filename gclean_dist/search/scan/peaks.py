@@ -13,7 +13,7 @@ from gclean_dist.search.scan.f_statistic import FEWEST_BINS, SkyScan, SkyTemplat
 from gclean_dist.search.shards import Scores
 
 MOST_PEAKS = 8  # from one scan: enough for the best one's rivals, and for a repair's lot
-RIVAL = 0.8  # the share of the best score that makes a peak worth fitting too
+RIVAL = 0.75  # the share of the best score that makes a peak worth fitting too
 WELL_SEEN = 0.42  # the share of the bins of a `SkyScan` that it sees nearly as a full one does
 
 

@@ -29,8 +29,7 @@ from gclean_dist.simd import power_of_two
 
 BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
-# A peak within this share of a loud track's error, or half that of a faint one's, is the summit.
-WELL_INSIDE = 0.7
+WELL_INSIDE = 0.7  # a peak within this share of a loud track's error is the summit
 
 
 class TrackFinder:
@@ -96,7 +95,7 @@ class TrackFinder:
             disc = on_the_disc(longitude, latitude)
             swing = self._tracker.swing * np.hypot(*(disc - track.disc))
             shift = max(abs(offset - track.offset), abs(drift - track.drift) / 2, swing)
-            if shift < (WELL_INSIDE if track.loud else WELL_INSIDE / 2) * track.error:
+            if track.loud and shift < WELL_INSIDE * track.error:
                 break
             track = track._replace(offset=offset, drift=drift, disc=disc)
         return best

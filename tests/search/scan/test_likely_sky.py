@@ -48,6 +48,6 @@ def test_a_galaxy_makes_a_quarter_of_the_pixels_likely_and_an_even_sky_all(halo)
 def test_a_loud_source_at_an_unlikely_place_is_found_there_and_not_as_a_swarm(halo):
     truth, snapshot = halo
     stage = replace(snapshot.stage, population=GALAXY)
-    outcomes = execute_here(stage, [LIKELY_ONLY], snapshot.strip)
-    found = sources_found(stage, NO_SOURCES, [LIKELY_ONLY], outcomes)
+    passes = LIKELY_ONLY, replace(LIKELY_ONLY, index=1)  # the third lies on the first's border
+    found = sources_found(stage, NO_SOURCES, passes, execute_here(stage, passes, snapshot.strip))
     assert paired(found, truth, scene.LISA, 0.0, YEAR)[1] == pytest.approx([1] * 4, abs=0.01)
