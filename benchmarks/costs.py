@@ -30,7 +30,7 @@ def passes_of(store):
         instrument=result.instrument,
         start=result.start,
         duration=result.duration,
-        bins=(result.first_bin, result.first_bin + result.data.shape[1]),
+        bins=tuple(round(at * result.duration) for at in (timings["low"][0], timings["high"][-1])),
         live=result.live,
         weight_harmonics=result.weight_harmonics,
         bank=read_bank(store),
@@ -57,4 +57,4 @@ if __name__ == "__main__":
             by_kind[kind].append(pair)
     for kind, pairs in by_kind.items():
         costs = fitted(*map(np.concatenate, zip(*pairs, strict=True)))
-        print(f'"{kind}": ({", ".join(f"{cost:.2g}" for cost in costs)}),')
+        print(f"{kind}: ({', '.join(f'{cost:.2g}' for cost in costs)})")

@@ -25,6 +25,7 @@ GALAXY = (
     (50, 370, 970, 1900, 3300, 4400, 3200, 2100, 1000, 520, 230, 100, 11, 0.3),
 )
 CLOSE = 8  # sources within this part of a patch get more tries
+RESTING = 0.2  # the share of the setting up that a window pays when it rests
 GROWTH = 0.7  # that count goes as the span to this power
 
 # Dask and Zarr add 15 ms to a task, so a small cluster gets long ones, and a large one short ones.
@@ -69,7 +70,10 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     at_one_fdot = (bins - looked) * (crowding >= 1) * (stop / duration) ** 2
     looking = looked / patch, looked * scan, looked * tracked * np.sqrt(patch), at_one_fdot
     trying = tries * count * np.array([crowding, patch * scan, tracked])
-    return np.array([*setting_up, *looking, *trying, pairs * patch * scan, pairs * tracked])
+    terms = np.array([*setting_up, *looking, *trying, pairs * patch * scan, pairs * tracked])
+    terms[2:] *= ~pass_.rests(np.where(count < 1, 0, crowding), ~tracked)
+    terms[1] *= np.where(terms[2] > 0, 1, RESTING)
+    return terms
 
 
 @lru_cache(maxsize=4)

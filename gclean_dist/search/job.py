@@ -30,7 +30,7 @@ CROWD_DROP = 4.0  # of the threshold: where sources are common, a faint peak is 
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
 MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
-REPAIR_WEIGHT = 1.6  # the time of one round of repairs, over that of a pass that only refits
+REPAIR_WEIGHT = 0.8  # the time of one round of repairs, over that of a pass that only refits
 
 ACTIONS = ("added", "moved", "dropped", "subtracted")
 # `action` counts through ACTIONS. `delta_chi2` is the fall of χ² in the whole iteration, and

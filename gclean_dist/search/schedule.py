@@ -6,7 +6,7 @@ two pauses make a *stage*, within which a window waits only for its neighbours.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from gclean_dist.errors import InputError
 from gclean_dist.search.band.windows import PATCHES_PER_WINDOW, STORED_PATCHES
@@ -21,6 +21,27 @@ from gclean_dist.search.settings import Settings
 ANY, NEVER = 1e-9, math.inf  # as limits on `Job.crowding`: a single source, and none enough
 
 
+# By so much more the threshold is lowered in a crowd, until the selection gives some sources up.
+DOUBTFUL_DROP = 4.0
+SELECTED_FROM = 0.3  # `Job.crowding`, below which the selection would hardly give up any
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The passes that refine after a `cold` start and after a `warm` one, and how a search ends.
+
+    Its selection has that `doubt`, and its measuring seeks so many `rivals` for each source.
+    Windows are so many `patches` wide: wide ones share the cost of
+    setting up, and narrow ones suit large clusters.
+    """
+
+    cold: tuple[Refine, ...]
+    warm: tuple[Refine, ...]
+    rivals: int
+    doubt: float = 2.0
+    patches: int = PATCHES_PER_WINDOW
+
+
 def _refine(
     tries: float,
     rest_below: float = ANY,
@@ -29,58 +50,51 @@ def _refine(
     whole: float = NEVER,
     drop: float = 0,
 ) -> Refine:
-    """A row of the tables below, with the fields of `Pass` by shorter names."""
+    """A row of the table below, with the fields of `Pass` by shorter names."""
     return Refine(0, tries, deep, threshold_drop=drop, least_crowding=rest_below, whole_from=whole)
 
 
-# The passes that refine. In a crowded band the noise estimate falls only as sources come out, so
-# the first are not worth repairing, and it takes many; sparse windows rest through some. Each
-# tiling has a deep pass, the second when the noise estimate has come down. With few passes, a
-# further drop of the threshold takes sources out ahead of that estimate.
-COLD = {
-    "quick": (
-        _refine(0, deep=0.05, drop=7),
-        _refine(0, 0.5, drop=7),
-        _refine(0.4, drop=3),
+# In a crowded band the noise estimate falls only as sources come out, so the first passes are not
+# worth repairing, and it takes many; sparse windows rest through some. Each tiling has a deep pass,
+# the second when the noise estimate has come down. With few passes, a further drop of the threshold
+# takes sources out ahead of that estimate. Known sources have already brought the noise down, so
+# from a warm start only the survey is deep.
+EFFORTS = {
+    "quick": Effort(
+        cold=(_refine(0, deep=0.05, drop=7), _refine(0, 0.5, drop=7), _refine(0.4, drop=3)),
+        warm=(_refine(0), _refine(0)),
+        rivals=0,
+        doubt=-12.0,  # it finds fewer, and gives up purity for them
+        patches=2 * PATCHES_PER_WINDOW,
     ),
-    "default": (
-        _refine(0, deep=0.05, drop=2),
-        _refine(0, 1, drop=2),
-        _refine(2, 0.5),
-        _refine(2, deep=0, whole=0.5),
-        _refine(1.5, 0.5),
-        _refine(1.5, 1),
-        _refine(1),
-        _refine(0.5),
+    "default": Effort(
+        cold=(
+            _refine(0, deep=0.05, drop=2),
+            _refine(0, 1, drop=2),
+            _refine(2, 0.5),
+            _refine(2, deep=0, whole=0.5),
+            _refine(1.5, 0.5),
+            _refine(1.5, 1),
+            _refine(1),
+            _refine(0.5),
+        ),
+        warm=(_refine(1),) * 3,
+        rivals=1,
     ),
-    "thorough": (
-        _refine(0, deep=0.05, whole=0),
-        _refine(0),
-        _refine(3),
-        _refine(6, 0, deep=0, whole=0),
-        *[_refine(6)] * 4,
-        _refine(8, deep=0.05, whole=0.5),
-        *[_refine(8)] * 3,
+    "thorough": Effort(
+        cold=(
+            _refine(0, deep=0.05, whole=0),
+            _refine(0),
+            _refine(3),
+            _refine(6, 0, deep=0, whole=0),
+            *[_refine(6)] * 4,
+            _refine(8, deep=0.05, whole=0.5),
+            *[_refine(8)] * 3,
+        ),
+        warm=(_refine(3), *[_refine(5)] * 4),
+        rivals=3,
     ),
 }
-# Known sources have already brought the noise down, so from a warm start only the survey is deep.
-WARM = {
-    "quick": (_refine(0), _refine(0)),
-    "default": (_refine(1), _refine(1), _refine(1)),
-    "thorough": (_refine(3), *[_refine(5)] * 4),
-}
-# By so much more the threshold is lowered in a crowd, until the selection gives some sources up.
-DOUBTFUL_DROP = 4.0
-# `Select.doubt`. A quick search has found fewer, and gives up purity for them.
-DOUBT = {"quick": -12.0, "default": 2.0, "thorough": 2.0}
-# A window's width. Wide ones share the cost of setting up, and narrow ones suit large clusters.
-PATCHES = {
-    "quick": 2 * PATCHES_PER_WINDOW,
-    "default": PATCHES_PER_WINDOW,
-    "thorough": PATCHES_PER_WINDOW,
-}
-SELECTED_FROM = 0.3  # `Job.crowding`, below which the selection would hardly give up any
-MEASURING_TRIES = {"quick": 0, "default": 1, "thorough": 3}
 # All searches drop the threshold if this share of the time is lost, and in proportion if less is. A
 # crowd is then so near its noise that a pass would uncover too few sources for the next. A short
 # schedule takes the end of the list.
@@ -109,10 +123,11 @@ def schedule(
             Clean(0, patches=STORED_PATCHES),
             Measure(1, patches=STORED_PATCHES),
         ]
-    rows = (WARM if warm else COLD)[settings.effort]
+    effort = EFFORTS[settings.effort]
+    rows = effort.warm if warm else effort.cold
     lossy, skipped = min(1, max(0, 1 - live) / LOSSY), max(0, len(LOSSY_DROPS) - len(rows))
-    drop = DOUBTFUL_DROP * warm
-    passes: list[Pass] = [Survey(0, threshold_drop=drop, settles=False, hasty=not warm)]
+    survey = Survey(0, threshold_drop=DOUBTFUL_DROP * warm, settles=False, hasty=not warm)
+    passes: list[Pass] = [survey]
     for index, row in enumerate(rows, 1):
         drop = max(DOUBTFUL_DROP + row.threshold_drop, lossy * _at(LOSSY_DROPS, index + skipped))
         settles = index >= len(rows) - 1  # once in each tiling
@@ -121,18 +136,10 @@ def schedule(
             deep_from = 0 if index == len(rows) else row.deep_from
             refine = replace(refine, least_crowding=0, deep_from=deep_from)
         passes.append(refine)
-    passes.append(
-        Select(
-            len(passes),
-            doubt=DOUBT[settings.effort],
-            deep_from=NEVER,
-            threshold_drop=DOUBTFUL_DROP,
-            least_crowding=SELECTED_FROM,
-        )
-    )
-    rivals = MEASURING_TRIES[settings.effort]
-    passes.append(Measure(len(passes), rivals))
-    return [replace(one, patches=PATCHES[settings.effort]) for one in passes]
+    select = Select(len(passes), deep_from=NEVER, doubt=effort.doubt)
+    passes.append(replace(select, threshold_drop=DOUBTFUL_DROP, least_crowding=SELECTED_FROM))
+    passes.append(Measure(len(passes), effort.rivals))
+    return [replace(one, patches=effort.patches) for one in passes]
 
 
 def _at(drops: Sequence[float], index: int) -> float:
@@ -146,5 +153,6 @@ def next_stage(passes: Sequence[Pass], *, settled: bool, disturbed: bool) -> Seq
     more if the data are `disturbed` by gaps, glitches or lines.
     """
     pauses = DISTURBED_PAUSES if disturbed else SETTLED_PAUSES if settled else PAUSES
-    ends = [count for count, pass_ in enumerate(passes, 1) if pass_.index in pauses]
+    asked = passes if disturbed else passes[:-2]  # the measuring alone would gain nothing by one
+    ends = [count for count, pass_ in enumerate(asked, 1) if pass_.index in pauses]
     return passes[: min(ends, default=len(passes))]

@@ -91,7 +91,7 @@ def test_data_without_noise_give_their_sources_and_no_more():
 @pytest.mark.parametrize("links", ["exact", "fastgb"])
 def test_faint_and_fast_chirps_are_tracked_and_the_links_recognised(links):
     frequencies = np.linspace(15.02e-3, 15.28e-3, 5)
-    truth = scene.binaries(frequencies, [16, 16, 1500, 16, 16], 10, chirp=(-2e-7, 8e-7))
+    truth = scene.binaries(frequencies, [14, 14, 1500, 14, 14], 11, chirp=(-2e-7, 8e-7))
     observation = scene.observe(truth, 15.4e-3, 11, links=links)
     other = "exact" if links == "fastgb" else "fastgb"
     observation = replace(observation, instrument=replace(scene.LISA, links=other))
@@ -128,6 +128,14 @@ def test_the_survey_finds_tracks_that_a_louder_neighbour_hides():
     truth = scene.binaries(frequencies, np.repeat([150, 30], 8), 17, chirp=(5e-8, 1e-7))
     found = survey(scene.problem(scene.observe(truth, 9.7e-3, 18), (9.49e-3, 9.61e-3)))
     np.testing.assert_allclose(np.sort(found[:, 0]) * YEAR, np.sort(frequencies) * YEAR, atol=3)
+
+
+def test_tracks_are_followed_where_cells_are_far_narrower_than_a_source():
+    truth = scene.binaries(np.linspace(9.3e-3, 9.7e-3, 150), np.geomspace(10, 300, 150), 19)
+    problem = scene.problem(scene.observe(truth, 9.8e-3, 20), (9.3e-3, 9.7e-3))
+    windows = tiling(problem.bins, YEAR, PATCHES_PER_WINDOW, shifted=False)
+    assert min(one.reach / one.spread for one in windows) < 0.3
+    assert len(survey(problem)) > 120
 
 
 def survey(problem):

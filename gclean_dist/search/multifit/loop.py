@@ -113,15 +113,11 @@ class _Window:
                     scores[cell] = 0
                     continue
                 added, reach = self._top(peaks), ECHO * window.spread
+                touched = np.flatnonzero(np.abs(centres - added) < window.reach + reach)
                 if preview:  # the source may have hidden other tracks
-                    touched = np.abs(centres - added) < window.reach + reach
                     scores[touched], previewed[touched] = np.inf, False
-                for one in range(cell - 3, cell + 4):
-                    if one in known and (
-                        not previewed[one]
-                        if preview
-                        else abs(self._top(known[one]) - added) < reach
-                    ):
+                for one in known.keys() & touched.tolist():
+                    if preview or abs(self._top(known[one]) - added) < reach:
                         del known[one]
 
     def _top(self, peaks: Peaks) -> float:

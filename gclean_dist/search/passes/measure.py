@@ -18,8 +18,8 @@ class Measure(Pass):
     """
 
     kind: ClassVar = "measure"
-    seconds: ClassVar = (9.3e-5, 0, 3.7e-6, 0.00024, 0.039, 0, 0, 0.00048, 0, 2.2e-5, 2, 0.017)
-    weight: ClassVar = 2.0
+    seconds: ClassVar = (0, 0, 5e-7, 1.4e-3, 0, 0, 0, 1.3e-4, 0, 0, 0, 0)
+    weight: ClassVar = 3.0
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return measure(job, scan)

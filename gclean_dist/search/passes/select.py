@@ -17,7 +17,7 @@ class Select(Pass):
     """
 
     kind: ClassVar = "select"
-    seconds: ClassVar = (9.3e-5, 0, 1.7e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+    seconds: ClassVar = (3.5e-3, 0, 3.4e-7, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 
     doubt: float = 0.0
 

@@ -22,8 +22,8 @@ class Survey(Pass):
     """
 
     kind: ClassVar = "survey"
-    seconds: ClassVar = (0, 4.2e-6, 0, 0.0009, 2.4, 1.1e-7, 0, 1.9e-6, 1.1, 0.0057, 0.75, 0.0049)
-    weight: ClassVar = 5.0
+    seconds: ClassVar = (0, 0, 4e-7, 1.1e-3, 0.7, 1.5e-7, 0, 0, 0.17, 8e-4, 0, 1.7e-3)
+    weight: ClassVar = 4.5
     always_shards: ClassVar = True
 
     def run(self, job: Job, scan: Scan) -> Outcome:
