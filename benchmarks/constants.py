@@ -16,8 +16,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-import numba
 import numpy as np
+from numba.core.caching import NullCache
 from numba.extending import is_jitted
 
 import gclean_dist.search.pipeline  # noqa: F401 (loads every module that is varied)
@@ -43,24 +43,27 @@ JITTER = 0.01  # the amplitude of the noise that a harmless run adds, over the i
 NOT_TUNING = {
     *("GAP", "ADDED", "MOVED", "DROPPED", "SUBTRACTED", "NEIGHBOURS", "MIRROR"),
     *("fft_kernel.CELL", "SAMPLE", "GALACTIC_CENTRE", "GALACTIC_POLE", "SAME_SOURCE"),
-    "NO_PEAKS",
+    *("NO_PEAKS", "ANY", "NEVER", "FEWEST_BINS", "_SNR", "_MARGIN", "_MISFIT"),
 }
 # Those of the progress bar, of the paper's discrete bank and of replaying: no case reaches them.
 NOT_REACHED = {"REPAIR_WEIGHT", "DEEP_WEIGHT", "PIXEL_SAMPLES", "BOUND_SLACK"}
 # Shares that must stay below one: their odds are halved and doubled.
-SHARES = {"PROMISING", "PLAUSIBLE", "RIVAL", "AFRESH", "CAUGHT", "QUIETER"}
+SHARES = {"PROMISING", "RIVAL", "AFRESH", "CAUGHT", "QUIETER", "WELL_SEEN", "WELL_INSIDE"}
 # Where a factor means nothing.
 ALTERNATIVES = {
     "PAUSES": ((0,), tuple(range(9))),
-    "DEEP_FROM": ({1: 0.05}, {1: 0.05, 4: 0.0, 7: 0.0}),
-    "CHIRP_GUESS": (np.array([0.01, 0.01, 0.01, 0.07, 0.9]), np.full(5, 0.2)),
 }
 # The case of the constants whose dotted name holds one of these words. The rest are "crowded".
 CASES = {
     "paper": ("paper.",),
-    "high": ("tracks.", "link_model.", "survey.", "CLIMB", "T_CHANNEL_FROM", "USUAL_TEMPLATES"),
-    "warm": ("WARM_",),
-    "quick": (".THRESHOLD_DROPS",),
+    "high": (
+        "tracks.",
+        "link_model.",
+        "survey.",
+        "track_finder.",
+        "T_CHANNEL_FROM",
+        "USUAL_TEMPLATES",
+    ),
 }
 
 
@@ -73,7 +76,6 @@ class Case:
     band: tuple[float, float]
     bank: Bank
     settings: Settings = field(default_factory=Settings)
-    start_from: np.ndarray | None = None
 
 
 class Score(NamedTuple):
@@ -112,8 +114,6 @@ def scattered(count, band, snr, rng):
 @cache
 def case_named(name):
     rng = np.random.default_rng(0)
-    if name == "crowded":
-        return observed(np.concatenate([*galaxy((3.28e-3, 3.34e-3), rng)]), (3.3e-3, 3.32e-3), rng)
     if name == "high":
         band = 14e-3, 14.3e-3
         truth = np.vstack([scattered(36, band, (8, 20), rng), scattered(4, band, (50, 400), rng)])
@@ -122,10 +122,7 @@ def case_named(name):
         band = 2e-3, 2.02e-3
         case = observed(scattered(16, band, (12, 60), rng), band, rng)
         return replace(case, settings=Settings(method="paper", gain=0.1))
-    crowded = case_named("crowded")
-    if name == "quick":
-        return replace(crowded, settings=Settings(effort="quick"))
-    return replace(crowded, start_from=run(case_named("quick")).binaries)
+    return observed(np.concatenate([*galaxy((3.28e-3, 3.34e-3), rng)]), (3.3e-3, 3.32e-3), rng)
 
 
 def run(case):
@@ -133,7 +130,7 @@ def run(case):
     snapshot, pipeline = (sys.modules[PACKAGE + name] for name in ("snapshot", "pipeline"))
     start = time.process_time()
     problem = snapshot.pose(case.observation, case.band, case.settings, case.bank)
-    result = pipeline.search(problem, start_from=case.start_from)
+    result = pipeline.search(problem)
     seconds = time.process_time() - start
     matches = int(pair_up(result, case.truth).matched.sum())
     return Score(result.binaries, matches, matches / max(1, len(result.sources)), seconds)
@@ -204,8 +201,6 @@ def scaled(value, factor):
 def alternatives(name, value):
     if name in SHARES:
         return [odds * value / (1 - value + odds * value) for odds in (0.5, 2)]
-    if name.endswith("REPAIR_TRIES"):  # whose whole numbers may be fractions
-        value = {effort: tuple(map(float, tries)) for effort, tries in value.items()}
     return ALTERNATIVES.get(name) or [scaled(value, factor) for factor in (0.5, 2)]
 
 
@@ -243,7 +238,7 @@ def varied(home, name, value):
             for key, kernel in fresh.items():
                 if is_jitted(kernel) and kernel.py_func.__globals__ is fresh:
                     if compiles_in(kernel, name):
-                        fresh[key] = numba.jit(**kernel.targetoptions)(kernel.py_func)
+                        kernel._cache = NullCache()
                         compiles = True
                     else:
                         fresh[key] = getattr(module, key)

@@ -44,11 +44,12 @@ def inspiral_tracks(result: Result) -> FloatArray:
     power, usual = _spectrogram(result, segments)
     rises, count = np.arange(2 * SLOWEST, 2 * segments + 1.0), power.shape[1]
     paths = np.outer(rises, (np.arange(segments) + 0.5) / segments - 0.5) + segments
+    paths = paths.astype(np.float32)
     margins = (0, 0), (segments, segments + 2 * WIDTH)
     power, usual = (np.pad(part, margins, "reflect") for part in (power, usual))
     freedom = 2 * min(2, len(result.residual)) * segments
     bar = 2 * special.gammainccinv(freedom / 2, FALSE_ALARM)
-    sums, labels = sum_along(power, np.zeros((1, segments)), paths, count)
+    sums, labels = sum_along(power, np.zeros((1, segments), np.float32), paths, count)
     rows, each = [], np.arange(segments)[:, None]
     for column in np.argsort(-sums[:count])[: np.count_nonzero(sums[:count] > bar)]:
         path = column + (paths[int(labels[column]), :, None] + 0.5).astype(int)

@@ -30,15 +30,16 @@ SELECTED_FROM = 0.3  # `Job.crowding`, below which the selection would hardly gi
 class Effort:
     """The passes that refine after a `cold` start and after a `warm` one, and how a search ends.
 
-    Its selection has that `doubt`, and its measuring seeks so many `rivals` for each source.
-    Windows are so many `patches` wide: wide ones share the cost of
+    The last so many are `settling`. The selection has that `doubt`, and the measuring seeks so many
+    `rivals` for each source. Windows are so many `patches` wide: wide ones share the cost of
     setting up, and narrow ones suit large clusters.
     """
 
     cold: tuple[Refine, ...]
     warm: tuple[Refine, ...]
     rivals: int
-    doubt: float = 2.0
+    doubt: float = 1.0
+    settling: int = 2  # one for each tiling
     patches: int = PATCHES_PER_WINDOW
 
 
@@ -61,22 +62,23 @@ def _refine(
 # from a warm start only the survey is deep.
 EFFORTS = {
     "quick": Effort(
-        cold=(_refine(0, deep=0.05, drop=7), _refine(0, 0.5, drop=7), _refine(0.4, drop=3)),
+        cold=(_refine(0, deep=0.05, drop=7), _refine(0, 0.7, drop=7), _refine(0.4, drop=3)),
         warm=(_refine(0), _refine(0)),
         rivals=0,
-        doubt=-12.0,  # it finds fewer, and gives up purity for them
+        settling=1,
+        doubt=-10.0,  # it finds fewer, and gives up purity for them
         patches=2 * PATCHES_PER_WINDOW,
     ),
     "default": Effort(
         cold=(
             _refine(0, deep=0.05, drop=2),
             _refine(0, 1, drop=2),
-            _refine(2, 0.5),
-            _refine(2, deep=0, whole=0.5),
             _refine(1.5, 0.5),
-            _refine(1.5, 1),
-            _refine(1),
-            _refine(0.5),
+            _refine(1.5, deep=0, whole=0.5),
+            _refine(1, 1),
+            _refine(1, 1),
+            _refine(0.7),
+            _refine(0.3),
         ),
         warm=(_refine(1),) * 3,
         rivals=1,
@@ -130,7 +132,7 @@ def schedule(
     passes: list[Pass] = [survey]
     for index, row in enumerate(rows, 1):
         drop = max(DOUBTFUL_DROP + row.threshold_drop, lossy * _at(LOSSY_DROPS, index + skipped))
-        settles = index >= len(rows) - 1  # once in each tiling
+        settles = index > len(rows) - effort.settling
         refine = replace(row, index=index, threshold_drop=drop, settles=settles)
         if disturbed:  # what a pause takes out may have hidden sources anywhere
             deep_from = 0 if index == len(rows) else row.deep_from

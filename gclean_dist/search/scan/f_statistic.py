@@ -19,13 +19,13 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.tiers import shard_range
-from gclean_dist.compiled import compiled
+from gclean_dist.compiled import compiled, inlined
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import CROSS_ROW, PLUS_ROW, blank_rows, draw
 from gclean_dist.search.fit.linear_algebra import dot
 from gclean_dist.search.scan.fft_kernel import best_templates, tables
 from gclean_dist.search.shards import Scores, best_of
-from gclean_dist.simd import WIDTH, aligned
+from gclean_dist.simd import WIDTH, aligned, load, store
 
 FEWEST_BINS = 16  # that the FFT can do
 HELD_BYTES = 2**27  # larger sets of templates are drawn piece by piece, and not kept
@@ -127,25 +127,41 @@ def _draw_templates(directions: FloatArray, sampling: Sampling) -> FloatArray:
     channels, size = sampling.weight.shape
     groups = -(-len(directions) // WIDTH)
     flat = aligned(groups * size * channels * 4 * WIDTH)
-    flat[max(0, groups - 1) * size * channels * 4 * WIDTH :] = 0
-    result = flat.reshape(groups, size, channels, 2, 2, WIDTH)
     source, rows = np.zeros(8), blank_rows(1, sampling)[0]
     source[0] = sampling.first_bin / sampling.duration
     plus, turned, cross = rows[PLUS_ROW], rows[PLUS_ROW + 1], rows[CROSS_ROW]
-    for pixel in range(len(directions)):
-        source[2], source[3] = directions[pixel, 0], directions[pixel, 1]
-        draw(source, sampling, rows)
-        norm, whole = dot(plus, plus), dot(cross, cross)
-        along, across = dot(plus, cross) / norm, dot(turned, cross) / norm
-        # A short or single-channel observation can be blind to one polarisation.
-        left = max(whole - norm * (along * along + across * across), 1e-5 * whole)
-        first, second = norm**-0.5, left**-0.5
-        out, lane = result[pixel // WIDTH], pixel % WIDTH
-        for channel in range(channels):
-            for t in range(size):
-                for part in range(2):
-                    at, sign = (2 * channel + part) * size + t, 1 - 2 * part
-                    rest = cross[at] - along * plus[at] - across * turned[at]
-                    out[t, channel, 0, part, lane] = sign * first * plus[at]
-                    out[t, channel, 1, part, lane] = sign * second * rest
-    return result
+    # A group's pixels, one after another. The padding keeps them from sharing lines of the cache.
+    length = len(plus)
+    stride = 2 * length + WIDTH
+    group = aligned(WIDTH * stride)
+    for pixel in range(groups * WIDTH):
+        if pixel < len(directions):
+            source[2], source[3] = directions[pixel, 0], directions[pixel, 1]
+            draw(source, sampling, rows)
+            norm, whole = dot(plus, plus), dot(cross, cross)
+            along, across = dot(plus, cross) / norm, dot(turned, cross) / norm
+            # A short or single-channel observation can be blind to one polarisation.
+            left = max(whole - norm * (along * along + across * across), 1e-5 * whole)
+            first, second = 1 / np.sqrt(norm), 1 / np.sqrt(left)
+        else:
+            along = across = first = second = 0.0
+        for at in range(0, length, WIDTH):
+            sign, to = -1 if at & size else 1, pixel % WIDTH * stride + at
+            rest = load(cross, at) - load(plus, at) * along - load(turned, at) * across
+            store(group, to, load(plus, at) * (sign * first))
+            store(group, to + length, rest * (sign * second))
+        if pixel % WIDTH == WIDTH - 1:
+            _interleave(group, size, channels, flat[pixel // WIDTH * 2 * length * WIDTH :])
+    return flat.reshape(groups, size, channels, 2, 2, WIDTH)
+
+
+@inlined
+def _interleave(group: FloatArray, size: int, channels: int, out: FloatArray) -> None:
+    """From (pixel, polarisation, planar) to (sample, channel, polarisation, part, pixel)."""
+    stride, to = len(group) // WIDTH, 0
+    for t in range(size):
+        for row in range(4 * channels):
+            at = (row // 2 % 2 * 2 * channels + row // 4 * 2 + row % 2) * size + t
+            for lane in range(WIDTH):
+                out[np.uint64(to + lane)] = group[np.uint64(at + lane * stride)]
+            to += WIDTH

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.bank.fdot import fdot_range
 from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import AU_SECONDS, LIGHT_SPEED, YEAR
@@ -117,7 +117,7 @@ class Tracker:
         chirp = np.outer(drifts, (share[1:] + share[:-1]) / 2 - 0.5)
         freedom = 2 * len(self._job.instrument.channels) * segments * self._occupied
         bar, step = 2 * special.gammainccinv(freedom / 2, alarm), resolution / 2
-        doppler, chirp = disc @ shift.T / step, chirp / step
+        doppler, chirp = ((one / step).astype(np.float32) for one in (disc @ shift.T, chirp))
         room = int(np.abs(doppler).max() + np.abs(chirp).max()) + 2
         return _Grid(length, resolution, disc, drifts, doppler + room, chirp, room, freedom, bar)
 
@@ -199,11 +199,12 @@ def sum_along(
     within the array by `WIDTH` columns. With the sums come their tracks, as i × len(chirp) + j.
     """
     best, labels = np.zeros(count + WIDTH, np.float32), np.zeros(count + WIDTH, np.float32)
-    offsets: IntArray = np.empty(len(power), np.int64)
+    offsets = np.empty(len(power), np.uint32)
     for i in range(len(doppler)):
         for j in range(len(chirp)):
             for s in range(len(power)):
-                offsets[s] = s * power.shape[1] + int(doppler[i, s] + chirp[j, s] + 0.5)
+                column = np.int32(doppler[i, s] + chirp[j, s] + np.float32(0.5))
+                offsets[s] = s * power.shape[1] + column
             for at in range(0, count, WIDTH):
                 even = odd = splat(0.0)  # two sums, as each addition waits for the one before
                 for s in range(1, len(power), 2):
