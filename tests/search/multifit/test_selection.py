@@ -19,7 +19,7 @@ def test_the_weaker_hand_follows_the_inclination():
 
 
 def kept_by_selection(spacing, snr):
-    """Which of some true binaries, so many bins apart, a selection keeps; and their weaker hands."""
+    """Which of some true binaries, so many bins apart, a selection keeps; and their hands."""
     frequencies = 2e-3 + np.arange(120) * spacing / YEAR
     truth, band = scene.binaries(frequencies, snr, 2), (frequencies[0], frequencies[-1])
     sources = sources_from_binaries(truth, YEAR / 2)
