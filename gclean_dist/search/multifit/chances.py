@@ -42,5 +42,5 @@ class Chances:
         nearest = np.maximum(distances.min(axis=1, initial=FARTHEST), NEAREST)
         density = sky_components(self._sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
         # A span of under a year is cheap to search, and leaves more room for mistakes.
-        cost = np.maximum(frequency / COSTLY, 1) * min(job.duration / YEAR, 1)
+        cost = np.maximum(frequency / COSTLY, 1) * min(max(job.duration / YEAR, 0.25), 1) ** 2
         return job.pass_.repair_tries * odds * nearest**-0.5 * density**SKY_POWER / cost
