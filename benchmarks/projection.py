@@ -4,7 +4,9 @@
 
 The windows are played through with their recorded CPU times and dependencies. A free worker takes
 the ready task of the earliest pass, costliest first. Dask's own costs are timed here, on loopback.
-Start-up, writing the result, sky shards and a network's delays are left out.
+A scan that the run sent out in shards is spread over all workers, at the cost of a round trip.
+Start-up, writing the result and a network's delays are left out. The run's own number of workers is
+projected too, to be compared with the time that it took.
 """
 
 import heapq
@@ -30,6 +32,8 @@ class Task:
     pass_: int
     seconds: float
     submitted: float
+    shard_seconds: float  # of each worker
+    scans: int
     needs: int = 0
     followers: list = field(default_factory=list)
 
@@ -75,8 +79,9 @@ def recorded_stages(passes, timings, workers):
         parts, tasks = list(batched(own["bins"], own["likely_seconds"], workers)), []
         submitted += row["dispatch_seconds"] + SUBMITTING * max(0, len(parts) - row["tasks"])
         for part in parts:
-            seconds = (own["cpu_seconds"] + own["shard_seconds"])[part].sum()
-            task = Task(row["pass"], seconds + row["store_seconds"] / row["tasks"], submitted)
+            seconds = own["cpu_seconds"][part].sum() + row["store_seconds"] / row["tasks"]
+            shards, scans = (own[name][part].sum() for name in ("shard_seconds", "sent_scans"))
+            task = Task(row["pass"], seconds, submitted, shards / workers, scans)
             low, high = own["needs_low"][part].min(), own["needs_high"][part].max()
             for other, first, stop in before:
                 if first < high and stop > low:
@@ -100,7 +105,9 @@ def makespan(tasks, workers, scheduling, hop):
             task = heapq.heappop(coming)[2]
             heapq.heappush(ready, (task.pass_, -task.seconds, id(task), task))
         task, now = heapq.heappop(ready)[3], now + scheduling
-        heapq.heapreplace(free, end := now + task.seconds)
+        heapq.heapreplace(free, end := now + task.seconds + task.scans * hop)
+        if task.shard_seconds:  # shards go first, so they put off all else
+            free, end = [max(at, now) + task.shard_seconds for at in free], end + task.shard_seconds
         for follower in task.followers:
             needs[follower] -= 1
             ends[follower] = max(ends[follower], end + hop, follower.submitted)
@@ -120,7 +127,8 @@ def project(store):
         "from a task to one that follows it\nPROJECTION, not a measurement:\n"
         "Workers  Tasks  Seconds  Speed-up  Efficiency  Each stage's longest chain, s"
     )
-    for workers in CLUSTERS:
+    own = int(passes["threads"].max())
+    for workers in sorted({own, *CLUSTERS}):
         stages = [tasks for _, tasks in recorded_stages(passes, timings, workers)]
         seconds = serial + sum(makespan(tasks, workers, scheduling, hop) for tasks in stages)
         chains = " + ".join(f"{makespan(tasks, len(tasks), 0, hop):.2f}" for tasks in stages)
@@ -128,6 +136,8 @@ def project(store):
             f"{workers:7}{sum(map(len, stages)):7}{seconds:9.2f}{alone / seconds:10.1f}"
             f"{alone / seconds / workers:12.0%}  {chains}"
         )
+    took = serial + passes["dispatch_seconds"].sum() + passes["seconds"].sum()
+    print(f"Measured on {own}: {took:.2f} s")
 
 
 if __name__ == "__main__":

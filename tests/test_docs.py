@@ -37,7 +37,12 @@ def commands(code):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("gclean ")]
 
 
-@every_page
+SLOW = {"posterior.md": pytest.mark.slow}  # the README's examples sample too
+
+
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=SLOW.get(page.name, ())) for page in PAGES]
+)
 def test_examples_run(page, files, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
     Path("workflows").symlink_to(ROOT / "workflows")

@@ -88,6 +88,7 @@ def test_the_driver_and_workers_resume_each_others_tasks(data, out, client, monk
     assert rig.journal(out) == journal
 
 
+@pytest.mark.slow
 def test_workers_that_are_spawned_as_on_macos(data, reference, out, monkeypatch):
     monkeypatch.setattr("gclean_dist.cluster.local.START_METHOD", "spawn")
     before = set(psutil.Process().children(recursive=True))

@@ -129,7 +129,12 @@ def test_it_goes_on_after_a_kill_and_for_more_draws(finished, sampled, client):
 
 
 @pytest.mark.parametrize(
-    "part", ["draws/Amplitude/c.1.0", "posterior/slot/c.0.0", "draws/zarr.json"]
+    "part",
+    [
+        pytest.param("draws/Amplitude/c.1.0", marks=pytest.mark.slow),
+        "posterior/slot/c.0.0",
+        "draws/zarr.json",
+    ],
 )
 def test_damage_is_noticed_and_mended(copy, sampled, client, part):
     (copy / part).unlink()

@@ -42,6 +42,7 @@ def summary(toy, sources, data):
     return found | {"count": np.bincount(patch, minlength=toy.count), "chi2": chi2}
 
 
+@pytest.mark.slow
 def test_the_ranks_of_true_values_are_uniform():
     """Cases are sorted by their posteriors: sorted by the truth, their ranks would not be even."""
     toy, rng = Toy(600, mean=1.5, width=3), np.random.default_rng(2)
