@@ -19,6 +19,7 @@ NEAREST, FARTHEST = 1.0, 100.0  # bins; a neighbour's distance counts only betwe
 SKY_POWER = -0.17  # of the density of binaries at its position
 # A χ² above this, for each degree of freedom, tells of a loud source that is wrongly fitted.
 MISFIT, MOST_ODDS = 1.15, 4.0
+SPARE = 20.0  # more tries for close neighbours in a nearly empty window, which can afford them
 COSTLY = 5e-3  # Hz; above, a rebuild takes longer in proportion, and gets fewer tries
 
 
@@ -40,6 +41,7 @@ class Chances:
         odds = np.minimum(chi2 * np.maximum(chi2 / MISFIT, 1) ** 4, MOST_ODDS)
         distances = np.abs(at[:, None] - at) + FARTHEST * np.eye(len(at))
         nearest = np.maximum(distances.min(axis=1, initial=FARTHEST), NEAREST)
+        odds *= 1 + SPARE * (1 - job.crowding) ** 6 * (nearest < job.confusion_bins / 2)
         density = sky_components(self._sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
         # A span of under a year is cheap to search, and leaves more room for mistakes.
         cost = np.maximum(frequency / COSTLY, 1) * min(max(job.duration / YEAR, 0.25), 1) ** 2
