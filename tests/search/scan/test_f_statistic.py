@@ -98,5 +98,5 @@ def test_two_f_of_gaussian_noise_has_mean_four_and_variance_eight(bins):
                 patch.sampling._replace(first_bin=centre), np.array([[1.0, 0.4]]), np.zeros(1)
             )
             scores.append(scan_here(SkyScan(one, patch.data, *np.zeros((2, 1)), bins)).score)
-    assert np.mean(scores) == pytest.approx(4, rel=0.04)
+    assert np.mean(scores) == pytest.approx(4, rel=0.03)
     assert np.var(scores) == pytest.approx(8, rel=0.1)
