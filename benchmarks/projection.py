@@ -14,6 +14,7 @@ import sys
 import time
 from dataclasses import dataclass, field
 
+import numpy as np
 import psutil
 from distributed import as_completed
 
@@ -21,6 +22,7 @@ from gclean_dist.cluster.connection import connect_local
 from gclean_dist.cluster.costs import batched
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.store import read_result, read_table
+from gclean_dist.store.lease import read_status
 
 CLUSTERS = 16, 128, 1024
 SUBMITTING = 1.3e-4  # the run's seconds for each further task
@@ -69,11 +71,11 @@ def dask_costs(width=150, depth=10):
 
 
 def recorded_stages(passes, timings, workers):
-    """Each stage's serial seconds before it, and its tasks as a run on so many would cut them."""
+    """Each stage's tasks, as a run on so many workers would cut them."""
     stages = []
     for row in (dict(zip(passes, row, strict=True)) for row in zip(*passes.values(), strict=True)):
         if row["driver_seconds"]:
-            stages.append((row["driver_seconds"], []))
+            stages.append([])
             before, submitted = [], 0.0
         own = {key: values[timings["pass"] == row["pass"]] for key, values in timings.items()}
         parts, tasks = list(batched(own["bins"], own["likely_seconds"], workers)), []
@@ -88,7 +90,7 @@ def recorded_stages(passes, timings, workers):
                     other.followers.append(task)
                     task.needs += 1
             tasks.append((task, own["touches_low"][part].min(), own["touches_high"][part].max()))
-        stages[-1][1].extend(task for task, *_ in tasks)
+        stages[-1].extend(task for task, *_ in tasks)
         before = tasks
     return stages
 
@@ -116,27 +118,38 @@ def makespan(tasks, workers, scheduling, hop):
     return max(free) + hop
 
 
+def pause_seconds(passes, workers, scheduling, hop):
+    """An upper bound for the pauses' tasks, of which only the count, sum and longest are known."""
+    count, total, longest = (
+        passes[name] for name in ("pause_tasks", "pause_seconds", "longest_pause_seconds")
+    )
+    waiting = np.where(count > workers, (total - longest) / workers, 0)
+    return (np.maximum(waiting, count * scheduling) + longest + hop * (count > 0)).sum()
+
+
 def project(store):
     passes, timings = read_table(store, "passes"), read_table(store, "timings")
     timings["bins"] = (timings["high"] - timings["low"]) * read_result(store).duration
     serial, (scheduling, hop) = passes["driver_seconds"].sum(), dask_costs()
-    alone = serial + passes["work_seconds"].sum()
+    alone = serial + passes["work_seconds"].sum() + passes["pause_seconds"].sum()
     print(
         f"Recorded: {alone:.0f} s of CPU, {serial:.2f} s of it serial, between the stages\n"
         f"Dask: {1e3 * scheduling:.2f} ms of the scheduler for each task, and {1e3 * hop:.0f} ms "
         "from a task to one that follows it\nPROJECTION, not a measurement:\n"
-        "Workers  Tasks  Seconds  Speed-up  Efficiency  Each stage's longest chain, s"
+        "Workers  Tasks  Seconds  Speed-up  Efficiency  Pauses  Each stage's longest chain, s"
     )
     own = int(passes["threads"].max())
     for workers in sorted({own, *CLUSTERS}):
-        stages = [tasks for _, tasks in recorded_stages(passes, timings, workers)]
-        seconds = serial + sum(makespan(tasks, workers, scheduling, hop) for tasks in stages)
+        stages = recorded_stages(passes, timings, workers)
+        paused = pause_seconds(passes, workers, scheduling, hop)
+        staged = sum(makespan(tasks, workers, scheduling, hop) for tasks in stages)
+        seconds = serial + paused + staged
         chains = " + ".join(f"{makespan(tasks, len(tasks), 0, hop):.2f}" for tasks in stages)
         print(
             f"{workers:7}{sum(map(len, stages)):7}{seconds:9.2f}{alone / seconds:10.1f}"
-            f"{alone / seconds / workers:12.0%}  {chains}"
+            f"{alone / seconds / workers:12.0%}{paused:8.2f}  {chains}"
         )
-    took = serial + passes["dispatch_seconds"].sum() + passes["seconds"].sum()
+    took = read_status(store)["progress"]["seconds"]["search"]
     print(f"Measured on {own}: {took:.2f} s")
 
 

@@ -22,7 +22,7 @@ from gclean_dist.api.progress import Display, clock, counted, unmeasured_line
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.catalogue.account import account
 from gclean_dist.catalogue.health import window_column
-from gclean_dist.cluster.costs import likely_seconds, pass_shares
+from gclean_dist.cluster.costs import pass_shares, search_seconds
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.stages import PassLog, Stages, failures_line
@@ -31,12 +31,11 @@ from gclean_dist.cluster.tasks import Run
 from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
-from gclean_dist.physics.parameters import NO_SOURCES
 from gclean_dist.search.job import MEASURE_COLUMNS, Pass
 from gclean_dist.search.pipeline import solve
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.snapshot import Problem, pose, take_snapshot
+from gclean_dist.search.snapshot import Problem, pose
 from gclean_dist.store import RunInfo, read_result
 from gclean_dist.store.bank import read_bank, write_bank
 from gclean_dist.store.columns import DamageError
@@ -101,7 +100,7 @@ class Driver:
             return Stages(run, watch)
 
         if local and not local.started:
-            if _work_seconds(problem, warm=prepared.start_from is not None) < SMALL_SECONDS:
+            if search_seconds(problem, warm=prepared.start_from is not None) < SMALL_SECONDS:
                 yield hire_nobody
                 return
             local.start()
@@ -156,7 +155,7 @@ class Driver:
         low, high = (1e3 * edge for edge in reading.band)
         self._display.say(f"Searching {low:g} to {high:g} mHz on {counted(threads, 'core')}")
         began = time.perf_counter()
-        problem, result = solve(problem, executor, prepared.start_from)
+        problem, result = solve(problem, executor, prepared.start_from, executor.run_tasks)
         searched = time.perf_counter()
         tables = {
             "record": record_table(executor.logs),
@@ -196,13 +195,6 @@ class Driver:
             f"Took {clock(time.perf_counter() - self._started)}. For the catalogue: "
             f"gclean export {self._out} catalogue.csv"
         )
-
-
-def _work_seconds(problem: Problem, *, warm: bool) -> float:
-    """How long one core is likely to take for all passes."""
-    stage = take_snapshot(problem, problem.observation.instrument, NO_SOURCES).stage
-    passes = schedule(problem.settings, warm=warm)
-    return sum(likely_seconds(stage, pass_, NO_SOURCES).sum() for pass_ in passes)
 
 
 def _warn_of_release(out: Location, stored: RunInfo) -> None:

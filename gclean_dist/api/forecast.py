@@ -10,11 +10,10 @@ from typing import Any
 from gclean_dist.api.plan import Location, gather_settings
 from gclean_dist.api.preparation import SERIES_COPIES, prepare
 from gclean_dist.api.progress import clock
-from gclean_dist.cluster.costs import likely_seconds, templates_by_window
-from gclean_dist.physics.parameters import NO_SOURCES
+from gclean_dist.cluster.costs import search_seconds, templates_by_window
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.snapshot import pose, take_snapshot
+from gclean_dist.search.snapshot import pose
 from gclean_dist.search.stage import windows_of
 
 PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels
@@ -33,13 +32,13 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     observation, band = prepared.reading.observation, prepared.reading.band
     bank = prepared.made_bank()
     problem, duration = pose(observation, band, prepared.settings, bank), observation.duration
-    passes = schedule(prepared.settings, warm=prepared.start_from is not None)
+    warm = prepared.start_from is not None
+    passes = schedule(prepared.settings, warm=warm)
     windows = windows_of(problem.bins, duration, passes[0])
     per_bin = templates_by_window(bank, duration, windows)
     blind = per_bin <= passes[-1].blind_limit(prepared.settings, duration)
     templates = per_bin * [float(one.stop - one.first) for one in windows]
-    stage = take_snapshot(problem, observation.instrument, NO_SOURCES).stage
-    seconds = sum(likely_seconds(stage, pass_, NO_SOURCES).sum() for pass_ in passes)
+    seconds = search_seconds(problem, warm=warm)
     driver = PROCESS_BYTES + SERIES_COPIES * observation.series.nbytes
     return [
         *prepared.described(),

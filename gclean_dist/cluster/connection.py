@@ -141,16 +141,16 @@ class Workers:
     def check(self) -> int:
         """The threads of all workers, after checking those that have joined since the last call.
 
-        `RunError` names the unfit ones by cause. One that has left meanwhile doesn't count.
+        `RunError` names the unfit ones by cause. One that has left meanwhile doesn't count, and one
+        that cannot be reached is asked again at the next call.
         """
         threads = threads_of(self._client)
         if new := sorted(threads.keys() - self._checked):
-            _require_fit(self._client, self._run, new)
-            self._checked.update(new)
+            self._checked.update(_found_fit(self._client, self._run, new))
         return sum(threads.values())
 
 
-def _require_fit(client: Client, run: Run | None, workers: Sequence[str]) -> None:
+def _found_fit(client: Client, run: Run | None, workers: Sequence[str]) -> list[str]:
     # Nested, so that it travels as code and runs where our package is absent or different.
     def complaint(version: str, code: str, call: bytes | None) -> str | None:
         import pickle
@@ -178,13 +178,15 @@ def _require_fit(client: Client, run: Run | None, workers: Sequence[str]) -> Non
     present = threads_of(client)
     unfit: dict[str, list[str]] = {}
     for worker, answer in answers.items():
-        if answer and worker in present:
+        # The scheduler may still list a worker that has died while it was asked.
+        if answer and worker in present and not isinstance(answer, OSError):
             cause = answer if isinstance(answer, str) else f"cannot run our code ({answer!r})"
             unfit.setdefault(cause, []).append(worker)
     if unfit:
         raise RunError(
             "; ".join(f"worker {', '.join(names)} {cause}" for cause, names in unfit.items())
         )
+    return [worker for worker, answer in answers.items() if answer is None]
 
 
 def _is_address(scheduler: str) -> bool:

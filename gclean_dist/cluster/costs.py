@@ -13,9 +13,12 @@ import numpy as np
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.band.windows import Window, bin_templates
+from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.job import CROWDED, Pass
+from gclean_dist.search.schedule import schedule
+from gclean_dist.search.snapshot import Problem, stage_with
 from gclean_dist.search.stage import Stage, windows_of
 
 TEMPLATES_PER_SECOND = 5e8  # of one core's scan, roughly; it only sets the scale of the estimates
@@ -33,6 +36,13 @@ TASKS_A_THREAD = 5  # in a pass, so that the last one leaves the other threads i
 TASK_SECONDS = 0.1, 1.2
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file
+
+
+def search_seconds(problem: Problem, *, warm: bool) -> float:
+    """How long one core is likely to take for all passes, from a `warm` start or a cold one."""
+    stage = stage_with(problem, problem.observation.instrument, UNINFORMED)
+    passes = schedule(problem.settings, warm=warm)
+    return float(sum(likely_seconds(stage, pass_, NO_SOURCES).sum() for pass_ in passes))
 
 
 def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:

@@ -6,9 +6,10 @@ before, so passes overlap and no worker idles at their ends.
 
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import replace
+from typing import Any
 
 import dask.config
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
@@ -19,10 +20,12 @@ from gclean_dist.cluster.connection import Workers, lost_scheduler
 from gclean_dist.cluster.costs import likely_seconds
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.graph import Graph, Task
+from gclean_dist.cluster.mapping import Mapper
 from gclean_dist.cluster.pickled_calls import call_pickled, pickle_call
 from gclean_dist.cluster.stages import PassLog, Stages
 from gclean_dist.cluster.tasks import Report, Run, do_batch
 from gclean_dist.cluster.warmup import warm_up
+from gclean_dist.search.tasks import Timed
 
 # Submissions in a row that dying workers may end with nothing done. The first has no marks to find
 # a fatal window by, and each of the others gets past a few such windows.
@@ -43,10 +46,14 @@ class Executor(Stages):
         super().__init__(run, watch)
         self._client, self._shards, self._workers = client, shards, Workers(client, run)
         self._mark: str | None = None
+        self._mapper = Mapper(client, lambda _: watch(self.logs), self._workers)
 
     def threads(self) -> int:
         """Those of all workers, after checking any that have joined."""
         return self._workers.check()
+
+    def _run_timed(self, tasks: Iterable[Timed]) -> Iterator[tuple[Any, float]]:
+        return self._mapper(tasks)
 
     def _finish(self, graph: Graph, logs: list[PassLog]) -> None:
         """Submit the stage, and again whenever Dask gives up a task whose workers kept dying."""

@@ -28,10 +28,13 @@ class Mapper:
 
     `watch` is called with the number done whenever a task ends, and may raise to stop. A task that
     fails, workers with other code, workers that keep dying and a lost scheduler raise `RunError`.
+    `workers` checks them, and by default asks for no store.
     """
 
-    def __init__(self, client: Client, watch: Callable[[int], object]) -> None:
-        self.workers, self._client, self._watch = Workers(client, None), client, watch
+    def __init__(
+        self, client: Client, watch: Callable[[int], object], workers: Workers | None = None
+    ) -> None:
+        self.workers, self._client, self._watch = workers or Workers(client, None), client, watch
 
     def __call__(self, tasks: Iterable[Any]) -> Iterator[Any]:
         waiting = enumerate(pickle_call(type(task).run, task) for task in tasks)

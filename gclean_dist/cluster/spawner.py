@@ -29,7 +29,7 @@ from distributed.system import MEMORY_LIMIT
 
 PLACE: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 WORKER_BYTES = 1e9  # by default there are no more workers than have this much memory each
-YOUNG_OBJECTS = 20_000  # between looks for garbage: a search makes many objects, but no cycles
+WORKER_OBJECTS = 20_000  # between looks for garbage: a search makes many objects, but no cycles
 REPLACEMENTS = 10  # of workers that die, for each one asked for; more means a lasting cause
 CONFIG = {
     "distributed.worker.profile.enabled": False,  # it would take the GIL every 10 ms
@@ -100,7 +100,7 @@ def _live(lifeline: Connection, role: Callable[..., Any], *arguments: Any) -> No
 
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     gc.freeze()  # or collecting would copy all that is shared
-    gc.set_threshold(YOUNG_OBJECTS)
+    gc.set_threshold(WORKER_OBJECTS)
     gc.enable()
     threading.Thread(target=watch, daemon=True).start()
     dask.config.set(CONFIG)

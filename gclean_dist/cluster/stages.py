@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import Outcome, Pass
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.stage import Stage, windows_of
+from gclean_dist.search.tasks import Runnable, Timed, run_here
 from gclean_dist.store.journal import kept_threads
 
 
@@ -31,8 +33,9 @@ class PassLog:
     """How a pass of the `stage` is going. `reports` are by their first window.
 
     `share` is of its windows' `likely` seconds, and `replayed` what the journal had. Passes
-    overlap, so its `seconds` are those spent waiting for its reports. The driver spent
-    `driver_seconds` of CPU before it while the workers waited, and `dispatch_seconds` to submit it.
+    overlap, so its `seconds` are those spent waiting for its reports. In the pause before it the
+    driver spent `driver_seconds` of CPU, and each of the pause's tasks its `pause_seconds`. The
+    driver took `dispatch_seconds` to submit it.
     """
 
     stage: Stage
@@ -41,6 +44,7 @@ class PassLog:
     likely: FloatArray = field(default_factory=lambda: np.empty(0))
     seconds: float = 0.0
     driver_seconds: float = 0.0
+    pause_seconds: Sequence[float] = ()
     dispatch_seconds: float = 0.0
     share: float = 0.0
     replayed: float = 0.0
@@ -85,7 +89,7 @@ class Stages:
         self.logs: list[PassLog] = []
         self._run, self._watch = run, watch
         self._history = hashlib.sha256(run.id.encode())
-        self._cpu = time.thread_time()
+        self._cpu, self._paused = time.process_time(), list[float]()
 
     def threads(self) -> int:
         """How many tasks can be done at once."""
@@ -101,12 +105,24 @@ class Stages:
         origin, threads = self._history.hexdigest(), self.threads()
         cut_for = kept_threads(self._run.location, passes[0].index, threads)
         logs = [PassLog(stage, pass_, threads) for pass_ in passes]
-        logs[0].driver_seconds = time.thread_time() - self._cpu
+        logs[0].driver_seconds = time.process_time() - self._cpu
+        logs[0].pause_seconds, self._paused = self._paused, []
         self.logs += logs
         self._watch(self.logs)
         self._finish(Graph(self._run, cut_for, stage, whole, origin), logs)
-        self._cpu = time.thread_time()
+        self._cpu = time.process_time()
         return [list(log.outcomes.values()) for log in logs]
+
+    def run_tasks(self, tasks: Iterable[Runnable]) -> Iterator[Any]:
+        """Do the tasks of a pause, which the journal doesn't keep: a `RunTasks` for `solve`."""
+        for outcome, seconds in self._run_timed(map(Timed, tasks)):
+            self._paused.append(seconds)
+            yield outcome
+
+    def _run_timed(self, tasks: Iterable[Timed]) -> Iterator[tuple[Any, float]]:
+        for outcome, seconds in run_here(tasks):
+            self._cpu += seconds
+            yield outcome, seconds
 
     def _finish(self, graph: Graph, logs: list[PassLog]) -> None:
         self._follow(_done_here(graph, logs))

@@ -77,8 +77,8 @@ def pass_row(log: PassLog) -> dict[str, Any]:
     """How far a pass is and what it has cost so far, as values for JSON, with times in seconds.
 
     `work_seconds` are the CPU time of all its windows, replayed ones too, and `store_seconds` the
-    wall time spent on the journal. `PassLog` explains the others. A run publishes these rows as its
-    progress.
+    wall time spent on the journal. The pause before it gives its tasks' count, sum and longest
+    time. `PassLog` explains the others. A run publishes these rows as its progress.
     """
     reports = log.reports.values()
     timings = [timing for report in reports for timing in report.entry.timings.values()]
@@ -91,6 +91,9 @@ def pass_row(log: PassLog) -> dict[str, Any]:
         "threads": log.threads,
         "replayed": log.replayed,
         "driver_seconds": log.driver_seconds,
+        "pause_tasks": len(log.pause_seconds),
+        "pause_seconds": float(sum(log.pause_seconds)),
+        "longest_pause_seconds": max(log.pause_seconds, default=0.0),
         "dispatch_seconds": log.dispatch_seconds,
         "seconds": log.seconds,
         "work_seconds": sum(one.cpu_seconds + one.shard_seconds for one in timings),

@@ -4,7 +4,7 @@ Begin with `uncertainty`, which turns the fit's covariances into errors and draw
 the error of an ḟ that the data don't measure. `known` measures binaries that are listed beforehand,
 with their templates from `listed` and the joint fit of `held_fit`. The `sampler` goes on from the
 best fit to the posterior, `completeness` tells what the search would miss, and `block` does search
-and sampler again as the data change. Those three hand out `tasks`, on the likelihood of
+and sampler again as the data change. Those three work on the likelihood of
 `stored_stage`. `overlap` says how alike two waves are.
 
 This folder may import `search` and all below it. It knows nothing of files, tables or clusters.

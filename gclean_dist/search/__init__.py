@@ -2,8 +2,8 @@
 
 Begin with `pipeline`. A `schedule` lists passes over the band, each of a kind in `passes`. A pass
 gives every window a `job`. Passes run in a `stage` without waiting for the whole band, and a
-`pause` between two stages conditions the data anew and takes a `snapshot`. `assembly` makes the
-`result`.
+`pause` between two stages conditions the data anew and takes a `snapshot`, with `tasks` for what
+can be spread. `assembly` makes the `result`.
 
 `band` cuts the spectrum, `scan` finds candidates, `fit` fits them, and `multifit` and `paper` are
 the two methods. All import only `physics`, `bank` and `conditioning`, and know nothing of files,

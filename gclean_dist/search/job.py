@@ -19,7 +19,7 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
 from gclean_dist.search.band.patches import WindowData
 from gclean_dist.search.band.strips import between
-from gclean_dist.search.band.windows import PATCHES_PER_WINDOW, Window, bin_templates
+from gclean_dist.search.band.windows import MOST_BINS, PATCHES_PER_WINDOW, Window, bin_templates
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.settings import Settings
@@ -63,6 +63,7 @@ class Pass(ABC):
     seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
     weight: ClassVar[float] = 1.0
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
+    most_bins: ClassVar[float] = MOST_BINS  # of a window
 
     index: int
     repair_tries: float = 0.0
@@ -139,14 +140,13 @@ class Job(WindowData):
     """All that one window's work in one pass needs: its data, and how to search them.
 
     `tier` is the bank's sky grid for the window's frequency, and `population` what the run has
-    learnt so far of where binaries lie and how they chirp. A job that `rests` changes nothing.
+    learnt so far of where binaries lie and how they chirp.
     """
 
     pass_: Pass
     settings: Settings
     tier: Tier
     population: Population
-    rests: bool = False
 
     def run(self, scan: Scan = scan_here) -> "Outcome":
         """Do the job as its kind of pass says, with `scan` to score templates."""
@@ -156,6 +156,16 @@ class Job(WindowData):
     def templates(self) -> int:
         """How many a blind scan of the whole bank scores for each frequency bin here."""
         return bin_templates(self.window, self.tier, self.duration)
+
+    @property
+    def blind(self) -> bool:
+        """Whether the bank is small enough here to be scanned whole, and not by tracks."""
+        return self.templates <= self.pass_.blind_limit(self.settings, self.duration)
+
+    @property
+    def rests(self) -> bool:
+        """Whether the window has settled, so that the job changes nothing and needs no noise."""
+        return bool(self.pass_.rests(self.crowding, self.blind))
 
     @property
     def confusion_bins(self) -> float:

@@ -1,4 +1,4 @@
-"""What is done for the whole band between two stages, while the workers wait.
+"""What is done for the whole band between two stages, mostly while the workers wait.
 
 Instrumental lines are told from the sources that were fitted to them, and the binaries that remain
 are subtracted exactly. Glitches that hid under them can then be seen, and short gaps can be filled
@@ -15,6 +15,7 @@ from gclean_dist.conditioning.glitch_removal import look_for_glitches
 from gclean_dist.conditioning.weights import reconditioned
 from gclean_dist.physics.disturbances.lines import line_series
 from gclean_dist.search.band.strips import Strip
+from gclean_dist.search.lines import separate_lines
 from gclean_dist.search.snapshot import (
     Problem,
     Snapshot,
@@ -26,7 +27,7 @@ from gclean_dist.search.snapshot import (
     with_observation,
 )
 from gclean_dist.search.stage import Stage
-from gclean_dist.search.swarms import separate_lines
+from gclean_dist.search.tasks import RunTasks, run_here
 
 
 def disturbed(problem: Problem) -> bool:
@@ -39,11 +40,13 @@ def disturbed(problem: Problem) -> bool:
     return bool(problem.leak or found.intervals or len(found.glitches) or found.lines)
 
 
-def pause(problem: Problem, stage: Stage, sources: FloatArray) -> tuple[Problem, Snapshot]:
+def pause(
+    problem: Problem, stage: Stage, sources: FloatArray, run: RunTasks = run_here
+) -> tuple[Problem, Snapshot]:
     """The problem with its data conditioned anew, and where the search stands.
 
-    `sources` are those that `stage` has left. Data that are clean cost a look for lines and at most
-    one matched filter, and stay as they are.
+    `sources` are those that `stage` has left, and `run` does the tasks of the look for lines. Data
+    that are clean cost that look and at most one matched filter, and stay as they are.
     """
     observation, instrument = problem.observation, stage.instrument
     strip = subtracted(problem, instrument, sources)
@@ -51,7 +54,7 @@ def pause(problem: Problem, stage: Stage, sources: FloatArray) -> tuple[Problem,
         asked = observation, strip.residual, problem.cleared
         look = None if disturbed(problem) else beside.submit(look_for_glitches, *asked)
         noise = band_noise(problem, strip)
-        lines, sources = separate_lines(stage, strip, noise, observation.lines)
+        lines, sources = separate_lines(stage, strip, noise, observation.lines, run)
     if look and not lines:
         glitchy, cleared = look.result()
         if not glitchy:

@@ -21,6 +21,7 @@ from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import next_stage, schedule
 from gclean_dist.search.snapshot import Problem, Snapshot, take_snapshot
 from gclean_dist.search.stage import Stage, job_for, sources_after, strip_after, windows_of
+from gclean_dist.search.tasks import RunTasks, run_here
 
 # Does a stage's passes, anywhere, and returns the outcomes by pass and window.
 Execute = Callable[[Stage, Sequence[Pass], Strip], Sequence[Sequence[Outcome]]]
@@ -34,12 +35,16 @@ def search(
 
 
 def solve(
-    problem: Problem, execute: Execute | None = None, start_from: FloatArray | None = None
+    problem: Problem,
+    execute: Execute | None = None,
+    start_from: FloatArray | None = None,
+    run: RunTasks = run_here,
 ) -> tuple[Problem, Result]:
     """Find the binaries, starting from none or from rows of `BINARY_COLUMNS` at t = 0.
 
-    `execute` does the jobs, by default in this process. With the result comes the problem as the
-    search leaves it: with gaps filled, and with glitches and instrumental lines subtracted.
+    `execute` does the jobs and `run` the tasks of the pauses, by default in this process. With the
+    result comes the problem as the search leaves it: with gaps filled, and with glitches and
+    instrumental lines subtracted.
 
     Every job follows from the outcomes before it, so replaying stored outcomes resumes a search.
     """
@@ -51,7 +56,8 @@ def solve(
     live = round(problem.live / TAPERED, 2)
     warm, done = start_from is not None, 0
     if problem.settings.method == "paper":
-        return problem, _paper_search(problem, snapshot, execute, warm=warm)
+        passes = schedule(problem.settings, warm=warm)
+        return problem, _paper_search(problem, snapshot, execute, *passes)
     while True:
         settled, troubled = snapshot.stage.population.settled, disturbed(problem)
         passes = schedule(problem.settings, warm=warm, live=live, disturbed=troubled)
@@ -63,7 +69,7 @@ def solve(
         instrument = better_links(snapshot.stage.instrument, outcomes[-1])
         stage = replace(snapshot.stage, instrument=instrument)
         sources = sources_found(snapshot.stage, snapshot.strip.sources, some, outcomes)
-        problem, snapshot = pause(problem, stage, sources)
+        problem, snapshot = pause(problem, stage, sources, run)
 
 
 def execute_here(
@@ -86,9 +92,11 @@ def execute_here(
     return outcomes
 
 
-def _paper_search(problem: Problem, snapshot: Snapshot, execute: Execute, *, warm: bool) -> Result:
+def _paper_search(
+    problem: Problem, snapshot: Snapshot, execute: Execute, cleaning: Pass, measuring: Pass
+) -> Result:
     """CLEAN once, reconstruct from the record, and subtract what is not an orphan."""
-    (cleaning, measuring), (low, high) = schedule(problem.settings, warm=warm), problem.band
+    low, high = problem.band
     stage, (outcomes,) = snapshot.stage, execute(snapshot.stage, [cleaning], snapshot.strip)
     windows = windows_of(stage.bins, stage.duration, cleaning)
     jobs = [job_for(stage, cleaning, window, snapshot.strip) for window in windows]

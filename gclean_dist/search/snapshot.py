@@ -24,7 +24,7 @@ from gclean_dist.search.band.noise import Noise, estimate_noise
 from gclean_dist.search.band.strips import Strip, by_frequency
 from gclean_dist.search.band.subtraction import SourceSpectra, leak_margin, leak_reach
 from gclean_dist.search.band.windows import rim_at, searched_bins, window_over
-from gclean_dist.search.fit.population import UNINFORMED, learn_population
+from gclean_dist.search.fit.population import UNINFORMED, Population, learn_population
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage, harmonics_needed
 
@@ -185,16 +185,21 @@ def snapshot_of(problem: Problem, instrument: Instrument, strip: Strip) -> Snaps
     noise = band_noise(problem, strip)
     snr = signal_to_noise(strip.sources, noise.at(frequency) / live, instrument, start, duration)
     learns = problem.settings.population_prior
-    stage = Stage(
+    population = learn_population(strip.sources, snr, duration) if learns else UNINFORMED
+    return Snapshot(strip, noise, stage_with(problem, instrument, population))
+
+
+def stage_with(problem: Problem, instrument: Instrument, population: Population) -> Stage:
+    """What the jobs of a problem share, given a model of the links and what has been learnt."""
+    return Stage(
         settings=problem.settings,
         instrument=instrument,
-        start=start,
-        duration=duration,
+        start=problem.observation.start,
+        duration=problem.observation.duration,
         bins=problem.bins,
-        live=live,
+        live=problem.live,
         weight_harmonics=problem.weight_harmonics,
         leak=problem.leak,
         bank=problem.bank,
-        population=learn_population(strip.sources, snr, duration) if learns else UNINFORMED,
+        population=population,
     )
-    return Snapshot(strip, noise, stage)

@@ -18,16 +18,16 @@ from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.band.covariance import STEPS_A_YEAR, estimate_covariance, steady_covariance
 from gclean_dist.search.band.noise import Noise, estimate_noise
-from gclean_dist.search.band.patches import WindowData
+from gclean_dist.search.band.patches import Data, WindowData
 from gclean_dist.search.band.strips import Strip, between, joined
 from gclean_dist.search.band.subtraction import SourceSpectra, footprint, smoothed_weight
-from gclean_dist.search.band.windows import MARGIN, WIDE, Window, bin_templates, tiling
+from gclean_dist.search.band.windows import MARGIN, WIDE, Window, tiling
 from gclean_dist.search.fit.population import Population
-from gclean_dist.search.job import CROWDED, Job, Outcome, Pass
+from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.settings import Settings
 
 T_CHANNEL_FROM = 15e-3  # Hz; below, T adds next to nothing to a source's SNR
-UNUSED_NOISE = Noise(np.zeros(1), np.ones((3, 1)))  # spares a job that rests the estimate
+UNIT_NOISE = Noise(np.zeros(1), np.ones((3, 1)))  # stands in until a window has its own
 NOISE_REACH = 1280  # bins a year, either side of a window, from which its noise is told
 
 
@@ -125,25 +125,22 @@ def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Win
     They cover `bins`, the first and the one past the last, in order. `duration` is the span in
     seconds. A pass's kind says how wide they are, and whether they are shifted.
     """
-    return tiling(bins, duration, pass_.patches, shifted=pass_.shifted)
+    return tiling(bins, duration, pass_.patches, shifted=pass_.shifted, most=pass_.most_bins)
 
 
 def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
-    """A window's job in a pass: its `window_data`, and how to search them."""
-    duration, (first, stop) = stage.duration, window.padded
-    tier = stage.bank.tier_at(window.centre / duration)
-    crowding = len(between(strip.sources, window.padded, duration)) / (stop - first) / CROWDED
-    blind = bin_templates(window, tier, duration) <= pass_.blind_limit(stage.settings, duration)
-    rests = bool(pass_.rests(crowding, blind))
-    data = window_data(stage, window, strip, UNUSED_NOISE if rests else None)
-    return Job(
-        **vars(data),
+    """A window's job in a pass: its `window_data`, and how to search them.
+
+    One that rests is spared the estimate of the noise.
+    """
+    job = Job(
+        **vars(_under(stage, window, strip, UNIT_NOISE)),
         pass_=pass_,
         settings=stage.settings,
-        tier=tier,
+        tier=stage.bank.tier_at(window.centre / stage.duration),
         population=stage.population,
-        rests=rests,
     )
+    return job if job.rests else _with_own_noise(stage, job, strip)
 
 
 def window_data(
@@ -155,16 +152,13 @@ def window_data(
     so they improve with every pass, unless the stage has a noise or one is `given`. The result
     keeps only the window's own bins and a margin.
     """
+    data = _under(stage, window, strip, given or UNIT_NOISE)
+    return data if given else _with_own_noise(stage, data, strip)
+
+
+def _under(stage: Stage, window: Window, strip: Strip, noise: Noise) -> WindowData:
+    """A window's data under some steady noise."""
     duration, channels = stage.duration, searched_channels(stage.instrument, window, stage.duration)
-    if given := given or stage.noise:
-        noise = replace(given, psd=given.psd[: len(channels)])
-        covariance = steady_covariance(len(channels)) * _share(stage)
-    else:
-        first, stop = stage.needed(window)
-        around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
-        residual, fitted = around.residual[: len(channels)], around.sources[:, FREQUENCY]
-        noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
-        covariance = _covariance(stage, residual, around.first_bin, noise)
     own = joined([strip], window.padded, duration)
     return WindowData(
         window=window,
@@ -174,11 +168,23 @@ def window_data(
         first_bin=own.first_bin,
         residual=own.residual[: len(channels)],
         sources=own.sources,
-        noise=noise,
-        covariance=covariance,
+        noise=replace(noise, psd=noise.psd[: len(channels)]),
+        covariance=steady_covariance(len(channels)) * _share(stage),
         weight_harmonics=stage.harmonics(window),
         leak=stage.leak,
     )
+
+
+def _with_own_noise(stage: Stage, data: Data, strip: Strip) -> Data:
+    channels, duration = len(data.residual), stage.duration
+    if stage.noise:
+        return replace(data, noise=replace(stage.noise, psd=stage.noise.psd[:channels]))
+    first, stop = stage.needed(data.window)
+    around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
+    residual, fitted = around.residual[:channels], around.sources[:, FREQUENCY]
+    noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
+    covariance = _covariance(stage, residual, around.first_bin, noise)
+    return replace(data, noise=noise, covariance=covariance)
 
 
 def _covariance(stage: Stage, residual: ComplexArray, first_bin: int, noise: Noise) -> ComplexArray:

@@ -10,6 +10,7 @@ the 1% of its power that the turning constellation moves four cycles a year away
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -45,29 +46,41 @@ RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a tho
 FAINTEST = 20.0  # SNR; a Galaxy has a few blends and polar binaries that pass for fainter lines
 
 
-def separate_lines(
-    stage: Stage, strip: Strip, noise: Noise, known: tuple[Line, ...]
-) -> tuple[tuple[Line, ...], FloatArray]:
-    """The lines in the data, in order of frequency, and the sources that are not part of one.
+class Found(NamedTuple):
+    """A `line`, and the `swarm` that it replaces, as rows of `SOURCE_COLUMNS`."""
 
-    `strip` is the whole spectrum less its sources and the lines `known` so far, which are fitted
-    afresh, and `noise` is its level. The strip is not changed.
+    line: Line
+    swarm: FloatArray
+
+
+def are_steady(sources: FloatArray, duration: float) -> BoolArray:
+    """Which sources spread over so few bins, in a span of `duration` seconds, as to be tested."""
+    swinging = sources[:, FREQUENCY] * np.cos(sources[:, LATITUDE])
+    return half_width(swinging, sources[:, FDOT], duration) < STEADY * max(1.0, duration / YEAR)
+
+
+def find_lines(
+    stage: Stage, strip: Strip, noise: Noise, known: tuple[Line, ...], bins: tuple[float, float]
+) -> list[Found]:
+    """The lines near those `known` so far, and near the suspects between two `bins`.
+
+    `strip` is the spectrum less its sources and the known lines, to half of `FIT_BINS` beyond, and
+    `noise` is its level. The strip is not changed.
     """
-    if len(strip.residual) < CHANNELS or stage.instrument.response == "long-wavelength":
-        return (), strip.sources
-    band = _Band(stage, noise, strip)
+    band = _Band(stage, noise, replace(strip, residual=strip.residual.copy()))
     suspects, loudness = band.suspects()
-    bins = strip.sources[:, FREQUENCY] * stage.duration
+    places = strip.sources[:, FREQUENCY] * stage.duration
+    wanted = suspects & (places > bins[0]) & (places < bins[1])
     seeds: list[tuple[float, Line | None]] = [
         (one.frequency * stage.duration, one) for one in known
     ]
-    seeds += [(bins[row], None) for row in np.argsort(-loudness) if suspects[row]]
+    seeds += [(places[row], None) for row in np.argsort(-loudness) if wanted[row]]
     tried: list[float] = []
     for at, before in seeds:
         if before or np.all(np.abs(np.array(tried) - at) > CORE * band.years / 2):
             tried.append(at)
             band.try_line(at, suspects, before)
-    return tuple(sorted(band.lines, key=lambda one: one.frequency)), strip.sources[band.kept]
+    return band.found
 
 
 @dataclass(eq=False)
@@ -79,16 +92,9 @@ class _Band:
     strip: Strip
 
     def __post_init__(self) -> None:
-        self._borrowed = self.strip
         self.kept = np.ones(len(self.strip.sources), bool)
-        self.lines: list[Line] = []
+        self.found: list[Found] = []
         self.years = max(1.0, self.stage.duration / YEAR)
-
-    def _own_residual(self) -> ComplexArray:
-        """One that may be changed. It is copied only now, as most data have no line."""
-        if self.strip is self._borrowed:
-            self.strip = replace(self.strip, residual=self.strip.residual.copy())
-        return self.strip.residual
 
     def _sampling(self, bins: int) -> Sampling:
         stage, size = self.stage, int(power_of_two(bins * self.stage.years))
@@ -111,17 +117,16 @@ class _Band:
         """
         sources, duration = self.strip.sources, self.stage.duration
         frequency = sources[:, FREQUENCY]
-        spread = half_width(frequency * np.cos(sources[:, LATITUDE]), sources[:, FDOT], duration)
-        sampling, data = self._sampling(TEST_BINS), self.strip.residual[:CHANNELS]
+        sampling, data = self._sampling(TEST_BINS), self.strip.residual[:CHANNELS].copy()
         size = sampling.weight.shape[1]
         firsts = np.rint(frequency * duration).astype(np.int64) - size // 2
-        inside = (firsts >= 0) & (firsts + size <= data.shape[1])
-        rows = np.flatnonzero((spread < STEADY * self.years) & inside)
-        data = data[:, : firsts[rows].max(initial=0) + size].copy()
+        columns = firsts - self.strip.first_bin
+        inside = (columns >= 0) & (columns + size <= data.shape[1])
+        rows = np.flatnonzero(are_steady(sources, duration) & inside)
         slow = complex_series(waves(sources[rows], firsts[rows], sampling), sampling)
         spectra = fft.fft(slow[:, :CHANNELS]) * np.float32(UNIT * duration / (2 * size))
         gain = 2 / np.sqrt(duration * self.stage.live * self.noise.at(frequency[rows])[0])
-        own, bins = spectra * gain[:, None, None], firsts[rows, None] + np.arange(size)
+        own, bins = spectra * gain[:, None, None], columns[rows, None] + np.arange(size)
         suspects, loudness = np.zeros(len(sources), bool), np.zeros(len(sources))
         loudness[rows] = (np.abs(own) ** 2).sum(axis=(1, 2))
         octaves = np.log2(loudness[rows] + 1).astype(int)
@@ -180,13 +185,13 @@ class _Band:
         if line.snr < FAINTEST:
             return
         # A louder line's own fit leaves nothing so near, so this is the remains of a binary.
-        for other in self.lines:
+        for other, _ in self.found:
             apart = abs(other.frequency - line.frequency) * stage.duration
             if apart < CORE * self.years and line.snr < WING * other.snr:
                 return
-        self.lines.append(line)
+        self.found.append(Found(line, sources[members]))
         self.kept[rows[members]] = False
-        stage.spectra.add(self._own_residual(), 0, sources[members], 1)
+        stage.spectra.add(self.strip.residual, self.strip.first_bin, sources[members], 1)
         self._add(line, -1)
 
     def _is_like_a_line(self, series: ComplexArray, tone: Tone, at: float) -> bool:
@@ -205,7 +210,8 @@ class _Band:
         duration, spectra = self.stage.duration, self.stage.spectra
         slow = line.slow(duration) * spectra.sampling(len(line.phase)).weight
         drawn = fft.fft(slow, norm="forward") * (sign * duration / 2)
-        spectra.add_drawn(self._own_residual(), line.first_bin(duration), drawn)
+        at = line.first_bin(duration) - self.strip.first_bin
+        spectra.add_drawn(self.strip.residual, at, drawn)
 
 
 def _least_share(own: ComplexArray, seen: ComplexArray) -> FloatArray:

@@ -8,8 +8,10 @@ import sys
 import dask.config
 import numpy as np
 import pytest
+from distributed.comm import CommClosedError
 
 from gclean_dist import InputError, RunError
+from gclean_dist.cluster.connection import Workers
 from gclean_dist.store import read_result, read_run
 from gclean_dist.version import PACKAGE
 from tests.cluster import rig
@@ -188,6 +190,23 @@ def test_a_worker_of_another_version_is_named_before_any_work(out, client, gclea
     assert_refused(answer, f"worker {odd} has gclean_dist 0.0.1, not {version}", status=1)
     assert even not in answer[2]
     assert not rig.journal(out)
+
+
+def test_a_worker_that_cannot_be_reached_is_not_called_unfit_but_asked_again(client, monkeypatch):
+    workers, (dying, _), run, asked = (
+        Workers(client, None),
+        sorted(client.nthreads()),
+        client.run,
+        [],
+    )
+
+    def reset(*arguments, **options):
+        asked.append(options["workers"])
+        return run(*arguments, **options) | {dying: CommClosedError("Connection reset by peer")}
+
+    monkeypatch.setattr(client, "run", reset)
+    assert workers.check() == workers.check() == 2
+    assert asked == [sorted(client.nthreads()), [dying]]
 
 
 def test_a_worker_from_an_edited_checkout_is_named(

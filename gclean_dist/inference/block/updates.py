@@ -18,7 +18,6 @@ from gclean_dist.inference.block.changes import SEARCHING, Fitted, change_betwee
 from gclean_dist.inference.block.visits import visit
 from gclean_dist.inference.sampler.chains import BURN_IN, Chains, Sampler
 from gclean_dist.inference.sampler.crowd import HELD
-from gclean_dist.inference.tasks import Execute
 from gclean_dist.physics.disturbances.lines import Line, line_series
 from gclean_dist.physics.instrument import Links
 from gclean_dist.physics.observation import Observation
@@ -31,6 +30,7 @@ from gclean_dist.search.pipeline import solve
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.search.snapshot import Problem, Snapshot, band_noise, take_snapshot
 from gclean_dist.search.stage import Stage
+from gclean_dist.search.tasks import RunTasks
 
 SWEEPS = 2  # of each tiling in a call, so that every source is visited at least twice
 # Makes the problem of searching an observation.
@@ -73,7 +73,7 @@ class Call:
     observation: Observation
     noise: Noise | None
     pose: Pose
-    execute: Execute
+    execute: RunTasks
 
     def first(self, *, sampling: bool) -> tuple[Memory, Result]:
         """Search from nothing. If `sampling`, make the burn-in and a first draw too."""
@@ -112,7 +112,7 @@ class Call:
             left.append((stage, strip))
             return outcomes
 
-        problem, result = solve(problem, execute, start_from)
+        problem, result = solve(problem, execute, start_from, self.execute)
         return _remembered(problem, *left[-1], self.noise or result.noise)
 
     def _conditioned(self, memory: Memory) -> tuple[Problem, Snapshot]:
@@ -127,7 +127,7 @@ class Call:
         instrument = replace(observation.instrument, links=memory.links)
         snapshot = take_snapshot(problem, instrument, memory.sources)
         if memory.disturbed or disturbed(problem):
-            return pause(problem, snapshot.stage, memory.sources)
+            return pause(problem, snapshot.stage, memory.sources, self.execute)
         return problem, snapshot
 
     def _refitted(

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gclean_dist.inference.stored_stage import stage_for
-from gclean_dist.inference.tasks import Execute
 from gclean_dist.search.band.strips import Strip, between, joined
 from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import Outcome, Pass
 from gclean_dist.search.stage import Stage, job_for, strip_after, windows_of
+from gclean_dist.search.tasks import RunTasks
 
 MOST_WINDOWS, LEAST_TASKS = 6, 64  # windows in a task, unless that would leave fewer tasks
 # What a window gets in a pass's place: any pass with the same windows, or None for no visit.
@@ -36,7 +36,7 @@ def visit(
     stage: Stage,
     passes: Sequence[Pass],
     whole: Strip,
-    execute: Execute,
+    execute: RunTasks,
     choose: Choice | None = None,
 ) -> tuple[list[list[Outcome]], Strip]:
     """Do a stage's `passes`, from the residual and the sources in `whole`.

@@ -11,13 +11,13 @@ from gclean_dist.inference.completeness.law import chance_of, fit_law
 from gclean_dist.inference.completeness.signs import Loudness, signs_of
 from gclean_dist.inference.completeness.trials import stretches_of, trials_of
 from gclean_dist.inference.stored_stage import stage_of
-from gclean_dist.inference.tasks import Execute, execute_here
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, sources_from_binaries
 from gclean_dist.search.band.strips import Strip
 from gclean_dist.search.fit.population import learn_population
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage
+from gclean_dist.search.tasks import RunTasks, run_here
 
 BEYOND_BANK = 20.0  # in 1/T²: an ḟ so far outside the bank's range counts as never found
 AT_ONCE = 2**20  # binaries, which bounds the memory
@@ -57,7 +57,7 @@ class Selection:
 
 
 def calibrate(
-    result: Result, settings: Settings, bank: Bank, execute: Execute = execute_here
+    result: Result, settings: Settings, bank: Bank, execute: RunTasks = run_here
 ) -> Selection:
     """Learn the selection function of the search that gave a `result` with a `bank`.
 

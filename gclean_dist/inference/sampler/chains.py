@@ -27,7 +27,6 @@ from gclean_dist.inference.sampler.learning import (
 )
 from gclean_dist.inference.sampler.sweeps import Sweeps, Swept
 from gclean_dist.inference.stored_stage import stage_for, stage_of
-from gclean_dist.inference.tasks import Execute, execute_here
 from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.band.strips import Strip, between, by_frequency, joined
 from gclean_dist.search.band.subtraction import footprint
@@ -39,6 +38,7 @@ from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import scan_here
 from gclean_dist.search.stage import Stage, job_for
+from gclean_dist.search.tasks import RunTasks, run_here
 
 CHAINS = 2
 SWEEPS = 8  # in a round; each gives a draw
@@ -150,7 +150,7 @@ class Sampler:
         several = len(tiling(bins, span, PATCHES, shifted=False)) > 1
         return tiling(bins, span, PATCHES, shifted=several and rounds % 2 == 1)
 
-    def advance(self, chains: Chains, execute: Execute = execute_here) -> tuple[Chains, Round]:
+    def advance(self, chains: Chains, execute: RunTasks = run_here) -> tuple[Chains, Round]:
         """Make the next round."""
         windows, count = self.windows(chains.rounds), len(chains.sources)
         tasks = (self._task(chains, chain, one) for one in windows for chain in range(count))

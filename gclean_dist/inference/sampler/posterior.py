@@ -11,7 +11,6 @@ from gclean_dist.inference.sampler.chains import CHAINS
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import health
 from gclean_dist.inference.sampler.grouping import Groups, group_window, match_probability
-from gclean_dist.inference.tasks import Execute, execute_here
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import (
     FREQUENCY,
@@ -22,6 +21,7 @@ from gclean_dist.physics.parameters import (
 )
 from gclean_dist.search.band.windows import Window, tiling
 from gclean_dist.search.result import Result
+from gclean_dist.search.tasks import RunTasks, run_here
 
 PATCHES = 8  # in a window whose draws one task groups, which bounds its memory
 # Of a row, against the search's noise. Many fainter ones are real, but lists of true binaries end
@@ -76,7 +76,7 @@ def in_band(result: Result, sources: FloatArray) -> BoolArray:
     return (frequency >= result.band[0]) & (frequency <= result.band[1])
 
 
-def summarise(result: Result, draws: Draws, execute: Execute = execute_here) -> Posterior:
+def summarise(result: Result, draws: Draws, execute: RunTasks = run_here) -> Posterior:
     """Group the `draws` that belong to a search's `result` into a catalogue, window by window."""
     bins = result.first_bin, result.first_bin + result.residual.shape[1]
     windows = tiling(bins, result.duration, PATCHES, shifted=False)

@@ -21,6 +21,7 @@ PATCH_ROOM = 20  # bins a year in which a patch's sources may lie, at the least
 PATCHES_PER_WINDOW = 8  # makes a crowded window's job last about a sixth of a second
 # The windows of a store's table, and of the paper's method; `reconstruct` depends on it.
 STORED_PATCHES = 16
+MOST_BINS = 2**16  # in a search's window: wider ones, high up over years, would hold up a cluster
 WIDE = 4  # a wave is subtracted over this many patch sizes, to take its tails along
 MARGIN = 3  # patch sizes of residual that a task needs either side of its window
 LEAST_BINS = 512  # fewer would not tell the noise level
@@ -120,16 +121,18 @@ def window_over(index: int, first: int, stop: int, duration: float) -> Window:
 
 @lru_cache(maxsize=8)
 def tiling(
-    bins: tuple[int, int], duration: float, patches: int, *, shifted: bool
+    bins: tuple[int, int], duration: float, patches: int, *, shifted: bool, most: float = np.inf
 ) -> tuple[Window, ...]:
     """Windows so many `patches` wide. The `shifted` ones are centred on the others' borders.
 
     They cover `bins` without gap or overlap, in order, and grow with frequency as patches do.
-    Passes take the two tilings in turn, so that no source stays on a border.
+    Passes take the two tilings in turn, so that no source stays on a border. Where windows would
+    have more than the `most` bins, they have fewer patches, but two at the least.
     """
     edges = [bins[0]]
     while edges[-1] < bins[1]:
-        width = patches * patch_size_at(edges[-1], duration)
+        size = patch_size_at(edges[-1], duration)
+        width = int(min(patches * size, max(2 * size, most)))
         edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]

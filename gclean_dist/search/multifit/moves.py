@@ -22,13 +22,14 @@ from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import Job
 from gclean_dist.search.scan.finder import Finder
-from gclean_dist.search.scan.peaks import Peaks
+from gclean_dist.search.scan.peaks import NO_PEAKS, Peaks
 
 STEPS = 20  # of a joint fit, at the most
 TOLERANCE, LAST_TOLERANCE = 0.7, 0.02  # of one while searching, and of one that is to stand
 # The grid and the neighbours, which have soaked up part of a source, both hide some of its worth.
 # So a peak is fitted, alone and then with its neighbours, from this share of the threshold on.
 PROMISING = 0.75
+TRACKED = 0.4  # of the threshold: a track with less power holds no source that could reach it
 LOUD = 1e4  # a patch's SNR², from which any f̈ is tried, lest it leave a swarm
 MISFIT = 2.0  # χ² per value of such a patch, from which f̈ is tried before a source is added
 SAME_COST = 1.0  # explanations that differ by less are one
@@ -96,6 +97,10 @@ class PatchMoves:
     ) -> Peaks:
         """The promising peaks of a solution's residual between two bins."""
         low, high = max(low, self.patch.low), min(high, self.patch.high)
+        if preview := self.finder.preview:
+            power = preview(self.patch._replace(data=solution.residual), low, high)
+            if power < TRACKED * self.prior.threshold:
+                return NO_PEAKS
         scores, starts = self.finder.peaks(self.patch, solution.residual, low, high, like)
         least = PROMISING * self.prior.threshold
         count = sum(score > least for score in scores.tolist())

@@ -60,6 +60,4 @@ def finder_for(model: WindowModel[Job], prior: Prior, scan: Scan) -> Finder:
     binaries are common. `scan` scores the templates, in this process or on other workers, with the
     same answer either way.
     """
-    job = model.data
-    blind = job.templates <= job.pass_.blind_limit(job.settings, job.duration)
-    return BlindFinder(model, prior, scan) if blind else TrackFinder(model, scan)
+    return BlindFinder(model, prior, scan) if model.data.blind else TrackFinder(model, scan)

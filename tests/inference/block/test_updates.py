@@ -9,7 +9,6 @@ from scipy import fft
 
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.inference.block.updates import Call
-from gclean_dist.inference.tasks import execute_here
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.parameters import binaries_from_sources
@@ -18,10 +17,11 @@ from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.snapshot import pose
+from gclean_dist.search.tasks import run_here
 from tests.search import scene
 
 
-def caller(band, noise=None, execute=execute_here):
+def caller(band, noise=None, execute=run_here):
     bank = build_bank(scene.LISA.orbits, 0.0, YEAR, band)
     posed = partial(pose, band=band, settings=Settings(effort="quick"), bank=bank)
     return lambda observation: Call(observation, noise, posed, execute)
@@ -36,8 +36,8 @@ def test_only_what_has_changed_is_searched_again():
 
     def counting(tasks):
         tasks = list(tasks)
-        visited.extend(window for task in tasks for window, _ in task.work)
-        return execute_here(tasks)
+        visited.extend(window for task in tasks for window, _ in getattr(task, "work", ()))
+        return run_here(tasks)
 
     truth = scene.binaries(np.linspace(2.01e-3, 2.29e-3, 21), 30, 0)
     observation, call = scene.observe(truth[1:], band[1], 1), caller(band, execute=counting)
