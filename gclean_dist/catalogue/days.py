@@ -67,8 +67,7 @@ def _density(result: Result) -> FloatArray:
 def _levels(result: Result, days: int) -> FloatArray:
     """Each day's whitened power."""
     residual, density = inner_residual(result)[:2], _density(result)
-    psd = result.noise.at(result.frequencies)[:2]
-    spectrum = residual * np.sqrt(2 * density / (result.duration * psd))
+    spectrum = residual * np.sqrt(2 * density / (result.duration * result.psd))
     each = fft.next_fast_len(-(-len(density) // days))
     series = fft.ifft(spectrum.astype(np.complex64), days * each, norm="forward")
     level = (np.abs(series) ** 2).reshape(len(series), days, each).mean(axis=(0, 2)) / density.sum()

@@ -32,8 +32,7 @@ def whitened_power(result: Result, spectrum: np.ndarray) -> FloatArray:
     `spectrum` (channel, bin) is the result's `data`, its `residual` or their difference. Noise
     alone gives a mean of 1. The T channel is left out, and a lone channel is taken as it is.
     """
-    psd = result.noise.at(result.frequencies)[:2]
-    return np.mean(power_density(result, spectrum[:2]) / psd, axis=0)
+    return np.mean(power_density(result, spectrum[:2]) / result.psd, axis=0)
 
 
 def power_density(result: Result, spectrum: np.ndarray) -> FloatArray:
@@ -50,10 +49,10 @@ def inner_bins(result: Result) -> slice:
 
     Those sources are not listed, and so not subtracted, and say nothing of the residual's health.
     """
-    edges, bins = np.array(result.band) * result.duration, result.frequencies * result.duration
+    edges = np.array(result.band) * result.duration
     low, high = edges + np.array([2, -2]) * spread_at(edges, result.duration)
-    first, stop = np.searchsorted(bins, [low, max(low, high)]).tolist()
-    return slice(first, stop)
+    columns = np.ceil([low, max(low, high)]).astype(int) - result.first_bin
+    return slice(*columns.clip(0, result.residual.shape[1]).tolist())
 
 
 def inner_residual(result: Result) -> ComplexArray:
@@ -135,6 +134,6 @@ def window_channels(result: Result) -> tuple[FloatArray, FloatArray]:
     firsts = np.rint(window_column(result, "low") * result.duration).astype(int) - result.first_bin
     if len(result.residual) < 2:
         return np.full(len(firsts), np.nan), np.full(len(firsts), np.nan)
-    a, e = result.residual[:2] / np.sqrt(result.noise.at(result.frequencies)[0])
+    a, e = result.residual[:2] / np.sqrt(result.psd[0])
     aa, ee, ae = (np.add.reduceat((x * y.conj()).real, firsts) for x, y in ((a, a), (e, e), (a, e)))
     return ee / aa, ae / np.sqrt(aa * ee)

@@ -5,8 +5,6 @@ refuses to fit them, and here they are flagged: power is summed along straight, 
 a spectrogram of the whitened residual. That is a notice for another pipeline, and no measurement.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import fft, special
 
@@ -38,10 +36,7 @@ def inspiral_tracks(result: Result) -> FloatArray:
     if inner.stop - inner.start < LEVEL_CELLS * segments:
         return np.empty((0, len(TRACK_COLUMNS)))
     first_bin = result.first_bin + inner.start
-    result = replace(
-        result, first_bin=first_bin, data=result.data[:, inner], residual=result.residual[:, inner]
-    )
-    power, usual = _spectrogram(result, segments)
+    power, usual = _spectrogram(result, inner, segments)
     rises, count = np.arange(2 * SLOWEST, 2 * segments + 1.0), power.shape[1]
     paths = np.outer(rises, (np.arange(segments) + 0.5) / segments - 0.5) + segments
     paths = paths.astype(np.float32)
@@ -57,32 +52,29 @@ def inspiral_tracks(result: Result) -> FloatArray:
             around = np.clip(path + np.arange(-3, 4), 0, power.shape[1] - 1)
             power[each, around] = usual[each, around]
             fdot = rises[int(labels[column])] * segments / 2 / result.duration**2
-            frequency = (result.first_bin + column * segments / 2) / result.duration
+            frequency = (first_bin + column * segments / 2) / result.duration
             rows.append((frequency - fdot * result.reference, fdot, np.sqrt(summed - freedom)))
     return np.array(sorted(rows)).reshape(-1, len(TRACK_COLUMNS))
 
 
-def _spectrogram(result: Result, segments: int) -> tuple[FloatArray, FloatArray]:
+def _spectrogram(result: Result, inner: slice, segments: int) -> tuple[FloatArray, FloatArray]:
     """χ² (segment, half cell) of A and E against each segment's own level, and its mean."""
-    from scipy import ndimage  # slow to import, and a narrow band never needs it
-
-    spectrum = result.residual[:2] / np.sqrt(result.noise.at(result.frequencies)[:2])
+    spectrum = result.residual[:2, inner] / np.sqrt(result.psd[:, inner]).astype(np.float32)
     length = fft.next_fast_len(-(-spectrum.shape[1] // segments))
     series = fft.ifft(spectrum.astype(np.complex64), segments * length, norm="ortho")
     cut = fft.fft(series.reshape(len(series), segments, length), 2 * length)
     power = (np.abs(cut[..., : 2 * spectrum.shape[1] // segments]) ** 2).sum(axis=0)
     blocks = np.array_split(power, power.shape[1] // (2 * LEVEL_CELLS), axis=1)
     medians = np.array([np.median(block, axis=1) for block in blocks]).T
-    level = ndimage.zoom(
-        medians, (1, power.shape[1] / len(blocks)), order=1, mode="nearest", grid_mode=True
-    )
+    places = (np.arange(power.shape[1]) + 0.5) * len(blocks) / power.shape[1] - 0.5
+    level = np.array([np.interp(places, np.arange(len(blocks)), row) for row in medians])
     power *= (
         2 * special.gammaincinv(len(series), 0.5) / np.maximum(level, 1e-6 * level.mean() + 1e-30)
     )
     # What is loud for most of the time is no track, but a place where the level is wrong.
     power /= np.maximum(1, np.median(power, axis=0) / (STEADY * 2 * len(series)))
-    cells = (result.first_bin + np.arange(power.shape[1]) * segments / 2) / result.duration
-    power[:, _near_a_null(result, cells)] = 2 * len(series)
+    cells = result.first_bin + inner.start + np.arange(power.shape[1]) * segments / 2
+    power[:, _near_a_null(result, cells / result.duration)] = 2 * len(series)
     return np.minimum(power, CLIP), np.full_like(power, 2 * len(series))
 
 

@@ -58,7 +58,7 @@ def pause(
     if look and not lines:
         glitchy, cleared = look.result()
         if not glitchy:
-            return replace(problem, cleared=cleared), snapshot_of(problem, instrument, strip)
+            return replace(problem, cleared=cleared), snapshot_of(problem, instrument, strip, noise)
     model = model_series(observation, instrument, sources)
     series = observation.series - model
     if changes := [

@@ -4,7 +4,8 @@ A `Result` is all that the catalogue's tables, the report and the exports are ma
 writes it and reads it back bit for bit.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -72,6 +73,11 @@ class Result:
     def frequencies(self) -> FloatArray:
         """The frequency of each bin of the spectra, in Hz."""
         return (self.first_bin + np.arange(self.data.shape[1])) / self.duration
+
+    @cached_property
+    def psd(self) -> FloatArray:
+        """The noise (channel, bin) of A and E, or of a lone channel, at the `frequencies`."""
+        return replace(self.noise, psd=self.noise.psd[:2]).at(self.frequencies)
 
     def snr_of(self, sources: FloatArray) -> FloatArray:
         """The SNR (source,) against this result's noise of rows that begin with `SOURCE_COLUMNS`.

@@ -177,12 +177,17 @@ def take_snapshot(problem: Problem, instrument: Instrument, sources: FloatArray)
     return snapshot_of(problem, instrument, subtracted(problem, instrument, sources))
 
 
-def snapshot_of(problem: Problem, instrument: Instrument, strip: Strip) -> Snapshot:
-    """`take_snapshot`, for a strip of the whole spectrum whose sources are subtracted already."""
+def snapshot_of(
+    problem: Problem, instrument: Instrument, strip: Strip, noise: Noise | None = None
+) -> Snapshot:
+    """`take_snapshot`, for a strip of the whole spectrum whose sources are subtracted already.
+
+    `noise` is the strip's `band_noise`, if the caller has it.
+    """
     live = problem.live
     start, duration = problem.observation.start, problem.observation.duration
     frequency = strip.sources[:, FREQUENCY]
-    noise = band_noise(problem, strip)
+    noise = noise or band_noise(problem, strip)
     snr = signal_to_noise(strip.sources, noise.at(frequency) / live, instrument, start, duration)
     learns = problem.settings.population_prior
     population = learn_population(strip.sources, snr, duration) if learns else UNINFORMED

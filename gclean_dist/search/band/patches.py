@@ -211,20 +211,17 @@ class WindowModel(Generic[Data]):
     def whitened_power(self) -> FloatArray:
         """The residual's power (bin,) over the noise's, as a mean of the channels."""
         live = self.data.weight_harmonics[0].real
-        power = (self.residual.real**2 + self.residual.imag**2) / self._psd
-        return power.mean(axis=0) * (2 / (self.data.duration * live))
+        return self._bin_chi2(slice(None)).mean(axis=0) / (2 * live)
 
     def chi2(self) -> float:
         """The residual's χ² over the window's own bins."""
-        bins = slice(
-            self.data.window.first - self.data.first_bin,
-            self.data.window.stop - self.data.first_bin,
-        )
-        return float(
-            (np.abs(self.residual[:, bins]) ** 2 / self._psd[:, bins]).sum()
-            * 4
-            / self.data.duration
-        )
+        window, first = self.data.window, self.data.first_bin
+        return float(self._bin_chi2(slice(window.first - first, window.stop - first)).sum())
+
+    def _bin_chi2(self, bins: slice) -> FloatArray:
+        """4 |r|² / (T S) as (channel, bin): each is χ² of two degrees of freedom, without gaps."""
+        residual = self.residual[:, bins]
+        return (residual.real**2 + residual.imag**2) / self._psd[:, bins] * (4 / self.data.duration)
 
 
 @compiled

@@ -234,12 +234,13 @@ def information(
 @compiled
 def margins_of(
     sources: FloatArray, data: FloatArray, sampling: Sampling, prior: Prior
-) -> FloatArray:
+) -> tuple[FloatArray, FloatArray]:
     """By how much the cost would rise without each source, once the others are refitted: (source,).
 
     This is aᵀ C⁻¹ a less the source's prior cost, for its amplitudes a and its own block C of the
     inverse Fisher matrix. It needs no fit, but takes the sources to be at their optimum and their
-    waves to be linear. A source with a negative margin is a candidate for dropping.
+    waves to be linear. A source with a negative margin is a candidate for dropping. With the margins
+    come the prior costs.
     """
     matrix, costs = information(sources, data, sampling, prior)
     covariance = blank_matrix(len(sources) * PARAMETERS)
@@ -254,4 +255,4 @@ def margins_of(
         for i in range(4, PARAMETERS):
             for j in range(4, PARAMETERS):
                 result[s] += sources[s, i] * sources[s, j] * alone[i, j] / sampling.unit**2
-    return result
+    return result, costs

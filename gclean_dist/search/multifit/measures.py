@@ -108,8 +108,7 @@ def measure(job: Job, scan: Scan) -> Outcome:
 
 def _measures(moves: PatchMoves, solution: Solution) -> FloatArray:
     """Each source's `MEASURE_COLUMNS` but the last, with its absence as the only rival."""
-    patch, margins = moves.patch, moves.margins(solution)
-    costs = information(patch.sources, patch.data, patch.sampling, moves.prior)[1]
+    patch, (margins, costs) = moves.patch, moves.margins(solution)
     waves = moves.waves(patch.sources)
     misfit = local_chi2(solution.residual, solution.sources, patch.sampling)
     return np.array([np.sqrt(np.vecdot(waves, waves)), margins + costs, margins, misfit]).T

@@ -75,14 +75,14 @@ class PatchMoves:
             return solution
         return curved(solution, patch.data, patch.sampling, self.prior, self.fitted)
 
-    def margins(self, solution: Solution) -> FloatArray:
-        """By how much the cost would rise without each source."""
+    def margins(self, solution: Solution) -> tuple[FloatArray, FloatArray]:
+        """By how much the cost would rise without each source, and each one's prior cost."""
         return margins_of(solution.sources, self.patch.data, self.patch.sampling, self.prior)
 
     def pruned(self, solution: Solution) -> Solution:
         """Without the sources that no longer earn their cost."""
         while len(solution.sources):
-            margins = self.margins(solution)
+            margins = self.margins(solution)[0]
             weakest = margins.argmin()
             if margins[weakest] > 0:
                 break

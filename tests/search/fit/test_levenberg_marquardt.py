@@ -106,7 +106,7 @@ def test_a_twin_is_worth_nothing_and_a_lone_source_its_power():
     sources, data = sources_at([24, 40], 6)
     twins = sources[[0, 0, 1]]
     twins[:2, 4:] /= 2
-    margins = margins_of(twins, data, SAMPLING, FLAT)
+    margins = margins_of(twins, data, SAMPLING, FLAT)[0]
     wave = add_waves(np.zeros(256, np.float32), sources[1:], SAMPLING, 1.0)
     assert margins[:2].max() < 0
     assert margins[2] + FLAT.threshold == pytest.approx(wave @ wave, rel=0.15)
