@@ -51,7 +51,7 @@ def residual_power(data, truth, result):
     observation = read_observation(data, band=result.band).observation
     ideal = residual_spectrum(observation, result.instrument, resolved)[:, result.first_bin :]
     frequency, bins = result.frequencies, result.residual.shape[1]
-    psd = result.noise.at(frequency)[:2]
+    psd = result.psd
     ours, best = (np.abs(x[:2, :bins].astype(complex)) ** 2 / psd for x in (result.residual, ideal))
     for low, high in pairwise(np.unique(np.clip(BANDS, *result.band))):
         inside = (frequency >= low) & (frequency < high)

@@ -3,8 +3,8 @@
     python benchmarks/scaling.py band galaxy.h5 DIR [--fmin HZ --fmax HZ]
     python benchmarks/scaling.py window galaxy.h5 DIR
 
-It times one worker against two, on a band and on a single costly window with its
-sky sharded, and leave their stores in DIR. `projection.py` goes on from those.
+It times one worker against two, on a band or on a single costly window with its sky sharded, and
+leaves their stores in DIR. `projection.py` goes on from those.
 """
 
 import argparse

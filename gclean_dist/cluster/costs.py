@@ -57,8 +57,8 @@ def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray
 def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     """The (term, window) quantities that a pass's time is taken to be linear in.
 
-    There are twelve, in the order of `Pass.seconds`: three for setting up and refitting, four for
-    looking for new sources, three for trying rivals to each source, and two for close pairs. The
+    There are ten, in the order of `Pass.seconds`: three for setting up and refitting, three for
+    looking for new sources, three for trying rivals to each source, and one for close pairs. The
     arguments are those of `likely_seconds`.
     """
     windows, duration = windows_of(stage.bins, stage.duration, pass_), stage.duration
@@ -77,10 +77,9 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     close = at[1:][np.diff(at) < np.interp(at[1:], first, patch) / CLOSE]
     pairs = tries * np.diff(np.searchsorted(close, [first, stop]), axis=0)[0]
     setting_up = np.ones(len(bins)), bins, count * patch
-    at_one_fdot = (bins - looked) * (crowding >= 1) * (stop / duration) ** 2
-    looking = looked / patch, looked * scan, looked * tracked * np.sqrt(patch), at_one_fdot
+    looking = looked / patch, looked * scan, looked * tracked * np.sqrt(patch)
     trying = tries * count * np.array([crowding, patch * scan, tracked])
-    terms = np.array([*setting_up, *looking, *trying, pairs * patch * scan, pairs * tracked])
+    terms = np.array([*setting_up, *looking, *trying, pairs * tracked])
     terms[2:] *= ~pass_.rests(np.where(count < 1, 0, crowding), ~tracked)
     terms[1] *= np.where(terms[2] > 0, 1, RESTING)
     return terms

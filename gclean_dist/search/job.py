@@ -60,7 +60,7 @@ class Pass(ABC):
     """
 
     kind: ClassVar[str]
-    seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+    seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0)
     weight: ClassVar[float] = 1.0
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
     most_bins: ClassVar[float] = MOST_BINS  # of a window

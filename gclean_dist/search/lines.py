@@ -18,11 +18,12 @@ from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.band.strips import Strip, joined
 from gclean_dist.search.band.windows import MOST_BINS, window_over
 from gclean_dist.search.stage import Stage, harmonics_needed
-from gclean_dist.search.swarms import FIT_BINS, Found, are_steady, find_lines
+from gclean_dist.search.swarms import FIT_BINS, Found, are_polar, are_steady, find_lines
 from gclean_dist.search.tasks import RunTasks, run_here
 from gclean_dist.simd import power_of_two
 
-SOURCES = 1600  # in a stretch, over the span in years; that takes up to a quarter of a second
+SOURCES = 2400  # in a stretch, over the span in years; that takes up to a third of a second
+TRIAL = 30  # the time of fitting a line, which is tried at every polar source, over a source's own
 BORDER = 1.0  # bins; two stretches may place a line so differently, so both keep one that near
 
 
@@ -68,11 +69,14 @@ def _stretches(
 ) -> Iterator[_Stretch]:
     """Those around the sources that may be part of a swarm, and around the known lines."""
     span, margin = stage.duration, int(power_of_two(FIT_BINS * stage.years))
-    steady = whole.sources[are_steady(whole.sources, span), FREQUENCY]
-    at = np.sort(np.append(steady, [one.frequency for one in known])) * span
+    steady = whole.sources[are_steady(whole.sources, span)]
+    at = np.append(steady[:, FREQUENCY], [one.frequency for one in known]) * span
+    costs = np.append(np.where(are_polar(steady), TRIAL, 1), np.full(len(known), TRIAL))
+    at, load = np.sort(at), costs[np.argsort(at)].cumsum()
     borders, first = np.r_[-np.inf, (at[1:] + at[:-1]) / 2, np.inf], 0
     while first < len(at):
-        stop = min(first + SOURCES // stage.years, int(np.searchsorted(at, at[first] + MOST_BINS)))
+        full = np.searchsorted(load, load[first] + SOURCES / stage.years)
+        stop = int(min(full, np.searchsorted(at, at[first] + MOST_BINS)))
         low, high = int(at[first]), int(at[stop - 1]) + 1
         bins = max(0, low - margin), min(high + margin, whole.residual.shape[1])
         tried = low - margin / 2, high + margin / 2

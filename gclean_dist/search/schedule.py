@@ -62,7 +62,7 @@ def _refine(
 # from a warm start only the survey is deep.
 EFFORTS = {
     "quick": Effort(
-        cold=(_refine(0, deep=0.05, drop=7), _refine(0, 0.7, drop=7), _refine(0.4, drop=3)),
+        cold=(_refine(0, deep=0.05, drop=7), _refine(0, 0.7, drop=7), _refine(0.25, drop=3)),
         warm=(_refine(0), _refine(0)),
         rivals=0,
         settling=1,

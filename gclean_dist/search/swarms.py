@@ -59,6 +59,12 @@ def are_steady(sources: FloatArray, duration: float) -> BoolArray:
     return half_width(swinging, sources[:, FDOT], duration) < STEADY * max(1.0, duration / YEAR)
 
 
+def are_polar(sources: FloatArray) -> BoolArray:
+    """Which sources have so little Doppler shift that they are suspects in any case."""
+    swing = 2 * np.pi * sources[:, FREQUENCY] * AU_SECONDS
+    return np.cos(sources[:, LATITUDE]) < np.maximum(POLAR[0], POLAR[1] / swing)
+
+
 def find_lines(
     stage: Stage, strip: Strip, noise: Noise, known: tuple[Line, ...], bins: tuple[float, float]
 ) -> list[Found]:
@@ -136,8 +142,7 @@ class _Band:
                 data[:, first : first + size] += spectrum
             seen = data[:, bins[tested]].transpose(1, 0, 2) * gain[tested, None, None]
             suspects[rows[tested]] = _least_share(own[tested], seen) < SUSPECT
-        polar = np.maximum(POLAR[0], POLAR[1] / (2 * np.pi * frequency * AU_SECONDS))
-        return suspects | (np.cos(sources[:, LATITUDE]) < polar) & (loudness > 0), loudness
+        return suspects | are_polar(sources) & (loudness > 0), loudness
 
     def try_line(self, at: float, suspects: BoolArray, before: Line | None) -> None:
         """Fit a line near a bin, where there was one `before` or not, and keep it if it wins."""

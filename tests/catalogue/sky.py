@@ -81,7 +81,7 @@ def stored(folder, result=None, known=None, name="data.h5", intervals=()):
 
 def without_sources(result):
     rows = {name: getattr(result, name)[:0] for name in ("sources", "measures", "covariances")}
-    return type(result)(**{**vars(result), **rows})
+    return replace(result, **rows)
 
 
 def unmeasured(result, rows):

@@ -43,7 +43,7 @@ def test_a_tone_counts_as_a_line_from_the_least_snr_on(surveyed):
     )
 
 
-@pytest.mark.parametrize("sources", [1, 3])
+@pytest.mark.parametrize("sources", [1, 2])
 def test_borders_within_a_swarm_change_nothing(surveyed, monkeypatch, sources):
     whole, kept = lines.separate_lines(*surveyed)
     monkeypatch.setattr(lines, "SOURCES", sources)

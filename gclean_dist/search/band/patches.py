@@ -168,10 +168,8 @@ class WindowModel(Generic[Data]):
         size, duration, count = self.data.window.patch_size, self.data.duration, len(wanted)
         grid, at = self._grid(size), first - self.data.first_bin
         bins, shape = slice(at, at + count * size), (len(self.residual), count, size)
-        psd, spectra = (
-            one[:, bins].reshape(shape)[:, wanted] for one in (self._psd, self.residual)
-        )
-        gain = np.sqrt(duration / (size * psd.max(axis=2))).T
+        spectra = self.residual[:, bins].reshape(shape)[:, wanted]
+        gain = self._gains[at + size // 2 + size * np.flatnonzero(wanted), :, 0] * size**-0.5
         slow = fft.ifft(spectra).swapaxes(0, 1)
         slow = sum(grid.whitener[:, j] * slow[:, j, None] for j in range(len(spectra)))
         slow *= gain[..., None] * (2 * size / duration)

@@ -239,8 +239,8 @@ def margins_of(
 
     This is aᵀ C⁻¹ a less the source's prior cost, for its amplitudes a and its own block C of the
     inverse Fisher matrix. It needs no fit, but takes the sources to be at their optimum and their
-    waves to be linear. A source with a negative margin is a candidate for dropping. With the margins
-    come the prior costs.
+    waves to be linear. A source with a negative margin is a candidate for dropping. With the
+    margins come the prior costs.
     """
     matrix, costs = information(sources, data, sampling, prior)
     covariance = blank_matrix(len(sources) * PARAMETERS)

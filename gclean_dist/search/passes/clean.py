@@ -17,7 +17,7 @@ class Clean(Pass):
     """
 
     kind: ClassVar = "clean"
-    seconds: ClassVar = (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0)
+    seconds: ClassVar = (1, 0, 0, 0, 8, 0, 0, 0, 0, 0)
     weight: ClassVar = 100.0
     most_bins: ClassVar = math.inf  # the record is kept by the store's windows
 

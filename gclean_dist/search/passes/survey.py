@@ -22,7 +22,7 @@ class Survey(Pass):
     """
 
     kind: ClassVar = "survey"
-    seconds: ClassVar = (0, 0, 4e-7, 1.1e-3, 0.7, 1.5e-7, 0, 0, 0.17, 8e-4, 0, 1.7e-3)
+    seconds: ClassVar = (0, 0, 4e-7, 1.1e-3, 0.7, 1.5e-7, 0, 0.17, 8e-4, 1.7e-3)
     weight: ClassVar = 4.5
     always_shards: ClassVar = True
 
