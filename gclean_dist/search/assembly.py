@@ -19,7 +19,7 @@ from gclean_dist.search.band.noise import FITTED_FREEDOM, Noise
 from gclean_dist.search.band.strips import Strip, between
 from gclean_dist.search.band.subtraction import SourceSpectra
 from gclean_dist.search.band.windows import STORED_PATCHES, Window, searched_bins, tiling
-from gclean_dist.search.job import MEASURE_COLUMNS, Outcome, Pass
+from gclean_dist.search.job import MEASURE_COLUMNS, ROUNDING, Outcome, Pass
 from gclean_dist.search.result import Result
 from gclean_dist.search.snapshot import (
     Problem,
@@ -36,7 +36,7 @@ def assemble_result(
 
     `outcomes` are those of `pass_`, one for each of its windows in order. `instrument` has the
     model of the links that the search chose. A source is listed if its frequency at t = 0 is in the
-    band.
+    band, unless it is so faint beside the loudest that it may be `ROUNDING`.
     """
     observation, (low, high) = problem.observation, problem.band
     # What was searched only because gaps leak is no part of the result.
@@ -44,7 +44,10 @@ def assemble_result(
     sources = np.concatenate([outcome.sources for outcome in outcomes])
     reference = observation.start + observation.duration / 2
     frequency = binaries_from_sources(sources, reference)[:, FREQUENCY]
-    listed = np.flatnonzero((frequency >= low) & (frequency <= high))
+    measures = np.concatenate([outcome.measures for outcome in outcomes])
+    power = measures[:, MEASURE_COLUMNS.index("snr")] ** 2
+    spurs = power < ROUNDING * np.fmax.reduce(power, initial=0)
+    listed = np.flatnonzero((frequency >= low) & (frequency <= high) & ~spurs)
     listed = listed[np.argsort(frequency[listed], kind="stable")]
     residual = residual_spectrum(observation, instrument, sources[listed])
     # Those fitted just outside the band are not listed, but they are no noise either.
@@ -66,7 +69,7 @@ def assemble_result(
     ]
     measures, covariances = _allowing_for_fills(
         observation,
-        np.concatenate([outcome.measures for outcome in outcomes])[listed],
+        measures[listed],
         np.concatenate([outcome.covariances for outcome in outcomes])[listed],
     )
     return Result(

@@ -30,6 +30,9 @@ CROWD_DROP = 4.0  # of the threshold: where sources are common, a faint peak is 
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
 MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
+# Of the greatest SNR² in the band. Rounding throws spurs of up to so much along it, which show only
+# in data without noise.
+ROUNDING = 5e-9
 REPAIR_WEIGHT = 0.8  # the time of one round of repairs, over that of a pass that only refits
 
 ACTIONS = ("added", "moved", "dropped", "subtracted")
@@ -140,13 +143,14 @@ class Job(WindowData):
     """All that one window's work in one pass needs: its data, and how to search them.
 
     `tier` is the bank's sky grid for the window's frequency, and `population` what the run has
-    learnt so far of where binaries lie and how they chirp.
+    learnt so far of where binaries lie and how they chirp. `loudest` is the greatest SNR so far.
     """
 
     pass_: Pass
     settings: Settings
     tier: Tier
     population: Population
+    loudest: float = 0.0
 
     def run(self, scan: Scan = scan_here) -> "Outcome":
         """Do the job as its kind of pass says, with `scan` to score templates."""
@@ -196,7 +200,7 @@ class Job(WindowData):
         trials = self.templates / USUAL_TEMPLATES
         threshold_drop = (CROWD_DROP + self.pass_.threshold_drop) * self.crowding**2
         threshold = self.settings.threshold + 2 * math.log(max(trials, 1)) - threshold_drop
-        return self.population.prior(threshold)
+        return self.population.prior(max(threshold, ROUNDING * self.loudest**2))
 
     @property
     def owned(self) -> tuple[int, int]:

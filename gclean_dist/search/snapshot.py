@@ -191,7 +191,8 @@ def snapshot_of(
     snr = signal_to_noise(strip.sources, noise.at(frequency) / live, instrument, start, duration)
     learns = problem.settings.population_prior
     population = learn_population(strip.sources, snr, duration) if learns else UNINFORMED
-    return Snapshot(strip, noise, stage_with(problem, instrument, population))
+    stage = stage_with(problem, instrument, population)
+    return Snapshot(strip, noise, replace(stage, loudest=float(snr.max(initial=0))))
 
 
 def stage_with(problem: Problem, instrument: Instrument, population: Population) -> Stage:

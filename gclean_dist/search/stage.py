@@ -37,8 +37,8 @@ class Stage:
 
     The span lasts `duration` seconds from `start`, and `bins` are those searched. `live`,
     `weight_harmonics` and `leak` describe the time weight. `population` is what the sources found
-    so far tell of positions and chirps. A `noise` that is given is taken as steady, and in place of
-    any estimate. A stage is small, and is sent to every worker.
+    so far tell of positions and chirps, and `loudest` is their greatest SNR. A `noise` that is
+    given is taken as steady, and in place of any estimate. Every worker is sent the stage.
     """
 
     settings: Settings
@@ -52,6 +52,7 @@ class Stage:
     population: Population
     leak: int = 0
     noise: Noise | None = None
+    loudest: float = 0.0
 
     @cached_property
     def spectra(self) -> SourceSpectra:
@@ -139,6 +140,7 @@ def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
         settings=stage.settings,
         tier=stage.bank.tier_at(window.centre / stage.duration),
         population=stage.population,
+        loudest=stage.loudest,
     )
     return job if job.rests else _with_own_noise(stage, job, strip)
 

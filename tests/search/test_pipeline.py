@@ -82,9 +82,10 @@ def test_loud_sources_on_a_border_and_outside_the_band_breed_no_false_ones():
     assert pair_up(result, truth).overlap == pytest.approx([1], abs=1e-4)
 
 
-def test_data_without_noise_give_their_sources_and_no_more():
-    truth = scene.binaries([2.001e-3, 2.003e-3], 50, 8)
-    result = search(scene.problem(scene.observe(truth, 2.1e-3, 9, noise=0), (2e-3, 2.005e-3)))
+@pytest.mark.parametrize("seed", [8, 10])
+def test_data_without_noise_give_their_sources_and_no_more(seed):
+    truth = scene.binaries([2.001e-3, 2.003e-3], 50, seed)
+    result = search(scene.problem(scene.observe(truth, 2.3e-3, 9, noise=0), (1.8e-3, 2.2e-3)))
     assert pair_up(result, truth).overlap == pytest.approx([1, 1], abs=1e-4)
 
 

@@ -127,12 +127,12 @@ def tiling(
 
     They cover `bins` without gap or overlap, in order, and grow with frequency as patches do.
     Passes take the two tilings in turn, so that no source stays on a border. Where windows would
-    have more than the `most` bins, they have fewer patches, but two at the least.
+    have more than the `most` bins, they have fewer patches, but four at the least.
     """
     edges = [bins[0]]
     while edges[-1] < bins[1]:
         size = patch_size_at(edges[-1], duration)
-        width = int(min(patches * size, max(2 * size, most)))
+        width = int(min(patches * size, max(4 * size, most)))
         edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]

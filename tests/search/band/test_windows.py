@@ -27,7 +27,7 @@ def test_tilings_cover_the_band_and_each_others_borders(low, width, years, patch
         assert (windows[0].first, windows[-1].stop) == bins
         assert all(one.stop == other.first for one, other in pairwise(windows))
         assert all(w.reach >= 8 and w.stop - w.first > 2 * w.spread for w in windows)
-    assert all(w.stop - w.first <= max(most, 2 * w.patch_size) for w in plain[:-1])
+    assert all(w.stop - w.first <= max(most, 4 * w.patch_size) for w in plain[:-1])
     for before, after in pairwise(plain):
         clear = after.spread + before.spread
         assert any(w.first + clear < after.first < w.stop - clear for w in shifted)
