@@ -80,7 +80,7 @@ EFFORTS = {
             _refine(0.5),
             _refine(0.3),
         ),
-        warm=(_refine(1),) * 3,
+        warm=(_refine(0, 0.5, drop=4), _refine(0, 1, drop=4), _refine(0.7), _refine(0.3)),
         rivals=1,
     ),
     "thorough": Effort(
