@@ -19,6 +19,12 @@ def test_multifit_takes_the_papers_examples_down_to_the_noise(name, least, seeds
 
 
 @pytest.mark.slow
+def test_multifit_parts_the_overlapping_sources_on_every_seed():
+    trials = [run_trial(EXAMPLES["overlapping"], "multifit", seed) for seed in range(20)]
+    assert min(trial.overlaps.min() for trial in trials) > 0.9
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "least"), [("isolated", 0.99), ("overlapping", 0.9)])
 def test_the_papers_method_meets_the_papers_results(name, least):
     overlap, spurious, _ = medians(name, "paper", 20)

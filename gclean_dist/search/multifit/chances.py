@@ -20,6 +20,7 @@ SKY_POWER = -0.17  # of the density of binaries at its position
 # A χ² above this, for each degree of freedom, tells of a loud source that is wrongly fitted.
 MISFIT, MOST_ODDS = 1.15, 4.0
 SPARE = 20.0  # more tries for close neighbours in a nearly empty window, which can afford them
+ONE_CHANNEL = 9.0  # times those spare tries, as a lone channel leaves far more wrong maxima
 COSTLY = 5e-3  # Hz; above, a rebuild takes longer in proportion, and gets fewer tries
 
 
@@ -41,7 +42,8 @@ class Chances:
         odds = np.minimum(chi2 * np.maximum(chi2 / MISFIT, 1) ** 4, MOST_ODDS)
         distances = np.abs(at[:, None] - at) + FARTHEST * np.eye(len(at))
         nearest = np.maximum(distances.min(axis=1, initial=FARTHEST), NEAREST)
-        odds *= 1 + SPARE * (1 - job.crowding) ** 6 * (nearest < job.confusion_bins / 2)
+        spare = SPARE * (ONE_CHANNEL if len(job.residual) == 1 else 1)
+        odds *= 1 + spare * (1 - job.crowding) ** 6 * (nearest < job.confusion_bins / 2)
         density = sky_components(self._sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
         # A span of under a year is cheap to search, and leaves more room for mistakes.
         cost = np.maximum(frequency / COSTLY, 1) * min(max(job.duration / YEAR, 0.25), 1) ** 2
