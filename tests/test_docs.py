@@ -37,7 +37,8 @@ def commands(code):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("gclean ")]
 
 
-SLOW = {"posterior.md": pytest.mark.slow}  # the README's examples sample too
+# The tutorial has the commands of the first two, on a narrow band.
+SLOW = dict.fromkeys(["README.md", "posterior.md", "astronomy.md"], pytest.mark.slow)
 
 
 @pytest.mark.parametrize(

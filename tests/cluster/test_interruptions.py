@@ -75,6 +75,7 @@ def test_ctrl_c(data, reference, out, gclean_run, gclean):
     assert_resumes(gclean_run, out, reference)
 
 
+@pytest.mark.slow
 def test_a_live_run_keeps_its_store_and_a_killed_one_does_not(
     data, reference, out, gclean_run, gclean
 ):

@@ -101,6 +101,7 @@ def test_a_separate_scheduler_by_its_file(data, reference, out, client, schedule
     assert set(read_table(out, "timings")["worker"]) <= set(client.nthreads())
 
 
+@pytest.mark.slow
 def test_three_shards_of_one_window_run_on_different_workers(data, reference, out, client):
     with get_task_stream(client) as stream:
         rig.run(data, out, client=client, sky_shards=3)

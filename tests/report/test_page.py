@@ -130,6 +130,7 @@ def test_long_spectra_are_averaged_and_the_residual_lies_at_the_noise(monkeypatc
     assert amplitude.mean() == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_sampled_run_shows_corner_plots_and_its_chains(visit, tmp_path):
     run, result = stored(tmp_path), small_search()[1]
     observation = small_search()[0].observation

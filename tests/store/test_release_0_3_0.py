@@ -46,10 +46,16 @@ def test_a_sampled_run_opens_with_its_draws(folder):
         assert residual["A"].var() < data["A"].var()
 
 
+def test_a_blocks_states_open(folder):
+    best, sampled = (read_state(folder / f"{name}.npz")[1] for name in ("best-fit", "posterior"))
+    assert best.sources[:, 0].tolist() == INJECTED
+    assert sampled.chains.sources[0][:, 0].tolist() == INJECTED
+
+
 @pytest.mark.parametrize("name", ["best-fit", "posterior"])
+@pytest.mark.slow
 def test_a_block_goes_on_from_its_state(folder, name):
     state, posterior = folder / f"{name}.npz", name == "posterior"
-    assert bool(read_state(state)[1].chains) == posterior
     with gclean_dist.Block(fmin=2e-3, fmax=2.04e-3, posterior=posterior, workers=1) as block:
         block.restore(state)
         assert loud(block.update(dict(np.load(folder / "data.npz")))[1]) == INJECTED

@@ -66,6 +66,7 @@ def test_a_pair_across_a_border_has_one_posterior(noise_alone):
     assert found.result.snr_of(found.posterior.draws.sources[found.inside]).max() < 60
 
 
+@pytest.mark.slow
 def test_intervals_keep_their_meaning_under_gaps():
     truth = scene.binaries(np.linspace(3.002e-3, 3.148e-3, 80), 40, 1)
     observation = scene.observe(truth, 3.2e-3, 2)
