@@ -12,6 +12,9 @@ from tests.search import scene
 BAND = 2.6e-3, 3.3e-3
 
 
+pytestmark = pytest.mark.slow
+
+
 @pytest.fixture(scope="module")
 def survey():
     """Binaries around the threshold, in a year of which a fifth is lost."""
