@@ -192,4 +192,6 @@ def _is_path(name: str, value: str) -> bool:
         return False
     if name == "orbits":
         return value not in ("equal-arm", "keplerian")
-    return name in PATHS or (name == "scheduler" and not value.rpartition(":")[2].isdigit())
+    return name in (*PATHS, "mask") or (
+        name == "scheduler" and not value.rpartition(":")[2].isdigit()
+    )

@@ -9,9 +9,9 @@ from scipy import fft
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.catalogue.health import inner_bins, inner_residual
 from gclean_dist.conditioning.transients import CROWDED_BELOW
+from gclean_dist.physics.constants import DAY
 from gclean_dist.search.result import Result
 
-DAY = 86_400.0
 AROUND = 7  # days to either side, whose median a day's level is compared with
 # A day is unlike noise if it exceeds that by this share, and by so many σ. The search weighs slow
 # changes rightly, but not so short a burst.

@@ -36,8 +36,8 @@ _INPUT = (
         metavar="NAME|PATH",
         multiple=True,
         callback=_one_or_several,
-        help="equal-arm, keplerian, a lisaorbits file, or ESA's or Taiji's three files: their "
-        "folder, any one of them, or this option for each of the three.",
+        help="equal-arm, keplerian, a lisaorbits or Mojito file, or ESA's or Taiji's three files: "
+        "their folder, any one of them, or this option for each of the three.",
     ),
     click.option("--frame", type=click.Choice(["ecliptic", "icrs"]), help="Of tabulated orbits."),
     click.option("--step", type=float, metavar="SECONDS", help="The time between samples."),
@@ -45,6 +45,7 @@ _INPUT = (
     click.option("--dataset", metavar="PATH", help="The series to read from an LDC file."),
     click.option("--columns", metavar="t,X,Y,Z", help="The names of a plain table's columns."),
     click.option("--laser-frequency", type=float, metavar="HZ", help="For data that are in Hz."),
+    click.option("--mask", metavar="FILE", help="For each row, 1 if it is good and 0 in a gap."),
 )
 _CLUSTER = (
     click.option("--workers", type=int, metavar="N", help="Local workers.  [default: one a core]"),

@@ -102,4 +102,6 @@ def _waves(observation: Observation) -> GlitchWaves:
 
 def _whitened(observation: Observation, waves: GlitchWaves, spectrum: ComplexArray) -> Whitened:
     live = float(observation.weight @ observation.weight) / len(observation.weight)
-    return whiten(spectrum, waves, live, observation.passband / observation.step)
+    lowest, highest = observation.covered
+    highest = min(highest, observation.passband / observation.step)
+    return whiten(spectrum, waves, live, (lowest, highest))

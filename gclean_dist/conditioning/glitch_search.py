@@ -41,13 +41,15 @@ class Whitened:
     inverse_psd: FloatArray
 
 
-def whiten(spectrum: ComplexArray, waves: GlitchWaves, live: float, passband: float) -> Whitened:
+def whiten(
+    spectrum: ComplexArray, waves: GlitchWaves, live: float, usable: tuple[float, float]
+) -> Whitened:
     """Divide step × rfft of a weighted residual, (channel, bin), by its own spectrum.
 
-    `live` is the time weight's mean square. Nothing is kept above `passband` Hz.
+    `live` is the time weight's mean square. Only the `usable` frequencies, in Hz, are kept.
     """
     duration, instrument = waves.samples * waves.step, waves.instrument
-    cells = min(spectrum.shape[1], int(passband * duration)) // CELL
+    cells = min(spectrum.shape[1], int(usable[1] * duration)) // CELL
     kept = (spectrum[:CHANNELS, : cells * CELL] / UNIT).astype(np.complex64)
     kept = kept.reshape(len(kept), cells, CELL)
     psd = np.vecdot(kept, kept).real.mean(axis=0) * (2 / (CELL * duration * live))
@@ -58,7 +60,9 @@ def whiten(spectrum: ComplexArray, waves: GlitchWaves, live: float, passband: fl
     model = instrument.channels[0], instrument.response, instrument.detector
     level = np.maximum(level, NOISE_FLOOR / UNIT**2 * instrument_psd(nodes, *model))
     level = np.interp(frequency, nodes, level)
-    inverse = (frequency > LOWEST) / np.where(psd > NOTCHED_FROM * level, psd, level)
+    inverse = (frequency > max(LOWEST, usable[0])) / np.where(
+        psd > NOTCHED_FROM * level, psd, level
+    )
     width = waves.frequency[1]
     edges = np.append(waves.frequency, waves.frequency[-1] + width) - width / 2
     summed = np.interp(edges, frequency, np.cumsum(inverse))

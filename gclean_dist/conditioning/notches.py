@@ -24,6 +24,14 @@ def runs(mask: BoolArray) -> IntArray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def widened(stretches: IntArray, by: int, samples: int) -> BoolArray:
+    """Which of so many `samples` lie in rows (first, stop), or within `by` samples of one."""
+    result = np.zeros(samples, bool)
+    for first, stop in stretches.tolist():
+        result[max(0, first - by) : stop + by] = True
+    return result
+
+
 def notched(weight: FloatArray, stretches: IntArray, ramp: float) -> FloatArray:
     """`weight` set to zero in rows (first, stop), with a sin² edge of `ramp` samples each side.
 

@@ -61,7 +61,8 @@ def find_transients(
     """
     series, weight, step = observation.series, observation.weight, observation.step
     instrument = observation.instrument
-    band = band[0] / WIDENING, min(band[1] * WIDENING, 0.5 / step)
+    lowest, highest = observation.covered
+    band = max(band[0] / WIDENING, lowest), min(band[1] * WIDENING, 0.5 / step, highest)
     original = data = (series[:2] * (weight / UNIT)).astype(np.float32)  # T would add little
     cut = np.zeros(len(weight), bool)
     result = weight

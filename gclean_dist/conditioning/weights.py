@@ -14,11 +14,17 @@ from scipy import fft
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.conditioning.filling import FIRST_REACHES, fill, short_gaps
 from gclean_dist.conditioning.glitch_removal import with_glitches_near, without_glitches
-from gclean_dist.conditioning.notches import RAMP, notched, runs
+from gclean_dist.conditioning.notches import RAMP, notched, runs, widened
 from gclean_dist.conditioning.transients import FRAME_SECONDS, LARGEST_SHARE, find_transients
 from gclean_dist.conditioning.trend import detrended
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.observation import PASSBAND, Interval, Observation, end_taper
+from gclean_dist.physics.observation import (
+    ALL_FREQUENCIES,
+    PASSBAND,
+    Interval,
+    Observation,
+    end_taper,
+)
 
 # A gap's ramps last a cycle at 0.3 mHz. Where gaps are many they shrink, until they take
 # `RAMP_SHARE` of the span, but not below what still holds back the noise at high frequencies.
@@ -39,20 +45,25 @@ def weighted_observation(
     band: Band,
     *,
     guard: int = 0,
+    ends: int = 0,
     passband: float = PASSBAND,
+    covered: Band = ALL_FREQUENCIES,
 ) -> Observation:
     """Deal with the `missing` samples, and with the glitches and mergers that disturb `band` (Hz).
 
     `series` is (channel, sample) and finite, with its first sample at `start` and the others
     `step` seconds apart. `guard` samples on either side of a gap count as missing too: a filter
-    has smeared the gap into them. `passband` is the share of the sampling rate that it left alone.
-    The result is padded, with zero weight, if its length would be slow to transform.
+    has smeared the gap into them. So many at both `ends` get no weight. `passband` and `covered`
+    are as in `Observation`. The result is padded, with zero weight, if its length would be slow to
+    transform.
     """
     samples, padding = len(missing), _fast_length(len(missing)) - len(missing)
     if padding:
         series = np.pad(series, ((0, 0), (0, padding)))
-    weight = np.pad(end_taper(samples), (0, padding))
-    observation = Observation(series, weight, start, step, instrument, passband=passband)
+    weight = np.pad(end_taper(samples - 2 * ends), (ends, ends + padding))
+    observation = Observation(
+        series, weight, start, step, instrument, passband=passband, covered=covered
+    )
     if missing.any():
         observation = _with_gaps(observation, missing, guard, band)
     found = _transients(observation, band)
@@ -80,7 +91,7 @@ def reconditioned(residual: Observation, band: Band) -> Observation:
 
 def _with_gaps(observation: Observation, missing: BoolArray, guard: int, band: Band) -> Observation:
     gaps, step = runs(missing), observation.step
-    spoilt = runs(notched(np.ones(len(missing)), gaps + np.array([-guard, guard]), 0) == 0)
+    spoilt = runs(widened(gaps, guard, len(missing)))
     short = short_gaps(spoilt, step, len(missing))
     ramp = np.clip(RAMP_SHARE * len(missing) * step / (2 * max(1, np.sum(~short))), *GAP_RAMPS)
     weight = notched(observation.weight, spoilt[~short], ramp / step)

@@ -9,8 +9,9 @@ This folder may import `conditioning` and `physics`; never `store` or `catalogue
 """
 
 from gclean_dist.formats.exports.series import write_residual, write_series
+from gclean_dist.formats.inputs.description import describe
 from gclean_dist.formats.inputs.options import InputOptions
-from gclean_dist.formats.inputs.reading import Reading, describe, read_observation, recorded_options
+from gclean_dist.formats.inputs.reading import Reading, read_observation, recorded_options
 from gclean_dist.formats.lists.sources import SourceList, read_source_list
 
 __all__ = [

@@ -8,6 +8,21 @@ import numpy as np
 from gclean_dist.errors import InputError
 
 
+def in_unit(what: str, value: Any, unit: str) -> Any:
+    """A quantity, or a column that has a unit, as plain numbers in `unit`; all else as it is.
+
+    One of another kind raises `InputError`, whose message begins with `what`.
+    """
+    if not hasattr(value, "to_value") and getattr(value, "unit", None) is None:
+        return value
+    try:
+        return getattr(value, "quantity", value).to_value(unit)
+    except (ValueError, TypeError, AttributeError) as error:
+        wanted = f"in {unit}, or in a unit that converts to it" if unit else "a pure number"
+        given = f"in {getattr(value, 'unit', '?')}" if np.ndim(value) else value
+        raise InputError(f"{what} must be {wanted}, not {given}") from error
+
+
 def plain_number(name: str, value: Any, unit: str = "") -> Any:
     """The setting `name` as a Python int or float in `unit`, such as "Hz", "s" or "" for none.
 
@@ -15,12 +30,7 @@ def plain_number(name: str, value: Any, unit: str = "") -> Any:
     `InputError`. Whatever is no single number, None included, is returned as it is, for the
     caller's own check to refuse in its own words. That includes True and False.
     """
-    if hasattr(value, "unit") or hasattr(value, "to_value"):
-        try:
-            value = value.to_value(unit)
-        except (ValueError, TypeError, AttributeError) as error:
-            wanted = f"in {unit}, or in a unit that converts to it" if unit else "a pure number"
-            raise InputError(f"the setting {name} must be {wanted}, not {value}") from error
+    value = in_unit(f"the setting {name}", value, unit)
     if isinstance(value, np.generic | np.ndarray) and not value.ndim and value.dtype.kind in "fiu":
         return np.nan if np.any(getattr(value, "mask", False)) else value.item()
     return value

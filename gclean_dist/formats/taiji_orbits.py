@@ -12,10 +12,9 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats import text
-from gclean_dist.physics.constants import AU, YEAR
+from gclean_dist.physics.constants import AU, DAY, YEAR
 
 NAMES = ("SCP1.dat", "SCP2.dat", "SCP3.dat")
-DAY = 86_400.0
 SPEED_TOLERANCE = 0.25  # about the Earth's speed; a lost row doubles it
 
 

@@ -18,6 +18,7 @@ from gclean_dist.physics.instrument import Instrument
 TAPER = 0.02
 TAPERED = 1 - 1.25 * TAPER  # the mean square of those tapers alone
 PASSBAND = 0.38  # of the sampling rate: what an anti-aliasing filter can be trusted to leave alone
+ALL_FREQUENCIES = 0.0, np.inf
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Observation:
 
     The samples `filled` were missing, and hold what the others predict. The `glitches`, rows of
     `GLITCH_COLUMNS`, and the instrumental `lines` have been subtracted. Up to the share `passband`
-    of the sampling rate, no filter has touched the series.
+    of the sampling rate, no filter has touched the series. Outside the frequencies that are
+    `covered`, in Hz, it holds no data: the input had none there, or they were filtered out.
     """
 
     series: FloatArray
@@ -57,6 +59,7 @@ class Observation:
     glitches: FloatArray = field(default_factory=lambda: NO_GLITCHES)
     lines: tuple[Line, ...] = ()
     passband: float = PASSBAND
+    covered: tuple[float, float] = ALL_FREQUENCIES
 
     @property
     def duration(self) -> float:

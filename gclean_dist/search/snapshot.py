@@ -80,6 +80,9 @@ def pose(
         margin = leak_margin(harmonics, duration)
         first = max(first - margin - rim_at(first, duration), first // 2, 1)
         stop += margin + rim_at(stop, duration)
+    # Past the frequencies that hold data there are zeros, which would pass for very quiet noise.
+    lowest, highest = np.minimum(np.multiply(observation.covered, duration), stop).round().tolist()
+    first, stop = max(first, int(lowest)), min(stop, int(highest) + 1)
     needed = harmonics_needed(window_over(0, first, stop, duration), duration, leak)
     return Problem(
         observation=observation,

@@ -23,6 +23,7 @@ from gclean_dist.formats import InputOptions, Reading, read_observation
 from gclean_dist.formats.exports.series import signal_like
 from gclean_dist.formats.inputs.orbit_files import orbit_table_from
 from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.quantities import in_unit
 from gclean_dist.inference.block.updates import Call, Memory
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.band.noise import Noise
@@ -60,6 +61,7 @@ class Block:
         self._options = pick(InputOptions, chosen)
         self._memory: Memory | None = None
         self._bank: Bank | None = None
+        self._fmax = self._plan.fmax  # a default is settled by the noise of the first data
         self._identity = {name: asdict(self._settings)[name] for name in SEARCH}
         self._identity["posterior"] = self._plan.posterior
         with ExitStack() as stack:
@@ -78,7 +80,8 @@ class Block:
         `data` are as for `run`, with the same times and channels in every call. They are the
         observation less everyone else's sources, and must still hold this block's own. `noise`, if
         given, is called with frequencies in Hz and "A", "E" or "T", and returns the one-sided PSD
-        in fractional frequency, unresolved binaries included. Else the noise is estimated.
+        of the fractional frequency, unresolved binaries included, in 1/Hz or as a quantity. Else
+        the noise is estimated.
 
         The model has an array for each channel, in the data's domain and units, and is zero in
         their gaps. The table has the binaries in the band, with their parameters at the first
@@ -86,7 +89,7 @@ class Block:
         """
         if self._mapper is None:
             raise InputError("the block is closed")
-        band = self._plan.fmin, self._plan.fmax
+        band = self._plan.fmin, self._fmax
         reading = read_observation(data, band=band, options=self._options, orbits=self._table)
         identity, observation = self._identified(reading), reading.observation
         for warning in reading.description["warnings"]:
@@ -99,7 +102,7 @@ class Block:
         call, sampling = Call(observation, given, posed, self._mapper), self._plan.posterior
         memory, result = call.next(self._memory) if self._memory else call.first(sampling=sampling)
         answer = self._answer(data, memory, result, reading)
-        self._memory, self._identity = memory, identity
+        self._memory, self._identity, self._fmax = memory, identity, reading.band[1]
         return answer
 
     def save(self, path: Location) -> None:
@@ -150,7 +153,7 @@ class Block:
         at_first = binaries_from_sources(sources, result.reference - about["start"])
         table = binary_table(at_first, result.snr_of(sources))
         table.meta.update(epoch=about["epoch"] + about["start"], frame="ecliptic")
-        return signal_like(data, self._options, binaries, result.instrument), table
+        return signal_like(data, self._options, binaries, result.instrument, reading.tapers), table
 
 
 def _tabulated(noise: NoiseModel, reading: Reading) -> Noise:
@@ -162,7 +165,9 @@ def _tabulated(noise: NoiseModel, reading: Reading) -> Noise:
     frequency = np.arange(first, stop + NOISE_STEP, NOISE_STEP) / observation.duration
     frequency, rows = frequency[frequency <= 0.5 / reading.description["step"]], []
     for channel in observation.instrument.channels:
-        psd = np.asarray(noise(frequency.copy(), channel))
+        psd = np.asarray(
+            in_unit(f"the noise of {channel}", noise(frequency.copy(), channel), "1/Hz")
+        )
         if (
             psd.shape != frequency.shape
             or psd.dtype.kind != "f"

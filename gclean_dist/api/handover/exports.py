@@ -101,9 +101,10 @@ def export_residual(
     if data is None:
         data = _recorded_inputs(run, info)
     options = recorded_options(info.options, info.description)
-    if read_observation(data, band=info.band, options=options).fingerprint != info.fingerprint:
+    reading = read_observation(data, band=info.band, options=options)
+    if reading.fingerprint != info.fingerprint:
         raise InputError(f"{run}: was made from other data than its input holds now")
-    write_residual(data, options, binaries, result.instrument, out)
+    write_residual(data, options, binaries, result.instrument, out, reading.tapers)
 
 
 def _check_format(out: Path, table: str, format: str | None) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.conditioning.tapers import taper_gain
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.inputs.detection import Input, input_paths, open_recording
@@ -31,27 +32,35 @@ from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.physics.detector import TAIJI
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.parameters import BINARY_COLUMNS, FREQUENCY
 
 MODEL_BLOCK = 2**21  # samples made at once: each block costs some time for every binary
 SERIES_SUFFIXES = (*HDF5_SUFFIXES, *TABLE_SUFFIXES)
+NO_TAPERS = np.empty((0, 2))
 STRAIN_LABELS = {"I": "h", "II": "h2"}
 
 
 def write_residual(
-    data: Input, options: InputOptions, binaries: FloatArray, instrument: Instrument, out: Location
+    data: Input,
+    options: InputOptions,
+    binaries: FloatArray,
+    instrument: Instrument,
+    out: Location,
+    tapers: FloatArray = NO_TAPERS,
 ) -> None:
     """Write the input less `binaries`, rows of `BINARY_COLUMNS`, as `instrument` sees them.
 
-    The result has the input's layout, units, sampling and gaps. Arrays go to a `.npz` file.
+    The result has the input's layout, units, sampling and gaps, and the binaries fade with its mask
+    and with the `tapers` of its `Reading`. Arrays go to a `.npz` file.
     A plain table can also be written as another kind, or as Sangria, by the suffix of `out`.
     """
     out = user_path(out)
     suffix = out.suffix.lower()
-    sources = [*input_paths(data), *options.orbit_paths]
+    sources = [*input_paths(data), *options.paths]
     if out.exists() and any(path.exists() and out.samefile(path) for path in sources):
         raise InputError(f"{out}: is an input, and the residual would replace it")
     with open_recording(data, options) as recording:
-        model = _model(recording, options, binaries, instrument)
+        model = _model(recording, options, binaries, instrument, tapers)
         if suffix in recording.suffixes:
             with replacing(out, "residual") as partial:
                 recording.write_less(partial, model)
@@ -82,7 +91,11 @@ def write_series(
 
 
 def signal_like(
-    data: Input, options: InputOptions, binaries: FloatArray, instrument: Instrument
+    data: Input,
+    options: InputOptions,
+    binaries: FloatArray,
+    instrument: Instrument,
+    tapers: FloatArray,
 ) -> dict[str, np.ndarray]:
     """What `write_residual` would subtract from the input, by channel, such as "X" or "A".
 
@@ -91,9 +104,9 @@ def signal_like(
     """
     with open_recording(data, options) as recording:
         signal: np.ndarray = np.empty((len(recording.channels), recording.rows))
-        for rows, model in _model(recording, options, binaries, instrument):
+        for rows, model in _model(recording, options, binaries, instrument, tapers):
             signal[:, rows] = model
-        if np.isfinite(recording.band[1]):
+        if recording.spectrum:
             grid = find_grid(recording)
             first, last = (round(edge * grid.span) for edge in recording.band)
             signal = grid.step * fft.rfft(signal)[:, first : last + 1]
@@ -101,7 +114,11 @@ def signal_like(
 
 
 def _model(
-    recording: Recording, options: InputOptions, binaries: FloatArray, instrument: Instrument
+    recording: Recording,
+    options: InputOptions,
+    binaries: FloatArray,
+    instrument: Instrument,
+    tapers: FloatArray,
 ) -> Iterator[tuple[slice, FloatArray]]:
     """The binaries' signal in the recording's channels and units; zero in its gaps."""
     from gclean_dist.physics.synthesis import synthesize  # loads numba, which reading does not
@@ -109,6 +126,9 @@ def _model(
     stated = find_grid(recording)
     grid = true_grid(recording, stated, options)[0]
     instrument = replace(instrument, channels=recording.channels)
+    if recording.gain is not None:
+        binaries = binaries.copy()
+        binaries[:, BINARY_COLUMNS.index("Amplitude")] *= recording.gain(binaries[:, FREQUENCY])
     first = 0
     signal: FloatArray = np.empty((0, 0))
     for block in blocks(recording, stated):
@@ -118,7 +138,8 @@ def _model(
             first = min(block.index[0], grid.samples - samples)
             start = grid.start + first * grid.step
             signal = synthesize(binaries, instrument, start, grid.step, samples)
-        yield block.rows, signal[:, block.index - first] * (recording.unit * block.present)
+        share = block.share * taper_gain(tapers, grid.start + block.index * grid.step)
+        yield block.rows, signal[:, block.index - first] * (recording.unit * share)
 
 
 def _residual_columns(

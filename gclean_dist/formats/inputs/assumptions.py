@@ -4,17 +4,18 @@ Few files state their TDI generation and orbits, and a wrong guess gives a wrong
 guess is recorded, and doubted aloud where the data speak against it, but never changed unasked.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.conditioning.excess import MAIN_LOBE, frame_spectra, whole_frames
 from gclean_dist.formats.inputs import orbit_files
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.options import InputOptions
-from gclean_dist.formats.inputs.recording import BLOCK, Grid, OrbitTable, Recording
+from gclean_dist.formats.inputs.recording import Grid, OrbitTable, Recording
 from gclean_dist.physics.detector import LISA, detector_with_arms
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
@@ -27,6 +28,8 @@ T_HELPS_ABOVE = 15e-3  # Hz
 CHECK_BAND = 2e-4, 5e-4
 CHECK_SECONDS, CHECK_FRAMES = 60_000, 64
 CHECK_TOLERANCE = 10.0  # in power; the LDC's own noise models differ by a factor of two
+# Hz, and a share of the power: there the sum of X and Y keeps half, and that of A and E all.
+CANCEL_BAND, CANCELLED = (5e-4, 2e-3), 0.72
 COLUMN_DOUBTS: dict[tuple[str, ...], str] = {
     ("X", "Y", "Z"): "the columns are not correlated as X, Y and Z are; are they A, E and T?",
     ("A", "E"): "the columns are correlated as A and E are not; are they two of X, Y and Z?",
@@ -48,13 +51,12 @@ class Choice:
 
 
 def choose_instrument(
-    recording: Recording, options: InputOptions, grid: Grid, epoch: float, highest: float
+    recording: Recording, options: InputOptions, grid: Grid, epoch: float
 ) -> Choice:
     """The response, orbits and channels: by the options, else by the file, else as in Sangria.
 
-    The data lie on `grid`, with t = 0 at `epoch` seconds on the orbits' clock. T is searched only
-    if the band's `highest` frequency, in Hz, is above `T_HELPS_ABOVE`. Tabulated orbits tell the
-    detector by their arms. Options that contradict the kind of channels raise `InputError`.
+    The data lie on `grid`, with t = 0 at `epoch` seconds on the orbits' clock. Tabulated orbits
+    tell the detector by their arms. Options that contradict the channels raise `InputError`.
     """
     channels = searchable(recording.channels)
     strain = channels[0] == "I"
@@ -63,7 +65,7 @@ def choose_instrument(
     if not strain and options.response == "long-wavelength":
         raise recording.error("holds TDI; the long-wavelength response is for columns t and h")
     if len(channels) == 3:
-        channels = ("A", "E", "T") if highest > T_HELPS_ABOVE else ("A", "E")
+        channels = ("A", "E", "T")
     generation = options.generation or recording.generation
     response: Response = "long-wavelength" if strain else GENERATIONS[generation or 1.5]
 
@@ -86,22 +88,29 @@ def choose_instrument(
         "generation": not strain and generation is None,
         "orbits": stated is None,
     }
-    if "columns" in recording.assumed and recording.channels in COLUMN_DOUBTS:
-        warnings += _column_warnings(recording, grid.step)
     assumed = tuple(name for name, holds in unstated.items() if holds)
     return Choice(
         Instrument(orbits, response, channels, detector=detector), frame, assumed, warnings
     )
 
 
-def noise_warnings(observation: Observation, covered: tuple[float, float]) -> list[str]:
+def channels_for(instrument: Instrument, highest: float) -> Instrument:
+    """The instrument without its channel T, unless a band reaches past `T_HELPS_ABOVE` Hz."""
+    return (
+        instrument
+        if highest > T_HELPS_ABOVE
+        else replace(instrument, channels=instrument.channels[:2])
+    )
+
+
+def noise_warnings(observation: Observation) -> list[str]:
     """What the noise in `CHECK_BAND` says against the TDI generation or the units.
 
     Returns a sentence if the first channel's PSD is not within `CHECK_TOLERANCE` of the nominal
-    one, and none if it is, or if the frequencies that the input has `covered`, in Hz, don't reach
-    there.
+    one, and none if it is, or if the observation doesn't cover those frequencies.
     """
     response, channel = observation.instrument.response, observation.instrument.channels[0]
+    covered = observation.covered
     reaches = (
         covered[0] <= CHECK_BAND[0] and min(covered[1], 0.5 / observation.step) > CHECK_BAND[1]
     )
@@ -134,15 +143,23 @@ def noise_warnings(observation: Observation, covered: tuple[float, float]) -> li
     return [f"{level}; unless it is meant to differ, check the generation, step and units"]
 
 
-def _column_warnings(recording: Recording, step: float) -> tuple[str, ...]:
-    """At low frequencies X, Y and Z partly cancel in a sum, and A, E and T are independent."""
-    length = min(recording.rows, BLOCK, round(4 * CHECK_SECONDS / step))
-    first = (recording.rows - length) // 2
-    values = np.nan_to_num(recording.read(slice(first, first + length))[1], posinf=0, neginf=0)
+def column_warnings(recording: Recording, excerpts: FloatArray, step: float) -> list[str]:
+    """What speaks against the channels that columns without names were taken for.
+
+    At low frequencies X, Y and Z partly cancel in a sum, and A, E and T are independent. `excerpts`
+    are (channel, sample) at `step` seconds, with NaN in the gaps.
+    """
+    if "columns" not in recording.assumed or recording.channels not in COLUMN_DOUBTS:
+        return []
+    length, firsts = whole_frames(np.isfinite(excerpts[0]), CHECK_SECONDS / step)
     frequency = fft.rfftfreq(length, step)
-    spectra = fft.rfft(values * np.hanning(length))[:, (frequency > 5e-4) & (frequency < 2e-3)]
-    cancel = np.linalg.norm(spectra.sum(axis=0)) < 0.85 * np.linalg.norm(spectra)
-    return () if cancel == ("X" in recording.channels) else (COLUMN_DOUBTS[recording.channels],)
+    inside = (frequency > CANCEL_BAND[0]) & (frequency < CANCEL_BAND[1])
+    if not len(firsts) or MAIN_LOBE * frequency[1] > CANCEL_BAND[1]:
+        return []
+    spectra = frame_spectra(excerpts, firsts[:CHECK_FRAMES], length)[..., inside]
+    power, summed = (np.abs(spectra) ** 2).sum(axis=(0, 1)), (np.abs(spectra.sum(0)) ** 2).sum(0)
+    cancel = np.median(summed / power) < CANCELLED
+    return [] if cancel == ("X" in recording.channels) else [COLUMN_DOUBTS[recording.channels]]
 
 
 def _from_table(

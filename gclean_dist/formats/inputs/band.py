@@ -6,14 +6,19 @@ once, and again when the sampling is known.
 
 import math
 
+from gclean_dist.conditioning.excess import Excess
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.recording import Grid, Recording
 from gclean_dist.formats.quantities import is_number, plain_number
+from gclean_dist.search.band.windows import patch_size_at
 
 Band = tuple[float | None, float | None]
 DEFAULT_BAND = 3e-4, 3e-2
 # Hz. LISA sees no Galactic binary outside, and lower down its noise is too steep to estimate.
 LOWEST, HIGHEST = 5e-5, 0.1
+# A spectrum needs so many bins to tell its noise by, and so many patches of the search, as one at
+# each end is lost to the binaries that the spectrum cuts through.
+FEWEST_BINS, FEWEST_PATCHES = 128, 2
 
 
 def checked_band(source: str, band: Band) -> Band:
@@ -40,18 +45,57 @@ def band_for(recording: Recording, grid: Grid, band: Band) -> tuple[float, float
     """The band in Hz, with `DEFAULT_BAND` filled in as far as the input reaches.
 
     `band` has passed `checked_band`. `InputError` is raised if it is narrower than a frequency bin,
-    or reaches past the Nyquist frequency or the ends of a given spectrum.
+    or reaches past the Nyquist frequency or the ends of what the input holds.
     """
     nyquist = 0.5 / grid.step
     bottom, top = recording.band[0], min(recording.band[1], nyquist)
     low = max(DEFAULT_BAND[0], bottom) if band[0] is None else float(band[0])
     high = min(DEFAULT_BAND[1], top) if band[1] is None else float(band[1])
-    slack = 1 / grid.span
+    slack, whose = 1 / grid.span, "the spectrum" if recording.spectrum else "its passband"
     if (highest := max(low, high)) > top + slack:
-        limit = "the Nyquist frequency" if top == nyquist else "the spectrum's end at"
+        limit = "the Nyquist frequency" if top == nyquist else f"{whose}'s end at"
         raise recording.error(f"the band reaches {highest:g} Hz, past {limit} {top:g} Hz")
     if low < bottom - slack:
-        raise recording.error(f"the band starts at {low:g} Hz, and the spectrum at {bottom:g} Hz")
+        raise recording.error(f"the band starts at {low:g} Hz, and {whose} at {bottom:g} Hz")
     if high - low < slack:
         raise recording.error(f"the band from {low:g} to {high:g} Hz is empty")
     return float(low), float(min(high, top))
+
+
+def usable_band(
+    band: tuple[float, float], excess: Excess | None, *, default_top: bool
+) -> tuple[tuple[float, float], list[str]]:
+    """The band in Hz, with a `default_top` lowered below any loud noise, and a warning of that.
+
+    A top that the user chose stays as it is, with a warning too.
+    """
+    if excess is None or (top := excess.usable_top(band)) == band[1]:
+        return band, []
+    peak = excess.ratio[excess.frequency > top].max()
+    cause = f"above {top * 1e3:g} mHz the noise rises to {peak:.0e} times its usual level"
+    if default_top:
+        return (band[0], top), [f"{cause}, so the band ends there"]
+    return band, [f"{cause}, which can spoil the whole search; set fmax to {top:g} Hz or less"]
+
+
+def spectrum_warnings(recording: Recording, grid: Grid, band: tuple[float, float]) -> list[str]:
+    """What a slice of a spectrum costs a search of the `band`, in Hz, near the slice's ends.
+
+    A binary spreads over many bins, so one that an end cuts through cannot be fitted. A slice that
+    is too short to search raises `InputError`.
+    """
+    if not recording.spectrum:
+        return []
+    first, last = (round(edge * grid.span) for edge in recording.band)
+    below, above = (patch_size_at(edge * grid.span, grid.span) for edge in band)
+    if last - first + 1 < (needed := max(FEWEST_BINS, FEWEST_PATCHES * above)):
+        raise recording.error(
+            f"its spectrum has {last - first + 1} bins, and a search at {band[1] * 1e3:.3g} mHz "
+            f"needs {needed}, to hold a binary and to tell the noise around it"
+        )
+    sliced = first > below  # else it is the whole spectrum, whose end is the Nyquist frequency
+    if sliced and (
+        band[0] * grid.span < first + below / 2 or band[1] * grid.span > last - above / 2
+    ):
+        return [f"binaries within {above // 2} bins of the spectrum's ends may be missed or misfit"]
+    return []

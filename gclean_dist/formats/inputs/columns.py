@@ -5,7 +5,7 @@ in `X2`. The strains h and h2 become the long-wavelength channels I and II.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,16 +14,19 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.containers import TIME_NAMES
 from gclean_dist.formats.text import split_label
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import DAY, YEAR
 
 HEAD_ROWS = 10_000  # enough to tell a time from a channel
 FLAG_NAMES = ("flag", "flags", "tdiflags", "gap", "gaps", "bad")
+MASK_NAMES = ("mask", "gapmask")
 STRAINS = {"h": "I", "hi": "I", "h1": "I", "strain": "I", "i": "I"}
 STRAINS |= {"h2": "II", "hii": "II", "ii": "II"}
 CHANNEL_SETS = (("X", "Y", "Z"), ("A", "E", "T"), ("A", "E"), ("X",), ("I", "II"), ("I",))
 SECONDS = {"": 1, "s": 1, "sec": 1, "second": 1, "ms": 1e-3, "min": 60, "h": 3600, "hour": 3600}
-SECONDS |= {"d": 86_400, "day": 86_400, "yr": YEAR, "year": YEAR}
+SECONDS |= {"d": DAY, "day": DAY, "yr": YEAR, "year": YEAR}
 _TDI_NAME = re.compile(r"(?:tdi)?([xyzaet])(2|20|15)?")
+# The groups and columns of Triangle, Mojito, lisagwresponse and lisainstrument that precede TDI.
+_LINK_NAME = re.compile(r"eta|y|(eta|y|sci|isi)_?(12|23|31|13|32|21)|(sci|isi)_carrier.*")
 
 
 @dataclass(frozen=True)
@@ -31,21 +34,24 @@ class Roles:
     """What a table's columns are for, by their numbers from 0.
 
     `time` is None if there is no such column. `channels` holds every channel that is there, by our
-    name for it, such as "X", "A" or "I". A row is a gap where any of the `flags` is not zero.
-    `generation` is that of TDI, if the labels state it.
+    name for it, such as "X", "A" or "I". A row is a gap where any of the `flags` is not zero,
+    and where one of the `masks` is not one. `generation` is that of TDI, if the labels state it.
     """
 
     time: int | None
     seconds: float  # in one unit of the time column
     channels: dict[str, int]
     flags: tuple[int, ...]
+    masks: tuple[int, ...]
     generation: float | None
 
 
 def is_known(label: str) -> bool:
-    """Whether a label, in any letter case and with any unit, is a time's, channel's or flag's."""
+    """Whether a label, in any letter case and with any unit, is a time's, channel's or gap's."""
     name = split_label(label)[0]
-    return name in (*TIME_NAMES, *FLAG_NAMES, *STRAINS) or bool(_TDI_NAME.fullmatch(name))
+    return name in (*TIME_NAMES, *FLAG_NAMES, *MASK_NAMES, *STRAINS) or bool(
+        _TDI_NAME.fullmatch(name)
+    )
 
 
 def usual_labels(source: str, width: int, *, timed: bool, strain: bool) -> tuple[str, ...]:
@@ -89,15 +95,17 @@ def find_roles(source: str, labels: Sequence[str], head: Sequence[FloatArray]) -
     if generations:  # beside TDI, a column i is an index
         channels = {name: i for name, i in channels.items() if name not in STRAINS.values()}
     if not searchable(tuple(channels)):
+        refuse_single_links(source, [name for name in names if name != "y"])
         raise InputError(
             f"{source}: needs the columns X, Y and Z, or A and E, or X alone, or a strain h, "
             f"but has {', '.join(map(repr, labels[:12]))}"
         )
     channels = {name: channels[name] for name in (*"XYZAET", "I", "II") if name in channels}
     flags = tuple(i for i, name in enumerate(names) if name in FLAG_NAMES)
+    masks = tuple(i for i, name in enumerate(names) if name in MASK_NAMES)
     seconds = _seconds(source, labels[times[0]]) if times else 1.0
     return Roles(
-        times[0] if times else None, seconds, channels, flags, next(iter(generations), None)
+        times[0] if times else None, seconds, channels, flags, masks, next(iter(generations), None)
     )
 
 
@@ -110,6 +118,15 @@ def searchable(channels: tuple[str, ...]) -> tuple[str, ...]:
         if set(wanted) <= set(channels) and (len(wanted) > 1 or len(channels) == 1):
             return wanted
     return ()
+
+
+def refuse_single_links(source: str, names: Iterable[str]) -> None:
+    """Raise `InputError` if the `names` of an input without TDI are those of single links."""
+    if links := [name for name in names if _LINK_NAME.fullmatch(name)]:
+        raise InputError(
+            f"{source}: holds single links, such as {links[0]}, and no TDI; form TDI first, as "
+            "with pytdi, and give X, Y and Z"
+        )
 
 
 def is_clock(values: FloatArray) -> bool:

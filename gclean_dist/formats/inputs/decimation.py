@@ -19,10 +19,12 @@ MARGIN = 1.5e-4  # Hz above the band, where the search looks for sources that re
 # so does the stretch that each gap spoils.
 NARROWEST_PASS, WIDEST_PASS = 0.2, 0.46
 COARSEST_STEP = 60.0  # seconds: still resolves a notch's edges, and a year is only 4 MB
+LOWEST_ALIAS = 0.5 / COARSEST_STEP  # Hz: nothing below is ever folded into the band
 FINEST_STEP = 10.0  # seconds: many gaps may ask for a shorter filter, but not for more memory
 SPOILT_SHARE = 0.002  # of the span, that the filter may smear gaps into
 # Decibels. TDI 2 noise is 100 dB stronger at 0.1 Hz than at 0.3 mHz, and must not alias.
 ATTENUATION = 140.0
+DEEPEST = 320.0  # decibels: the rounding of doubles
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +32,19 @@ class Decimation:
     """Keep every `factor`th sample, after a filter that reaches `reach` of those to each side.
 
     So `reach` kept samples beside each gap are spoilt. A factor of 1 leaves the data as they are.
+    The `attenuation` of all that could alias is in decibels.
     """
 
     factor: int
     reach: int
+    attenuation: float = ATTENUATION
 
     @property
     def passband(self) -> float:
         """The share of the new sampling rate that is left as it is, by Kaiser's rule."""
         if self.factor == 1:
             return PASSBAND
-        return (1 - (ATTENUATION - 7.95) / (14.357 * 2 * (self.reach - 1))) / 2
+        return (1 - (self.attenuation - 7.95) / (14.357 * 2 * (self.reach - 1))) / 2
 
     def grid(self, fine: Grid) -> Grid:
         return Grid(fine.start, fine.step * self.factor, -(-fine.samples // self.factor))
@@ -72,24 +76,24 @@ class Decimation:
         """
         widest = self.reach * self.factor
         taps = np.sinc(np.arange(-widest, widest + 1) / self.factor)
-        taps *= np.kaiser(len(taps), 0.1102 * (ATTENUATION - 8.7))
+        taps *= np.kaiser(len(taps), 0.1102 * (self.attenuation - 8.7))
         tap = self.factor * np.arange(4 * self.reach) - np.arange(2 * widest)[:, None]
         return np.where((tap >= 0) & (tap < len(taps)), taps.take(tap, mode="clip"), 0) / taps.sum()
 
 
-def plan_decimation(grid: Grid, highest: float, gaps: float = 0) -> Decimation:
+def plan_decimation(grid: Grid, highest: float, gaps: float = 0, deeper: float = 0) -> Decimation:
     """The strongest decimation that leaves frequencies up to `highest` as they are.
 
     The filter spoils a stretch to either side of a gap, so many `gaps` call for a milder one,
-    and infinitely many for the mildest.
+    and infinitely many for the mildest. It is so many decibels `deeper` than ordinary noise needs.
     """
-    edge = highest + MARGIN
+    edge, attenuation = highest + MARGIN, min(ATTENUATION + deeper, DEEPEST)
     strongest = max(1, int(min(WIDEST_PASS / edge, COARSEST_STEP) / grid.step + 1e-9))
     mildest = min(strongest, max(1, round(FINEST_STEP / grid.step)))
     for factor in range(strongest, mildest - 1, -1):
         transition = 1 - 2 * max(NARROWEST_PASS, edge * grid.step * factor)
         # Kaiser's rule for a filter's length.
-        reach = 0 if factor == 1 else int((ATTENUATION - 7.95) / (14.357 * transition) / 2) + 2
+        reach = 0 if factor == 1 else int((attenuation - 7.95) / (14.357 * transition) / 2) + 2
         if 2 * gaps * reach * factor < SPOILT_SHARE * grid.samples:
             break
-    return Decimation(factor, reach)
+    return Decimation(factor, reach, attenuation)

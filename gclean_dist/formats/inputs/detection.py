@@ -18,15 +18,19 @@ from gclean_dist.formats import text
 from gclean_dist.formats.containers import is_in_memory
 from gclean_dist.formats.ephemerides import is_oem
 from gclean_dist.formats.hdf5 import open_hdf5
-from gclean_dist.formats.inputs.columns import is_known
-from gclean_dist.formats.inputs.layouts import mojito, radler, sangria, tables, taiji
+from gclean_dist.formats.inputs.columns import is_known, refuse_single_links
+from gclean_dist.formats.inputs.layouts import mojito, processed, radler, sangria, tables, taiji
+from gclean_dist.formats.inputs.masks import read_mask, with_mask
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES, Recording
 from gclean_dist.formats.paths import user_path
 
 # A path, several, or data in memory, whose types are not named as their packages are optional.
 Input: TypeAlias = Any
-KNOWN = "LDC Radler, Sangria or Spritz, Mojito L1, Taiji, or a table of times and channels"
+KNOWN = (
+    "LDC Radler, Sangria or Spritz, Mojito L1 or MojitoProcessor, Taiji, or a table of times and "
+    "channels"
+)
 COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 
@@ -99,6 +103,11 @@ def open_recording(data: Input, options: InputOptions) -> Iterator[Recording]:
             raise recording.error("the setting dataset is for LDC files only")
         if options.columns is not None and files:
             raise recording.error("the setting columns is for plain tables only")
+        if options.mask is not None:
+            if recording.spectrum:
+                raise recording.error("is a spectrum, and the setting mask is for a time series")
+            mask = read_mask(Path(options.mask), first_bytes(Path(options.mask)))
+            recording = with_mask(recording, mask, options.mask)
         yield replace(recording, unit=options.laser_frequency or recording.unit)
 
 
@@ -116,6 +125,9 @@ def _open_hdf5_layout(files: list[h5py.File], options: InputOptions) -> Recordin
             return sangria.open_sangria(files[0], options)
         if taiji.is_taiji(files[0]):
             return taiji.open_taiji(files[0], options)
+        if processed.is_processed(files[0]):
+            return processed.open_processed(files[0], options)
+        refuse_single_links(name, files[0])
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{name}: is a damaged HDF5 file ({error})") from error
     raise InputError(f"{name}: is HDF5, but not {KNOWN}")

@@ -29,13 +29,15 @@ class InputOptions:
     """Overrides; None leaves the matter to the file.
 
     generation: of TDI, 1.5 or 2.
-    orbits: "equal-arm", "keplerian", a lisaorbits file, or ESA's or Taiji's files or their folder.
+    orbits: "equal-arm", "keplerian", a lisaorbits or Mojito file, or ESA's or Taiji's files or
+        their folder.
     frame: of tabulated orbits, "ecliptic" or "icrs".
     step, start: seconds between samples, and the time of the first.
     dataset: the series to read from an LDC file, such as "sky/dgb/tdi".
     response: "tdi" or "long-wavelength".
     columns: the names of a plain table's columns, such as "t,A,E,T".
     laser_frequency: in Hz, for data that are in Hz rather than fractional frequency.
+    mask: a .npy or text file with a number for each row: 1 where it is good, and 0 in a gap.
     """
 
     generation: float | None = None
@@ -47,11 +49,16 @@ class InputOptions:
     response: str | None = None
     columns: str | None = None
     laser_frequency: float | None = None
+    mask: str | None = None
 
     def __post_init__(self) -> None:
         for name, unit in _UNITS.items():
             object.__setattr__(self, name, plain_number(name, getattr(self, name), unit))
         object.__setattr__(self, "orbits", _orbits_as_text(self.orbits))
+        if isinstance(self.mask, str | os.PathLike) and self.mask != "":
+            object.__setattr__(self, "mask", str(user_path(self.mask).resolve()))
+        elif self.mask is not None:
+            raise InputError("the setting mask must be a path; give an array as the column mask")
         if isinstance(self.columns, list | tuple):
             object.__setattr__(self, "columns", ",".join(map(str, self.columns)))
         for name, choices in _CHOICES.items():
@@ -75,6 +82,11 @@ class InputOptions:
             return []
         trio = re.split(",(?=/)", self.orbits)
         return [Path(name) for name in (trio if len(trio) == 3 else [self.orbits])]
+
+    @property
+    def paths(self) -> list[Path]:
+        """All files and folders that the options name."""
+        return self.orbit_paths + ([] if self.mask is None else [Path(self.mask)])
 
     def _refuse(self, name: str, wanted: str) -> None:
         raise InputError(f"the setting {name} must be {wanted}, not {getattr(self, name)!r}")

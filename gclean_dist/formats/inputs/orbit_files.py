@@ -18,8 +18,9 @@ from gclean_dist.formats.ephemerides import COARSEST_TABLE, is_oem, oem_trio, re
 from gclean_dist.formats.hdf5 import dataset, number, open_hdf5, scalar
 from gclean_dist.formats.inputs.options import NAMED_ORBITS
 from gclean_dist.formats.inputs.recording import Grid, OrbitTable
+from gclean_dist.formats.quantities import in_unit
 from gclean_dist.formats.taiji_orbits import is_taiji_orbit, read_taiji_orbits
-from gclean_dist.physics.constants import AU
+from gclean_dist.physics.constants import AU, DAY
 from gclean_dist.physics.detector import Detector
 from gclean_dist.physics.frames import ECLIPTIC_POLE, ecliptic_from_icrs
 from gclean_dist.physics.orbits.keplerian import keplerian_orbits, tabulated_orbits
@@ -33,7 +34,7 @@ ANALYTIC: dict[str, Callable[..., Orbits]] = {
 }
 POLES = {"ecliptic": np.array([0, 0, 1]), "icrs": ECLIPTIC_POLE}
 POLE_TOLERANCE = np.radians(5)  # the two frames are 23° apart, and LISA within 1° of the ecliptic
-LONGEST_COAST = 3 * 86_400.0  # the planets' pull moves a spacecraft by under 100 km in this time
+LONGEST_COAST = 3 * DAY  # the planets' pull moves a spacecraft by under 100 km in this time
 
 
 def orbit_stride(step: float) -> int:
@@ -56,11 +57,11 @@ def analytic_orbits(name: str, grid: Grid, epoch: float, detector: Detector) -> 
 
 
 def read_orbit_table(paths: list[Path]) -> OrbitTable:
-    """The table in a file of lisaorbits, or in three files of ESA or of Taiji's challenge.
+    """The table in a file of lisaorbits or Mojito, or in three of ESA or of Taiji's challenge.
 
-    `paths` are the three files in the spacecraft's order, or else one path: to a lisaorbits
-    file, to any of the three, or to their folder. Times are on the files' own clock, and
-    `check_table` has yet to judge whether the table suits the data.
+    `paths` are the three files in the spacecraft's order, or else one path: to an HDF5 file, to
+    any of the three, or to their folder. Times are on the files' own clock, and `check_table` has
+    yet to judge whether the table suits the data.
     """
     if is_taiji_orbit(paths[0]) and paths[0].exists():
         return OrbitTable(", ".join(map(str, paths)), *read_taiji_orbits(paths), "ecliptic")
@@ -70,7 +71,7 @@ def read_orbit_table(paths: list[Path]) -> OrbitTable:
             named = " nor ".join(NAMED_ORBITS)
             raise InputError(f"orbits {str(path)!r}: neither a file nor {named}")
         if not (path.is_dir() or is_oem(path)):
-            return _read_lisaorbits(path)
+            return _read_hdf5(path)
         paths = oem_trio(path)
     return OrbitTable(", ".join(map(str, paths)), *read_oem_trio(paths), "icrs")
 
@@ -81,11 +82,12 @@ def orbit_table_from(times: Any, positions: Any) -> OrbitTable:
     Those are (time, spacecraft, xyz). Either may be an astropy quantity. `check_table` has yet to
     judge whether the table suits the data.
     """
+    times, positions = (
+        in_unit("the orbits' times", times, "s"),
+        in_unit("the orbits", positions, "m"),
+    )
     try:
-        seconds, metres = (
-            np.array(one.to_value(unit) if hasattr(one, "to_value") else one, float)
-            for one, unit in ((times, "s"), (positions, "m"))
-        )
+        seconds, metres = np.array(times, float), np.array(positions, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"the orbits must be arrays of times and positions ({error})") from error
     if (
@@ -97,16 +99,42 @@ def orbit_table_from(times: Any, positions: Any) -> OrbitTable:
     return OrbitTable("the arrays", seconds, metres, "ecliptic")
 
 
-def _read_lisaorbits(path: Path) -> OrbitTable:
-    """Its table is ecliptic before release 3, and ICRS since."""
+def mojito_orbits(file: h5py.File) -> OrbitTable:
+    """The orbits in a Mojito brick, or in a file of MojitoProcessor. Both are in the ICRS."""
+    group = "orbits" if "orbits" in file else "raw/orbits"
+    tables = [dataset(file, f"{group}/sc_position_{craft}") for craft in (1, 2, 3)]
+    if len({table.shape for table in tables}) > 1 or tables[0].shape[1:] != (3,):
+        raise InputError(
+            f"{file.filename}: its spacecraft positions are not three arrays (time, 3)"
+        )
+    if group == "orbits":
+        start = number(file, "orbits/sampling", "t0", positive=False)
+        stride = orbit_stride(step := number(file, "orbits/sampling", "dt"))
+        times = start + np.arange(0, len(tables[0]), stride) * step
+    else:
+        times = dataset(file, f"{group}/times")[:]
+        if times.shape != tables[0].shape[:1] or len(times) < 2 or not np.all(np.diff(times) > 0):
+            raise InputError(f"{file.filename}: its orbits don't have one rising time for each row")
+        times = times[:: (stride := orbit_stride(times[1] - times[0]))]
+    positions = np.stack([table[::stride] for table in tables], axis=1)
+    return OrbitTable(file.filename, times, positions, "icrs")
+
+
+def _read_hdf5(path: Path) -> OrbitTable:
     if not path.is_file() or not h5py.is_hdf5(path):
         raise InputError(f"{path}: is not an orbit file: neither OEM nor one of lisaorbits")
     with open_hdf5(path) as file:
+        if "orbits/sc_position_1" in file or "raw/orbits" in file:
+            return mojito_orbits(file)
         if "tcb/x" not in file:
-            raise InputError(f"{path}: is not an orbit file of lisaorbits 2 or later: no tcb/x")
+            raise InputError(
+                f"{path}: is not an orbit file of lisaorbits 2 or later: no tcb/x; nor has it "
+                "Mojito's group orbits"
+            )
         start, step = number(file, "/", "t0", positive=False), number(file, "/", "dt")
         stride = orbit_stride(step)
         positions = dataset(file, "tcb/x")[::stride]
+        # The table of lisaorbits is ecliptic before release 3, and in the ICRS since.
         early = str(scalar(file.attrs.get("version", ""))).startswith("2.")
     times = start + np.arange(len(positions)) * stride * step
     return OrbitTable(str(path), times, positions, "ecliptic" if early else "icrs")
@@ -132,7 +160,7 @@ def check_table(table: OrbitTable, grid: Grid, epoch: float) -> None:
     if positions.shape[1:] != (3, 3) or len(times) < 4 or times[1] - times[0] > COARSEST_TABLE:
         raise InputError(
             f"{table.source}: its orbits must hold three spacecraft at four or more times, "
-            f"at most {COARSEST_TABLE / 86_400:g} days apart"
+            f"at most {COARSEST_TABLE / DAY:g} days apart"
         )
     distance = np.linalg.norm(positions, axis=-1) / AU
     arms = np.linalg.norm(positions - np.roll(positions, 1, axis=1), axis=-1) / AU

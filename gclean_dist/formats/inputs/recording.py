@@ -6,21 +6,33 @@ missing. Times are checked and gaps recognised here, once for all layouts.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.errors import InputError
+from gclean_dist.formats.inputs.gaps import (
+    ABSURD,
+    CONTEXT,
+    made_up_rows,
+    marked_rows,
+    usual_differences,
+)
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.physics.detector import Detector
+from gclean_dist.physics.observation import ALL_FREQUENCIES
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 BLOCK = 2**18  # rows read at once
 JITTER = 0.01  # of a step: allows for times rounded in print, and shifts no phase by over 2°
 SPARSEST = 20  # samples a row; sparser data are more likely a stray time than a long gap
-# No strain or fractional frequency comes near this. It is a fill value, or data in other units.
-ABSURD = 1e-10
+WHOLE = 0.999  # a mask with less has changed the data, or may have
+LEAST_GAIN = 0.5  # of a filter that the data have passed: it is undone only where it left as much
+STRETCHES, ROUGH_ROWS = 16, 1024  # of a look all over the input, and its rows for the roughness
 
 # For consecutive rows, what to subtract: (channel, row), in the file's own units.
 Subtraction = Iterable[tuple[slice, FloatArray]]
@@ -48,8 +60,10 @@ class Recording:
     `read` gives the times and (channel, row) values of some rows, with NaN where flagged.
     `write_less` writes the input again, less a model, to a file that should have one of the
     `suffixes`. Values are `unit` times the fractional frequency or strain. Times count from
-    `epoch` on the orbits' clock, where the layout has one. A spectrum covers only its `band`.
-    Some layouts belong to one `detector`.
+    `epoch` on the orbits' clock, where the layout has one. Some layouts belong to one `detector`.
+
+    There are data only within the `band`, in Hz: the bins of a `spectrum`, or what a filter has
+    left, whose `gain` at each frequency is known. A `mask` has a value for each row.
     """
 
     source: str
@@ -65,7 +79,10 @@ class Recording:
     orbits: str | OrbitTable | None = None
     detector: Detector | None = None
     unusable_rows: int = 0
-    band: tuple[float, float] = (0.0, np.inf)
+    band: tuple[float, float] = ALL_FREQUENCIES
+    spectrum: bool = False
+    gain: Callable[[FloatArray], FloatArray] | None = None
+    mask: NDArray[Any] | None = None
     assumed: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -88,12 +105,22 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Consecutive `rows`, their samples on the grid, and their values in our units."""
+    """Consecutive `rows`, their samples on the grid, and their values in our units.
+
+    The rows that the input has `stated` as data may yet have been `made_up`, or masked. Each row
+    holds a `share` of the signal, from zero in a gap to one. Only whole ones are `present`.
+    """
 
     rows: slice
     index: IntArray
     values: FloatArray
-    present: BoolArray  # false in gaps, where the values mean nothing
+    stated: BoolArray
+    made_up: BoolArray
+    share: FloatArray
+
+    @cached_property
+    def present(self) -> BoolArray:
+        return self.stated & (self.share >= WHOLE)
 
 
 def find_grid(recording: Recording) -> Grid:
@@ -136,27 +163,48 @@ def true_grid(recording: Recording, grid: Grid, options: InputOptions) -> tuple[
     return grid if options.start is None else replace(grid, start=options.start), 0.0
 
 
-def blocks(recording: Recording, grid: Grid, size: int = BLOCK) -> Iterator[Block]:
-    """All rows in order, in blocks that span at most `size` samples of the grid from `find_grid`.
+def spread_stretches(rows: int, length: int) -> list[slice]:
+    """`STRETCHES` slices of so many `rows`, each of a `length` and evenly spread; or else all."""
+    if rows <= STRETCHES * length:
+        return [slice(0, rows)]
+    firsts = np.linspace(0, rows - length, STRETCHES).astype(int).tolist()
+    return [slice(first, first + length) for first in firsts]
 
-    Values come in fractional frequency or strain. NaN, fill values and runs of zeros are marked as
-    gaps. A time off the grid raises `InputError` with its row.
+
+def blocks(
+    recording: Recording, grid: Grid, stretches: list[slice] | None = None
+) -> Iterator[Block]:
+    """All rows in order, or some `stretches`, in blocks of at most `BLOCK` samples of the grid.
+
+    That is the grid from `find_grid`. Values come in fractional frequency or strain, with their
+    gaps marked. A time off the grid raises `InputError` with its row.
     """
-    for first in range(0, recording.rows, size):
-        stop = min(first + size, recording.rows)
-        # A row to either side, for the checks that compare neighbours.
-        low, high = max(0, first - 1), min(stop + 1, recording.rows)
-        times, values = _read(recording, slice(low, high))
-        index = _index(recording, grid, times, low)
-        values = values / recording.unit
-        present = _present(recording, values, low)
-        at = first - low
-        while at < stop - low:
-            end = min(stop - low, int(np.searchsorted(index, index[at] + size)))
-            yield Block(
-                slice(low + at, low + end), index[at:end], values[:, at:end], present[at:end]
-            )
-            at = end
+    some = spread_stretches(recording.rows, ROUGH_ROWS)
+    usual = usual_differences([_read(recording, rows)[1] / recording.unit for rows in some])
+    for stretch in stretches or [slice(0, recording.rows)]:
+        for first in range(stretch.start, stretch.stop, BLOCK):
+            yield from _blocks_of(recording, grid, first, min(first + BLOCK, stretch.stop), usual)
+
+
+def _blocks_of(
+    recording: Recording, grid: Grid, first: int, stop: int, usual: FloatArray
+) -> Iterator[Block]:
+    low, high = max(0, first - CONTEXT), min(stop + CONTEXT, recording.rows)
+    times, values = _read(recording, slice(low, high))
+    index = _index(recording, grid, times, low)
+    values = values / recording.unit
+    marked = marked_rows(values)
+    _check_size(recording, values, marked, low)
+    made_up = made_up_rows(values, marked, usual)
+    stated = ~marked
+    stated[: max(0, recording.unusable_rows - low)] = False
+    at = first - low
+    while at < stop - low:
+        own = slice(at, at := min(stop - low, int(np.searchsorted(index, index[at] + BLOCK))))
+        rows = slice(low + own.start, low + own.stop)
+        mask = 1.0 if recording.mask is None else np.nan_to_num(recording.mask[rows].astype(float))
+        share = mask * ~(marked | made_up)[own]
+        yield Block(rows, index[own], values[:, own], stated[own], made_up[own], share)
 
 
 def _read(recording: Recording, rows: slice) -> tuple[FloatArray, FloatArray]:
@@ -199,17 +247,12 @@ def _check_even(recording: Recording, times: FloatArray, wrong: BoolArray, first
         )
 
 
-def _present(recording: Recording, values: FloatArray, first: int) -> BoolArray:
-    """False for NaN, fill values, and two or more rows of zeros."""
-    size = np.abs(values).max(axis=0)
+def _check_size(recording: Recording, values: FloatArray, marked: BoolArray, first: int) -> None:
+    size = np.abs(values[:, marked]).max(axis=0)
     absurd = (size > ABSURD) & (size < np.inf)
     if len(np.unique(size[absurd][:1000])) > 100:  # a fill value would repeat
+        row = first + np.flatnonzero(marked)[np.argmax(absurd)] + 1
         raise recording.error(
-            f"values such as {size[absurd][0]:.3g} in row {first + np.argmax(absurd) + 1} are no "
-            "strain or fractional frequency; if they are in Hz, give the laser frequency"
+            f"values such as {size[absurd][0]:.3g} in row {row} are no strain or fractional "
+            "frequency; if they are in Hz, give the laser frequency"
         )
-    present = size <= ABSURD
-    zeros = (size[1:] == 0) & (size[:-1] == 0)
-    present[1:] &= ~zeros
-    present[:-1] &= ~zeros
-    return present

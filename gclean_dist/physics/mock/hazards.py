@@ -10,6 +10,7 @@ from scipy import fft
 from scipy.interpolate import PchipInterpolator
 
 from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.physics.constants import DAY
 from gclean_dist.physics.disturbances.couplings import (
     LINKS,
     mass_couplings,
@@ -21,7 +22,6 @@ from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import gaussian_noise, instrument_psd, link_psds
 
 HAZARDS = ("gaps", "glitches", "uneven", "lines")
-DAY = 86_400.0
 # Each kind of gap's mean spacing and its least and greatest length, in seconds: adjustments,
 # turns of the antenna, and outages.
 GAPS = (DAY / 2, 60, 200), (14 * DAY, 10_000, 14_000), (15 * DAY, DAY / 2, 3 * DAY)

@@ -24,12 +24,17 @@ from gclean_dist.formats.inputs.columns import (
     is_known,
     usual_labels,
 )
+from gclean_dist.formats.inputs.masks import with_mask
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import Recording, Subtraction
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.text import split_label
+from gclean_dist.physics.observation import ALL_FREQUENCIES
 
 WIDEST = 16  # columns; an array with no more rows than this holds a column in each row
+# A frequency may be off its bin by this many bins, and by this share of itself, which allows for
+# single precision and for seven digits in print. At a quarter of a bin, a lost one wouldn't show.
+OFF_BIN, ROUNDED, FURTHEST_OFF = 0.01, 5e-7, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +83,11 @@ def columns_recording(
     `layout` is what the description calls the input, and `write_less` writes its residual. For a
     spectrum, the recording's band is that of the given bins, in Hz.
     """
-    band = 0.0, np.inf
+    band = ALL_FREQUENCIES
     if columns.bins is not None and columns.step is not None:
         span = columns.rows * columns.step
         band = columns.bins.start / span, (columns.bins.stop - 1) / span
-    return Recording(
+    recording = Recording(
         source=columns.source,
         layout=layout + (" in frequency" if columns.bins else ""),
         channels=tuple(columns.roles.channels),
@@ -91,8 +96,12 @@ def columns_recording(
         write_less=write_less,
         generation=columns.roles.generation,
         band=band,
+        spectrum=columns.bins is not None,
         assumed=columns.assumed,
     )
+    for i in columns.roles.masks:
+        recording = with_mask(recording, columns.values[i], columns.source)
+    return recording
 
 
 def array_columns(
@@ -195,15 +204,12 @@ def _to_time(
 ) -> tuple[slice, float]:
     """Replace spectra, step × rfft, by their time series; return their bins and the step."""
     frequency = values[axis].astype(float)
-    if len(frequency) < 2 or roles.flags or not frequency[-1] > frequency[0] >= 0:
+    gaps = roles.flags or roles.masks
+    if len(frequency) < 2 or gaps or not frequency[-1] > frequency[0] >= 0:
         raise InputError(
-            f"{source}: a spectrum needs rising frequencies, none negative, and no flags"
+            f"{source}: a spectrum needs rising frequencies, none negative, and no flags or mask"
         )
-    span = (len(frequency) - 1) / (frequency[-1] - frequency[0])
-    first = round(frequency[0] * span)
-    bins = slice(first, first + len(frequency))
-    if not np.allclose(frequency * span, np.arange(bins.start, bins.stop), rtol=0, atol=1e-2):
-        raise InputError(f"{source}: its frequencies are not the consecutive bins of an FFT")
+    bins, span = _bins_of(source, frequency)
     spectra = [values[i] for i in roles.channels.values()]
     if not all(np.isfinite(spectrum).all() for spectrum in spectra):
         raise InputError(f"{source}: its spectrum holds NaN or infinity")
@@ -211,6 +217,31 @@ def _to_time(
     samples = 2 * (bins.stop - 1) if whole else 2 * fft.next_fast_len(bins.stop, real=True)
     require_memory(source, 8 * samples * (len(spectra) + 2), "its time series")
     for i in roles.channels.values():
-        spectrum = np.pad(values[i].astype(complex), (first, 0))
+        spectrum = np.pad(values[i].astype(complex), (bins.start, 0))
         values[i] = fft.irfft(spectrum, samples) * samples / span
     return bins, span / samples
+
+
+def _bins_of(source: str, frequency: FloatArray) -> tuple[slice, float]:
+    """The FFT's bins that some frequencies in Hz are, and the span in seconds.
+
+    The spacing of a few rounded frequencies gives the span only roughly, but well enough to number
+    the bins. Their distance from zero then gives it to the last digit.
+    """
+    count, finite = len(frequency), np.isfinite(frequency).all()
+    middle = np.arange(count) - (count - 1) / 2
+    spacing = middle @ (frequency - frequency[0]) / (middle @ middle) if finite else 0
+    if spacing > 0:
+        first = max(0, round(frequency.mean() / spacing - (count - 1) / 2))
+        numbers = np.arange(first, first + count)
+        span = float(numbers.sum() / frequency.sum())
+        allowed = np.minimum(OFF_BIN + ROUNDED * numbers, FURTHEST_OFF)
+        if np.all(np.abs(frequency * span - numbers) <= allowed):
+            # Stores keep a fingerprint of the samples, which follow the span to its last bit.
+            by_ends = (count - 1) / (frequency[-1] - frequency[0])
+            suits = np.all(np.abs(frequency * by_ends - numbers) <= OFF_BIN)
+            return slice(first, first + count), by_ends if suits else span
+    raise InputError(
+        f"{source}: its frequencies are not the consecutive bins of an FFT, or have too few digits "
+        "to tell the bins apart"
+    )

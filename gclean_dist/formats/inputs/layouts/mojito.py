@@ -15,14 +15,14 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.hdf5 import dataset, number
-from gclean_dist.formats.inputs.columns import searchable
+from gclean_dist.formats.inputs.columns import refuse_single_links, searchable
 from gclean_dist.formats.inputs.options import InputOptions
-from gclean_dist.formats.inputs.orbit_files import orbit_stride
-from gclean_dist.formats.inputs.recording import BLOCK, OrbitTable, Recording, Subtraction
+from gclean_dist.formats.inputs.orbit_files import mojito_orbits
+from gclean_dist.formats.inputs.recording import BLOCK, Recording, Subtraction
 from gclean_dist.physics.instrument import MIXES
 
 LAYOUT = "Mojito L1"
-FLAGS = "tdis/tdi_flags"
+FLAGS, NOISE = "tdis/tdi_flags", "noise_estimates"
 
 
 def is_mojito(file: h5py.File) -> bool:
@@ -41,7 +41,9 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
     stored = tuple(name for name in "XYZAET" if all(f"tdis/{name}2" in brick for brick in bricks))
     channels = searchable(stored)
     if not channels:
-        raise InputError(f"{first.filename}: has neither X2, Y2 and Z2 nor A2 and E2 in tdis")
+        lacking = next((one for one in bricks if "tdis/X2" not in one), first)
+        refuse_single_links(lacking.filename, lacking["tdis"])
+        raise InputError(f"{lacking.filename}: has neither X2, Y2 and Z2 nor A2 and E2 in tdis")
     epoch, step, size, laser = stated = _sampling(first, options)
     for brick in bricks:
         if (other := _sampling(brick, options)) != stated:
@@ -76,6 +78,7 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
         to_xyz = np.linalg.pinv([MIXES[name] for name in channels])
         with h5py.File(out, "w") as copy:
             _copy_all_but_series(bricks, copy)
+            _sum_noise_estimates(bricks, copy)
             targets = {name: _like(copy, parts[0]) for name, parts in series.items()}
             for rows, model in subtraction:
                 for name, target in targets.items():
@@ -88,7 +91,9 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
 
     with_orbits = [brick for brick in bricks if "orbits" in brick]
     if options.orbits is None and not with_orbits:
-        raise InputError(f"{first.filename}: holds no orbits; give them as OEM or lisaorbits files")
+        raise InputError(
+            f"{first.filename}: holds no orbits; give them as OEM or lisaorbits files, or a brick"
+        )
     return Recording(
         source=" + ".join(brick.filename for brick in bricks),
         layout=LAYOUT + (f", {len(bricks)} bricks" if len(bricks) > 1 else ""),
@@ -99,7 +104,7 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
         unit=laser,
         epoch=epoch,
         generation=2,
-        orbits=None if options.orbits else _orbits(with_orbits[0]),
+        orbits=None if options.orbits else mojito_orbits(with_orbits[0]),
     )
 
 
@@ -112,20 +117,6 @@ def _sampling(file: h5py.File, options: InputOptions) -> tuple[float, float, int
     )
 
 
-def _orbits(file: h5py.File) -> OrbitTable:
-    start = number(file, "orbits/sampling", "t0", positive=False)
-    step = number(file, "orbits/sampling", "dt")
-    tables = [dataset(file, f"orbits/sc_position_{craft}") for craft in (1, 2, 3)]
-    if len({table.shape for table in tables}) > 1 or tables[0].shape[1:] != (3,):
-        raise InputError(
-            f"{file.filename}: its spacecraft positions are not three arrays (time, 3)"
-        )
-    stride = orbit_stride(step)
-    positions = np.stack([table[::stride] for table in tables], axis=1)
-    times = start + np.arange(len(positions)) * stride * step
-    return OrbitTable(file.filename, times, positions, "icrs")
-
-
 def _copy_all_but_series(bricks: Sequence[h5py.File], copy: h5py.File) -> None:
     """The single links, tdis/eta_*, stay behind: they would still hold the binaries."""
     copy.attrs.update(bricks[0].attrs)
@@ -134,6 +125,25 @@ def _copy_all_but_series(bricks: Sequence[h5py.File], copy: h5py.File) -> None:
         for name in (*brick, "tdis/sampling"):
             if name not in copy:
                 brick.copy(name, copy, name)
+
+
+def _sum_noise_estimates(bricks: Sequence[h5py.File], copy: h5py.File) -> None:
+    """Each brick estimates its own noise, and Mojito's reader adds them up as it does the data."""
+    estimates = [brick[NOISE] for brick in bricks if NOISE in brick]
+    for group in estimates[1:]:
+        for name, item in group.items():
+            if name not in copy[NOISE]:
+                group.copy(name, copy[NOISE], name)
+                continue
+            target = copy[NOISE][name]
+            if isinstance(item, h5py.Dataset) and item.shape == target.shape:
+                for time in range(len(item)):
+                    target[time] += item[time]
+            elif isinstance(item, h5py.Dataset) or dict(item.attrs) != dict(target.attrs):
+                raise InputError(
+                    f"{group.file.filename}: its {NOISE}/{name} is at other times or frequencies "
+                    f"than that of {estimates[0].file.filename}, so the two cannot be summed"
+                )
 
 
 def _like(copy: h5py.File, original: h5py.Dataset) -> h5py.Dataset:

@@ -23,6 +23,7 @@ from gclean_dist.errors import InputError
 from gclean_dist.formats import text
 from gclean_dist.formats.containers import DATES, FREQUENCY_NAMES, plain_arrays
 from gclean_dist.formats.inputs.columns import is_known
+from gclean_dist.formats.inputs.gaps import ABSURD
 from gclean_dist.formats.inputs.layouts.arrays import (
     Columns,
     array_columns,
@@ -30,7 +31,7 @@ from gclean_dist.formats.inputs.layouts.arrays import (
     named_columns,
 )
 from gclean_dist.formats.inputs.options import InputOptions
-from gclean_dist.formats.inputs.recording import ABSURD, Recording, Subtraction
+from gclean_dist.formats.inputs.recording import Recording, Subtraction
 from gclean_dist.formats.memory import require_memory
 
 TEXT_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
@@ -65,7 +66,9 @@ def open_arrays(
     recording = columns_recording(columns, layout, write_less)
     time = columns.roles.time
     if DATES in units and time is not None and units[time] == DATES and options.start is None:
-        return replace(recording, assumed=(*columns.assumed, "start"), warnings=(DATED,))
+        return replace(
+            recording, assumed=(*columns.assumed, "start"), warnings=(*recording.warnings, DATED)
+        )
     return recording
 
 

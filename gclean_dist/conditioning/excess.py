@@ -1,0 +1,151 @@
+"""How far a series' spectrum stands above the instrument's noise, measured without leakage.
+
+TDI from a real processing chain can hold laser noise near the Nyquist frequency, and drifts far
+below the band, that are 1e18 times the noise within it. A Hann window would spread such power over
+every frequency, so the spectrum is taken under a Kaiser window, between the gaps.
+
+The excess is given in Hz, as the integral of PSD / noise PSD over frequency. That is a quarter of
+the SNR² that it gathers in a second, for a narrow line and for broad noise alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.conditioning.notches import runs
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.noise import foreground_psd, instrument_psd
+
+KAISER_BETA, MAIN_LOBE = 36.0, 12  # side lobes at the rounding of doubles; bins to either side
+FEWEST_SAMPLES = 64  # in a frame
+LEAST_COVER = 0.2  # of the samples must lie in whole frames, or else the frames are shortened
+BATCH = 2**19  # samples transformed at once
+# Hz: an SNR of 20,000 in a year, which no binary exceeds. Windows and single precision bear less.
+LOUD = 3.0
+HARMLESS = 0.01  # Hz: what a filter may leave of loud power
+ORDINARY = 30.0  # times the nominal noise: the Galaxy and a poor instrument reach that
+RISING_FROM = 3e-3  # Hz: above, the noise of TDI falls only in its nulls, which real arms fill in
+AROUND = 1.5  # the noise level is judged over a band so much wider, lest one source set it
+CELL = 5e-4  # Hz: the steps in which a band's top is lowered
+DEAFENED = 10.0  # times the usual noise: the foot of loud noise begins here
+LOUD_LINE = 1e3  # a line within the band is in the way only at so many times `LOUD`
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """The `ratio` of the loudest channel's PSD to the usual noise, at even `frequency` in Hz."""
+
+    frequency: FloatArray
+    ratio: FloatArray
+
+    @property
+    def blur(self) -> float:
+        """How far in Hz the window spreads a line to either side."""
+        return MAIN_LOBE * float(self.frequency[1])
+
+    def total(self, low: float, high: float) -> float:
+        """The excess between two frequencies, all three in Hz."""
+        return float(self._each[(self.frequency >= low) & (self.frequency <= high)].sum())
+
+    def loud_above(self, frequency: float) -> float | None:
+        """Where the excess, summed upwards from a `frequency` in Hz, first is `LOUD`, if ever."""
+        outward = np.flatnonzero(self.frequency >= frequency)
+        return _first_loud(self.frequency[outward], self._each[outward])
+
+    def loud_below(self, frequency: float) -> float | None:
+        """The same as `loud_above`, summed downwards."""
+        outward = np.flatnonzero(self.frequency <= frequency)[::-1]
+        return _first_loud(self.frequency[outward], self._each[outward])
+
+    def usable_top(self, band: tuple[float, float]) -> float:
+        """The band's upper end in Hz, or less if loud noise reaches into its upper half.
+
+        The result is then the foot of that noise. Binaries don't count, as each is narrow, and nor
+        does noise that fills the whole band.
+        """
+        edges = np.arange(band[0] // CELL + 1, self.frequency[-1] // CELL + 1) * CELL
+        cells = np.split(self.ratio, np.searchsorted(self.frequency, edges))[1:]
+        filled = [i for i, cell in enumerate(cells) if len(cell)]
+        edges = edges[filled]
+        level = np.array([max(np.median(cells[i]), cells[i].mean() / LOUD_LINE) for i in filled])
+        widths = np.array([len(cells[i]) for i in filled]) * self.frequency[1]
+        upper = edges > band[1] / 2
+        loud = _first_loud(edges[upper], (np.maximum(level - ORDINARY, 0) * widths)[upper])
+        if loud is None:
+            return band[1]
+        quiet = np.flatnonzero((edges < loud) & (level < DEAFENED))
+        return min(band[1], round(float(edges[quiet[-1]] + CELL), 9)) if len(quiet) else band[1]
+
+    @property
+    def _each(self) -> FloatArray:
+        return np.maximum(self.ratio - ORDINARY, 0) * self.frequency[1]
+
+
+def measure_excess(
+    series: FloatArray,
+    present: BoolArray,
+    step: float,
+    instrument: Instrument,
+    band: tuple[float, float],
+    seconds: float,
+) -> Excess | None:
+    """The excess of a (channel, sample) series, in frames of up to so many `seconds`.
+
+    Only the samples that are `present` are used, `step` seconds apart. The usual noise is the
+    nominal one of the instrument's first channel, raised to that of the data around the `band`, in
+    Hz, if they are noisier. None if the gaps leave no frame.
+    """
+    length, firsts = whole_frames(present, seconds / step)
+    if not len(firsts):
+        return None
+    power = np.zeros((len(series), length // 2 + 1))
+    for batch in np.array_split(firsts, min(len(firsts), 1 + len(firsts) * length // BATCH)):
+        power += np.square(np.abs(frame_spectra(series, batch, length))).sum(axis=1)
+    frequency = fft.rfftfreq(length, step)
+    ratio = power.max(axis=0) * (2 * step / len(firsts)) / _nominal_psd(frequency, instrument)
+    around = np.geomspace(band[0] / AROUND, band[1] * AROUND, 200)
+    usual = np.quantile(np.interp(around, frequency, ratio), 0.25)
+    return Excess(frequency, ratio / max(1, usual))
+
+
+def whole_frames(present: BoolArray, longest: float) -> tuple[int, np.ndarray]:
+    """The length and the first samples of frames that overlap by half and hold no gap.
+
+    They have up to the `longest` number of samples, and fewer where the gaps are close.
+    """
+    stretches = runs(present)
+    sizes = stretches[:, 1] - stretches[:, 0]
+    length = max(FEWEST_SAMPLES, 2 ** int(np.log2(max(1, longest))))
+    while length > FEWEST_SAMPLES and sizes[sizes >= length].sum() < LEAST_COVER * sizes.sum():
+        length //= 2
+    each = (np.arange(a, b - length + 1, length // 2) for a, b in stretches[sizes >= length])
+    return length, np.concatenate([np.empty(0, int), *each])
+
+
+def frame_spectra(series: FloatArray, firsts: np.ndarray, length: int) -> ComplexArray:
+    """The (channel, frame, bin) rfft of a series' frames, under a Kaiser window of unit norm."""
+    window = np.kaiser(length, KAISER_BETA)
+    frames = sliding_window_view(series, length, axis=1)[:, firsts]
+    frames *= window / np.linalg.norm(window)
+    return fft.rfft(frames, overwrite_x=True)
+
+
+def decibels_against(excess: float) -> float:
+    """The attenuation that makes an `excess`, in Hz, harmless."""
+    return float(10 * np.log10(max(excess, HARMLESS) / HARMLESS))
+
+
+def _first_loud(frequency: FloatArray, excess: FloatArray) -> float | None:
+    loud = np.flatnonzero(np.cumsum(excess) > LOUD)
+    return float(frequency[loud[0]]) if len(loud) else None
+
+
+def _nominal_psd(frequency: FloatArray, instrument: Instrument) -> FloatArray:
+    model = instrument.channels[0], instrument.response, instrument.detector
+    psd = instrument_psd(frequency, *model) + foreground_psd(frequency, *model)
+    rising = frequency > RISING_FROM
+    psd[rising] = np.maximum.accumulate(psd[rising])
+    return psd

@@ -1,0 +1,63 @@
+"""A mask that comes with the data: one for a good row, zero in a gap, and between on a taper.
+
+Whether the data have been multiplied by it cannot be known. So every row at which it is not one is
+left out of the search, which is right in either case.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gclean_dist.errors import InputError
+from gclean_dist.formats import text
+from gclean_dist.formats.inputs.columns import MASK_NAMES, is_known
+from gclean_dist.formats.inputs.recording import Recording
+
+ROUNDING = 1e-6  # by which a window's values may leave the range from 0 to 1
+REVERSED = (
+    "its mask is 0 or false in most rows, so those are taken as the good ones; a mask is "
+    "usually 1 where the data are good"
+)
+
+
+def with_mask(recording: Recording, mask: NDArray[Any], source: str) -> Recording:
+    """The recording with a `mask` that has a value for each of its rows. NaN counts as zero.
+
+    A mask of zeros and ones that would drop most rows marks the bad ones, as NumPy's do; that is
+    said in a warning. Any other shape or range raises `InputError`, which names `source`.
+    """
+    if mask.shape != (recording.rows,) or mask.dtype.kind not in "fiub":
+        raise InputError(
+            f"{source}: a mask needs one number for each of the data's {recording.rows} rows, "
+            f"but this is {mask.dtype} of the shape {mask.shape}"
+        )
+    least, most = float(np.fmin.reduce(mask)), float(np.fmax.reduce(mask))
+    if not -ROUNDING <= least <= most <= 1 + ROUNDING:
+        raise InputError(f"{source}: a mask lies from 0 to 1, but this from {least:g} to {most:g}")
+    if recording.mask is not None:
+        raise InputError(f"{source}: {recording.source} has a mask already; give only one")
+    zeros, ones = np.count_nonzero(mask == 0), np.count_nonzero(mask == 1)
+    if zeros > ones and zeros + ones == len(mask):
+        return replace(recording, mask=mask == 0, warnings=(*recording.warnings, REVERSED))
+    return replace(recording, mask=mask)
+
+
+def read_mask(path: Path, start: bytes) -> NDArray[Any]:
+    """The numbers of a .npy file, which is mapped, or of a text table, given its first bytes.
+
+    A table has a column called mask, or else just one column.
+    """
+    if start.startswith(b"\x93NUMPY"):
+        try:
+            return np.load(path, mmap_mode="r")
+        except (ValueError, EOFError) as error:
+            raise InputError(f"{path}: is truncated, or no plain NumPy array ({error})") from error
+    if (table := text.sniff(path, is_known)) is None:
+        raise InputError(f"{path}: is no mask: neither a .npy file nor a table of text")
+    named = [i for i, label in enumerate(table.labels) if text.split_label(label)[0] in MASK_NAMES]
+    if len(named) != 1 and table.width != 1:
+        raise InputError(f"{path}: has {table.width} columns, and no single one is called mask")
+    return text.read_numbers(table, named or [0])[0]
