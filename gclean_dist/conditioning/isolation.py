@@ -23,7 +23,6 @@ FRAME_SECONDS = 300_000.0  # at most; tells 0.2 mHz from 0.3 mHz
 CLEARANCE = 1e-4
 PASSED_SHARE = 1 / 3  # of the room between the band and the loud power; the rest is the edge
 LEAST_DECIBELS = 100.0  # keeps the band flat to 1e-5
-KAISER_SLACK = 1.1  # Kaiser's rules give too little depth from about 150 dB on
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,9 @@ def isolated(data: Filtered, instrument: Instrument, band: tuple[float, float]) 
         data = _cut_off(data, band[1], above, excess.total(band[1], np.inf))
     if (below := loud_below(excess)) is None:
         return data
-    level = detrended(data.series, data.unspoilt().astype(float), data.step, band[0])
+    # Spoilt samples have no say in the drift, but keep their values, in which a taper may show.
+    weight = np.where(data.unspoilt(), 1, 1e-100 * ~data.missing)
+    level = detrended(data.series, weight, data.step, band[0])
     if loud_below(measured(steady := replace(data, series=level, ends=data.guard))) is None:
         return steady
     return _cut_off(data, band[0], below, excess.total(0, band[0]))
@@ -79,7 +80,7 @@ def _cut_off(data: Filtered, end: float, loud: float, excess: float) -> Filtered
     from scipy import signal  # slow to import, and ordinary data never need it
 
     passed, rate = end + PASSED_SHARE * (loud - end), 1 / data.step
-    decibels = max(LEAST_DECIBELS, KAISER_SLACK * decibels_against(excess))
+    decibels = max(LEAST_DECIBELS, decibels_against(excess))
     length, beta = signal.kaiserord(decibels, abs(loud - passed) / (rate / 2))
     reach, low_pass = length // 2 + 1, loud > end
     middle = (passed + loud) / 2

@@ -14,30 +14,36 @@ from gclean_dist.conditioning.notches import runs
 # one are all symmetric about that point.
 MIDDLE_POWER = 0.25
 CLIP = 4.0  # times the usual power: a glitch on a ramp must not end it
-EVIDENCE = 1.2  # the summed lack of power up to the middle; a ramp of 14 samples has that
-# The mean power over the first eighth of a ramp, and over its second quarter. The three shapes have
-# under 0.006 and 0.07 to 0.15. A quiet spell has neither, nor has a step from quiet to loud.
-FOOT_BELOW, FLANK_BETWEEN = 0.02, (0.03, 0.22)
+# The log-likelihood by which a ramp must beat steady noise of any level; one of 50 samples does.
+# Its power is given a floor, so that the shape matters little.
+EVIDENCE, FLOOR = 15.0, 0.01
+# The mean power over the first eighth of a ramp, and the median over its second quarter. The three
+# shapes have under 0.006 and over 0.03. A quiet spell has no such foot, and a step no flank.
+FOOT_BELOW, FLANK_ABOVE = 0.03, 0.01
+SHORTEST = 8  # samples between two gaps; fewer can show nothing
 SPARE = 1.15  # a ramp is left out over so many times its measured length
 
 
-def find_tapers(power: FloatArray, missing: BoolArray) -> IntArray:
+def find_tapers(series: FloatArray, missing: BoolArray) -> IntArray:
     """Rows (zero, whole) of samples at which a ramp begins beside a gap, and at which it ends.
 
-    `power` is that of the noise at each sample, in any unit. The ends of the series count as gaps.
+    `series` is (channel, sample), and its ends count as gaps, as do the `missing` samples.
     Both numbers are edges between samples, so `whole` is the smaller one where the data fade out.
     """
     stretches = runs(~missing)
+    stretches = stretches[stretches[:, 1] - stretches[:, 0] > SHORTEST]
     if not len(stretches):
         return np.empty((0, 2), int)
+    steps = np.diff(series[:2], prepend=series[:2, :1])  # in which no drift shows
+    power, freedom = np.einsum("ij,ij->j", steps, steps), len(steps)
     some = power[~missing][:: 1 + len(power) // 100_000]
     usual = np.quantile([one.mean() for one in np.array_split(some, 1 + len(some) // 50)], 0.6)
     found = []
     for first, stop in stretches.tolist():
-        inside = power[first:stop]
-        if length := _ramp_length(inside, usual):
+        inside = power[first + 1 : stop]
+        if length := _ramp_length(inside, usual, freedom):
             found.append((first, first + length))
-        if length := _ramp_length(inside[::-1], usual):
+        if length := _ramp_length(inside[::-1], usual, freedom):
             found.append((stop, stop - length))
     return np.array(found, int).reshape(-1, 2)
 
@@ -63,20 +69,26 @@ def taper_gain(tapers: FloatArray, times: FloatArray) -> FloatArray:
     return gain
 
 
-def _ramp_length(power: FloatArray, usual: float) -> int:
-    """The samples over which the power rises from nothing at its start, or zero if it doesn't."""
-    if not power[:2].mean() < MIDDLE_POWER * usual or not (middle := _middle(power, usual)):
+def _ramp_length(power: FloatArray, usual: float, freedom: int) -> int:
+    """The samples over which the power rises from nothing at its start, or zero if it doesn't.
+
+    Each value is a sum of so many squares, the degrees of `freedom`.
+    """
+    if not power[:2].mean() < MIDDLE_POWER * usual:
         return 0
     # The noise changes with the season, so the level just past the ramp is the better guide.
-    past = power[2 * middle : 3 * middle + 100]
-    level = np.clip(np.minimum(past, CLIP * usual).mean(), usual / 2, None) if len(past) else usual
-    if not (middle := _middle(power, level)):
-        return 0
-    foot, flank = power[: middle // 4 + 1].mean(), power[middle // 2 : middle].mean()
-    rising = foot < FOOT_BELOW * level and FLANK_BETWEEN[0] < flank / level < FLANK_BETWEEN[1]
-    return 2 * middle if rising else 0
+    middle = _middle(power / usual)
+    past = np.minimum(power[2 * middle : 3 * middle + 100], CLIP * usual)
+    power = power / (max(past.mean(), usual / 2) if len(past) else usual)
+    middle = _middle(power)
+    on = np.minimum(power[: 2 * middle], CLIP)
+    expected = FLOOR + np.sin(np.pi / 4 * (np.arange(len(on)) + 1) / middle) ** 4
+    steady = len(on) * (1 + np.log(on.mean() + FLOOR))
+    evidence = freedom / 2 * (steady - np.sum(on / expected + np.log(expected)))
+    foot, flank = on[: middle // 4 + 1].mean(), np.median(on[middle // 2 : middle])
+    return 2 * middle if evidence > EVIDENCE and foot < FOOT_BELOW and flank > FLANK_ABOVE else 0
 
 
-def _middle(power: FloatArray, level: float) -> int:
-    lack = np.cumsum(MIDDLE_POWER - np.minimum(power / level, CLIP))
-    return int(np.argmax(lack)) + 1 if lack.max() > EVIDENCE else 0
+def _middle(power: FloatArray) -> int:
+    """Where a power that rises to one passes `MIDDLE_POWER`: until then, its lack adds up."""
+    return int(np.argmax(np.cumsum(MIDDLE_POWER - np.minimum(power, CLIP)))) + 1

@@ -6,19 +6,20 @@ once, and again when the sampling is known.
 
 import math
 
+import numpy as np
+
 from gclean_dist.conditioning.excess import Excess
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.recording import Grid, Recording
 from gclean_dist.formats.quantities import is_number, plain_number
-from gclean_dist.search.band.windows import patch_size_at
+from gclean_dist.search.band.windows import spread_at
 
 Band = tuple[float | None, float | None]
 DEFAULT_BAND = 3e-4, 3e-2
 # Hz. LISA sees no Galactic binary outside, and lower down its noise is too steep to estimate.
 LOWEST, HIGHEST = 5e-5, 0.1
-# A spectrum needs so many bins to tell its noise by, and so many patches of the search, as one at
-# each end is lost to the binaries that the spectrum cuts through.
-FEWEST_BINS, FEWEST_PATCHES = 128, 2
+FEWEST_BINS = 128  # of a spectrum, to tell its noise by
+CLEAR_OF_ENDS = 1.5  # times the bins that a binary spreads over; nearer, it is fitted as several
 
 
 def checked_band(source: str, band: Band) -> Band:
@@ -78,24 +79,29 @@ def usable_band(
     return band, [f"{cause}, which can spoil the whole search; set fmax to {top:g} Hz or less"]
 
 
-def spectrum_warnings(recording: Recording, grid: Grid, band: tuple[float, float]) -> list[str]:
-    """What a slice of a spectrum costs a search of the `band`, in Hz, near the slice's ends.
+def within_slice(
+    recording: Recording, grid: Grid, band: tuple[float, float]
+) -> tuple[tuple[float, float], list[str]]:
+    """The band in Hz, kept clear of the ends of a slice of a spectrum, and a warning if it moved.
 
-    A binary spreads over many bins, so one that an end cuts through cannot be fitted. A slice that
-    is too short to search raises `InputError`.
+    A binary spreads over many bins, and one that an end cuts through is fitted as several. A slice
+    that is too short to search raises `InputError`.
     """
     if not recording.spectrum:
-        return []
-    first, last = (round(edge * grid.span) for edge in recording.band)
-    below, above = (patch_size_at(edge * grid.span, grid.span) for edge in band)
-    if last - first + 1 < (needed := max(FEWEST_BINS, FEWEST_PATCHES * above)):
+        return band, []
+    first, last = (edge * grid.span for edge in recording.band)
+    below, above = (round(CLEAR_OF_ENDS * int(spread_at(at, grid.span))) for at in (first, last))
+    if (count := round(last - first) + 1) < (needed := max(FEWEST_BINS, 3 * above)):
         raise recording.error(
-            f"its spectrum has {last - first + 1} bins, and a search at {band[1] * 1e3:.3g} mHz "
+            f"its spectrum has {count} bins, and a search at {recording.band[1] * 1e3:.3g} mHz "
             f"needs {needed}, to hold a binary and to tell the noise around it"
         )
-    sliced = first > below  # else it is the whole spectrum, whose end is the Nyquist frequency
-    if sliced and (
-        band[0] * grid.span < first + below / 2 or band[1] * grid.span > last - above / 2
-    ):
-        return [f"binaries within {above // 2} bins of the spectrum's ends may be missed or misfit"]
-    return []
+    if first < 1.5 and round(last) == grid.samples // 2:
+        return band, []  # a whole spectrum is as good as its time series
+    low, high = max(band[0], (first + below) / grid.span), min(band[1], (last - above) / grid.span)
+    cause = f"no binary can be fitted within {above} bins of the spectrum's ends"
+    if low >= high:
+        raise recording.error(f"{cause}, where the whole band lies")
+    if np.allclose((low, high), band, rtol=1e-12, atol=0):
+        return band, []
+    return (low, high), [f"{cause}, so the band is {low * 1e3:.7g} to {high * 1e3:.7g} mHz"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gclean_dist.arrays import FloatArray
 from gclean_dist.formats.inputs.assumptions import Choice, noise_warnings
 from gclean_dist.formats.inputs.recording import Grid, Recording
 from gclean_dist.formats.inputs.samples import Samples
@@ -27,10 +28,12 @@ def description_of(
     choice: Choice,
     samples: Samples,
     observation: Observation,
+    tapers: FloatArray,
 ) -> dict[str, Any]:
     """The facts of a reading, which can be written as JSON, with its "warnings" as sentences.
 
-    The data lie on `grid`, with t = 0 at `epoch` seconds on the orbits' clock.
+    The data lie on `grid`, with t = 0 at `epoch` seconds on the orbits' clock. `tapers` are
+    those of the `Reading`.
     """
     instrument = observation.instrument
     usable = usable_share(observation, len(samples.missing) * observation.step)
@@ -41,10 +44,10 @@ def description_of(
             f"{samples.made_up} rows repeat or interpolate their neighbours, or are zero, and are "
             "taken as gaps"
         )
-    if len(samples.tapers):
-        longest = np.abs(np.diff(samples.tapers)).max() * observation.step / 3600
+    if len(tapers):
+        longest = np.abs(np.diff(tapers)).max() / 3600
         warnings.append(
-            f"the data fade in or out at {len(samples.tapers)} edges, over up to {longest:.2g} h, "
+            f"the data fade in or out at {len(tapers)} edges, over up to {longest:.3g} h, "
             "which are left out; give the data without the taper to search those too"
         )
     if not TESTED_SPANS[0] <= grid.span <= TESTED_SPANS[1]:

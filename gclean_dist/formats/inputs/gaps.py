@@ -17,6 +17,7 @@ ORDERS = (1, 2, 4)  # of the differences that vanish for a held value, a line, a
 # values themselves. Noise does that once in 1e12 samples, and six digits in print still show it.
 OF_USUAL, OF_VALUES, IN_A_ROW = 1e-4, 2e-4, 3
 EXACT = 1e-7  # with those shares so much smaller, one difference in two channels is enough
+LEVELS = 1000  # distinct sizes that differences must take to be more than rounding
 CONTEXT = max(ORDERS) + IN_A_ROW  # rows to either side that decide on a row
 
 
@@ -37,8 +38,13 @@ def usual_differences(stretches: list[FloatArray]) -> FloatArray:
     )
     values[:, marked_rows(values)] = np.nan
     sizes = (np.abs(np.diff(values, order)) for order in ORDERS)
-    real = [[row[row > 0] for row in size] for size in sizes]
-    return np.array([[np.quantile(row, 0.75) if len(row) else 0 for row in one] for one in real])
+    return np.array([[_usual(row[row > 0]) for row in size] for size in sizes])
+
+
+def _usual(sizes: FloatArray) -> float:
+    """Zero if they are mere rounding, as in smooth data: then they often vanish by chance."""
+    rich = len(np.unique(sizes)) > min(LEVELS, len(sizes) / 2)
+    return float(np.quantile(sizes, 0.75)) if rich else 0.0
 
 
 def made_up_rows(values: FloatArray, marked: BoolArray, usual: FloatArray) -> BoolArray:

@@ -17,6 +17,7 @@ from scipy import fft
 from gclean_dist.arrays import FloatArray
 from gclean_dist.conditioning.excess import LOUD, decibels_against, measure_excess
 from gclean_dist.conditioning.isolation import Filtered, isolated
+from gclean_dist.conditioning.tapers import find_tapers, on_tapers
 from gclean_dist.conditioning.weights import weighted_observation
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.assumptions import channels_for, choose_instrument, column_warnings
@@ -24,7 +25,7 @@ from gclean_dist.formats.inputs.band import (
     Band,
     band_for,
     checked_band,
-    spectrum_warnings,
+    within_slice,
     usable_band,
 )
 from gclean_dist.formats.inputs.decimation import (
@@ -90,7 +91,7 @@ def read_observation(
         stated = find_grid(recording)
         grid, epoch = true_grid(recording, stated, options)
         _check_span(recording, grid)
-        asked = band_for(recording, grid, band)
+        asked, narrowed = within_slice(recording, grid, band_for(recording, grid, band))
         recording = replace(recording, orbits=orbits or recording.orbits)
         choice = choose_instrument(recording, options, grid, epoch)
         excerpts = read_excerpts(recording, stated, grid.step)
@@ -99,8 +100,7 @@ def read_observation(
             excerpts, present, grid.step, choice.instrument, asked, EXCERPT_SECONDS
         )
         (low, high), doubts = usable_band(asked, excess, default_top=band[1] is None)
-        doubts += spectrum_warnings(recording, grid, (low, high))
-        doubts += column_warnings(recording, excerpts, grid.step)
+        doubts += narrowed + column_warnings(recording, excerpts, grid.step)
         instrument = channels_for(choice.instrument, high)
         loud = 0.0 if excess is None else excess.total(max(high, LOWEST_ALIAS), np.inf)
         plan = partial(
@@ -111,19 +111,22 @@ def read_observation(
         samples = read_samples(recording, stated, decimation, instrument)
         if (milder := plan(samples.gaps)).factor < decimation.factor:
             decimation, samples = milder, read_samples(recording, stated, milder, instrument)
-        observation = _conditioned(recording, samples, decimation, grid, instrument, (low, high))
+        observation, tapers = _conditioned(
+            recording, samples, decimation, grid, instrument, (low, high)
+        )
         # Glitches are told from binaries by their width in frequency, so they need all there is.
         if len(observation.glitches) and (mildest := plan(math.inf)).factor < decimation.factor:
             samples = read_samples(recording, stated, mildest, instrument)
-            observation = _conditioned(recording, samples, mildest, grid, instrument, (low, high))
+            observation, tapers = _conditioned(
+                recording, samples, mildest, grid, instrument, (low, high)
+            )
 
-    description = description_of(recording, grid, epoch, choice, samples, observation)
+    description = description_of(recording, grid, epoch, choice, samples, observation, tapers)
     description["warnings"] += doubts
     digest = hashlib.sha256(samples.digest + np.array([grid.start, grid.step, epoch]).tobytes())
     if choice.frame is not None:
         # To a megametre, so that another machine's rounding doesn't count.
         digest.update(np.rint(instrument.orbits.positions[::16] / 1e6).astype(np.int64).tobytes())
-    tapers = observation.start + samples.tapers * observation.step
     return Reading(observation, (low, high), description, digest.hexdigest(), tapers)
 
 
@@ -153,22 +156,28 @@ def _conditioned(
     grid: Grid,
     instrument: Instrument,
     band: tuple[float, float],
-) -> Observation:
+) -> tuple[Observation, FloatArray]:
+    """With the `tapers` of a `Reading`."""
     kept = decimation.grid(grid)
     ends = decimation.reach if decimation.attenuation > ATTENUATION else 0
     data = Filtered(
         samples.series, samples.missing, kept.step, decimation.reach, ends, recording.band
     )
     data = isolated(data, instrument, band)
+    # The power of a narrow slice of a spectrum swells and fades by itself.
+    broad = recording.band[0] < recording.band[1] / 2
+    tapers = find_tapers(data.series, data.missing) if broad else np.empty((0, 2), int)
+    data = replace(data, missing=data.missing | on_tapers(tapers, kept.samples))
+    nothing_left = _nothing_left(recording, data.covered != recording.band, len(tapers) > 0)
     if data.unspoilt().mean() < LEAST_WEIGHT:
-        raise _nothing_left(recording, samples, data.covered != recording.band)
+        raise nothing_left
     series = data.series
     if recording.gain is not None:
         gain = np.maximum(recording.gain(fft.rfftfreq(kept.samples, kept.step)), LEAST_GAIN)
         series = fft.irfft(fft.rfft(series) / gain, kept.samples)
     observation = weighted_observation(
         series,
-        samples.missing,
+        data.missing,
         kept.start,
         kept.step,
         instrument,
@@ -179,14 +188,14 @@ def _conditioned(
         covered=data.covered,
     )
     if usable_share(observation, kept.span) < LEAST_WEIGHT:
-        raise _nothing_left(recording, samples, data.covered != recording.band)
-    return observation
+        raise nothing_left
+    return observation, kept.start + tapers * kept.step
 
 
-def _nothing_left(recording: Recording, samples: Samples, filtered: bool) -> InputError:
+def _nothing_left(recording: Recording, filtered: bool, tapered: bool) -> InputError:
     cause = "its gaps are so many or so long"
     if filtered:
         cause = "loud power lies so near the band, and its filter so widens the gaps,"
-    elif len(samples.tapers):
+    elif tapered:
         cause = "it is tapered over so much of its span"
     return recording.error(f"{cause} that no stretch is left to search")

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
-from gclean_dist.conditioning.tapers import find_tapers, on_tapers
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.decimation import Decimation
@@ -28,13 +27,12 @@ BYTES_A_CHANNEL, BYTES_BESIDES = 26, 48
 class Samples:
     """The decimated (channel, sample) `series`, and which of its samples are `missing`.
 
-    Those include the `tapers`, rows from `find_tapers`. The counts are at the input's own sampling:
-    its `gaps`, the samples `lost` in them, and those among these that had been `made_up`.
+    The counts are at the input's own sampling: its `gaps`, the samples `lost` in them, and those
+    among these that had been `made_up`.
     """
 
     series: FloatArray
     missing: BoolArray
-    tapers: IntArray
     gaps: int
     lost: int
     made_up: int
@@ -77,7 +75,7 @@ def read_samples(
     needed = kept * (BYTES_A_CHANNEL * len(mix) + BYTES_BESIDES)
     require_memory(recording.source, needed, "this band; a lower fmax takes less")
     series, missing = np.zeros((len(mix), kept)), np.zeros(kept, bool)
-    roughness, digest = np.zeros(kept), hashlib.sha256()
+    digest = hashlib.sha256()
     loudest = np.zeros(len(used) + len(mix))
     last_stated, last_present, present, gaps, made_up = -1, -1, 0, 0, 0
     for block in blocks(recording, grid):
@@ -98,7 +96,6 @@ def read_samples(
             gaps += 1
         last_present, present = index[-1], present + len(index)
         decimation.add(series, index, mixed)
-        _add_roughness(roughness, index // factor, mixed)
     if last_present + 1 < grid.samples:
         missing[(last_present + 1) // factor :] = True
     if last_stated < 0:
@@ -106,11 +103,7 @@ def read_samples(
     for name, size in zip((*used, *instrument.channels), loudest, strict=True):
         if size <= 1e-12 * loudest.max() and name != "T":
             raise recording.error(f"channel {name} is zero or constant throughout")
-    # The power of a narrow slice of a spectrum swells and fades by itself.
-    broad = recording.band[0] < recording.band[1] / 2
-    tapers = find_tapers(roughness, missing) if broad else np.empty((0, 2), int)
-    missing |= on_tapers(tapers, kept)
-    return Samples(series, missing, tapers, gaps, grid.samples - present, made_up, digest.digest())
+    return Samples(series, missing, gaps, grid.samples - present, made_up, digest.digest())
 
 
 def _searched_rows(recording: Recording) -> list[int]:
@@ -126,10 +119,3 @@ def _gap_edges(last: int, index: IntArray) -> IntArray:
     previous = np.append(last, index[:-1])
     at = np.flatnonzero(index - previous > 1)
     return np.column_stack([previous[at], index[at]]).astype(np.int64)
-
-
-def _add_roughness(roughness: FloatArray, kept: IntArray, values: FloatArray) -> None:
-    """Add the squared steps between rows to their kept samples; no drift or binary shows there."""
-    steps = np.diff(values[:2])
-    summed = np.bincount(kept[1:] - kept[0], np.einsum("ij,ij->j", steps, steps))
-    roughness[kept[0] :][: len(summed)] += summed

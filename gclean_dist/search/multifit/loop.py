@@ -83,7 +83,7 @@ class _Window:
     def grow(self) -> None:
         """Add sources, brightest first. A cell is scanned again if its best peak may be gone."""
         window, (first, stop) = self.job.window, self.model.bins
-        if not self.deep and self.job.crowding < 1:
+        if first >= stop or (not self.deep and self.job.crowding < 1):
             return
         like = None if self.deep else NO_SOURCES
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)

@@ -103,6 +103,22 @@ def test_bricks_give_one_residual(tmp_path):
         assert_same(file["tdis/E2"][60:] / made.LASER, (AET[1] @ xyz)[60:], CLOSE)
 
 
+def test_the_bricks_noise_estimates_are_summed(tmp_path):
+    t, xyz = made.noise()
+    bricks = [made.mojito(tmp_path / f"{name}.h5", t, xyz) for name in "abc"]
+    for level, brick in enumerate(bricks[1:], 1):
+        with h5py.File(brick, "a") as file:
+            file["noise_estimates/XYZ"] = np.full((2, 4, 3, 3), level + 1j)
+            file.create_group("noise_estimates/sampling").attrs.update(t0=0.0, dt=9.0, size=2)
+    write_residual(bricks, NO_OPTIONS, BINARIES, INSTRUMENT, tmp_path / "residual.h5")
+    with h5py.File(tmp_path / "residual.h5") as file:
+        np.testing.assert_array_equal(file["noise_estimates/XYZ"], np.full((2, 4, 3, 3), 3 + 2j))
+    with h5py.File(bricks[2], "a") as file:
+        file["noise_estimates/sampling"].attrs["dt"] = 5.0
+    with pytest.raises(InputError, match=r"c\.h5: .* cannot be summed"):
+        write_residual(bricks, NO_OPTIONS, BINARIES, INSTRUMENT, tmp_path / "other.h5")
+
+
 def test_text_keeps_its_dialect(tmp_path):
     t, xyz = made.noise()
     rows = [

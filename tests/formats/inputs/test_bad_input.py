@@ -21,6 +21,14 @@ def refused(data, cause, band=(None, None), named=None, **options):
     assert str(named or ("arrays" if isinstance(data, dict | np.ndarray) else data)) in message
 
 
+@pytest.mark.parametrize("name", ["eta/12", "tdis/eta_12", "y", "sci_carrier_fluctuations"])
+def test_single_links_are_not_tdi(name, tmp_path):
+    with h5py.File(path := tmp_path / "links.h5", "w") as file:
+        file["time"], file[name] = np.arange(9.0), np.ones(9)
+    refused(path, "form TDI first")
+    refused({"t": np.arange(9.0), "eta_12": np.ones(9)}, "form TDI first")
+
+
 def test_missing_and_foreign_files(tmp_path):
     path = tmp_path / "data.h5"
     refused(path, "no such file")

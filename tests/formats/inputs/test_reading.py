@@ -100,6 +100,13 @@ def test_mojito_is_in_hertz_with_icrs_orbits_from_its_own_epoch(tmp_path):
         assert_same(orbits, made.true_orbits(t[::99] + EPOCH), 1e-8)
 
 
+def test_a_brick_gives_its_orbits_to_other_data(tmp_path):
+    t, xyz = made.noise(response="tdi-2")
+    brick = made.mojito(tmp_path / "brick.h5", t, xyz)
+    orbits = read(np.column_stack([t + EPOCH, *xyz]), orbits=brick).observation.instrument.orbits
+    assert_same(orbits.at(t[::99] + EPOCH), made.true_orbits(t[::99] + EPOCH), 1e-8)
+
+
 def test_bricks_are_summed_and_their_flags_joined(tmp_path):
     t, one = made.noise(response="tdi-2")
     other = made.noise(response="tdi-2", seed=2)[1]
@@ -191,7 +198,8 @@ def test_spectra_whole_or_of_one_band():
     part = slice(1000, 2000)
     reading = read({"f": f[part], "A": a[part], "E": e[part]})
     observation = reading.observation
-    assert reading.band == pytest.approx((f[1000], f[1999]))
+    assert observation.covered == pytest.approx((f[1000], f[1999]))
+    assert f[1000] < reading.band[0] < f[1016] < f[1983] < reading.band[1] < f[1999]
     assert observation.duration == pytest.approx(len(t) * 100)
     assert_same(observation.step * np.fft.rfft(observation.series[0])[part], a[part])
 
