@@ -14,12 +14,14 @@ from gclean_dist.conditioning.notches import runs
 # one are all symmetric about that point.
 MIDDLE_POWER = 0.25
 CLIP = 4.0  # times the usual power: a glitch on a ramp must not end it
-# The log-likelihood by which a ramp must beat steady noise of any level; one of 50 samples does.
+# The log-likelihood by which a ramp must beat steady noise of any level; one of 100 samples does.
 # Its power is given a floor, so that the shape matters little.
 EVIDENCE, FLOOR = 15.0, 0.01
 # The mean power over the first eighth of a ramp, and the median over its second quarter. The three
 # shapes have under 0.006 and over 0.03. A quiet spell has no such foot, and a step no flank.
 FOOT_BELOW, FLANK_ABOVE = 0.03, 0.01
+ORDER = 4  # of the differences that show the noise: a drift under a ramp leaves nothing in them
+INDEPENDENT = 0.5  # the share of those differences that count as independent
 SHORTEST = 8  # samples between two gaps; fewer can show nothing
 SPARE = 1.15  # a ramp is left out over so many times its measured length
 
@@ -34,13 +36,13 @@ def find_tapers(series: FloatArray, missing: BoolArray) -> IntArray:
     stretches = stretches[stretches[:, 1] - stretches[:, 0] > SHORTEST]
     if not len(stretches):
         return np.empty((0, 2), int)
-    steps = np.diff(series[:2], prepend=series[:2, :1])  # in which no drift shows
-    power, freedom = np.einsum("ij,ij->j", steps, steps), len(steps)
+    steps = np.pad(np.diff(series[:2], ORDER), ((0, 0), (ORDER // 2, ORDER // 2)))
+    power, freedom = np.einsum("ij,ij->j", steps, steps), INDEPENDENT * len(steps)
     some = power[~missing][:: 1 + len(power) // 100_000]
     usual = np.quantile([one.mean() for one in np.array_split(some, 1 + len(some) // 50)], 0.6)
     found = []
     for first, stop in stretches.tolist():
-        inside = power[first + 1 : stop]
+        inside = power[first + ORDER // 2 : stop - ORDER // 2]
         if length := _ramp_length(inside, usual, freedom):
             found.append((first, first + length))
         if length := _ramp_length(inside[::-1], usual, freedom):
@@ -69,10 +71,10 @@ def taper_gain(tapers: FloatArray, times: FloatArray) -> FloatArray:
     return gain
 
 
-def _ramp_length(power: FloatArray, usual: float, freedom: int) -> int:
+def _ramp_length(power: FloatArray, usual: float, freedom: float) -> int:
     """The samples over which the power rises from nothing at its start, or zero if it doesn't.
 
-    Each value is a sum of so many squares, the degrees of `freedom`.
+    Each value has so many degrees of `freedom`.
     """
     if not power[:2].mean() < MIDDLE_POWER * usual:
         return 0

@@ -25,8 +25,8 @@ from gclean_dist.formats.inputs.band import (
     Band,
     band_for,
     checked_band,
-    within_slice,
     usable_band,
+    within_slice,
 )
 from gclean_dist.formats.inputs.decimation import (
     ATTENUATION,
