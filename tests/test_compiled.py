@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import pwd
 import re
 import shutil
 import subprocess
@@ -13,9 +14,11 @@ import numpy as np
 import pytest
 from numba.extending import is_jitted
 
-from gclean_dist.compiled import compiled, inlined
+from gclean_dist.compiled import cache, compiled, dispatch, inlined, machine_code
+from gclean_dist.compiled.internals import missing_internals
 from gclean_dist.compiled.sources import kernel_files
 from gclean_dist.version import CODE, PACKAGE, source_digest, source_files
+from tests.formats.disk import room_for
 
 TOY = {
     "kernel.py": "from gclean_dist.compiled import compiled\n"
@@ -51,10 +54,10 @@ def test_names_are_followed_through_aliases_and_modules_and_no_further(toy):
     assert found == {"kernel", "middle", "base", "offsets", "compiled"}
 
 
-def printed(toy, code):
+def printed(toy, code, **more):
     own = {"PYTHONPATH": str(toy.parent), "NUMBA_CACHE_DIR": str(toy.parent / "cache")}
     command = sys.executable, "-B", "-c", code
-    return subprocess.check_output(command, env=os.environ | own, cwd=toy.parent).split()
+    return subprocess.check_output(command, env=os.environ | own | more, cwd=toy.parent).split()
 
 
 def test_a_noted_kernel_loads_without_a_call_and_without_numbas_compiler(toy):
@@ -125,3 +128,113 @@ def test_a_kernel_shares_no_machine_code_with_others():
 
     assert shared(numba.njit(middle))
     assert not shared(numba.njit(middle, pipeline_class=compiled(middle)._compiler.pipeline_class))
+
+
+def tripled(x):
+    return 3 * x
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Makes `tripled` a kernel of the package anew, as another process would, in its own cache."""
+    monkeypatch.setattr(machine_code, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(dispatch, "WHOLES", {})
+    monkeypatch.setattr(tripled, "__module__", "gclean_dist.errors")
+    machine_code._warn_once.cache_clear()
+    return lambda: compiled(tripled)
+
+
+def with_a_bit_flipped(content):
+    at = content.index(b"ELF") + 70  # within the machine code, where unpickling notices nothing
+    return content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [lambda _: b"", lambda old: old[:-100], lambda old: bytes(len(old)), with_a_bit_flipped],
+)
+def test_damaged_machine_code_is_compiled_again_and_mended(fresh_kernel, tmp_path, harm):
+    fresh_kernel()(2)
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(harm(file.read_bytes()))
+    for hits in (0, 1):
+        kernel = fresh_kernel()
+        assert (kernel(2), len(kernel.stats.cache_hits)) == (6, hits)
+
+
+def test_code_for_other_arguments_is_never_run(fresh_kernel, tmp_path):
+    fresh_kernel()(2)
+    (whole,) = tmp_path.iterdir()
+    fresh_kernel()(0.5)
+    (fractional,) = set(tmp_path.iterdir()) - {whole}
+    shutil.copy(whole, fractional)
+    assert fresh_kernel()(0.5) == 1.5
+
+
+def test_a_full_disk_costs_one_warning_and_leaves_nothing(fresh_kernel, tmp_path):
+    kernel = fresh_kernel()
+    with pytest.warns(UserWarning, match=f"{tmp_path} cannot be written") as caught, room_for(100):
+        assert (kernel(2), kernel(0.5)) == (6, 1.5)
+    assert len(caught) == 1
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def homeless(monkeypatch):
+    """`cache_folder` without its memory, for a user with no home and no entry in passwd."""
+    monkeypatch.setattr(pwd, "getpwuid", {}.__getitem__)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(cache, "_kernels_digest", lambda _: "source")
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    return cache.cache_folder.__wrapped__
+
+
+def test_without_a_home_folder_the_variables_still_serve(homeless, monkeypatch, tmp_path):
+    assert homeless() is None
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert homeless().parent == tmp_path / "gclean_dist"
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "numba"))
+    assert homeless().parent == tmp_path / "numba/gclean_dist"
+
+
+def test_a_kernel_runs_with_no_folder_at_all(fresh_kernel, monkeypatch):
+    monkeypatch.setattr(machine_code, "cache_folder", lambda: None)
+    with pytest.warns(UserWarning, match="no home folder; NUMBA_CACHE_DIR"):
+        assert fresh_kernel()(2) == 6
+
+
+def test_each_kind_of_processor_has_its_own_folder(toy):
+    where = "from gclean_dist.compiled.cache import cache_folder; print(cache_folder())"
+    assert printed(toy, where, NUMBA_CPU_NAME="generic") != printed(toy, where)
+
+
+RENAME = """
+import inspect, numba.core.codegen as codegen, textwrap
+for name, method in list(vars(codegen.CPUCodeLibrary).items()):
+    if inspect.isfunction(method) and "_optimize_final_module" in (name, *method.__code__.co_names):
+        text = textwrap.dedent(inspect.getsource(method)).replace("_optimize_final_module", "_new")
+        exec(text, vars(codegen), made := {})
+        delattr(codegen.CPUCodeLibrary, name)
+        setattr(codegen.CPUCodeLibrary, *made.popitem())
+"""
+
+
+def test_a_numba_that_has_renamed_a_private_method_compiles_plainly(toy, capfd):
+    shutil.copy(PACKAGE / "simd.py", toy)
+    shutil.copy(PACKAGE / "arrays.py", toy)
+    code = (
+        "from gclean_dist.compiled import *; from gclean_dist.compiled.stock import *\n"
+        "from gclean_dist.simd import splat, total\n"
+        "doubled = inlined(lambda lanes: lanes + lanes)\n"
+        "summed = subroutine(lambda x: total(doubled(splat(x))))\n"
+        "print(compiled(lambda x: summed(x) / 0)(1.0), compiled(lambda x: summed(x))(1.0))\n"
+        "note_kernels('toy'); print(load_kernels('toy'))"
+    )
+    assert printed(toy, RENAME + code) == b"inf 32.0 False".split()
+    errors = capfd.readouterr().err
+    assert errors.count("lacks _optimize_final_module, so the kernels are compiled with plain") == 1
+
+
+def test_the_installed_numba_has_all_that_we_use():
+    assert not missing_internals()

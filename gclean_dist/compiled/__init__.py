@@ -1,19 +1,43 @@
 """The one way that numba kernels are compiled: the three decorators below.
 
-Compiling the search takes a quarter of a minute, so `cache` keeps the result on disk, under a name
-that follows all the kernels' `sources`, and `stock` notes what to load of it. `dispatch` holds what
-is changed in numba's own way.
+Compiling the search takes a quarter of a minute, so the `machine_code` is kept in a `cache` whose
+name follows all the kernels' `sources`, and `stock` notes what to load of it. `dispatch` holds what
+is changed in numba's own way. If numba lacks the `internals` for that, plain `njit` does the work.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from gclean_dist.compiled.dispatch import Part, Whole
+import numba
+
+from gclean_dist.compiled.internals import missing_internals
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 # Everything but the assumption that no value is NaN or infinite, which the fits rely on.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp", "afn"}
+
+
+def _plain(function: Callable[..., Any], *, _nrt: bool = True, **options: Any) -> Any:
+    """By numba's public options alone, so references are always counted, whatever `_nrt` says."""
+    return numba.njit(function, nogil=True, error_model="numpy", **options)
+
+
+_whole: Callable[..., Any]
+_part: Callable[..., Any]
+if missing_internals():
+    warnings.warn(
+        f"numba {numba.__version__} lacks {', '.join(missing_internals())}, so the kernels are "
+        "compiled with plain njit, which is slower, and anew in every process; an earlier numba "
+        "avoids that",
+        stacklevel=2,
+    )
+    _whole = _part = _plain
+else:
+    from gclean_dist.compiled import dispatch
+
+    _whole, _part = dispatch.Whole, dispatch.Part
 
 
 def compiled(function: Kernel) -> Kernel:
@@ -22,7 +46,7 @@ def compiled(function: Kernel) -> Kernel:
     It is compiled on first use, and kept on disk if there is a place to write. It releases the GIL,
     may reorder floating-point sums, and divides by zero as NumPy does, without raising.
     """
-    return cast(Kernel, Whole(function, fastmath=_FAST_MATH, forceinline=False, _nrt=True))
+    return cast(Kernel, _whole(function, fastmath=_FAST_MATH, forceinline=False, _nrt=True))
 
 
 def inlined(function: Kernel) -> Kernel:
@@ -30,7 +54,7 @@ def inlined(function: Kernel) -> Kernel:
 
     Python cannot call it, so it may take and return SIMD values.
     """
-    return cast(Kernel, Part(function, forceinline=True))
+    return cast(Kernel, _part(function, forceinline=True))
 
 
 def subroutine(function: Kernel) -> Kernel:
@@ -39,4 +63,4 @@ def subroutine(function: Kernel) -> Kernel:
     It counts no references to its arrays. Where a call takes a microsecond and passes dozens of
     them, that counting would take as long as the work.
     """
-    return cast(Kernel, Part(function, fastmath=_FAST_MATH, _nrt=False))
+    return cast(Kernel, _part(function, fastmath=_FAST_MATH, _nrt=False))

@@ -1,76 +1,94 @@
-"""Where the kernels' machine code is kept on disk, and how it is loaded.
+"""The folder in which the kernels' machine code is kept, and the checked files in it.
 
-numba renews its cache only when a kernel's own file changes, yet it compiles in the functions and
-constants of other files. The cache's folder is therefore named after every file that the kernels
-draw on.
+numba compiles the functions and constants of other files into a kernel, so the folder is named
+after every file that the kernels draw on. It is also named after the processor and the compiler,
+so machines that share a home folder never share machine code unless they are alike.
+
+The cache only saves time. A file that is damaged counts as absent, and one that cannot be written
+is done without.
 """
 
+import hashlib
 import os
-import tempfile
-from collections.abc import Callable
+import secrets
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
-from numba.core.runtime import rtsys
+import numpy as np
 
+from gclean_dist.compiled.internals import missing_internals, processor
 from gclean_dist.compiled.sources import kernel_files
 from gclean_dist.version import CODE, source_digest, source_files
 
 _CONFIG: Any = numba.config  # its attributes are made at run time
-
-
-class _KernelFormat(CompileResultCacheImpl):
-    def reduce(self, cres: Any) -> Any:
-        """Without the Python globals of all that it calls, which would each be imported."""
-        *kept, _environments = super().reduce(cres)
-        return *kept, ()
-
-
-class _KernelCache(FunctionCache):
-    _impl_class = _KernelFormat
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """numba would first import all that it can compile, though machine code needs none."""
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
-
-
-def cache_of(function: Callable[..., Any]) -> Any:
-    """What keeps a kernel's machine code: a file in the `cache_folder`, or nothing without one."""
-    folder, before = cache_folder(), _CONFIG.CACHE_DIR
-    _CONFIG.CACHE_DIR = folder
-    try:
-        return NullCache() if folder is None else _KernelCache(function)
-    finally:
-        _CONFIG.CACHE_DIR = before
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 @cache
-def cache_folder() -> str | None:
-    """A writable folder named after the source of all kernels, or None if there can be none."""
-    home = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
-    parent = Path(_CONFIG.CACHE_DIR or home, "gclean_dist")
+def cache_folder() -> Path | None:
+    """The folder for these kernels on this kind of machine, which need not exist yet.
+
+    It lies under NUMBA_CACHE_DIR, XDG_CACHE_HOME or ~/.cache. The answer is None if the user has
+    none of those, or if this numba's machine code cannot be kept.
+    """
     try:
-        parent.mkdir(parents=True, exist_ok=True)
-        (folder := parent / _kernels_digest(parent / f"{CODE}.kernels")).mkdir(exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        base = _CONFIG.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        parent = Path(base, "gclean_dist").absolute()
+    except (RuntimeError, OSError):  # no home folder, or no working one
+        return None
+    if missing_internals():
+        return None
+    versions = (library.__version__ for library in (numba, llvmlite, np))
+    machine = short_digest(processor(), sys.implementation.cache_tag, *versions)
+    return parent / f"{_kernels_digest(parent / f'{CODE}.kernels')}-{machine}"
+
+
+def short_digest(*parts: object) -> str:
+    """Sixteen hexadecimal digits that follow the `repr` of the parts, for a file's name."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def read_checked(path: Path) -> bytes | None:
+    """What `write_checked` kept under this name, or None if it is absent or changed in any bit.
+
+    Damaged machine code may still load, and then crash or give wrong numbers.
+    """
+    try:
+        stored = path.read_bytes()
     except OSError:
         return None
-    return str(folder)
+    content = stored[_DIGEST_BYTES:]
+    return content if stored[:_DIGEST_BYTES] == _checksum(path, content) else None
+
+
+def write_checked(path: Path, content: bytes) -> None:
+    """Keep `content` with a checksum, whole or not at all. `OSError` tells why it cannot be."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{secrets.token_hex(8)}.partial")
+    try:
+        partial.write_bytes(_checksum(path, content) + content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    """It covers the name too, so that one file cannot pass for another."""
+    return hashlib.sha256(os.fsencode(path.name) + content).digest()
 
 
 def _kernels_digest(note: Path) -> str:
     """Finding the kernels' files takes a fifth of a second, so the answer is kept in a `note`."""
-    with suppress(OSError, ValueError):
-        if len(noted := note.read_text()) == len(CODE) and noted.isalnum():
-            return noted
+    if noted := read_checked(note):
+        return noted.decode()
     files = source_files()
     digest = source_digest(kernel_files(files))
     if source_digest(files) == CODE:  # or else the source was edited after this process began
         with suppress(OSError):
-            note.write_text(digest)
+            write_checked(note, digest.encode())
     return digest

@@ -3,6 +3,8 @@
 Left alone, numba optimises every function, turns it into machine code, and does both again within
 each caller. Here a function that a kernel calls is only a `Part`: it stops at LLVM's intermediate
 form. A `Whole` is one that Python calls. It takes copies of its parts, and is optimised once.
+
+Every private name of numba that is used here or in `machine_code` is listed in `internals`.
 """
 
 import gc
@@ -15,10 +17,10 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
-from gclean_dist.compiled.cache import cache_of
+from gclean_dist.compiled.machine_code import MachineCode
+from gclean_dist.compiled.stock import WHOLES
 
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-WHOLES: dict[tuple[str, str], "Whole"] = {}  # by their module and name
 
 
 class _Library(JITCodeLibrary):
@@ -111,7 +113,7 @@ class Whole(CPUDispatcher):
         self._part = Part(function, **options)
         options |= _OPTIONS | {"nogil": True}
         super().__init__(function, targetoptions=options, pipeline_class=_WholeCompiler)
-        self._cache = cache_of(function)
+        self._cache = MachineCode(function)
         WHOLES[function.__module__, function.__qualname__] = self
 
     def compile(self, sig: Any) -> Any:

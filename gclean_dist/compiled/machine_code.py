@@ -1,0 +1,69 @@
+"""A kernel's machine code on disk: one checked file for each set of argument types.
+
+It stands in for numba's own cache, which numbers a kernel's files in a shared index. Two processes
+that compile at once can take the same number there, and one then runs the other's code.
+"""
+
+import pickle
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+from gclean_dist.compiled.cache import cache_folder, read_checked, short_digest, write_checked
+
+
+class MachineCode:
+    """What a numba dispatcher asks of its cache, for one `function`. It never raises.
+
+    Only the package's own top-level functions are kept, as the folder's name follows no others.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._kept = self._name.startswith("gclean_dist.") and "<" not in self._name
+        self.cache_path = cache_folder()
+
+    def load_overload(self, kinds: Any, context: Any) -> Any:
+        """The kernel for arguments of these `kinds`, or None if it must be compiled.
+
+        numba would first import all that it can compile, though machine code needs none of that.
+        """
+        if self._kept and (path := self._path(kinds)) and (content := read_checked(path)):
+            with suppress(Exception):  # unpickling may raise anything
+                rtsys.initialize(context)
+                return CompileResult._rebuild(context, *pickle.loads(content))
+        return None
+
+    def save_overload(self, kinds: Any, kernel: Any) -> None:
+        """Keep a `kernel` that was just compiled, or warn once that it cannot be kept."""
+        if not self._kept or kernel.library.has_dynamic_globals:  # addresses in this process
+            return
+        if not (path := self._path(kinds)):
+            _warn_once("there is no home folder")
+            return
+        # Without the Python globals of all that it calls, which would each be imported.
+        *parts, _environments = kernel._reduce()
+        try:
+            write_checked(path, dumps((*parts, ())))
+        except OSError as error:
+            _warn_once(f"{path.parent} cannot be written ({error.strerror})")
+
+    def _path(self, kinds: Any) -> Path | None:
+        name = f"{self._name}-{short_digest(*map(str, kinds))}.nbc"
+        return self.cache_path and self.cache_path / name
+
+
+@cache
+def _warn_once(cause: str) -> None:
+    warnings.warn(
+        f"the kernels will be compiled again next time, as {cause}; NUMBA_CACHE_DIR can name a "
+        "folder to keep them in",
+        stacklevel=2,
+    )
