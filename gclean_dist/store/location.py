@@ -33,6 +33,18 @@ Answer = TypeVar("Answer")
 OUTAGE = 60.0
 RETRY = 1.0  # seconds between those tries
 _NO_WAY = errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ECONNREFUSED
+# HTTP's answers that mean "try again": a timeout, too many requests, and a server's or a gateway's
+# own failure. The rest of the 500s say that the request can never succeed, or that no room is left.
+_TRY_AGAIN = {408, 429, *range(500, 600)} - {501, 505, 507}
+# botocore's and aiohttp's errors for an answer that breaks off or is garbled, by name, as only the
+# extra "s3" installs those libraries.
+_BROKEN_ANSWERS = {
+    "ClientPayloadError",
+    "HTTPClientError",
+    "IncompleteReadError",
+    "ResponseParserError",
+    "ServerDisconnectedError",
+}
 # For each URL that has answered this process, when to give it up: never, while it still answers.
 _deadlines: dict[str, float] = {}
 
@@ -46,23 +58,25 @@ class StoreError(OSError):
 
 
 class _Remote(FsspecStore):
-    """A store behind a URL, whose requests outlast an `OUTAGE` of the network.
+    """A store behind a URL, whose requests outlast an `OUTAGE` of the network or the server.
 
-    One that has never answered fails at once, as its address is probably wrong. All requests share
-    the wait, so those that tidy up after a failure don't each begin it anew.
+    An address that has never answered, not even with an error, fails at once, as it is probably
+    wrong. All requests share the wait, so those that tidy up after a failure don't each begin it
+    anew.
     """
 
     async def patiently(self, request: Callable[..., Awaitable[Answer]], *arguments: Any) -> Answer:
         """The answer to a `request` that does no harm if it arrives twice."""
-        url = self.fs.unstrip_protocol(self.path)
+        url, deadline = self.fs.unstrip_protocol(self.path), math.inf
         while True:
             try:
                 answer = await request(*arguments)
             except Exception as error:
-                if url not in _deadlines or not _is_outage(error):
+                if not (_is_busy(error) or (url in _deadlines and _is_cut_off(error))):
                     raise
-                _deadlines[url] = min(_deadlines[url], time.monotonic() + OUTAGE)
-                if time.monotonic() >= _deadlines[url]:
+                _deadlines[url] = min(_deadlines.get(url, math.inf), time.monotonic() + OUTAGE)
+                deadline = min(deadline, _deadlines[url])  # others' success doesn't prolong it
+                if time.monotonic() >= deadline:
                     raise
                 await asyncio.sleep(RETRY)
             else:
@@ -93,14 +107,34 @@ class _Remote(FsspecStore):
             yield name
 
 
-def _is_outage(error: BaseException | None) -> bool:
-    """Whether the network failed, and not the request. Libraries wrap the socket's own error."""
-    while error is not None:
-        lost = isinstance(error, ConnectionError | TimeoutError | socket.gaierror)
-        if lost or getattr(error, "errno", None) in _NO_WAY:
+def _is_cut_off(error: BaseException) -> bool:
+    """Whether the network failed, and not the request."""
+    return any(
+        isinstance(cause, ConnectionError | TimeoutError | socket.gaierror)
+        or getattr(cause, "errno", None) in _NO_WAY
+        or any(kind.__name__ in _BROKEN_ANSWERS for kind in type(cause).__mro__)
+        for cause in _causes(error)
+    )
+
+
+def _is_busy(error: BaseException) -> bool:
+    """Whether the server, or a gateway before it, answered that it cannot serve for now."""
+    for cause in _causes(error):
+        status = getattr(cause, "status", None)  # as aiohttp has it
+        if isinstance(response := getattr(cause, "response", None), dict):  # and botocore
+            status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+            if response.get("Error", {}).get("Code") == "RequestTimeout":  # which S3 sends as 400
+                return True
+        if status in _TRY_AGAIN:
             return True
-        error = error.__cause__ or error.__context__
     return False
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    """An error and all that led to it, since each library wraps those of the one below."""
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
 
 
 async def _gathered(listing: Callable[[str], AsyncIterator[str]], prefix: str) -> list[str]:
@@ -219,7 +253,7 @@ def create_bytes(location: Location, key: str, content: bytes) -> None:
         try:
             sync(store.patiently(create, f"{store.path}/{key}", content))
         except Exception as error:
-            if _is_outage(error):
+            if _is_busy(error) or _is_cut_off(error):
                 raise
             # S3 answers "conflict" to the loser while the winner's write is still under way.
             if not ("conflicting" in str(error).lower() or sync(store.exists(key))):

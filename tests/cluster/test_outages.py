@@ -2,6 +2,8 @@
 
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 from types import SimpleNamespace
 
 import pytest
@@ -36,7 +38,10 @@ def endpoint():
 
 @pytest.fixture
 def server(bucket, endpoint, monkeypatch):
-    """A second way to the bucket, which can `stop` and `start`. It lists the `requests` it got."""
+    """A second way to the bucket, which can `stop` and `start`. It lists the `requests` it got.
+
+    Its `gateway` is asked first with a request's method, and may give a status and a body instead.
+    """
     from werkzeug.serving import make_server
 
     port, moto = endpoint
@@ -44,7 +49,11 @@ def server(bucket, endpoint, monkeypatch):
 
     def application(request, respond):
         requests.append(request["REQUEST_METHOD"])
-        return moto(request, respond)
+        if not (refusal := control.gateway(request["REQUEST_METHOD"])):
+            return moto(request, respond)
+        request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
+        respond(f"{refusal[0]} Refused", [("Content-Length", str(len(refusal[1])))])
+        return [refusal[1]]
 
     def start():
         running.append(one := make_server("127.0.0.1", port, application, threaded=True))
@@ -60,8 +69,9 @@ def server(bucket, endpoint, monkeypatch):
     monkeypatch.setattr(location, "RETRY", 0.02)
     monkeypatch.setattr(location, "_deadlines", {})
     bucket.objects.delete()  # moto keeps them from test to test
+    control = SimpleNamespace(start=start, stop=stop, requests=requests, gateway=lambda _: None)
     start()
-    yield SimpleNamespace(start=start, stop=stop, requests=requests)
+    yield control
     stop()
     bucket.objects.delete()
 
@@ -75,6 +85,66 @@ def test_a_request_outlasts_an_outage(server, name):
         assert REQUESTS[name]()
     finally:
         back.join()
+
+
+def s3_error(code):
+    return f"<Error><Code>{code}</Code><Message>scripted</Message></Error>".encode()
+
+
+def refusing(refusal, turns):
+    """A gateway that gives the `refusal` to the requests of these numbers, counted from zero."""
+    numbers = count()
+    return lambda _: refusal if next(numbers) in turns else None
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_each_step_of_a_request_outlasts_a_bad_gateway(server, name):
+    for turn in count():
+        server.gateway = lambda _: None
+        location.delete_key(URL, "new")
+        write_bytes(URL, "old/c.0", b"old")
+        server.requests.clear()
+        server.gateway = refusing((502, b"<html><body>Bad Gateway</body></html>"), {turn, turn + 1})
+        assert REQUESTS[name](), f"request {turn} was refused"
+        if len(server.requests) <= turn:
+            break
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        (500, s3_error("InternalError")),
+        (503, s3_error("ServiceUnavailable")),
+        (503, b"no healthy upstream"),
+        (504, b""),
+        (522, b"<!DOCTYPE html><html><p>Connection timed out</html>"),
+        (429, s3_error("TooManyRequests")),
+        (400, s3_error("RequestTimeout")),
+    ],
+)
+def test_a_busy_server_is_waited_for_from_the_first_request_on(server, refusal):
+    server.gateway = refusing(refusal, range(7))  # more than s3fs tries by itself
+    assert REQUESTS["write"]()
+
+
+def test_writes_that_keep_failing_end_though_reads_succeed(server, monkeypatch):
+    monkeypatch.setattr(location, "OUTAGE", 0.3)
+    server.gateway = lambda method: (503, b"") if method == "PUT" else None
+    start = time.monotonic()
+    with ThreadPoolExecutor(1) as pool:
+        claim = pool.submit(location.create_bytes, URL, "new", b"new")
+        while not claim.done() and time.monotonic() < start + 10:
+            read_bytes(URL, "new")
+    assert 0.3 <= time.monotonic() - start < 10
+    assert isinstance(claim.exception(), StoreError)
+
+
+@pytest.mark.parametrize("refusal", [(403, "AccessDenied"), (501, "NotImplemented")])
+def test_what_will_never_succeed_is_asked_once(server, refusal):
+    server.gateway = lambda _: (refusal[0], s3_error(refusal[1]))
+    with pytest.raises(StoreError, match="scripted"):
+        write_bytes(URL, "new", b"new")
+    assert server.requests == ["PUT"]
 
 
 def test_a_lasting_outage_is_waited_for_once(server, monkeypatch):
