@@ -32,7 +32,7 @@ def array_files(
     `dimensions` name its axes. Chunks are compressed and checked by `CODECS`.
     """
     text = is_text(values)
-    yield "zarr.json", json.dumps(_metadata(values, chunks, dimensions), indent=2).encode()
+    yield "zarr.json", json.dumps(array_metadata(values, chunks, dimensions), indent=2).encode()
     counts = [-(-length // size) for length, size in zip(values.shape, chunks, strict=True)]
     for place in product(*map(range, counts)):
         part = values[tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, chunks, strict=True))]
@@ -44,9 +44,10 @@ def array_files(
         yield ".".join(["c", *map(str, place)]), bytes(CRC32C(location="end").encode(packed))
 
 
-def _metadata(
+def array_metadata(
     values: NDArray[Any], chunks: Sequence[int], dimensions: Sequence[str]
 ) -> dict[str, Any]:
+    """The content of the zarr.json of an array like `values`, with no attributes."""
     text = is_text(values)
     layout: dict[str, Any] = {"name": "bytes"}
     if text:

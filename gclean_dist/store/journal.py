@@ -1,43 +1,36 @@
 """The outcomes of finished tasks, from which a run resumes.
 
-The journal is one array of bytes, (pass, window, byte). A task writes its own row, that of its
-first window, and no other task touches those chunks. An entry counts only if its digest holds
-and it follows from the same earlier outcomes as the task that reads it.
+Each task writes one file, named after its pass and its first window. An entry counts only if its
+digest holds and it follows from the same earlier outcomes as the task that reads it.
+
+To Zarr the journal is an empty array. Were it a group or a bare folder, Zarr would look for members
+in it, and warn of whatever is none.
 """
 
 import hashlib
 import io
 import json
-import struct
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
-from functools import lru_cache
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-import zarr
+from numcodecs import Zstd
 
 from gclean_dist.search.job import Outcome
-from gclean_dist.store.chunks import CODECS
-from gclean_dist.store.columns import read_undamaged
+from gclean_dist.store.chunks import array_metadata
 from gclean_dist.store.location import (
     Location,
-    backend,
     delete_key,
-    open_array,
-    reaching,
     read_attributes,
     read_bytes,
-    resolve,
     write_bytes,
 )
 
 GROUP = "journal"
-SHAPE = 2**10, 2**20, 2**32  # room only: nothing is stored for what isn't written
-CHUNK_BYTES = 2**18  # holds a usual entry in one file; the padding compresses to nothing
-HEAD = struct.Struct("<Q32s")  # an entry's length and SHA-256
+DIGEST_BYTES = hashlib.sha256().digest_size  # with which an entry begins
 
 
 @dataclass(frozen=True)
@@ -74,24 +67,11 @@ class Entry:
 def prepare_journal(location: Location) -> None:
     """Make a store's journal ready for tasks, before a run begins or resumes.
 
-    The array's metadata are written afresh, in case they are damaged. Its entries and its
-    attributes stay. Only the holder of the store's lease may call this.
+    Its metadata are written afresh, in case they are damaged, or are those of releases 0.2.0 and
+    0.3.0, which declared an array of exabytes. Its entries and its attributes stay. Only the holder
+    of the store's lease may call this.
     """
-    with reaching(location):
-        store = backend(location, writable=True)
-        attributes = read_attributes(location, GROUP)
-        delete_key(location, f"{GROUP}/zarr.json")
-        zarr.create_array(
-            store,
-            name=GROUP,
-            shape=SHAPE,
-            chunks=(1, 1, CHUNK_BYTES),
-            dtype=np.uint8,
-            compressors=CODECS,
-            attributes=attributes,
-            dimension_names=("pass", "window", "byte"),
-            chunk_key_encoding={"name": "default", "separator": "."},
-        )
+    _write_metadata(location, read_attributes(location, GROUP) or {})
 
 
 def kept_threads(location: Location, pass_index: int, threads: int) -> int:
@@ -101,9 +81,10 @@ def kept_threads(location: Location, pass_index: int, threads: int) -> int:
     task, so a run that resumes on another cluster must cut the stage alike.
     """
     key = f"threads_from_pass_{pass_index}"
-    with reaching(location):
-        attributes = open_array(location, GROUP, writable=True).attrs
-        return cast(int, attributes.setdefault(key, threads))
+    if key not in (attributes := read_attributes(location, GROUP) or {}):
+        attributes[key] = threads
+        _write_metadata(location, attributes)
+    return int(attributes[key])
 
 
 def probe_journal(location: Location) -> None:
@@ -137,15 +118,11 @@ def marked(location: Location, name: str) -> Iterator[bool]:
 def write_entry(location: Location, pass_index: int, row: int, entry: Entry) -> None:
     """Keep a task's outcomes under its pass and its `row`, the index of its first window.
 
-    It replaces what was there. The entry begins with its length and SHA-256, so one that is torn
-    between chunks or damaged later reads as absent.
+    It replaces what was there. The entry begins with its SHA-256, so one that is damaged later
+    reads as absent.
     """
-    content = _encode(entry)
-    content = HEAD.pack(len(content), hashlib.sha256(content).digest()) + content
-    # Whole chunks, so that what lay there before is never read.
-    padded = np.frombuffer(content + bytes(-len(content) % CHUNK_BYTES), np.uint8)
-    with reaching(location):
-        _journal(resolve(location))[pass_index, row, : len(padded)] = padded
+    packed = Zstd(level=1).encode(_encode(entry))
+    write_bytes(location, _key(pass_index, row), hashlib.sha256(packed).digest() + packed)
 
 
 def read_entry(location: Location, pass_index: int, row: int, after: str) -> Entry | None:
@@ -154,27 +131,22 @@ def read_entry(location: Location, pass_index: int, row: int, after: str) -> Ent
     That is also the answer for one that is damaged, or that follows from another history than the
     digest `after`. The task is then simply done again.
     """
-    # On S3 a read learns in one request that a file is absent, and asking whether it exists in two.
-    if read_bytes(location, f"{GROUP}/c.{pass_index}.{row}.0") is None:
-        return None
-    content = _content(location, pass_index, row)
-    return None if content is None else _decode(content, after)
+    stored = read_bytes(location, _key(pass_index, row)) or b""
+    digest, packed = stored[:DIGEST_BYTES], stored[DIGEST_BYTES:]
+    whole = hashlib.sha256(packed).digest() == digest
+    return _decode(Zstd().decode(packed), after) if whole else None
 
 
-@lru_cache(maxsize=2)
-def _journal(location: str) -> "zarr.Array[Any]":
-    return open_array(location, GROUP, writable=True)
+def _key(pass_index: int, row: int) -> str:
+    """Named like a chunk, since by that every release knows the files that it may delete."""
+    return f"{GROUP}/c.{pass_index}.{row}.0"
 
 
-def _content(location: Location, pass_index: int, row: int) -> bytes | None:
-    stored = read_undamaged(location, GROUP, np.s_[pass_index, row, :CHUNK_BYTES])
-    if stored is None:
-        return None
-    length, digest = HEAD.unpack_from(stored.data)
-    if HEAD.size + length > CHUNK_BYTES:
-        stored = read_undamaged(location, GROUP, np.s_[pass_index, row, : HEAD.size + length])
-    content = b"" if stored is None else stored[HEAD.size : HEAD.size + length].tobytes()
-    return content if hashlib.sha256(content).digest() == digest else None
+def _write_metadata(location: Location, attributes: dict[str, Any]) -> None:
+    # xarray hands the root's dimensions down, so this one must be no group's.
+    metadata = array_metadata(np.empty(0, np.uint8), (1,), ("journal_entry",))
+    content = json.dumps(metadata | {"attributes": attributes}, indent=1)
+    write_bytes(location, f"{GROUP}/zarr.json", content.encode())
 
 
 def _encode(entry: Entry) -> bytes:

@@ -26,6 +26,8 @@ from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
 from gclean_dist.store.columns import Columns, DamageError, Variable, along, read_group, write_group
+from gclean_dist.store.journal import GROUP as JOURNAL
+from gclean_dist.store.journal import prepare_journal
 from gclean_dist.store.location import (
     Location,
     backend,
@@ -91,7 +93,12 @@ def finish_run(
 
 
 def consolidate(location: Location) -> None:
-    """Copy all groups' metadata into the root, where xarray looks first. Do it last."""
+    """Copy all groups' metadata into the root, where xarray looks first. Do it last.
+
+    The journal of an earlier release is declared anew first, as xarray cannot open it.
+    """
+    if read_attributes(location, JOURNAL) is not None:
+        prepare_journal(location)
     with reaching(location), warnings.catch_warnings(action="ignore"):  # "not yet in the spec"
         zarr.consolidate_metadata(backend(location, writable=True), zarr_format=3)
 

@@ -3,9 +3,9 @@ import pytest
 
 from gclean_dist.search.job import Outcome
 from gclean_dist.store.journal import (
-    CHUNK_BYTES,
     Entry,
     Timing,
+    kept_threads,
     prepare_journal,
     read_entry,
     write_entry,
@@ -24,7 +24,7 @@ def store(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("rows", [0, 10, CHUNK_BYTES // 96])
+@pytest.mark.parametrize("rows", [0, 10, 3000])
 def test_an_entry_comes_back_as_written(store, rows):
     write_entry(store, 2, 3, written := entry(rows))
     read = read_entry(store, 2, 3, "history")
@@ -35,12 +35,18 @@ def test_an_entry_comes_back_as_written(store, rows):
     assert read_entry(store, 2, 3, "another history") is None
 
 
-def test_an_entry_torn_between_its_chunks_does_not_count(store):
-    write_entry(store, 0, 3, entry(CHUNK_BYTES // 96, seed=1))
-    second = store / "journal/c.0.3.1"
-    stale = second.read_bytes()
-    write_entry(store, 0, 3, entry(CHUNK_BYTES // 96, seed=2))
-    second.write_bytes(stale)
-    assert read_entry(store, 0, 3, "history") is None
-    second.unlink()
-    assert read_entry(store, 0, 3, "history") is None
+def test_an_entry_torn_between_two_writes_does_not_count(store):
+    write_entry(store, 0, 3, entry(3000, seed=1))
+    file = store / "journal/c.0.3.0"
+    stale = file.read_bytes()
+    write_entry(store, 0, 3, entry(3000, seed=2))
+    head = file.read_bytes()[: 2**18]
+    for torn in (head + stale[len(head) :], head, b""):
+        file.write_bytes(torn)
+        assert read_entry(store, 0, 3, "history") is None
+
+
+def test_a_stage_keeps_its_first_cut_through_a_resume(store):
+    assert kept_threads(store, 0, 4) == 4
+    prepare_journal(store)
+    assert [kept_threads(store, index, 2) for index in (0, 5)] == [4, 2]

@@ -6,8 +6,6 @@ the names of the host and the folder were changed. For gaps.zarr, 1e6 s < t < 1.
 """
 
 import shutil
-import tarfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,6 +19,7 @@ from gclean_dist.api.reconstruction import reconstruct_run
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.snapshot import pose
 from gclean_dist.store import read_result, read_run
+from tests.store.releases import unpacked
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*made for spans from three months")
 
@@ -39,9 +38,7 @@ FINISHED = "default", "known", "gaps", "warm", "paper", "reconstructed"  # the l
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(Path(__file__).with_name("release_0.2.0.tar.xz")) as archive:
-        archive.extractall(folder, filter="data")
+    folder = unpacked(tmp_path_factory.mktemp("release"))
     with np.load(folder / "data.npz") as data:
         gap = np.where((data["t"] > 1e6) & (data["t"] < 1.15e6), np.nan, 1)
         np.savez(folder / "gaps.npz", t=data["t"], A=gap * data["A"], E=gap * data["E"])
