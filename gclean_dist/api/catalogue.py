@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, Table
 
-from gclean_dist.api.posterior.reading import read_sampled, require_sampled
+from gclean_dist.api.posterior.reading import read_sampled, require_sampled, warn_if_half_sampled
 from gclean_dist.catalogue import disturbances, tables
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.catalogue.sky.regions import Regions, fitted_regions
@@ -113,6 +113,7 @@ def table_of_run(
 def sampled_for(run: Location, result: Result, table: str) -> Sampled | None:
     """The posterior from which a run's `table` is made, or None if that is the best fit's."""
     if table not in SAMPLED_TABLES:
+        warn_if_half_sampled(run)
         return None
     return read_sampled(run, result) if table in TABLES else require_sampled(run, result)
 

@@ -11,14 +11,12 @@ import numpy as np
 from gclean_dist.api.plan import Location
 from gclean_dist.api.progress import clock, unmeasured_line
 from gclean_dist.formats import describe
-from gclean_dist.inference.sampler.chains import ROUND_DRAWS
 from gclean_dist.store import RunInfo, read_run, read_table
 from gclean_dist.store.bank import bank_purpose, read_bank
 from gclean_dist.store.columns import DamageError
-from gclean_dist.store.draws import read_sampling
 from gclean_dist.store.lease import holder_lives, read_status
 from gclean_dist.store.ownership import MARK, read_root
-from gclean_dist.store.posterior import read_posterior
+from gclean_dist.store.posterior import read_posterior, unfinished_sampling
 from gclean_dist.store.result import damaged_groups
 
 PASS_HEADER = "Pass  Kind      Windows  Tasks  Cores  Driver/s    Wall/s    Work/s"
@@ -83,12 +81,12 @@ def _sampling_lines(location: Location) -> list[str]:
         posterior = read_posterior(location, 0.0)
     except DamageError:
         return ["Posterior: damaged; `gclean sample` mends it"]
-    summed, lines = len(posterior.draws.counts) if posterior else 0, []
+    lines = []
     if posterior:
+        summed = len(posterior.draws.counts)
         lines.append(f"Posterior: {len(posterior.sources):,} sources from {summed:,} draws")
-    if (facts := read_sampling(location)) and facts.get("asked", 0) > summed:
-        made = len(facts["rounds"]) * ROUND_DRAWS
-        lines.append(f"Sampling: {made:,} of {facts['asked']:,} draws; `gclean sample` resumes")
+    if left := unfinished_sampling(location):
+        lines.append(f"Sampling: {left.made:,} of {left.asked:,} draws; `gclean sample` resumes")
     return lines
 
 

@@ -25,9 +25,10 @@ def write_report(run: Location, out: Location) -> None:
         raise InputError(f"{out}: the report is a web page; name it .html")
     protect_inputs(run, out)
     info, result = read_run(run), read_result(run)
-    failures = (f"Warning: {text}" for text in info.failures)
+    doubts = *info.failures, reading.half_sampled_note(run, uses_draws=True)
     sampled = reading.read_sampled(run, result)
-    notes = [*describe(info.description), *account(result), *failures]
+    notes = [*describe(info.description), *account(result)]
+    notes += [f"Warning: {doubt}" for doubt in doubts if doubt]
     page = render_page(
         result,
         sampled,

@@ -4,8 +4,13 @@ The group "posterior" is written last, and names the number of draws that it sum
 are made it still holds for those, so a store stays readable through an extension or a kill.
 """
 
+import json
+from contextlib import suppress
+from typing import NamedTuple
+
 import numpy as np
 
+from gclean_dist.inference.sampler.chains import DRAWS, ROUND_DRAWS
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.intensity import (
     CLASS_WIDTH,
@@ -22,11 +27,30 @@ from gclean_dist.physics.parameters import (
     sources_from_binaries,
 )
 from gclean_dist.store.columns import DamageError, Variable, along, read_group, write_group
-from gclean_dist.store.draws import read_draws
-from gclean_dist.store.location import Location
+from gclean_dist.store.draws import read_draws, read_sampling
+from gclean_dist.store.location import Location, read_bytes
 from gclean_dist.store.result import consolidate, is_sampled, named, stacked
 
 _FIGURES = {"MatchProbability": "probability", "Rhat": "rhat", "EffectiveDraws": "effective_size"}
+
+
+class UnfinishedSampling(NamedTuple):
+    """Of the draws that were `asked` for, so many are `made`, and so many `summed` up so far."""
+
+    asked: int
+    made: int
+    summed: int
+
+
+def unfinished_sampling(location: Location) -> UnfinishedSampling | None:
+    """How far a run's sampling is, if it was stopped or still goes on. It reads no arrays."""
+    if (facts := read_sampling(location)) is None:
+        return None
+    summed = 0
+    with suppress(ValueError, LookupError, TypeError):  # there is no posterior yet
+        summed = json.loads(read_bytes(location, "posterior/slot/zarr.json") or b"")["shape"][1]
+    asked, made = facts.get("asked", DRAWS), len(facts["rounds"]) * ROUND_DRAWS
+    return UnfinishedSampling(asked, made, summed) if summed < asked else None
 
 
 def write_posterior(

@@ -3,17 +3,24 @@
 release_0.3.0.tar.xz is never made again. Its sampled.zarr and the two states are of the data.npz in
 release_0.2.0.tar.xz, from 2 to 2.04 mHz. The store's journal and status were deleted, and the names
 of the host and the folder changed.
+
+Nor is release_0.3.0_stopped.tar.xz, of the same data and band with the effort "quick". Ctrl-C met
+its stopped.zarr after three tasks, and its half_sampled.zarr after 16 of 32 draws. Only the names
+of the host and the folder were changed.
 """
 
-import tarfile
-from pathlib import Path
+import shutil
 
 import numpy as np
 import pytest
+import xarray
 
 import gclean_dist
 from gclean_dist.api.handover.state import read_state
+from gclean_dist.api.inspection import inspect
+from gclean_dist.api.posterior import driver
 from gclean_dist.store import read_run
+from tests.store.releases import unpacked
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*made for spans from three months")
 
@@ -22,11 +29,7 @@ INJECTED = pytest.approx([2.01e-3, 2.03e-3], abs=1 / (30 * 86_400))  # one bin
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    for release in ("0.2.0", "0.3.0"):
-        with tarfile.open(Path(__file__).with_name(f"release_{release}.tar.xz")) as archive:
-            archive.extractall(folder, filter="data")
-    return folder
+    return unpacked(tmp_path_factory.mktemp("release"))
 
 
 def loud(table):
@@ -44,6 +47,20 @@ def test_a_sampled_run_opens_with_its_draws(folder):
     gclean_dist.export_residual(store, folder / "residual.npz", folder / "data.npz", draw="mean")
     with np.load(folder / "residual.npz") as residual, np.load(folder / "data.npz") as data:
         assert residual["A"].var() < data["A"].var()
+
+
+def test_a_stopped_run_is_shown_as_such(folder):
+    assert any(line.startswith("State: stopped") for line in inspect(folder / "stopped.zarr"))
+
+
+@pytest.mark.slow
+def test_its_unfinished_sampling_is_finished_by_the_same_command(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(driver, "__version__", "9.0.0")
+    store = shutil.copytree(folder / "half_sampled.zarr", tmp_path / "run.zarr")
+    with pytest.warns(UserWarning, match="begun by another release, so they are made again"):
+        table = gclean_dist.sample(store, workers=1, progress=False)
+    assert (table.meta["draws"], loud(table)) == (32, INJECTED)
+    assert xarray.open_datatree(store, engine="zarr").load()["draws"].sizes["draw"] == 32
 
 
 def test_a_blocks_states_open(folder):

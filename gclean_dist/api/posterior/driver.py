@@ -6,6 +6,7 @@ that is cut short is simply made again.
 """
 
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,10 @@ from gclean_dist.store.checkpoints import read_checkpoint, write_checkpoint
 from gclean_dist.store.columns import DamageError
 from gclean_dist.store.draws import append_round, begin_draws, note_asked, read_draws, read_sampling
 from gclean_dist.store.lease import Lease, claim, read_status
-from gclean_dist.store.posterior import write_posterior
-from gclean_dist.store.result import delete_posterior, finished_run, unconsolidate
+from gclean_dist.store.posterior import read_posterior, write_posterior
+from gclean_dist.store.result import delete_posterior, finished_run, is_sampled, unconsolidate
 from gclean_dist.store.run import provenance
-from gclean_dist.version import CODE
+from gclean_dist.version import CODE, __version__
 
 CHOICES = ("population_prior", "seed")  # the run's settings that the sampler may have its own of
 # The driver's bytes for each source of the best fit and each draw. A draw has about three sources
@@ -78,7 +79,11 @@ class Driver:
         if self._complete():
             self._display.say(f"{self._run} is already sampled")
             return self._summarise()
-        self._require_same()
+        if not self._continued() and self._stored():
+            warnings.warn(
+                f"{self._run}: its draws were begun by another release, so they are made again",
+                stacklevel=2,
+            )
         before = read_status(self._run).get("progress", {})
         with (
             connected(client, local, self._plan.scheduler, self._plan.tls) as (client, workers),
@@ -102,25 +107,32 @@ class Driver:
 
     def _complete(self) -> bool:
         try:
-            sampled = self._stored() and read_sampled(self._run, self._sampler.result)
+            posterior = self._stored() and read_posterior(self._run, 0.0)
         except DamageError:
             return False
-        return bool(sampled and len(sampled.posterior.draws.counts) >= self._draws)
+        return bool(posterior and len(posterior.draws.counts) >= self._draws)
 
-    def _require_same(self) -> None:
-        """Other code would go on with another chain than the one that was begun."""
-        if (stored := self._stored()) and stored["code"] != CODE:
-            release = stored["provenance"]["version"]
-            raise InputError(
-                f"{self._run}: its draws were begun by gclean_dist {release} "
-                f"(code {stored['code']}), so this one (code {CODE}) cannot add to them; "
-                "`gclean sample --overwrite` begins anew"
-            )
+    def _continued(self) -> bool:
+        """Whether there are chains to go on with. Only the code that began them may do that.
+
+        Draws of another release that never came to a posterior are made again. Any others of other
+        code raise `InputError`.
+        """
+        if (stored := self._stored()) is None or stored["code"] == CODE:
+            return stored is not None
+        release = stored["provenance"]["version"]
+        if release != __version__ and not is_sampled(self._run):
+            return False
+        raise InputError(
+            f"{self._run}: its draws were begun by gclean_dist {release} "
+            f"(code {stored['code']}), so this one (code {CODE}) cannot add to them; "
+            "`gclean sample --overwrite` begins anew"
+        )
 
     def _resumed(self) -> Chains | None:
         """The stored chains, if they and all their draws so far are whole."""
-        self._require_same()  # again, now that the lease is ours
-        if not self._stored() or (chains := read_checkpoint(self._run)) is None:
+        # Asked again, now that the lease is ours.
+        if not self._continued() or (chains := read_checkpoint(self._run)) is None:
             return None
         if chains.rounds > BURN_IN:
             try:

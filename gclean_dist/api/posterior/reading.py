@@ -1,5 +1,6 @@
 """A sampled store, opened for the exports, the report and the scores."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,51 @@ from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import DISAGREEING
 from gclean_dist.physics.parameters import STRAINS, binaries_from_sources
 from gclean_dist.search.result import Result
-from gclean_dist.store.posterior import read_posterior
-from gclean_dist.store.result import read_known_names
+from gclean_dist.store.posterior import UnfinishedSampling, read_posterior, unfinished_sampling
+from gclean_dist.store.result import is_sampled, read_known_names
+
+_REMEDY = "`gclean sample` resumes"
 
 
 def read_sampled(run: Location, result: Result) -> Sampled | None:
-    """The posterior in a run's store, whose best fit is `result`; None if it was never sampled."""
+    """The posterior in a run's store, whose best fit is `result`; None if it has none.
+
+    It warns if the sampling is unfinished, since the caller then gets less than was asked for.
+    """
     posterior = read_posterior(run, result.reference)
+    warn_if_half_sampled(run, uses_draws=True)
     return None if posterior is None else Sampled(result, posterior, read_known_names(run))
 
 
 def require_sampled(run: Location, result: Result) -> Sampled:
     """As `read_sampled`, but a run without a posterior raises `InputError`."""
+    if not is_sampled(run) and (left := unfinished_sampling(run)):
+        raise InputError(f"{run}: {_progress(left)}, so it has no posterior yet; {_REMEDY}")
     if (sampled := read_sampled(run, result)) is None:
         raise InputError(f"{run}: has no draws yet; `gclean sample` makes them")
     return sampled
+
+
+def half_sampled_note(run: Location, *, uses_draws: bool) -> str | None:
+    """If a run's sampling is unfinished, a line on how far it is and on what a reader gets instead.
+
+    One that `uses_draws` gets the posterior of fewer, if there is one. Others get the best fit.
+    """
+    if (left := unfinished_sampling(run)) is None:
+        return None
+    earlier = uses_draws and left.summed
+    given = f"the posterior of the first {left.summed:,}" if earlier else "the best fit"
+    return f"{_progress(left)}, and this is from {given}; {_REMEDY}"
+
+
+def warn_if_half_sampled(run: Location, *, uses_draws: bool = False) -> None:
+    """Raise the `half_sampled_note` as a warning, if there is one."""
+    if note := half_sampled_note(run, uses_draws=uses_draws):
+        warnings.warn(f"{run}: {note}", stacklevel=2)
+
+
+def _progress(left: UnfinishedSampling) -> str:
+    return f"its sampling is unfinished, at {left.made:,} of {left.asked:,} draws"
 
 
 def account(sampled: Sampled) -> list[str]:
