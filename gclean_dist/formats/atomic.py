@@ -8,7 +8,6 @@ does no harm: the file then counts as someone else's, and is kept.
 
 import hashlib
 import os
-import re
 import secrets
 import warnings
 from collections.abc import Iterator
@@ -18,10 +17,11 @@ from pathlib import Path
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.write_failures import NO_ROOM, checked_writing, write_error
 
 ATTRIBUTE = "user.gclean"
 LONGEST_NAME = 200  # bytes of a name kept in those made from it; file systems allow 255
-_PARTIAL = re.compile(r"\..*\.[0-9a-f]{8}\.partial(\.[^.]*)?", re.DOTALL)
+_OUTPUTS: dict[Path, Path] = {}  # the output that each partial file of this process is to become
 
 
 @contextmanager
@@ -31,13 +31,17 @@ def replacing(out: Location, kind: str = "export") -> Iterator[Path]:
     Writing through it is how a writer says "this is mine"; `kind` is one word for whose output
     it is, such as "export", "residual" or "simulate". A file at `out` is overwritten only if it
     was written with the same `kind` and has not changed since, or if nothing would be lost. Any
-    other is moved aside, with a warning. If the block fails, nothing is touched.
+    other is moved aside, with a warning. If the block fails, nothing is touched, and if the file
+    cannot be written whole, as on a full disk, `WriteError` names `out`.
 
     Blocks nest: a writer that is handed this path writes straight to it, under the outer `kind`.
+    Files that belong together are written so, each in an inner block of its own, and then none
+    takes its place until all are on the disk.
     """
     out = user_path(out)
-    if _PARTIAL.fullmatch(out.name):
-        yield out
+    if out in _OUTPUTS:
+        with checked_writing(out, _OUTPUTS[out]):
+            yield out
         return
     target = Path(os.path.realpath(out))  # write through a link, as a plain write would
     partial = target.parent / f".{_cut(target.stem)}.{secrets.token_hex(4)}.partial{out.suffix}"
@@ -46,19 +50,31 @@ def replacing(out: Location, kind: str = "export") -> Iterator[Path]:
             raise InputError(f"{out}: is {'a folder, ' if target.is_dir() else ''}not a file")
         partial.touch(exist_ok=False)
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise write_error(out, error) from error
         cause = error.strerror if target.parent.is_dir() else "its folder doesn't exist"
         raise InputError(f"{out}: cannot be written: {cause}") from error
+    _OUTPUTS[partial] = out
     try:
-        yield partial
-        with partial.open("r+b") as file:
-            os.fsync(file.fileno())
-        stamp = _stamp_for(partial, kind)
-        if _holds_other_work(target, kind, stamp):
-            move_aside(target)
-        partial.replace(target)
-        _write_stamp(target, stamp)
+        with checked_writing(partial, out):
+            yield partial
+        try:
+            _put_in_place(partial, target, kind)
+        except OSError as error:
+            raise write_error(out, error) from error
     finally:
+        del _OUTPUTS[partial]
         partial.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder for outputs unless it exists, or else raise an error that names it."""
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            raise write_error(folder, error) from error
+        raise InputError(f"{folder}: cannot be made a folder ({error.strerror})") from error
 
 
 def is_own(path: Path, kind: str) -> bool:
@@ -88,6 +104,14 @@ def move_aside(path: Path) -> None:
         f"{aside.name}",
         stacklevel=2,
     )
+
+
+def _put_in_place(partial: Path, target: Path, kind: str) -> None:
+    stamp = _stamp_for(partial, kind)
+    if _holds_other_work(target, kind, stamp):
+        move_aside(target)
+    partial.replace(target)
+    _write_stamp(target, stamp)
 
 
 def _holds_other_work(target: Path, kind: str, new_stamp: bytes) -> bool:

@@ -1,10 +1,12 @@
 import errno
 import os
+from contextlib import suppress
 
 import pytest
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
+from tests.formats.disk import room_for
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -80,3 +82,38 @@ def test_links_and_the_home_folder(tmp_path, monkeypatch):
     for name, cause in [("~", "is a folder"), ("~/no/a.csv", "folder doesn't exist")]:
         with pytest.raises(InputError, match=cause):
             write(name, "")
+
+
+def test_of_files_that_belong_together_the_one_that_fails_is_named_and_none_is_replaced(tmp_path):
+    write(tmp_path / "a.csv", "old")
+    with (
+        pytest.raises(OSError, match=r"b\.csv: cannot be written: the disk is full") as caught,
+        room_for(10),
+        replacing(tmp_path / "a.csv") as first,
+        replacing(tmp_path / "b.csv") as second,
+        replacing(tmp_path / "c.csv"),
+    ):
+        write(first, "new")
+        write(second, "far too long")
+    assert caught.value.errno == errno.EFBIG
+    assert contents(tmp_path) == {"a.csv": "old"}
+
+
+def test_a_writer_that_ignores_a_full_disk_replaces_nothing(tmp_path):
+    write(tmp_path / "a.csv", "old")
+    with (
+        pytest.raises(OSError, match=r"a\.csv: .* the disk is full"),
+        room_for(10),
+        replacing(tmp_path / "a.csv") as partial,
+        suppress(OSError),
+    ):
+        partial.write_text("far too long")
+    assert contents(tmp_path) == {"a.csv": "old"}
+
+
+def test_any_failure_of_the_disk_is_named_but_not_that_of_another_file(tmp_path):
+    out = tmp_path / "a.csv"
+    with pytest.raises(OSError, match=r"a\.csv: cannot be written: stale"), replacing(out):
+        raise OSError(errno.ESTALE, "stale")
+    with pytest.raises(FileNotFoundError), replacing(out):
+        (tmp_path / "input").read_text()

@@ -10,6 +10,7 @@ import numpy as np
 from gclean_dist.api.catalogue import located, protect_inputs
 from gclean_dist.catalogue.sky.maps import sky_map
 from gclean_dist.errors import InputError
+from gclean_dist.formats.atomic import make_folder
 from gclean_dist.formats.exports.sky_map import write_sky_map
 from gclean_dist.formats.paths import Location, user_path
 
@@ -40,10 +41,7 @@ def export_sky_maps(run: Location, folder: Location, names: str | Iterable[str])
         stem = re.sub(r"^\W|[^\w+.-]", "_", name)[:LONGEST_NAME]
         taken = folder / f"{stem}.fits.gz" in paths
         paths[folder / f"{stem}{f'_row{rows[name]}' * taken}.fits.gz"] = name
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder ({error.strerror})") from error
+    make_folder(folder)
     for path, name in paths.items():
         row = rows[name]
         probability = sky_map(regions.position[row], regions.covariance[row, 1:, 1:])

@@ -21,7 +21,7 @@ from gclean_dist.api.catalogue import (
     table_of_run,
     with_epoch_columns,
 )
-from gclean_dist.api.posterior.reading import drawn_binaries
+from gclean_dist.api.posterior.reading import drawn_binaries, warn_if_half_sampled
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.errors import InputError
@@ -97,6 +97,8 @@ def export_residual(
     """
     info, result = read_run(run), read_result(run)
     protect_inputs(run, user_path(out))
+    if draw is None:
+        warn_if_half_sampled(run)
     binaries = result.binaries if draw is None else drawn_binaries(run, result, draw)
     if data is None:
         data = _recorded_inputs(run, info)
@@ -161,6 +163,5 @@ def _spectra(info: RunInfo, result: Result, sampled: Sampled | None) -> Spectra:
         count = len(sampled.posterior.draws.counts)
         residuals = [less_draw(sampled, draw) for draw in range(count - CHAINS, count)]
     sampling = about["step"], round(about["span"] / about["step"]), about["usable_share"]
-    return Spectra(
-        result.frequencies, result.data, residuals, result.instrument.channels, *sampling
-    )
+    grid = result.frequencies, 1 / result.duration
+    return Spectra(*grid, result.data, residuals, result.instrument.channels, *sampling)

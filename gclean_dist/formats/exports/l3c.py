@@ -1,12 +1,13 @@
 """A submission to the ground segment's catalogue pipeline, L3C: a folder of JSON and HDF5 files.
 
-No specification is published. The layout is the one that `lisatools.globalfit.postprocessing`
-writes, which is development code. Positions and polarisations are in the ICRS.
+No specification is published. The layout follows GlobalGB's, which is built on the ground segment's
+data model, and also has what Erebor's `lisatools.globalfit.postprocessing` writes and reads.
+Positions and polarisations are in the ICRS.
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import islice
@@ -18,15 +19,15 @@ import numpy as np
 from astropy.table import Table
 
 from gclean_dist.arrays import ComplexArray, FloatArray
-from gclean_dist.errors import InputError
-from gclean_dist.formats.atomic import is_own, replacing
+from gclean_dist.formats.atomic import is_own, make_folder, replacing
 from gclean_dist.formats.ephemerides import CLOCK_ZERO
 from gclean_dist.formats.exports.mojito import in_icrs
+from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.physics.observation import TAPER
 
 KIND = "l3c"  # what its files are stamped with
-RUN_TYPE, CODENAME, RUN_ID = "GF", "gclean", "v0"
-STEM = f"{RUN_TYPE}_{CODENAME}_{RUN_ID}_GB"
+RUN_NAME, CODENAME, VERSION = "GF", "gclean", "v0"
+STEM = f"{RUN_NAME}_{CODENAME}_{VERSION}_GB"
 POSTERIORS = f"{STEM}_posteriordir"
 SOURCES_A_FILE = 500
 # L3C's names in its own order, each with its column of `BINARY_COLUMNS` and its unit.
@@ -45,12 +46,14 @@ UNKEPT = ("logprior", "loglikelihood")  # of a whole draw, which no window of ou
 _TEXT = h5py.string_dtype()
 DETECTION = np.dtype(
     [
-        *((name, _TEXT) for name in ("source_id", "posterior_id", "comment")),
+        *((name, _TEXT) for name in ("source_id", "posterior_file", "comment")),
         ("quality_flag", "i8"),
         ("known_injection", _TEXT),
         ("detection_statistic", "f8"),
+        ("posterior_id", _TEXT),  # Erebor's name for the posterior_file
     ]
 )
+GENERATIONS = {"tdi-1.5": 1, "tdi-2": 2}  # the data model has whole numbers, and 0 for none
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +61,11 @@ class Spectra:
     """The `data` and some `residuals` of them, each (channel, bin) at `frequency` in Hz.
 
     They are step × rfft of the weighted series in the `channels`. The input has so many `samples`,
-    `step` seconds apart, of which the share `live` was used.
+    `step` seconds apart, of which the share `live` was used. `bin_width` is in Hz.
     """
 
     frequency: FloatArray
+    bin_width: float
     data: ComplexArray
     residuals: list[ComplexArray]
     channels: tuple[str, ...]
@@ -76,41 +80,56 @@ def write_l3c(
     """Write a submission into a `folder`, which is made if its parent exists.
 
     `samples` yields each source's (draw, 9) rows of `BINARY_COLUMNS` at the epoch in the
-    catalogue's `meta`, and `about` says what they are. The files of an earlier export to the same
-    folder are removed once the new ones are whole. Any others stay.
+    catalogue's `meta`, and `about` says what they are. No file takes its place until all are
+    whole. Those of an earlier export to the same folder are then removed, and any others stay.
     """
-    try:
-        folder.mkdir(exist_ok=True)
-        (folder / POSTERIORS).mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder ({error.strerror})") from error
+    make_folder(folder)
+    make_folder(folder / POSTERIORS)
     stamp = datetime.now(UTC).strftime("%Y-%m-%dT%H%M%S")
-    detections = _write_posteriors(catalogue, iter(samples), folder, stamp)
-    files = list(dict.fromkeys(detections["posterior_id"]))
-    metadata = _source_metadata(catalogue, about, files)
-    with _hdf5(folder / f"{STEM}_{stamp}.h5") as file:
-        file["sources/detection"] = detections
-        links = file.create_group("sources/posterior_files")
-        for label, name in detections[["source_id", "posterior_id"]]:
-            links[label] = name
-        file.attrs.update({k: v if np.isscalar(v) else json.dumps(v) for k, v in metadata.items()})
-    _write_json(folder / f"{STEM}_{stamp}.json", metadata)
-    residuals = {f"residual_{i}": one for i, one in enumerate(spectra.residuals)}
-    for name, arrays in (("input_data.h5", {"data": spectra.data}), ("residuals.h5", residuals)):
-        with _hdf5(folder / name) as file:
-            file.update(arrays, frequency=spectra.frequency)
-            file.attrs["channels"] = list(spectra.channels)
-    _write_json(folder / "global_metadata.json", _run_metadata(catalogue.meta, spectra, stamp))
-    current = {*files, f"{STEM}_{stamp}.h5", f"{STEM}_{stamp}.json"}
+    written = set()
+    with ExitStack() as together:
+
+        def staged(name: str) -> Path:
+            written.add(folder / name)
+            return together.enter_context(replacing(folder / name, KIND))
+
+        detections = _write_posteriors(catalogue, iter(samples), staged, stamp)
+        files = list(dict.fromkeys(detections["posterior_file"]))
+        metadata = _source_metadata(catalogue, about, files)
+        _write_detections(staged(f"{STEM}_{stamp}.h5"), detections, metadata)
+        for name in (f"{STEM}_{stamp}.json", "GB_metadata.json"):
+            _write_json(staged(name), metadata)
+        residuals = {f"residual_{i}": one for i, one in enumerate(spectra.residuals)}
+        _write_spectra(staged("input_data.h5"), {"data": spectra.data}, spectra)
+        _write_spectra(staged("residuals.h5"), residuals, spectra)
+        run = _run_metadata(catalogue.meta, spectra, stamp, folder)
+        _write_json(staged("global_metadata.json"), run)
     for path in [*folder.glob(f"{STEM}_*"), *folder.glob(f"{POSTERIORS}/{STEM}_*")]:
-        if path.relative_to(folder).as_posix() not in current and is_own(path, KIND):
+        if path not in written and is_own(path, KIND):
             path.unlink()
 
 
+def _write_detections(path: Path, detections: np.ndarray, metadata: Mapping[str, Any]) -> None:
+    with _hdf5(path) as file:
+        file["sources/detection"] = detections
+        units = {name: f"unit {unit}" for name, (_, unit) in PARAMETERS.items()}
+        file["sources"].attrs.update(units)
+        links = file.create_group("sources/posterior_files")
+        for label, name in detections[["source_id", "posterior_file"]]:
+            links[label] = name
+        file.attrs.update({k: v if np.isscalar(v) else json.dumps(v) for k, v in metadata.items()})
+
+
+def _write_spectra(path: Path, arrays: Mapping[str, ComplexArray], spectra: Spectra) -> None:
+    with _hdf5(path) as file:
+        file.update(arrays, frequency=spectra.frequency)
+        file.attrs["channels"] = list(spectra.channels)
+
+
 def _write_posteriors(
-    catalogue: Table, samples: Iterator[FloatArray], folder: Path, stamp: str
+    catalogue: Table, samples: Iterator[FloatArray], staged: Callable[[str], Path], stamp: str
 ) -> np.ndarray:
-    """Write them in files of `SOURCES_A_FILE`, and return the table of detections."""
+    """Write them in files of `SOURCES_A_FILE`, at their `staged` paths. Returns the detections."""
     detections = np.zeros(len(catalogue), DETECTION)
     detections["source_id"] = [
         f"{row:05d}_{int(frequency * 1e6)}" for row, frequency in enumerate(catalogue["Frequency"])
@@ -120,8 +139,9 @@ def _write_posteriors(
     detections["detection_statistic"] = catalogue["MatchProbability"]
     for first in range(0, len(catalogue), SOURCES_A_FILE):
         own = detections[first : first + SOURCES_A_FILE]
-        own["posterior_id"] = name = f"{POSTERIORS}/{STEM}_posteriors_{len(own)}_{first}_{stamp}.h5"
-        with _hdf5(folder / name) as file:
+        name = f"{POSTERIORS}/{STEM}_posteriors_{len(own)}_{first}_{stamp}.h5"
+        own["posterior_file"] = own["posterior_id"] = name
+        with _hdf5(staged(name)) as file:
             for label, drawn in zip(own["source_id"], islice(samples, len(own)), strict=True):
                 rows = np.full(len(drawn), np.nan, [(n, "f8") for n in (*PARAMETERS, *UNKEPT)])
                 turned = in_icrs(drawn)
@@ -157,27 +177,28 @@ def _source_metadata(catalogue: Table, about: str, files: list[str]) -> dict[str
     }
 
 
-def _run_metadata(meta: Mapping[str, Any], spectra: Spectra, stamp: str) -> dict[str, Any]:
+def _run_metadata(
+    meta: Mapping[str, Any], spectra: Spectra, stamp: str, folder: Path
+) -> dict[str, Any]:
     begin = datetime.fromisoformat(CLOCK_ZERO) + timedelta(seconds=meta["epoch"] + meta["start"])
     end, date = begin + timedelta(seconds=meta["duration"]), "%Y.%m.%d.%H.%M.%S"
+    generation = GENERATIONS.get(meta["response"], 0)
     used = timedelta(seconds=meta["duration"] * spectra.live)
     return {
-        "global_fit_version": f"{RUN_TYPE}_{RUN_ID}",
+        "global_fit_run_name": RUN_NAME,
+        "global_fit_version": VERSION,
         "global_fit_codename": CODENAME,
         "global_fit_contact": "",
         "global_fit_code_link": "",
         "submission_timestamp": stamp,
+        "submission_parent_folder": legible(str(folder.absolute())),
         "input_data_link": "input_data.h5",
         "input_reference": meta["input"],
         "noise_model": "estimated from the residual",
         "noise_model_code_link": "",
-        "domain_metadata": {
-            "domain": "frequency",
-            "first_frequency": float(spectra.frequency[0]),
-            "bins": len(spectra.frequency),
-        },
-        "orbits_metadata": {"name": meta["orbits"]},
-        "sensitivity_metadata": {},
+        "domain_metadata": _domain_metadata(meta, spectra),
+        "orbits_metadata": _orbits_metadata(meta["orbits"]),
+        "sensitivity_metadata": {"kwargs": {"tdi_generation": generation}},
         "preprocessing_metadata": {},
         "observation_period_begin": begin.strftime(date),
         "observation_period_end": end.strftime(date),
@@ -191,6 +212,26 @@ def _run_metadata(meta: Mapping[str, Any], spectra: Spectra, stamp: str) -> dict
         "found_source_types_list": ["GB"],
         "comment": meta["creator"],
     }
+
+
+def _domain_metadata(meta: Mapping[str, Any], spectra: Spectra) -> dict[str, Any]:
+    """With the arguments of Erebor's class for a grid of frequencies: its length and its step."""
+    bins = round(1 / (spectra.bin_width * spectra.step)) // 2 + 1
+    return {
+        "class": "FDSettings",
+        "args": [bins, spectra.bin_width],
+        "kwargs": {"min_freq": meta["fmin"], "max_freq": meta["fmax"]},
+        "domain": "frequency",
+        "first_frequency": float(spectra.frequency[0]),
+        "bins": len(spectra.frequency),
+    }
+
+
+def _orbits_metadata(name: str) -> dict[str, Any]:
+    """Erebor reads a file that its user names, with its class for Mojito's or for lisaorbits'."""
+    if name == "tabulated":
+        return {"class": "L1Orbits", "kwargs": {"frame": "icrs"}, "name": name}
+    return {"class": "Orbits", "kwargs": {}, "name": name}
 
 
 @contextmanager

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 import h5py
@@ -98,16 +97,14 @@ def _check_name(out: Path) -> None:
 
 @contextmanager
 def _store(path: Path) -> Iterator["pd.HDFStore"]:
-    """Given a path that isn't UTF-8, PyTables writes to another, so it gets a link instead."""
+    """A store in memory that then goes to `path`, as PyTables ignores a write that fails."""
     import pandas as pd
 
-    with TemporaryDirectory() as folder:
-        if legible(str(path)) != str(path):
-            link = Path(folder, "store.h5")
-            link.symlink_to(path)
-            path = link
-        with pd.HDFStore(path, "w") as store:
-            yield store
+    name = legible(path.name)  # of no file, but PyTables takes only UTF-8
+    with pd.HDFStore(name, "w", driver="H5FD_CORE", driver_core_backing_store=0) as store:
+        yield store
+        with replacing(path) as partial:
+            partial.write_bytes(store.root._v_file.get_file_image())
 
 
 def _put(store: "pd.HDFStore", key: str, frame: "pd.DataFrame") -> None:

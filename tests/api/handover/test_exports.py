@@ -120,3 +120,22 @@ def test_a_run_without_sources_is_written_too(tmp_path):
 def test_what_makes_no_sense_is_refused(run, out, settings, cause):
     with pytest.raises(InputError, match=cause):
         gclean_dist.export(run, run.parent / out, **settings)
+
+
+def test_a_submission_has_the_data_models_names_beside_erebors(run, tmp_path):
+    gclean_dist.export(run, tmp_path, format="l3c")
+    about, sources = (
+        json.loads((tmp_path / f"{name}_metadata.json").read_text()) for name in ("global", "GB")
+    )
+    stem = "_".join(about[f"global_fit_{part}"] for part in ("run_name", "codename", "version"))
+    with h5py.File(tmp_path / f"{stem}_GB_{about['submission_timestamp']}.h5") as file:
+        detections = file["sources/detection"][()]
+    assert detections["posterior_file"].tolist() == detections["posterior_id"].tolist()
+    assert {name.decode() for name in detections["posterior_file"]} == {*sources["posterior_files"]}
+    domain, result = about["domain_metadata"], small_search()[1]
+    assert domain["kwargs"] == dict(zip(("min_freq", "max_freq"), result.band, strict=True))
+    assert domain["class"] == "FDSettings"
+    grid = np.fft.rfftfreq(about["number_of_time_samples"], about["time_step"])
+    assert domain["args"] == pytest.approx([len(grid), grid[1]], rel=1e-12)
+    assert {"class", "kwargs", "name"} == about["orbits_metadata"].keys()
+    assert about["sensitivity_metadata"]["kwargs"] == {"tdi_generation": 1}
