@@ -10,6 +10,7 @@ import io
 import os
 import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,6 +21,7 @@ import click
 
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.errors import InputError
+from gclean_dist.home import ensure_home
 from gclean_dist.version import __version__
 
 COMMANDS = (
@@ -68,11 +70,10 @@ def launch() -> NoReturn:
         main()
     except SystemExit as ending:
         status = ending.code if isinstance(ending.code, int) else 1
-    with suppress(OSError, AttributeError):
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(status)  # all files are closed, and taking the libraries apart is slow
-    sys.exit(status)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError):  # each line was flushed, so `main` has told of it
+            stream.flush()
+    os._exit(status)  # all files are closed, and taking the libraries apart is slow
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -82,6 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     usage, and 1 for anything else. Warnings become single lines on standard error. SIGTERM counts
     as Ctrl-C, so a run that meets a batch system's time limit frees its store.
     """
+    ensure_home()
     warnings.formatwarning = _plain_warning
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # for file names that are not UTF-8
@@ -98,10 +100,18 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except Exception as error:
         if os.environ.get(DEBUG):
             raise
+        if isinstance(error, OSError) and _is_of_printing(error):
+            _fail(f"the standard output cannot be written: {error.strerror}", 1)
         if isinstance(error, InputError | RunError | OSError):
             _fail(str(error), 2 if isinstance(error, InputError) else 1)
         _fail(f"{type(error).__name__}: {error} (set {DEBUG}=1 for the traceback)", 1)
     sys.exit(status or 0)
+
+
+def _is_of_printing(error: OSError) -> bool:
+    """Whether click or rich raised it. They write nothing but our lines, and name no file."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return frame.f_globals["__name__"].startswith(("click.", "rich."))
 
 
 def _fail(message: str, status: int) -> NoReturn:
