@@ -23,6 +23,7 @@ from gclean_dist.formats.atomic import is_own, make_folder, replacing
 from gclean_dist.formats.ephemerides import CLOCK_ZERO
 from gclean_dist.formats.exports.mojito import in_icrs
 from gclean_dist.formats.exports.tabular import legible
+from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.physics.observation import TAPER
 
 KIND = "l3c"  # what its files are stamped with
@@ -237,7 +238,7 @@ def _orbits_metadata(name: str) -> dict[str, Any]:
 @contextmanager
 def _hdf5(path: Path) -> Iterator[h5py.File]:
     # The later format takes attributes of any size, such as a list of all sources' statistics.
-    with replacing(path, KIND) as partial, h5py.File(partial, "w", libver=("v108", "v110")) as file:
+    with replacing(path, KIND) as partial, hdf5_output(partial, libver=("v108", "v110")) as file:
         yield file
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.formats.atomic import replacing
+from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.parameters import BINARY_COLUMNS
 
@@ -43,7 +44,7 @@ def write_mojito(catalogue: "Table", draws: FloatArray | None, out: Path) -> Non
     """
     rows = np.column_stack([catalogue[name] for name in BINARY_COLUMNS])
     values = in_icrs(rows if draws is None else _filled(draws))
-    with replacing(out) as partial, h5py.File(partial, "w") as file:
+    with replacing(out) as partial, hdf5_output(partial) as file:
         file.attrs.update(catalogue.meta | {"frame": "icrs"})
         file["ID"] = np.arange(len(rows))
         file["TimeReferenceSSBFrame"] = np.full(len(rows), float(catalogue.meta["epoch"]))
