@@ -11,6 +11,7 @@ the command line import only what they need.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gclean_dist.home import ensure_home
 from gclean_dist.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from gclean_dist.api.simulation import simulate as simulate
     from gclean_dist.cluster.errors import RunError as RunError
     from gclean_dist.errors import InputError as InputError
+
+ensure_home()  # before anything imports astropy
 
 _HOMES = {
     "Block": "api.handover.block",

@@ -7,7 +7,7 @@ checkout resume the work of the release, or join its cluster, and mix two method
 import hashlib
 from pathlib import Path
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 PACKAGE = Path(__file__).parent
 
 

@@ -5,11 +5,8 @@ import sys
 HOMELESS = """
 import pwd
 pwd.getpwuid = {}.__getitem__
-from gclean_dist.cli import main
-try:
-    main(["--version"])
-finally:
-    import astropy.units
+import gclean_dist
+import astropy.units
 """
 
 

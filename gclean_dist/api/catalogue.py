@@ -173,13 +173,13 @@ def table_destination(run: Location, listed: ListInput, out: Location | None) ->
 
 
 def protect_inputs(run: Location, out: Path) -> None:
-    """Refuse an `out` that would replace the run's data or orbits, or lies within its store.
+    """Refuse an `out` that would replace the run's data, orbits or mask, or lies within its store.
 
     Links are followed, so another name for the same file is refused too. Inputs that have moved
     since the run cannot be recognised; `replacing` then moves them aside.
     """
     info = read_run(run)
-    used = [*map(Path, info.inputs), *InputOptions(**info.options).orbit_paths]
+    used = [*map(Path, info.inputs), *InputOptions(**info.options).paths]
     if out.exists() and any(path.exists() and out.samefile(path) for path in used):
         raise InputError(f"{out}: is an input of {run}, and would be lost")
     if Path(os.path.realpath(out)).is_relative_to(os.path.realpath(user_path(run))):

@@ -21,7 +21,6 @@ import click
 
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.errors import InputError
-from gclean_dist.home import ensure_home
 from gclean_dist.version import __version__
 
 COMMANDS = (
@@ -83,7 +82,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     usage, and 1 for anything else. Warnings become single lines on standard error. SIGTERM counts
     as Ctrl-C, so a run that meets a batch system's time limit frees its store.
     """
-    ensure_home()
     warnings.formatwarning = _plain_warning
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # for file names that are not UTF-8

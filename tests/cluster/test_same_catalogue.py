@@ -160,5 +160,5 @@ def test_over_tls_with_shards(data, reference, tmp_path, gclean):
 def test_freshly_compiled_kernels_agree_with_cached_ones(data, reference, out, tmp_path):
     command = [*rig.GCLEAN, "run", data, "--out", out, *rig.FLAGS]
     subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
-    assert list(tmp_path.rglob("*.nbi"))
+    assert list(tmp_path.rglob("*.nbc"))
     rig.assert_same(out, reference)

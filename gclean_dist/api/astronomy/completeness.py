@@ -54,12 +54,14 @@ def completeness(
 
 
 def _search_settings(run: Location, stored: dict[str, Any]) -> "Settings":
+    from gclean_dist.api.posterior.reading import warn_if_half_sampled
     from gclean_dist.search.settings import Settings
     from gclean_dist.store.result import is_sampled
 
     settings = pick(Settings, stored)
     if settings.method != "multifit":
         raise InputError(f"{run}: completeness is for the method multifit, not {settings.method}")
+    warn_if_half_sampled(run)
     if is_sampled(run):
         warnings.warn(
             f"{run}: the probabilities are for its best fit; the posterior's catalogue has more",

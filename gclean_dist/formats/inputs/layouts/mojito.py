@@ -15,6 +15,7 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.hdf5 import dataset, number
+from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.formats.inputs.columns import refuse_single_links, searchable
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.orbit_files import mojito_orbits
@@ -76,7 +77,7 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
         to_xyz = np.linalg.pinv([MIXES[name] for name in channels])
-        with h5py.File(out, "w") as copy:
+        with hdf5_output(out) as copy:
             _copy_all_but_series(bricks, copy)
             _sum_noise_estimates(bricks, copy)
             targets = {name: _like(copy, parts[0]) for name, parts in series.items()}

@@ -20,6 +20,7 @@ from scipy import fft, special
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.hdf5 import dataset, number, scalar
+from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.layouts import mojito
 from gclean_dist.formats.inputs.options import InputOptions
@@ -85,7 +86,7 @@ def open_processed(file: h5py.File, options: InputOptions) -> Recording:
     def write_less(out: Path, subtraction: Subtraction) -> None:
         to_xyz = np.linalg.pinv([MIXES[channel] for channel in channels])
         shutil.copyfile(name, out)
-        with h5py.File(out, "r+") as copy:
+        with hdf5_output(out, "r+") as copy:
             for rows, model in subtraction:
                 for one, own in parts(rows):
                     at = one.first - rows.start

@@ -14,6 +14,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.hdf5 import dataset
+from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.formats.inputs.columns import HEAD_ROWS
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import JITTER, Recording, Subtraction
@@ -46,7 +47,7 @@ def open_radler(file: h5py.File, options: InputOptions) -> Recording:
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
         shutil.copyfile(file.filename, out)
-        with h5py.File(out, "r+") as copy:
+        with hdf5_output(out, "r+") as copy:
             for rows, model in subtraction:
                 copy[name][rows, 1:] = table[rows, 1:] - model.T
 

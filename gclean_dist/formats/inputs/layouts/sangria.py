@@ -15,6 +15,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.hdf5 import setting
+from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.formats.inputs.columns import HEAD_ROWS, find_roles
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import BLOCK, Recording, Subtraction
@@ -63,7 +64,7 @@ def open_sangria(file: h5py.File, options: InputOptions) -> Recording:
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
         shutil.copyfile(source, out)
-        with h5py.File(out, "r+") as copy:
+        with hdf5_output(out, "r+") as copy:
             for rows, model in subtraction:
                 records = table[rows]
                 for field, values in zip(channels, model, strict=True):
@@ -100,7 +101,7 @@ def write_sangria(
     that have no name in the LDC will have to be given by whoever reads the file.
     """
     times = columns["t"]
-    with h5py.File(out, "w") as file:
+    with hdf5_output(out) as file:
         table = file.create_dataset(SERIES, (len(times), 1), [(name, float) for name in columns])
         for first in range(0, len(times), BLOCK):
             rows = slice(first, first + BLOCK)

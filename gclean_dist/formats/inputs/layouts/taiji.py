@@ -13,6 +13,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.hdf5 import dataset
+from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import Recording, Subtraction
 from gclean_dist.physics.detector import TAIJI
@@ -49,7 +50,7 @@ def open_taiji(file: h5py.File, options: InputOptions) -> Recording:
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
         shutil.copyfile(file.filename, out)
-        with h5py.File(out, "r+") as copy:
+        with hdf5_output(out, "r+") as copy:
             for rows, model in subtraction:
                 for one, values in zip(series, model, strict=True):
                     copy[one.name][rows] = one[rows] - values
@@ -68,6 +69,6 @@ def open_taiji(file: h5py.File, options: InputOptions) -> Recording:
 
 def write_taiji(out: Path, times: FloatArray, xyz: list[FloatArray]) -> None:
     """Write `times` in seconds, and X, Y and Z of the second generation in fractional frequency."""
-    with h5py.File(out, "w") as file:
+    with hdf5_output(out) as file:
         for name, column in zip((TIME, *SERIES), (times, *xyz), strict=True):
             file[name] = column
