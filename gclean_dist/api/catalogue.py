@@ -24,8 +24,8 @@ from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions
 from gclean_dist.formats.exports import tabular
 from gclean_dist.formats.inputs.layouts import mojito, radler
-from gclean_dist.formats.lists.columns import EPOCH, FRAME
-from gclean_dist.formats.lists.sources import ListInput, checked_epoch, list_path
+from gclean_dist.formats.lists.labels import EPOCH, FRAME
+from gclean_dist.formats.lists.reading import ListInput, checked_epoch, list_path
 from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run

@@ -12,7 +12,7 @@ from gclean_dist.api.catalogue import run_origin
 from gclean_dist.api.posterior.reading import read_sampled
 from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.scores import MARGIN, matchable, score_table
-from gclean_dist.formats.lists.sources import ListInput
+from gclean_dist.formats.lists.reading import ListInput
 from gclean_dist.formats.lists.truth import read_truth
 from gclean_dist.formats.paths import Location
 from gclean_dist.store import read_result, read_run

@@ -26,7 +26,7 @@ from gclean_dist.formats import (
     read_source_list,
 )
 from gclean_dist.formats.inputs.detection import Input, input_paths
-from gclean_dist.formats.lists.sources import list_name
+from gclean_dist.formats.lists.reading import list_name
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.physics.frames import at_later_epoch
 from gclean_dist.search.schedule import schedule

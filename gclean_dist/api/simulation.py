@@ -35,13 +35,8 @@ from gclean_dist.formats.inputs.orbit_files import (
     read_orbit_table,
 )
 from gclean_dist.formats.inputs.recording import Grid, OrbitTable
-from gclean_dist.formats.lists.sources import (
-    ListInput,
-    SourceList,
-    list_name,
-    list_path,
-    read_source_list,
-)
+from gclean_dist.formats.lists.reading import ListInput, list_name, list_path
+from gclean_dist.formats.lists.sources import SourceList, read_population
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.formats.quantities import is_number, plain_number
@@ -115,7 +110,8 @@ def simulate(
     and .h5 then has the layout of Taiji's challenge.
 
     `sources` is a file or a table with all eight LDC parameters, and perhaps f̈. They hold at the
-    list's own epoch, else at `epoch` in seconds on the data's clock, else at t = 0.
+    list's own epoch, else at `epoch` in seconds on the data's clock, else at t = 0. It may give
+    masses, periods and distances instead; the angles that it then lacks are drawn with `seed`.
 
     `hazards` names any of "gaps", "glitches", "uneven" and "lines", or "all", as a list or with
     commas. Each has its own random numbers, so the binaries don't depend on them.
@@ -155,7 +151,7 @@ def simulate(
         if epoch is not None:
             warnings.warn("the epoch has no effect: it is for a source list", stacklevel=2)
     else:
-        listed = _listed(sources, epoch, fmin, fmax)
+        listed = _listed(sources, epoch, fmin, fmax, seed)
         _check_sizes(list_name(sources), listed.binaries, step, samples)
         names = listed.names
         blocks = np.split(listed.binaries, range(AT_ONCE, len(names), AT_ONCE))
@@ -269,10 +265,12 @@ def _galaxy_band(fmin: float | None, fmax: float | None, step: float) -> tuple[f
     return low, high
 
 
-def _listed(sources: ListInput, epoch: Any, fmin: float | None, fmax: float | None) -> SourceList:
+def _listed(
+    sources: ListInput, epoch: Any, fmin: float | None, fmax: float | None, seed: int
+) -> SourceList:
     """The binaries between fmin and fmax at t = 0. With no fmin, no row is left out below."""
     band = -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
-    listed = read_source_list(sources, epoch=epoch, origin=0.0, band=band, complete=True)
+    listed = read_population(sources, seed=seed, epoch=epoch, origin=0.0, band=band)
     if listed.outside and not listed.names:
         raise InputError(f"{list_name(sources)}: none of its binaries lies between fmin and fmax")
     return listed

@@ -19,8 +19,9 @@ from gclean_dist.cli.options import cluster_options
 def command(run: str, sources: str, out: str, **settings: Any) -> None:
     """Give each listed binary its chance of being found by a run.
 
-    SOURCES is a source list with all eight parameters. OUT has its rows in order, with
-    DetectionProbability. That is learnt from injections into the run's own data.
+    SOURCES is a source list with all eight parameters, or with masses, periods and distances. OUT
+    has its rows in order, with DetectionProbability. That is learnt from injections into the run's
+    own data.
     """
     completeness(run, sources, out, **settings)
     click.echo(f"Wrote {click.format_filename(out)}")

@@ -40,7 +40,11 @@ import click
     metavar="NAMES",
     help="Any of gaps, glitches, uneven and lines, with commas between them, or all.",
 )
-@click.option("--seed", default=0, help="Of the Galaxy and the noise.")
+@click.option(
+    "--seed",
+    default=0,
+    help="Of the Galaxy, the noise, and the angles that a list of masses lacks.",
+)
 def command(out: Path, hazards: str | None, **settings: Any) -> None:
     """Write simulated data, and their truth as OUT's stem + .truth.csv.
 

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
     from gclean_dist.cluster.local import LocalProcesses
-    from gclean_dist.formats.lists.sources import ListInput, SourceList
+    from gclean_dist.formats.lists.reading import ListInput
+    from gclean_dist.formats.lists.sources import SourceList
     from gclean_dist.inference.completeness.selection import Selection
     from gclean_dist.search.settings import Settings
 
@@ -31,21 +32,22 @@ def completeness(
     noise, gaps, crowd and threshold. It is learnt by searching parts of the run's own data again
     with binaries injected, which takes about two thirds of the run's time. The store is only read.
 
-    `sources` is a file or a table with all eight parameters. The `settings` are its `epoch` and
-    those of the cluster; they, `client`, `progress` and the errors are as for `run`. The table is
-    also written to `out`, a .csv, .ecsv or .fits, if given.
+    `sources` is a file or a table with all eight parameters, or with masses, periods and
+    distances, whose missing angles are drawn with the run's seed. The `settings` are its `epoch`
+    and those of the cluster; they, `client`, `progress` and the errors are as for `run`. The table
+    is also written to `out`, a .csv, .ecsv or .fits, if given.
     """
     require_among(settings, ("epoch", *CLUSTER), "completeness")
     plan = pick(Plan, gather_settings(None, settings))
     with local_cluster(plan, client, None, settings) as local:
         from gclean_dist.api.catalogue import run_origin, table_destination, with_epoch_columns
-        from gclean_dist.formats import read_source_list
         from gclean_dist.formats.exports.tabular import write_table
+        from gclean_dist.formats.lists.sources import read_population
         from gclean_dist.store.result import finished_run
 
         path, info = table_destination(run, sources, out), finished_run(run)
         searched, origin = _search_settings(run, info.settings), run_origin(run, info)
-        listed = read_source_list(sources, epoch=plan.epoch, origin=origin, complete=True)
+        listed = read_population(sources, seed=searched.seed, epoch=plan.epoch, origin=origin)
         selection = _calibrated(run, searched, plan, client, local, progress)
     table = _table(listed, selection)
     if path:

@@ -1,5 +1,7 @@
 """A run's catalogue, matched against the binaries that an observer has listed."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,9 @@ from gclean_dist.api.catalogue import located, on_lisas_clock, run_origin, table
 from gclean_dist.catalogue.sky.counterparts import find_counterparts
 from gclean_dist.catalogue.tables import table_of
 from gclean_dist.formats.exports.tabular import write_table
+from gclean_dist.formats.lists.blocks import some
+from gclean_dist.formats.lists.reading import ListInput, list_name
 from gclean_dist.formats.lists.sightings import read_sightings
-from gclean_dist.formats.lists.sources import ListInput
 from gclean_dist.formats.paths import Location
 from gclean_dist.store import read_result, read_run
 
@@ -21,15 +24,35 @@ def crossmatch(
     """For each listed binary, in order, its counterpart in a run and the chance of an accident.
 
     `sources` is a file or a table of periods or frequencies and positions, perhaps with errors and
-    dates; docs/astronomy.md has its columns. If it doesn't say when its periods hold, `epoch` does,
+    dates; docs/lists.md has its columns. If it doesn't say when its periods hold, `epoch` does,
     in seconds on the data's clock; the default is the data's t = 0. A sampled run is matched by its
     posterior's catalogue. The table is also written to `out`, a .csv, .ecsv or .fits, if given.
+    A row that lacks its period or its position is left out, with a warning.
     """
     path, info = table_destination(run, sources, out), read_run(run)
     origin = run_origin(run, info)
-    listed = read_sightings(sources, epoch=epoch, origin=origin, dated=on_lisas_clock(info))
     result, (catalogue, regions) = read_result(run), located(run)
-    found = find_counterparts(regions, listed, result.band, result.start, result.duration)
+    listed, rounding = read_sightings(
+        sources, epoch=epoch, origin=origin, dated=on_lisas_clock(info), middle=result.reference
+    )
+    span = result.band, result.start, result.duration
+    found = find_counterparts(regions, listed, *span)
+    # A rounded value is off by up to half of its last digit, which an error of a tenth covers.
+    doubtful = (found.row < 0) & (rounding / 10 > listed.frequency_error)
+    rough = replace(
+        listed,
+        frequency=np.where(doubtful, listed.frequency, 0.0),
+        frequency_error=rounding / 10,
+    )
+    if len(missed := np.flatnonzero(find_counterparts(regions, rough, *span).row >= 0)):
+        names = [
+            listed.names[row] or f"the binary at {listed.frequency[row]:g} Hz" for row in missed
+        ]
+        warnings.warn(
+            f"{list_name(sources)}: no counterpart as listed, but one within the rounding of the "
+            f"last digit, for {some(names)}; give a PeriodError or a FrequencyError",
+            stacklevel=2,
+        )
     inside = (listed.frequency >= result.band[0]) & (listed.frequency <= result.band[1])
 
     def of_row(name: str, otherwise: Any) -> np.ndarray:

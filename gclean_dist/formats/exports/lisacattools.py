@@ -22,7 +22,7 @@ from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.hdf5 import open_hdf5
-from gclean_dist.formats.lists.columns import EPOCH, FRAME
+from gclean_dist.formats.lists.labels import EPOCH, FRAME
 from gclean_dist.physics.parameters import BINARY_COLUMNS
 
 if TYPE_CHECKING:

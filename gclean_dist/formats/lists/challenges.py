@@ -1,31 +1,52 @@
-"""Source lists in HDF5: the data challenges' catalogues, and our own export for lisacattools.
+"""Source lists in HDF5: the data challenges' catalogues, our own exports, and plain tables.
 
 Mojito keeps one dataset for each column in the group `Binaries`, in the ICRS and with the epoch
-in `TimeReferenceSSBFrame`. Radler has such a group for each population, and Sangria and Spritz a
-compound dataset, all in the ecliptic frame at t = 0. They run to tens of millions of rows, so
-they are read in blocks, and only the columns that we use.
+in `TimeReferenceSSBFrame`. Radler has such a group for each population, Taiji has the columns at
+the root, and Sangria and Spritz have a compound dataset, all in the ecliptic frame at t = 0. A
+plain table is either of those kinds, anywhere in the file, or is as astropy or pandas writes one.
+They run to tens of millions of rows, so they are read in blocks, and only the columns that we use.
 """
 
-from collections.abc import Iterator
+import pickletools
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import h5py
+import numpy as np
 
 from gclean_dist.errors import InputError
-from gclean_dist.formats.exports.mojito import OWN_GROUP
-from gclean_dist.formats.hdf5 import dataset, open_hdf5
+from gclean_dist.formats.exports.mojito import COLUMNS, OWN_GROUP
+from gclean_dist.formats.hdf5 import dataset, open_hdf5, scalar
 from gclean_dist.formats.lists import typed
-from gclean_dist.formats.lists.columns import EPOCH, OF_SOURCES, Rows
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.formats.lists.blocks import Block, Column, some
+from gclean_dist.formats.lists.columns import TAIJI, lists_binaries
+from gclean_dist.formats.lists.labels import EPOCH, FRAME, meaning
+from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 
 RADLER = "H5LISA/GWSources"
 # Sangria's detached, interacting and verification binaries, and Spritz's.
 CATALOGUES = ("sky/dgb/cat", "sky/igb/cat", "sky/vgb/cat", "sky/cat")
 MOJITO = ("Binaries", "/")  # lists of candidates have the catalogue's columns at the root
+DATA = ("obs", "H5LISA", "tdis", "XYZ", "eta", "processed")  # groups that mark a file of data
+# The columns that the challenges' layouts prescribe. They hold others, which repeat these.
+PRESCRIBED = (*BINARY_COLUMNS, *COLUMNS, *TAIJI, "TimeReferenceSSBFrame", EPOCH, FRAME)
+PRESCRIBED += ("SNR", "Name", "ID")
+ASTROPYS = ".__table_column_meta__"  # ends the name of the dataset that has a table's units
 
 
-def hdf5_rows(path: Path) -> Iterator[Rows]:
+class Stored(NamedTuple):
+    """A column that is still in its file: how to `read` some rows, its `length` and its `unit`."""
+
+    read: Callable[[slice], Any]
+    length: int | None  # None for one value that holds for all rows
+    unit: Any = None
+
+
+def hdf5_blocks(path: Path) -> Iterator[Block]:
     """The Galactic binaries of every catalogue in an HDF5 file, in blocks of `typed.BLOCK` rows.
 
     An LDC file's black holes are passed over, as they lack the eight parameters. A file with no
@@ -33,17 +54,15 @@ def hdf5_rows(path: Path) -> Iterator[Rows]:
     """
     with open_hdf5(path) as file:
         try:
-            if "detections" in file:
-                yield from _detections(file)
-                return
             places = [*CATALOGUES, *(f"{RADLER}/{name}" for name in file.get(RADLER, ()))]
             items = [file[place] for place in places if _is_ldc(file.get(place))]
             items += [file[place] for place in MOJITO if _is_mojito(file.get(place))]
-            if not items:
-                raise InputError(f"{path}: lists no Galactic binaries; is it a blind data set?")
+            items += [file["/"]] if set(TAIJI) <= set(file) else []
             for item in items:
-                for rows in _blocks(file, item):
-                    yield replace(rows, fixed_units=True)
+                for block in _blocks(item, _prescribed_columns(item), {}):
+                    yield replace(block, prescribed=True)
+            if not items:
+                yield from _plain_tables(file)
         except (OSError, KeyError, RuntimeError) as error:
             raise InputError(f"{path}: is a damaged HDF5 file ({error})") from error
 
@@ -63,52 +82,141 @@ def _is_mojito(item: object) -> bool:
     return any(label.startswith("GW22Frequency") for label in _labels(item))
 
 
-def _blocks(file: h5py.File, item: h5py.Dataset | h5py.Group) -> Iterator[Rows]:
-    source = f"{file.filename} ({item.name})"
-    labels = list(filter(OF_SOURCES.knows, _labels(item)))
-    if isinstance(item, h5py.Dataset):
-        for first in range(0, len(item), typed.BLOCK):
-            records = item.fields(labels)[first : first + typed.BLOCK].ravel()
-            yield typed.column_rows(source, [(n, records[n], None) for n in labels], {}, first)
-        return
-    columns = {label: dataset(file, f"{item.name}/{label}") for label in labels}
-    if item.name == "/" and str(file.attrs.get("creator")).startswith("gclean_dist"):
-        columns = _of_our_export(file, columns)
-    lengths = {len(column) for column in columns.values() if column.ndim}
+def _prescribed_columns(item: h5py.Dataset | h5py.Group) -> dict[str, Stored]:
+    """In our own export for Mojito, with those that it lacks. If that holds draws, only ours."""
+    columns = {label: one for label, one in _columns(item).items() if label in PRESCRIBED}
+    if OWN_GROUP not in item.file or not str(item.attrs.get("creator")).startswith("gclean_dist"):
+        return columns
+    own, drawn = _columns(item.file[OWN_GROUP]), dataset(item.file, COLUMNS[0]).ndim > 1
+    extra = ("FrequencySecondDerivative", "SNR", "Name")
+    return own if drawn else columns | {n: own[n] for n in own if n in extra or n.endswith("Error")}
+
+
+def _plain_tables(file: h5py.File) -> Iterator[Block]:
+    items = [file["/"]]
+    file.visititems(lambda _, item: items.append(item))
+    tables = [(item, _columns(item)) for item in items]
+    lists = [(item, columns) for item, columns in tables if lists_binaries([*columns])]
+    if "detections" in file and "nblocks" in file["detections"].attrs:
+        lists = [(file["detections"], _columns(file["detections"]))]
+        if "Confident" not in lists[0][1]:
+            raise InputError(
+                f"{file.filename}: is another program's lisacattools catalogue, whose conventions "
+                "we cannot know; give its binaries as a table of the LDC's parameters"
+            )
+    if not lists and any(name in file for name in DATA):
+        raise InputError(f"{file.filename}: lists no Galactic binaries; is it a blind data set?")
+    if not lists:
+        held = some([repr(label) for _, columns in tables for label in columns])
+        raise InputError(
+            f"{file.filename}: has no table whose columns name a Frequency or a Period, and a "
+            f"position; it holds {held or 'nothing'}"
+        )
+    if len(lists) > 1:
+        names = some([item.name for item, _ in lists])
+        warnings.warn(f"{file.filename}: its tables {names} are read as one list", stacklevel=2)
+    for item, columns in lists:
+        if item.name + ASTROPYS in file:
+            from astropy.table import Table  # slow to import
+
+            with typed.reading(Path(file.filename), "table of astropy's"):
+                table = Table.read(file, path=item.name, format="hdf5")
+            yield typed.memory_block(table, f"{file.filename} ({item.name})")
+        else:
+            yield from _blocks(item, columns, {**file.attrs, **item.attrs})
+
+
+def _columns(item: h5py.Dataset | h5py.Group) -> dict[str, Stored]:
+    """The fields of a compound dataset, a pandas frame's columns, or a group's datasets."""
+    if "nblocks" in item.attrs:
+        return _of_fixed_frame(item)
+    if isinstance(item, h5py.Group):
+        members = {label: one for label, one in item.items() if isinstance(one, h5py.Dataset)}
+        return {
+            label: Stored(partial(_part, one, None), len(one) if one.shape else None, _unit(one))
+            for label, one in members.items()
+            if not one.dtype.names
+        }
+    columns, records = {}, _Records(item)
+    for label in _labels(item):
+        names = _pickled_words(item.attrs.get(f"{label}_kind")) if "values_block" in label else []
+        for at, name in enumerate(names or [label]):  # pandas keeps columns of one type together
+            columns[name] = Stored(partial(records.field, label, at if names else None), len(item))
+    return columns
+
+
+class _Records:
+    """A compound dataset, of which each block is read once for all of its fields."""
+
+    def __init__(self, item: h5py.Dataset) -> None:
+        self._item, self._rows = item, slice(0)
+        self._records: Any = None
+
+    def field(self, label: str, at: int | None, rows: slice) -> np.ndarray:
+        """Some rows of a field, or of its column number `at`."""
+        if rows != self._rows:
+            self._rows, self._records = rows, self._item[rows].ravel()
+        return self._records[label] if at is None else self._records[label][:, at]
+
+
+def _of_fixed_frame(group: h5py.Group) -> dict[str, Stored]:
+    """The numbers and the index of pandas' fixed format. Its text is pickled, and is left alone."""
+    index, columns = group["axis1"], {}
+    length = 0 if "shape" in index.attrs else len(index)  # which marks a stand-in for no rows
+    for block in range(int(group.attrs["nblocks"])):
+        values = group[f"block{block}_values"]
+        for at, label in enumerate(group[f"block{block}_items"][()].astype(str).tolist()):
+            if values.dtype.kind in "fiub" and "datetime" not in str(
+                values.attrs.get("value_type")
+            ):
+                columns[label] = Stored(partial(_part, values, at), length)
+            elif (sense := meaning(label)) is None:
+                columns[label] = Stored(lambda _: None, length)
+            elif sense.name != "Name":
+                raise InputError(
+                    f"{group.file.filename}: its column {label} is not stored as numbers; save "
+                    "the table as CSV"
+                )
+            else:
+                message = f"{group.file.filename}: the names in {label!r} are pickled, and not read"
+                warnings.warn(message, stacklevel=2)
+    return (
+        {"Name": Stored(partial(_part, index, None), length)} if index.dtype.kind == "S" else {}
+    ) | columns
+
+
+def _pickled_words(pickled: Any) -> list[str]:
+    """The strings in a pickle, which is only scanned: loading it could run any code."""
+    try:
+        return [word for _, word, _ in pickletools.genops(bytes(pickled)) if isinstance(word, str)]
+    except (TypeError, ValueError):
+        return []
+
+
+def _part(values: h5py.Dataset, at: int | None, rows: slice) -> Any:
+    if not values.shape:
+        return values[()]
+    return values[rows] if at is None else values[rows, at]
+
+
+def _unit(values: h5py.Dataset) -> str | None:
+    units = (values.attrs[key] for key in ("unit", "units", "Unit", "Units") if key in values.attrs)
+    return next((str(scalar(unit)) for unit in units if np.size(unit) == 1), None)
+
+
+def _blocks(
+    item: h5py.Dataset | h5py.Group, columns: dict[str, Stored], meta: Mapping[str, Any]
+) -> Iterator[Block]:
+    source = f"{item.file.filename} ({item.name})"
+    used = [label for label in columns if meaning(label) or label in TAIJI]
+    lengths = {length for label in used if (length := columns[label].length) is not None}
     if len(lengths) > 1:
         raise InputError(f"{source}: its columns differ in length")
+    meta = {key: scalar(value) for key, value in meta.items() if np.size(value) == 1}
     for first in range(0, max(lengths, default=1), typed.BLOCK):
         rows = slice(first, first + typed.BLOCK)
-        block = [(n, column[rows if column.ndim else ()], None) for n, column in columns.items()]
-        yield typed.column_rows(source, block, {}, first)
-
-
-def _of_our_export(file: h5py.File, root: dict[str, h5py.Dataset]) -> dict[str, h5py.Dataset]:
-    """The root's columns, with those that Mojito lacks. If it holds draws, the catalogue's own."""
-    drawn = any(column.ndim > 1 for column in root.values())
-    names = (*LDC_COLUMNS, EPOCH) * drawn + ("FrequencySecondDerivative", "SNR", "Name")
-    own = {name: dataset(file, f"{OWN_GROUP}/{name}") for name in names if OWN_GROUP in file}
-    return own if drawn and own else root | own
-
-
-def _detections(file: h5py.File) -> Iterator[Rows]:
-    """The numbers and index of pandas' fixed format. pandas itself would unpickle its text."""
-    group, source = file["detections"], file.filename
-    if not isinstance(group, h5py.Group) or "nblocks" not in group.attrs:
-        raise InputError(f"{source}: its detections are not in lisacattools' format")
-    columns: list[typed.Column] = []
-    labels: list[str] = []
-    for block in range(int(group.attrs["nblocks"])):
-        items = [label.decode() for label in group[f"block{block}_items"][()]]
-        labels += items
-        if (values := group[f"block{block}_values"]).dtype.kind == "f":
-            columns += [
-                (item, column, None) for item, column in zip(items, values[()].T, strict=False)
-            ]
-    if "Confident" not in labels:
-        raise InputError(
-            f"{source}: is another program's lisacattools catalogue, whose conventions we cannot "
-            "know; give its binaries as a table of the LDC's parameters"
-        )
-    if "shape" not in group["block0_values"].attrs:  # which marks pandas' stand-in for no rows
-        yield typed.column_rows(source, [("Name", group["axis1"][()], None), *columns], {})
+        block = [
+            Column(label, one.read(rows) if label in used else None, one.unit)
+            for label, one in columns.items()
+        ]
+        yield Block(source, block, meta, first)

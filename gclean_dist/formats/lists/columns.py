@@ -1,176 +1,206 @@
-"""The columns that a source list may have, with their spellings and units.
+"""Choose the columns of a list that will be read, and warn of any other that seems to matter.
 
-Every reader of lists ends here. It hands over the labels that it found, learns which of them are
-ours and by what factor their values become SI units and radians, and returns `Rows`. Nothing is
-yet converted between frames or epochs: `sources` does that, for all formats alike.
+A list that must be `complete` is read for all eight parameters, and may give masses and distances
+in their place. Any other is read for its frequencies and positions, with their errors.
 """
 
-import warnings
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
-from gclean_dist.formats.text import split_label
-from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.formats.lists.blocks import Block, Column, Remarks, some
+from gclean_dist.formats.lists.labels import DATE, EPOCH, Meaning, meaning, seems_to_matter
+from gclean_dist.formats.lists.units import SECONDS, unit_key
 
-EPOCH, DATE, FRAME = "EpochSeconds", "EpochDate", "Frame"
-TEXT_COLUMNS = ("Name", FRAME)
-# Other spellings, in lower-case letters and digits. The long ones are Mojito's.
-_SPELLINGS = {
-    "Name": ("source", "id"),
-    "Frequency": ("f", "f0", "freq", "gw22frequencyssbframe"),
-    "FrequencyDerivative": ("fdot", "gw22frequencyderivativesourceframe"),
-    "FrequencySecondDerivative": ("fddot", "fdotdot"),
-    "Amplitude": ("amp",),
-    "EclipticLongitude": (),
-    "EclipticLatitude": (),
-    "Polarization": ("polarisation",),
-    "PolarisationAngle": ("polarizationangle",),  # Mojito's, which goes with its ICRS position
-    "Inclination": ("inclinationangle",),
-    "InitialPhase": ("trueanomaly",),
-    "RightAscension": ("ra",),
-    "Declination": ("dec",),
-    "SNR": (),
-    EPOCH: ("timereferencessbframe", "epoch"),
-    FRAME: (),
-}
-# What an observer may give besides. Periods are the orbit's.
-_OBSERVED = {
-    "Period": ("porb", "orbitalperiod"),
-    "PeriodError": ("perioderr", "eperiod", "porberr"),
-    "PeriodDerivative": ("pdot",),
-    "PeriodDerivativeError": ("pdoterror", "pdoterr"),
-    "FrequencyError": (),
-    "FrequencyDerivativeError": (),
-    "PositionError": ("poserr",),
-    DATE: ("epoch", "epochmjd", "epochjd", "mjd", "jd", "bjd"),
-}
-ANGLES = (*LDC_COLUMNS[3:], "PolarisationAngle", "RightAscension", "Declination")
-_UNITS = {"Frequency": "Hz", "FrequencyDerivative": "Hz/s", EPOCH: "s"}
-_UNITS |= dict.fromkeys(ANGLES, "rad") | {"FrequencySecondDerivative": "Hz/s2"}
-_UNITS |= {"Period": "s", "PeriodError": "s", "PositionError": "rad"}
-_UNITS |= {"FrequencyError": "Hz", "FrequencyDerivativeError": "Hz/s"}
-SECONDS = ("s", "sec", "second", "seconds")
-# Units as people type them and astropy doesn't take them, in lower case and without spaces.
-_TYPED_UNITS = {
-    "Hz": {"hz": 1.0, "1/s": 1.0, "s-1": 1.0, "mhz": 1e-3},
-    "Hz/s": dict.fromkeys(("hz/s", "hzs-1", "hz2", "1/s2", "s-2"), 1.0),
-    "Hz/s2": dict.fromkeys(("hz/s2", "hz/s²", "hzs-2", "hz3", "1/s3", "s-3"), 1.0),
-    "s": dict.fromkeys(SECONDS, 1.0)
-    | dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
-    | dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
-    | dict.fromkeys(("d", "day", "days"), 86_400.0),
-    "rad": dict.fromkeys(("rad", "radian", "radians"), 1.0)
-    | dict.fromkeys(("deg", "degree", "degrees", "°", "\udcb0"), np.pi / 180),
-    "": dict.fromkeys(("1", "-", "s/s", "strain", "dimensionless"), 1.0),
-}
+RATES = ("Frequency", "OrbitalFrequency", "OrbitalPeriod", "Period")
+DRIFTS = ("FrequencyDerivative", "OrbitalFrequencyDerivative", "PeriodDerivative")
+ECLIPTIC, EQUATORIAL = ("EclipticLongitude", "EclipticLatitude"), ("RightAscension", "Declination")
+GALACTIC = ("GalacticLongitude", "GalacticLatitude")
+CARTESIAN = ("GalactocentricX", "GalactocentricY", "GalactocentricZ")
+PLACINGS = (ECLIPTIC, EQUATORIAL, ("Position",), GALACTIC, CARTESIAN)  # in order of preference
+OF_WAVES = ("Amplitude", "Polarization", "PolarisationAngle", "Inclination", "InitialPhase", "SNR")
+OF_STARS = ("Mass1", "Mass2", "ChirpMass", "Distance", "Parallax", "Separation", "Eccentricity")
+# Taiji's truth files. The phase there has the other sign.
+TAIJI = {"A": "Amplitude", "f0": "Frequency", "fdot0": "FrequencyDerivative", "psi": "Polarization"}
+TAIJI |= {"longitude": ECLIPTIC[0], "latitude": ECLIPTIC[1], "inclination": "Inclination"}
+TAIJI |= {"phase0": "InitialPhase"}
+_GAIAS_ERRORS = ("ra_error", "dec_error", "e_RA_ICRS", "e_DE_ICRS")  # in mas, beside degrees
 
 
 @dataclass(frozen=True, eq=False)
-class Vocabulary:
-    """The columns that one kind of list may have, by our names, with their other `spellings`.
+class Found:
+    """A column with its `meaning`, its `unit` or "" for none, and the columns of its `errors`."""
 
-    A list needs one of the `rates`, which say how fast a binary turns. All columns that are not
-    named here are passed over, whatever they hold.
-    """
+    label: str
+    values: Any
+    unit: Any
+    meaning: Meaning
+    errors: list["Found"] = field(default_factory=list)
 
-    spellings: Mapping[str, tuple[str, ...]]
-    rates: tuple[str, ...]
-
-    def knows(self, label: str) -> bool:
-        """Whether a label, in any letter case and with or without a unit, is one of these."""
-        key = split_label(label)[0]
-        return any(key in (name.lower(), *others) for name, others in self.spellings.items())
-
-    def rate(self, present: Container[str]) -> str:
-        """The first of the `rates` that is among some columns, or the very first if none is."""
-        return next((name for name in self.rates if name in present), self.rates[0])
-
-
-OF_SOURCES = Vocabulary(_SPELLINGS, ("Frequency",))
-OF_OBSERVERS = Vocabulary(_SPELLINGS | _OBSERVED, ("Period", "Frequency"))
+    @property
+    def name(self) -> str:
+        """Our name for the quantity."""
+        return self.meaning.name
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """Consecutive rows of a list, in our units but still in the list's own frame and epoch.
+class Chosen:
+    """The columns to read `by_name`, with the surest of each name first.
 
-    `numbers` holds the numeric columns by our names, with NaN where a value is missing, and
-    `texts` those of `TEXT_COLUMNS`, as they are stored. For messages, row i is `place` (such as
-    "list.csv, line") number `positions[i]`. `fixed_units` says that the format prescribes its
-    units, so that a large value is no sign of other ones.
+    `errors` holds those errors whose quantity has no column, such as that of the position. All
+    errors are passed over unless `with_errors`. `placing` is the one of `PLACINGS` that gives the
+    positions; a population may have none. `of_stars` says that the list has the masses from which
+    to make a wave. `unknown` holds the labels that mean nothing to us.
     """
 
-    numbers: Mapping[str, FloatArray]
-    texts: Mapping[str, NDArray[Any]]
-    place: str
-    positions: Sequence[int]
-    fixed_units: bool = False
+    by_name: dict[str, list[Found]]
+    errors: dict[str, list[Found]]
+    with_errors: bool
+    placing: tuple[str, ...]
+    of_stars: bool
+    unknown: list[str]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.by_name
+
+    def __getitem__(self, name: str) -> Found:
+        return self.by_name[name][0]
+
+    def among(self, names: Sequence[str]) -> list[Found]:
+        """All columns of these names, in that order."""
+        return [one for name in names for one in self.by_name.get(name, ())]
 
 
-def find_columns(
-    source: str, labels: Sequence[str], units: Sequence[Any], known: Vocabulary
-) -> dict[str, int]:
-    """The number of each `known` column among `labels`, by our name for it.
+def choose_columns(block: Block, complete: bool, remarks: Remarks | None = None) -> Chosen:
+    """The columns of a block that serve, of which a frequency or a period and a position must.
 
-    A column's full name goes before its other spellings. A list without a frequency and a
-    position is refused. A column called just "Epoch" counts only if its entry in `units` is the
-    second: in astronomers' tables it is more often the date of a position or of an eclipse.
+    A list without them is refused. With `remarks`, it warns of the columns that are passed over
+    although they look like a period, a frequency, a date or an error.
     """
-    keys = [split_label(label)[0] for label in labels]
-    found = {}
-    for name, others in known.spellings.items():
-        key = next((key for key in (name.lower(), *others) if key in keys), None)
-        if key is None:
+    columns, unknown = _with_our_names(block.columns), []
+    by_name: dict[str, list[Found]] = {}
+    errors: dict[str, list[Found]] = {}
+    before: Found | None = None
+    for column in columns:
+        one = _found(column, columns)
+        if one is None or not (one.name or before):
+            unknown.append(column.label)
+        elif one.meaning.error and complete:
             continue
-        if keys.count(key) > 1:
-            raise InputError(f"{source}: has more than one column {name}")
-        in_seconds = str(units[keys.index(key)]).lower() in SECONDS
-        if key == "epoch" and DATE in known.spellings and in_seconds != (name == EPOCH):
-            continue
-        if key == "epoch" and name == EPOCH and not in_seconds:
-            warnings.warn(
-                f"{source}: its column Epoch is not used; if it holds seconds on the data's "
-                f"clock, name it {EPOCH}",
-                stacklevel=2,
+        elif one.meaning.error:
+            name = one.name or (before.name if before else "")
+            errors.setdefault(name, []).append(
+                replace(one, meaning=replace(one.meaning, name=name))
             )
-            continue
-        found[name] = keys.index(key)
-    for name in (known.rate(found), *position_columns(found)):
-        if name not in found:
-            listed = ", ".join(map(repr, labels[:12])) + ", ..." * (len(labels) > 12)
-            raise InputError(f"{source}: has no column {name}, only {listed or 'none'}")
-    return found
+        elif complete or not (one.name in OF_STARS or (one.name in OF_WAVES and _is_terse(one))):
+            by_name.setdefault(one.name, []).append(one)
+        before = before if one and one.meaning.error else one
+    _attach(errors, by_name, [column.label for column in columns])
+    for name, found in by_name.items():
+        found.sort(key=lambda one: one.meaning.rank)
+        if len(found) > 1 and found[0].label == found[1].label and name not in RATES:
+            raise InputError(f"{block.source}: has more than one column {name}")
+    _drop_doubtful_rates(by_name)
+    of_stars = "ChirpMass" in by_name or {"Mass1", "Mass2"} <= set(by_name)
+    chosen = Chosen(by_name, errors, not complete, _placing(by_name), of_stars, unknown)
+    _require_enough(block, chosen)
+    telling = [label for label in unknown if seems_to_matter(label)]
+    if telling and remarks:
+        remarks.warn(
+            block,
+            f"these columns are not used, though they may matter: {some([*map(repr, telling)])}; "
+            "we read such names as Period, PeriodError, Pdot, PositionError and MJD",
+        )
+    return chosen
 
 
-def position_columns(present: Mapping[str, Any]) -> tuple[str, ...]:
-    """The two columns that place a list's binaries: the ecliptic ones, or else RA and Dec."""
-    if "EclipticLongitude" not in present and "RightAscension" in present:
-        return "RightAscension", "Declination"
-    return LDC_COLUMNS[3:5]
-
-
-def unit_factor(source: str, name: str, unit: Any) -> float:
-    """What brings the column `name` from `unit` to Hz, Hz/s, seconds, radians or a pure number.
-
-    `unit` is text or an astropy unit. None and "" stand for our own unit. One of another
-    dimension, or one that cannot be understood, is refused.
-    """
-    ours = _UNITS.get(name, "")
-    if unit is None or not str(unit) or name == DATE:  # a date's kind is told by its size
-        return 1.0
-    key = str(unit).lower().replace(" ", "").replace("^", "").replace("**", "")
-    if key in _TYPED_UNITS[ours] and (isinstance(unit, str) or key != "mhz"):  # not astropy's MHz
-        return _TYPED_UNITS[ours][key]
-    from astropy.units import Unit  # slow to import
-
+def lists_binaries(labels: Sequence[str]) -> bool:
+    """Whether a table with these labels is a list of binaries, as a file's other tables are not."""
     try:
-        return float(Unit(unit).to(ours))
-    except (ValueError, TypeError):
-        wanted = f"a unit like {ours}" if ours else "pure numbers"
-        raise InputError(f"{source}: the {name} is in {str(unit)!r}, not in {wanted}") from None
+        choose_columns(Block("", [Column(label, np.empty(0)) for label in labels]), complete=True)
+    except InputError:
+        return False
+    return True
+
+
+def _with_our_names(columns: Sequence[Column]) -> Sequence[Column]:
+    if not set(TAIJI) <= {column.label for column in columns}:
+        return columns
+    return [
+        Column(TAIJI.get(label, label), _negated(values) if label == "phase0" else values, unit)
+        for label, values, unit in columns
+    ]
+
+
+def _negated(values: Any) -> Any:
+    if np.asarray(values).dtype.kind in "fi":
+        return np.negative(values)
+    return [f"-{cell}".replace("--", "").replace("-+", "-") for cell in values]
+
+
+def _found(column: Column, columns: Sequence[Column]) -> Found | None:
+    """A unit that the column carries goes before one in its label, and that before a custom."""
+    label, values, stored = column
+    if (sense := meaning(label)) is None:
+        return None
+    units = getattr(values, "unit", None), stored, sense.unit
+    unit = next((unit for unit in units if unit is not None and str(unit)), "")
+    if not unit and label in _GAIAS_ERRORS:
+        unit = "mas"
+    if not unit and label == "porb" and any(one.label in ("mass_1", "kstar_1") for one in columns):
+        unit = "d"  # COSMIC's
+    if sense.name == DATE and sense.doubtful and unit_key(unit) in SECONDS:
+        sense = replace(sense, name=EPOCH)
+    return Found(label, values, unit, sense)
+
+
+def _is_terse(one: Found) -> bool:
+    """In an observer's list, `i` may be a magnitude and `A` an extinction."""
+    return one.meaning.rank > 9
+
+
+def _attach(
+    errors: dict[str, list[Found]], found: dict[str, list[Found]], labels: list[str]
+) -> None:
+    """Give each error to a column of its quantity: the nearest before it, or else the first."""
+    for name, columns in errors.items():
+        related = [name, *(RATES[2:] if name in RATES[2:] else ())]
+        owners = next((found[other] for other in related if other in found), [])
+        for error in columns if owners else ():
+            earlier = [one for one in owners if labels.index(one.label) < labels.index(error.label)]
+            owner = earlier[-1] if earlier else owners[0]
+            owner.errors.append(replace(error, unit=error.unit or owner.unit))
+        if owners:
+            columns.clear()
+
+
+def _drop_doubtful_rates(by_name: dict[str, list[Found]]) -> None:
+    """Beside a surer period or a frequency, a `P` without a unit may well be a probability."""
+    sure = [one for one in by_name.get("Period", ()) if one.unit or not one.meaning.doubtful]
+    if sure:
+        by_name["Period"] = sure
+    elif any(name in by_name for name in RATES[:3]):
+        by_name.pop("Period", None)
+
+
+def _placing(by_name: dict[str, list[Found]]) -> tuple[str, ...]:
+    whole = [names for names in PLACINGS if all(name in by_name for name in names)]
+    return min(whole, key=lambda names: by_name[names[0]][0].meaning.doubtful, default=())
+
+
+def _require_enough(block: Block, chosen: Chosen) -> None:
+    absent = ""
+    if not chosen.among(RATES) and not {"Mass1", "Mass2", "Separation"} <= set(chosen.by_name):
+        absent = "Period or Frequency"
+    elif not chosen.placing:
+        begun = [names for names in PLACINGS if chosen.among(names)]
+        if begun:
+            absent = " or ".join(name for name in begun[0] if name not in chosen)
+        elif not (chosen.of_stars and chosen.among(("Distance", "Parallax", "Amplitude"))):
+            absent = "EclipticLongitude or RA (of J2000)"
+    if absent:
+        listed = some([repr(column.label) for column in block.columns])
+        raise InputError(f"{block.source}: has no column {absent}, only {listed or 'none'}")

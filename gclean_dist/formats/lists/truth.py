@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.formats.lists.sources import ListInput, source_blocks
+from gclean_dist.formats.lists.reading import ListInput
+from gclean_dist.formats.lists.sources import source_blocks
 
 
 def read_truth(source: ListInput, **placing: Any) -> Iterator[tuple[FloatArray, FloatArray]]:

@@ -15,54 +15,52 @@ import yaml
 from gclean_dist.errors import InputError
 from gclean_dist.formats import text
 from gclean_dist.formats.exports.tabular import FORMULA_STARTS
-from gclean_dist.formats.lists.columns import (
-    TEXT_COLUMNS,
-    Rows,
-    Vocabulary,
-    find_columns,
-    unit_factor,
-)
-from gclean_dist.formats.lists.typed import column_rows
+from gclean_dist.formats.lists.blocks import Block, Column
+from gclean_dist.formats.lists.labels import is_known, meaning
 
 TOTALS = ("total", "totals", "sum", "mean", "average")
+_RULE = re.compile(r"(?=.*[-=]{3})[-=+|:;,\s]*")
+_ANGLE = r"\d{1,3} \d\d \d\d(?:[.,]\d*)?"
+# Cells that hold a number and more: a sexagesimal angle, or a value with its error.
+_COMPOUND = re.compile(
+    rf"(?:^|(?<=[,;|\t\"])) *[-+−]?{_ANGLE}(?: +[-+−]{_ANGLE})? *(?=[,;|\t\"]|$)"
+    r"|(?<![\w.])\d+[:hd°] ?\d\d?[:m'′] ?[\d.]+[s″]?"
+    r"|(?<![\w.])[\d.]+ ?(?:\(\d+\)|(?:±|\+/-) ?[\d.]+)"
+)
 
 
-def text_rows(path: Path, known: Vocabulary) -> Iterator[Rows]:
-    """The rows of a text table whose header names at least a frequency and a position.
+def text_blocks(path: Path) -> Iterator[Block]:
+    """The rows of a text table whose header names at least a frequency or period and a position.
 
     Units may follow the labels in brackets, or fill a row of their own. A name loses the
     apostrophe that our CSV export puts before what a spreadsheet would run as a formula.
     """
-    table = text.sniff(path, known.knows)
-    needed = f"{known.rates[0]} and a position"
+    table = text.sniff(path, is_known, lambda line: _COMPOUND.sub("0", line))
+    needed = "a Frequency or a Period, and a position"
     if table is None:
         raise InputError(f"{path}: is no table of numbers under a header that names {needed}")
     if not table.labels:
         raise InputError(f"{path}: has no header that names {needed}")
-    units = [text.split_label(label)[1] for label in table.labels]
-    numeric = find_columns(str(path), table.labels, units, known)
-    textual = {name: numeric.pop(name) for name in TEXT_COLUMNS if name in numeric}
-    factors = [unit_factor(str(path), name, units[i]) for name, i in numeric.items()]
+    senses = [meaning(label) for label in table.labels]
+    names = [i for i, sense in enumerate(senses) if sense and sense.name == "Name"]
     lines = chain.from_iterable(batch for _, batch in text.chunks(table))
-    records = text.records(table, lines, table.skip)
-    while block := list(islice(records, text.CHUNK_LINES)):
-        texts = {
-            name: np.array([_text(table, line, cells[i]) for line, cells in block], object)
-            for name, i in textual.items()
-        }
-        values = [
-            [text.parse_number(table, line, cells[i]) for i in numeric.values()]
-            for line, cells in block
-        ]
-        numbers = dict(zip(numeric, (np.array(values) * factors).T, strict=True))
-        yield Rows(numbers, texts, f"{path}, line", [line for line, _ in block])
+    records = text.records(table, (_regrouped(table, line) for line in lines), table.skip)
+    while True:
+        block = list(islice(records, text.CHUNK_LINES))
+        for line, row in block:
+            for at in names:
+                row[at] = _name(table, line, row[at])
+        cells = np.array([row[: table.width] for _, row in block], object).reshape(-1, table.width)
+        columns = [*map(Column, table.labels, cells.T)]
+        yield Block(str(path), columns, text=table, lines=[line for line, _ in block])
+        if len(block) < text.CHUNK_LINES:
+            return
 
 
-def submission_rows(path: Path) -> Iterator[Rows]:
+def submission_blocks(path: Path) -> Iterator[Block]:
     """The `estimates` of an LDC submission, whose values read like "3e-3 +/- 1e-9".
 
-    The errors are dropped. The document's `units` are applied, and so are the `epoch` and `frame`
-    that our own export adds.
+    The document's `units` apply, and so do the `epoch` and `frame` that our own export adds.
     """
     try:
         content = path.read_bytes()
@@ -70,7 +68,7 @@ def submission_rows(path: Path) -> Iterator[Rows]:
         estimates, units = document["estimates"], dict(document.get("units") or {})
         labels = dict.fromkeys(chain(units, *estimates))
         columns = [
-            (label, [_estimate(row.get(label)) for row in estimates], units.get(label))
+            Column(str(label), [str(row.get(label)) for row in estimates], units.get(label))
             for label in labels
         ]
     except yaml.YAMLError as error:
@@ -79,14 +77,32 @@ def submission_rows(path: Path) -> Iterator[Rows]:
         raise InputError(f"{path}: is no LDC submission with a list of estimates") from error
     if len(re.findall(rb"(?m)^estimates *:", content)) > 1:  # YAML would keep only the last
         raise InputError(f"{path}: has more than one list of estimates; make them one")
-    yield column_rows(str(path), columns, document)
+    yield Block(str(path), columns, document)
 
 
-def _estimate(value: object) -> str | None:
-    return None if value is None else str(value).partition("+/-")[0].strip()
+def _regrouped(table: text.TextTable, line: str) -> str:
+    """A line that is empty if it was a rule, and whose cells are whole if spaces part them too.
+
+    In a table that is laid out with spaces, those may also stand within a name, a sexagesimal
+    angle, or a value with its error. They are taken so only if that gives the row its width.
+    """
+    if _RULE.fullmatch(line):
+        return "\n"
+    if table.separator != " " or len(line.split()) <= table.width or '"' in line:
+        return line
+    joined = re.sub(r"\s+(±|\+/-)\s+", r"\1", line)
+    joined = re.sub(
+        rf"(?<!\S)({_ANGLE})\s+([-+−]?{_ANGLE})(?!\S)",
+        lambda angles: "  ".join(angle.replace(" ", ":") for angle in angles.groups()),
+        joined,
+    )
+    for cells in joined.split(), re.split(r"\s{2,}|\t", joined.strip()):
+        if len(cells) == table.width and not text.is_comment(line):
+            return " ".join(f'"{cell}"' for cell in cells)
+    return line
 
 
-def _text(table: text.TextTable, line: int, cell: str) -> str:
+def _name(table: text.TextTable, line: int, cell: str) -> str:
     if cell.lower().strip(":") in TOTALS:
         raise table.error(line, f"{cell!r} looks like a summary, not a binary; remove the row")
     if any("\udc80" <= letter <= "\udcff" for letter in cell):

@@ -8,14 +8,27 @@ and no row is passed over in silence.
 This folder knows no column's meaning, and imports nothing else of `formats`.
 """
 
-from gclean_dist.formats.text.cells import TextTable, parse_number, split_label
-from gclean_dist.formats.text.layout import sniff
+from gclean_dist.formats.text.cells import (
+    MISSING,
+    TextTable,
+    is_comment,
+    is_number,
+    is_units,
+    parse_number,
+    split_label,
+)
+from gclean_dist.formats.text.layout import encoding_of, sniff
 from gclean_dist.formats.text.rows import CHUNK_LINES, chunks, read_numbers, records
 
 __all__ = [
     "CHUNK_LINES",
+    "MISSING",
     "TextTable",
     "chunks",
+    "encoding_of",
+    "is_comment",
+    "is_number",
+    "is_units",
     "parse_number",
     "read_numbers",
     "records",

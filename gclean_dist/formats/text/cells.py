@@ -27,7 +27,8 @@ _OTHER_MARK = {".": ",", ",": "."}
 _RULE = re.compile(r":?[-=]+:?")
 # One such cell tells a row of units from a row whose values are all missing.
 _UNIT = re.compile(
-    r"[\[(].*[\])]|1|[mµμun]?hz.*|.*/s.*|m?s|h|d|yr|(sec|min|hour|day|year|rad|deg|str|frac|dim)\w*|°",
+    r"[\[(].*[\])]|1|[mµμun]?hz.*|.*/s.*|m?s|h|d|yr|(sec|min|hour|day|year|rad|deg|str|frac|dim)\w*|°"
+    r"|[hd]+:m+:s+.*|k?pc|msun",
     re.IGNORECASE,
 )
 

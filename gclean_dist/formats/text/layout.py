@@ -40,14 +40,17 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
 )
 
 
-def sniff(path: Path, is_known: Callable[[str], bool]) -> TextTable | None:
+def sniff(
+    path: Path, is_known: Callable[[str], bool], simplified: Callable[[str], str] = str
+) -> TextTable | None:
     """The way a table is written, or None if the file is no table of numbers.
 
     `is_known` says whether a label is one that the caller can use, and so finds the header. A
     table without one is returned with no labels. Rows above the header, or a header that names
-    more columns than the rows have, raise `InputError`.
+    more columns than the rows have, raise `InputError`. Where cells may hold more than a number,
+    `simplified` makes plain numbers of those in a line, so that its row is seen as one.
     """
-    table = TextTable(path, _encoding(path))
+    table = TextTable(path, encoding_of(path))
     try:
         with table.open() as file:
             text = file.read(HEAD_CHARACTERS)
@@ -56,6 +59,7 @@ def sniff(path: Path, is_known: Callable[[str], bool]) -> TextTable | None:
     if len(re.findall("[\0-\x08\x0e-\x1a]", text)) > 1 + len(text) // 200:
         return None
     lines = re.split(r"\r\n|\r|\n", text)[: -1 if len(text) == HEAD_CHARACTERS else None]
+    lines = [line if is_comment(line) else simplified(line) for line in lines]
     body = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
     tail = body[:: 1 + len(body) // 100]
     separator = _separator(lines, tail, is_known)
@@ -70,7 +74,8 @@ def sniff(path: Path, is_known: Callable[[str], bool]) -> TextTable | None:
     return replace(headed, decimal=_decimal(path, rows[:: 1 + len(rows) // 300]))
 
 
-def _encoding(path: Path) -> str:
+def encoding_of(path: Path) -> str:
+    """The encoding of a text file, by its byte-order mark or its zeros; UTF-8 if it has neither."""
     with path.open("rb") as file:
         start = file.read(512)
     for mark, encoding in _MARKS:

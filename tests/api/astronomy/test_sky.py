@@ -134,7 +134,7 @@ def test_the_chance_is_how_often_accidents_happen(run):
         ("Period,RA,Dec\n400,234.6,50.5", "too large to be in radians"),
         ("Period,PeriodError,RA,Dec\n400,-1,1,1", "is no error"),
         ("Period,Epoch,RA,Dec\n400,8305.2,1,1", "is no year, MJD or JD"),
-        ("Name,Period,RA,Dec\na,400,1,1\nb,,1,1", "line 3: the Period is missing"),
+        ("Name,Period,RA,Dec\na,400,,1\nb,,1,1", "no row has both a period"),
         ("Name,RA,Dec\na,1,1", "has no column Period"),
     ],
 )

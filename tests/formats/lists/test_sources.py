@@ -70,7 +70,7 @@ def test_tables_written_by_astropy(name, tmp_path):
     [
         (HEAD + "a,2.5,1,0\n", "line 2: the Frequency 2.5 is too large to be in Hz"),
         (HEAD + "a,0.002,170,12\n", "too large to be in radians"),
-        (HEAD + "a,0.002,1,0\nb,,1,0\n", "line 3: the Frequency is missing"),
+        (HEAD + "a,0.002,,0\nb,,1,0\n", "no row has both a period or frequency and a position"),
         (HEAD + "a,0.002,1,0\nTotal,0.002,1,0\n", "summary"),
         (HEAD + "Zoë,0.002,1,0\n", "UTF-8"),
         ("Name,Frequency\na,0.002\n", "no column EclipticLongitude"),
@@ -140,7 +140,6 @@ def test_long_joined_lists_keep_every_row(tmp_path):
         (HEAD + A + HEAD.replace("\n", ",Amplitude\n") + B[:-1] + ",0\n", "line 3: is a second"),
         (HEAD + ",mHz,rad,rad\n" + A + HEAD + B, "line 5: begins a part in other units"),
         (A + HEAD + B, "line 1: is a row above the header"),
-        (HEAD + "c,,,\n" + A, "line 2: the Frequency is missing"),
         (HEAD + '"' + A + 'b"' + B[1:], "line 2: opens a quote"),
         ('f,RA,Dec,Name\n0.002,1,0,"a\n0.003,2,0,b\n0.004,2,0,c\n', "line 2: opens a quote"),
         (HEAD.replace("\n", ",SNR\n") + A + B, "line 1: the header names 5 columns, but the rows"),
@@ -149,6 +148,12 @@ def test_long_joined_lists_keep_every_row(tmp_path):
 def test_what_would_lose_or_garble_a_row_is_refused(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(("rows", "line"), [("c,,,\n" + A, 2), (A + "b,,1,0\n", 3)])
+def test_a_row_that_lacks_a_value_is_counted_in_a_warning(rows, line, tmp_path):
+    with pytest.warns(UserWarning, match=rf"list.csv: 1 row is left out.*\(line {line}\)"):
+        assert read(tmp_path, HEAD + rows).names == ("a",)
 
 
 def test_numbers_above_the_header_are_not_passed_over_in_silence(tmp_path):

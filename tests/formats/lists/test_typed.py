@@ -69,6 +69,15 @@ def test_a_table_in_memory(kind):
     check(KINDS[kind]())
 
 
+def test_a_masked_frequency_is_left_out_unless_all_rows_are_needed():
+    table = plain() | {"f": np.ma.array([2e-3, 6e-3], mask=[0, 1])}
+    with pytest.warns(UserWarning, match=r"1 row is left out.*\(row 2\)"):
+        assert read_source_list(table).names == NAMES[:1]
+    others = dict.fromkeys(("fdot", "Amplitude", "Polarization", "Inclination", "InitialPhase"), 0)
+    with pytest.raises(InputError, match="row 2: the Frequency is miss"):
+        read_source_list(table | others, complete=True)
+
+
 def test_numpy_files(tmp_path):
     records = Table(plain()).as_array()
     np.save(tmp_path / "a.npy", records)
@@ -107,7 +116,6 @@ def test_an_ecsv_row_that_astropy_would_skip_is_refused(tmp_path):
         (plain() | {"f": ["fast", "slow"]}, "not all numbers"),
         (plain() | {"f": [1e-3j, 1e-3]}, "not real numbers"),
         (plain() | {"fdot": [0.0]}, "has the shape"),
-        (plain() | {"f": np.ma.array([2e-3, 6e-3], mask=[0, 1])}, "row 2: the Frequency is miss"),
     ],
 )
 def test_bad_tables(source, cause):
