@@ -92,6 +92,8 @@ def choose_columns(block: Block, complete: bool, remarks: Remarks | None = None)
             continue
         elif one.meaning.error:
             name = one.name or (before.name if before else "")
+            if remarks and before and not one.name and name in (*RATES, *DRIFTS, *EQUATORIAL):
+                remarks.warn(block, f"{one.label!r} is taken as the error of {before.label!r}")
             errors.setdefault(name, []).append(
                 replace(one, meaning=replace(one.meaning, name=name))
             )

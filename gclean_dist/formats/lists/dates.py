@@ -37,6 +37,11 @@ def read_epochs(cells: Cells, chosen: Chosen) -> dict[str, FloatArray]:
     """
     found: dict[str, FloatArray] = {}
     for column in chosen.among([DATE]):
+        if (
+            re.fullmatch("(?i)ref_?epoch", column.label)
+            and np.isin(cells.as_stated(column)[0], OF_POSITIONS).any()
+        ):
+            continue  # Gaia's
         vague = column.meaning.doubtful or (column.meaning.zero is None and column.meaning.rank > 1)
         if found or (vague and ("InitialPhase" in chosen or EPOCH in chosen)):
             cells.remarks.warn(

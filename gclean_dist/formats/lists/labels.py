@@ -33,7 +33,7 @@ _SPELLINGS = {
         "f(req|requency)?gw|gwf(req|requency)?",
     ),
     "OrbitalFrequency": ("(f|freq|frequency|nu)orb(it|ital)?|orb(it|ital)?freq(uency)?",),
-    "OrbitalPeriod": ("p(er|eriod)?orb(it|ital)?|orb(it|ital)?per(iod)?|binaryperiod|pb",),
+    "OrbitalPeriod": ("p(er|eriod)?orb(it|ital)?|orb(it|ital)?per(iod)?|binaryperiod|pb|torb",),
     "Period": ("per|p0",),
     "FrequencyDerivative": (
         "fdot",
@@ -41,12 +41,15 @@ _SPELLINGS = {
         "fdot(0|gw)|fgwdot|freqdot",
     ),
     "OrbitalFrequencyDerivative": ("forbdot|fdotorb",),
-    "PeriodDerivative": ("pdot", "p(er|eriod|orb|b)dot|pdot(orb|b|obs)|orbitalperiodderivative"),
+    "PeriodDerivative": (
+        "pdot",
+        "p(er|eriod|orb|b)dot|pdot(orb|b|obs)|orbitalperiodderivative|dotp",
+    ),
     "FrequencySecondDerivative": ("fddot", "fdotdot"),
     "EclipticLongitude": (),
     "EclipticLatitude": (),
-    "RightAscension": ("ra", f"raj|{_POSITION}ra"),
-    "Declination": ("dec", f"de|decl|decj|{_POSITION}dec"),
+    "RightAscension": ("ra", f"ra(j|hms|sex|str)|{_POSITION}ra"),
+    "Declination": ("dec", f"de|decl|dec?(j|dms|sex|str)|{_POSITION}dec"),
     "Position": (f"{_POSITION}1?|radec",),  # both angles in one column
     "GalacticLongitude": (f"gal(actic)?(l|lon|long)|glon|lii|lgal|{_POSITION}l",),
     "GalacticLatitude": (f"gal(actic)?(b|lat)|glat|bii|bgal|{_POSITION}b",),
@@ -77,7 +80,7 @@ _DOUBTFUL = {
     "Declination": "(?i:delta)",
     "GalacticLongitude": "l",
     "GalacticLatitude": "b",
-    DATE: "(?i:date|epoch)",
+    DATE: "(?i:date|(ref)?epoch)",
     "Amplitude": "A|h0",
     "Polarization": "(?i:psi)",
     "Inclination": "i|(?i:iota|incl?)",
@@ -88,12 +91,13 @@ _DOUBTFUL = {
 _ERROR = r"(?:err(?:ors?)?|unc(?:ert(?:aint(?:y|ies))?)?|(?:1_?)?sig(?:ma)?|std(?:_?dev)?)"
 _SIDE = r"(?:[12]|p|m|lo|hi|low|high|lower|upper|up|down|plus|minus|pos|neg|maj|major|half_?maj)"
 _ERROR_OF = (
-    re.compile(rf"(?P<of>.*?)_?(?P<side>{_SIDE}_)?{_ERROR}(?P<side2>_?{_SIDE})?(_\d+)?"),
+    re.compile(rf"(?P<of>.+?)_?(?P<side>{_SIDE}_)?{_ERROR}(?P<side2>_?{_SIDE})?(_\d+)?"),
     re.compile(rf"(?:{_ERROR}_?|(?P<side>e_|e(?=period)))(?P<of>.+?)(?P<side2>_{_SIDE})?"),
     re.compile(r"(?P<of>.+)_(?P<side>e|sd)(?P<side2>)"),
+    re.compile(rf"(?P<of>)(?P<side>{_SIDE}_)?{_ERROR}(?P<side2>_?{_SIDE})?(_\d+)?"),
 )
 _UNIT_WORD = re.compile(
-    r"(.+?)(?:_in)?(?:_(s|d|h|hms|dms|m_?hz|hz_s|hz|k?pc|[mr]_?sun|mas|rad|yr)"
+    r"(.+?)(?:_in)?(?:_(s|d|h|hms|dms|m_?hz|hz_s|hz|k?pc|[mr]_?sun|mas|rad|yr|year)"
     r"|_?(sec|seconds|mins?|minutes|hrs?|hours?|days?|deg|degrees|radians|arcsec|arcmin))"
 )
 _BRACKETS = re.compile(r"[\[(]((?:[^\[\]()]|\([^()]*\))*)[\])]")
@@ -101,19 +105,19 @@ _EQUINOX = re.compile(r"(?i)icrs|fk5|(?:ep(?:och)?\W*)?j?20(?:00|15\.5|16)(?:\.0
 _ZERO_OF_DAYS = re.compile(r"(?<![\d.])(24\d{5}|[56]\d{4})(\.\d+)?(?!\d)")
 _NAMED_ZEROS = {"btjd": 2_457_000.0, "bkjd": 2_454_833.0}  # TESS's and Kepler's
 _SYMBOLS = {"Ṗ": "Pdot", "ḟ": "fdot", "α": "alpha", "δ": "delta", "σ": "sigma_", "±": "err"}
-_SYMBOLS |= {"λ": "lambda", "β": "beta", "ι": "iota", "ψ": "psi", "ν": "nu"}
+_SYMBOLS |= {"λ": "lambda", "β": "beta", "'": "dot", "ι": "iota", "ψ": "psi", "ν": "nu"}
 # Words that suggest a period, a drift, a date, an equinox or the error of a position.
 _TELLING = re.compile(
-    r"period(?!ic|ogram)|porb|freq|[pf]_?d+ot|jd|epoch|ephem|equinox|chirp_?rate|deriv"
+    r"period(?!ic|ogram)|porb|orb_?per|freq|[pf]_?d+ot|jd|epoch|ephem|equinox|chirp_?rate|deriv"
     r"|(^|_)(per\d?$|per_(?!cent)|p_?(orb|err)|d_?[pf]($|_)|f_?(orb|gw|1)|t_?(0|ref|zero)|log_?[pf]$"
-    r"|date|year|time$|l_p$|(delta|d)_?(p|per|f|ra|dec?)$)"
+    r"|date|(j|decimal)?year|time($|_of)|t_?p(eri)?$|(r|err)_?(68|9\d)$|l_p$|(delta|d)_?(p|per|f|ra|dec?)$)|^err_min$"
     rf"|^(?=.*(^|_)({_ERROR}|e)(_|$))(?=.*(^|_)(p|per|f|ra|dec?|radec|{_POSITION}|radius|circle)(_|$))"
 )
-# Columns that merely seem so: our own posterior's, VizieR's references and notes, the date of
-# Gaia's positions, its flags and correlations, and COSMIC's ages.
+# Columns that merely seem so: our own posterior's, VizieR's references and notes, Gaia's
+# flags and correlations, and COSMIC's ages.
 _HARMLESS = re.compile(
     r"^frequency.*_(median|low|high)$|^[rnfoq]_(per|porb|pdot|freq|t0|epoch)|_(ref|bibcode|corr)$"
-    r"|^ref_epoch$|^has_|^visibility_|^epoch_[12]$|^(err_)?(pm|rv)_|_(angle|pa|min)$(?<=err_min)"
+    r"|^has_|^visibility_|^epoch_[12]$|^coo_err_(min|angle)$"
 )
 
 
@@ -177,6 +181,9 @@ def _spelled_out(label: str) -> str:
     text = plain_text(label)
     for symbol, word in _SYMBOLS.items():
         text = text.replace(symbol, word)
+    text = re.sub(r"2,(4\d\d),(\d{3})", r"2\1\2", text).replace("2.45e6", "2450000")
+    text = re.sub(r"[ _]s(/|_per_)s$", " [s/s]", text)
+    text = re.sub(r"(?i)[\[(](gw|orb|orbit|orbital|err|error)[\])]", r" \1 ", text)
     text = re.sub(r"(?i)d([pf])(_?orb)?\s*[/_]?\s*dt", r"\1\2dot", text)
     return re.sub(r"(?i)^(sigma_?|err|e)\((\w+)\)(?<!\(s\))(?<!\(d\))(?<!\(min\))", r"\1_\2", text)
 
@@ -212,11 +219,11 @@ def _with_error(name: str) -> Meaning | None:
     if found := _with_unit(name):
         return found
     words, unit = _words(name), ""
-    if (match := _UNIT_WORD.fullmatch(words)) and not words.endswith("err_min"):
+    if match := _UNIT_WORD.fullmatch(words):
         words, unit = match[1], _unit_word(match)
     for match in filter(None, (pattern.fullmatch(words) for pattern in _ERROR_OF)):
         found = _with_unit(match["of"]) if match["of"] else Meaning("")
-        if found:
+        if found and not (unit == "min" and found.name in ("", "Position")):  # the minor axis
             side = match["side"] or match["side2"] or ""
             name = "Position" if "maj" in side and not found.name else found.name
             return replace(found, name=name, unit=unit or found.unit, error=True, signed=bool(side))

@@ -30,7 +30,7 @@ from gclean_dist.physics.frames import ecliptic_from_icrs, triad
 from gclean_dist.physics.mock.galaxy import GALACTIC_AXES, SUN_RADIUS
 
 _PARTS = ("rah", "ram", "ras"), ("ded", "dem", "des")
-_SEXAGESIMAL = re.compile(r"[+-]?\s*\d+\s*(?:[:hd°]|\^[hd°]|\s)\s*\d\d?(?![\d,]).*")
+_SEXAGESIMAL = re.compile(r"[+-]?\s*\d+\s*(?:[:hd°]|\^\s*[hd°]|\s)\s*\d\d?(?![\d,]).*")
 _SEXAGESIMAL_UNIT = re.compile(r"\W*(h+|d+)\W*m+(\W*s+)?[\Ws]*|sexagesimal")
 
 
@@ -185,7 +185,9 @@ def _sexagesimal(cells: Cells, column: Found) -> FloatArray:
         cells.remarks.warn(cells.block, f"the sexagesimal {column.label!r} is taken to be in hours")
     angles = np.full(cells.length, np.nan)
     for row, cell in enumerate(cells.strings(column)):
-        plain = re.sub(r"^([+-]?\d\d)(\d\d)(\d\d([.,]\d*)?)$", r"\1:\2:\3", cell.replace("^", ""))
+        plain = re.sub(
+            r"^([+-]?\d\d)(\d\d)(\d\d([.,]\d*)?)$", r"\1:\2:\3", re.sub(r"\^\s*", "", cell)
+        )
         plain = re.sub(r"^([+-])\s+", r"\1", plain).replace(",", ".").replace("''", '"')
         plain = re.sub(r"(?<=[hdm°':])\s+", "", re.sub(r'([s"])(\.\d+)$', r"\2\1", plain))
         try:

@@ -54,13 +54,29 @@ def reader_for(path: Path, start: bytes) -> Callable[[Path], Iterator[Block]] | 
         return partial(_ascii_blocks, kind="ipac")
     if re.search(r"\\begin\{(tabular|longtable|deluxetable)", head):
         return _latex_blocks
+    if (rule := _rule_of_aligned(head.splitlines()[: -1 if len(head) == HEAD else None])) > 0:
+        header = {"header_rows": ["name", "unit"][:rule], "converters": {"*": str}}
+        return partial(_ascii_blocks, kind="fixed_width_two_line", **header)
     readme, named = (
         path.with_name("ReadMe"),
         rf"(?im)^Byte-by-byte.*\s{re.escape(path.name)}(\s|,|$)",
     )
     if readme.is_file() and re.search(named, _content(readme)):
-        return partial(_ascii_blocks, kind="cds", readme=readme)
+        return partial(_ascii_blocks, kind="cds", readme=str(readme))
     return None
+
+
+def _rule_of_aligned(lines: list[str]) -> int:
+    """How many lines stand above the dashes that mark the columns of a printed table, or 0.
+
+    That is how astropy prints one. Its cells may be empty or hold spaces, but never cross a gap.
+    """
+    rule = next((i for i, line in enumerate(lines[:3]) if re.fullmatch(r"-+( +-+)+ *", line)), 0)
+    if not rule or any(map(text.is_comment, lines)) or lines[0] in lines[1:]:
+        return 0
+    marks = lines[rule]
+    inside = (marks[i : i + 1] == "-" for line in lines for i, c in enumerate(line) if c != " ")
+    return rule if all(inside) else 0
 
 
 def _content(path: Path, size: int = -1) -> str:
@@ -135,14 +151,13 @@ def _votable_blocks(path: Path) -> Iterator[Block]:
     yield from _among_others(path, tables)
 
 
-def _ascii_blocks(path: Path, kind: str, readme: Path | None = None) -> Iterator[Block]:
+def _ascii_blocks(path: Path, kind: str, **options: Any) -> Iterator[Block]:
     from astropy.io import ascii  # slow to import
 
-    with reading(path, f"{kind.upper()} table"), warnings.catch_warnings(action="ignore"):
-        if readme:
-            table = ascii.read(path, format=kind, readme=str(readme), guess=False)
-        else:
-            table = ascii.read(_content(path).splitlines(), format=kind, guess=False)
+    with reading(path, f"table of the format {kind}"), warnings.catch_warnings(action="ignore"):
+        # astropy finds a file in a ReadMe by its name, but knows only one encoding for a path.
+        content = path if "readme" in options else _content(path).rstrip().splitlines()
+        table = ascii.read(content, format=kind, guess=False, **options)
     yield memory_block(table, str(path))
 
 

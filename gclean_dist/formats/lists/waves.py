@@ -65,10 +65,11 @@ def wave_rows(cells: Cells, chosen: Chosen, units: dict[str, str]) -> Rows:
     numbers |= _frequencies(cells, chosen)
     if "FrequencySecondDerivative" in chosen:
         numbers["FrequencySecondDerivative"] = cells.numbers(chosen["FrequencySecondDerivative"])
-    optional = [InputError] if chosen.with_errors and not cells.block.prescribed else []
+    optional = chosen.with_errors and not cells.block.prescribed
+    reader = replace(cells, remarks=Remarks()) if optional else cells
     for name in filter(chosen.__contains__, OF_WAVES):
-        with suppress(*optional):
-            values = cells.numbers(chosen[name])
+        with suppress(*[InputError] if optional else []):
+            values = reader.numbers(chosen[name])
             if name == "Amplitude":
                 cells.block.refuse(name, values, values < 0, "is negative")
             numbers[name] = values

@@ -162,7 +162,8 @@ def is_units(cells: list[str]) -> bool:
     numbers = [cell for cell in cells if is_number(cell)]
     words = [cell for cell in cells if cell and cell not in numbers]
     telling = any(_UNIT.fullmatch(cell) or _RULE.fullmatch(cell) for cell in cells)
-    return bool(words) and telling and set(numbers) <= {"1"}
+    values = any(re.match(r"[-+$]*(?!1/|10\D)\d", word) for word in words)  # such as "6.9 min"
+    return bool(words) and telling and not values and set(numbers) <= {"1"}
 
 
 def looks_like_row(table: TextTable, cells: list[str]) -> bool:

@@ -210,7 +210,9 @@ def _mostly_rows(table: TextTable, lines: list[str]) -> bool:
     rows = [split_cells(line, table.separator) for line in lines[:100] if not is_comment(line)]
     least = min(2, table.width)
     alike = [
-        len(row) == table.width and sum(map(is_number, row)) >= least for row in rows if any(row)
+        len(row) == table.width and sum(map(is_number, row)) >= least
+        for row in rows
+        if any(row) and not (len(row) == table.width and is_units(row))
     ]
     return 2 * sum(alike) > len(alike)
 

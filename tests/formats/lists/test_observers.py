@@ -78,7 +78,8 @@ def test_positions(read, header, cells):
     [
         ("Porb [min],e_Porb [s]", "6.9132,0.6", 0.6),
         ("Porb [min],Period_err", "6.9132,0.01", 0.6),
-        ("P_orb (min),err,Gmag,err", "6.9132,0.01,20,5", 0.6),
+        ("P (min),Gmag,e_Gmag,P_err", "6.9132,20,5,0.01", 0.6),
+        ("P (min),sigP", "6.9132,0.01", 0.6),
         ("Per [min],E_Per,e_Per", "6.9132,0.005,-0.01", 0.6),
         ("period_min,period_err_s", "6.9132,0.6", 0.6),
         ("period_min,period_err_min", "6.9132,0.01", 0.6),
@@ -137,6 +138,7 @@ def test_drifts(read, header, cells):
         ("Epoch (2400000+)", "58849.5"),
         ("T0 (BTJD)", "1849.5"),
         ("PEPOCH", "58849"),
+        ("ref_epoch", "58849"),
         ("Epoch", "2020.0"),
         ("Date", "2020-01-01"),
         ("T0", "2020-01-01T00:00:00Z"),
@@ -224,23 +226,17 @@ def test_astronomys_formats(read, kind, tmp_path):
 def test_a_machine_readable_table_with_its_description_beside_it(read, tmp_path):
     table = Table({"Name": ["a"], "coord": SkyCoord([PLACE]), "Per": [PERIOD] * u.s})
     table.write(tmp_path / "whole.mrt", format="ascii.mrt")
-    check(read(tmp_path / "whole.mrt"))
-    *description, row = (tmp_path / "whole.mrt").read_text().splitlines()
+    whole = (tmp_path / "whole.mrt").read_text().replace("+00", "-00")  # astropy's writer loses it
+    check(read(whole))
+    *description, row = whole.splitlines()
     assert any("DE-" in line for line in description)
     (tmp_path / "ReadMe").write_text("\n".join(description))
     check(read(row, "table.dat"))
 
 
 def test_names_with_spaces_in_a_printed_table(read):
-    check(
-        read(
-            "\n".join(observed()[:1].pformat())
-            .replace(" 234", "  234")
-            .replace(" -0.4", "  -0.4")
-            .replace(" 6.9", "  6.9")
-        ),
-        ("AM CVn",),
-    )
+    check(read("\n".join(observed()[:1].pformat())), ("AM CVn",))
+    check(read("Name    RA       Dec    P_s\nAM CVn  234.885  -0.46  414.792"), ("AM CVn",))
 
 
 def test_coordinates_and_times_as_objects(read):
@@ -257,6 +253,7 @@ def test_coordinates_and_times_as_objects(read):
     ("header", "cells", "remark"),
     [
         ("Period accuracy", "0.1", "not used.*'Period accuracy'"),
+        ("err,Gmag,err", "0.1,20,5", r"'err' is taken as the error of 'Period \[s\]'"),
         ("dP", "0.1", "not used.*'dP'"),
         ("MJD_first,Vmag", "58000,3", "not used.*: 'MJD_first';"),
         ("error radius", "3", "not used.*'error radius'"),
