@@ -4,6 +4,7 @@ A list that must be `complete` is read for all eight parameters, and may give ma
 in their place. Any other is read for its frequencies and positions, with their errors.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -27,6 +28,7 @@ OF_STARS = ("Mass1", "Mass2", "ChirpMass", "Distance", "Parallax", "Separation",
 TAIJI = {"A": "Amplitude", "f0": "Frequency", "fdot0": "FrequencyDerivative", "psi": "Polarization"}
 TAIJI |= {"longitude": ECLIPTIC[0], "latitude": ECLIPTIC[1], "inclination": "Inclination"}
 TAIJI |= {"phase0": "InitialPhase"}
+_COSMICS = re.compile(r"(?i)(mass|kstar)[_ ]1$")  # beside these, porb is in days
 _GAIAS_ERRORS = ("ra_error", "dec_error", "e_RA_ICRS", "e_DE_ICRS")  # in mas, beside degrees
 
 
@@ -152,8 +154,8 @@ def _found(column: Column, columns: Sequence[Column]) -> Found | None:
     unit = next((unit for unit in units if unit is not None and str(unit)), "")
     if not unit and label in _GAIAS_ERRORS:
         unit = "mas"
-    if not unit and label == "porb" and any(one.label in ("mass_1", "kstar_1") for one in columns):
-        unit = "d"  # COSMIC's
+    if not unit and label.lower() == "porb" and any(_COSMICS.match(one.label) for one in columns):
+        unit = "d"
     if sense.name == DATE and sense.doubtful and unit_key(unit) in SECONDS:
         sense = replace(sense, name=EPOCH)
     return Found(label, values, unit, sense)

@@ -25,6 +25,7 @@ from gclean_dist.formats.lists.values import Cells
 YEARS, MJDS = (1900, 2200), (15_000, 125_000)  # the same span
 JD_OF_MJD_ZERO, MJD_OF_J2000, JULIAN_YEAR = 2_400_000.5, 51_544.5, 365.25
 OF_POSITIONS = (1950.0, 2000.0, 2015.0, 2015.5, 2016.0)  # the equinoxes, and Gaia's releases
+SPREADSHEETS = 30_000, 50_000  # their numbers for the days of 1982 to 2036, which are MJDs too
 _MJD_ZERO = np.datetime64("1858-11-17")
 _CALENDAR = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)([T ].*)?")
 
@@ -37,20 +38,23 @@ def read_epochs(cells: Cells, chosen: Chosen) -> dict[str, FloatArray]:
     """
     found: dict[str, FloatArray] = {}
     for column in chosen.among([DATE]):
-        if (
-            re.fullmatch("(?i)ref_?epoch", column.label)
-            and np.isin(cells.as_stated(column)[0], OF_POSITIONS).any()
-        ):
-            continue  # Gaia's
-        vague = column.meaning.doubtful or (column.meaning.zero is None and column.meaning.rank > 1)
-        if found or (vague and ("InitialPhase" in chosen or EPOCH in chosen)):
-            cells.remarks.warn(
-                cells.block,
-                f"its column {column.label} is not used; if it says when the frequencies hold, "
-                f"name it PeriodEpoch, or {EPOCH} for seconds on the data's clock",
-            )
+        if _is_gaias(cells, column):
             continue
-        found[DATE] = (_mjds(cells, column) - _days(np.datetime64(CLOCK_ZERO))) * 86_400
+        # Such a label says nothing of the time's kind, and a list of waves may have seconds there.
+        vague = column.meaning.zero is None and column.meaning.rank > 1
+        if not found and not (vague and ("InitialPhase" in chosen or EPOCH in chosen)):
+            try:
+                found[DATE] = (_mjds(cells, column) - _days(np.datetime64(CLOCK_ZERO))) * 86_400
+                continue
+            except InputError:
+                if not vague or (column.label.lower() == "epoch" and "Frequency" not in chosen):
+                    raise
+        cells.remarks.warn(
+            cells.block,
+            f"its column {column.label} is not used; if it says when the frequencies hold, name it "
+            f"PeriodEpoch and give years, MJDs, JDs or YYYY-MM-DD, or name it {EPOCH} for seconds "
+            "on the data's clock",
+        )
     if EPOCH in chosen:
         found[EPOCH] = cells.numbers(chosen[EPOCH])
     elif DATE not in found and (stated := _in_metadata(cells, chosen)) is not None:
@@ -61,6 +65,12 @@ def read_epochs(cells: Cells, chosen: Chosen) -> dict[str, FloatArray]:
 def is_ours(block: Block) -> bool:
     """Whether a table's metadata say that this package wrote it."""
     return str(block.meta.get("creator", block.meta.get("CREATOR"))).startswith("gclean_dist")
+
+
+def _is_gaias(cells: Cells, column: Found) -> bool:
+    """Whether a column is the date of Gaia's positions."""
+    named = re.fullmatch("(?i)ref_?epoch", column.label)
+    return bool(named and np.isin(cells.as_stated(column)[0], OF_POSITIONS).any())
 
 
 def _in_metadata(cells: Cells, chosen: Chosen) -> float | None:
@@ -110,6 +120,9 @@ def _mjds(cells: Cells, column: Found) -> FloatArray:
             f"its column {column.label} is taken as the date of the periods; if it is that of the "
             "positions, remove it",
         )
+    if column.meaning.doubtful and not in_days and _within(dates, SPREADSHEETS).any():
+        remark = f"its column {column.label} is taken as MJDs, and not as a spreadsheet's days"
+        cells.remarks.warn(cells.block, remark)
     return days
 
 

@@ -146,7 +146,7 @@ class Meaning:
 def meaning(label: str) -> Meaning | None:
     """What a label stands for, or None if it is none of our quantities."""
     text = _spelled_out(label)
-    unit = " ".join(_BRACKETS.findall(text)).strip()
+    unit = " ".join(dict.fromkeys(_BRACKETS.findall(text))).strip()
     name = _BRACKETS.sub(" ", text).strip()
     if not unit and (unit := split_label(name)[1]) and not _quantity(name):
         name = name.removesuffix(unit).rstrip(" /")

@@ -24,7 +24,7 @@ from gclean_dist.formats.lists.units import QUANTITIES, WORDS, unit_factor
 _MISSING = re.compile(r"(?i)[-.~?*\s]*|nan|nat|<na>|unknown|tb[dc]|n\.[ad]\.")
 _NUMBER = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _PRINTED = re.compile(
-    rf"(?P<limit>[<>≤≥≲≳]=?)?[~≈∼]?\(?(?P<value>[+-]?{_NUMBER})"
+    rf"(?P<limit>[<>≤≥≲≳]=?)?[~≈∼]?(?:\((?![^±^_]*$))?(?P<value>[+-]?{_NUMBER})"
     rf"(?:\((?P<digits>\d+)\)|(?:\(?±|\()(?P<error>{_NUMBER}|nan|inf)"
     rf"|\(?[\^_]?[+-](?P<one>{_NUMBER})[/,^_]*[+-](?P<other>{_NUMBER}))?\)?"
     r"(?:(?:[eE]|[×x*]10\^?)(?P<power>[+-]?\d+))?[:*?†‡]*(?P<unit>s|sec|min|hr?|d|days?|m?Hz|°|deg)?"

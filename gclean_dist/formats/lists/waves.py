@@ -61,8 +61,8 @@ def wave_rows(cells: Cells, chosen: Chosen, units: dict[str, str]) -> Rows:
     observer's columns of those names may mean other things, so one that doesn't fit is left out.
     `units` is as for `read_positions`.
     """
-    numbers = read_positions(cells, chosen, units) | read_epochs(cells, chosen)
-    numbers |= _frequencies(cells, chosen)
+    numbers = _frequencies(cells, chosen)
+    numbers |= read_positions(cells, chosen, units) | read_epochs(cells, chosen)
     if "FrequencySecondDerivative" in chosen:
         numbers["FrequencySecondDerivative"] = cells.numbers(chosen["FrequencySecondDerivative"])
     optional = chosen.with_errors and not cells.block.prescribed

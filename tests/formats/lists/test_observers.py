@@ -254,6 +254,8 @@ def test_coordinates_and_times_as_objects(read):
     [
         ("Period accuracy", "0.1", "not used.*'Period accuracy'"),
         ("err,Gmag,err", "0.1,20,5", r"'err' is taken as the error of 'Period \[s\]'"),
+        ("Date", "06/07/2018", "column Date is not used"),
+        ("Date", "43287", "not as a spreadsheet's days"),
         ("dP", "0.1", "not used.*'dP'"),
         ("MJD_first,Vmag", "58000,3", "not used.*: 'MJD_first';"),
         ("error radius", "3", "not used.*'error radius'"),
@@ -284,6 +286,7 @@ def test_what_is_passed_over_or_guessed_is_said(read, header, cells, remark):
         ("RA,Dec,P [s]\n15:00:00,-95:00:00,414", "line 2: the Declination"),
         ("RA (B1950),Dec (B1950),P [s]\n200,-30,414", "no column .*J2000"),
         ("RA,Dec,P [s]\n1,1,410-420", "line 2: the column P .* has '410-420'"),
+        ("RA,Dec,P [s]\n1,(0.5),414", "not all numbers"),
         ("RA,Dec,P [s]\n1,1,414²", "not all numbers"),
         ("RA,Dec,P [s]\n1,1,6.9 min", "not in its column's unit"),
         ("RA,Dec,P [s],Pdot\n1,1,414,-2.4", "PeriodDerivative -2.4 is too large"),
