@@ -153,3 +153,14 @@ def test_hazards_change_the_data_and_not_the_truth(tmp_path):
     assert len(read_source_list(tmp_path / "a.truth.csv").binaries) > 5
     assert (tmp_path / "a.truth.csv").read_bytes() == (tmp_path / "b.truth.csv").read_bytes()
     assert (tmp_path / "a.npy").read_bytes() != (tmp_path / "b.npy").read_bytes()
+
+
+def test_a_list_of_masses_gets_its_angles_from_the_seed(tmp_path):
+    stars = {"m1": 0.6, "m2": 0.3, "Porb [min]": 30.0, "dist [kpc]": 1.0, "RA": 1.0, "Dec": 0.5}
+    with pytest.warns(UserWarning, match="drawn at random"):
+        one, same, other = (
+            gclean_dist.simulate(tmp_path / "a.npy", stars, years=0.02, step=200, seed=seed)[0]
+            for seed in (1, 1, 2)
+        )
+    assert one["Inclination"] == same["Inclination"] != other["Inclination"]
+    assert one["Amplitude"] == other["Amplitude"]

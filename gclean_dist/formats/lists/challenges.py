@@ -112,6 +112,8 @@ def _plain_tables(file: h5py.File) -> Iterator[Block]:
             f"{file.filename}: has no table whose columns name a Frequency or a Period, and a "
             f"position; it holds {held or 'nothing'}"
         )
+    if all(item.name.endswith("_chain") for item, _ in lists):
+        raise InputError(f"{file.filename}: holds lisacattools' chains; give their catalogue")
     if len(lists) > 1:
         names = some([item.name for item, _ in lists])
         warnings.warn(f"{file.filename}: its tables {names} are read as one list", stacklevel=2)
@@ -160,29 +162,29 @@ class _Records:
 
 
 def _of_fixed_frame(group: h5py.Group) -> dict[str, Stored]:
-    """The numbers and the index of pandas' fixed format. Its text is pickled, and is left alone."""
+    """The columns of pandas' fixed format, and its index as the names if that is text."""
     index, columns = group["axis1"], {}
     length = 0 if "shape" in index.attrs else len(index)  # which marks a stand-in for no rows
     for block in range(int(group.attrs["nblocks"])):
         values = group[f"block{block}_values"]
-        for at, label in enumerate(group[f"block{block}_items"][()].astype(str).tolist()):
-            if values.dtype.kind in "fiub" and "datetime" not in str(
-                values.attrs.get("value_type")
-            ):
-                columns[label] = Stored(partial(_part, values, at), length)
-            elif (sense := meaning(label)) is None:
-                columns[label] = Stored(lambda _: None, length)
-            elif sense.name != "Name":
-                raise InputError(
-                    f"{group.file.filename}: its column {label} is not stored as numbers; save "
-                    "the table as CSV"
-                )
-            else:
-                message = f"{group.file.filename}: the names in {label!r} are pickled, and not read"
-                warnings.warn(message, stacklevel=2)
-    return (
-        {"Name": Stored(partial(_part, index, None), length)} if index.dtype.kind == "S" else {}
-    ) | columns
+        numeric = values.dtype.kind in "fiub" and "time" not in str(values.attrs.get("value_type"))
+        for at, label in enumerate(group[f"block{block}_items"][()].tolist()):
+            label = str(scalar(label))
+            read = partial(_part, values, at) if numeric else partial(_unread, group, label)
+            columns[label] = Stored(read, length)
+    if index.dtype.kind == "S":
+        columns.setdefault("Name", Stored(partial(_part, index, None), length))
+    return columns
+
+
+def _unread(group: h5py.Group, label: str, rows: slice) -> str:
+    """pandas pickles its text, and loading that could run any code. Names can be done without."""
+    cause = f"{group.file.filename}: its column {label} is not stored as numbers, and is not read"
+    if (sense := meaning(label)) and sense.name != "Name":
+        raise InputError(f"{cause}; save the table as CSV")
+    if not rows.start:
+        warnings.warn(cause, stacklevel=2)
+    return ""
 
 
 def _pickled_words(pickled: Any) -> list[str]:

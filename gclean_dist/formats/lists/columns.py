@@ -29,6 +29,8 @@ TAIJI = {"A": "Amplitude", "f0": "Frequency", "fdot0": "FrequencyDerivative", "p
 TAIJI |= {"longitude": ECLIPTIC[0], "latitude": ECLIPTIC[1], "inclination": "Inclination"}
 TAIJI |= {"phase0": "InitialPhase"}
 _COSMICS = re.compile(r"(?i)(mass|kstar)[_ ]1$")  # beside these, porb is in days
+# A population's positions are drawn only if it has no column that may give them.
+_LIKE_A_POSITION = re.compile(r"(?i)([xyb]|ra|dec?)($|[\W_]|\d{4})|.*(lat(itude)?|theta)($|[\W_])")
 _GAIAS_ERRORS = ("ra_error", "dec_error", "e_RA_ICRS", "e_DE_ICRS")  # in mas, beside degrees
 
 
@@ -203,8 +205,10 @@ def _require_enough(block: Block, chosen: Chosen) -> None:
         begun = [names for names in PLACINGS if chosen.among(names)]
         if begun:
             absent = " or ".join(name for name in begun[0] if name not in chosen)
-        elif not (chosen.of_stars and chosen.among(("Distance", "Parallax", "Amplitude"))):
-            absent = "EclipticLongitude or RA (of J2000)"
+        elif any(map(_LIKE_A_POSITION.match, chosen.unknown)) or not (
+            chosen.of_stars and chosen.among(("Distance", "Parallax", "Amplitude"))
+        ):
+            absent = "EclipticLongitude, RA (of J2000), GLON or xGx"
     if absent:
         listed = some([repr(column.label) for column in block.columns])
         raise InputError(f"{block.source}: has no column {absent}, only {listed or 'none'}")

@@ -110,7 +110,7 @@ _SYMBOLS |= {"λ": "lambda", "β": "beta", "'": "dot", "ι": "iota", "ψ": "psi"
 _TELLING = re.compile(
     r"period(?!ic|ogram)|porb|orb_?per|freq|[pf]_?d+ot|jd|epoch|ephem|equinox|chirp_?rate|deriv"
     r"|(^|_)(per\d?$|per_(?!cent)|p_?(orb|err)|d_?[pf]($|_)|f_?(orb|gw|1)|t_?(0|ref|zero)|log_?[pf]$"
-    r"|date|(j|decimal)?year|time($|_of)|t_?p(eri)?$|(r|err)_?(68|9\d)$|l_p$|(delta|d)_?(p|per|f|ra|dec?)$)|^err_min$"
+    r"|date|(j|decimal)?year|time($|_of)|t_?p(eri)?$|(r|err)_?(68|9\d)$|l_p$|(delta|d)_?(p|per|f|ra|dec?)$)|^err_min$|^units?$"
     rf"|^(?=.*(^|_)({_ERROR}|e)(_|$))(?=.*(^|_)(p|per|f|ra|dec?|radec|{_POSITION}|radius|circle)(_|$))"
 )
 # Columns that merely seem so: our own posterior's, VizieR's references and notes, Gaia's
@@ -167,7 +167,9 @@ def meaning(label: str) -> Meaning | None:
 def is_known(label: str) -> bool:
     """Whether a label surely names one of our quantities, and so may mark a header."""
     found = meaning(label)
-    return bool(found and found.name and (not found.doubtful or found.unit or len(label) > 1))
+    return bool(
+        found and found.name and not (found.doubtful and len(_words(label)) == 1 and not found.unit)
+    )
 
 
 def seems_to_matter(label: str) -> bool:

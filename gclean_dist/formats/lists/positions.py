@@ -43,12 +43,10 @@ def with_whole_angles(columns: Sequence[Column]) -> list[Column]:
     sign = next((by_key[key] for key in ("de-", "design", "desgn") if key in by_key), None)
     for label, keys in zip(("RAJ2000", "DEJ2000"), _PARTS, strict=True):
         parts = [by_key[key] for key in keys if key in by_key]
-        rows = zip(*(map(cell_text, part.values) for part in parts), strict=True)
-        cells = [":".join(filter(None, row)) if all(row[:2]) else "" for row in rows]
         if sign and label == "DEJ2000":
-            south = (re.search("[-−]", "" if np.ma.is_masked(s) else str(s)) for s in sign.values)
-            cells = [f"-{c}" if s and c else c for s, c in zip(south, cells, strict=True)]
             parts.append(sign)
+        rows = zip(*(np.ma.ravel(part.values).tolist() for part in parts), strict=False)
+        cells = [_joined(row) for row in rows]
         whole = [column for column in whole if not any(column is part for part in parts)]
         whole.append(Column(label, np.array(cells, object)))
     return whole
@@ -84,6 +82,15 @@ def read_positions(cells: Cells, chosen: Chosen, units: dict[str, str]) -> dict[
     if error is not None:
         found["PositionError"] = _with_other_errors(cells, chosen, error, columns[1], units[key])
     return found
+
+
+def _joined(parts: Sequence[object]) -> str:
+    """An angle such as -0:27:36 from its parts, any of which may hold the sign, or "" for none."""
+    south = any(re.match(r"(b')?\s*[-−](?!-)", str(part)) for part in parts)
+    digits = [re.sub(r"^[+-]|\.0$", "", cell_text(part)) for part in parts]
+    if not all(digits[:2]):
+        return ""
+    return ("-" if south else "") + ":".join(filter(None, digits))
 
 
 def _of_sky_coord(column: Column) -> list[Column]:
@@ -188,6 +195,7 @@ def _sexagesimal(cells: Cells, column: Found) -> FloatArray:
         plain = re.sub(
             r"^([+-]?\d\d)(\d\d)(\d\d([.,]\d*)?)$", r"\1:\2:\3", re.sub(r"\^\s*", "", cell)
         )
+        plain = re.sub(r"\s*\(\d+\)$", "", plain)  # an error of seconds is nothing to LISA
         plain = re.sub(r"^([+-])\s+", r"\1", plain).replace(",", ".").replace("''", '"')
         plain = re.sub(r"(?<=[hdm°':])\s+", "", re.sub(r'([s"])(\.\d+)$', r"\2\1", plain))
         try:

@@ -64,9 +64,9 @@ def list_rows(
     for block in _blocks(source):
         block = replace(block, columns=with_whole_angles(block.columns))
         chosen = choose_columns(block, complete, remarks)
-        if not (cells := cells_of(block, chosen, remarks)).length:
+        cells = cells_of(block, chosen, remarks)
+        if not len(rows := wave_rows(cells, chosen, units)):
             continue
-        rows = wave_rows(cells, chosen, units)
         if complete:
             add_population(rows, cells, chosen, rng)
             _require_all(rows, chosen)

@@ -45,7 +45,7 @@ _TYPED = {
     "Hz/s": dict.fromkeys(("hz/s", "hzs-1", "hz2", "1/s2", "s-2"), 1.0),
     "Hz/s2": dict.fromkeys(("hz/s2", "hzs-2", "hz3", "1/s3", "s-3"), 1.0),
     "s": dict.fromkeys(SECONDS, 1.0)
-    | dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
+    | dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0)
     | dict.fromkeys(HOURS, 3600.0)
     | dict.fromkeys(("d", "day", "days"), 86_400.0),
     "rad": dict.fromkeys(("rad", "radian", "radians"), 1.0)

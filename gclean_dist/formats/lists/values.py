@@ -19,7 +19,7 @@ from gclean_dist.formats import text
 from gclean_dist.formats.lists.blocks import Block, Remarks
 from gclean_dist.formats.lists.columns import Found
 from gclean_dist.formats.lists.typography import plain_text
-from gclean_dist.formats.lists.units import QUANTITIES, WORDS, unit_factor
+from gclean_dist.formats.lists.units import QUANTITIES, WORDS, unit_factor, unit_key
 
 _MISSING = re.compile(r"(?i)[-.~?*\s]*|nan|nat|<na>|unknown|tb[dc]|n\.[ad]\.")
 _NUMBER = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
@@ -57,7 +57,7 @@ class Cells:
         if bare.ndim and bare.shape not in ((self.length,), (self.length, 1)):
             raise InputError(
                 f"{source}: the column {column.name} has the shape {bare.shape}, not one value "
-                f"for each of {self.length if len(bare) != self.length else len(bare)} binaries"
+                f"for each of {self.length} binaries"
             )
         mask = np.asarray(isinstance(values, np.ndarray) and getattr(values, "mask", False))
         bare, mask = (np.broadcast_to(part.ravel(), self.length) for part in (bare, mask))
@@ -93,11 +93,13 @@ class Cells:
         """Refuse `values` of a column that are too large to be in our unit."""
         unit, largest = QUANTITIES[column.name]
         limit = np.finfo(float).max if self.block.prescribed else largest
-        advice = (
-            "" if column.unit or not unit else f"; state its unit, as in '{column.label} [unit]'"
-        )
-        cause = f"is too large to be {WORDS.get(unit, f'in {unit}')}{advice}"
-        cause = cause.replace("[unit]", "[deg]") if unit == "rad" else cause
+        cause = f"is too large to be {WORDS.get(unit, f'in {unit}')}"
+        if not column.unit and unit:
+            cause += (
+                f"; state its unit, as in '{column.label} [{'deg' if unit == 'rad' else 'unit'}]'"
+            )
+        elif unit_key(column.unit) != unit_key(unit):
+            cause += f", once converted from {column.unit}"
         self.block.refuse(column.name, values, np.abs(values) > limit, cause)
 
     def errors(self, columns: list[Found], printed: FloatArray) -> FloatArray:

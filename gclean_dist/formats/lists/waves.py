@@ -27,7 +27,9 @@ from gclean_dist.formats.lists.positions import read_positions
 from gclean_dist.formats.lists.units import PER_DAY, QUANTITIES, unit_key
 from gclean_dist.formats.lists.values import Cells, cell_text
 
-SHORTEST_PERIOD = 100.0  # s; the shortest known is 321 s, so less is in minutes, hours or days
+# In seconds. A period without a unit is refused below the first, as being in minutes, hours or
+# days, and is doubted below the second, which is just short of HM Cancri's.
+SHORTEST_PERIOD, SHORTEST_KNOWN = 100.0, 320.0
 AGREEMENT = 1e-6  # share by which two columns may differ beyond their rounding, as float32 does
 # Columns of the Hz that one unit of the last listed digit makes. A round period has been rounded,
 # while a round frequency may be a simulation's exact one.
@@ -93,40 +95,45 @@ def _frequencies(cells: Cells, chosen: Chosen) -> dict[str, FloatArray]:
     if not columns:
         return {"Frequency": none}
     rounded = len(columns) > 1 or (chosen.with_errors and not cells.block.prescribed)
-    best, of_orbit = _rate(cells, columns[0], rounded), False
-    for column in columns[1:]:
-        try:
-            other = _rate(cells, column, rounded)
-        except InputError as error:
-            cause = str(error).rpartition(": ")[2]
-            cells.remarks.warn(cells.block, f"its column {column.label!r} is not used ({cause})")
-            continue
-        twice = _Rate(2 * best.frequency, 2 * best.error, 2 * best.rounding)
-        if columns[0].name == "Frequency" != column.name and not of_orbit:
+    (first, best), *others = _readable_rates(cells, columns, rounded)
+    of_orbit = False
+    for column, other in others:
+        if first.name == "Frequency" != column.name and not of_orbit:
+            twice = _Rate(2 * best.frequency, 2 * best.error, 2 * best.rounding)
             of_orbit = bool(_agree(twice, other).any() and not _agree(best, other).any())
             best = twice if of_orbit else best
-        best = _merged(cells, best, other, columns[0], column)
-    if (
-        len(columns) == 1
-        and columns[0].name == "Frequency"
-        and unit_key(columns[0].unit) in PER_DAY
-    ):
+        best = _merged(cells, best, other, first, column)
+    if not others and first.name == "Frequency" and unit_key(first.unit) in PER_DAY:
         cells.remarks.warn(
             cells.block,
-            f"{columns[0].label!r} is taken to be the waves' frequency; if it is the orbit's, name "
-            "it OrbitalFrequency",
+            f"{first.label!r} is taken to be the waves' frequency; if it is the orbit's, name it "
+            "OrbitalFrequency",
         )
-    frequency = best.frequency
-    for name in RATES:
-        if errors := chosen.errors.get(name):
-            slope = frequency**2 / 2 if "Period" in name else 2.0 if "Orbital" in name else 1.0
-            best = replace(best, error=_or(best.error, slope * cells.errors(errors, none)))
-    found = {"Frequency": frequency, "FrequencyError": best.error}
+    frequency, error = best.frequency, best.error
+    for name in filter(chosen.errors.get, RATES):
+        slope = frequency**2 / 2 if "Period" in name else 2.0 if "Orbital" in name else 1.0
+        error = _or(error, slope * cells.errors(chosen.errors[name], none))
+    found = {"Frequency": frequency, "FrequencyError": error}
     if rounded:
-        found[PERIOD_ROUNDING if "Period" in columns[-1].name else FREQUENCY_ROUNDING] = (
-            best.rounding
-        )
+        of_period = "Period" in columns[-1].name
+        found[PERIOD_ROUNDING if of_period else FREQUENCY_ROUNDING] = best.rounding
     return found | _drifts(cells, chosen, frequency, of_orbit)
+
+
+def _readable_rates(cells: Cells, columns: list[Found], rounded: bool) -> list[tuple[Found, _Rate]]:
+    """A column that cannot be read is left out with a warning, as long as another one can."""
+    rates, faults = [], []
+    for column in columns:
+        try:
+            rates.append((column, _rate(cells, column, rounded)))
+        except InputError as error:
+            faults.append((column, error))
+    if not rates:
+        raise faults[0][1]
+    for column, fault in faults:
+        cause = str(fault).removeprefix(cells.block.source).lstrip(",: ")
+        cells.remarks.warn(cells.block, f"its column {column.label!r} is not used ({cause})")
+    return rates
 
 
 def _rate(cells: Cells, column: Found, rounded: bool) -> _Rate:
@@ -138,6 +145,8 @@ def _rate(cells: Cells, column: Found, rounded: bool) -> _Rate:
         if not column.unit:
             cause = f"is too short to be in seconds; state its unit, as in '{column.label} [min]'"
             block.refuse("Period", values, values < SHORTEST_PERIOD, cause)
+            if column.label != "Period" or np.any(values < SHORTEST_KNOWN):
+                cells.remarks.warn(block, f"{column.label!r} has no unit, and is taken as seconds")
         cause = "s is too short for a Galactic binary; check its unit"
         block.refuse("Period", values, values < 2 / QUANTITIES["Frequency"][1], cause)
         values, errors = 2 / values, 2 * errors / values**2

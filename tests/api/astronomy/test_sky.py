@@ -12,6 +12,7 @@ from astropy.table import Table
 
 import gclean_dist
 from gclean_dist import InputError
+from gclean_dist.formats.lists.sightings import read_sightings
 from gclean_dist.physics.constants import YEAR
 from tests.catalogue import sky
 from tests.search import scene
@@ -102,6 +103,26 @@ def test_a_period_of_years_ago_is_carried_forward(run, catalogue, tmp_path):
     assert Table.read(tmp_path / "out.csv")["Counterpart"][5] == catalogue["Name"][5]
     without = gclean_dist.crossmatch(run, observed(Period=then), epoch=-3652 * units.day)
     assert np.mean(without["Counterpart"] == catalogue["Name"]) > 0.9
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_catalogue_of_ours_is_matched_within_its_own_errors(run, catalogue, tmp_path):
+    """As another run would place the sources: two of its own wide errors away."""
+    other = catalogue[np.abs(catalogue["EclipticLatitude"]) < 1]
+    other["EclipticLatitudeError"] = 0.2
+    other["EclipticLatitude"] += 0.4
+    assert np.all(gclean_dist.crossmatch(run, other)["Counterpart"] == other["Name"])
+    for name, options in ("a.csv", {}), ("a.yaml", {}), ("a.h5", {"format": "mojito"}):
+        gclean_dist.export(run, tmp_path / name, **options)
+        listed, _ = read_sightings(tmp_path / name, epoch=None, origin=0.0, dated=True, middle=0.0)
+        assert np.all(listed.position_error > 0) and np.all(listed.frequency_error > 0)
+
+
+def test_a_counterpart_that_only_rounding_hides_is_warned_of(run):
+    listed = observed(Name=np.arange(150))[7:8]
+    listed["Period"] = listed["Period"].quantity.round(3)
+    with pytest.warns(UserWarning, match="within the rounding of the last digit, for 7;"):
+        assert gclean_dist.crossmatch(run, listed)["Candidates"] == 0
 
 
 @pytest.mark.parametrize(("unit", "seconds"), [("MIN", 60), ("Hr", 3600), ("Days", 86_400)])

@@ -64,6 +64,8 @@ def check(listed, names=("a",)):
         ("coord.ra,coord.dec", "234.885,-0.46"),
         ('"coord1 (ICRS,J2000/2000)"', "15 39 32.4 -00 27 36"),
         ("Coordinates", "234.885 -0.46"),
+        ("RA,Dec", "15:39:32.40(2),-00:27:36.0(3)"),
+        ("RAh,RAm,RAs,DEd,DEm,DEs", "15.0,39.0,32.4,0.0,-27.0,-36.0"),
         ("RAh,RAm,RAs,DE-,DEd,DEm,DEs", "15,39,32.4,-,0,27,36"),
         ("l [deg],b [deg]", f"{PLACE.galactic.l.deg},{PLACE.galactic.b.deg}"),
         ("GLON,GLAT", f"{PLACE.galactic.l.deg},{PLACE.galactic.b.deg}"),
@@ -256,6 +258,7 @@ def test_coordinates_and_times_as_objects(read):
         ("err,Gmag,err", "0.1,20,5", r"'err' is taken as the error of 'Period \[s\]'"),
         ("Date", "06/07/2018", "column Date is not used"),
         ("Date", "43287", "not as a spreadsheet's days"),
+        ("Frequency", "208.3", "'Frequency' is not used .line 2: the Frequency 208.3 is too large"),
         ("dP", "0.1", "not used.*'dP'"),
         ("MJD_first,Vmag", "58000,3", "not used.*: 'MJD_first';"),
         ("error radius", "3", "not used.*'error radius'"),
@@ -299,6 +302,11 @@ def test_what_is_passed_over_or_guessed_is_said(read, header, cells, remark):
 def test_what_cannot_be_read_is_refused_for_its_cause(read, content, cause):
     with pytest.raises(InputError, match=f"list.csv.*{cause}"):
         read(content)
+
+
+def test_a_period_that_may_well_be_in_minutes(read):
+    with pytest.warns(UserWarning, match="'Period' has no unit, and is taken as seconds"):
+        read("RA,Dec,Period\n1,1,120.5")
 
 
 def test_a_logarithm_is_not_taken_for_a_period(read):

@@ -62,12 +62,12 @@ STARS = {"m1": 0.6, "m2": 0.2, "Period": 500.0, "dist": 2.0}
 
 
 def test_drawn_angles_are_uniform_and_depend_only_on_the_seed_and_the_row(tmp_path, monkeypatch):
-    binaries, said = population(STARS | {"theta": 1.0, "ecc": 0.3}, 2000)
+    binaries, said = population(STARS | {"cosi": 1.0, "ecc": 0.3}, 2000)
     longitude, latitude, psi, iota, phase = binaries[:, 3:8].T
     for share in longitude / 2, np.pi * (1 + np.sin(latitude)) / 2, psi, phase / 2:
         assert stats.kstest(share / np.pi, "uniform").pvalue > 1e-3
     assert stats.kstest((1 + np.cos(iota)) / 2, "uniform").pvalue > 1e-3
-    for remark in "'theta' are not used", "2,000 rows are taken to be circular", "taken as kpc":
+    for remark in "'cosi' are not used", "2,000 rows are taken to be circular", "taken as kpc":
         assert remark in said
     assert not np.any(population(STARS, 5, seed=1)[0][:, 3:8] == binaries[:5, 3:8])
     monkeypatch.setattr(typed, "BLOCK", 2)
@@ -89,6 +89,7 @@ def test_what_a_population_lists_is_kept():
         ({"m1": 1.2e30}, "Mass1 .* too large to be in solar masses"),
         ({"m2": 0.0}, "Mass2 0 must be positive"),
         ({"dist": 8200.0}, "too large to be in kpc"),
+        ({"x": 1.0, "y": 1.0, "z": 0.1}, "no column EclipticLongitude"),
         ({"RA": 1.0}, "no column Declination"),
         ({"RA": 1.0, "Dec": 1.0}, "needed here, as in the truth"),  # drawn angles are no truth
     ],
