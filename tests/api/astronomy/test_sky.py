@@ -12,6 +12,7 @@ from astropy.table import Table
 
 import gclean_dist
 from gclean_dist import InputError
+from gclean_dist.formats.lists.sightings import read_sightings
 from gclean_dist.physics.constants import YEAR
 from tests.catalogue import sky
 from tests.search import scene
@@ -104,6 +105,26 @@ def test_a_period_of_years_ago_is_carried_forward(run, catalogue, tmp_path):
     assert np.mean(without["Counterpart"] == catalogue["Name"]) > 0.9
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_catalogue_of_ours_is_matched_within_its_own_errors(run, catalogue, tmp_path):
+    """As another run would place the sources: two of its own wide errors away."""
+    other = catalogue[np.abs(catalogue["EclipticLatitude"]) < 1]
+    other["EclipticLatitudeError"] = 0.2
+    other["EclipticLatitude"] += 0.4
+    assert np.all(gclean_dist.crossmatch(run, other)["Counterpart"] == other["Name"])
+    for name, options in ("a.csv", {}), ("a.yaml", {}), ("a.h5", {"format": "mojito"}):
+        gclean_dist.export(run, tmp_path / name, **options)
+        listed, _ = read_sightings(tmp_path / name, epoch=None, origin=0.0, dated=True, middle=0.0)
+        assert np.all(listed.position_error > 0) and np.all(listed.frequency_error > 0)
+
+
+def test_a_counterpart_that_only_rounding_hides_is_warned_of(run):
+    listed = observed(Name=np.arange(150))[7:8]
+    listed["Period"] = listed["Period"].quantity.round(3)
+    with pytest.warns(UserWarning, match="within the rounding of the last digit, for 7;"):
+        assert gclean_dist.crossmatch(run, listed)["Candidates"] == 0
+
+
 @pytest.mark.parametrize(("unit", "seconds"), [("MIN", 60), ("Hr", 3600), ("Days", 86_400)])
 def test_a_periods_unit_as_it_is_typed(run, catalogue, unit, seconds):
     listed = {"RA": PLACES.ra, "Dec": PLACES.dec}
@@ -134,7 +155,7 @@ def test_the_chance_is_how_often_accidents_happen(run):
         ("Period,RA,Dec\n400,234.6,50.5", "too large to be in radians"),
         ("Period,PeriodError,RA,Dec\n400,-1,1,1", "is no error"),
         ("Period,Epoch,RA,Dec\n400,8305.2,1,1", "is no year, MJD or JD"),
-        ("Name,Period,RA,Dec\na,400,1,1\nb,,1,1", "line 3: the Period is missing"),
+        ("Name,Period,RA,Dec\na,400,,1\nb,,1,1", "no row has both a period"),
         ("Name,RA,Dec\na,1,1", "has no column Period"),
     ],
 )
