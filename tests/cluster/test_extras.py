@@ -5,14 +5,13 @@ tests need a package index: `pytest -m slow tests/cluster/test_extras.py`.
 """
 
 import os
-import shutil
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 
+from tests import environments
 from tests.cluster import rig
 
 PROJECT = tomllib.loads((rig.ROOT / "pyproject.toml").read_text())["project"]
@@ -27,23 +26,8 @@ print(len(pandas.read_hdf("found.h5", "detections")))
 def python_with(tmp_path):
     """Makes an environment with one extra, and returns a function that runs its Python."""
 
-    def make(extra, *tools):
-        python, uv = tmp_path / "venv/bin/python", shutil.which("uv")
-        subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
-        installer = [uv, "pip"] if uv else [python, "-m", "pip"]
-        wanted = "--quiet", "--editable", f"{rig.ROOT}[{extra}]", *tools  # shares compiled kernels
-        subprocess.run(
-            [*installer, "install", *["--python", python] * bool(uv), *wanted], check=True
-        )
-
-        def call(*arguments, **environment):
-            environment = {"PYTHONPATH": ""} | environment
-            with rig.started(python, *arguments, env=environment, cwd=tmp_path) as process:
-                output, errors = process.communicate()
-            assert process.returncode == 0, output + errors
-            return output
-
-        return call
+    def make(extra, *tools, **options):
+        return environments.create(tmp_path, environments.project(extra), *tools, **options)
 
     return make
 
@@ -94,6 +78,6 @@ def test_the_benchmarks_extra(python_with):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.version_info < (3, 12), reason="enchilada needs Python 3.12")
 def test_the_enchilada_extra(python_with):
-    assert "5 binaries" in python_with("enchilada")(rig.ROOT / "workflows/global_fit.py")
+    python = python_with("enchilada", python=(3, 12))
+    assert "5 binaries" in python(rig.ROOT / "workflows/global_fit.py")
