@@ -14,6 +14,7 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager, closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from gclean_dist.api.interrupts import repeating_lost_interrupts
 from gclean_dist.api.plan import Location, Plan, gather_settings, pick
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
@@ -73,6 +74,7 @@ def run_to_store(
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, chosen)
     with (
+        repeating_lost_interrupts(),
         local_cluster(plan, client, config, settings, at_once=not _may_be_small(plan)) as local,
         _plain_sums(),
     ):

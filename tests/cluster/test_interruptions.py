@@ -1,5 +1,6 @@
 """Whatever stops a run, the same command finishes it, and redoes nothing that was stored."""
 
+import ctypes
 import os
 import shutil
 import signal
@@ -60,7 +61,16 @@ def test_the_scheduler_is_killed(data, reference, out, gclean_run):
     assert_resumes(gclean_run, out, reference)
 
 
+@pytest.fixture
+def as_in_a_terminal():
+    """Tests that a shell starts in the background ignore Ctrl-C, and would pass that on."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("as_in_a_terminal")
 def test_ctrl_c(data, reference, out, gclean_run, gclean):
     with under_way(data, out) as run:
         family = psutil.Process(run.pid).children(recursive=True)
@@ -73,6 +83,25 @@ def test_ctrl_c(data, reference, out, gclean_run, gclean):
         read_result(out)
     assert "State: stopped" in gclean("inspect", out)[1]
     assert_resumes(gclean_run, out, reference)
+
+
+@pytest.mark.usefixtures("as_in_a_terminal")
+@pytest.mark.parametrize(
+    ("number", "on_ctrl_c"),
+    [(signal.SIGINT, signal.default_int_handler), (signal.SIGTERM, signal.SIG_IGN)],
+    ids=["Ctrl-C", "a batch job's time limit"],
+)
+def test_an_interrupt_within_a_call_from_c_is_not_lost(
+    out, gclean_run, monkeypatch, number, on_ctrl_c
+):
+    """LLVM makes such calls while the kernels load, and Python drops what they raise."""
+    signal.signal(signal.SIGINT, on_ctrl_c)
+    callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(number))
+    monkeypatch.setattr("gclean_dist.cluster.execution.warm_up", callback)
+    status, _, errors = gclean_run(out)
+    assert errors.strip() == "Error: interrupted; a run resumes with the same command"
+    assert status == 1
+    assert not read_run(out).complete
 
 
 @pytest.mark.slow
@@ -123,12 +152,14 @@ def test_sigkill_of_everything_at_twenty_random_moments(data, reference, tmp_pat
         start = time.monotonic()
         assert run.wait() == 0
         span = time.monotonic() - start
-    caught = 0
-    for trial, moment in enumerate(np.random.default_rng(0).uniform(0, span, 20)):
+    # The moments count from stored tasks, since the machine's load changes the span itself.
+    tasks, caught = len(rig.journal(timed)), 0
+    for trial, moment in enumerate(np.random.default_rng(0).uniform(0, tasks + 1, 20)):
+        done, share = divmod(moment, 1)
         out = tmp_path / f"{trial}.zarr"
         with rig.started(*command(out)) as run:
-            rig.wait_until(out.exists, run)
-            time.sleep(moment)
+            rig.wait_until(lambda out=out, done=done: _has_stored(out, done))
+            time.sleep(share * span / (tasks + 1))
         stored = rig.journal(out)
         status, output, _ = gclean_run(out)
         assert status == 0
@@ -136,6 +167,10 @@ def test_sigkill_of_everything_at_twenty_random_moments(data, reference, tmp_pat
         assert stored.items() <= rig.journal(out).items()
         rig.assert_same(out, reference)
     assert caught >= 10
+
+
+def _has_stored(out, tasks):
+    return out.exists() and len(rig.journal(out)) >= tasks
 
 
 def flip_a_byte(path):
@@ -208,7 +243,7 @@ def test_a_disk_that_really_fills(reference, tmp_path, gclean_run):
     disk.mkdir()
     mount = ["mount", "-t", "tmpfs", "-o", "size=4k", "tmpfs", disk]
     if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
-        pytest.skip("cannot mount a small file system")
+        pytest.skip("needs root, with the privilege to mount a small file system")
     try:
         for size in ("8k", "140k", "400k"):  # full in the bank, the journal and the result
             subprocess.run(["mount", "-o", f"remount,size={size}", disk], check=True)

@@ -1,0 +1,52 @@
+"""Ctrl-C that arrives where Python cannot raise it.
+
+Python prints and then drops an exception in a finaliser, or in a function that C code has called.
+LLVM calls such functions whenever numba loads a kernel, so a Ctrl-C in a run's first seconds could
+be lost, and the run would go on to its end.
+"""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+REPEAT_SECONDS = 0.01  # to let the main thread leave the hook, which would drop it again
+
+
+@contextmanager
+def repeating_lost_interrupts() -> Iterator[None]:
+    """Within the block, a `KeyboardInterrupt` that Python drops is raised again a moment later.
+
+    Only the main thread gets interrupts, so in any other this does nothing.
+    """
+    thread = threading.current_thread()
+    if thread is not threading.main_thread():
+        yield
+        return
+    usual_hook, repeats = sys.unraisablehook, list[threading.Timer]()
+
+    def hook(dropped: "sys.UnraisableHookArgs") -> None:
+        number = _interrupting_signal()
+        if number is None or not issubclass(dropped.exc_type, KeyboardInterrupt):
+            usual_hook(dropped)
+            return
+        # A real signal also wakes a main thread that is waiting for its workers.
+        repeats.append(threading.Timer(REPEAT_SECONDS, signal.pthread_kill, (thread.ident, number)))
+        repeats[-1].start()
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual_hook
+        for repeat in repeats:
+            repeat.join()  # so that it doesn't strike the caller later
+
+
+def _interrupting_signal() -> signal.Signals | None:
+    """One that raises `KeyboardInterrupt`. A job in a shell's background ignores SIGINT."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is signal.default_int_handler:
+            return number
+    return None
