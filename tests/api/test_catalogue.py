@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import subprocess
 from dataclasses import replace
 
 import h5py
@@ -19,12 +18,14 @@ from gclean_dist.catalogue.tables import binary_table
 from gclean_dist.cli import gclean
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_source_list
+from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.frames import at_later_epoch
 from gclean_dist.physics.observation import Interval
 from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.store import read_result, read_run
 from gclean_dist.store.result import finish_run
 from gclean_dist.store.run import begin_run
+from tests import environments
 from tests.catalogue.sky import (
     BINARIES,
     observed,
@@ -51,7 +52,10 @@ def command(*arguments):
 def test_the_catalogue_has_units_names_and_its_epoch(run):
     table = gclean_dist.read_catalogue(run)
     assert table.colnames[:9] == [*LDC_COLUMNS, "SNR"]
-    np.testing.assert_allclose(table["Frequency"].to("mHz").value, BINARIES[:3, 0] * 1e3, atol=5e-5)
+    # A year's phase gives ḟ to 15.5 / (SNR T²), once the Doppler term is fitted too. Carried back
+    # by T/2 to t = 0, that makes σ = 7.8 / (SNR T) in frequency; 4σ is passed once in 16,000.
+    offsets = table["Frequency"].to("mHz").value / 1e3 - BINARIES[:3, 0]
+    np.testing.assert_array_less(np.abs(offsets), 4 * 7.8 / (table["SNR"].data * YEAR))
     assert (table["Distance"].unit, table["FrequencyError"].unit) == (units.kpc, units.Hz)
     assert table["Known"].tolist() == [True, True, False]
     assert table["Name"][2].startswith("GCL00501")
@@ -120,10 +124,6 @@ def test_lisacattools_samples_follow_the_errors_and_say_what_they_are(run, tmp_p
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(
-    "LISACATTOOLS_PYTHON" not in os.environ,
-    reason="LISACATTOOLS_PYTHON must name a Python with lisacattools, which pins an old NumPy",
-)
 def test_lisacattools_opens_it(run, tmp_path):
     gclean_dist.export(run, tmp_path / "found.h5")
     script = """
@@ -131,9 +131,9 @@ from lisacattools.catalog import GWCatalogs, GWCatalogType
 catalog = GWCatalogs.create(GWCatalogType.UCB, ".", "*.h5").get_last_catalog()
 print([len(catalog.get_source_samples(name, ["coslat"])) for name in catalog.get_detections()])
 """
-    python = os.environ["LISACATTOOLS_PYTHON"]
-    done = subprocess.run([python, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout.strip().endswith("[256, 256, 256]"), done.stderr
+    of_its_time = "numpy==1.26.4", "scipy<1.14", "astropy<6.1"
+    python = environments.create(tmp_path, "lisacattools==1.1.1", *of_its_time)
+    assert python("-c", script).strip().endswith("[256, 256, 256]")
 
 
 def test_every_table_is_written_even_without_sources(tmp_path):

@@ -5,12 +5,15 @@ import runpy
 import numpy as np
 import pytest
 from astropy.table import Table
+from scipy import stats
 
 import gclean_dist
 from gclean_dist import Block, EnchiladaBlock, InputError
+from gclean_dist.inference.completeness.signs import depth_at
 from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import LDC_COLUMNS
+from gclean_dist.store import read_result
 from tests.cluster import rig
 
 NARROW = {"fmin": 2.0e-3, "fmax": 2.04e-3, "effort": "quick"}
@@ -89,7 +92,8 @@ def test_settings_of_no_use_to_a_block_are_refused():
 
 
 def test_it_turns_in_enchiladas_wheel(client):
-    enchilada = pytest.importorskip("enchilada", reason="it needs Python 3.12")
+    reason = "enchilada needs Python 3.12, in which the slow test_the_enchilada_extra runs this"
+    enchilada = pytest.importorskip("enchilada", reason=reason)
     from enchilada.testing import check_block
 
     example = runpy.run_path(rig.ROOT / "workflows/global_fit.py")
@@ -99,6 +103,7 @@ def test_it_turns_in_enchiladas_wheel(client):
 
     observed, orbits = example["observation"](), equal_arm_orbits(0.0, 2e7)
     orbit = enchilada.NumericOrbit(orbits.times + 1e9, orbits.positions.swapaxes(0, 1))
+    # The block is now alone, so no other takes the burst out.
     observed.tdi["A"] -= example["BURST"] * example["burst"](observed.n_samples)
     spectral = enchilada.replace(observed, epoch=1e9, orbit=orbit).to_frequency()
     with EnchiladaBlock(client=client, posterior=False, **example["BAND"]) as block:
@@ -111,7 +116,7 @@ def test_it_turns_in_enchiladas_wheel(client):
 
 def test_completeness_keeps_the_lists_order(gclean, reference, client, tmp_path):
     listed = Table(rig.binaries()[::-1], names=LDC_COLUMNS)
-    listed["Amplitude"][::2] /= 100
+    listed["Amplitude"][::2] /= 30
     listed["Frequency"][1], listed["Name"] = 9e-3, [f"=b{i}" for i in range(len(listed))]
     listed.write(tmp_path / "list.ecsv")
     arguments = reference, tmp_path / "list.ecsv", tmp_path / "out.csv"
@@ -122,7 +127,14 @@ def test_completeness_keeps_the_lists_order(gclean, reference, client, tmp_path)
     assert found["Name"][2] == "'=b2"
     chance = found["DetectionProbability"]
     assert chance[1] == 0
-    assert chance[::2].max() < 0.01 < 0.9 < chance[3::2].min()
+    assert chance[3::2].min() > 0.9
+    # A fit of 8 parameters gains a χ² of 8 degrees of freedom and non-centrality SNR², which must
+    # pass the search's depth². For the loudest here, of SNR 5.2 against 7.3, that chance is 6%.
+    faint = found[::2]
+    depth = depth_at(read_result(reference), faint["Frequency"].data)
+    passing = stats.ncx2.sf(depth**2, 8, faint["SNR"].data ** 2)
+    np.testing.assert_array_less(chance[::2], passing)
+    assert passing.max() < 0.1
     listed.remove_column("Amplitude")
     with pytest.raises(InputError, match="all 8 parameters"):
         gclean_dist.completeness(reference, listed, client=client)

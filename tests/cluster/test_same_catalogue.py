@@ -13,7 +13,7 @@ from distributed import Security, get_task_stream
 
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.formats import read_observation
-from gclean_dist.inference.drift import with_drift_errors
+from gclean_dist.inference.drift import drift_error, with_drift_errors
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
@@ -132,7 +132,12 @@ def test_only_a_costly_window_is_sharded_unasked(tmp_path, client):
     assert read_table(sharded, "timings")["sent_scans"].any()
     assert not read_table(whole, "timings")["sent_scans"].any()
     rig.assert_same(sharded, whole)
-    np.testing.assert_allclose(read_result(whole).binaries[:, 0], binaries[:, 0], rtol=0, atol=5e-8)
+    # In 8 months the Doppler term mimics ḟ, whose error times T/2 is that of f at t = 0. So σ is
+    # 3.5e-8 and 2.6e-8 Hz at these SNRs of 27 and 38, and 3σ is passed once in 370.
+    found = read_result(whole)
+    sigma = drift_error(found) * found.duration / 2
+    np.testing.assert_allclose(sigma, [3.5e-8, 2.6e-8], rtol=0.15)  # noise moves an SNR by 1, or 4%
+    np.testing.assert_array_less(np.abs(found.binaries[:, 0] - binaries[:, 0]), 3 * sigma)
 
 
 @pytest.mark.slow

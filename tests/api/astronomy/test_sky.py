@@ -1,8 +1,5 @@
 """Regions, maps and counterparts, on a search of many binaries whose places are known."""
 
-import os
-import subprocess
-
 import healpy
 import numpy as np
 import pytest
@@ -12,7 +9,11 @@ from astropy.table import Table
 
 import gclean_dist
 from gclean_dist import InputError
+from gclean_dist.inference.drift import CHIRP_MASSES
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.inspiral import radiated_fdot
+from gclean_dist.search.pipeline import search
+from tests import environments
 from tests.catalogue import sky
 from tests.search import scene
 
@@ -67,7 +68,6 @@ def test_a_maps_name_stays_in_its_folder_and_must_exist(run, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif("LIGO_SKYMAP_PYTHON" not in os.environ, reason="needs LIGO_SKYMAP_PYTHON")
 def test_ligo_skymap_opens_a_map(run, catalogue, tmp_path):
     (path,) = gclean_dist.export_sky_maps(run, tmp_path, catalogue["Name"][5])
     script = """
@@ -76,15 +76,34 @@ from ligo.skymap import io, postprocess
 found = postprocess.crossmatch(io.read_sky_map(sys.argv[1], moc=True), contours=[0.9])
 print(found.contour_areas[0])
 """
-    area = subprocess.check_output([os.environ["LIGO_SKYMAP_PYTHON"], "-c", script, path])
+    area = environments.create(tmp_path, "ligo.skymap")("-c", script, path)
     assert float(area) == pytest.approx(catalogue["SkyArea"][5], rel=0.06)
 
 
-def test_true_binaries_find_their_sources_with_the_right_chi2(run, catalogue):
+def test_true_binaries_find_their_sources(run, catalogue):
     found = gclean_dist.crossmatch(run, observed(Pdot=-2 * TRUTH[:, 1] / TRUTH[:, 0] ** 2))
     assert np.mean(found["Counterpart"] == catalogue["Name"]) > 0.96
-    assert 0.8 < np.mean(found["Chi2"] < 6.25) < 0.96  # 90%, for three degrees of freedom
     assert np.nanmedian(found["Chance"]) < 1e-3
+
+
+@pytest.mark.parametrize("population_prior", [False, True])
+def test_the_90_percent_region_holds_90_percent_of_true_binaries(tmp_path, population_prior):
+    """From the data alone it does so for any masses, and with the prior on ḟ for the Galaxy's.
+
+    The median chirp mass of `TRUTH` is 0.47 suns, and the Galaxy's 0.27. The prior pulls so heavy
+    a binary's ḟ down by a whole σ, and its position with it, and only 80% then lie in the region.
+    """
+    truth = TRUTH.copy()
+    if population_prior:
+        median, width = CHIRP_MASSES
+        masses = np.random.default_rng(0).lognormal(np.log(median), width, len(truth))
+        truth[:, 1] = radiated_fdot(truth[:, 0], masses)
+    settings = {"effort": "quick", "population_prior": population_prior}
+    run = sky.stored(tmp_path, search(scene.problem(sky.observed(truth), BAND, **settings)))
+    chi2 = gclean_dist.crossmatch(run, observed(Pdot=-2 * truth[:, 1] / truth[:, 0] ** 2))["Chi2"]
+    # χ² of three degrees of freedom is below 6.25 with a chance of 90%. The share among 150 is
+    # binomial, with σ = √(0.9 × 0.1 / 150) = 0.0245, so 99% of the time it is within 0.06.
+    assert 0.84 < np.mean(chi2 < 6.25) < 0.96
 
 
 def test_a_period_of_years_ago_is_carried_forward(run, catalogue, tmp_path):
