@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -5,10 +7,15 @@ from click.testing import CliRunner
 from workflows.paper_figures import EXAMPLES, main, residual_ratio, run_trial
 
 
+@cache
+def scores(name, method, seed):
+    """A trial's least overlap, its spurious sources, and its residual over the noise."""
+    trial = run_trial(EXAMPLES[name], method, seed)
+    return trial.overlaps.min(), trial.spurious, residual_ratio(EXAMPLES[name], trial)
+
+
 def medians(name, method, seeds):
-    trials = [run_trial(EXAMPLES[name], method, seed) for seed in range(seeds)]
-    rows = [(t.overlaps.min(), t.spurious, residual_ratio(EXAMPLES[name], t)) for t in trials]
-    return np.median(rows, axis=0)
+    return np.median([scores(name, method, seed) for seed in range(seeds)], axis=0)
 
 
 @pytest.mark.parametrize("seeds", [1, pytest.param(20, marks=pytest.mark.slow)])
@@ -20,8 +27,7 @@ def test_multifit_takes_the_papers_examples_down_to_the_noise(name, least, seeds
 
 @pytest.mark.slow
 def test_multifit_parts_the_overlapping_sources_on_every_seed():
-    trials = [run_trial(EXAMPLES["overlapping"], "multifit", seed) for seed in range(20)]
-    assert min(trial.overlaps.min() for trial in trials) > 0.9
+    assert min(scores("overlapping", "multifit", seed)[0] for seed in range(20)) > 0.9
 
 
 @pytest.mark.slow
