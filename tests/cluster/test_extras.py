@@ -32,6 +32,13 @@ def python_with(tmp_path):
     return make
 
 
+def assert_all_pass(python, *selection):
+    """Run some of our tests, slow ones too, with another environment's `python`."""
+    output = python("-m", "pytest", "-q", "-n0", "-m", "", *selection)
+    assert " passed" in output
+    assert " skipped" not in output
+
+
 def test_every_extra_has_its_test():
     extras = set(PROJECT["optional-dependencies"]) - {"test"}  # which .ci/run installs alone
     assert {f"test_the_{extra.replace('-', '_')}_extra" for extra in extras} <= set(globals())
@@ -63,9 +70,7 @@ def test_the_lisacattools_extra(python_with, reference):
 @pytest.mark.slow
 def test_the_time_domain_extra(python_with):
     tests = rig.ROOT / "tests/formats/inputs/test_time_domain.py"
-    output = python_with("time-domain", "pytest-xdist")("-m", "pytest", "-q", "-m", "", tests)
-    assert " passed" in output
-    assert " skipped" not in output
+    assert_all_pass(python_with("time-domain", "pytest-xdist"), tests)
 
 
 @pytest.mark.slow
@@ -79,5 +84,7 @@ def test_the_benchmarks_extra(python_with):
 
 @pytest.mark.slow
 def test_the_enchilada_extra(python_with):
-    python = python_with("enchilada", python=(3, 12))
+    python = python_with("enchilada", "pytest-xdist", python=(3, 12))
     assert "5 binaries" in python(rig.ROOT / "workflows/global_fit.py")
+    tests = rig.ROOT / "tests/cluster/test_block.py"  # an older Python skips these
+    assert_all_pass(python, tests, "-k", "enchilada")
