@@ -79,7 +79,8 @@ def test_the_benchmarks_extra(python_with):
     python("-c", "import pyfftw" + ", jaxgb" * (sys.version_info >= (3, 12)))
     scripts = sorted(rig.ROOT.glob("benchmarks/*.py"))
     assert scripts
-    python("-c", "import runpy, sys; [runpy.run_path(one) for one in sys.argv[1:]]", *scripts)
+    load = "import runpy, sys; [runpy.run_path(one) for one in sys.argv[1:]]"
+    python("-c", load, *scripts, PYTHONPATH=str(scripts[0].parent))  # as for a script in it
 
 
 @pytest.mark.slow
