@@ -22,10 +22,11 @@ from gclean_dist.catalogue.sky.regions import Regions, fitted_regions
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions
+from gclean_dist.formats.epochs import Times
 from gclean_dist.formats.exports import tabular
 from gclean_dist.formats.inputs.layouts import mojito, radler
 from gclean_dist.formats.lists.labels import EPOCH, FRAME
-from gclean_dist.formats.lists.reading import ListInput, checked_epoch, list_path
+from gclean_dist.formats.lists.reading import ListInput, list_path
 from gclean_dist.formats.paths import Location, user_path
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run
@@ -59,12 +60,20 @@ def read_catalogue(run: Location, table: str = "sources", *, epoch: Any = None) 
     They are sources, best-fit, draws, windows, noise, eccentric, orphans, events, lines, tracks and
     times. The sources are the posterior's once the run is sampled, and until then the best fit's.
     Frequencies and phases, and their errors, are given at `epoch`, a number of seconds or a
-    Quantity on the clock of the data's file. The default is the data's t = 0. The table's `meta`
-    records the `epoch` and `frame`, the data's `start` after that epoch and their `duration`,
-    the band, and the input's name.
+    Quantity on the clock of the data's file, or "start" or "middle" of the data. The default is the
+    data's t = 0, with a warning if that is far from them. The table's `meta` records the `epoch`
+    and `frame`, the data's `start` after that epoch and their `duration`, the band, and the input's
+    name.
     """
     result = read_result(run)
+    warn_of_epoch(run, table, epoch)
     return table_of_run(run, result, sampled_for(run, result, table), table, epoch)
+
+
+def warn_of_epoch(run: Location, table: str, epoch: Any) -> None:
+    """Warn if a `table` of binaries is to be given at a default `epoch` far from the data."""
+    if epoch is None and table in OF_BINARIES:
+        Times.of(read_run(run).description).warn_if_far(run)
 
 
 def located(run: Location) -> tuple[Table, Regions]:
@@ -89,7 +98,8 @@ def table_of_run(
         raise InputError(f"the table of {table} has no epoch to choose")
     info = read_run(run)
     origin = run_origin(run, info)
-    epoch = origin if epoch is None else checked_epoch(epoch)
+    if (epoch := Times.of(info.description).epoch(epoch)) is None:
+        epoch = origin
     if sampled:
         rows = SAMPLED_TABLES[table](replace(sampled, epoch=epoch - origin))
         rows.meta["draws"] = len(sampled.posterior.draws.counts)

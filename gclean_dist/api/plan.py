@@ -46,7 +46,7 @@ class Plan:
     bank: str | None = None
     start_from: Any = None
     known: Any = None
-    epoch: float | None = None
+    epoch: float | str | None = None
     overwrite: bool = False
     posterior: bool = False
     draws: int | None = None
@@ -62,8 +62,8 @@ class Plan:
             value = getattr(self, name)
             if not value if isinstance(value, str) else value is not None and name not in LISTS:
                 self._refuse(name, "a path" if name in PATHS else "an address or a path")
-        if self.epoch is not None and type(self.epoch) not in (int, float):
-            self._refuse("epoch", "a time in seconds")
+        if type(self.epoch) not in (int, float) and self.epoch not in (None, "start", "middle"):
+            self._refuse("epoch", "a time in seconds, or start or middle")
         for name in ("overwrite", "posterior"):
             if not isinstance(getattr(self, name), bool):
                 self._refuse(name, "true or false")

@@ -25,6 +25,7 @@ from gclean_dist.formats import (
     read_observation,
     read_source_list,
 )
+from gclean_dist.formats.epochs import Times
 from gclean_dist.formats.inputs.detection import Input, input_paths
 from gclean_dist.formats.lists.reading import list_name
 from gclean_dist.formats.memory import require_memory
@@ -182,8 +183,9 @@ def _is_run(source: Any) -> bool:
 def _known(plan: Plan, reading: Reading, band: tuple[float, float]) -> SourceList | None:
     if plan.known is None:
         return None
-    origin = reading.description["epoch"]
-    return read_source_list(plan.known, epoch=plan.epoch, origin=origin, band=band)
+    times = Times.of(reading.description)
+    epoch = times.list_epoch(plan.epoch)
+    return read_source_list(plan.known, epoch=epoch, origin=times.origin, band=band)
 
 
 def _starting_binaries(
@@ -196,8 +198,8 @@ def _starting_binaries(
     if _is_run(source):
         shift = origin - read_run(source).description["epoch"]
         return at_later_epoch(read_result(source).binaries, shift)
-    listed = read_source_list(source, epoch=plan.epoch, origin=origin, band=band, complete=True)
-    return listed.binaries
+    epoch = Times.of(reading.description).list_epoch(plan.epoch)
+    return read_source_list(source, epoch=epoch, origin=origin, band=band, complete=True).binaries
 
 
 def _as_0_2_0_would(prepared: Prepared) -> RunInfo:

@@ -22,6 +22,7 @@ from gclean_dist.catalogue.tables import binary_table
 from gclean_dist.errors import InputError
 from gclean_dist.formats import write_series
 from gclean_dist.formats.atomic import replacing
+from gclean_dist.formats.epochs import Times
 from gclean_dist.formats.exports.series import SERIES_SUFFIXES
 from gclean_dist.formats.exports.tabular import write_table
 from gclean_dist.formats.inputs.band import DEFAULT_BAND
@@ -96,7 +97,7 @@ def simulate(
     orbits: Location = "equal-arm",
     noise: str | None = None,
     seed: int = 0,
-    epoch: float | None = None,
+    epoch: float | str | None = None,
     hazards: str | Iterable[str] = (),
 ) -> Table:
     """Write data with the listed `sources`, or else with a model Galaxy, and return the truth.
@@ -151,7 +152,7 @@ def simulate(
         if epoch is not None:
             warnings.warn("the epoch has no effect: it is for a source list", stacklevel=2)
     else:
-        listed = _listed(sources, epoch, fmin, fmax, seed)
+        listed = _listed(sources, Times(0.0, 0.0, duration).epoch(epoch), fmin, fmax, seed)
         _check_sizes(list_name(sources), listed.binaries, step, samples)
         names = listed.names
         blocks = np.split(listed.binaries, range(AT_ONCE, len(names), AT_ONCE))

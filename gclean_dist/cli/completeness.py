@@ -5,16 +5,14 @@ from typing import Any
 import click
 
 from gclean_dist.api.astronomy.completeness import completeness
-from gclean_dist.cli.options import cluster_options
+from gclean_dist.cli.options import cluster_options, epoch_option
 
 
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
 @click.argument("sources")
 @click.argument("out", metavar="OUT.csv")
-@click.option(
-    "--epoch", type=float, metavar="SECONDS", help="When its parameters hold, if it doesn't say."
-)
+@epoch_option("When its parameters hold, if it doesn't say")
 @cluster_options
 def command(run: str, sources: str, out: str, **settings: Any) -> None:
     """Give each listed binary its chance of being found by a run.

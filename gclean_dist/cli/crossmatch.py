@@ -2,15 +2,15 @@
 
 import click
 
+from gclean_dist.cli.options import epoch_option
+
 
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
 @click.argument("sources", metavar="LIST")
 @click.argument("out", metavar="OUT.csv")
-@click.option(
-    "--epoch", type=float, metavar="SECONDS", help="When its periods hold, if it doesn't say."
-)
-def command(run: str, sources: str, out: str, epoch: float | None) -> None:
+@epoch_option("When its periods hold, if it doesn't say")
+def command(run: str, sources: str, out: str, epoch: float | str | None) -> None:
     """Look for an observer's binaries in a run's catalogue.
 
     LIST has orbital periods or frequencies and positions, and perhaps errors and dates. OUT has a

@@ -9,6 +9,8 @@ import math
 
 import click
 
+from gclean_dist.cli.options import epoch_option
+
 HEADINGS = (
     "Band, mHz",
     "Reported",
@@ -25,15 +27,9 @@ HEADINGS = (
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
 @click.argument("truth")
-@click.option(
-    "--epoch",
-    type=float,
-    metavar="SECONDS",
-    help="The time on the data's clock at which TRUTH's frequencies and phases hold, if it "
-    "doesn't say.  [default: the data's t = 0]",
-)
+@epoch_option("When TRUTH's parameters hold, if it doesn't say")
 @click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each row.")
-def command(run: str, truth: str, epoch: float | None, as_json: bool) -> None:
+def command(run: str, truth: str, epoch: float | str | None, as_json: bool) -> None:
     """Score a run against a source list, a Mojito catalogue or an LDC training file.
 
     A source is matched if its overlap with a true one is 0.9 or more, one to one. The last

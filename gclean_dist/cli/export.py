@@ -6,7 +6,7 @@ This file holds the options and refuses those that don't go together. The work i
 
 import click
 
-from gclean_dist.cli.options import number_or_word
+from gclean_dist.cli.options import epoch_option, number_or_word
 
 
 @click.command()
@@ -18,13 +18,7 @@ from gclean_dist.cli.options import number_or_word
     help="Which table to write, such as best-fit, draws, windows or lines; a wrong name lists "
     "them all.  [default: sources]",
 )
-@click.option(
-    "--epoch",
-    type=float,
-    metavar="SECONDS",
-    help="The time on the data's clock at which to give frequencies and phases.  "
-    "[default: the data's t = 0]",
-)
+@epoch_option("When frequencies and phases are to hold")
 @click.option(
     "--format",
     type=click.Choice(["mojito", "l3c"]),
@@ -48,7 +42,7 @@ def command(
     run: str,
     out: str,
     table: str | None,
-    epoch: float | None,
+    epoch: float | str | None,
     format: str | None,
     residual: bool,
     draw: int | str | None,

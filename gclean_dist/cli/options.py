@@ -69,6 +69,23 @@ def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return reduce(lambda inner, option: option(inner), reversed(_CLUSTER), command)
 
 
+def epoch_option(meaning: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """A decorator that adds --epoch, whose help begins with its `meaning` for the command."""
+    return click.option(
+        "--epoch",
+        type=_seconds_or_word,
+        metavar="SECONDS|start|middle",
+        help=f"{meaning}, on the data's clock.  [default: the data's t = 0]",
+    )
+
+
+def _seconds_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def number_or_word(text: str) -> int | str:
     """The type of an option that takes a whole number or a word such as auto."""
     return int(text) if text.isdecimal() else text

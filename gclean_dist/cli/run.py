@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from gclean_dist.api.running import run_to_store
-from gclean_dist.cli.options import cluster_options, input_options, number_or_word
+from gclean_dist.cli.options import cluster_options, epoch_option, input_options, number_or_word
 
 
 @click.command()
@@ -24,9 +24,7 @@ from gclean_dist.cli.options import cluster_options, input_options, number_or_wo
 )
 @click.option("--start-from", metavar="RUN.zarr|LIST", help="Begin with these sources.")
 @click.option("--known", metavar="LIST", help="Measure these binaries, however faint.")
-@click.option(
-    "--epoch", type=float, metavar="SECONDS", help="When those lists hold, if they don't say."
-)
+@epoch_option("When those lists hold, if they don't say")
 @click.option("--bank", metavar="BANK.zarr", help="A bank from `gclean bank`.")
 @click.option("--posterior", is_flag=True, default=None, help="Go on to `gclean sample`.")
 @click.option("--draws", type=int, metavar="N", help="Of the posterior.  [default: 128]")

@@ -5,16 +5,13 @@ from typing import Any
 
 import click
 
+from gclean_dist.cli.options import epoch_option
+
 
 @click.command(context_settings={"show_default": True})
 @click.argument("out", type=click.Path(path_type=Path))
 @click.option("--sources", metavar="FILE", help="A source list, in place of the model Galaxy.")
-@click.option(
-    "--epoch",
-    type=float,
-    metavar="SECONDS",
-    help="When its parameters hold, if it doesn't say; else 0.",
-)
+@epoch_option("When its parameters hold, if it doesn't say")
 @click.option("--years", default=1.0, help="The span.")
 @click.option("--step", default=15.0, help="Seconds between samples.")
 @click.option("--fmin", type=float, metavar="HZ", help="The lowest binary; 3e-4 for the Galaxy.")

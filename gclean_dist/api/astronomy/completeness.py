@@ -41,13 +41,15 @@ def completeness(
     plan = pick(Plan, gather_settings(None, settings))
     with local_cluster(plan, client, None, settings) as local:
         from gclean_dist.api.catalogue import run_origin, table_destination, with_epoch_columns
+        from gclean_dist.formats.epochs import Times
         from gclean_dist.formats.exports.tabular import write_table
         from gclean_dist.formats.lists.sources import read_population
         from gclean_dist.store.result import finished_run
 
         path, info = table_destination(run, sources, out), finished_run(run)
         searched, origin = _search_settings(run, info.settings), run_origin(run, info)
-        listed = read_population(sources, seed=searched.seed, epoch=plan.epoch, origin=origin)
+        epoch = Times.of(info.description).list_epoch(plan.epoch)
+        listed = read_population(sources, seed=searched.seed, epoch=epoch, origin=origin)
         selection = _calibrated(run, searched, plan, client, local, progress)
     table = _table(listed, selection)
     if path:

@@ -10,6 +10,7 @@ from astropy.table import Table
 from gclean_dist.api.catalogue import located, on_lisas_clock, run_origin, table_destination
 from gclean_dist.catalogue.sky.counterparts import find_counterparts
 from gclean_dist.catalogue.tables import table_of
+from gclean_dist.formats.epochs import Times
 from gclean_dist.formats.exports.tabular import write_table
 from gclean_dist.formats.lists.blocks import some
 from gclean_dist.formats.lists.reading import ListInput, list_name
@@ -32,6 +33,7 @@ def crossmatch(
     path, info = table_destination(run, sources, out), read_run(run)
     origin = run_origin(run, info)
     result, (catalogue, regions) = read_result(run), located(run)
+    epoch = Times.of(info.description).list_epoch(epoch)
     listed, rounding = read_sightings(
         sources, epoch=epoch, origin=origin, dated=on_lisas_clock(info), middle=result.reference
     )

@@ -19,6 +19,7 @@ from gclean_dist.api.catalogue import (
     protect_inputs,
     sampled_for,
     table_of_run,
+    warn_of_epoch,
     with_epoch_columns,
 )
 from gclean_dist.api.posterior.reading import drawn_binaries, warn_if_half_sampled
@@ -70,6 +71,7 @@ def export(
     if format and epoch is None and on_lisas_clock(info):
         epoch = CATALOGUE_EPOCH
     sampled = sampled_for(run, result, table)
+    warn_of_epoch(run, table, epoch)
     rows = table_of_run(run, result, sampled, table, epoch)
     if format == "mojito":
         draws = np.concatenate([*_draws(sampled, rows)]) if sampled else None

@@ -18,6 +18,7 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.ephemerides import CLOCK_ZERO
+from gclean_dist.formats.epochs import Unstated, checked_epoch
 from gclean_dist.formats.exports.submission import SUFFIXES as YAML_SUFFIXES
 from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.inputs.detection import first_bytes
@@ -27,10 +28,8 @@ from gclean_dist.formats.lists.columns import ECLIPTIC, EQUATORIAL, Chosen, choo
 from gclean_dist.formats.lists.labels import DATE, EPOCH
 from gclean_dist.formats.lists.population import add_population
 from gclean_dist.formats.lists.positions import with_whole_angles
-from gclean_dist.formats.lists.units import FARTHEST_EPOCH
 from gclean_dist.formats.lists.waves import cells_of, wave_rows
 from gclean_dist.formats.paths import user_path
-from gclean_dist.formats.quantities import is_number, plain_number
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
 # A path or a table in memory. The tables' types are not named, as their packages are optional.
@@ -52,13 +51,13 @@ def list_rows(
 
     Every row has its `EPOCH`: its own or its date, else the user's `epoch`, else `origin`, all in
     seconds on the data's clock. Unless that clock is known to be LISA's, or `dated`, a list with
-    dates gives a warning.
+    dates gives a warning. So does one without, if the `epoch` is `Unstated`.
 
     A row that lacks its frequency or its position cannot be used, and is counted in the `remarks`,
     whose warnings are given after the last block. `complete` refuses such a row, and demands all
     eight parameters. With a `seed`, the angles that a list of masses lacks are drawn.
     """
-    stated, units = checked_epoch(epoch), dict[str, str]()
+    stated, units = None if isinstance(epoch, Unstated) else checked_epoch(epoch), dict[str, str]()
     rng = None if seed is None else np.random.default_rng(seed)
     listed = used = 0
     for block in _blocks(source):
@@ -74,6 +73,10 @@ def list_rows(
         if DATE in rows.numbers and not dated:
             clock = f"their clock is taken to count from {CLOCK_ZERO[:10]}, as LISA's does"
             remarks.warn(block, f"has dates, and the data have none; {clock}")
+        if isinstance(epoch, Unstated) and not (
+            block.prescribed or {EPOCH, DATE} & {*rows.numbers}
+        ):
+            remarks.warn(block, epoch.remark)
         rows.numbers[EPOCH] = _epochs(rows, usable, stated, origin, remarks)
         listed, used = listed + len(rows), used + int(np.count_nonzero(usable))
         yield rows, usable
@@ -94,22 +97,6 @@ def list_path(source: ListInput) -> Path | None:
 def list_name(source: ListInput) -> str:
     """What a message calls a source list: its path, or for instance "the DataFrame"."""
     return str(list_path(source) or f"the {type(source).__name__}")
-
-
-def checked_epoch(epoch: Any) -> float | None:
-    """A user's epoch as plain seconds, from a number of any kind or an astropy Quantity of time.
-
-    None stays None. Anything else, a date included, raises `InputError`.
-    """
-    if epoch is None:
-        return None
-    seconds = plain_number("epoch", epoch, "s")
-    if not is_number(seconds) or not abs(seconds) <= FARTHEST_EPOCH:
-        raise InputError(
-            f"the epoch must be a time in seconds on the data's clock, within "
-            f"±{FARTHEST_EPOCH:g}, not {epoch!r}"
-        )
-    return float(seconds)
 
 
 def position_columns(rows: Rows) -> tuple[str, str]:

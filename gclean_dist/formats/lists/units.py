@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gclean_dist.errors import InputError
+from gclean_dist.formats.epochs import FARTHEST_EPOCH
 from gclean_dist.formats.inputs.band import HIGHEST
 from gclean_dist.formats.lists.labels import EPOCH
 from gclean_dist.formats.lists.typography import plain_text
 
-FARTHEST_EPOCH = 1e10  # s; three centuries, which is beyond GPS and Unix times too
 _TURN, _QUARTER = 2 * np.pi + 1e-3, np.pi / 2 + 1e-3  # π may be written as 3.142
 # Our unit, and the value beyond which a number must be in another.
 QUANTITIES = {
