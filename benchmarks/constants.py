@@ -129,7 +129,7 @@ def run(case):
     """Search with the modules that are in force now."""
     snapshot, pipeline = (sys.modules[PACKAGE + name] for name in ("snapshot", "pipeline"))
     start = time.process_time()
-    problem = snapshot.pose(case.observation, case.band, case.settings, case.bank)
+    problem = snapshot.problem_for(case.observation, case.band, case.settings, case.bank)
     result = pipeline.search(problem)
     seconds = time.process_time() - start
     matches = int(pair_up(result, case.truth).matched.sum())

@@ -14,14 +14,14 @@ from unittest import mock
 from projection import CLUSTERS, Task, dask_costs, makespan
 
 import gclean_dist
-from gclean_dist.api.posterior.driver import Driver
 from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.drivers.sampling import SamplingDriver
 from gclean_dist.search.tasks import Timed
 
 
 def recorded(store, workers):
     """The wall and CPU seconds of the driver's whole sampling, and each round's tasks."""
-    rounds, spent, run_tasks, sample = [], [], Mapper.__call__, Driver._sample
+    rounds, spent, run_tasks, sample = [], [], Mapper.__call__, SamplingDriver._sample
 
     def timed_tasks(mapper, tasks):
         start = time.process_time()
@@ -37,7 +37,7 @@ def recorded(store, workers):
 
     with (
         mock.patch.object(Mapper, "__call__", timed_tasks),
-        mock.patch.object(Driver, "_sample", timed_sample),
+        mock.patch.object(SamplingDriver, "_sample", timed_sample),
     ):
         gclean_dist.sample(store, workers=workers, overwrite=True)
     return *spent, rounds

@@ -31,7 +31,7 @@ from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 
 ORBITS, SAMPLES, BAND = equal_arm_orbits(0.0, YEAR), 2**19, (4.999e-3, 5.002e-3)
 BINARIES = np.array(
@@ -58,7 +58,7 @@ class JaxOrbits:
 def ours(series):
     observation = Observation(series, end_taper(SAMPLES), 0.0, YEAR / SAMPLES, Instrument(ORBITS))
     bank = build_bank(ORBITS, 0.0, YEAR, BAND)
-    result = search(pose(observation, BAND, Settings(), bank))
+    result = search(problem_for(observation, BAND, Settings(), bank))
     sampler, rounds = Sampler(result, Settings()), []
     chains = sampler.start(bank)
     for _ in range(BURN_IN):

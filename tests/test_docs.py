@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 import gclean_dist
-from gclean_dist.api.plan import Plan
 from gclean_dist.cli import COMMANDS, gclean
+from gclean_dist.drivers.plan import Plan
 from gclean_dist.formats import InputOptions
 from gclean_dist.search.settings import Settings
 

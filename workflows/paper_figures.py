@@ -26,7 +26,7 @@ from gclean_dist.physics.paper.examples import BAND, ISOLATED, OVERLAPPING, SAMP
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 
 # The paper gives the sky position behind its Figs. 1 and 2, but not ι, ψ or φ0.
 GALACTIC_CENTRE = paper.PaperBinary(1e-2, 1.66742, 4.65723, iota=1.0, psi=0.5, phase=np.pi)
@@ -238,7 +238,7 @@ def run_trial(example, method, seed):
     """Search one realisation, and keep its spectra as Fourier coefficients in `SHOWN`."""
     observation = example.observe(seed)
     bank = build_bank(observation.instrument.orbits, 0.0, YEAR, BAND)
-    result = search(pose(observation, BAND, Settings(method=method), bank))
+    result = search(problem_for(observation, BAND, Settings(method=method), bank))
     # A source that was missed is matched by one of these silent rows, with overlap zero.
     binaries = np.vstack([result.binaries, np.zeros((len(example.sources), 9))])
     waves = np.zeros((len(binaries), SAMPLES))

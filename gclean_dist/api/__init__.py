@@ -3,8 +3,7 @@
 Nothing here computes physics. It checks arguments, and joins the readers, the search, the cluster
 and the store. It may import every folder but `cli`.
 
-Begin with `running.run`. It gathers the settings (`plan`), reads and checks all input
-(`preparation`), and hands over to the `driver`, which shows its `progress`. Each other module is
-one command or public function. `posterior` holds the sampler's, `handover` the exports and the
-block of a global fit, and `astronomy` completeness, sky maps and the cross-match.
+Begin with `running.run`, which starts the cluster and hands over to the `drivers`. Each other
+module is one command or public function. `posterior` holds the sampler's, `handover` the exports
+and the block of a global fit, and `astronomy` completeness, sky maps and the cross-match.
 """

@@ -6,9 +6,10 @@ bank serves every data set of the same mission, and a run that is given it check
 
 from typing import Any
 
-from gclean_dist.api.plan import Location, gather_settings
-from gclean_dist.api.preparation import prepare
 from gclean_dist.bank.tiers import Bank
+from gclean_dist.drivers.plan import gather_settings
+from gclean_dist.drivers.preparation import prepare
+from gclean_dist.location import Location
 from gclean_dist.store.bank import require_room, save_bank
 
 

@@ -27,7 +27,8 @@ from gclean_dist.formats.exports import tabular
 from gclean_dist.formats.inputs.layouts import mojito, radler
 from gclean_dist.formats.lists.labels import EPOCH, FRAME
 from gclean_dist.formats.lists.reading import ListInput, list_path
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
+from gclean_dist.location import Location
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run
 from gclean_dist.store.result import read_known_names

@@ -25,7 +25,8 @@ from gclean_dist.catalogue.scores import matchable
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import is_own, move_aside, replacing
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
+from gclean_dist.location import Location
 from gclean_dist.physics.parameters import BINARY_COLUMNS
 from gclean_dist.report.picture import save_before_and_after
 from gclean_dist.search.result import Result

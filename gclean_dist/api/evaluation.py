@@ -16,7 +16,7 @@ from gclean_dist.catalogue.scores import MARGIN, matchable, score_table
 from gclean_dist.formats.epochs import Times
 from gclean_dist.formats.lists.reading import ListInput, list_name
 from gclean_dist.formats.lists.truth import read_truth
-from gclean_dist.formats.paths import Location
+from gclean_dist.location import Location
 from gclean_dist.store import read_result, read_run
 
 SUSPECT_PURITY = 0.5  # of the confident sources; a search that errs so often has been misinformed

@@ -7,13 +7,14 @@ Galaxy's number of sources.
 
 from typing import Any
 
-from gclean_dist.api.plan import Location, gather_settings
-from gclean_dist.api.preparation import SERIES_COPIES, prepare
-from gclean_dist.api.progress import clock
 from gclean_dist.cluster.costs import search_seconds, templates_by_window
+from gclean_dist.drivers.plan import gather_settings
+from gclean_dist.drivers.preparation import SERIES_COPIES, prepare
+from gclean_dist.drivers.progress import clock
+from gclean_dist.location import Location
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 from gclean_dist.search.stage import windows_of
 
 PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels
@@ -31,7 +32,10 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     action = "make" if stored is None else "keep the complete" if done else "resume"
     observation, band = prepared.reading.observation, prepared.reading.band
     bank = prepared.made_bank()
-    problem, duration = pose(observation, band, prepared.settings, bank), observation.duration
+    problem, duration = (
+        problem_for(observation, band, prepared.settings, bank),
+        observation.duration,
+    )
     warm = prepared.start_from is not None
     passes = schedule(prepared.settings, warm=warm)
     windows = windows_of(problem.bins, duration, passes[0])

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.api.plan import Location
-from gclean_dist.api.progress import clock, unmeasured_line
+from gclean_dist.drivers.progress import clock, unmeasured_line
 from gclean_dist.formats import describe
+from gclean_dist.location import Location
 from gclean_dist.store import RunInfo, read_run, read_table
 from gclean_dist.store.bank import bank_purpose, read_bank
 from gclean_dist.store.columns import DamageError

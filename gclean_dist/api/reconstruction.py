@@ -10,16 +10,17 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from gclean_dist.api.plan import Location, gather_settings, pick
 from gclean_dist.bank.tiers import build_bank
+from gclean_dist.drivers.plan import gather_settings, pick
 from gclean_dist.errors import InputError
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
+from gclean_dist.location import Location
 from gclean_dist.search.job import RECORD_COLUMNS
 from gclean_dist.search.replay import reconstruct, stored_observation
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import Problem, pose
+from gclean_dist.search.snapshot import Problem, problem_for
 from gclean_dist.store import read_result, read_table
 from gclean_dist.store.bank import copy_bank
 from gclean_dist.store.lease import claim
@@ -78,4 +79,4 @@ def _posed(result: Result, settings: Settings) -> Problem:
     """The problem that a stored result solves, as far as its spectra reach."""
     bank = build_bank(result.instrument.orbits, result.start, result.duration, result.band)
     bins = result.first_bin, result.first_bin + result.data.shape[1]
-    return replace(pose(stored_observation(result), result.band, settings, bank), bins=bins)
+    return replace(problem_for(stored_observation(result), result.band, settings, bank), bins=bins)

@@ -3,10 +3,12 @@
 from gclean_dist.api.catalogue import protect_inputs, table_of_run
 from gclean_dist.api.posterior import reading
 from gclean_dist.catalogue.account import account
+from gclean_dist.drivers.summaries import posterior_summary
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
 from gclean_dist.formats.atomic import replacing
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
+from gclean_dist.location import Location
 from gclean_dist.report.page import render_page
 from gclean_dist.store import read_result, read_run
 
@@ -33,7 +35,7 @@ def write_report(run: Location, out: Location) -> None:
         result,
         sampled,
         table_of_run(run, result, sampled, "sources"),
-        notes=notes + (reading.account(sampled) if sampled else []),
+        notes=notes + (posterior_summary(sampled) if sampled else []),
         settings=info.settings,
     )
     with replacing(out, "report") as partial:

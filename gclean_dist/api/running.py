@@ -1,8 +1,7 @@
 """The entry to a run, for scripts and for `gclean run`.
 
 It imports little at first, as loading the libraries takes as long as a narrow search. Meanwhile the
-local cluster's processes start, and a thread reads HDF5 input. `preparation` and `driver` do the
-rest.
+local cluster's processes start, and a thread reads HDF5 input. `drivers` do the rest.
 """
 
 import sys
@@ -14,11 +13,12 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager, closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from gclean_dist.api.interrupts import repeating_lost_interrupts
-from gclean_dist.api.plan import Location, Plan, gather_settings, pick
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
+from gclean_dist.drivers.interrupts import repeating_lost_interrupts
+from gclean_dist.drivers.plan import Plan, gather_settings, pick
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -80,21 +80,21 @@ def run_to_store(
     ):
         reading = _read_meanwhile(data, plan, chosen)
 
-        from gclean_dist.api.driver import Driver
-        from gclean_dist.api.preparation import prepare
-        from gclean_dist.api.progress import Display
+        from gclean_dist.drivers.preparation import prepare
+        from gclean_dist.drivers.progress import Display
+        from gclean_dist.drivers.search import SearchDriver
         from gclean_dist.store.run import find_run
 
         find_run(out, overwrite=plan.overwrite)  # refuses what is in the way, during a long read
         prepared = prepare(data, config, chosen, reading)
         with Display(progress) as display:
-            Driver(out, display, started).drive(prepared, client, local)
+            SearchDriver(out, display, started).drive(prepared, client, local)
         if plan.posterior:
-            from gclean_dist.api.posterior import driver
+            from gclean_dist.drivers.sampling import SamplingDriver
 
             del prepared, reading  # the time series, which the sampler doesn't need
             with Display(progress) as display:
-                driver.Driver(out, plan, {}, display, started).drive(client, local)
+                SamplingDriver(out, plan, {}, display, started).drive(client, local)
 
 
 def _may_be_small(plan: Plan) -> bool:
@@ -115,8 +115,8 @@ def _plain_sums() -> AbstractContextManager[Any]:
 def _read_meanwhile(data: "Input", plan: Plan, chosen: dict[str, Any]) -> "Future[Reading] | None":
     """Begin to read and condition HDF5 in a thread, which mostly leaves the GIL free.
 
-    Other readers, those of orbit files too, use Python's warning filters. Imports change those for
-    all threads, so that a warning could be lost.
+    Other readers, those of orbits and masks too, use Python's warning filters. Imports change those
+    for all threads, so that a warning could be lost.
     """
     import h5py
 
@@ -125,7 +125,7 @@ def _read_meanwhile(data: "Input", plan: Plan, chosen: dict[str, Any]) -> "Futur
 
     options, paths = pick(InputOptions, chosen), input_paths(data)
     try:
-        if options.orbit_paths or not (paths and all(map(h5py.is_hdf5, paths))):
+        if options.paths or not (paths and all(map(h5py.is_hdf5, paths))):
             return None
     except (OSError, ValueError):  # the reader will say what is wrong
         return None

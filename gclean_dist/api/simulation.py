@@ -39,8 +39,9 @@ from gclean_dist.formats.inputs.recording import Grid, OrbitTable
 from gclean_dist.formats.lists.reading import ListInput, list_name, list_path
 from gclean_dist.formats.lists.sources import SourceList, read_population
 from gclean_dist.formats.memory import require_memory
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
 from gclean_dist.formats.quantities import is_number, plain_number
+from gclean_dist.location import Location
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD, TAIJI, Detector, detector_with_arms
 from gclean_dist.physics.instrument import Instrument, Response

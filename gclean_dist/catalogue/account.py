@@ -77,4 +77,4 @@ def _mended(result: Result) -> str:
 def _some(values: Iterable[float], figures: int) -> str:
     texts = [f"{value:.{figures}g}" for value in values]
     more = len(texts) - MOST_NAMED
-    return ", ".join(texts[:MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return ", ".join(texts[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

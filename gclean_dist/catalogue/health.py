@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.band.windows import spread_at
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
-from gclean_dist.search.band.windows import spread_at
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 
 FALSE_FLAGS = 1e-4  # the chance that either test flags a window of pure noise

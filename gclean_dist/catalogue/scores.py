@@ -50,7 +50,7 @@ def score_table(result: Result, trusted: BoolArray, truth: FloatArray, snr: Floa
     frequency, (first, last) = result.binaries[:, FREQUENCY], result.band
     parts = list(pairwise([first, *(edge for edge in EDGES if first < edge < last), last]))
     rows = []
-    for low, high in parts + [result.band] * (len(parts) > 1):
+    for low, high in [*parts, result.band] if len(parts) > 1 else parts:
         ours = (frequency >= low) & (frequency < high)
         theirs = (truth[:, FREQUENCY] >= low) & (truth[:, FREQUENCY] < high)
         rows.append(

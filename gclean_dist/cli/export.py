@@ -68,5 +68,5 @@ def command(
     else:
         export(run, out, table or "sources", epoch=epoch, format=format)
     hdf5 = out.lower().endswith((".h5", ".hdf5"))
-    kind = ", a catalogue for lisacattools" * (hdf5 and not residual and not format)
+    kind = ", a catalogue for lisacattools" if hdf5 and not residual and not format else ""
     click.echo(f"Wrote {click.format_filename(out)}{kind}")

@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.band.windows import Window, bin_templates
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
-from gclean_dist.search.band.windows import Window, bin_templates
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.job import CROWDED, Pass
 from gclean_dist.search.schedule import schedule

@@ -22,7 +22,7 @@ from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.graph import Graph, Task
 from gclean_dist.cluster.mapping import Mapper
 from gclean_dist.cluster.pickled_calls import call_pickled, pickle_call
-from gclean_dist.cluster.stages import PassLog, Stages
+from gclean_dist.cluster.stages import LocalExecutor, PassLog
 from gclean_dist.cluster.tasks import Report, Run, do_batch
 from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.search.tasks import Timed
@@ -32,8 +32,8 @@ from gclean_dist.search.tasks import Timed
 MOST_FRUITLESS = 4
 
 
-class Executor(Stages):
-    """Does a search's `Stages` on a Dask `client`.
+class Executor(LocalExecutor):
+    """Does a search's stages on a Dask `client`.
 
     `shards` is the number of parts in which each scan's sky is cut, or None to cut only windows
     that would hold up a pass. `RunError` is also raised if workers keep dying, or if the scheduler

@@ -14,11 +14,11 @@ from itertools import compress
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.strips import Strip, joined
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.cluster.costs import batched
 from gclean_dist.cluster.shards import Sharding
 from gclean_dist.cluster.tasks import Batch, Run
-from gclean_dist.search.band.strips import Strip, joined
 from gclean_dist.search.job import Pass
 from gclean_dist.search.stage import Stage, windows_of
 

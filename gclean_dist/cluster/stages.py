@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.strips import Strip
+from gclean_dist.band.windows import Window
 from gclean_dist.cluster.costs import likely_seconds
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.graph import Graph, Task
 from gclean_dist.cluster.tasks import Report, Run, do_batch
-from gclean_dist.search.band.strips import Strip
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import Outcome, Pass
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.stage import Stage, windows_of
@@ -75,7 +75,7 @@ class PassLog:
         return lines
 
 
-class Stages:
+class LocalExecutor:
     """Does a search's stages in this process: pass it to `search` as its `execute`.
 
     `run` names the store, whose journal replays what is already done. `logs` gains a `PassLog` for

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from gclean_dist.band.windows import Window
 from gclean_dist.cluster.stages import PassLog
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import RECORD_COLUMNS
 from gclean_dist.search.stage import Stage
 from gclean_dist.store.columns import Columns

@@ -18,12 +18,12 @@ from functools import lru_cache
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.strips import Strip, joined
+from gclean_dist.band.windows import Window
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.shards import ShardedScan, Sharding
 from gclean_dist.cluster.warmup import warm_up
-from gclean_dist.search.band.strips import Strip, joined
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.stage import Stage, job_for, strip_after
 from gclean_dist.store.bank import read_bank

@@ -31,7 +31,7 @@ from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.record import Record
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 
 SAMPLES, BAND = 2**13, (0.9e-4, 1.1e-4)
 BINARY = np.array([[1e-4, 0, 1e-20, 1.0, 0.5, 0.3, 0.8, 2.0]])
@@ -63,7 +63,7 @@ def _find_one_binary() -> None:
     noise = np.random.default_rng(0).normal(0, NOISE * signal.std(), signal.shape)
     observation = Observation(signal + noise, end_taper(SAMPLES), 0.0, step, instrument)
     bank = Bank((Tier(0, np.arange(2), BINARY[:, 3:5] * [[1], [-1]]),))
-    search(pose(observation, BAND, Settings(effort="quick"), bank))
+    search(problem_for(observation, BAND, Settings(effort="quick"), bank))
 
 
 @contextmanager

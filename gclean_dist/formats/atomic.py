@@ -16,8 +16,9 @@ from itertools import count
 from pathlib import Path
 
 from gclean_dist.errors import InputError
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
 from gclean_dist.formats.write_failures import NO_ROOM, checked_writing, write_error
+from gclean_dist.location import Location
 
 ATTRIBUTE = "user.gclean"
 LONGEST_NAME = 200  # bytes of a name kept in those made from it; file systems allow 255

@@ -51,7 +51,7 @@ def oem_trio(path: Path) -> list[Path]:
         if len(members) != 3:
             raise InputError(
                 f"{path}: holds {len(members)} OEM files, not one for each of three spacecraft"
-                + "; name one file of the set that you mean" * (len(members) > 3)
+                + ("; name one file of the set that you mean" if len(members) > 3 else "")
             )
     name = members[0].name
     for digit in reversed(list(re.finditer("[123]", name))):

@@ -8,8 +8,7 @@ import os
 from pathlib import Path
 
 from gclean_dist.errors import InputError
-
-Location = str | os.PathLike[str]
+from gclean_dist.location import Location
 
 
 def user_path(location: Location) -> Path:

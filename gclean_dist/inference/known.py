@@ -15,13 +15,13 @@ from dataclasses import replace
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from gclean_dist.band.patches import Patch, WindowModel, local_chi2
+from gclean_dist.band.windows import Window
 from gclean_dist.inference.held_fit import Model, anchored, drawn, refitted
 from gclean_dist.inference.listed import Listed, measurable, power_in
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW
-from gclean_dist.search.band.patches import Patch, WindowModel, local_chi2
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import MEASURE_COLUMNS, Job
 from gclean_dist.search.multifit.measures import SAME_SOURCE
 from gclean_dist.search.passes.measure import Measure
@@ -58,7 +58,7 @@ def measure_known(
         warnings.warn(
             "known binaries that cannot be told apart share a row, which is marked Blended: "
             + ", ".join(repeats[:MOST_NAMED])
-            + f" and {len(repeats) - MOST_NAMED} more" * (len(repeats) > MOST_NAMED),
+            + (f" and {len(repeats) - MOST_NAMED} more" if len(repeats) > MOST_NAMED else ""),
             stacklevel=2,
         )
     return catalogue.finished()

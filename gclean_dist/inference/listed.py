@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.windows import Window
 from gclean_dist.bank.fdot import fdot_grid
 from gclean_dist.inference.held_fit import drawn
 from gclean_dist.physics.parameters import AMPLITUDES, FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS, later
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.result import Result
 
 DRIFT_STEP = 0.1  # bins by which the next ḟ shifts the frequency; half of it costs 1% of SNR²

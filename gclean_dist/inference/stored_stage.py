@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from gclean_dist.band.subtraction import leak_reach
+from gclean_dist.band.windows import Window
 from gclean_dist.bank.tiers import Bank
-from gclean_dist.search.band.subtraction import leak_reach
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings

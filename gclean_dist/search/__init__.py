@@ -5,7 +5,6 @@ gives every window a `job`. Passes run in a `stage` without waiting for the whol
 `pause` between two stages conditions the data anew and takes a `snapshot`, with `tasks` for what
 can be spread. `assembly` makes the `result`.
 
-`band` cuts the spectrum, `scan` finds candidates, `fit` fits them, and `multifit` and `paper` are
-the two methods. All import only `physics`, `bank` and `conditioning`, and know nothing of files,
-Zarr or Dask.
+`scan` finds candidates, `fit` fits them, and `multifit` and `paper` are the two methods. All import
+only `band`, `physics`, `bank` and `conditioning`, and know nothing of files, Zarr or Dask.
 """

@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.noise import FITTED_FREEDOM, Noise
+from gclean_dist.band.strips import Strip, between
+from gclean_dist.band.subtraction import SourceSpectra
+from gclean_dist.band.windows import STORED_PATCHES, Window, searched_bins, tiling
 from gclean_dist.physics.disturbances.lines import line_rows
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
-from gclean_dist.search.band.noise import FITTED_FREEDOM, Noise
-from gclean_dist.search.band.strips import Strip, between
-from gclean_dist.search.band.subtraction import SourceSpectra
-from gclean_dist.search.band.windows import STORED_PATCHES, Window, searched_bins, tiling
 from gclean_dist.search.job import MEASURE_COLUMNS, ROUNDING, Outcome, Pass
 from gclean_dist.search.result import Result
 from gclean_dist.search.snapshot import (

@@ -14,12 +14,12 @@ from typing import ClassVar
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
+from gclean_dist.band.patches import WindowData
+from gclean_dist.band.strips import between
+from gclean_dist.band.windows import MOST_BINS, PATCHES_PER_WINDOW, Window, bin_templates
 from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
-from gclean_dist.search.band.patches import WindowData
-from gclean_dist.search.band.strips import between
-from gclean_dist.search.band.windows import MOST_BINS, PATCHES_PER_WINDOW, Window, bin_templates
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.settings import Settings

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.strips import Strip, joined
+from gclean_dist.band.windows import MOST_BINS, window_over
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.conditioning.line_fit import CHANNELS
 from gclean_dist.physics.disturbances.lines import Line
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.strips import Strip, joined
-from gclean_dist.search.band.windows import MOST_BINS, window_over
 from gclean_dist.search.stage import Stage, harmonics_needed
 from gclean_dist.search.swarms import FIT_BINS, Found, are_polar, are_steady, find_lines
 from gclean_dist.search.tasks import RunTasks, run_here

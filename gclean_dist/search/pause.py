@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.strips import Strip
 from gclean_dist.conditioning.glitch_removal import look_for_glitches
 from gclean_dist.conditioning.weights import reconditioned
 from gclean_dist.physics.disturbances.lines import line_series
-from gclean_dist.search.band.strips import Strip
 from gclean_dist.search.lines import separate_lines
 from gclean_dist.search.snapshot import (
     Problem,

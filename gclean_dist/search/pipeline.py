@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.strips import Strip, between, joined
 from gclean_dist.physics.observation import TAPERED
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_binaries
 from gclean_dist.search.assembly import assemble_result
-from gclean_dist.search.band.strips import Strip, between, joined
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.link_model import better_links
 from gclean_dist.search.paper.reconstruction import reconstruct_windows

@@ -12,17 +12,17 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.windows import STORED_PATCHES, WIDE, tiling
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.errors import InputError
 from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import NO_SOURCES
-from gclean_dist.search.band.windows import STORED_PATCHES, WIDE, tiling
 from gclean_dist.search.job import RECORD_COLUMNS, Job, Outcome
 from gclean_dist.search.passes.clean import Clean
 from gclean_dist.search.pipeline import execute_here, search
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 
 LEAST_WEIGHT = 1e-6  # lets the weight be divided out; multiplying by it again is exact
 
@@ -37,7 +37,9 @@ def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Set
     bins = result.first_bin, result.first_bin + result.data.shape[1]
     _require_same_windows(result, bins)
     bank = build_bank(result.instrument.orbits, result.start, result.duration, result.band)
-    problem = replace(pose(stored_observation(result), result.band, settings, bank), bins=bins)
+    problem = replace(
+        problem_for(stored_observation(result), result.band, settings, bank), bins=bins
+    )
 
     def recall(job: Job) -> Outcome:
         if not isinstance(job.pass_, Clean):

@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.noise import Noise
 from gclean_dist.physics.disturbances.glitches import NO_GLITCHES
 from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.observation import Interval
 from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS, binaries_from_sources
-from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import MEASURE_COLUMNS
 
 # Of each window: its edges in Hz; the first channel's noise PSD; the count of sources; the

@@ -8,8 +8,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from gclean_dist.band.windows import PATCHES_PER_WINDOW, STORED_PATCHES
 from gclean_dist.errors import InputError
-from gclean_dist.search.band.windows import PATCHES_PER_WINDOW, STORED_PATCHES
 from gclean_dist.search.job import Pass
 from gclean_dist.search.passes.clean import Clean
 from gclean_dist.search.passes.measure import Measure

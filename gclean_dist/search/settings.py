@@ -1,7 +1,7 @@
 """What a user may choose about the search itself, with the defaults and the limits.
 
 These settings decide the catalogue, so a store records them and resumes only under the same. The
-band, the files and the cluster are in `api.plan.Plan`, and what an input is taken to be in
+band, the files and the cluster are in `drivers.plan.Plan`, and what an input is taken to be in
 `formats.InputOptions`. To a user all three are one flat set of names.
 """
 

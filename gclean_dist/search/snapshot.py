@@ -11,6 +11,10 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.noise import Noise, estimate_noise
+from gclean_dist.band.strips import Strip, by_frequency
+from gclean_dist.band.subtraction import SourceSpectra, leak_margin, leak_reach
+from gclean_dist.band.windows import rim_at, searched_bins, window_over
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import signal_to_noise
@@ -20,10 +24,6 @@ from gclean_dist.physics.parameters import (
     binaries_from_sources,
 )
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.search.band.noise import Noise, estimate_noise
-from gclean_dist.search.band.strips import Strip, by_frequency
-from gclean_dist.search.band.subtraction import SourceSpectra, leak_margin, leak_reach
-from gclean_dist.search.band.windows import rim_at, searched_bins, window_over
 from gclean_dist.search.fit.population import UNINFORMED, Population, learn_population
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage, harmonics_needed
@@ -64,7 +64,7 @@ class Snapshot:
     stage: Stage
 
 
-def pose(
+def problem_for(
     observation: Observation, band: tuple[float, float], settings: Settings, bank: Bank
 ) -> Problem:
     """The problem of searching a band in Hz.
@@ -104,7 +104,7 @@ def with_observation(problem: Problem, observation: Observation) -> Problem:
     from the time weight are made again, and the bins stay.
     """
     return replace(
-        pose(observation, problem.band, problem.settings, problem.bank), bins=problem.bins
+        problem_for(observation, problem.band, problem.settings, problem.bank), bins=problem.bins
     )
 
 

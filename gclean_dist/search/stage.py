@@ -12,16 +12,16 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.covariance import STEPS_A_YEAR, estimate_covariance, steady_covariance
+from gclean_dist.band.noise import Noise, estimate_noise
+from gclean_dist.band.patches import Data, WindowData
+from gclean_dist.band.strips import Strip, between, joined
+from gclean_dist.band.subtraction import SourceSpectra, footprint, smoothed_weight
+from gclean_dist.band.windows import MARGIN, WIDE, Window, tiling
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.band.covariance import STEPS_A_YEAR, estimate_covariance, steady_covariance
-from gclean_dist.search.band.noise import Noise, estimate_noise
-from gclean_dist.search.band.patches import Data, WindowData
-from gclean_dist.search.band.strips import Strip, between, joined
-from gclean_dist.search.band.subtraction import SourceSpectra, footprint, smoothed_weight
-from gclean_dist.search.band.windows import MARGIN, WIDE, Window, tiling
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.settings import Settings

@@ -16,6 +16,9 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.patches import patch_weight
+from gclean_dist.band.strips import Strip, joined
 from gclean_dist.conditioning.line_fit import CHANNELS, Tone, ToneFit
 from gclean_dist.physics.constants import AU_SECONDS, YEAR
 from gclean_dist.physics.disturbances.lines import WING, Line
@@ -24,9 +27,6 @@ from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.sampling import Sampling, complex_series, planar, sample
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import waves
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.patches import patch_weight
-from gclean_dist.search.band.strips import Strip, joined
 from gclean_dist.search.fit.levenberg_marquardt import information
 from gclean_dist.search.stage import Stage
 from gclean_dist.simd import power_of_two

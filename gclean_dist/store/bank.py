@@ -13,10 +13,11 @@ import numpy as np
 from gclean_dist.bank.sky import NSIDE
 from gclean_dist.bank.tiers import Bank, Tier, rung_at, shard_range
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 from gclean_dist.physics.constants import AU
 from gclean_dist.physics.observation import Observation
 from gclean_dist.store.columns import Columns, Variable, read_group, write_group
-from gclean_dist.store.location import Location, write_attributes
+from gclean_dist.store.location import write_attributes
 from gclean_dist.store.ownership import FORMAT, MARK, DamagedRootError, is_vacant, read_root
 from gclean_dist.store.run import provenance
 

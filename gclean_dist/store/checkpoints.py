@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.inference.sampler.attention import Attention
 from gclean_dist.inference.sampler.chains import CHAINS, Chains
 from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.step_budget import StepBudget
+from gclean_dist.location import Location
 from gclean_dist.store.columns import DamageError, Variable, read_group, write_group
-from gclean_dist.store.location import Location
 from gclean_dist.store.run import CHECKPOINT_GROUPS
 
 
 def write_checkpoint(location: Location, chains: Chains) -> None:
     """Keep the chains' state, in the place of the last but one."""
-    fields = chains.prior._asdict() | asdict(chains.attention)
+    fields = chains.prior._asdict() | asdict(chains.budget)
     fields |= {f"chain_{index}": sources for index, sources in enumerate(chains.sources)}
     arrays = {
         name: Variable(tuple(f"{name}_{axis}" for axis in range(value.ndim)), value)
@@ -44,7 +44,7 @@ def read_checkpoint(location: Location) -> Chains | None:
                     numbers["rounds"],
                     tuple(arrays[f"chain_{index}"] for index in range(CHAINS)),
                     Intensity(*(fields[name] for name in Intensity._fields)),
-                    Attention(*(arrays[name] for name in Attention.__dataclass_fields__)),
+                    StepBudget(*(arrays[name] for name in StepBudget.__dataclass_fields__)),
                 )
             )
     return max(found, key=lambda chains: chains.rounds, default=None)

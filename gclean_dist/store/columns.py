@@ -17,9 +17,9 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 from gclean_dist.store.chunks import array_files, is_text
 from gclean_dist.store.location import (
-    Location,
     backend,
     open_array,
     reaching,

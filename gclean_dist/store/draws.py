@@ -15,6 +15,7 @@ from gclean_dist.inference.sampler.chains import CHAINS, ROUND_DRAWS, Round
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.posterior import Draws
 from gclean_dist.inference.sampler.steps import MOVES
+from gclean_dist.location import Location
 from gclean_dist.physics.parameters import (
     BINARY_COLUMNS,
     binaries_from_sources,
@@ -23,7 +24,6 @@ from gclean_dist.physics.parameters import (
 from gclean_dist.store.chunks import CODECS
 from gclean_dist.store.columns import Columns, DamageError, read_undamaged
 from gclean_dist.store.location import (
-    Location,
     backend,
     open_array,
     reaching,

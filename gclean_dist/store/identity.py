@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
-from gclean_dist.store.location import Location
+from gclean_dist.location import Location
 from gclean_dist.store.run import RunInfo
 
 # Of a value, or of an array's norm. Another processor rounds a sine or an FFT differently, by about
@@ -75,7 +75,8 @@ def require_same(location: Location, stored: RunInfo, wanted: RunInfo, *, resume
         ("start_from", "the sources to start from differ"),
         ("known", "the known sources differ"),
     ):
-        differences += [change] * (getattr(stored, name) != getattr(wanted, name))
+        if getattr(stored, name) != getattr(wanted, name):
+            differences.append(change)
     if differences:
         raise InputError(
             f"{location}: holds another run: {'; '.join(differences)}. "
@@ -90,7 +91,8 @@ def require_same(location: Location, stored: RunInfo, wanted: RunInfo, *, resume
 
 def maker(info: RunInfo) -> str:
     """The release that began a run and the digest of its code, if known, as a message has them."""
-    return f"gclean_dist {info.provenance['version']}" + f" (code {info.code})" * bool(info.code)
+    release = f"gclean_dist {info.provenance['version']}"
+    return f"{release} (code {info.code})" if info.code else release
 
 
 def _choices(info: RunInfo) -> dict[str, Any]:

@@ -19,10 +19,10 @@ from typing import Any
 import numpy as np
 from numcodecs import Zstd
 
+from gclean_dist.location import Location
 from gclean_dist.search.job import Outcome
 from gclean_dist.store.chunks import array_metadata
 from gclean_dist.store.location import (
-    Location,
     delete_key,
     read_attributes,
     read_bytes,

@@ -21,8 +21,8 @@ from typing import Any
 import psutil
 
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 from gclean_dist.store.location import (
-    Location,
     StoreError,
     create_bytes,
     delete_key,

@@ -24,8 +24,8 @@ from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
 
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 
-Location = str | os.PathLike[str]
 Answer = TypeVar("Answer")
 
 # Seconds for which a server that has answered before is tried again. It is twice Dask's patience

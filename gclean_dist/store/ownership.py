@@ -12,8 +12,8 @@ from typing import Any
 from zarr.core.sync import sync
 
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 from gclean_dist.store.location import (
-    Location,
     backend,
     keys_in,
     local_path,

@@ -21,6 +21,7 @@ from gclean_dist.inference.sampler.intensity import (
     Intensity,
 )
 from gclean_dist.inference.sampler.posterior import Posterior
+from gclean_dist.location import Location
 from gclean_dist.physics.parameters import (
     BINARY_COLUMNS,
     binaries_from_sources,
@@ -28,7 +29,7 @@ from gclean_dist.physics.parameters import (
 )
 from gclean_dist.store.columns import DamageError, Variable, along, read_group, write_group
 from gclean_dist.store.draws import read_draws, read_sampling
-from gclean_dist.store.location import Location, read_bytes
+from gclean_dist.store.location import read_bytes
 from gclean_dist.store.result import consolidate, is_sampled, named, stacked
 
 _FIGURES = {"MatchProbability": "probability", "Rhat": "rhat", "EffectiveDraws": "effective_size"}

@@ -15,21 +15,21 @@ import numpy as np
 import zarr
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.noise import Noise
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 from gclean_dist.physics.detector import LISA, Detector, NoiseLevels
 from gclean_dist.physics.disturbances.glitches import GLITCH_COLUMNS
 from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.orbits.table import Orbits
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, SOURCE_COLUMNS
-from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
 from gclean_dist.store.columns import Columns, DamageError, Variable, along, read_group, write_group
 from gclean_dist.store.journal import GROUP as JOURNAL
 from gclean_dist.store.journal import prepare_journal
 from gclean_dist.store.location import (
-    Location,
     backend,
     names_in,
     reaching,

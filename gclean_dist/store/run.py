@@ -15,9 +15,10 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from gclean_dist.location import Location
 from gclean_dist.physics.observation import Interval
 from gclean_dist.search.settings import Settings
-from gclean_dist.store.location import Location, names_in, read_attributes, write_attributes
+from gclean_dist.store.location import names_in, read_attributes, write_attributes
 from gclean_dist.store.ownership import (
     FORMAT,
     MARK,

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from gclean_dist.band.noise import Noise
 from gclean_dist.catalogue.health import noise_like
 from gclean_dist.catalogue.tables import noise_table
 from gclean_dist.physics.detector import LISA, SCIRD
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
-from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.result import WINDOW_COLUMNS
 from tests.catalogue.sky import small_search
 

@@ -14,9 +14,9 @@ from astropy.table import Table
 from gclean_dist import InputError, read_catalogue
 from gclean_dist.api.forecast import forecast
 from gclean_dist.api.inspection import inspect
-from gclean_dist.api.plan import gather_settings
-from gclean_dist.api.preparation import prepare
 from gclean_dist.api.reconstruction import reconstruct_run
+from gclean_dist.drivers.plan import gather_settings
+from gclean_dist.drivers.preparation import prepare
 from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 from gclean_dist.search.job import ACTIONS
 from gclean_dist.store import read_record, read_result, read_run, read_table
@@ -34,7 +34,7 @@ def test_a_bank_serves_any_band_within_its_own(
     assert gclean(*make)[0] == 2
     assert gclean(*make, "--overwrite")[0] == 0
     assert "equal-arm orbits, tdi-1.5" in gclean("inspect", bank)[1]
-    monkeypatch.delattr("gclean_dist.api.preparation.build_bank")
+    monkeypatch.delattr("gclean_dist.drivers.preparation.build_bank")
     assert gclean_run(tmp_path / "run.zarr", "--bank", bank)[0] == 0
     rig.assert_same(tmp_path / "run.zarr", reference)
 

@@ -90,7 +90,7 @@ def test_three_local_workers(spoilt, on_one_worker, out):
 
 def test_no_workers_at_all(spoilt, on_one_worker, out, monkeypatch):
     monkeypatch.setattr("gclean_dist.api.running.NARROW", 1.0)
-    monkeypatch.setattr("gclean_dist.api.driver.SMALL_SECONDS", np.inf)
+    monkeypatch.setattr("gclean_dist.drivers.search.SMALL_SECONDS", np.inf)
     assert_same_with_hazards(rig.run(spoilt, out), on_one_worker)
     assert set(read_table(out, "timings")["worker"]) == {"driver"}
 

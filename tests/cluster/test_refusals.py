@@ -159,7 +159,7 @@ def test_bad_usage_makes_no_store(data, out, gclean, arguments, cause):
 
 
 def test_a_search_that_cannot_fit_is_refused(data, out, gclean, monkeypatch):
-    monkeypatch.setattr("gclean_dist.api.preparation.SERIES_COPIES", 10**9)
+    monkeypatch.setattr("gclean_dist.drivers.preparation.SERIES_COPIES", 10**9)
     assert_refused(gclean("run", data, "--out", out), "small.npz", "GB are needed for a search")
     assert not out.exists()
 

@@ -19,7 +19,7 @@ from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 from gclean_dist.store import read_result, read_table
 from tests.cluster import rig
 
@@ -28,7 +28,9 @@ def test_a_run_gives_what_the_serial_search_does_and_finds_the_sources(data, ref
     reading = read_observation(data, band=(rig.SETTINGS["fmin"], rig.SETTINGS["fmax"]))
     observation, band = reading.observation, reading.band
     bank = build_bank(observation.instrument.orbits, observation.start, observation.duration, band)
-    serial = with_drift_errors(search(pose(observation, band, Settings(effort="quick"), bank)))
+    serial = with_drift_errors(
+        search(problem_for(observation, band, Settings(effort="quick"), bank))
+    )
     stored = read_result(reference)
     for name in ("sources", "measures", "covariances", "data", "residual", "windows"):
         np.testing.assert_array_equal(getattr(stored, name), getattr(serial, name), name)
@@ -66,7 +68,7 @@ def test_a_small_search_needs_no_dask_and_a_larger_one_starts_workers_late(
     slow = r"\b(dask|distributed|astropy|healpy|pandas|matplotlib|scipy\.(interpolate|optimize))\b"
     assert not re.findall(slow, imports)
     assert set(read_table(out, "timings")["worker"]) == {"driver"}
-    monkeypatch.setattr("gclean_dist.api.driver.SMALL_SECONDS", 0)
+    monkeypatch.setattr("gclean_dist.drivers.search.SMALL_SECONDS", 0)
     late = rig.run(data, tmp_path / "late.zarr", fmax=2.1e-3)
     assert "driver" not in read_table(late, "timings")["worker"]
     rig.assert_same(out, late)
@@ -77,7 +79,7 @@ def test_the_driver_and_workers_resume_each_others_tasks(data, out, client, monk
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("gclean_dist.api.driver.finish_run", interrupted)
+        patch.setattr("gclean_dist.drivers.search.finish_run", interrupted)
         with pytest.raises(KeyboardInterrupt):
             rig.run(data, out, fmax=2.1e-3)
         journal = rig.journal(out)

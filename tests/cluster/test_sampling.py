@@ -12,8 +12,8 @@ from astropy.table import Table
 
 import gclean_dist
 from gclean_dist.api.inspection import inspect
-from gclean_dist.api.posterior import driver
 from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.drivers import sampling as driver
 from gclean_dist.formats import read_source_list
 from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 from gclean_dist.physics.synthesis import synthesize

@@ -14,7 +14,7 @@ from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 
 LISA = Instrument(equal_arm_orbits(0.0, 2 * YEAR))
 
@@ -41,4 +41,4 @@ def observe(truth, highest, seed, duration=YEAR, links="exact", noise=1.0):
 
 def problem(observation, band, **settings):
     bank = build_bank(LISA.orbits, 0.0, observation.duration, band)
-    return pose(observation, band, Settings(**settings), bank)
+    return problem_for(observation, band, Settings(**settings), bank)

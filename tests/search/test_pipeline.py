@@ -4,10 +4,10 @@ from functools import partial
 import numpy as np
 import pytest
 
+from gclean_dist.band.windows import PATCHES_PER_WINDOW, tiling
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import NO_SOURCES
-from gclean_dist.search.band.windows import PATCHES_PER_WINDOW, tiling
 from gclean_dist.search.job import ACTIONS, RECORD_COLUMNS
 from gclean_dist.search.passes.survey import Survey
 from gclean_dist.search.pipeline import execute_here, search

@@ -13,11 +13,11 @@ from astropy.table import Table
 
 import gclean_dist
 from gclean_dist.api.inspection import inspect
-from gclean_dist.api.plan import gather_settings
-from gclean_dist.api.preparation import prepare
 from gclean_dist.api.reconstruction import reconstruct_run
+from gclean_dist.drivers.plan import gather_settings
+from gclean_dist.drivers.preparation import prepare
 from gclean_dist.search.pipeline import search
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 from gclean_dist.store import read_result, read_run
 from tests.store.releases import unpacked
 
@@ -95,7 +95,7 @@ def test_it_has_tables_of_disturbances(suffix, tmp_path):
 def test_it_serves_to_start_from(kind):
     ready = prepared(start_from=f"{kind}.zarr", bank="bank.zarr", effort="quick")
     np.testing.assert_array_equal(ready.start_from, read_result(f"{kind}.zarr").binaries)
-    problem = pose(ready.reading.observation, ready.reading.band, ready.settings, ready.bank)
+    problem = problem_for(ready.reading.observation, ready.reading.band, ready.settings, ready.bank)
     assert_injected(search(problem, start_from=ready.start_from).binaries[:, 0])
 
 

@@ -18,7 +18,7 @@ import xarray
 import gclean_dist
 from gclean_dist.api.handover.state import read_state
 from gclean_dist.api.inspection import inspect
-from gclean_dist.api.posterior import driver
+from gclean_dist.drivers import sampling as driver
 from gclean_dist.store import read_run
 from tests.store.releases import unpacked
 

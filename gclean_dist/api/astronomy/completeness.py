@@ -3,9 +3,10 @@
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from gclean_dist.api.plan import CLUSTER, Location, Plan, gather_settings, pick, require_among
 from gclean_dist.api.running import local_cluster
+from gclean_dist.drivers.plan import CLUSTER, Plan, gather_settings, pick, require_among
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -82,9 +83,9 @@ def _calibrated(
     local: "LocalProcesses | None",
     progress: bool,
 ) -> "Selection":
-    from gclean_dist.api.progress import Display
     from gclean_dist.cluster.connection import connected, wait_for_workers
     from gclean_dist.cluster.mapping import Mapper
+    from gclean_dist.drivers.progress import Display
     from gclean_dist.inference.completeness.selection import calibrate, trial_count
     from gclean_dist.store import read_result
     from gclean_dist.store.bank import read_bank

@@ -15,7 +15,7 @@ from gclean_dist.formats.exports.tabular import write_table
 from gclean_dist.formats.lists.blocks import some
 from gclean_dist.formats.lists.reading import ListInput, list_name
 from gclean_dist.formats.lists.sightings import read_sightings
-from gclean_dist.formats.paths import Location
+from gclean_dist.location import Location
 from gclean_dist.store import read_result, read_run
 
 

@@ -12,7 +12,8 @@ from gclean_dist.catalogue.sky.maps import sky_map
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import make_folder
 from gclean_dist.formats.exports.sky_map import write_sky_map
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
+from gclean_dist.location import Location
 
 LONGEST_NAME = 50  # letters of a source's name in its file's; each may take four bytes
 

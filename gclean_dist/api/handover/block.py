@@ -11,26 +11,27 @@ import numpy as np
 from astropy.table import Table
 
 from gclean_dist.api.handover.state import read_state, write_state
-from gclean_dist.api.plan import CLUSTER, Plan, gather_settings, pick, require_among
 from gclean_dist.api.running import local_cluster
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.windows import searched_bins
 from gclean_dist.bank.tiers import Bank, build_bank
 from gclean_dist.catalogue.tables import binary_table
 from gclean_dist.cluster.connection import connected, wait_for_workers
 from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.drivers.plan import CLUSTER, Plan, gather_settings, pick, require_among
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, Reading, read_observation
 from gclean_dist.formats.exports.series import signal_like
 from gclean_dist.formats.inputs.orbit_files import orbit_table_from
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
 from gclean_dist.formats.quantities import in_unit
 from gclean_dist.inference.block.updates import Call, Memory
+from gclean_dist.location import Location
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.windows import searched_bins
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 
 SEARCH = ("effort", "threshold", "population_prior", "blind_limit", "seed")
 SETTINGS = ("fmin", "fmax", "posterior", *SEARCH, *(f.name for f in fields(InputOptions)), *CLUSTER)
@@ -98,8 +99,10 @@ class Block:
         if self._bank is None:
             span = observation.start, observation.duration
             self._bank = build_bank(observation.instrument.orbits, *span, reading.band)
-        posed = partial(pose, band=reading.band, settings=self._settings, bank=self._bank)
-        call, sampling = Call(observation, given, posed, self._mapper), self._plan.posterior
+        make_problem = partial(
+            problem_for, band=reading.band, settings=self._settings, bank=self._bank
+        )
+        call, sampling = Call(observation, given, make_problem, self._mapper), self._plan.posterior
         memory, result = call.next(self._memory) if self._memory else call.first(sampling=sampling)
         answer = self._answer(data, memory, result, reading)
         self._memory, self._identity, self._fmax = memory, identity, reading.band[1]

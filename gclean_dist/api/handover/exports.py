@@ -34,11 +34,12 @@ from gclean_dist.formats.exports.mojito import CATALOGUE_EPOCH, write_mojito
 from gclean_dist.formats.inputs.detection import Input
 from gclean_dist.formats.inputs.reading import recorded_options
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
 from gclean_dist.inference.sampler.chains import CHAINS
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.inference.uncertainty import draw_binaries
+from gclean_dist.location import Location
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.store import RunInfo, read_result, read_run
@@ -112,7 +113,9 @@ def export_residual(
 
 
 def _check_format(out: Path, table: str, format: str | None) -> None:
-    suffixes = [*tabular.WRITERS, *(*HDF5_SUFFIXES, *submission.SUFFIXES) * (table in CATALOGUES)]
+    suffixes = list(tabular.WRITERS)
+    if table in CATALOGUES:
+        suffixes += [*HDF5_SUFFIXES, *submission.SUFFIXES]
     if format is None:
         if out.suffix.lower() not in suffixes:
             raise InputError(f"{out}: the table of {table} is written as {', '.join(suffixes)}")

@@ -16,12 +16,13 @@ from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.inputs.detection import first_bytes
 from gclean_dist.inference.block.changes import Fitted
 from gclean_dist.inference.block.updates import Memory
-from gclean_dist.inference.sampler.attention import Attention
 from gclean_dist.inference.sampler.chains import Chains
 from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.physics.disturbances.lines import Line
 
 FORMAT = 1
+BUDGET = "attention"  # what the format calls the chains' `StepBudget`
 SMALL = ("reference", "edges", "links", "disturbed")
 
 
@@ -34,7 +35,7 @@ def write_state(path: Path, identity: dict[str, Any], memory: Memory) -> None:
         parts["fitted"] = vars(memory.fitted)
     if chains := memory.chains:
         parts["chain"] = {"rounds": chains.rounds, "sources": chains.sources[0]}
-        parts |= {"prior": chains.prior._asdict(), "attention": vars(chains.attention)}
+        parts |= {"prior": chains.prior._asdict(), BUDGET: vars(chains.budget)}
     arrays = {f"{part}.{name}": one for part, own in parts.items() for name, one in own.items()}
     with replacing(path, "block") as partial, partial.open("wb") as file:
         np.savez(file, about=json.dumps(about), sources=memory.sources, **arrays)
@@ -61,8 +62,8 @@ def _memory(about: dict[str, Any], arrays: dict[str, Any]) -> Memory:
 
     fitted = chains = None
     if chain := part("chain"):
-        prior, attention = Intensity(**part("prior")), Attention(**part("attention"))
-        chains = Chains(chain["rounds"], (chain["sources"],), prior, attention)
+        prior, budget = Intensity(**part("prior")), StepBudget(**part(BUDGET))
+        chains = Chains(chain["rounds"], (chain["sources"],), prior, budget)
     else:
         fitted = Fitted(**part("fitted"))
     small: dict[str, Any] = {name: about[name] for name in SMALL} | {"edges": tuple(about["edges"])}

@@ -16,7 +16,7 @@ from scipy import fft
 from gclean_dist.api.handover.block import Block, NoiseModel
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
-from gclean_dist.formats.paths import Location
+from gclean_dist.location import Location
 from gclean_dist.physics.orbits.table import TABLE_STEP
 
 GENERATIONS = {"1.5": 1.5, "2": 2, "2.0": 2}

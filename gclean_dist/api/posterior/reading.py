@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.api.plan import Location
-from gclean_dist.api.progress import counted
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.errors import InputError
-from gclean_dist.inference.sampler.chains import CHAINS
 from gclean_dist.inference.sampler.crowd import HELD
-from gclean_dist.inference.sampler.diagnostics import DISAGREEING
+from gclean_dist.location import Location
 from gclean_dist.physics.parameters import STRAINS, binaries_from_sources
 from gclean_dist.search.result import Result
 from gclean_dist.store.posterior import UnfinishedSampling, read_posterior, unfinished_sampling
@@ -60,22 +57,6 @@ def warn_if_half_sampled(run: Location, *, uses_draws: bool = False) -> None:
 
 def _progress(left: UnfinishedSampling) -> str:
     return f"its sampling is unfinished, at {left.made:,} of {left.asked:,} draws"
-
-
-def account(sampled: Sampled) -> list[str]:
-    """Lines on a posterior's catalogue, its count of sources, and the chains' health."""
-    posterior, counts = sampled.posterior, sampled.counts().sum(axis=0)
-    agree = sampled.window_table()["ChainsAgree"]
-    return [
-        f"The posterior lists {counted(len(posterior.sources), 'source')}, of which "
-        f"{posterior.probability.sum():,.0f} should match true ones; "
-        f"{np.count_nonzero(sampled.confident):,} are confident",
-        f"Its {len(counts):,} draws hold {counts.mean():,.0f} ± {counts.std():,.0f} sources each, "
-        "those too faint to list included",
-        f"The {CHAINS} chains disagree (Rhat of {DISAGREEING} or more) on "
-        f"{counted(int(np.sum(posterior.rhat >= DISAGREEING)), 'source')}, and in "
-        f"{np.count_nonzero(~agree):,} of {counted(len(agree), 'window')}",
-    ]
 
 
 def drawn_binaries(run: Location, result: Result, draw: Any) -> FloatArray:

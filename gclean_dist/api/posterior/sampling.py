@@ -3,16 +3,16 @@
 import time
 from typing import TYPE_CHECKING, Any
 
-from gclean_dist.api.plan import (
+from gclean_dist.api.running import local_cluster
+from gclean_dist.drivers.plan import (
     CLUSTER,
-    Location,
     Plan,
     gather_settings,
     pick,
     refuse_unknown,
     require_among,
 )
-from gclean_dist.api.running import local_cluster
+from gclean_dist.location import Location
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -55,11 +55,11 @@ def sample_to_store(
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, {name: chosen[name] for name in SETTINGS if name in chosen})
     with local_cluster(plan, client, config, settings) as local:
-        from gclean_dist.api.posterior.driver import Driver
-        from gclean_dist.api.progress import Display
+        from gclean_dist.drivers.progress import Display
+        from gclean_dist.drivers.sampling import SamplingDriver
         from gclean_dist.formats import InputOptions
         from gclean_dist.search.settings import Settings
 
         refuse_unknown(chosen, config, Plan, Settings, InputOptions)
         with Display(progress) as display:
-            Driver(run, plan, chosen, display, started).drive(client, local)
+            SamplingDriver(run, plan, chosen, display, started).drive(client, local)

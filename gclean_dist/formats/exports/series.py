@@ -29,7 +29,8 @@ from gclean_dist.formats.inputs.recording import (
     true_grid,
 )
 from gclean_dist.formats.memory import require_memory
-from gclean_dist.formats.paths import Location, user_path
+from gclean_dist.formats.paths import user_path
+from gclean_dist.location import Location
 from gclean_dist.physics.detector import TAIJI
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FREQUENCY

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from gclean_dist.band.windows import spread_at
 from gclean_dist.conditioning.excess import Excess
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.recording import Grid, Recording
 from gclean_dist.formats.quantities import is_number, plain_number
-from gclean_dist.search.band.windows import spread_at
 
 Band = tuple[float | None, float | None]
 DEFAULT_BAND = 3e-4, 3e-2

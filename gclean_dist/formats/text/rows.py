@@ -145,7 +145,7 @@ def _without_remarks(table: TextTable, lines: Iterable[str], before: int) -> Ite
                 _require_same_units(table, split_cells(line, table.separator), number)
             yield line.lstrip("\ufeff")
     if hidden:
-        others = f", and so are {len(hidden) - 1} more" * (len(hidden) > 1)
+        others = f", and so are {len(hidden) - 1} more" if len(hidden) > 1 else ""
         warnings.warn(
             f"{table.path}, line {hidden[0]}: looks like a row but begins as a comment, and is "
             f"left out{others}; to keep a name that begins so, put it in quotes",

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.windows import Window
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.windows import Window
 from gclean_dist.search.job import Pass
 from gclean_dist.search.passes.refine import Refine
 

@@ -14,6 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.strips import Strip, joined
 from gclean_dist.inference.block.changes import SEARCHING, Fitted, change_between, fitted_now
 from gclean_dist.inference.block.visits import visit
 from gclean_dist.inference.sampler.chains import BURN_IN, Chains, Sampler
@@ -22,8 +24,6 @@ from gclean_dist.physics.disturbances.lines import Line, line_series
 from gclean_dist.physics.instrument import Links
 from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import NO_SOURCES, binaries_from_sources, sources_from_binaries
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.strips import Strip, joined
 from gclean_dist.search.job import Outcome, Pass
 from gclean_dist.search.pause import disturbed, pause
 from gclean_dist.search.pipeline import solve
@@ -34,7 +34,7 @@ from gclean_dist.search.tasks import RunTasks
 
 SWEEPS = 2  # of each tiling in a call, so that every source is visited at least twice
 # Makes the problem of searching an observation.
-Pose = Callable[[Observation], Problem]
+MakeProblem = Callable[[Observation], Problem]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +72,12 @@ class Call:
 
     observation: Observation
     noise: Noise | None
-    pose: Pose
+    problem_for: MakeProblem
     execute: RunTasks
 
     def first(self, *, sampling: bool) -> tuple[Memory, Result]:
         """Search from nothing. If `sampling`, make the burn-in and a first draw too."""
-        problem = self.pose(self.observation)
+        problem = self.problem_for(self.observation)
         memory, result = self._searched(problem, None)
         if not sampling:
             return memory, result
@@ -123,7 +123,7 @@ class Call:
                 observation, series=observation.series - lines, lines=memory.lines
             )
         first, stop = (round(edge * observation.duration) for edge in memory.edges)
-        problem = replace(self.pose(observation), bins=(first, stop))
+        problem = replace(self.problem_for(observation), bins=(first, stop))
         instrument = replace(observation.instrument, links=memory.links)
         snapshot = take_snapshot(problem, instrument, memory.sources)
         if memory.disturbed or disturbed(problem):

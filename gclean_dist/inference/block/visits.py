@@ -6,9 +6,9 @@ The jobs and their outcomes are those of any search. Each pass waits for all of 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from gclean_dist.band.strips import Strip, between, joined
+from gclean_dist.band.windows import Window
 from gclean_dist.inference.stored_stage import stage_for
-from gclean_dist.search.band.strips import Strip, between, joined
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.job import Outcome, Pass
 from gclean_dist.search.stage import Stage, job_for, strip_after, windows_of
 from gclean_dist.search.tasks import RunTasks

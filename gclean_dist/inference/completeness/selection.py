@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.strips import Strip
 from gclean_dist.bank.fdot import fdot_range
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.inference.completeness.law import chance_of, fit_law
@@ -12,7 +13,6 @@ from gclean_dist.inference.completeness.signs import Loudness, signs_of
 from gclean_dist.inference.completeness.trials import stretches_of, trials_of
 from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, sources_from_binaries
-from gclean_dist.search.band.strips import Strip
 from gclean_dist.search.fit.population import learn_population
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings

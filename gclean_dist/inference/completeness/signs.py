@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.patches import WindowModel
+from gclean_dist.band.strips import Strip
+from gclean_dist.band.windows import STORED_PATCHES, Window, tiling
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.synthesis import BATCH_SAMPLES
 from gclean_dist.physics.waveform import waves
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.patches import WindowModel
-from gclean_dist.search.band.strips import Strip
-from gclean_dist.search.band.windows import STORED_PATCHES, Window, tiling
 from gclean_dist.search.fit.population import DRIFT_ERROR, Population
 from gclean_dist.search.fit.prior import chirp_components, sky_components
 from gclean_dist.search.result import WINDOW_COLUMNS, Result

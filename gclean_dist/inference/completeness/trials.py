@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.band.strips import Strip, between, joined
+from gclean_dist.band.windows import Window, tiling
 from gclean_dist.bank.fdot import fdot_range
 from gclean_dist.inference.completeness.signs import Loudness, depth_at
 from gclean_dist.inference.overlap import MATCHED, paired
@@ -25,8 +27,6 @@ from gclean_dist.physics.parameters import (
     STRAINS,
     sources_from_binaries,
 )
-from gclean_dist.search.band.strips import Strip, between, joined
-from gclean_dist.search.band.windows import Window, tiling
 from gclean_dist.search.pipeline import execute_here, sources_found
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import schedule

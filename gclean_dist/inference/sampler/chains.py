@@ -14,8 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.strips import Strip, between, by_frequency, joined
+from gclean_dist.band.subtraction import footprint
+from gclean_dist.band.windows import Window, tiling, window_over
 from gclean_dist.bank.tiers import Bank
-from gclean_dist.inference.sampler.attention import Attention, attention_for
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.learning import (
     CATALOGUED,
@@ -25,12 +28,9 @@ from gclean_dist.inference.sampler.learning import (
     learn_intensity,
     sensitivity_of,
 )
+from gclean_dist.inference.sampler.step_budget import StepBudget, step_budget_for
 from gclean_dist.inference.sampler.sweeps import Sweeps, Swept
 from gclean_dist.inference.stored_stage import stage_for, stage_of
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.strips import Strip, between, by_frequency, joined
-from gclean_dist.search.band.subtraction import footprint
-from gclean_dist.search.band.windows import Window, tiling, window_over
 from gclean_dist.search.job import Job
 from gclean_dist.search.multifit.loop import multifit
 from gclean_dist.search.passes.survey import Survey
@@ -60,7 +60,7 @@ class Chains:
     rounds: int
     sources: tuple[FloatArray, ...]
     prior: Intensity
-    attention: Attention
+    budget: StepBudget
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +141,7 @@ class Sampler:
         if self.settings.population_prior:
             prior = learn_intensity(self._seen, free[free[:, -1] == 0], len(sources), least)
         return Chains(
-            rounds, sources, prior, attention_for(self.result, self._seen, prior, sources)
+            rounds, sources, prior, step_budget_for(self.result, self._seen, prior, sources)
         )
 
     def windows(self, rounds: int) -> tuple[Window, ...]:
@@ -169,8 +169,8 @@ class Sampler:
             return replace(chains, rounds=rounds, sources=sources), made
         made = replace(made, draws=[], psd=made.psd[:0])
         if rounds < HOT_ROUNDS:  # hot chains hold too few sources to learn from
-            attention = attention_for(self.result, self._seen, chains.prior, sources)
-            return Chains(rounds, sources, chains.prior, attention), made
+            budget = step_budget_for(self.result, self._seen, chains.prior, sources)
+            return Chains(rounds, sources, chains.prior, budget), made
         return self._adapted(rounds, sources, TELLING), made
 
     def _task(self, chains: Chains, chain: int, window: Window) -> Sweeps:
@@ -189,7 +189,7 @@ class Sampler:
             window=window,
             strip=replace(strip, sources=sources),
             prior=chains.prior,
-            attention=chains.attention.around(window.first / span, window.stop / span),
+            budget=chains.budget.around(window.first / span, window.stop / span),
             heats=tuple(np.maximum(1 - cooled, 0)),
             noise=noise if chains.rounds < HOT_ROUNDS else None,
             probes=probes[(probes * span >= window.first) & (probes * span < window.stop)],

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.band.windows import Window
 from gclean_dist.inference.overlap import MATCHED, RELATED
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.physics.instrument import Instrument
@@ -19,7 +20,6 @@ from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDDOT, FREQUENCY, SOURCE_COLUMNS, STRAINS, on_the_sphere
 from gclean_dist.physics.sampling import Sampling, sample
 from gclean_dist.physics.waveform import waves
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.fit.levenberg_marquardt import fit
 from gclean_dist.search.fit.prior import Prior
 

@@ -111,7 +111,7 @@ def _stretch(crowd: Crowd, span: float, prior: Intensity, rng: np.random.Generat
 
 
 @inlined
-def _mortals(crowd: Crowd, stretch: _Stretch, rng: np.random.Generator) -> tuple[int, int]:
+def _removable(crowd: Crowd, stretch: _Stretch, rng: np.random.Generator) -> tuple[int, int]:
     """The number of sources in a stretch that a birth could have made, and one of them by lot."""
     count, chosen, rows = 0, -1, crowd.sources
     for slot in range(crowd.number[0]):
@@ -257,7 +257,7 @@ def birth(
         return False
     stretch = _stretch(crowd, sampling.duration, prior, rng)
     hands, weight, _ = _offer(crowd, scanner, stretch, crowd.residual, sampling, prior, rng)
-    others = _mortals(crowd, stretch, rng)[0]
+    others = _removable(crowd, stretch, rng)[0]
     changed = accepted(weight - crowd.limits[2] - np.log(others + 1), rng)
     if changed:
         _settle(crowd, crowd.number[0], hands, crowd.residual, sampling)
@@ -271,7 +271,7 @@ def death(
 ) -> bool:
     """Try to remove a source. True if that is accepted."""
     stretch = _stretch(crowd, sampling.duration, prior, rng)
-    count, slot = _mortals(crowd, stretch, rng)
+    count, slot = _removable(crowd, stretch, rng)
     if not count:
         return False
     log_odds = np.log(count) + crowd.limits[2] - _lift(crowd, slot, sampling, prior)[0]
@@ -289,7 +289,7 @@ def replacement(
 ) -> bool:
     """Try another source in the place of a faint one. True if it is accepted."""
     stretch = _stretch(crowd, sampling.duration, prior, rng)
-    count, slot = _mortals(crowd, stretch, rng)
+    count, slot = _removable(crowd, stretch, rng)
     if not count:
         return False
     before, power_before = _lift(crowd, slot, sampling, prior)

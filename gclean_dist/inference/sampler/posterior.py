@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
+from gclean_dist.band.windows import Window, tiling
 from gclean_dist.inference.sampler.chains import CHAINS
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import health
@@ -19,7 +20,6 @@ from gclean_dist.physics.parameters import (
     STRAINS,
     binaries_from_sources,
 )
-from gclean_dist.search.band.windows import Window, tiling
 from gclean_dist.search.result import Result
 from gclean_dist.search.tasks import RunTasks, run_here
 

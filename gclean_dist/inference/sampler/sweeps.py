@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
-from gclean_dist.inference.sampler.attention import Attention
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.patches import WindowData, WindowModel
+from gclean_dist.band.strips import Strip, between, by_frequency
+from gclean_dist.band.windows import Window
 from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.patches import WindowData, WindowModel
-from gclean_dist.search.band.strips import Strip, between, by_frequency
-from gclean_dist.search.band.windows import Window
 from gclean_dist.search.stage import Stage, window_data
 
 HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts the doubtful sources
@@ -62,7 +62,7 @@ class Sweeps:
     window: Window
     strip: Strip
     prior: Intensity
-    attention: Attention
+    budget: StepBudget
     heats: tuple[float, ...]
     noise: Noise | None
     probes: FloatArray
@@ -79,7 +79,7 @@ class Sweeps:
         for heat in self.heats:
             levels.append(1.0 if self.stage.noise else model.chi2() / rng.chisquare(values))
             level = HOTTEST**heat * levels[-1] ** (1 - heat)
-            sweep(model, self.prior, self.attention, level, tally, rng)
+            sweep(model, self.prior, self.budget, level, tally, rng)
             draws.append(by_frequency(model.sources))
         psd = np.outer(levels, data.noise.at(self.probes)[0])
         return Swept(draws if self.kept else draws[-1:], psd, tally)
@@ -102,13 +102,13 @@ class Sweeps:
 def sweep(
     model: WindowModel[WindowData],
     prior: Intensity,
-    attention: Attention,
+    budget: StepBudget,
     level: float,
     tally: IntArray,
     rng: np.random.Generator,
 ) -> None:
     """Update a window's sources once, in place, with the noise's power taken `level` times."""
-    firsts, limits, steps, gain = _visits(model, attention, rng)
+    firsts, limits, steps, gain = _visits(model, budget, rng)
     shares, scale = [*MOVES.values()] + (gain - 1) * LOCAL / LOCAL.sum(), float(level) ** -0.5
     for turn in np.flatnonzero(steps.any(axis=1)):
         visited = steps[turn] > 0
@@ -120,7 +120,7 @@ def sweep(
 
 
 def _visits(
-    model: WindowModel[WindowData], attention: Attention, rng: np.random.Generator
+    model: WindowModel[WindowData], budget: StepBudget, rng: np.random.Generator
 ) -> tuple[IntArray, FloatArray, IntArray, float]:
     """A sweep's plan. It takes several turns, as only the middle of each patch can move.
 
@@ -134,7 +134,7 @@ def _visits(
     centres = firsts[:, None] + size * np.arange(count) + size // 2
     limits = centres[..., None] + [-reach, reach]
     limits = limits.clip(*window.free) / model.data.duration
-    wanted = attention.within(limits) * size / (2 * reach * turns)
+    wanted = budget.within(limits) * size / (2 * reach * turns)
     gain = max(1.0, SWEEP_STEPS / max(wanted.sum(), SWEEP_STEPS / MOST_GAIN))
     wanted *= gain
     lucky = rng.random(wanted.shape) * LEAST_STEPS < wanted

@@ -8,10 +8,10 @@ neighbour, and weakly with how unlikely its position is.
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.patches import WindowModel
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.fit.prior import sky_components
 from gclean_dist.search.job import Job
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gclean_dist.band.patches import WindowModel
+from gclean_dist.band.strips import between
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY, STRAINS
-from gclean_dist.search.band.patches import WindowModel
-from gclean_dist.search.band.strips import between
 from gclean_dist.search.fit.levenberg_marquardt import fit
 from gclean_dist.search.job import Job, Outcome
 

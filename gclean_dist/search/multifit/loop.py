@@ -11,8 +11,8 @@ from collections import Counter
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.patches import WindowModel
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
-from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
 from gclean_dist.search.multifit.chances import Chances

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.band.patches import Patch, WindowModel, local_chi2
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import PARAMETERS, parameter_steps
-from gclean_dist.search.band.patches import Patch, WindowModel, local_chi2
 from gclean_dist.search.fit.curvature import bends
 from gclean_dist.search.fit.levenberg_marquardt import Solution, information
 from gclean_dist.search.fit.prior import Prior

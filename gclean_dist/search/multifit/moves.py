@@ -11,11 +11,11 @@ from itertools import accumulate
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.patches import Patch
 from gclean_dist.bank.fdot import fastest_fdot
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives
-from gclean_dist.search.band.patches import Patch
 from gclean_dist.search.fit.curvature import PHASE_A_BEND, curved
 from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit, margins_of
 from gclean_dist.search.fit.persistence import persists
@@ -37,8 +37,8 @@ SAME_COST = 1.0  # explanations that differ by less are one
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # how many sources a rebuild starts by removing
 TANGLED = 0.7  # of `Job.tangled_bins`; sources further apart do not mislead each other
 AROUND = 4 / YEAR  # Hz; a source's secondary maxima lie this near
-BY_LOT = (0, 1, 2, 2)  # how many of a rebuild's sources start from a peak drawn by lot
-LUCK = 0.5  # a peak's chance in that lot goes as its score to the inverse of this power
+RANDOM_STARTS = (0, 1, 2, 2)  # how many of a rebuild's sources start from a peak drawn by lot
+PEAK_TEMPERATURE = 0.5  # a peak's chance in that lot goes as its score to the inverse of this power
 AFRESH = 0.4  # the share of the rebuilds of several sources that forget their ḟ
 HOPELESS = 2.0  # thresholds behind, from where pruning cannot save a rebuild
 
@@ -147,13 +147,15 @@ class PatchMoves:
         low, high = min(gone) - AROUND * duration, max(gone) + AROUND * duration
         # Half of the time, those that stay may first spread into the room.
         trial = self.fitted(ordered[count:], 3 if lots.pop() < 0.5 else 0)
-        by_lot = BY_LOT[int(lots.pop() * len(BY_LOT))]
+        random_starts = RANDOM_STARTS[int(lots.pop() * len(RANDOM_STARTS))]
         # Two sources whose tracks cross can be fitted with their halves swapped, and odd ḟ.
         like = ordered[: 0 if count > 1 and lots.pop() < AFRESH else count]
         for turn in range(count + 2):
             peaks = self.peaks(trial, low, high, like)
             smaller = trial
-            trial = self.extended(trial, _by_lot(peaks, rng) if turn < by_lot else peaks)
+            trial = self.extended(
+                trial, _random_peak(peaks, rng) if turn < random_starts else peaks
+            )
             if abs(trial.cost - solution.cost) < SAME_COST:
                 return trial, order[:count]
             if trial is smaller:
@@ -166,9 +168,9 @@ class PatchMoves:
         return derivatives(sources, self.patch.sampling)[:, WAVE_ROW]
 
 
-def _by_lot(peaks: Peaks, rng: np.random.Generator) -> Peaks:
+def _random_peak(peaks: Peaks, rng: np.random.Generator) -> Peaks:
     if not len(peaks.scores):
         return peaks
-    odds = list(accumulate(score ** (1 / LUCK) for score in peaks.scores.tolist()))
+    odds = list(accumulate(score ** (1 / PEAK_TEMPERATURE) for score in peaks.scores.tolist()))
     drawn = bisect_left(odds, rng.random() * odds[-1])
     return Peaks(peaks.scores[drawn : drawn + 1], peaks.starts[drawn : drawn + 1])

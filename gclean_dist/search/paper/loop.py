@@ -12,13 +12,13 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.patches import Patch, WindowModel
 from gclean_dist.physics.parameters import (
     FREQUENCY,
     NO_SOURCES,
     STRAINS,
     on_the_sphere,
 )
-from gclean_dist.search.band.patches import Patch, WindowModel
 from gclean_dist.search.job import ACTIONS, RECORD_COLUMNS, Job, Outcome
 from gclean_dist.search.paper.matching import Matcher, Refiner, matcher_for
 from gclean_dist.search.paper.reconstruction import (

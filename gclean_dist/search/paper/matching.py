@@ -6,13 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.patches import Patch, WindowModel
 from gclean_dist.bank import fdot
 from gclean_dist.bank.paper import DiscreteBank
 from gclean_dist.bank.sky import ANTENNA_PHASE
 from gclean_dist.physics.paper.long_wavelength import modulation_index
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.sampling import complex_series
-from gclean_dist.search.band.patches import Patch, WindowModel
 from gclean_dist.search.job import Job
 from gclean_dist.search.paper.discrete import DiscreteScan, DiscreteTemplates
 from gclean_dist.search.paper.projection import Projection, best_free, best_listed, project

@@ -7,6 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
+from gclean_dist.band.covariance import steady_covariance
+from gclean_dist.band.noise import Noise, estimate_noise
+from gclean_dist.band.patches import WindowModel
 from gclean_dist.physics.paper.modulation import doppler_bandwidth
 from gclean_dist.physics.parameters import (
     AMPLITUDES,
@@ -18,9 +21,6 @@ from gclean_dist.physics.parameters import (
 )
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW, derivatives, parameter_steps, waves
-from gclean_dist.search.band.covariance import steady_covariance
-from gclean_dist.search.band.noise import Noise, estimate_noise
-from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.job import RECORD_COLUMNS, Job
 from gclean_dist.simd import power_of_two
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gclean_dist.search.band.windows import Window
+from gclean_dist.band.windows import Window
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.loop import multifit
 from gclean_dist.search.shards import Scan

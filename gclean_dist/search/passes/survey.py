@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from gclean_dist.search.band.strips import between
+from gclean_dist.band.strips import between
 from gclean_dist.search.job import MODEL_ERROR, Job, Outcome, Pass
 from gclean_dist.search.multifit.link_model import other_links_gain
 from gclean_dist.search.multifit.loop import multifit

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.band.patches import Patch, WindowModel
 from gclean_dist.bank.fdot import STEP, fdot_grid
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FDOT
-from gclean_dist.search.band.patches import Patch, WindowModel
 from gclean_dist.search.fit.prior import Prior, chirp_components
 from gclean_dist.search.job import CHEAP_TEMPLATES, Job
 from gclean_dist.search.scan.f_statistic import SkyScan, SkyTemplates

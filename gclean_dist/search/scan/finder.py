@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.search.band.patches import Patch, WindowModel
+from gclean_dist.band.patches import Patch, WindowModel
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import Job
 from gclean_dist.search.scan.blind_finder import BlindFinder

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.band.patches import WindowModel
 from gclean_dist.compiled import compiled
 from gclean_dist.physics.parameters import FDDOT, NO_SOURCES
-from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.job import Job
 from gclean_dist.search.scan.f_statistic import FEWEST_BINS, SkyScan, SkyTemplates
 from gclean_dist.search.shards import Scores

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.patches import Patch, WindowModel, occupied_share
 from gclean_dist.bank.fdot import STEP, typical_fdot
 from gclean_dist.bank.sky import ANTENNA_PHASE
 from gclean_dist.physics.inspiral import radiated_fddot
 from gclean_dist.physics.parameters import FDDOT
 from gclean_dist.physics.sampling import complex_series, planar
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.search.band.patches import Patch, WindowModel, occupied_share
 from gclean_dist.search.job import Job
 from gclean_dist.search.scan.f_statistic import SkyScan
 from gclean_dist.search.scan.likely_sky import job_odds, on_the_disc

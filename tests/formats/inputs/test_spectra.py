@@ -12,7 +12,7 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 from tests.search import scene
 
 SPAN, FREQUENCY, SNR = YEAR / 4, 3.7e-3, 60
@@ -35,7 +35,7 @@ def searched(data):
     reading = read_observation(data)
     observation, band = reading.observation, reading.band
     bank = build_bank(observation.instrument.orbits, 0.0, observation.duration, band)
-    return search(pose(observation, band, Settings(effort="quick"), bank))
+    return search(problem_for(observation, band, Settings(effort="quick"), bank))
 
 
 @pytest.mark.parametrize(("below", "count"), [(64, 128), (40, 300)])

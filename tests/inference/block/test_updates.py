@@ -7,24 +7,24 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from gclean_dist.band.noise import Noise
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.inference.block.updates import Call
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.parameters import binaries_from_sources
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.search.band.noise import Noise
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 from gclean_dist.search.tasks import run_here
 from tests.search import scene
 
 
 def caller(band, noise=None, execute=run_here):
     bank = build_bank(scene.LISA.orbits, 0.0, YEAR, band)
-    posed = partial(pose, band=band, settings=Settings(effort="quick"), bank=bank)
-    return lambda observation: Call(observation, noise, posed, execute)
+    make_problem = partial(problem_for, band=band, settings=Settings(effort="quick"), bank=bank)
+    return lambda observation: Call(observation, noise, make_problem, execute)
 
 
 def wave(rows, observation):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from gclean_dist import paper
+from gclean_dist.band.windows import STORED_PATCHES, searched_bins, tiling
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.errors import InputError
 from gclean_dist.physics.constants import YEAR
@@ -17,14 +18,13 @@ from gclean_dist.physics.observation import Observation, end_taper
 from gclean_dist.physics.paper.examples import BAND, ISOLATED, OVERLAPPING, UNIT
 from gclean_dist.physics.paper.long_wavelength import paper_orbits
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.search.band.windows import STORED_PATCHES, searched_bins, tiling
 from gclean_dist.search.job import RECORD_COLUMNS
 from gclean_dist.search.pipeline import execute_here, search
 from gclean_dist.search.replay import reconstruct
 from gclean_dist.search.scan.f_statistic import SkyScan
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import best_of, scan_here
-from gclean_dist.search.snapshot import pose
+from gclean_dist.search.snapshot import problem_for
 
 LOW_BAND = (0.995e-3, 1.005e-3)
 SAMPLES = 2**17
@@ -41,7 +41,7 @@ def run(observation, band, scan=scan_here, start_from=None, **options):
 
     bank = build_bank(observation.instrument.orbits, observation.start, observation.duration, band)
     result = search(
-        pose(observation, band, settings, bank), partial(execute_here, do=logged), start_from
+        problem_for(observation, band, settings, bank), partial(execute_here, do=logged), start_from
     )
     steps = dict(zip(RECORD_COLUMNS, np.concatenate(list(records.values())).T, strict=True))
     return SimpleNamespace(result=result, records=records, settings=settings, steps=steps)
@@ -115,7 +115,7 @@ def test_reconstruction_from_the_record_needs_no_scan(three, monkeypatch):
 
 
 def test_a_record_of_other_windows_is_refused(three, monkeypatch):
-    monkeypatch.setattr("gclean_dist.search.band.windows.PATCH_ROOM", 200)
+    monkeypatch.setattr("gclean_dist.band.windows.PATCH_ROOM", 200)
     monkeypatch.setattr("gclean_dist.search.replay.tiling", tiling.__wrapped__)  # not cached
     with pytest.raises(InputError, match="another release"):
         reconstruct(three.result, three.records, three.settings)

@@ -3,10 +3,10 @@ import pickle
 import numpy as np
 import pytest
 
+from gclean_dist.band.patches import WindowModel
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.sampling import complex_series, planar, sample
 from gclean_dist.physics.waveform import CROSS_ROW, PLUS_ROW, WAVE_ROW, derivatives
-from gclean_dist.search.band.patches import WindowModel
 from gclean_dist.search.passes.survey import Survey
 from gclean_dist.search.scan import f_statistic as scan
 from gclean_dist.search.scan.f_statistic import SkyScan, SkyTemplates

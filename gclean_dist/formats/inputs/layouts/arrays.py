@@ -177,8 +177,11 @@ def named_columns(
         values[roles.time] = _times_in_gaps(values[roles.time], values[used[1]])
     elif step is None or not 0 < step < np.inf:
         raise InputError(f"{source}: has no time column t; give the step between samples")
-    assumed = ("columns",) * (not given and options.columns is None)
-    assumed += ("start",) * (roles.time is None and "t0" not in scalars and options.start is None)
+    unstated = {
+        "columns": not given and options.columns is None,
+        "start": roles.time is None and "t0" not in scalars and options.start is None,
+    }
+    assumed = tuple(name for name, holds in unstated.items() if holds)
     return Columns(source, labels, tuple(values), roles, start, step, bins, assumed)
 
 

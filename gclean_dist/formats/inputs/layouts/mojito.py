@@ -52,7 +52,9 @@ def open_mojito(bricks: Sequence[h5py.File], options: InputOptions) -> Recording
                 f"{brick.filename}: its start, step, size and laser frequency {other} differ from "
                 f"those of {first.filename} {stated}, so the two are not bricks of one data set"
             )
-        for name in [f"tdis/{channel}2" for channel in stored] + [FLAGS] * (FLAGS in brick):
+        for name in [f"tdis/{channel}2" for channel in stored] + (
+            [FLAGS] if FLAGS in brick else []
+        ):
             if (shape := dataset(brick, name).shape) != (size,):
                 raise InputError(
                     f"{brick.filename}: channels are unequal: {name} has the shape {shape}, "

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gclean_dist.api import progress
+from gclean_dist.drivers import progress
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from gclean_dist.band.covariance import estimate_covariance, whitener
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.search.band.covariance import estimate_covariance, whitener
 
 SHARE = np.arange(128) / 128
 

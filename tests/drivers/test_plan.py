@@ -5,7 +5,7 @@ import pytest
 from astropy import units as u
 from astropy.time import TimeDelta
 
-from gclean_dist.api.plan import Plan, gather_settings, pick, refuse_unknown
+from gclean_dist.drivers.plan import Plan, gather_settings, pick, refuse_unknown
 from gclean_dist.errors import InputError
 from gclean_dist.search.settings import Settings
 

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.api.plan import Location, Plan, pick
-from gclean_dist.api.posterior.reading import account, read_sampled
-from gclean_dist.api.progress import Display, clock, counted
+from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.cluster.connection import connected, wait_for_workers
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.drivers.plan import Plan, pick
+from gclean_dist.drivers.progress import Display, clock, counted
+from gclean_dist.drivers.summaries import posterior_summary
 from gclean_dist.errors import InputError
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.inference.sampler.chains import (
@@ -28,6 +29,7 @@ from gclean_dist.inference.sampler.chains import (
     Sampler,
 )
 from gclean_dist.inference.sampler.posterior import summarise
+from gclean_dist.location import Location
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.settings import Settings
 from gclean_dist.store import read_result, read_table
@@ -47,7 +49,7 @@ CHOICES = ("population_prior", "seed")  # the run's settings that the sampler ma
 BYTES = 750
 
 
-class Driver:
+class SamplingDriver:
     """Samples the store `run` as the `plan` says, and tells the user on `display` how it goes.
 
     `chosen` are the user's settings, and `started` is the `time.perf_counter()` of the call.
@@ -182,8 +184,9 @@ class Driver:
         write_posterior(self._run, posterior, chains.prior, reference)
 
     def _summarise(self) -> None:
-        if self._display.shown and (sampled := read_sampled(self._run, self._sampler.result)):
-            for line in account(sampled):
+        result = self._sampler.result
+        if self._display.shown and (posterior := read_posterior(self._run, result.reference)):
+            for line in posterior_summary(Sampled(result, posterior, {})):
                 self._display.say(line)
         self._display.say(
             f"Took {clock(time.perf_counter() - self._started)}. For the posterior's catalogue: "

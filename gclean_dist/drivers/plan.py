@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from gclean_dist.errors import InputError
+from gclean_dist.location import Location
 
-Location = str | os.PathLike[str]
 LISTS = ("start_from", "known")  # each a path or a table in memory
 TLS_FILES = ("tls_ca_file", "tls_cert", "tls_key")
 CLUSTER = ("workers", "scheduler", *TLS_FILES)

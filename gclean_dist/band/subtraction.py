@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.band.windows import spread_at
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import UNIT
@@ -19,7 +20,6 @@ from gclean_dist.physics.observation import end_taper
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling, sample
 from gclean_dist.physics.synthesis import add_spectra
-from gclean_dist.search.band.windows import spread_at
 from gclean_dist.simd import power_of_two
 
 TAIL = 100  # bins beyond its spread, past which the end tapers leave a source 3e-7 of its power

@@ -4,5 +4,5 @@ Begin with `windows`, which defines a window and a patch. `patches` hands out wh
 fit. `strips` carry the residual from one pass to the next, and `subtraction` draws sources into
 them. `noise` estimates the level along the band, and `covariance` its change with time and channel.
 
-This folder imports nothing else of the search, only `physics` and `bank`.
+The search and the sampler share all of this. It imports only `physics` and `bank`.
 """

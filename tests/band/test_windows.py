@@ -4,8 +4,8 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gclean_dist.band.windows import MOST_BINS, searched_bins, tiling
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.search.band.windows import MOST_BINS, searched_bins, tiling
 
 
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)

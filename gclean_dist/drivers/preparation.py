@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.api.plan import Location, Plan, pick, refuse_unknown
 from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.tiers import Bank, build_bank
+from gclean_dist.drivers.plan import Plan, pick, refuse_unknown
 from gclean_dist.errors import InputError
 from gclean_dist.formats import (
     InputOptions,
@@ -29,6 +29,7 @@ from gclean_dist.formats.epochs import Times
 from gclean_dist.formats.inputs.detection import Input, input_paths
 from gclean_dist.formats.lists.reading import list_name
 from gclean_dist.formats.memory import require_memory
+from gclean_dist.location import Location
 from gclean_dist.physics.frames import at_later_epoch
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.settings import Settings

@@ -15,6 +15,11 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.band.covariance import whitener
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.strips import between
+from gclean_dist.band.subtraction import SourceSpectra, smoothed_weight
+from gclean_dist.band.windows import WIDE, Window
 from gclean_dist.compiled import compiled
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import UNIT
@@ -22,11 +27,6 @@ from gclean_dist.physics.parameters import FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.sampling import Sampling, complex_series, planar_mix, sample
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import add_waves
-from gclean_dist.search.band.covariance import whitener
-from gclean_dist.search.band.noise import Noise
-from gclean_dist.search.band.strips import between
-from gclean_dist.search.band.subtraction import SourceSpectra, smoothed_weight
-from gclean_dist.search.band.windows import WIDE, Window
 from gclean_dist.simd import aligned
 
 # The smoothed weight rings around a long gap. It is kept above this share of a smoother version

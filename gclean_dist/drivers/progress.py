@@ -23,7 +23,7 @@ def clock(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     """A count with its noun, such as "1 core" or "11,300 sources"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def unmeasured_line(count: int) -> str:

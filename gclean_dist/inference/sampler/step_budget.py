@@ -24,10 +24,11 @@ AGREED = 0.85  # overlap; two draws of one source differ by more than either doe
 
 
 @dataclass(frozen=True, eq=False)
-class Attention:
-    """A sweep's steps: so many `steps` at each rising `frequency` in Hz, and some everywhere.
+class StepBudget:
+    """How many MCMC steps each part of the band gets in one sweep.
 
-    Those are `spread` steps per Hz at the frequencies `nodes`.
+    A clear source has its own number of `steps`, at its `frequency` in Hz, which is sorted. Faint
+    sources come and go, so they get `spread` steps per Hz, given at the frequencies `nodes`.
     """
 
     frequency: FloatArray
@@ -41,15 +42,15 @@ class Attention:
         spread = np.interp(limits.mean(axis=-1), self.nodes, self.spread)
         return (np.diff(sums) + np.diff(limits) * spread[..., None])[..., 0]
 
-    def around(self, low: float, high: float) -> "Attention":
+    def around(self, low: float, high: float) -> "StepBudget":
         """The part that a window from `low` to `high` Hz needs."""
         own = slice(*np.searchsorted(self.frequency, [low, high]))
-        return Attention(self.frequency[own], self.steps[own], self.nodes, self.spread)
+        return StepBudget(self.frequency[own], self.steps[own], self.nodes, self.spread)
 
 
-def attention_for(
+def step_budget_for(
     result: Result, seen: Sensitivity, prior: Intensity, chains: Sequence[FloatArray]
-) -> Attention:
+) -> StepBudget:
     """The steps that the chains' sources deserve, each chain's being rows of `CHAIN_COLUMNS`."""
     clear = [_clear(result, sources) for sources in chains]
     steps = []
@@ -66,7 +67,7 @@ def attention_for(
     order = np.argsort(frequency, kind="stable")
     faint = (np.exp(prior.log_density) * (1 - seen.above(CLEAR))).sum(axis=1) * STRENGTH_STEP
     nodes = np.exp(seen.log_frequency)
-    return Attention(frequency[order], np.concatenate(steps)[order], nodes, FAINT_STEPS * faint)
+    return StepBudget(frequency[order], np.concatenate(steps)[order], nodes, FAINT_STEPS * faint)
 
 
 def _clear(result: Result, sources: FloatArray) -> FloatArray:

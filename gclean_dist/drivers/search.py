@@ -16,26 +16,26 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.api.plan import Location
-from gclean_dist.api.preparation import Prepared
-from gclean_dist.api.progress import Display, clock, counted, unmeasured_line
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.catalogue.account import account
 from gclean_dist.catalogue.health import window_column
 from gclean_dist.cluster.costs import pass_shares, search_seconds
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.cluster.stages import PassLog, Stages, failures_line
+from gclean_dist.cluster.stages import LocalExecutor, PassLog, failures_line
 from gclean_dist.cluster.tables import pass_row, pass_table, record_table, timing_table
 from gclean_dist.cluster.tasks import Run
 from gclean_dist.cluster.warmup import warm_up
+from gclean_dist.drivers.preparation import Prepared
+from gclean_dist.drivers.progress import Display, clock, counted, unmeasured_line
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
+from gclean_dist.location import Location
 from gclean_dist.search.job import MEASURE_COLUMNS, Pass
 from gclean_dist.search.pipeline import solve
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.snapshot import Problem, pose
+from gclean_dist.search.snapshot import Problem, problem_for
 from gclean_dist.store import RunInfo, read_result
 from gclean_dist.store.bank import read_bank, write_bank
 from gclean_dist.store.columns import DamageError
@@ -50,10 +50,10 @@ STATUS_SECONDS = 0.5  # between updates of the published progress, which cost th
 SMALL_SECONDS = 4.0  # of work; loading Dask and starting workers would cost half as much
 
 # Makes ready whatever does a run's tasks, given the run and what is to watch them.
-Hire = Callable[[Run, Callable[[list[PassLog]], None]], Stages]
+MakeExecutor = Callable[[Run, Callable[[list[PassLog]], None]], LocalExecutor]
 
 
-class Driver:
+class SearchDriver:
     """Takes the store `out` through one run, and tells the user on `display` how it goes.
 
     `started` is the `time.perf_counter()` of the user's call, so that the times reported include
@@ -80,35 +80,40 @@ class Driver:
             self._display.say(f"{self._out} is already complete")
             return self._conclude(self._summary(read_result(self._out)))
         observation, band = prepared.reading.observation, prepared.reading.band
-        problem = pose(observation, band, prepared.settings, prepared.made_bank())
-        with self._crew(prepared, problem, client, local) as hire, claim(self._out) as lease:
+        problem = problem_for(observation, band, prepared.settings, prepared.made_bank())
+        with (
+            self._executors(prepared, problem, client, local) as make_executor,
+            claim(self._out) as lease,
+        ):
             info, bank = self._opened(prepared, problem.bank)
-            info, summary = self._search(prepared, replace(problem, bank=bank), info, hire, lease)
+            info, summary = self._search(
+                prepared, replace(problem, bank=bank), info, make_executor, lease
+            )
         self._conclude(summary)
         if info.failures:
             raise RunError(f"{failures_line(info.failures)}; the same command tries again")
         return None
 
     @contextmanager
-    def _crew(
+    def _executors(
         self, prepared: Prepared, problem: Problem, given: Any, local: LocalProcesses | None
-    ) -> Iterator[Hire]:
+    ) -> Iterator[MakeExecutor]:
         """Reach the cluster for the length of the block, if the search needs one."""
 
-        def hire_nobody(run: Run, watch: Callable[[list[PassLog]], None]) -> Stages:
+        def without_cluster(run: Run, watch: Callable[[list[PassLog]], None]) -> LocalExecutor:
             warm_up(helped=True, notify=self._display.say)
-            return Stages(run, watch)
+            return LocalExecutor(run, watch)
 
         if local and not local.started:
             if search_seconds(problem, warm=prepared.start_from is not None) < SMALL_SECONDS:
-                yield hire_nobody
+                yield without_cluster
                 return
             local.start()
 
         from gclean_dist.cluster.connection import connected, wait_for_workers  # these load Dask
         from gclean_dist.cluster.execution import Executor
 
-        def hire(run: Run, watch: Callable[[list[PassLog]], None]) -> Stages:
+        def on_cluster(run: Run, watch: Callable[[list[PassLog]], None]) -> LocalExecutor:
             self._display.say(f"Dashboard: {client.dashboard_link}")
             wait_for_workers(client, workers, local, self._display.say)
             shards = prepared.plan.sky_shards
@@ -116,7 +121,7 @@ class Driver:
 
         plan = prepared.plan
         with connected(given, local, plan.scheduler, plan.tls) as (client, workers):
-            yield hire
+            yield on_cluster
 
     def _opened(self, prepared: Prepared, bank: Bank) -> tuple[RunInfo, Bank]:
         """Make the store ready for tasks. It may have changed before the lease was ours."""
@@ -134,7 +139,12 @@ class Driver:
             return info, bank
 
     def _search(
-        self, prepared: Prepared, problem: Problem, info: RunInfo, hire: Hire, lease: Lease
+        self,
+        prepared: Prepared,
+        problem: Problem,
+        info: RunInfo,
+        make_executor: MakeExecutor,
+        lease: Lease,
     ) -> tuple[RunInfo, list[str]]:
         reading, known = prepared.reading, prepared.known
         passes = schedule(prepared.settings, warm=prepared.start_from is not None)
@@ -150,7 +160,7 @@ class Driver:
                 rows, published[0] = [pass_row(log) for log in logs], time.monotonic()
                 lease.progress = {"stage": stage, "share": done, "left": left, "passes": rows}
 
-        executor = hire(Run(resolve(self._out), info.id), watch)
+        executor = make_executor(Run(resolve(self._out), info.id), watch)
         threads = executor.threads()
         low, high = (1e3 * edge for edge in reading.band)
         self._display.say(f"Searching {low:g} to {high:g} mHz on {counted(threads, 'core')}")
@@ -186,7 +196,7 @@ class Driver:
             f"{chi2 / freedom:.3f} per degree of freedom"
         )
         unmeasured = int(np.isnan(snr).sum())
-        return [found, *account(result), *[unmeasured_line(unmeasured)] * bool(unmeasured)]
+        return [found, *account(result), *([unmeasured_line(unmeasured)] if unmeasured else [])]
 
     def _conclude(self, summary: list[str]) -> None:
         for line in summary:
@@ -198,11 +208,12 @@ class Driver:
 
 
 def _warn_of_release(out: Location, stored: RunInfo) -> None:
-    rough = not stored.code and (stored.known or stored.start_from)
+    made_by = maker(stored)
+    if not stored.code and (stored.known or stored.start_from):
+        made_by += ", which compared lists of sources only to six figures"
     warnings.warn(
-        f"{out}: is the work of another release, {maker(stored)}"
-        + ", which compared lists of sources only to six figures" * bool(rough)
-        + "; --overwrite searches again with this one",
+        f"{out}: is the work of another release, {made_by}; --overwrite searches again "
+        "with this one",
         stacklevel=2,
     )
 
