@@ -164,7 +164,8 @@ class _Records:
 def _of_fixed_frame(group: h5py.Group) -> dict[str, Stored]:
     """The columns of pandas' fixed format, and its index as the names if that is text."""
     index, columns = group["axis1"], {}
-    length = 0 if "shape" in index.attrs else len(index)  # which marks a stand-in for no rows
+    empty = any("shape" in one.attrs for one in group.values())  # marks a stand-in for no rows
+    length = 0 if empty else len(index)
     for block in range(int(group.attrs["nblocks"])):
         values = group[f"block{block}_values"]
         numeric = values.dtype.kind in "fiub" and "time" not in str(values.attrs.get("value_type"))

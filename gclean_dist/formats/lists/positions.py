@@ -155,14 +155,7 @@ def _unstated_unit(cells: Cells, chosen: Chosen, longitude: Found, latitude: Fou
 def _is_sexagesimal(cells: Cells, column: Found) -> bool:
     if _SEXAGESIMAL_UNIT.fullmatch(unit_key(column.unit)):
         return True
-    return cells.is_text(column) and any(
-        _SEXAGESIMAL.fullmatch(cell_text(cell)) for cell in cells.texts(column) if _is_odd(cell)
-    )
-
-
-def _is_odd(cell: object) -> bool:
-    """A quick test, which spares plain numbers the others."""
-    return not isinstance(cell, str) or bool(cell.strip("0123456789.+-eE"))
+    return cells.is_text(column) and any(map(_SEXAGESIMAL.fullmatch, cells.strings(column)))
 
 
 def _angle(cells: Cells, column: Found, unstated: str) -> tuple[FloatArray, FloatArray]:

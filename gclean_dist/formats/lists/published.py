@@ -55,8 +55,8 @@ def reader_for(path: Path, start: bytes) -> Callable[[Path], Iterator[Block]] | 
     if re.search(r"\\begin\{(tabular|longtable|deluxetable)", head):
         return _latex_blocks
     if (rule := _rule_of_aligned(head.splitlines()[: -1 if len(head) == HEAD else None])) > 0:
-        header = {"header_rows": ["name", "unit"][:rule], "converters": {"*": str}}
-        return partial(_ascii_blocks, kind="fixed_width_two_line", **header)
+        header, kind = ["name", "unit"][:rule], "fixed_width_two_line"
+        return partial(_ascii_blocks, kind=kind, header_rows=header, converters={"*": str})
     readme, named = (
         path.with_name("ReadMe"),
         rf"(?im)^Byte-by-byte.*\s{re.escape(path.name)}(\s|,|$)",

@@ -70,7 +70,7 @@ class Cells:
 
     def strings(self, column: Found) -> list[str]:
         """A column's cells as plain text, which is empty where a value is missing."""
-        return [cell_text(cell) for cell in self.texts(column)]
+        return [*map(cell_text, self.texts(column))]
 
     def is_text(self, column: Found) -> bool:
         """Whether a column's cells must be parsed."""
@@ -171,6 +171,8 @@ class Cells:
 
 def cell_text(cell: Any) -> str:
     """A cell of any type as plain text, or "" if it stands for a missing value."""
+    if isinstance(cell, str) and cell[-1:].isdigit() and not cell.strip("0123456789.+-e"):
+        return cell  # as most cells are
     plain = plain_text(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell))
     return "" if plain.lower() in text.MISSING or _MISSING.fullmatch(plain) else plain
 

@@ -19,7 +19,7 @@ from gclean_dist.formats.lists.blocks import Block, Column
 from gclean_dist.formats.lists.labels import is_known, meaning
 
 TOTALS = ("total", "totals", "sum", "mean", "average")
-_RULE = re.compile(r"(?=.*[-=]{3})[-=+|:;,\s]*")
+_RULE = re.compile(r"[-=+|:;,\s]*[-=]{3}[-=+|:;,\s]*")
 _ANGLE = r"\d{1,3} \d\d \d\d(?:[.,]\d*)?"
 # Cells that hold a number and more: a sexagesimal angle, or a value with its error.
 _COMPOUND = re.compile(

@@ -31,6 +31,7 @@ from gclean_dist.formats.text.cells import (
 )
 
 CHUNK_LINES = 2**13  # few enough that one odd line sends little down the slow path
+_ONLY_NUMBERS = re.compile(r"[-+ ]*[0-9][-+0-9.,;eE\s]*")
 
 
 def chunks(table: TextTable) -> Iterator[tuple[int, list[str]]]:
@@ -132,7 +133,8 @@ def _without_remarks(table: TextTable, lines: Iterable[str], before: int) -> Ite
     mention = re.compile(rf"(?<![^\W_])({'|'.join(words | names)})(?![^\W_])", re.IGNORECASE)
     hidden, repeated = [], False
     for number, line in enumerate(lines, before + 1):
-        if names and mention.search(line) and _repeats_header(table, names, line, number):
+        named = names and not _ONLY_NUMBERS.fullmatch(line) and mention.search(line)
+        if named and _repeats_header(table, names, line, number):
             repeated = True
             yield ""
         elif is_comment(line.lstrip("\ufeff")):
