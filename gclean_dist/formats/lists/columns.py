@@ -113,7 +113,8 @@ def choose_columns(block: Block, complete: bool, remarks: Remarks | None = None)
     of_stars = "ChirpMass" in by_name or {"Mass1", "Mass2"} <= set(by_name)
     chosen = Chosen(by_name, errors, not complete, _placing(by_name), of_stars, unknown)
     _require_enough(block, chosen)
-    telling = [label for label in unknown if seems_to_matter(label)]
+    about = {column.label: getattr(column.values, "description", None) for column in columns}
+    telling = [label for label in unknown if seems_to_matter(label, str(about[label]))]
     if telling and remarks:
         remarks.warn(
             block,

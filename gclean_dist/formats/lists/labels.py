@@ -172,15 +172,16 @@ def is_known(label: str) -> bool:
     )
 
 
-def seems_to_matter(label: str) -> bool:
-    """Whether a label looks like that of a period, a frequency, a date, or an error of those."""
+def seems_to_matter(label: str, description: str = "") -> bool:
+    """Whether a column looks like a period, a frequency, a date, or an error of those."""
     words = _words(_spelled_out(label))
     bare = _words(_BRACKETS.sub(" ", _spelled_out(label)))
-    return bool(_TELLING.search(bare) or "jd" in words) and not _HARMLESS.search(bare)
+    described = re.search(r"(?i)\bperiod\b|ephemeris|julian|\b[bhm]*jd", description)
+    return bool(_TELLING.search(bare) or "jd" in words or described) and not _HARMLESS.search(bare)
 
 
 def _spelled_out(label: str) -> str:
-    text = plain_text(label)
+    text = re.sub(r"^\w+\.(?=(ra|dec)$)", "", plain_text(label))  # as astropy writes a SkyCoord
     for symbol, word in _SYMBOLS.items():
         text = text.replace(symbol, word)
     text = re.sub(r"2,(4\d\d),(\d{3})", r"2\1\2", text).replace("2.45e6", "2450000")

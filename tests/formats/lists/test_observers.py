@@ -61,7 +61,7 @@ def check(listed, names=("a",)):
         ("RAdeg,DEdeg", "234.885,-0.46"),
         ("RA (B1950),Dec (B1950),RA2000,DE2000", "234.2,-0.3,234.885,-0.46"),
         ("ref_epoch,ra,dec,ecl_lon,ecl_lat,l,b,pmra_error", "2016.0,234.885,-0.46,232,18,5,41,0.1"),
-        ("coord.ra,coord.dec", "234.885,-0.46"),
+        ("where.ra,where.dec", "234.885,-0.46"),
         ('"coord1 (ICRS,J2000/2000)"', "15 39 32.4 -00 27 36"),
         ("Coordinates", "234.885 -0.46"),
         ("RA,Dec", "15:39:32.40(2),-00:27:36.0(3)"),
@@ -307,6 +307,13 @@ def test_what_cannot_be_read_is_refused_for_its_cause(read, content, cause):
 def test_a_period_that_may_well_be_in_minutes(read):
     with pytest.warns(UserWarning, match="'Period' has no unit, and is taken as seconds"):
         read("RA,Dec,Period\n1,1,120.5")
+
+
+def test_a_column_that_only_its_description_gives_away(read):
+    table = observed()[:1]
+    table["Z"] = MaskedColumn([8849.5], description="Zero of the ephemeris")
+    with pytest.warns(UserWarning, match="may matter: 'Z'"):
+        read(table)
 
 
 def test_a_logarithm_is_not_taken_for_a_period(read):
