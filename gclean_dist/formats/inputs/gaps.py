@@ -56,7 +56,7 @@ def made_up_rows(values: FloatArray, marked: BoolArray, usual: FloatArray) -> Bo
     made_up = np.zeros(len(marked), bool)
     if marked.any():
         values = np.where(marked, np.nan, values)
-    if len(values) > 1:
+    if len(values) > 1 and usual[0].all():  # coarsely rounded data are zero by chance
         zeros = np.flatnonzero(values[0] == 0)
         made_up[zeros[~values[:, zeros].any(axis=0)]] = True
     for order, sizes in zip(ORDERS, usual, strict=True):

@@ -71,6 +71,13 @@ def test_one_made_up_row_is_a_gap(kind):
     )
 
 
+def test_a_lone_zero_in_coarsely_rounded_data_is_no_gap():
+    t, xyz = made.noise(30, STEP)
+    a, e = np.round(made.AET[:2] @ xyz / (unit := xyz.std() / 20)) * unit
+    assert np.any((a == 0) & (e == 0))
+    assert read_observation({"t": t, "A": a, "E": e}).description["missing_share"] == 0
+
+
 def test_smooth_or_rounded_data_have_no_gaps():
     t, xyz = made.noise(30, STEP)
     instrument = read_observation(columns(t, xyz)).observation.instrument
