@@ -1,10 +1,11 @@
-"""Ctrl-C that arrives where Python cannot raise it.
+"""Ctrl-C that arrives at an awkward moment, for Python or for Dask.
 
 Python prints and then drops an exception in a finaliser, or in a function that C code has called.
 LLVM calls such functions whenever numba loads a kernel, so a Ctrl-C in a run's first seconds could
 be lost, and the run would go on to its end.
 """
 
+import logging
 import signal
 import sys
 import threading
@@ -42,6 +43,25 @@ def repeating_lost_interrupts() -> Iterator[None]:
         sys.unraisablehook = usual_hook
         for repeat in repeats:
             repeat.join()  # so that it doesn't strike the caller later
+
+
+@contextmanager
+def hiding_dasks_failed_cancel() -> Iterator[None]:
+    """Within the block, Ctrl-C logs no traceback if it meets a call to Dask that has not begun.
+
+    Dask then tries to cancel a future that doesn't exist yet, which does no harm.
+    """
+
+    def matters(record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        return not (isinstance(error, NameError) and "sync.<locals>.cancel" in record.getMessage())
+
+    logger = logging.getLogger("tornado.application")
+    logger.addFilter(matters)
+    try:
+        yield
+    finally:
+        logger.removeFilter(matters)
 
 
 def _interrupting_signal() -> signal.Signals | None:

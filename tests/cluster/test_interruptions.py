@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
 
@@ -102,6 +103,26 @@ def test_an_interrupt_within_a_call_from_c_is_not_lost(
     assert errors.strip() == "Error: interrupted; a run resumes with the same command"
     assert status == 1
     assert not read_run(out).complete
+
+
+@pytest.mark.usefixtures("as_in_a_terminal")
+def test_ctrl_c_before_a_call_to_dask_begins_logs_nothing(data, out, client, monkeypatch, caplog):
+    def interrupt_while_the_loop_is_busy():
+        time.sleep(0.5)  # the main thread's call is now queued behind this one
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.5)
+
+    def call_dask():
+        try:
+            client.loop.add_callback(interrupt_while_the_loop_is_busy)
+            client.nthreads()
+        finally:
+            client.nthreads()  # by its end, Dask has tried to cancel the first
+
+    monkeypatch.setattr("gclean_dist.cluster.execution.warm_up", call_dask)
+    with pytest.raises(KeyboardInterrupt):
+        rig.run(data, out, client=client)
+    assert not [record for record in caplog.records if record.name == "tornado.application"]
 
 
 @pytest.mark.slow
