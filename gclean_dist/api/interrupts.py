@@ -16,6 +16,13 @@ REPEAT_SECONDS = 0.01  # to let the main thread leave the hook, which would drop
 
 
 @contextmanager
+def reliable_interrupts() -> Iterator[None]:
+    """Within the block, Ctrl-C always ends the work, and prints no traceback of Dask's."""
+    with repeating_lost_interrupts(), hiding_dasks_failed_cancel():
+        yield
+
+
+@contextmanager
 def repeating_lost_interrupts() -> Iterator[None]:
     """Within the block, a `KeyboardInterrupt` that Python drops is raised again a moment later.
 

@@ -14,7 +14,7 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager, closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from gclean_dist.api.interrupts import hiding_dasks_failed_cancel, repeating_lost_interrupts
+from gclean_dist.api.interrupts import reliable_interrupts
 from gclean_dist.api.plan import Location, Plan, gather_settings, pick
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
@@ -74,8 +74,7 @@ def run_to_store(
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, chosen)
     with (
-        repeating_lost_interrupts(),
-        hiding_dasks_failed_cancel(),
+        reliable_interrupts(),
         local_cluster(plan, client, config, settings, at_once=not _may_be_small(plan)) as local,
         _plain_sums(),
     ):

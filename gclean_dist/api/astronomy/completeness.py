@@ -3,6 +3,7 @@
 import warnings
 from typing import TYPE_CHECKING, Any
 
+from gclean_dist.api.interrupts import reliable_interrupts
 from gclean_dist.api.plan import CLUSTER, Location, Plan, gather_settings, pick, require_among
 from gclean_dist.api.running import local_cluster
 from gclean_dist.errors import InputError
@@ -39,7 +40,7 @@ def completeness(
     """
     require_among(settings, ("epoch", *CLUSTER), "completeness")
     plan = pick(Plan, gather_settings(None, settings))
-    with local_cluster(plan, client, None, settings) as local:
+    with reliable_interrupts(), local_cluster(plan, client, None, settings) as local:
         from gclean_dist.api.catalogue import run_origin, table_destination, with_epoch_columns
         from gclean_dist.formats.epochs import Times
         from gclean_dist.formats.exports.tabular import write_table

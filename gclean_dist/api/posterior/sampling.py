@@ -3,6 +3,7 @@
 import time
 from typing import TYPE_CHECKING, Any
 
+from gclean_dist.api.interrupts import reliable_interrupts
 from gclean_dist.api.plan import (
     CLUSTER,
     Location,
@@ -54,7 +55,7 @@ def sample_to_store(
     require_among(settings, SETTINGS, "the sampler")
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, {name: chosen[name] for name in SETTINGS if name in chosen})
-    with local_cluster(plan, client, config, settings) as local:
+    with reliable_interrupts(), local_cluster(plan, client, config, settings) as local:
         from gclean_dist.api.posterior.driver import Driver
         from gclean_dist.api.progress import Display
         from gclean_dist.formats import InputOptions
