@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from gclean_dist.cluster.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.drivers.interrupts import repeating_lost_interrupts
+from gclean_dist.drivers.interrupts import reliable_interrupts
 from gclean_dist.drivers.plan import Plan, gather_settings, pick
 from gclean_dist.errors import InputError
 from gclean_dist.location import Location
@@ -74,7 +74,7 @@ def run_to_store(
     started, chosen = time.perf_counter(), gather_settings(config, settings)
     plan = pick(Plan, chosen)
     with (
-        repeating_lost_interrupts(),
+        reliable_interrupts(),
         local_cluster(plan, client, config, settings, at_once=not _may_be_small(plan)) as local,
         _plain_sums(),
     ):
