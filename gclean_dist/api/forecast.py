@@ -1,16 +1,20 @@
-"""`gclean run --dry-run`: what a run would do and cost, without doing it.
+"""`--dry-run`: what a run or a sampling would do and cost, without doing it.
 
 The input is read and the bank is built as for the run itself, so windows and templates are counted
-exactly. Time and memory are estimates, from the cost model in `cluster.costs` and a typical
+exactly. Time, memory and disk are estimates, from the cost models and, before a search, a typical
 Galaxy's number of sources.
 """
 
 from typing import Any
 
-from gclean_dist.cluster.costs import search_seconds, templates_by_window
-from gclean_dist.drivers.plan import gather_settings
+import numpy as np
+
+from gclean_dist.cluster.costs import likely_sources, search_seconds, templates_by_window
+from gclean_dist.drivers.plan import Plan, gather_settings
 from gclean_dist.drivers.preparation import SERIES_COPIES, prepare
-from gclean_dist.drivers.progress import clock
+from gclean_dist.drivers.progress import Display, clock
+from gclean_dist.drivers.sampling_costs import SamplingCost, sampling_cost
+from gclean_dist.inference.sampler.chains import BURN_IN, DRAWS, ROUND_DRAWS, whole_rounds
 from gclean_dist.location import Location
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
 from gclean_dist.search.schedule import schedule
@@ -19,10 +23,12 @@ from gclean_dist.search.stage import windows_of
 
 PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels
 WORKING_BYTES = 3 * HELD_BYTES  # a worker's templates, while it draws the next ones
+# A finished search's store: with nothing in it, for each bin of a channel, and for each source.
+STORE_BYTES, BIN_BYTES, SOURCE_BYTES = 8e5, 16, 1500
 
 
 def forecast(data: Any, out: Location, config: Location | None, **settings: Any) -> list[str]:
-    """Lines to print on the input, windows, templates, memory and time of a run.
+    """Lines to print on the input, windows, templates, memory, time and disk of a run.
 
     The arguments are those of `run`. What a run would refuse or warn of is refused or warned of
     here, another run in `out` included. Nothing is written, and no cluster is started.
@@ -44,6 +50,16 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     templates = per_bin * [float(one.stop - one.first) for one in windows]
     seconds = search_seconds(problem, warm=warm)
     driver = PROCESS_BYTES + SERIES_COPIES * observation.series.nbytes
+    frequency = np.array([one.centre for one in windows]) / duration
+    counts = likely_sources(frequency, duration) * [one.stop - one.first for one in windows]
+    bins = problem.bins[1] - problem.bins[0]
+    disk = STORE_BYTES + BIN_BYTES * bins * len(observation.series) + SOURCE_BYTES * counts.sum()
+    posterior = []
+    if prepared.plan.posterior:
+        draws = whole_rounds(prepared.plan.draws or DRAWS)
+        rounds = BURN_IN + draws // ROUND_DRAWS
+        cost = sampling_cost(frequency, counts, bins, duration, rounds, draws)
+        posterior = [_sampling_line(draws, cost)]
     return [
         *prepared.described(),
         f"Band: {1e3 * band[0]:g} to {1e3 * band[1]:g} mHz, method {prepared.settings.method}",
@@ -55,5 +71,28 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
         f"Memory: about {driver / 1e9:.1f} GB for the run, and up to "
         f"{(PROCESS_BYTES + WORKING_BYTES) / 1e9:.1f} GB for each worker",
         f"Time: roughly {clock(seconds)} of one core for a Galaxy's sources, which workers share",
+        f"Disk: about {_size(disk)}",
+        *posterior,
         f"Nothing was written. A run would {action} {out}",
     ]
+
+
+def forecast_sampling(run: Location, plan: Plan, chosen: dict[str, Any]) -> list[str]:
+    """Lines to print on what is left of a finished run's sampling, with the `chosen` settings."""
+    from gclean_dist.drivers.sampling import SamplingDriver  # loads Dask, as a search may not
+
+    driver = SamplingDriver(run, plan, chosen, Display(shown=False), started=0.0)
+    if (cost := driver.cost()) is None:
+        return [f"{run} is already sampled"]
+    return [_sampling_line(driver.draws, cost), "Nothing was written"]
+
+
+def _sampling_line(draws: int, cost: SamplingCost) -> str:
+    return (
+        f"Posterior of {draws:,} draws: roughly {clock(cost.seconds)} of one core, "
+        f"{_size(cost.memory)} of memory for the run, and {_size(cost.disk)} more of disk"
+    )
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e8 else f"{count / 1e6:.1f} MB"

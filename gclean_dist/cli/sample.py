@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gclean_dist.api.posterior.sampling import sample_to_store
+from gclean_dist.api.posterior.sampling import dry_run, sample_to_store
 from gclean_dist.cli.options import cluster_options
 
 
@@ -13,10 +13,14 @@ from gclean_dist.cli.options import cluster_options
 @click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 128]")
 @click.option("--config", metavar="FILE.toml", help="Settings, which options override.")
 @click.option("--overwrite", is_flag=True, default=None, help="Replace the draws so far.")
+@click.option("--dry-run", "dry", is_flag=True, help="Only show its time, memory and disk.")
 @cluster_options
-def command(run: str, config: str | None, **settings: Any) -> None:
+def command(run: str, config: str | None, dry: bool, **settings: Any) -> None:
     """Sample the posterior of a finished run.
 
     The same command resumes, and one with more --draws goes on. The best fit stays in the store.
     """
-    sample_to_store(run, config=config, **settings)
+    if dry:
+        click.echo("\n".join(dry_run(run, config, **settings)))
+    else:
+        sample_to_store(run, config=config, **settings)

@@ -38,6 +38,15 @@ TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file
 
 
+def likely_sources(frequency: FloatArray, duration: float) -> FloatArray:
+    """How many sources a search of `duration` seconds finds in a bin at each `frequency` in Hz.
+
+    That is for a typical Galaxy.
+    """
+    per_hertz = 1e3 * np.interp(1e3 * frequency, *GALAXY) * (duration / YEAR) ** GROWTH
+    return per_hertz / duration
+
+
 def search_seconds(problem: Problem, *, warm: bool) -> float:
     """How long one core is likely to take for all passes, from a `warm` start or a cold one."""
     stage = stage_with(problem, problem.observation.instrument, UNINFORMED)
@@ -63,10 +72,9 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     """
     windows, duration = windows_of(stage.bins, stage.duration, pass_), stage.duration
     first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
-    bins, years = stop - first, duration / YEAR
+    bins = stop - first
     known = np.diff(np.searchsorted(sources[:, FREQUENCY] * duration, [first, stop]), axis=0)[0]
-    density = np.interp(1e3 * stop / duration, *GALAXY) * years**GROWTH
-    count = np.maximum(known, density * 1e3 * bins / duration)
+    count = np.maximum(known, likely_sources(stop / duration, duration) * bins)
     crowding = count / bins / CROWDED
     templates = templates_by_window(stage.bank, duration, windows)
     tracked = templates > pass_.blind_limit(stage.settings, duration)

@@ -17,6 +17,7 @@ from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.mapping import Mapper
 from gclean_dist.drivers.plan import Plan, pick
 from gclean_dist.drivers.progress import Display, clock, counted
+from gclean_dist.drivers.sampling_costs import HELD_BYTES, SamplingCost, sampling_cost
 from gclean_dist.drivers.summaries import posterior_summary
 from gclean_dist.errors import InputError
 from gclean_dist.formats.memory import require_memory
@@ -27,6 +28,7 @@ from gclean_dist.inference.sampler.chains import (
     ROUND_DRAWS,
     Chains,
     Sampler,
+    whole_rounds,
 )
 from gclean_dist.inference.sampler.posterior import summarise
 from gclean_dist.location import Location
@@ -44,9 +46,6 @@ from gclean_dist.store.run import provenance
 from gclean_dist.version import CODE, __version__
 
 CHOICES = ("population_prior", "seed")  # the run's settings that the sampler may have its own of
-# The driver's bytes for each source of the best fit and each draw. A draw has about three sources
-# for each of those, and reading and sorting them makes copies.
-BYTES = 750
 
 
 class SamplingDriver:
@@ -68,10 +67,19 @@ class SamplingDriver:
             result, pick(Settings, info.settings | own), np.unique(held).tolist()
         )
         self._facts = {name: getattr(self._sampler.settings, name) for name in CHOICES}
-        asked = -(-(plan.draws or stored.get("asked", DRAWS)) // ROUND_DRAWS)
-        self._draws = ROUND_DRAWS * max(asked, len(stored.get("rounds", ())))
-        needed = BYTES * len(result.sources) * self._draws
-        require_memory(str(run), needed, f"{self._draws:,} draws; ask for fewer")
+        asked = whole_rounds(plan.draws or stored.get("asked", DRAWS))
+        self.draws = max(asked, ROUND_DRAWS * len(stored.get("rounds", ())))
+
+    def cost(self) -> SamplingCost | None:
+        """What `drive` is likely to take, or None if all is done. It refuses what that refuses."""
+        if self._complete():
+            return None
+        chains = read_checkpoint(self._run) if self._continued() else None
+        result = self._sampler.result
+        rounds = BURN_IN + self.draws // ROUND_DRAWS - (chains.rounds if chains else 0)
+        frequency, bins = result.sources[:, FREQUENCY], result.data.shape[1]
+        counts = np.ones(len(frequency))
+        return sampling_cost(frequency, counts, bins, result.duration, rounds, self.draws)
 
     def drive(self, client: Any, local: LocalProcesses | None) -> None:
         """Begin, resume or extend the sampling, or mend its groups; if it is done, only sum it up.
@@ -81,6 +89,8 @@ class SamplingDriver:
         if self._complete():
             self._display.say(f"{self._run} is already sampled")
             return self._summarise()
+        needed = HELD_BYTES * len(self._sampler.result.sources) * self.draws
+        require_memory(str(self._run), needed, f"{self.draws:,} draws; ask for fewer")
         if not self._continued() and self._stored():
             warnings.warn(
                 f"{self._run}: its draws were begun by another release, so they are made again",
@@ -112,7 +122,7 @@ class SamplingDriver:
             posterior = self._stored() and read_posterior(self._run, 0.0)
         except DamageError:
             return False
-        return bool(posterior and len(posterior.draws.counts) >= self._draws)
+        return bool(posterior and len(posterior.draws.counts) >= self.draws)
 
     def _continued(self) -> bool:
         """Whether there are chains to go on with. Only the code that began them may do that.
@@ -152,12 +162,12 @@ class SamplingDriver:
             delete_posterior(self._run)
             begin_draws(self._run, **self._facts, code=CODE, provenance=provenance())
             write_checkpoint(self._run, chains)
-        note_asked(self._run, self._draws)
+        note_asked(self._run, self.draws)
         return chains
 
     def _sample(self, client: Any, lease: Lease) -> None:
         sampler, reference = self._sampler, self._sampler.result.reference
-        chains, rounds = self._opened(), BURN_IN + self._draws // ROUND_DRAWS
+        chains, rounds = self._opened(), BURN_IN + self.draws // ROUND_DRAWS
         replayed = chains.rounds / (rounds + 1)
 
         def watch(done: int) -> None:
@@ -170,7 +180,7 @@ class SamplingDriver:
 
         mapper = Mapper(client, watch)
         self._display.say(
-            f"Sampling {self._draws:,} draws in {CHAINS} chains "
+            f"Sampling {self.draws:,} draws in {CHAINS} chains "
             f"on {counted(mapper.workers.check(), 'core')}"
         )
         while chains.rounds < rounds:
@@ -179,7 +189,7 @@ class SamplingDriver:
             if made.draws:
                 append_round(self._run, chains.rounds - BURN_IN - 1, made, reference)
             write_checkpoint(self._run, chains)
-        posterior = summarise(sampler.result, read_draws(self._run, self._draws, reference), mapper)
+        posterior = summarise(sampler.result, read_draws(self._run, self.draws, reference), mapper)
         lease.check()
         write_posterior(self._run, posterior, chains.prior, reference)
 

@@ -86,6 +86,20 @@ def test_a_dry_run_counts_the_real_windows_and_writes_nothing(data, reference, o
     assert not out.exists()
 
 
+def test_a_dry_run_counts_the_posterior_too(data, reference, out, gclean):
+    def memory(*command):
+        status, output, _ = gclean(*command, "--dry-run")
+        assert status == 0
+        return float(re.search(r"Posterior of [\d,]+ draws: .* (\S+) GB of memory", output)[1])
+
+    before = {path: path.stat().st_mtime_ns for path in reference.rglob("*")}
+    for command in ["run", data, "--out", out, *rig.FLAGS, "--posterior"], ["sample", reference]:
+        more, fewer = (memory(*command, "--draws", draws) for draws in (100_000, 16))
+        assert more > fewer
+    assert not out.exists()
+    assert before == {path: path.stat().st_mtime_ns for path in reference.rglob("*")}
+
+
 @pytest.mark.parametrize("name", sorted(p.name for p in rig.ROOT.glob("workflows/*.toml")))
 def test_the_workflows_settings_are_accepted(data, out, gclean, name):
     config = rig.ROOT / "workflows" / name

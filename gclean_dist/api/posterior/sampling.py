@@ -52,15 +52,35 @@ def sample_to_store(
     **settings: Any,
 ) -> None:
     """Do what `sample` does, with the same arguments and errors, but return nothing."""
-    require_among(settings, SETTINGS, "the sampler")
-    started, chosen = time.perf_counter(), gather_settings(config, settings)
-    plan = pick(Plan, {name: chosen[name] for name in SETTINGS if name in chosen})
+    started = time.perf_counter()
+    plan, chosen = _planned(config, settings)
     with reliable_interrupts(), local_cluster(plan, client, config, settings) as local:
         from gclean_dist.drivers.progress import Display
         from gclean_dist.drivers.sampling import SamplingDriver
-        from gclean_dist.formats import InputOptions
-        from gclean_dist.search.settings import Settings
 
-        refuse_unknown(chosen, config, Plan, Settings, InputOptions)
+        _refuse_unknown(chosen, config)
         with Display(progress) as display:
             SamplingDriver(run, plan, chosen, display, started).drive(client, local)
+
+
+def dry_run(run: Location, config: Location | None, **settings: Any) -> list[str]:
+    """Lines on what `sample` would cost with these arguments. Nothing is started or written."""
+    from gclean_dist.api.forecast import forecast_sampling
+
+    plan, chosen = _planned(config, settings)
+    _refuse_unknown(chosen, config)
+    return forecast_sampling(run, plan, chosen)
+
+
+def _planned(config: Location | None, settings: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
+    require_among(settings, SETTINGS, "the sampler")
+    chosen = gather_settings(config, settings)
+    return pick(Plan, {name: chosen[name] for name in SETTINGS if name in chosen}), chosen
+
+
+def _refuse_unknown(chosen: dict[str, Any], config: Location | None) -> None:
+    """Apart from `_planned`, as it loads the libraries, while which the cluster should start."""
+    from gclean_dist.formats import InputOptions
+    from gclean_dist.search.settings import Settings
+
+    refuse_unknown(chosen, config, Plan, Settings, InputOptions)

@@ -50,6 +50,11 @@ ROUND_DRAWS = SWEEPS * CHAINS
 DRAWS = 128  # by default
 
 
+def whole_rounds(draws: int) -> int:
+    """A number of draws, rounded up to what whole rounds of all chains give."""
+    return ROUND_DRAWS * -(-draws // ROUND_DRAWS)
+
+
 @dataclass(frozen=True, eq=False)
 class Chains:
     """Where the chains stand after so many `rounds`: all that the next round follows from.
