@@ -2,7 +2,7 @@
 
 The paper subtracts a tenth of the best template at a time. Here a source is added whole if it
 lowers χ² by more than its prior cost, and its neighbours move to make room. The three steps are
-`polish`, `grow` and `repair`.
+`polish`, `grow` and `repair`. The last two stop early if they use up their allowance of `work`.
 """
 
 from bisect import bisect_right
@@ -17,6 +17,7 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
 from gclean_dist.search.multifit.chances import Chances
 from gclean_dist.search.multifit.moves import SAME_COST, PatchMoves
+from gclean_dist.search.multifit.work import PLACE_SHARE, adding_allowance, repair_allowance
 from gclean_dist.search.record import Record
 from gclean_dist.search.scan.finder import finder_for
 from gclean_dist.search.scan.peaks import Peaks
@@ -53,6 +54,12 @@ class _Window:
         self.finder = finder_for(self.model, self.prior, scan)
         self.record = Record(job.duration, self.model.chi2())
         self.rng = np.random.default_rng([job.settings.seed, job.pass_.index, job.window.first])
+        self._fit_work = 0.0
+
+    @property
+    def work(self) -> float:
+        """That of all scans so far, and of the fits that added or rebuilt sources."""
+        return self.finder.work + self._fit_work
 
     def _bins(self) -> FloatArray:
         return self.model.sources[:, FREQUENCY] * self.job.duration
@@ -97,7 +104,8 @@ class _Window:
         previewed = np.zeros(len(centres), bool)
         known: dict[int, Peaks] = {}
         tried: Counter[bytes] = Counter()
-        while scores[cell := int(scores.argmax())] > 0:
+        limit = np.inf  # until a source is added: the first look at the window is always made
+        while scores[cell := int(scores.argmax())] > 0 and self.work < limit:
             ends = edges[cell], edges[cell + 1]
             if preview and not previewed[cell]:
                 patch = self.model.patch(int(centres[cell]), 0)
@@ -112,6 +120,7 @@ class _Window:
                 if tried[template] > MOST_RETURNS or not self._add(peaks):
                     scores[cell] = 0
                     continue
+                limit = min(limit, self.work + adding_allowance(self.job))
                 added, reach = self._top(peaks), ECHO * window.spread
                 touched = np.flatnonzero(np.abs(centres - added) < window.reach + reach)
                 if preview:  # the source may have hidden other tracks
@@ -136,6 +145,7 @@ class _Window:
         after = moves.extended(before, Peaks(peaks.scores[near], peaks.starts[near]), wary=True)
         if after is not before:
             self._accept(moves, before, moves.pruned(after))
+        self._fit_work += moves.work
         return after is not before
 
     def _is_echo(self, at: float, score: float) -> bool:
@@ -167,15 +177,28 @@ class _Window:
         steps = np.maximum((self._bins() - first) // stride, 0).astype(int)
         tries = np.bincount(steps, chances.tries(self.model.sources))
         begun = self.rng.random(len(tries))  # so that a fraction of a try is a chance of one
+        limit = self.work + repair_allowance(self.job)
         for step in np.flatnonzero(begun < tries).tolist():
+            if self.work >= limit:
+                break
             centre = first + (step + 0.5) * stride
             moves, before = self._open(centre, stride)
-            after = self._rebuild(moves, before, chances, stride, begun[step])
+            until = self.work + PLACE_SHARE * (limit - self.work)
+            after = self._rebuild(moves, before, chances, stride, begun[step], until)
             self._accept(moves, before, after)
+            self._fit_work += moves.work
 
     def _rebuild(
-        self, moves: PatchMoves, best: Solution, chances: Chances, stride: int, failures: float
+        self,
+        moves: PatchMoves,
+        best: Solution,
+        chances: Chances,
+        stride: int,
+        failures: float,
+        until: float,
     ) -> Solution:
+        """The best of one place's rebuilds, when enough have failed or the work reaches `until`."""
+
         def tries(solution: Solution, factor: float) -> list[float]:
             at = solution.sources[:, FREQUENCY] * self.job.duration - moves.patch.centre
             own = chances.tries(solution.sources) * (np.abs(at) <= stride / 2) * factor
@@ -183,7 +206,7 @@ class _Window:
 
         best = moves.fitted(best.sources)
         sums = tries(best, 1)
-        while failures < sums[-1]:
+        while failures < sums[-1] and self.work + moves.work < until:
             chosen = bisect_right(sums, self.rng.random() * sums[-1]) - 1
             trial = moves.rebuilt(best, chosen, self.rng)[0]
             failures += max(1, len(best.sources) / USUAL_CROWD) ** 2

@@ -21,6 +21,7 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fi
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import Job
+from gclean_dist.search.multifit.work import fit_work
 from gclean_dist.search.scan.finder import Finder
 from gclean_dist.search.scan.peaks import NO_PEAKS, Peaks
 
@@ -48,11 +49,11 @@ class PatchMoves:
 
     `finder` proposes new sources, and `prior` prices them. Near a loud source the threshold is
     raised by the `job`'s `model_error` times the patch's power, so that what an imperfect waveform
-    leaves is not taken for another.
+    leaves is not taken for another. `work` counts that of the joint fits so far.
     """
 
     def __init__(self, patch: Patch, prior: Prior, finder: Finder, job: Job) -> None:
-        self._power = float(patch.data @ patch.data)
+        self._power, self.work = float(patch.data @ patch.data), 0.0
         self.patch, self.finder, self._tangled = patch, finder, TANGLED * job.tangled_bins
         self.prior = prior._replace(threshold=prior.threshold + job.model_error * self._power)
         span = patch.sampling.duration
@@ -61,6 +62,7 @@ class PatchMoves:
 
     def fitted(self, sources: FloatArray, steps: int = STEPS) -> Solution:
         """The sources, refitted together."""
+        self.work += fit_work(len(sources) if steps else 0, len(self.patch.data))
         return fit(sources, self.patch.data, self.patch.sampling, self.prior, steps, TOLERANCE)
 
     def settled(self, sources: FloatArray) -> Solution:

@@ -42,6 +42,11 @@ class BlindFinder:
         self.depth = float(np.sqrt(job.settings.threshold))
         self._prior = prior
 
+    @property
+    def work(self) -> float:
+        """The templates scored so far, as it does nothing else."""
+        return self.templates
+
     @cached_property
     def _likely(self) -> SkyTemplates:
         return self._templates(job_odds(self._model.data).likely)

@@ -30,6 +30,10 @@ class Finder(Protocol):
     templates: int
 
     @property
+    def work(self) -> float:
+        """The `templates`, and as many more as would take the time of its other work so far."""
+
+    @property
     def depth(self) -> float:
         """As an SNR."""
 

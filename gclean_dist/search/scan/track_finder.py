@@ -8,7 +8,7 @@ from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.bank.fdot import STEP, typical_fdot
 from gclean_dist.bank.sky import ANTENNA_PHASE
 from gclean_dist.physics.inspiral import radiated_fddot
-from gclean_dist.physics.parameters import FDDOT
+from gclean_dist.physics.parameters import FDDOT, FREQUENCY
 from gclean_dist.physics.sampling import complex_series, planar
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.search.band.patches import Patch, WindowModel, occupied_share
@@ -30,6 +30,12 @@ from gclean_dist.simd import power_of_two
 BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
 WELL_INSIDE = 0.7  # a peak within this share of a loud track's error is the summit
+# Of the room beyond a window's free bins, the share in which a summit is still taken. The window on
+# the other side keeps as far from the border, so the two never add the same source.
+OVERHANG = 0.5
+# In the time of scoring so many templates, one power is added along a track, or one sample of a
+# direction's wave is drawn.
+SUMMING_WORK, DRAWING_WORK = 0.04, 15.0
 
 
 class TrackFinder:
@@ -43,6 +49,12 @@ class TrackFinder:
     def __init__(self, model: WindowModel[Job], scan: Scan) -> None:
         self._model, self._scan, self.templates = model, scan, 0
         self._followed: dict[tuple[int, float, float], tuple[bytes, Track | None]] = {}
+        self._other_work = 0.0
+
+    @property
+    def work(self) -> float:
+        """The templates scored so far, and the work of drawing them and of summing along tracks."""
+        return self.templates + self._other_work
 
     @cached_property
     def _tracker(self) -> Tracker:
@@ -72,20 +84,45 @@ class TrackFinder:
             series = complex_series(residual, patch.sampling)
             known = content, self._tracker.follow(series, low - first, high - first)
             self._followed[first, low, high] = known
+            self._other_work += SUMMING_WORK * self._tracker.terms(high - low)
         return known[1]
 
     def peaks(
         self, patch: Patch, residual: FloatArray, low: float, high: float, like: FloatArray | None
     ) -> Peaks:
-        """Peaks between two bins, near the loudest track; of typical ḟ if `like` none."""
+        """Peaks near the loudest track between two bins; of typical ḟ if `like` none.
+
+        The track's source may lie just beyond the bins that the window is free to change. A scan
+        that stopped at their end would offer its side maxima, and those would become a swarm. So
+        the scan goes on to the summit, and offers nothing if that is too far out to be fitted here.
+        """
+        if (track := self._follow(patch, residual, low, high)) is None:
+            return NO_PEAKS
+        (first, stop), job = self._model.bins, self._model.data
+        low, high = low if low > first else -np.inf, high if high < stop else np.inf
+        scores, starts = self._climbed(track, patch, residual, low, high, like)
+        room = OVERHANG * min(job.window.spread, job.window.reach)
+        at = starts[:, FREQUENCY] * job.duration
+        inside = (at >= first - room) & (at <= stop + room)
+        return Peaks(scores[inside], starts[inside]) if inside[:1].any() else NO_PEAKS
+
+    def _climbed(
+        self,
+        track: Track,
+        patch: Patch,
+        residual: FloatArray,
+        low: float,
+        high: float,
+        like: FloatArray | None,
+    ) -> Peaks:
+        """The `peaks` around the highest summit that a scan reaches from a `track`."""
         first, duration = patch.sampling.first_bin, patch.sampling.duration
-        series = complex_series(residual, patch.sampling)
-        track, best = self._follow(patch, residual, low, high), NO_PEAKS
-        if track and like is not None and not len(like):
+        series, best = complex_series(residual, patch.sampling), NO_PEAKS
+        if like is not None and not len(like):
             drift = typical_fdot(patch.centre / duration) * duration**2
             return self._around(track._replace(drift=drift), series, first, low, high, 0)
         # A faint source's track can lie on a side maximum, so the scan climbs on from its best.
-        while track is not None:
+        while True:
             steps = int(2 * track.error / STEP) + 1
             peaks = self._around(track, series, first, low, high, steps)
             if peaks.scores.max(initial=0) < best.scores.max(initial=0) + CLIMB:
@@ -148,9 +185,9 @@ class TrackFinder:
             bins_around(size / 2 - error, size / 2 + error, size),
         )
         self.templates += request.size
+        self._other_work += DRAWING_WORK * size * len(directions)
         # A track is not placed well enough to say on which side of a cell's edge its source lies.
-        low = max(low - error, centre - error, self._model.bins[0])
-        high = min(high + error, centre + error, self._model.bins[1])
+        low, high = max(low, centre) - error, min(high, centre) + error
         peaks = peaks_of(self._scan(request), request, centre - size // 2, low, high, track.drift)
         peaks.starts[:, FDDOT] = bend / job.duration**3
         return peaks

@@ -96,6 +96,11 @@ class Tracker:
         needed = max(grid.bar - grid.mean for grid in (self._coarse, self._fine))
         self.depth = float(np.sqrt(needed / CAUGHT))
 
+    def terms(self, bins: float) -> float:
+        """About how many powers `follow` adds up to find the loudest track in so many `bins`."""
+        grid = self._coarse
+        return grid.doppler.size * len(grid.chirp) * max(WIDTH, 2 * bins / grid.resolution)
+
     def _doppler_turns(self, share: FloatArray) -> FloatArray:
         """The Doppler phase (time, xy) of the disc's two axes."""
         positions = self._job.instrument.orbits.at(self._job.start + share * self._job.duration)

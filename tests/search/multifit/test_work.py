@@ -1,0 +1,75 @@
+"""A job stops when its allowance of work is used up, and later passes do what it has left."""
+
+import numpy as np
+import pytest
+
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_binaries
+from gclean_dist.search.multifit import work
+from gclean_dist.search.multifit.moves import PatchMoves
+from gclean_dist.search.passes.refine import Refine
+from gclean_dist.search.pipeline import execute_here, sources_found
+from gclean_dist.search.snapshot import take_snapshot
+from gclean_dist.search.stage import job_for, windows_of
+from tests.search import scene
+
+BAND = 6e-3, 6.1e-3
+FREQUENCIES = np.linspace(6.03e-3, 6.07e-3, 12)
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return scene.binaries(FREQUENCIES, 40, 1)
+
+
+@pytest.fixture(scope="module")
+def observation(truth):
+    return scene.observe(truth, 6.3e-3, 2)
+
+
+@pytest.mark.parametrize("blind_limit", [0, 1e9])
+def test_repairs_that_always_gain_end_and_leave_each_place_a_turn(
+    monkeypatch, truth, observation, blind_limit
+):
+    problem = scene.problem(observation, BAND, blind_limit=blind_limit)
+    snapshot = take_snapshot(problem, scene.LISA, sources_from_binaries(truth, YEAR / 2))
+    pass_ = Refine(2, repair_tries=1, deep_from=np.inf)
+    jobs = [
+        job_for(snapshot.stage, pass_, window, snapshot.strip)
+        for window in windows_of(problem.bins, YEAR, pass_)
+    ]
+    job = max(jobs, key=lambda one: len(one.own_sources))
+    places, rebuilt = [], PatchMoves.rebuilt
+
+    def always_better(moves, solution, index, rng):
+        places.append(moves.patch.centre)
+        assert len(places) < 3000, "the repairs do not end"
+        return solution._replace(cost=solution.cost - 2), rebuilt(moves, solution, index, rng)[1]
+
+    monkeypatch.setattr(PatchMoves, "rebuilt", always_better)
+    monkeypatch.setattr("gclean_dist.search.multifit.chances.SPARE", 0)
+    monkeypatch.setattr("gclean_dist.search.multifit.chances.FARTHEST", 1e-3)  # all are tried
+    monkeypatch.setattr(work, "REPAIRING", 5e7)
+    job.run()
+    # Each rebuild makes a fit, so it takes at least that much of the allowance.
+    assert len(places) <= work.REPAIRING / work.FIT_OVERHEAD
+    turns = np.unique(places, return_counts=True)[1]
+    assert len(turns) >= 3
+    assert turns[0] > turns[2]
+
+
+def test_the_sources_that_one_pass_has_no_work_left_for_are_added_by_the_next(
+    monkeypatch, truth, observation
+):
+    problem = scene.problem(observation, BAND, blind_limit=0)
+    snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
+    monkeypatch.setattr(work, "ADDING", 0)
+    passes = [Refine(index) for index in range(1, 13)]
+    outcomes = execute_here(snapshot.stage, passes, snapshot.strip)
+    first, last = (
+        sources_found(snapshot.stage, NO_SOURCES, passes[:done], outcomes[:done])
+        for done in (1, len(passes))
+    )
+    assert 0 < len(first) <= len(outcomes[0]) < len(truth)  # one for each window
+    wanted = sources_from_binaries(truth, YEAR / 2)[:, FREQUENCY]
+    np.testing.assert_allclose(np.sort(last[:, FREQUENCY]), wanted, rtol=0, atol=0.5 / YEAR)

@@ -1,0 +1,41 @@
+"""A source at the end of a window's free bins is found whole or left alone, never as a swarm."""
+
+import numpy as np
+import pytest
+
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, NO_SOURCES
+from gclean_dist.search.passes.refine import Refine
+from gclean_dist.search.snapshot import take_snapshot
+from gclean_dist.search.stage import job_for, windows_of
+from tests.search import scene
+
+BAND, SPAN = (6e-3, 6.04e-3), 2 * YEAR
+
+
+def found_beside_the_border(side, beyond):
+    """What a window finds of a source so many bins `beyond` its free ones, in bins from it."""
+    pass_ = Refine(2)
+    empty = scene.observe(scene.binaries([6e-3], 0, 1), 6.2e-3, 2, SPAN)
+    window = windows_of(scene.problem(empty, BAND).bins, SPAN, pass_)[1]
+    at = window.free[side > 0] + side * beyond
+    truth = scene.binaries([at / SPAN], 40, 3, duration=SPAN)
+    truth[:, FREQUENCY] -= truth[:, FDOT] * SPAN / 2
+    problem = scene.problem(scene.observe(truth, 6.2e-3, 2, SPAN), BAND, blind_limit=0)
+    snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
+    job = job_for(snapshot.stage, pass_, window, snapshot.strip)
+    assert not job.blind
+    return job.run().sources[:, FREQUENCY] * SPAN - at
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("beyond", [-3, 3, 7])
+def test_a_source_at_the_end_of_the_free_bins_is_found_whole(side, beyond):
+    # Side maxima lie two bins apart in two years, and the error at this SNR is under a tenth.
+    np.testing.assert_allclose(found_beside_the_border(side, beyond), [0], atol=0.5)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("beyond", [15, 25, 35, 50])
+def test_a_source_further_out_leaves_no_false_ones(side, beyond):
+    assert np.all(np.abs(found_beside_the_border(side, beyond)) < 0.5)
