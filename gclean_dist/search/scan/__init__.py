@@ -5,6 +5,6 @@ score templates with `f_statistic`, whose inner loop is `fft_kernel`, and return
 `blind_finder` takes the bank, or its `likely_sky`. Where that is too large, `track_finder` lets
 `tracks` say which templates are worth it.
 
-This folder may import `search.job`, `search.band`, `search.fit`, `search.settings`,
+This folder may import `search.job`, `band`, `search.fit`, `search.settings`,
 `search.shards`, and the folders below the search, such as `bank` and `physics`.
 """
