@@ -4,5 +4,8 @@ Begin with `weights`, which calls the rest. `filling` predicts short gaps, `tren
 drifts, the three `glitch_` files find, fit and subtract test-mass kicks, `transients` finds what
 else must be weighted down, and `notches` does that. `line_fit` fits an instrumental line.
 
+Before all that, `isolation` filters out what `excess` shows to be loud outside the band, and
+`tapers` finds where the data were faded in or out.
+
 This folder knows nothing of binaries: the search hands it a residual. It imports only `physics`.
 """

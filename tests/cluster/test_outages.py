@@ -97,6 +97,7 @@ def refusing(refusal, turns):
     return lambda _: refusal if next(numbers) in turns else None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REQUESTS)
 def test_each_step_of_a_request_outlasts_a_bad_gateway(server, name):
     for turn in count():
@@ -110,6 +111,7 @@ def test_each_step_of_a_request_outlasts_a_bad_gateway(server, name):
             break
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "refusal",
     [

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.conditioning.excess import LOUD, decibels_against, measure_excess
+from gclean_dist.conditioning.excess import LOUD, Excess, decibels_against, measure_excess
 from gclean_dist.conditioning.isolation import Filtered, isolated
 from gclean_dist.conditioning.tapers import find_tapers, on_tapers
 from gclean_dist.conditioning.weights import weighted_observation
@@ -95,18 +95,12 @@ def read_observation(
         recording = replace(recording, orbits=orbits or recording.orbits)
         choice = choose_instrument(recording, options, grid, epoch)
         excerpts = read_excerpts(recording, stated, grid.step)
-        present = np.isfinite(excerpts[0])
-        excess = measure_excess(
-            excerpts, present, grid.step, choice.instrument, asked, EXCERPT_SECONDS
-        )
+        excess = _excess_in(excerpts, grid.step, choice.instrument, asked)
         (low, high), doubts = usable_band(asked, excess, default_top=band[1] is None)
         doubts += narrowed + column_warnings(recording, excerpts, grid.step)
         instrument = channels_for(choice.instrument, high)
-        loud = 0.0 if excess is None else excess.total(max(high, LOWEST_ALIAS), np.inf)
-        plan = partial(
-            plan_decimation, grid, high, deeper=decibels_against(loud) if loud > LOUD else 0
-        )
 
+        plan = partial(plan_decimation, grid, high, deeper=_extra_decibels(excess, high))
         decimation = plan()
         samples = read_samples(recording, stated, decimation, instrument)
         if (milder := plan(samples.gaps)).factor < decimation.factor:
@@ -147,6 +141,19 @@ def _check_span(recording: Recording, grid: Grid) -> None:
             f"spans {grid.span / DAY:.3g} days, in steps of {grid.step:g} s; a search needs "
             f"{SHORTEST_SPAN / DAY:g} days to {LONGEST_SPAN / YEAR:g} years, timed in seconds"
         )
+
+
+def _excess_in(
+    excerpts: FloatArray, step: float, instrument: Instrument, band: tuple[float, float]
+) -> Excess | None:
+    present = np.isfinite(excerpts[0])
+    return measure_excess(excerpts, present, step, instrument, band, EXCERPT_SECONDS)
+
+
+def _extra_decibels(excess: Excess | None, highest: float) -> float:
+    """How much deeper the decimating filter must be, for what is loud above `highest` Hz."""
+    loud = 0.0 if excess is None else excess.total(max(highest, LOWEST_ALIAS), np.inf)
+    return decibels_against(loud) if loud > LOUD else 0.0
 
 
 def _conditioned(

@@ -36,6 +36,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_the_output_is_named_and_nothing_is_lost(run, tmp_path, capsys, name):
     WRITERS[name](run, tmp_path / name)

@@ -58,7 +58,7 @@ def cut_to(series, samples):
     return np.fft.irfft(np.fft.rfft(series), samples) * samples / series.shape[1]
 
 
-@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("gaps", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", LOUD)
 def test_nothing_outside_the_band_reaches_it(kind, gaps):
     step, band, added = LOUD[kind]

@@ -35,6 +35,7 @@ def test_a_source_at_the_end_of_the_free_bins_is_found_whole(side, beyond):
     np.testing.assert_allclose(found_beside_the_border(side, beyond), [0], atol=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [-1, 1])
 @pytest.mark.parametrize("beyond", [15, 25, 35, 50])
 def test_a_source_further_out_leaves_no_false_ones(side, beyond):

@@ -1,8 +1,9 @@
 """The readers of data, one layout a file. Each opens its input as a `Recording`.
 
-Begin with `radler`, the shortest. `sangria`, `mojito` and `taiji` are the other challenges', and
-`tables` with `arrays` read plain tables. A new layout is a new reader and a line in `detection`.
+Begin with `radler`, the shortest. `sangria`, `mojito` and `taiji` are the other challenges',
+`processed` is MojitoProcessor's, and `tables` with `arrays` read plain tables. A new layout is a
+new reader and a line in `detection`.
 
 This folder may import what `formats.inputs` may, and that folder's `recording`, `options`,
-`columns` and `orbit_files`.
+`columns`, `gaps`, `masks` and `orbit_files`.
 """
