@@ -12,20 +12,46 @@ from typing import Any
 
 import h5py
 
+# Bytes of a single write, and of all, that are kept after a failure. HDF5's own records are far
+# smaller, and a large series that it reads back may as well be zeros.
+LARGEST_KEPT, MOST_KEPT = 2**20, 2**27
+
 
 class _DeferringFile(io.FileIO):
-    """A file that keeps the `failure` of a write to itself, and drops all writes from then on."""
+    """A file that keeps the `failure` of a write to itself, and writes nothing from then on.
 
-    failure: OSError | None = None
+    HDF5 reads back records that it has written, and crashes on what is not there. So the writes
+    that the disk didn't take are remembered, and reads see them.
+    """
+
+    def __init__(self, path: Path, mode: str) -> None:
+        super().__init__(path, mode)
+        self.failure: OSError | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+        self._kept = 0
 
     def write(self, content: Any) -> int:
         left = whole = memoryview(content).cast("B")
+        place = self.tell()
         try:
             while left and not self.failure:
                 left = left[super().write(left) :]
         except OSError as error:
             self.failure = error
+        if left and len(whole) <= LARGEST_KEPT and self._kept < MOST_KEPT:
+            self._unwritten.append((place, bytes(whole)))
+            self._kept += len(whole)
         return len(whole)
+
+    def readinto(self, buffer: Any) -> int:
+        view, place = memoryview(buffer).cast("B"), self.tell()
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        for start, content in self._unwritten:
+            low, high = max(start, place), min(start + len(content), place + len(view))
+            if low < high:
+                view[low - place : high - place] = content[low - start : high - start]
+        return len(view)
 
     def truncate(self, size: int | None = None) -> int:
         try:
