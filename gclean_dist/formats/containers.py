@@ -8,6 +8,7 @@ neither need be installed. The caller's data are never changed.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,14 @@ class PlainArrays:
 
     arrays: dict[str, NDArray[Any]]
     units: dict[str, str]
+
+
+def mapped_npy(path: Path) -> NDArray[Any]:
+    """The array of a .npy file, mapped and not loaded. Pickled objects raise `InputError`."""
+    try:
+        return np.load(path, mmap_mode="r")
+    except (ValueError, EOFError) as error:
+        raise InputError(f"{path}: is truncated, or no plain NumPy array ({error})") from error
 
 
 def is_in_memory(data: Any) -> bool:

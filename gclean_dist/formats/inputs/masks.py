@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats import text
+from gclean_dist.formats.containers import mapped_npy
 from gclean_dist.formats.inputs.columns import MASK_NAMES, is_known
 from gclean_dist.formats.inputs.recording import Recording
 
@@ -51,10 +52,7 @@ def read_mask(path: Path, start: bytes) -> NDArray[Any]:
     A table has a column called mask, or else just one column.
     """
     if start.startswith(b"\x93NUMPY"):
-        try:
-            return np.load(path, mmap_mode="r")
-        except (ValueError, EOFError) as error:
-            raise InputError(f"{path}: is truncated, or no plain NumPy array ({error})") from error
+        return mapped_npy(path)
     if (table := text.sniff(path, is_known)) is None:
         raise InputError(f"{path}: is no mask: neither a .npy file nor a table of text")
     named = [i for i, label in enumerate(table.labels) if text.split_label(label)[0] in MASK_NAMES]

@@ -21,6 +21,7 @@ from gclean_dist.formats.lists.columns import RATES, Chosen, Found
 from gclean_dist.formats.lists.labels import DATE, EPOCH, Meaning, zero_of_days
 from gclean_dist.formats.lists.units import SECONDS, unit_key
 from gclean_dist.formats.lists.values import Cells
+from gclean_dist.physics.constants import DAY
 
 YEARS, MJDS = (1900, 2200), (15_000, 125_000)  # the same span
 JD_OF_MJD_ZERO, MJD_OF_J2000, JULIAN_YEAR = 2_400_000.5, 51_544.5, 365.25
@@ -44,7 +45,7 @@ def read_epochs(cells: Cells, chosen: Chosen) -> dict[str, FloatArray]:
         vague = column.meaning.zero is None and column.meaning.rank > 1
         if not found and not (vague and ("InitialPhase" in chosen or EPOCH in chosen)):
             try:
-                found[DATE] = (_mjds(cells, column) - _days(np.datetime64(CLOCK_ZERO))) * 86_400
+                found[DATE] = (_mjds(cells, column) - _days(np.datetime64(CLOCK_ZERO))) * DAY
                 continue
             except InputError:
                 if not vague or (column.label.lower() == "epoch" and "Frequency" not in chosen):

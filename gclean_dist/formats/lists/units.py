@@ -10,6 +10,7 @@ from gclean_dist.formats.epochs import FARTHEST_EPOCH
 from gclean_dist.formats.inputs.band import HIGHEST
 from gclean_dist.formats.lists.labels import EPOCH
 from gclean_dist.formats.lists.typography import plain_text
+from gclean_dist.physics.constants import DAY
 
 _TURN, _QUARTER = 2 * np.pi + 1e-3, np.pi / 2 + 1e-3  # π may be written as 3.142
 # Our unit, and the value beyond which a number must be in another.
@@ -41,13 +42,13 @@ PER_DAY = ("1/d", "1/day", "d-1", "day-1", "c/d", "cpd", "cycles/day", "cycles/d
 _PURE = dict.fromkeys(("1", "-", "---", "s/s", "ss-1", "d/d", "strain", "dimensionless"), 1.0)
 # Units as people type them, in lower case and without spaces. These need no astropy.
 _TYPED = {
-    "Hz": {"hz": 1.0, "1/s": 1.0, "s-1": 1.0, "mhz": 1e-3} | dict.fromkeys(PER_DAY, 1 / 86_400),
+    "Hz": {"hz": 1.0, "1/s": 1.0, "s-1": 1.0, "mhz": 1e-3} | dict.fromkeys(PER_DAY, 1 / DAY),
     "Hz/s": dict.fromkeys(("hz/s", "hzs-1", "hz2", "1/s2", "s-2"), 1.0),
     "Hz/s2": dict.fromkeys(("hz/s2", "hzs-2", "hz3", "1/s3", "s-3"), 1.0),
     "s": dict.fromkeys(SECONDS, 1.0)
     | dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0)
     | dict.fromkeys(HOURS, 3600.0)
-    | dict.fromkeys(("d", "day", "days"), 86_400.0),
+    | dict.fromkeys(("d", "day", "days"), DAY),
     "rad": dict.fromkeys(("rad", "radian", "radians"), 1.0)
     | dict.fromkeys(DEGREES, np.pi / 180)
     | dict.fromkeys(('"', "''", "asec"), np.pi / 648_000),

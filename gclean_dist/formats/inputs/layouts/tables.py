@@ -21,7 +21,7 @@ from scipy import fft
 from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats import text
-from gclean_dist.formats.containers import DATES, FREQUENCY_NAMES, plain_arrays
+from gclean_dist.formats.containers import DATES, FREQUENCY_NAMES, mapped_npy, plain_arrays
 from gclean_dist.formats.inputs.columns import is_known
 from gclean_dist.formats.inputs.gaps import ABSURD
 from gclean_dist.formats.inputs.layouts.arrays import (
@@ -78,11 +78,7 @@ def open_npy(path: Path, options: InputOptions) -> Recording:
     The array is structured, or has a column of the table along either of its two axes. Pickled
     objects are refused.
     """
-    try:
-        array = np.load(path, mmap_mode="r")
-    except (ValueError, EOFError) as error:
-        raise InputError(f"{path}: is truncated, or no plain NumPy array ({error})") from error
-    columns = array_columns(str(path), {"table": array}, options)
+    columns = array_columns(str(path), {"table": mapped_npy(path)}, options)
 
     def write_less(out: Path, subtraction: Subtraction) -> None:
         shutil.copyfile(path, out)
