@@ -31,7 +31,7 @@ from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import problem_for
+from gclean_dist.search.problem import problem_for
 
 ORBITS, SAMPLES, BAND = equal_arm_orbits(0.0, YEAR), 2**19, (4.999e-3, 5.002e-3)
 BINARIES = np.array(

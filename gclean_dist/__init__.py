@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from gclean_dist.api.reporting import write_report as write_report
     from gclean_dist.api.running import run as run
     from gclean_dist.api.simulation import simulate as simulate
-    from gclean_dist.cluster.errors import RunError as RunError
+    from gclean_dist.errors import RunError as RunError
     from gclean_dist.errors import InputError as InputError
 
 ensure_home()  # before anything imports astropy
@@ -37,7 +37,7 @@ _HOMES = {
     "Block": "api.handover.block",
     "EnchiladaBlock": "api.handover.wheel",
     "InputError": "errors",
-    "RunError": "cluster.errors",
+    "RunError": "errors",
     "completeness": "api.astronomy.completeness",
     "crossmatch": "api.astronomy.crossmatch",
     "evaluate": "api.evaluation",

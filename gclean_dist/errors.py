@@ -1,7 +1,7 @@
-"""The error that a user can mend, which every layer of the package may raise.
+"""The two errors that a user meets, which every layer of the package may raise.
 
-Its counterpart for a cluster or a window that fails is `cluster.errors.RunError`. The command line
-prints either as one line with no traceback, and tells them apart by the exit status.
+The command line prints either as one line with no traceback, and tells them apart by the exit
+status.
 """
 
 
@@ -10,4 +10,12 @@ class InputError(ValueError):
 
     The message is one line that names the file or the setting, the cause and, if there is one, the
     remedy. On the command line it ends in the exit status 2.
+    """
+
+
+class RunError(RuntimeError):
+    """A cluster cannot be used, or windows failed. The message is one line.
+
+    What was done stays in the store, so the same call resumes once the cause is gone. On the
+    command line it ends in the exit status 1.
     """

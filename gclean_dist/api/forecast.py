@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.cluster.costs import likely_sources, search_seconds, templates_by_window
+from gclean_dist.search.costs import likely_sources, templates_by_window
+from gclean_dist.drivers.search_costs import pass_seconds
 from gclean_dist.drivers.plan import Plan, gather_settings
 from gclean_dist.drivers.preparation import SERIES_COPIES, prepare
 from gclean_dist.drivers.progress import Display, clock
@@ -18,7 +19,7 @@ from gclean_dist.inference.sampler.chains import BURN_IN, DRAWS, ROUND_DRAWS, wh
 from gclean_dist.location import Location
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.snapshot import problem_for
+from gclean_dist.search.problem import problem_for
 from gclean_dist.search.stage import windows_of
 
 PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels
@@ -48,7 +49,7 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     per_bin = templates_by_window(bank, duration, windows)
     blind = per_bin <= passes[-1].blind_limit(prepared.settings, duration)
     templates = per_bin * [float(one.stop - one.first) for one in windows]
-    seconds = search_seconds(problem, warm=warm)
+    seconds = pass_seconds(problem, warm=warm).sum()
     driver = PROCESS_BYTES + SERIES_COPIES * observation.series.nbytes
     frequency = np.array([one.centre for one in windows]) / duration
     counts = likely_sources(frequency, duration) * [one.stop - one.first for one in windows]

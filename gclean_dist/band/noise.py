@@ -51,15 +51,42 @@ def estimate_noise(
     `live` is the mean squared time weight, and `fitted` the sources' frequencies in Hz. The
     first two channels, A and E, share one level.
     """
-    cell = min(CELL * max(1, round(duration / YEAR)), residual.shape[1])
+    cell = cell_size(residual.shape[1], duration)
+    levels = cell_levels(residual, cell)
+    return noise_from(levels, len(residual), (first_bin, cell), duration, live, fitted)
+
+
+def cell_size(bins: int, duration: float) -> int:
+    """The bins to one raw estimate of the level, in a spectrum of so many."""
+    return min(CELL * max(1, round(duration / YEAR)), bins)
+
+
+def cell_levels(residual: ComplexArray, cell: int) -> FloatArray:
+    """The raw power (level, cell) of a spectrum's whole cells: A's and E's together, and T's."""
     cells = residual.shape[1] // cell
-    power = np.square(np.abs(residual[:, : cells * cell].reshape(-1, cells, cell)), dtype=float)
-    edges = (first_bin + cell * np.arange(cells + 1)) / duration
-    pooled = min(2, len(residual))
+    cut = residual[:, : cells * cell].reshape(len(residual), cells, cell)
+    power = np.square(np.abs(cut), dtype=float)
+    return np.array([_cell_means(power[:2]), *(_cell_means(row[None]) for row in power[2:])])
+
+
+def noise_from(
+    levels: FloatArray,
+    channels: int,
+    cells: tuple[int, int],
+    duration: float,
+    live: float,
+    fitted: FloatArray,
+) -> Noise:
+    """`estimate_noise`, from the `cell_levels` of so many `channels`, which may come in pieces.
+
+    `cells` are the first bin of the first cell, and the bins in each.
+    """
+    (first_bin, cell), pooled = cells, min(2, channels)
+    edges = (first_bin + cell * np.arange(levels.shape[1] + 1)) / duration
     taken = np.histogram(fitted, edges)[0] * FITTED_FREEDOM / (2 * pooled * cell)
-    shared = _smooth(_cell_means(power[:pooled]) / np.maximum(1 - taken, 0.4))
-    levels = [shared] * pooled + [_smooth(_cell_means(row[None])) for row in power[pooled:]]
-    return Noise((edges[1:] + edges[:-1]) / 2, np.array(levels) * 2 / (duration * live))
+    shared = _smooth(levels[0] / np.maximum(1 - taken, 0.4))
+    psd = np.array([shared] * pooled + [*map(_smooth, levels[1:])])
+    return Noise((edges[1:] + edges[:-1]) / 2, psd * 2 / (duration * live))
 
 
 def _cell_means(power: FloatArray) -> FloatArray:

@@ -6,11 +6,13 @@ windows lie elsewhere, and each adds up the strips that reach it. So no task nee
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.tasks.task import Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,19 @@ class Strip:
     first_bin: int
     residual: ComplexArray
     sources: FloatArray
+
+
+class Placed(NamedTuple):
+    """A task's `part` that is a list of strips, which lie from the bin `first` up to `stop`."""
+
+    part: Part
+    first: int
+    stop: int
+
+
+def reaching_into(placed: Sequence[Placed], bins: tuple[int, int]) -> list[Part]:
+    """The parts whose strips reach between two bins, in order."""
+    return [part for part, first, stop in placed if first < bins[1] and stop > bins[0]]
 
 
 def joined(strips: Sequence[Strip], bins: tuple[int, int], duration: float) -> Strip:

@@ -134,6 +134,12 @@ def tiling(
         size = patch_size_at(edges[-1], duration)
         width = int(min(patches * size, max(4 * size, most)))
         edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
+    return windows_between(edges, duration, shifted=shifted)
+
+
+def windows_between(edges: list[int], duration: float, *, shifted: bool) -> tuple[Window, ...]:
+    """The windows between some rising bins, or if `shifted` those centred on the inner ones."""
+    bins = edges[0], edges[-1]
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]
     rims = pairwise([rim_at(bins[0], duration), *[0] * (len(edges) - 2), rim_at(bins[1], duration)])

@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 
 import click
 
-from gclean_dist.cluster.errors import RunError
+from gclean_dist.errors import RunError
 from gclean_dist.errors import InputError
 from gclean_dist.version import __version__
 

@@ -1,11 +1,9 @@
-"""The search's windows and sky shards as Dask tasks. Nothing else imports dask.
+"""Dask's workers as a pool for `tasks`. Nothing else imports dask.
 
-The search says what each window's job is. This folder only decides where and when it is done, so no
-number depends on the cluster. It may import `store`, `search` and what lies below them, but not
-`api` or `report`.
+A job says what each task is, and the runner when it is ready. This folder only gets it done
+elsewhere, so no number depends on the cluster. It may import `store`, `search` and what lies below
+them, but not `api` or `report`.
 
-Begin with `stages`. It cuts each pass into tasks, through `graph` and by `costs`, and for a small
-search does them itself. `execution` submits them to workers instead. Either way a task is
-`tasks.do_batch`. `connection` reaches a scheduler, and `local` starts one on this machine. The
-sampler's rounds need only `mapping`.
+Begin with `pool`, the driver's side, and `worker`, the other. `connection` reaches a scheduler and
+checks its workers, and `local` starts one on this machine.
 """

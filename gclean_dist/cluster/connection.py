@@ -15,10 +15,10 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import Client, Security
 
-from gclean_dist.cluster.errors import RunError
+from gclean_dist.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.pickled_calls import pickle_call
-from gclean_dist.cluster.tasks import Run, check
+from gclean_dist.tasks.calls import Journal
 from gclean_dist.errors import InputError
 from gclean_dist.store.location import first_line
 from gclean_dist.version import CODE, __version__
@@ -131,12 +131,12 @@ def lost_scheduler() -> RunError:
 class Workers:
     """The workers of a `client`, each of which is checked once.
 
-    Each must have the same release and the same source. For a search's `run` it must also see that
-    very store at its location, and be able to write there.
+    Each must have the same release and the same source. For a job with a `journal` it must also see
+    that very store at its location, and be able to write there.
     """
 
-    def __init__(self, client: Client, run: Run | None) -> None:
-        self._client, self._run, self._checked = client, run, set[str]()
+    def __init__(self, client: Client, journal: Journal | None) -> None:
+        self._client, self._journal, self._checked = client, journal, set[str]()
 
     def check(self) -> int:
         """The threads of all workers, after checking those that have joined since the last call.
@@ -146,11 +146,11 @@ class Workers:
         """
         threads = threads_of(self._client)
         if new := sorted(threads.keys() - self._checked):
-            self._checked.update(_found_fit(self._client, self._run, new))
+            self._checked.update(_found_fit(self._client, self._journal, new))
         return sum(threads.values())
 
 
-def _found_fit(client: Client, run: Run | None, workers: Sequence[str]) -> list[str]:
+def _found_fit(client: Client, journal: Journal | None, workers: Sequence[str]) -> list[str]:
     # Nested, so that it travels as code and runs where our package is absent or different.
     def complaint(version: str, code: str, call: bytes | None) -> str | None:
         import pickle
@@ -173,7 +173,7 @@ def _found_fit(client: Client, run: Run | None, workers: Sequence[str]) -> list[
             return f"cannot use the store ({error})"
         return None
 
-    asked = (run.version, run.code, pickle_call(check, run)) if run else (__version__, CODE, None)
+    asked = __version__, CODE, journal and pickle_call(journal.probe)
     answers = client.run(complaint, *asked, workers=list(workers), on_error="return")
     present = threads_of(client)
     unfit: dict[str, list[str]] = {}

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from contextlib import suppress
 
-from gclean_dist.cluster.errors import RunError
+from gclean_dist.errors import RunError
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 CLOSING_SECONDS = 5  # for the cluster to end by itself, which takes milliseconds, before a kill

@@ -21,7 +21,6 @@ def pickle_call(function: Callable[..., Any], *arguments: Any) -> bytes:
 def call_pickled(call: bytes, *more: Any) -> Any:
     """Make the `call` that `pickle_call` packed, with `more` arguments after its own.
 
-    This is the function that Dask runs. `more` is where the results of the tasks that it depends on
-    come in.
+    This is the function that Dask runs. `more` is where what lies on the cluster comes in.
     """
     return pickle.loads(call)(*more)

@@ -63,9 +63,9 @@ def main(workers: int, start_method: str) -> None:
     scheduler = start(_schedule, sender, workers)
     sender.close()
 
-    from gclean_dist.cluster import tasks  # meanwhile the scheduler starts
+    from gclean_dist.cluster import worker  # meanwhile the scheduler starts
 
-    tasks.warm_up(helped=True)
+    worker.warm_up(helped=True)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     address = receiver.recv()
     running = [start(_work, address) for _ in range(workers)]

@@ -1,16 +1,16 @@
 """A run from its checked input to its finished store.
 
-The driver is the user's own process. It holds the store's lease, hands the windows to the cluster
-stage by stage, does the steps that need the whole band, measures the known binaries and writes the
-result. Workers never see the input: they get strips of spectrum from here, and the bank from the
-store. A search of a few seconds needs no cluster, and the driver then does the tasks itself.
+The driver is the user's own process. It holds the store's lease, gives the search a runner, measures
+the known binaries and writes the result. Workers never see the input: they read the conditioned
+series from the store. A search of a few seconds needs no cluster, and the driver then does the
+tasks itself.
 """
 
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -19,12 +19,16 @@ import numpy as np
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.catalogue.account import account
 from gclean_dist.catalogue.health import window_column
-from gclean_dist.cluster.costs import pass_shares, search_seconds
-from gclean_dist.cluster.errors import RunError
+from gclean_dist.drivers.search_costs import pass_seconds
+from gclean_dist.arrays import FloatArray
+from gclean_dist.drivers.plan import Plan
+from gclean_dist.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.cluster.stages import LocalExecutor, PassLog, failures_line
-from gclean_dist.cluster.tables import pass_row, pass_table, record_table, timing_table
-from gclean_dist.cluster.tasks import Run
+from gclean_dist.search.visits import failures_line
+from gclean_dist.drivers.ledger import Ledger
+from gclean_dist.tasks.runner import Pool, Runner, ThisProcess, Watch
+from gclean_dist.tasks.calls import Receipt
+from gclean_dist.tasks.task import Task
 from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.drivers.preparation import Prepared
 from gclean_dist.drivers.progress import Display, clock, counted, unmeasured_line
@@ -35,12 +39,12 @@ from gclean_dist.search.job import MEASURE_COLUMNS, Pass
 from gclean_dist.search.pipeline import solve
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.snapshot import Problem, problem_for
+from gclean_dist.search.problem import Problem, problem_for
 from gclean_dist.store import RunInfo, read_result
 from gclean_dist.store.bank import read_bank, write_bank
 from gclean_dist.store.columns import DamageError
 from gclean_dist.store.identity import maker
-from gclean_dist.store.journal import prepare_journal
+from gclean_dist.store.journal import StoreJournal, prepare_journal
 from gclean_dist.store.lease import Lease, claim
 from gclean_dist.store.location import resolve
 from gclean_dist.store.result import finish_run, known_list_table
@@ -48,9 +52,6 @@ from gclean_dist.store.run import begin_run, write_run
 
 STATUS_SECONDS = 0.5  # between updates of the published progress, which cost the driver time
 SMALL_SECONDS = 4.0  # of work; loading Dask and starting workers would cost half as much
-
-# Makes ready whatever does a run's tasks, given the run and what is to watch them.
-MakeExecutor = Callable[[Run, Callable[[list[PassLog]], None]], LocalExecutor]
 
 
 class SearchDriver:
@@ -81,47 +82,29 @@ class SearchDriver:
             return self._conclude(self._summary(read_result(self._out)))
         observation, band = prepared.reading.observation, prepared.reading.band
         problem = problem_for(observation, band, prepared.settings, prepared.made_bank())
-        with (
-            self._executors(prepared, problem, client, local) as make_executor,
-            claim(self._out) as lease,
-        ):
+        likely = pass_seconds(problem, warm=prepared.start_from is not None)
+        if local and not local.started and likely.sum() < SMALL_SECONDS:
+            client = local = None
+        elif local:
+            local.start()
+        with self._pool(prepared.plan, client, local) as pool, claim(self._out) as lease:
             info, bank = self._opened(prepared, problem.bank)
-            info, summary = self._search(
-                prepared, replace(problem, bank=bank), info, make_executor, lease
-            )
+            info, summary = self._search(prepared, replace(problem, bank=bank), info, pool, lease, likely)
         self._conclude(summary)
         if info.failures:
             raise RunError(f"{failures_line(info.failures)}; the same command tries again")
         return None
 
-    @contextmanager
-    def _executors(
-        self, prepared: Prepared, problem: Problem, given: Any, local: LocalProcesses | None
-    ) -> Iterator[MakeExecutor]:
-        """Reach the cluster for the length of the block, if the search needs one."""
-
-        def without_cluster(run: Run, watch: Callable[[list[PassLog]], None]) -> LocalExecutor:
+    def _pool(
+        self, plan: Plan, client: Any, local: LocalProcesses | None
+    ) -> AbstractContextManager[Pool]:
+        if not (client or local or plan.scheduler):
             warm_up(helped=True, notify=self._display.say)
-            return LocalExecutor(run, watch)
+            return nullcontext(ThisProcess())
 
-        if local and not local.started:
-            if search_seconds(problem, warm=prepared.start_from is not None) < SMALL_SECONDS:
-                yield without_cluster
-                return
-            local.start()
+        from gclean_dist.cluster.pool import dask_pool  # loads Dask
 
-        from gclean_dist.cluster.connection import connected, wait_for_workers  # these load Dask
-        from gclean_dist.cluster.execution import Executor
-
-        def on_cluster(run: Run, watch: Callable[[list[PassLog]], None]) -> LocalExecutor:
-            self._display.say(f"Dashboard: {client.dashboard_link}")
-            wait_for_workers(client, workers, local, self._display.say)
-            shards = prepared.plan.sky_shards
-            return Executor(client, run, shards if isinstance(shards, int) else None, watch)
-
-        plan = prepared.plan
-        with connected(given, local, plan.scheduler, plan.tls) as (client, workers):
-            yield on_cluster
+        return dask_pool(client, local, plan.scheduler, plan.tls, self._display.say)
 
     def _opened(self, prepared: Prepared, bank: Bank) -> tuple[RunInfo, Bank]:
         """Make the store ready for tasks. It may have changed before the lease was ours."""
@@ -143,46 +126,52 @@ class SearchDriver:
         prepared: Prepared,
         problem: Problem,
         info: RunInfo,
-        make_executor: MakeExecutor,
+        pool: Pool,
         lease: Lease,
+        likely: FloatArray,
     ) -> tuple[RunInfo, list[str]]:
-        reading, known = prepared.reading, prepared.known
-        passes = schedule(prepared.settings, warm=prepared.start_from is not None)
-        shares, published = pass_shares(passes), [0.0]
-
-        def watch(logs: list[PassLog]) -> None:
-            lease.check()
-            going = [log.pass_ for log in logs if log.stage is logs[-1].stage]
-            stage = _passes_line(going, len(passes))
-            done, replayed = shares[: len(logs)] @ [(log.share, log.replayed) for log in logs]
-            left = self._display.advance(stage, done, replayed)
-            if time.monotonic() > published[0] + STATUS_SECONDS:
-                rows, published[0] = [pass_row(log) for log in logs], time.monotonic()
-                lease.progress = {"stage": stage, "share": done, "left": left, "passes": rows}
-
-        executor = make_executor(Run(resolve(self._out), info.id), watch)
-        threads = executor.threads()
-        low, high = (1e3 * edge for edge in reading.band)
-        self._display.say(f"Searching {low:g} to {high:g} mHz on {counted(threads, 'core')}")
-        began = time.perf_counter()
-        problem, result = solve(problem, executor, prepared.start_from, executor.run_tasks)
-        searched = time.perf_counter()
-        tables = {
-            "record": record_table(executor.logs),
-            "timings": timing_table(executor.logs, result.duration),
-            "passes": pass_table(executor.logs),
-        }
+        known, shards, ledger = prepared.known, prepared.plan.sky_shards, Ledger()
+        journal = StoreJournal(resolve(self._out), info.id)
+        runner = Runner(pool, journal, self._watcher(ledger, pool, lease, likely / likely.sum()))
+        low, high = (1e3 * edge for edge in problem.band)
+        threads = counted(pool.threads(), "core")
+        self._display.say(f"Searching {low:g} to {high:g} mHz on {threads}")
+        began, fixed = time.perf_counter(), shards if isinstance(shards, int) else None
+        last, result = solve(problem, runner, prepared.start_from, fixed)
+        searched, tables = time.perf_counter(), ledger.tables(result.duration)
         if known:
-            result, tables["known"] = measure_known(problem, result, known.names, known.binaries)
-            tables["known_list"] = known_list_table(known.names, known.binaries)
+            listed = known.names, known.binaries
+            result, tables["known"] = measure_known(last.problem, result, *listed, runner)
+            tables["known_list"] = known_list_table(*listed)
         lease.check()
-        info = replace(info, failures=tuple(executor.failures))
+        journal.clear()
+        info = replace(info, failures=tuple(ledger.failures))
         with ThreadPoolExecutor(1) as beside:
             summary = beside.submit(self._summary, result)
             info = finish_run(self._out, info, with_drift_errors(result), tables)
         marks = np.diff([self._started, began, searched, time.perf_counter()])
         lease.progress = {"seconds": dict(zip(("start", "search", "finish"), marks, strict=True))}
         return info, summary.result()
+
+    def _watcher(self, ledger: Ledger, pool: Pool, lease: Lease, shares: FloatArray) -> Watch:
+        """Shows and publishes the progress, given each pass's share of the time."""
+        published = 0.0
+
+        def watch(_: Task, receipt: Receipt) -> None:
+            nonlocal published
+            lease.check()
+            ledger.note(receipt, pool.threads())
+            if not (logs := ledger.passes):
+                return
+            done, replayed = shares[[*logs]] @ [(log.share, log.replayed) for log in logs.values()]
+            index = min((i for i, log in logs.items() if log.share < 0.999), default=max(logs))
+            stage = f"Pass {index + 1} of {len(shares)} ({logs[index].tasks[0][0].batch.pass_.kind})"
+            left = self._display.advance(stage, done, replayed)
+            if time.monotonic() > published + STATUS_SECONDS:
+                rows, published = ledger.rows(), time.monotonic()
+                lease.progress = {"stage": stage, "share": done, "left": left, "passes": rows}
+
+        return watch
 
     def _summary(self, result: Result) -> list[str]:
         if not self._display.shown:
@@ -216,10 +205,3 @@ def _warn_of_release(out: Location, stored: RunInfo) -> None:
         "with this one",
         stacklevel=2,
     )
-
-
-def _passes_line(going: list[Pass], count: int) -> str:
-    first, last = going[0].index + 1, going[-1].index + 1
-    kinds = ", ".join(dict.fromkeys(pass_.kind for pass_ in going))
-    which = f"Pass {first}" if first == last else f"Passes {first} to {last}"
-    return f"{which} of {count} ({kinds})"

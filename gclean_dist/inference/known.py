@@ -26,7 +26,10 @@ from gclean_dist.search.job import MEASURE_COLUMNS, Job
 from gclean_dist.search.multifit.measures import SAME_SOURCE
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.result import Result
-from gclean_dist.search.snapshot import Problem, residual_spectrum, take_snapshot
+from gclean_dist.search.problem import Problem
+from gclean_dist.search.snapshot import take_snapshot
+from gclean_dist.search.transform import exact_spectra
+from gclean_dist.tasks.runner import Runner
 from gclean_dist.search.stage import job_for, windows_of
 
 ALIKE = 0.5  # the share of a found source's power in the listed wave from which it may be that one
@@ -39,7 +42,11 @@ _MEASURING = Measure(0)
 
 
 def measure_known(
-    problem: Problem, result: Result, names: Sequence[str], binaries: FloatArray
+    problem: Problem,
+    result: Result,
+    names: Sequence[str],
+    binaries: FloatArray,
+    runner: Runner | None = None,
 ) -> tuple[Result, dict[str, np.ndarray]]:
     """The result with the listed binaries of its band in it, and the `row` and `name` of each.
 
@@ -47,10 +54,11 @@ def measure_known(
     used, and ḟ may be NaN. A source that the search has found gives way to the listed ones, so
     nothing counts twice. Listed binaries with all but the same wave share one row. A warning names
     those, and any that drift too fast to be measured. The numbers don't depend on the list's order.
+    The search's `runner`, if given, does the subtracting.
     """
     windows = windows_of(problem.bins, result.duration, _MEASURING)
     listed = measurable(names, binaries, result, windows)
-    catalogue = _Catalogue(problem, result, len(listed))
+    catalogue = _Catalogue(problem, result, len(listed), runner or Runner())
     for step in (catalogue.enter, catalogue.settle, catalogue.measure):
         for window, one in catalogue.visits(listed, windows):
             step(window, one)
@@ -77,9 +85,9 @@ def blended(result: Result, rows: Sequence[int]) -> BoolArray:
 class _Catalogue:
     """The result's rows while the listed binaries enter. An empty row has NaN for its source."""
 
-    def __init__(self, problem: Problem, result: Result, room: int) -> None:
+    def __init__(self, problem: Problem, result: Result, room: int, runner: Runner) -> None:
         self._problem, self._result = problem, result
-        self._snapshot = take_snapshot(problem, result.instrument, result.sources)
+        self._snapshot = take_snapshot(problem, result.instrument, result.sources, runner, "known")
         self._sources, self._measures, self._covariances = (
             np.concatenate([rows, np.full((room, *rows.shape[1:]), np.nan)])
             for rows in (result.sources, result.measures, result.covariances)
@@ -172,13 +180,16 @@ class _Catalogue:
         used = np.flatnonzero(~np.isnan(self._sources[:, FREQUENCY]))
         frequency = replace(result, sources=self._sources[used]).binaries[:, FREQUENCY]
         order = used[np.argsort(frequency, kind="stable")]
-        residual = residual_spectrum(problem.observation, result.instrument, self._sources[order])
+        bins = result.first_bin, result.first_bin + result.data.shape[1]
+        asked = result.instrument, self._sources[order], self._snapshot.runner, bins
+        _, residual, data = exact_spectra(problem, *asked, "known-result")
         result = replace(
             result,
             sources=self._sources[order],
             measures=self._measures[order],
             covariances=self._covariances[order],
-            residual=residual[:, result.first_bin :][:, : result.data.shape[1]],
+            data=data,
+            residual=residual,
         )
         places = dict(zip(order.tolist(), range(len(order)), strict=True))
         rows = sorted(self._owners, key=lambda row: self._owners[row].index)

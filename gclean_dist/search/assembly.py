@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.band.noise import FITTED_FREEDOM, Noise
+from gclean_dist.band.noise import FITTED_FREEDOM, Noise, estimate_noise
 from gclean_dist.band.strips import Strip, between
 from gclean_dist.band.subtraction import SourceSpectra
 from gclean_dist.band.windows import STORED_PATCHES, Window, searched_bins, tiling
@@ -21,26 +21,23 @@ from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.job import MEASURE_COLUMNS, ROUNDING, Outcome, Pass
 from gclean_dist.search.result import Result
-from gclean_dist.search.snapshot import (
-    Problem,
-    band_noise,
-    residual_spectrum,
-)
+from gclean_dist.search.snapshot import Snapshot
+from gclean_dist.search.problem import Problem
+from gclean_dist.search.transform import exact_spectra
 from gclean_dist.search.stage import searched_channels, windows_of
 
 
-def assemble_result(
-    problem: Problem, instrument: Instrument, pass_: Pass, outcomes: Sequence[Outcome]
-) -> Result:
+def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]) -> Result:
     """The sources that a measure pass holds within the band, and their exact residual.
 
-    `outcomes` are those of `pass_`, one for each of its windows in order. `instrument` has the
-    model of the links that the search chose. A source is listed if its frequency at t = 0 is in the
+    `outcomes` are those of `pass_`, one for each of its windows in order. They follow from the
+    `snapshot`. A source is listed if its frequency at t = 0 is in the
     band, unless it is so faint beside the loudest that it may be `ROUNDING`.
     """
+    problem, instrument, runner = snapshot.problem, snapshot.stage.instrument, snapshot.runner
     observation, (low, high) = problem.observation, problem.band
     # What was searched only because gaps leak is no part of the result.
-    bins = first, stop = _kept_bins(problem)
+    bins = first, _ = _kept_bins(problem)
     sources = np.concatenate([outcome.sources for outcome in outcomes])
     reference = observation.start + observation.duration / 2
     frequency = binaries_from_sources(sources, reference)[:, FREQUENCY]
@@ -49,13 +46,12 @@ def assemble_result(
     spurs = power < ROUNDING * np.fmax.reduce(power, initial=0)
     listed = np.flatnonzero((frequency >= low) & (frequency <= high) & ~spurs)
     listed = listed[np.argsort(frequency[listed], kind="stable")]
-    residual = residual_spectrum(observation, instrument, sources[listed])
+    problem, residual, data = exact_spectra(problem, instrument, sources[listed], runner, bins)
     # Those fitted just outside the band are not listed, but they are no noise either.
-    whole = Strip(0, residual.copy(), sources)
-    span = observation.start, observation.duration
-    spectra = SourceSpectra(instrument, *span, problem.weight_harmonics, problem.leak)
-    spectra.add(whole.residual, 0, np.delete(sources, listed, axis=0), -1)
-    noise = band_noise(replace(problem, bins=bins), whole)
+    whole, stage = Strip(first, residual.copy(), sources), problem.stage(instrument)
+    for outer in np.split(np.delete(sources, listed, axis=0), [np.sum(frequency < low)]):
+        stage.spectra.add(whole.residual, first, outer, -1)
+    noise = estimate_noise(whole.residual, first, stage.duration, stage.live, sources[:, FREQUENCY])
     measured = windows_of(problem.bins, observation.duration, pass_)
     windows = tiling(bins, observation.duration, STORED_PATCHES, shifted=False)
     firsts, stops = np.array([(one.first, one.stop) for one in measured]).T
@@ -81,15 +77,15 @@ def assemble_result(
         measures=measures,
         covariances=covariances,
         first_bin=first,
-        data=problem.spectrum[:, first:stop],
-        residual=residual[:, first:stop],
-        weight_harmonics=problem.weight_harmonics,
-        live=problem.live,
+        data=data,
+        residual=residual,
+        weight_harmonics=stage.weight_harmonics,
+        live=stage.live,
         noise=noise,
         windows=np.array(rows),
-        intervals=observation.intervals,
-        glitches=observation.glitches,
-        lines=line_rows(observation.lines, observation.duration),
+        intervals=problem.intervals,
+        glitches=problem.glitches,
+        lines=line_rows(problem.lines, observation.duration),
     )
 
 
@@ -123,8 +119,8 @@ def _health(problem: Problem, whole: Strip, noise: Noise, window: Window) -> tup
     first = max(window.first, problem.bins[0] + edge)
     stop = min(window.stop, problem.bins[1] - edge)
     psd = noise.at(np.arange(first, stop) / duration)[:channels]
-    residual = whole.residual[:channels, first:stop].astype(complex)
-    chi2 = (np.abs(residual) ** 2 / psd).sum() * 4 / (duration * problem.live)
+    residual = whole.residual[:channels, first - whole.first_bin : stop - whole.first_bin]
+    chi2 = (np.square(np.abs(residual), dtype=float) / psd).sum() * 4 / (duration * problem.weighting.live)
     fitted = len(between(whole.sources, (first, stop), duration))
     freedom = 2 * residual.size - FITTED_FREEDOM * fitted
     edges = window.first / duration, window.stop / duration

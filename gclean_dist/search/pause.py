@@ -1,73 +1,57 @@
-"""What is done for the whole band between two stages, mostly while the workers wait.
+"""What is done for the whole band between two stages, as tasks like any other.
 
 Instrumental lines are told from the sources that were fitted to them, and the binaries that remain
 are subtracted exactly. Glitches that hid under them can then be seen, and short gaps can be filled
 from the catalogue's own prediction, so the data are conditioned anew.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.strips import Strip
 from gclean_dist.conditioning.glitch_removal import look_for_glitches
-from gclean_dist.conditioning.weights import reconditioned
-from gclean_dist.physics.disturbances.lines import line_series
-from gclean_dist.search.lines import separate_lines
-from gclean_dist.search.snapshot import (
-    Problem,
-    Snapshot,
-    band_noise,
-    model_series,
-    snapshot_of,
-    subtracted,
-    weighted_spectrum,
-    with_observation,
-)
-from gclean_dist.search.stage import Stage
-from gclean_dist.search.tasks import RunTasks, run_here
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.observation import Observation
+from gclean_dist.search.lines import distinct_lines, line_tasks
+from gclean_dist.search.snapshot import Snapshot, informed, subtracted
+from gclean_dist.search.transform import transformed
+from gclean_dist.tasks.task import Task
 
 
-def disturbed(problem: Problem) -> bool:
-    """Whether the data have gaps, transients or lines, so that pauses do more than learn.
+def pause(before: Snapshot, instrument: Instrument, sources: FloatArray, step: str) -> Snapshot:
+    """Where the search stands, once the stage that began `before` has left these `sources`.
 
-    The schedule then pauses more often, because each pause sees more glitches and lines, and fills
-    the gaps better.
+    `instrument` has the model of the links from now on, and the tasks' steps are named after
+    `step`. Data that are clean cost a look for lines and at most one matched filter.
     """
-    found = problem.observation
-    return bool(problem.leak or found.intervals or len(found.glitches) or found.lines)
+    problem, runner = before.problem, before.runner
+    quick = subtracted(problem, before.spectrum, instrument, sources, runner, f"{step}-quick")
+    fitting = replace(quick, stage=replace(before.stage, instrument=instrument))
+    looking = [] if problem.disturbed else [_glitch_task(quick, step)]
+    reports = runner.reports(chain(looking, line_tasks(fitting, quick.noise, problem.lines, step)))
+    lines, sources = distinct_lines(reports[len(looking) :], quick.sources, quick.stage.duration)
+    if looking and not (lines or reports[0][0]):
+        return informed(replace(quick, problem=replace(problem, cleared=reports[0][1])), step)
+    problem = replace(problem, lines=lines)
+    problem, (spectrum,) = transformed(problem, instrument, sources, runner, step, repair=True)
+    return informed(subtracted(problem, spectrum, instrument, sources, runner, step), step)
 
 
-def pause(
-    problem: Problem, stage: Stage, sources: FloatArray, run: RunTasks = run_here
-) -> tuple[Problem, Snapshot]:
-    """The problem with its data conditioned anew, and where the search stands.
+def _glitch_task(snapshot: Snapshot, step: str) -> Task:
+    """One matched filter over the whole span costs less than conditioning every block."""
+    found, runner = snapshot.problem.observation, snapshot.runner
 
-    `sources` are those that `stage` has left, and `run` does the tasks of the look for lines. Data
-    that are clean cost that look and at most one matched filter, and stay as they are.
-    """
-    observation, instrument = problem.observation, stage.instrument
-    strip = subtracted(problem, instrument, sources)
-    with ThreadPoolExecutor(1) as beside:  # the matched filter leaves the GIL free
-        asked = observation, strip.residual, problem.cleared
-        look = None if disturbed(problem) else beside.submit(look_for_glitches, *asked)
-        noise = band_noise(problem, strip)
-        lines, sources = separate_lines(stage, strip, noise, observation.lines, run)
-    if look and not lines:
-        glitchy, cleared = look.result()
-        if not glitchy:
-            return replace(problem, cleared=cleared), snapshot_of(problem, instrument, strip, noise)
-    model = model_series(observation, instrument, sources)
-    series = observation.series - model
-    if changes := [
-        *lines,
-        *(replace(one, amplitudes=-one.amplitudes) for one in observation.lines),
-    ]:
-        series -= line_series(changes, series.shape, observation.step)
-    residual = reconditioned(replace(observation, series=series, lines=lines), problem.band)
-    strip = Strip(0, weighted_spectrum(residual, residual.series), sources)
-    series = np.add(residual.series, model, out=model)
-    problem = with_observation(problem, replace(residual, series=series))
-    return problem, snapshot_of(problem, instrument, strip)
+    def outline() -> Observation:
+        return replace(found, series=found.series[:0], weight=found.weight.astype(np.float32))
+
+    strips = [one.part for one in snapshot.strips]
+    arguments = runner.share(f"{step}-weight", 0, outline), strips, snapshot.problem.cleared
+    return Task(f"{step}-glitches", 0, _look, arguments, light=True)
+
+
+def _look(observation: Observation, strips: list[list[Strip]], cleared: float) -> tuple[bool, float]:
+    spectrum = np.hstack([one.residual[:2] for one in chain(*strips)])
+    return look_for_glitches(observation, spectrum, cleared)

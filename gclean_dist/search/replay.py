@@ -19,10 +19,11 @@ from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import NO_SOURCES
 from gclean_dist.search.job import RECORD_COLUMNS, Job, Outcome
 from gclean_dist.search.passes.clean import Clean
-from gclean_dist.search.pipeline import execute_here, search
+from gclean_dist.search.pipeline import reconstructed
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import problem_for
+from gclean_dist.search.problem import problem_for
+from gclean_dist.search.snapshot import take_snapshot
 
 LEAST_WEIGHT = 1e-6  # lets the weight be divided out; multiplying by it again is exact
 
@@ -41,14 +42,8 @@ def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Set
         problem_for(stored_observation(result), result.band, settings, bank), bins=bins
     )
 
-    def recall(job: Job) -> Outcome:
-        if not isinstance(job.pass_, Clean):
-            return job.run()
-        return Outcome(
-            NO_SOURCES, records.get(job.window.index, np.empty((0, len(RECORD_COLUMNS))))
-        )
-
-    again = search(problem, partial(execute_here, do=recall))
+    snapshot = take_snapshot(problem, result.instrument, NO_SOURCES)
+    again = reconstructed(snapshot, records)
     return replace(again, intervals=result.intervals, glitches=result.glitches)
 
 

@@ -72,7 +72,7 @@ class Result:
     @property
     def frequencies(self) -> FloatArray:
         """The frequency of each bin of the spectra, in Hz."""
-        return (self.first_bin + np.arange(self.data.shape[1])) / self.duration
+        return (self.first_bin + np.arange(self.residual.shape[1])) / self.duration
 
     @cached_property
     def psd(self) -> FloatArray:

@@ -4,13 +4,18 @@ The search writes each scan as a `Request` and hands it to a `Scan`. That may sc
 process or send its shards to other workers; the answer is the same either way.
 """
 
+import time
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.tasks.calls import SITE
+
+TEMPLATES_PER_SECOND = 5e8  # of one core's scan, roughly; it only sets the scale of the estimates
+SHARD_SECONDS = 0.03  # a shard of less work is not worth a round trip
 
 
 class Scores(NamedTuple):
@@ -58,3 +63,41 @@ def best_of(parts: Iterable[Scores]) -> Scores:
         return Scores(*(np.where(wins, b, a) for a, b in zip(one, other, strict=True)))
 
     return reduce(better, parts)
+
+
+class Sharding(NamedTuple):
+    """How a task cuts a scan's sky: into `shards` if `fixed`, and else into at most so many.
+
+    Shards go to other workers when they are worth a round trip, and regardless if `always`.
+    Otherwise the task scores them itself, one after another, with the same result.
+    """
+
+    shards: int = 1
+    fixed: bool = False
+    always: bool = False
+
+
+class ShardedScan:
+    """The `Scan` of one window's job, which sends shards to other workers as `sharding` says.
+
+    `sent` has, for each scan that it has sent, the CPU seconds that each shard took.
+    """
+
+    def __init__(self, sharding: Sharding) -> None:
+        self._sharding, self.sent = sharding, list[tuple[float, ...]]()
+
+    def __call__(self, request: Request) -> Scores:
+        most, fixed, always = self._sharding
+        worthwhile = int(request.size / TEMPLATES_PER_SECOND / SHARD_SECONDS)
+        shards = most if fixed else max(1, min(most, worthwhile))
+        if shards > 1 and (always or worthwhile > 1):
+            if timed := SITE.get().spread("shard", partial(_timed_score, request, shards), shards):
+                scores, seconds = zip(*timed, strict=True)
+                self.sent.append(seconds)
+                return best_of(scores)
+        return best_of(request.score(shard, shards) for shard in range(shards))
+
+
+def _timed_score(request: Request, shards: int, shard: int) -> tuple[Scores, float]:
+    start = time.thread_time()
+    return request.score(shard, shards), time.thread_time() - start

@@ -1,4 +1,4 @@
-"""Where the sampler's chains stand, kept after every round so that sampling resumes or goes on.
+"""Where the sampler's chains stand, kept every few rounds so that sampling resumes or goes on.
 
 Two groups take turns, so one is whole while the other is written. They are working parts of a
 store, and only the code that wrote them reads them.
@@ -15,12 +15,13 @@ from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.location import Location
 from gclean_dist.store.columns import DamageError, Variable, read_group, write_group
+from gclean_dist.store.location import read_attributes
 from gclean_dist.store.run import CHECKPOINT_GROUPS
 
 
 def write_checkpoint(location: Location, chains: Chains) -> None:
-    """Keep the chains' state, in the place of the last but one."""
-    fields = chains.prior._asdict() | asdict(chains.budget)
+    """Keep the chains' state, in the place of the older one."""
+    fields = chains.prior._asdict() | (asdict(chains.budget) if chains.budget else {})
     fields |= {f"chain_{index}": sources for index, sources in enumerate(chains.sources)}
     arrays = {
         name: Variable(tuple(f"{name}_{axis}" for axis in range(value.ndim)), value)
@@ -28,7 +29,9 @@ def write_checkpoint(location: Location, chains: Chains) -> None:
         if isinstance(value, np.ndarray)
     }
     numbers = {name: value for name, value in fields.items() if name not in arrays}
-    group = CHECKPOINT_GROUPS[chains.rounds % 2]
+    group = min(
+        CHECKPOINT_GROUPS, key=lambda name: (read_attributes(location, name) or {}).get("rounds", -1)
+    )
     write_group(location, group, arrays, rounds=chains.rounds, **numbers)
 
 
@@ -39,12 +42,13 @@ def read_checkpoint(location: Location) -> Chains | None:
         with suppress(DamageError):
             arrays, numbers = read_group(location, group)
             fields: dict[str, Any] = numbers | arrays
+            budget = [name for name in StepBudget.__dataclass_fields__ if name in arrays]
             found.append(
                 Chains(
                     numbers["rounds"],
                     tuple(arrays[f"chain_{index}"] for index in range(CHAINS)),
                     Intensity(*(fields[name] for name in Intensity._fields)),
-                    StepBudget(*(arrays[name] for name in StepBudget.__dataclass_fields__)),
+                    StepBudget(*(arrays[name] for name in budget)) if budget else None,
                 )
             )
     return max(found, key=lambda chains: chains.rounds, default=None)

@@ -25,12 +25,12 @@ from gclean_dist.store.location import (
     reaching,
     read_attributes,
     write_attributes,
+    write_files,
 )
 from gclean_dist.store.ownership import delete
 
 Columns = dict[str, NDArray[Any]]
 CHUNK_VALUES = 2**20  # a few megabytes: cluster file systems suffer from small files
-FILES_AT_ONCE = 16  # hides a server's delay, and holds little memory
 
 
 class DamageError(InputError):
@@ -80,7 +80,7 @@ def write_group(
         for name, (dimensions, values, chunks) in variables.items()
         for file, content in array_files(values, chunks or _chunks(values.shape), dimensions)
     )
-    _write_files(location, files)
+    write_files(location, files)
     checksums = {name: _checksum(variable.values) for name, variable in variables.items()}
     write_attributes(location, group, {**attributes, "checksums": checksums})
 
@@ -114,20 +114,6 @@ def read_undamaged(location: Location, path: str, selection: Any = ...) -> NDArr
             return np.asarray(open_array(location, path)[selection])
         except (FileNotFoundError, ValueError, RuntimeError, KeyError, TypeError):
             return None
-
-
-def _write_files(location: Location, files: Iterator[tuple[str, bytes]]) -> None:
-    async def write(some: list[tuple[str, bytes]]) -> None:
-        writes = (store.set(key, buffer.from_bytes(content)) for key, content in some)
-        # All must have ended before one's failure is told, or they would race with what follows.
-        for outcome in await asyncio.gather(*writes, return_exceptions=True):
-            if outcome:
-                raise outcome
-
-    store, buffer = backend(location, writable=True), default_buffer_prototype().buffer
-    while some := list(islice(files, FILES_AT_ONCE)):
-        with reaching(location):
-            sync(write(some))
 
 
 def _checksum(values: NDArray[Any]) -> int:

@@ -1,71 +1,146 @@
-"""The outcomes of finished tasks, from which a run resumes.
+"""The outcomes of tasks, which workers hand on through the store, and from which a job resumes.
 
-Each task writes one file, named after its pass and its first window. An entry counts only if its
-digest holds and it follows from the same earlier outcomes as the task that reads it.
+Each step has a folder with an entry for each task, and while they are needed another with the
+tasks' parts. Every file begins with a checksum, and one that is damaged counts as absent. Only the
+code that wrote them reads them, and they can hold nothing but arrays and our own records.
 
 To Zarr the journal is an empty array. Were it a group or a bare folder, Zarr would look for members
 in it, and warn of whatever is none.
 """
 
-import hashlib
 import io
 import json
+import pickle
 import uuid
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
-from numcodecs import Zstd
 
 from gclean_dist.location import Location
-from gclean_dist.search.job import Outcome
 from gclean_dist.store.chunks import array_metadata
 from gclean_dist.store.location import (
+    StoreError,
+    delete_folder,
     delete_key,
+    names_in,
     read_attributes,
     read_bytes,
+    read_files,
     write_bytes,
+    write_files,
 )
+from gclean_dist.tasks.task import Key, Part
 
 GROUP = "journal"
-DIGEST_BYTES = hashlib.sha256().digest_size  # with which an entry begins
+PARTS = ".parts"  # ends the name of a step's folder of parts
+CHECK_BYTES = 4
+_NUMBERS = {"dtype", "ndarray", "scalar", "_frombuffer", "_reconstruct", "complex"}
 
 
 @dataclass(frozen=True)
-class Timing:
-    """Where one window's time went in one pass, in seconds.
+class StoreJournal:
+    """The journal of the store at `location`, an absolute path or a URL.
 
-    `seconds` is its wall time, and `cpu_seconds` the CPU time of its own thread. It sent
-    `sent_scans` of its scans to other workers and waited `sent_seconds` for them; their shards took
-    `shard_seconds` of CPU there.
+    `id` is the one in the store's root, by which a worker knows that it sees this very store.
+    The methods are those of `tasks.calls.Journal`.
     """
 
-    seconds: float = 0.0
-    cpu_seconds: float = 0.0
-    sent_scans: int = 0
-    sent_seconds: float = 0.0
-    shard_seconds: float = 0.0
+    location: str
+    id: str
 
+    def entered(self, step: str, *, reports: bool) -> set[int]:
+        names = names_in(self.location, f"{GROUP}/{step}{'' if reports else PARTS}")
+        return {int(name.split(".")[1]) for name in names if name.startswith("c.")}
 
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """What one task did: the `outcomes` and `timings` of its windows, by their index.
+    def entry(self, key: Key) -> Any:
+        content = read_bytes(self.location, _entry_file(key))
+        return self._decoded(content) if content and _is_whole(content) else None
 
-    `after` is a digest of all that its jobs follow from, so an entry is never replayed after
-    another history. `worker` is the address of the one that did it. Windows that failed are absent,
-    and are tried again.
-    """
+    def holds(self, part: Part) -> bool:
+        return _is_whole(read_bytes(self.location, _part_file(part)) or b"")
 
-    after: str
-    worker: str
-    outcomes: dict[int, Outcome]
-    timings: dict[int, Timing]
+    def read(self, parts: Sequence[Part]) -> list[tuple[Any, int]]:
+        found = []
+        for content in read_files(self.location, [*map(_part_file, parts)]):
+            if not (content and _is_whole(content)):
+                raise StoreError(
+                    f"{self.location}: a file of its journal is lost; the same command resumes"
+                )
+            found.append((self._decoded(content), len(content)))
+        return found
+
+    def write(self, parts: dict[Part, Any]) -> int:
+        files = [(_part_file(part), _encoded(value)) for part, value in parts.items()]
+        write_files(self.location, files)
+        return sum(len(content) for _, content in files)
+
+    def enter(self, key: Key, entry: Any) -> None:
+        write_bytes(self.location, _entry_file(key), _encoded(entry))
+
+    def forget(self, step: str) -> None:
+        delete_folder(self.location, f"{GROUP}/{step}{PARTS}")
+
+    def kept_threads(self, step: str, threads: int) -> int:
+        if step not in (attributes := read_attributes(self.location, GROUP) or {}):
+            attributes[step] = threads
+            _write_metadata(self.location, attributes)
+        return int(attributes[step])
+
+    def clear(self, entries_of: str | None = None) -> None:
+        """Remove all parts, and all that is kept of the steps whose names begin `entries_of`."""
+
+        def goes(name: str) -> bool:
+            return name.endswith(PARTS) or bool(entries_of and name.startswith(entries_of))
+
+        for name in filter(goes, names_in(self.location, GROUP)):
+            delete_folder(self.location, f"{GROUP}/{name}")
+        if entries_of:
+            cuts = read_attributes(self.location, GROUP) or {}
+            _write_metadata(self.location, {step: cuts[step] for step in cuts if not goes(step)})
+
+    def probe(self) -> None:
+        """Raise `StoreError` unless this process sees the run's store, and can write to it.
+
+        Workers are tried in this way before any work, since one with a read-only mount would
+        otherwise fail only after its first task.
+        """
+        if (read_attributes(self.location) or {}).get("id") != self.id:
+            raise StoreError(f"a worker doesn't see this run's store at {self.location}")
+        with self.marked(uuid.uuid4().hex):
+            pass
+
+    @contextmanager
+    def marked(self, name: str) -> Iterator[bool]:
+        """Keep a file in the journal for the length of the block, and yield whether it was there.
+
+        Only a process that dies within the block leaves its mark behind. So a task that finds the
+        mark of its window knows that this window killed a worker. `name` begins with 32 hexadecimal
+        digits, by which the next run knows to sweep it up.
+        """
+        key = f"{GROUP}/{name}.partial"
+        if not (found := read_bytes(self.location, key) is not None):
+            write_bytes(self.location, key, b"mark")
+        try:
+            yield found
+        finally:
+            if not found:
+                delete_key(self.location, key)
+
+    def _decoded(self, content: bytes) -> Any:
+        file = io.BytesIO(content)
+        file.seek(CHECK_BYTES)
+        try:
+            return _Records(file).load()
+        except pickle.UnpicklingError as error:
+            raise StoreError(f"{self.location}: its journal is not ours ({error})") from error
 
 
 def prepare_journal(location: Location) -> None:
-    """Make a store's journal ready for tasks, before a run begins or resumes.
+    """Make a store's journal ready for tasks, before a job begins or resumes.
 
     Its metadata are written afresh, in case they are damaged, or are those of releases 0.2.0 and
     0.3.0, which declared an array of exabytes. Its entries and its attributes stay. Only the holder
@@ -74,72 +149,13 @@ def prepare_journal(location: Location) -> None:
     _write_metadata(location, read_attributes(location, GROUP) or {})
 
 
-def kept_threads(location: Location, pass_index: int, threads: int) -> int:
-    """The number of threads for which the stage from this pass on was first cut into tasks.
-
-    The first call records `threads`, and later ones return that. An entry serves only the same
-    task, so a run that resumes on another cluster must cut the stage alike.
-    """
-    key = f"threads_from_pass_{pass_index}"
-    if key not in (attributes := read_attributes(location, GROUP) or {}):
-        attributes[key] = threads
-        _write_metadata(location, attributes)
-    return int(attributes[key])
-
-
-def probe_journal(location: Location) -> None:
-    """Raise `StoreError` unless this process can write to the journal.
-
-    It writes a small file and removes it. Workers are tried in this way before any work, since one
-    with a read-only mount would otherwise fail only after its first task.
-    """
-    with marked(location, uuid.uuid4().hex):
-        pass
-
-
-@contextmanager
-def marked(location: Location, name: str) -> Iterator[bool]:
-    """Keep a file in the journal for the length of the block, and yield whether it was there.
-
-    Only a process that dies within the block leaves its mark behind. So a task that finds the mark
-    of its window knows that this window killed a worker. `name` begins with 32 hexadecimal digits,
-    by which the next run knows to sweep it up.
-    """
-    key = f"{GROUP}/{name}.partial"
-    if not (found := read_bytes(location, key) is not None):
-        write_bytes(location, key, b"mark")
-    try:
-        yield found
-    finally:
-        if not found:
-            delete_key(location, key)
-
-
-def write_entry(location: Location, pass_index: int, row: int, entry: Entry) -> None:
-    """Keep a task's outcomes under its pass and its `row`, the index of its first window.
-
-    It replaces what was there. The entry begins with its SHA-256, so one that is damaged later
-    reads as absent.
-    """
-    packed = Zstd(level=1).encode(_encode(entry))
-    write_bytes(location, _key(pass_index, row), hashlib.sha256(packed).digest() + packed)
-
-
-def read_entry(location: Location, pass_index: int, row: int, after: str) -> Entry | None:
-    """The entry that `write_entry` kept for a pass and a `row`, or None if there is none to use.
-
-    That is also the answer for one that is damaged, or that follows from another history than the
-    digest `after`. The task is then simply done again.
-    """
-    stored = read_bytes(location, _key(pass_index, row)) or b""
-    digest, packed = stored[:DIGEST_BYTES], stored[DIGEST_BYTES:]
-    whole = hashlib.sha256(packed).digest() == digest
-    return _decode(Zstd().decode(packed), after) if whole else None
-
-
-def _key(pass_index: int, row: int) -> str:
+def _entry_file(key: Key) -> str:
     """Named like a chunk, since by that every release knows the files that it may delete."""
-    return f"{GROUP}/c.{pass_index}.{row}.0"
+    return f"{GROUP}/{key[0]}/c.{key[1]}"
+
+
+def _part_file(part: Part) -> str:
+    return f"{GROUP}/{part.step}{PARTS}/c.{part.task}.{part.number + 1}"
 
 
 def _write_metadata(location: Location, attributes: dict[str, Any]) -> None:
@@ -149,29 +165,25 @@ def _write_metadata(location: Location, attributes: dict[str, Any]) -> None:
     write_bytes(location, f"{GROUP}/zarr.json", content.encode())
 
 
-def _encode(entry: Entry) -> bytes:
-    """A line of JSON, then each field of each outcome in NumPy's own format."""
-    names = [one.name for one in fields(Outcome)]
-    timings = {window: asdict(entry.timings[window]) for window in entry.outcomes}
-    header = {"after": entry.after, "worker": entry.worker, "fields": names, "windows": timings}
-    file = io.BytesIO()
-    file.write(json.dumps(header).encode() + b"\n")
-    for outcome in entry.outcomes.values():
-        for name in names:
-            np.save(file, getattr(outcome, name), allow_pickle=False)
-    return file.getvalue()
+def _encoded(value: Any) -> bytes:
+    content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    return zlib.crc32(content).to_bytes(CHECK_BYTES) + content
 
 
-def _decode(content: bytes, after: str) -> Entry | None:
-    file = io.BytesIO(content)
-    header = json.loads(file.readline())
-    if header["after"] != after or header["fields"] != [one.name for one in fields(Outcome)]:
-        return None
+def _is_whole(content: bytes) -> bool:
+    check = zlib.crc32(memoryview(content)[CHECK_BYTES:]).to_bytes(CHECK_BYTES)
+    return len(content) > CHECK_BYTES and content.startswith(check)
 
-    def value() -> Any:
-        array = np.load(file, allow_pickle=False)
-        return array if array.ndim else array.item()
 
-    timings = {int(window): Timing(**timing) for window, timing in header["windows"].items()}
-    outcomes = {window: Outcome(*(value() for _ in header["fields"])) for window in timings}
-    return Entry(after, header["worker"], outcomes, timings)
+class _Records(pickle.Unpickler):
+    """Reads only numbers, arrays and our plain records, so a store can never run code."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        package = module.partition(".")[0]
+        if package in ("numpy", "builtins") and name in _NUMBERS and "__" not in module:
+            return super().find_class(module, name)
+        if package == "gclean_dist" and "." not in name and "__" not in module:
+            kind = super().find_class(module, name)
+            if isinstance(kind, type) and (is_dataclass(kind) or issubclass(kind, tuple)):
+                return kind
+        raise pickle.UnpicklingError(f"it names {module}.{name}")

@@ -11,9 +11,10 @@ import math
 import os
 import socket
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,6 +33,7 @@ Answer = TypeVar("Answer")
 # with a connection, so a worker that is cut off comes back or is dropped before its task fails.
 OUTAGE = 60.0
 RETRY = 1.0  # seconds between those tries
+FILES_AT_ONCE = 16  # hides a server's delay, and holds little memory
 _NO_WAY = errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ECONNREFUSED
 # HTTP's answers that mean "try again": a timeout, too many requests, and a server's or a gateway's
 # own failure. The rest of the 500s say that the request can never succeed, or that no room is left.
@@ -223,19 +225,55 @@ def _listed(location: Location, listing: Callable[[str], Any], prefix: str) -> l
 
 def read_bytes(location: Location, key: str) -> bytes | None:
     """The content of the file at `key`, a path from the store's root, or None if there is none."""
-    with reaching(location):
-        try:
-            content = sync(backend(location).get(key, default_buffer_prototype()))
-        except FileNotFoundError:
-            return None
-    return None if content is None else content.to_bytes()
+    return read_files(location, [key])[0]
 
 
 def write_bytes(location: Location, key: str, content: bytes) -> None:
     """Create or replace one of a store's files. A reader sees the old content or the new."""
-    buffer = default_buffer_prototype().buffer.from_bytes(content)
+    write_files(location, [(key, content)])
+
+
+def read_files(location: Location, keys: Sequence[str]) -> list[bytes | None]:
+    """What `read_bytes` gives for each of the `keys`. Several are asked for at once."""
+
+    async def read(key: str) -> bytes | None:
+        with suppress(FileNotFoundError):
+            if (content := await store.get(key, default_buffer_prototype())) is not None:
+                return content.to_bytes()
+        return None
+
+    store = backend(location)
+    return _together(location, read, ((key,) for key in keys))
+
+
+def write_files(location: Location, files: Iterable[tuple[str, bytes]]) -> None:
+    """Do `write_bytes` for each key and content. Several are sent at once."""
+    store, buffer = backend(location, writable=True), default_buffer_prototype().buffer
+    _together(location, store.set, ((key, buffer.from_bytes(content)) for key, content in files))
+
+
+def _together(
+    location: Location, request: Callable[..., Awaitable[Answer]], arguments: Iterator[Any]
+) -> list[Answer]:
+    async def ask(some: list[Any]) -> list[Any]:
+        # All must have ended before one's failure is told, or they would race with what follows.
+        answers = await asyncio.gather(*(request(*one) for one in some), return_exceptions=True)
+        for answer in answers:
+            if isinstance(answer, BaseException):
+                raise answer
+        return answers
+
+    answers = []
+    while some := list(islice(arguments, FILES_AT_ONCE)):
+        with reaching(location):
+            answers += sync(ask(some))
+    return answers
+
+
+def delete_folder(location: Location, folder: str) -> None:
+    """Remove one of a store's folders with all that is in it, if it is there."""
     with reaching(location):
-        sync(backend(location, writable=True).set(key, buffer))
+        sync(backend(location, writable=True).delete_dir(folder))
 
 
 def create_bytes(location: Location, key: str, content: bytes) -> None:

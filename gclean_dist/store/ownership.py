@@ -15,6 +15,7 @@ from gclean_dist.errors import InputError
 from gclean_dist.location import Location
 from gclean_dist.store.location import (
     backend,
+    delete_folder,
     keys_in,
     local_path,
     names_in,
@@ -105,8 +106,7 @@ def delete(location: Location, group: str) -> None:
         warnings.warn(
             f"{location}: no run wrote {foreign}, so {group} is kept as {aside}", stacklevel=2
         )
-    with reaching(location):
-        sync(backend(location, writable=True).delete_dir(group))
+    delete_folder(location, group)
 
 
 def delete_leftovers(location: Location) -> None:

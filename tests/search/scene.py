@@ -14,7 +14,7 @@ from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import problem_for
+from gclean_dist.search.problem import problem_for
 
 LISA = Instrument(equal_arm_orbits(0.0, 2 * YEAR))
 

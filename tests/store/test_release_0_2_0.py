@@ -17,7 +17,7 @@ from gclean_dist.api.reconstruction import reconstruct_run
 from gclean_dist.drivers.plan import gather_settings
 from gclean_dist.drivers.preparation import prepare
 from gclean_dist.search.pipeline import search
-from gclean_dist.search.snapshot import problem_for
+from gclean_dist.search.problem import problem_for
 from gclean_dist.store import read_result, read_run
 from tests.store.releases import unpacked
 

@@ -1,6 +1,7 @@
 """The chance that a run would have found each binary of a list. It imports little at first."""
 
 import warnings
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from gclean_dist.api.running import local_cluster
@@ -84,22 +85,21 @@ def _calibrated(
     local: "LocalProcesses | None",
     progress: bool,
 ) -> "Selection":
-    from gclean_dist.cluster.connection import connected, wait_for_workers
-    from gclean_dist.cluster.mapping import Mapper
+    from gclean_dist.cluster.pool import dask_pool
     from gclean_dist.drivers.progress import Display
     from gclean_dist.inference.completeness.selection import calibrate, trial_count
     from gclean_dist.store import read_result
     from gclean_dist.store.bank import read_bank
+    from gclean_dist.tasks.runner import Runner
 
     result, bank = read_result(run), read_bank(run)
-    count = trial_count(result, settings)
+    trials, done = trial_count(result, settings), count(1)
     with (
         Display(progress) as display,
-        connected(client, local, plan.scheduler, plan.tls) as (client, workers),
+        dask_pool(client, local, plan.scheduler, plan.tls, display.say) as pool,
     ):
-        wait_for_workers(client, workers, local, display.say)
-        mapper = Mapper(client, lambda done: display.advance("Injecting", done / count, 0))
-        selection = calibrate(result, settings, bank, mapper)
+        runner = Runner(pool, watch=lambda *_: display.advance("Injecting", next(done) / trials, 0))
+        selection = calibrate(result, settings, bank, runner)
         display.say(f"Of {selection.injected:,} injected binaries, {selection.matched:,} matched")
     return selection
 

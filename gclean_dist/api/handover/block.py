@@ -17,8 +17,8 @@ from gclean_dist.band.noise import Noise
 from gclean_dist.band.windows import searched_bins
 from gclean_dist.bank.tiers import Bank, build_bank
 from gclean_dist.catalogue.tables import binary_table
-from gclean_dist.cluster.connection import connected, wait_for_workers
-from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.cluster.pool import DaskPool, dask_pool
+from gclean_dist.tasks.runner import Runner
 from gclean_dist.drivers.plan import CLUSTER, Plan, gather_settings, pick, require_among
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, Reading, read_observation
@@ -31,7 +31,7 @@ from gclean_dist.location import Location
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import problem_for
+from gclean_dist.search.problem import problem_for
 
 SEARCH = ("effort", "threshold", "population_prior", "blind_limit", "seed")
 SETTINGS = ("fmin", "fmax", "posterior", *SEARCH, *(f.name for f in fields(InputOptions)), *CLUSTER)
@@ -67,10 +67,8 @@ class Block:
         self._identity["posterior"] = self._plan.posterior
         with ExitStack() as stack:
             local = stack.enter_context(local_cluster(self._plan, client, None, settings))
-            place = self._plan.scheduler, self._plan.tls
-            client, workers = stack.enter_context(connected(client, local, *place))
-            wait_for_workers(client, workers, local, lambda _: None)
-            self._mapper: Mapper | None = Mapper(client, lambda _: None)
+            place = self._plan.scheduler, self._plan.tls, lambda _: None
+            self._pool: DaskPool | None = stack.enter_context(dask_pool(client, local, *place))
             self._cluster = stack.pop_all()
 
     def update(
@@ -88,7 +86,7 @@ class Block:
         their gaps. The table has the binaries in the band, with their parameters at the first
         sample, which its `meta` gives as `epoch`.
         """
-        if self._mapper is None:
+        if self._pool is None:
             raise InputError("the block is closed")
         band = self._plan.fmin, self._fmax
         reading = read_observation(data, band=band, options=self._options, orbits=self._table)
@@ -102,7 +100,7 @@ class Block:
         make_problem = partial(
             problem_for, band=reading.band, settings=self._settings, bank=self._bank
         )
-        call, sampling = Call(observation, given, make_problem, self._mapper), self._plan.posterior
+        call, sampling = Call(observation, given, make_problem, self._pool), self._plan.posterior
         memory, result = call.next(self._memory) if self._memory else call.first(sampling=sampling)
         answer = self._answer(data, memory, result, reading)
         self._memory, self._identity, self._fmax = memory, identity, reading.band[1]
@@ -124,7 +122,7 @@ class Block:
 
     def close(self) -> None:
         """End the block's own workers. A given client stays open, and `save` still works."""
-        self._mapper = None
+        self._pool = None
         self._cluster.close()
 
     def __enter__(self) -> Self:

@@ -33,7 +33,7 @@ def write_state(path: Path, identity: dict[str, Any], memory: Memory) -> None:
     parts: dict[str, dict[str, Any]] = {f"line{i}": vars(one) for i, one in enumerate(memory.lines)}
     if memory.fitted:
         parts["fitted"] = vars(memory.fitted)
-    if chains := memory.chains:
+    if (chains := memory.chains) and chains.budget:
         parts["chain"] = {"rounds": chains.rounds, "sources": chains.sources[0]}
         parts |= {"prior": chains.prior._asdict(), BUDGET: vars(chains.budget)}
     arrays = {f"{part}.{name}": one for part, own in parts.items() for name, one in own.items()}

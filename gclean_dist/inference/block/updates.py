@@ -14,23 +14,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.band.noise import Noise
+from gclean_dist.band.noise import Noise, estimate_noise
 from gclean_dist.band.strips import Strip, joined
 from gclean_dist.inference.block.changes import SEARCHING, Fitted, change_between, fitted_now
-from gclean_dist.inference.block.visits import visit
-from gclean_dist.inference.sampler.chains import BURN_IN, Chains, Sampler
+from gclean_dist.inference.sampler.chains import Chains, Sampler
+from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.physics.disturbances.lines import Line, line_series
 from gclean_dist.physics.instrument import Links
 from gclean_dist.physics.observation import Observation
-from gclean_dist.physics.parameters import NO_SOURCES, binaries_from_sources, sources_from_binaries
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, binaries_from_sources, sources_from_binaries
 from gclean_dist.search.job import Outcome, Pass
-from gclean_dist.search.pause import disturbed, pause
+from gclean_dist.search.pause import pause
 from gclean_dist.search.pipeline import solve
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
-from gclean_dist.search.snapshot import Problem, Snapshot, band_noise, take_snapshot
+from gclean_dist.search.problem import Problem
+from gclean_dist.search.snapshot import Snapshot, take_snapshot
 from gclean_dist.search.stage import Stage
-from gclean_dist.search.tasks import RunTasks
+from gclean_dist.search.visits import run_passes
+from gclean_dist.tasks.runner import Pool, Runner
 
 SWEEPS = 2  # of each tiling in a call, so that every source is visited at least twice
 # Makes the problem of searching an observation.
@@ -64,7 +66,7 @@ class Memory:
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """The `observation` of one call, the caller's `noise` if any, and who does the tasks.
+    """The `observation` of one call, the caller's `noise` if any, and the `pool` for the tasks.
 
     Each method returns the next memory, and the data as a `Result` without measures, which knows
     the instrument and the noise.
@@ -73,18 +75,18 @@ class Call:
     observation: Observation
     noise: Noise | None
     problem_for: MakeProblem
-    execute: RunTasks
+    pool: Pool
 
     def first(self, *, sampling: bool) -> tuple[Memory, Result]:
         """Search from nothing. If `sampling`, make the burn-in and a first draw too."""
-        problem = self.problem_for(self.observation)
+        problem = self._problem()
         memory, result = self._searched(problem, None)
         if not sampling:
             return memory, result
         sampler = Sampler(result, problem.settings, noise=self.noise)
-        chains = sampler.start_from(memory.sources)
-        for _ in range(BURN_IN):
-            chains = sampler.advance(chains, self.execute)[0]
+        chains, runner = sampler.start_from(memory.sources), Runner(self.pool)
+        while chains.rounds < BURN_IN:
+            chains = sampler.advance(chains, runner)[0]
         chains = replace(chains, sources=chains.sources[:1])
         anchor = chains.sources[0][:, :HELD]
         return self.next(replace(memory, sources=anchor, fitted=None, chains=chains))
@@ -92,92 +94,80 @@ class Call:
     def next(self, memory: Memory) -> tuple[Memory, Result]:
         """Bring the best fit up to date, or make the next draw."""
         memory = _moved(memory, self.observation.start + self.observation.duration / 2)
-        problem, snapshot = self._conditioned(memory)
+        snapshot = self._conditioned(memory)
         if memory.chains is None:
-            return self._refitted(memory, problem, snapshot)
+            return self._refitted(memory, snapshot)
+        result, chains, runner = _as_result(snapshot), memory.chains, Runner(self.pool)
         # A draw, unlike a best fit, takes no noise along, so the level needs no correction.
-        noise = self.noise or band_noise(problem, replace(snapshot.strip, sources=NO_SOURCES))
-        result, chains = _as_result(problem, snapshot.stage, snapshot.strip, noise), memory.chains
-        sampler = Sampler(result, problem.settings, noise=noise, sweeps=SWEEPS)
+        spectrum = result.residual, result.first_bin, result.duration, result.live
+        noise = self.noise or estimate_noise(*spectrum, NO_SOURCES[:, FREQUENCY])
+        result = replace(result, noise=noise)
+        sampler = Sampler(result, snapshot.problem.settings, noise=noise, sweeps=SWEEPS)
         for _ in range(2):
-            chains = sampler.advance(chains, self.execute)[0]
+            chains = sampler.advance(chains, runner)[0]
         return replace(memory, chains=chains), result
 
+    def _problem(self) -> Problem:
+        return replace(self.problem_for(self.observation), noise=self.noise)
+
     def _searched(self, problem: Problem, start_from: FloatArray | None) -> tuple[Memory, Result]:
-        left: list[tuple[Stage, Strip]] = []
+        last = solve(problem, Runner(self.pool), start_from)[0]
+        found = last.stage.instrument, last.sources
+        return _remembered(take_snapshot(last.problem, *found, last.runner, "found"))
 
-        def execute(stage: Stage, passes: Sequence[Pass], whole: Strip) -> list[list[Outcome]]:
-            stage = replace(stage, noise=self.noise)
-            outcomes, strip = visit(stage, passes, whole, self.execute)
-            left.append((stage, strip))
-            return outcomes
+    def _conditioned(self, memory: Memory) -> Snapshot:
+        first, stop = (round(edge * self.observation.duration) for edge in memory.edges)
+        problem = replace(self._problem(), bins=(first, stop), lines=memory.lines)
+        instrument = replace(self.observation.instrument, links=memory.links)
+        snapshot = take_snapshot(problem, instrument, memory.sources, Runner(self.pool))
+        if memory.disturbed or problem.disturbed:
+            return pause(snapshot, instrument, memory.sources, "pause")
+        return snapshot
 
-        problem, result = solve(problem, execute, start_from, self.execute)
-        return _remembered(problem, *left[-1], self.noise or result.noise)
-
-    def _conditioned(self, memory: Memory) -> tuple[Problem, Snapshot]:
-        observation = self.observation
-        if memory.lines:
-            lines = line_series(memory.lines, observation.series.shape, observation.step)
-            observation = replace(
-                observation, series=observation.series - lines, lines=memory.lines
-            )
-        first, stop = (round(edge * observation.duration) for edge in memory.edges)
-        problem = replace(self.problem_for(observation), bins=(first, stop))
-        instrument = replace(observation.instrument, links=memory.links)
-        snapshot = take_snapshot(problem, instrument, memory.sources)
-        if memory.disturbed or disturbed(problem):
-            return pause(problem, snapshot.stage, memory.sources, self.execute)
-        return problem, snapshot
-
-    def _refitted(
-        self, memory: Memory, problem: Problem, snapshot: Snapshot
-    ) -> tuple[Memory, Result]:
-        assert memory.fitted
-        stage, noise = replace(snapshot.stage, noise=self.noise), self.noise or snapshot.noise
-        first, stop = problem.bins
-        now = fitted_now(snapshot.strip.residual[:, first:stop], first, stage.duration, noise)
-        change = change_between(memory.fitted, now, problem.live)
+    def _refitted(self, memory: Memory, snapshot: Snapshot) -> tuple[Memory, Result]:
+        now = _remembered(snapshot)[0].fitted
+        assert memory.fitted and now
+        change = change_between(memory.fitted, now, snapshot.stage.live)
         if change.is_upheaval:
-            return self._searched(problem, binaries_from_sources(memory.sources, memory.reference))
-        strip = visit(stage, SEARCHING, snapshot.strip, self.execute, change.pass_for)[1]
-        after, result = _remembered(problem, stage, strip, noise)
+            binaries = binaries_from_sources(memory.sources, memory.reference)
+            return self._searched(snapshot.problem, binaries)
+        left = run_passes(snapshot, SEARCHING, choose=change.pass_for, hand_on=True)[1]
+        after, result = _remembered(replace(snapshot, sources=left.sources, strips=left.strips))
         assert after.fitted
         return replace(after, fitted=change.absorbed(memory.fitted, after.fitted)), result
 
 
-def _remembered(
-    problem: Problem, stage: Stage, strip: Strip, noise: Noise
-) -> tuple[Memory, Result]:
-    result, (first, stop) = _as_result(problem, stage, strip, noise), problem.bins
+def _remembered(snapshot: Snapshot) -> tuple[Memory, Result]:
+    result, problem, (first, stop) = _as_result(snapshot), snapshot.problem, snapshot.stage.bins
     memory = Memory(
         sources=result.sources,
         reference=result.reference,
-        edges=(first / stage.duration, stop / stage.duration),
-        links=stage.instrument.links,
-        lines=problem.observation.lines,
-        disturbed=disturbed(problem),
-        fitted=fitted_now(result.residual, first, stage.duration, noise),
+        edges=(first / result.duration, stop / result.duration),
+        links=result.instrument.links,
+        lines=problem.lines,
+        disturbed=problem.disturbed,
+        fitted=fitted_now(result.residual, first, result.duration, result.noise),
     )
     return memory, result
 
 
-def _as_result(problem: Problem, stage: Stage, strip: Strip, noise: Noise) -> Result:
-    own = joined([strip], problem.bins, stage.duration)
+def _as_result(snapshot: Snapshot) -> Result:
+    stage = snapshot.stage
+    own = joined([snapshot.strip], stage.bins, stage.duration)
     return Result(
         instrument=stage.instrument,
         start=stage.start,
         duration=stage.duration,
-        band=problem.band,
+        band=snapshot.problem.band,
         sources=own.sources,
         measures=np.empty(0),
         covariances=np.empty(0),
         first_bin=own.first_bin,
-        data=problem.spectrum[:, slice(*problem.bins)],
+        data=np.empty(0, complex),
         residual=own.residual,
-        weight_harmonics=problem.weight_harmonics,
-        live=problem.live,
-        noise=noise,
+        weight_harmonics=stage.weight_harmonics,
+        live=stage.live,
+        noise=stage.noise or snapshot.noise,
         windows=np.empty((0, len(WINDOW_COLUMNS))),
     )
 

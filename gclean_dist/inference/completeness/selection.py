@@ -17,7 +17,9 @@ from gclean_dist.search.fit.population import learn_population
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage
-from gclean_dist.search.tasks import RunTasks, run_here
+from gclean_dist.tasks.runner import Runner
+from gclean_dist.tasks.task import Task
+from gclean_dist.inference.completeness.trials import Trial
 
 BEYOND_BANK = 20.0  # in 1/T²: an ḟ so far outside the bank's range counts as never found
 AT_ONCE = 2**20  # binaries, which bounds the memory
@@ -57,11 +59,11 @@ class Selection:
 
 
 def calibrate(
-    result: Result, settings: Settings, bank: Bank, execute: RunTasks = run_here
+    result: Result, settings: Settings, bank: Bank, runner: Runner | None = None
 ) -> Selection:
     """Learn the selection function of the search that gave a `result` with a `bank`.
 
-    `execute` makes the `trial_count` trials. They are seeded by their place and by the `settings`,
+    The `runner`, by default in this process, makes the `trial_count` trials. They are seeded by their place and by the `settings`,
     so the answer doesn't depend on who does them.
     """
     stage = replace(stage_of(result, settings), bank=bank)
@@ -70,7 +72,8 @@ def calibrate(
         stage = replace(
             stage, population=learn_population(result.sources, loudness, stage.duration)
         )
-    fates = execute(trials_of(result, stage, stretches_of(result, stage)))
+    trials = enumerate(trials_of(result, stage, stretches_of(result, stage)))
+    fates = (runner or Runner()).reports(Task("trial", i, Trial.run, (one,)) for i, one in trials)
     sources, snr, matched = map(np.concatenate, zip(*fates, strict=True))
     weights = fit_law(signs_of(result, stage.population, sources, snr), matched)
     return Selection(result, stage, weights, len(matched), int(matched.sum()))

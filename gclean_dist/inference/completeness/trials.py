@@ -27,7 +27,7 @@ from gclean_dist.physics.parameters import (
     STRAINS,
     sources_from_binaries,
 )
-from gclean_dist.search.pipeline import execute_here, sources_found
+from gclean_dist.search.visits import run_passes, start_from_strip
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.stage import Stage
@@ -65,11 +65,8 @@ class Trial:
         stage, present, first = self.stage, self.strip.sources, self.strip.first_bin
         live = round(stage.live / TAPERED, 2)
         passes = schedule(stage.settings, live=live, disturbed=bool(stage.leak))[:-1]
-        outcomes = execute_here(stage, passes, replace(self.strip, sources=present[:0]))
-        found, residual = (
-            sources_found(stage, present[:0], passes, outcomes),
-            self.strip.residual.copy(),
-        )
+        start = start_from_strip(stage, replace(self.strip, sources=present[:0]))
+        found, residual = run_passes(start, passes)[1].sources, self.strip.residual.copy()
         stage.spectra.add(residual, first, found, -1)
         partner, overlap = paired(found, present, stage.instrument, stage.start, stage.duration)
         injections = present[: self.injected]

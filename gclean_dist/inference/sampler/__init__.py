@@ -1,7 +1,8 @@
 """The posterior of all binaries at once, by reversible-jump Markov chains.
 
 Begin with `chains`, which takes independent chains from the search's best fit through rounds of
-sweeps. `sweeps` is one window's work in a round. It cuts the window into patches, whose sources are
+sweeps, in the windows of `tilings`. `rounds` has the task that does some of those, and
+`sweeps` is one window's work in a round. It cuts the window into patches, whose sources are
 a `crowd`, and `steps` moves those: by `langevin` steps, by new `amplitudes` and `drifts`, and by
 `jumps`, which add and remove sources. The prior is an `intensity`, which `learning` takes from the
 chains, and `step_budget` says where the steps go. `grouping` turns the draws into the catalogue of

@@ -1,21 +1,21 @@
 """Independent chains over the whole band, from the search's best fit to the posterior's draws.
 
-They advance in *rounds* of some sweeps. In a round every window of every chain is a task of its
-own, seeded by its place, so the draws don't depend on who does them. The first rounds are the
-burn-in. They begin with the noise overstated, which melts the best fit's doubtful parts, and cool
-slowly (simulated annealing), so each chain settles them in its own way. Between those rounds the
-prior is learnt, and the steps are shared out anew. Afterwards both stay fixed.
+They advance in *rounds* of some sweeps. The first rounds are the burn-in. They begin with the noise
+overstated, which melts the best fit's doubtful parts, and cool slowly (simulated annealing), so
+each chain settles them in its own way. All windows wait only where the prior is learnt, after each
+of the burn-in's last three rounds. From then on the prior and the share of steps stay fixed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.band.noise import Noise
-from gclean_dist.band.strips import Strip, between, by_frequency, joined
+from gclean_dist.band.strips import Placed, Strip, between, by_frequency, reaching_into
 from gclean_dist.band.subtraction import footprint
 from gclean_dist.band.windows import Window, tiling, window_over
 from gclean_dist.bank.tiers import Bank
@@ -29,7 +29,11 @@ from gclean_dist.inference.sampler.learning import (
     sensitivity_of,
 )
 from gclean_dist.inference.sampler.step_budget import StepBudget, step_budget_for
-from gclean_dist.inference.sampler.sweeps import Sweeps, Swept
+from gclean_dist.inference.sampler.sweeps import Swept
+from gclean_dist.inference.sampler.rounds import BURN_IN, HOT_ROUNDS, Setting, Turn, reached, side_by_side, take_turn
+from gclean_dist.inference.sampler.tilings import sampler_tilings, window_seconds
+from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.costs import batched
 from gclean_dist.inference.stored_stage import stage_for, stage_of
 from gclean_dist.search.job import Job
 from gclean_dist.search.multifit.loop import multifit
@@ -38,16 +42,22 @@ from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import scan_here
 from gclean_dist.search.stage import Stage, job_for
-from gclean_dist.search.tasks import RunTasks, run_here
+from gclean_dist.tasks.runner import Runner
+from gclean_dist.tasks.task import Part, Task
 
 CHAINS = 2
 SWEEPS = 8  # in a round; each gives a draw
-PATCHES = 32  # in a window: enough to share the cost of its noise estimate
-# The burn-in: rounds in which the noise is overstated, and rounds in which the prior settles.
-HOT_ROUNDS, SETTLING_ROUNDS = 6, 2
-BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
 ROUND_DRAWS = SWEEPS * CHAINS
 DRAWS = 128  # by default
+STEPS = "sampling"  # begins the names of all the sampler's steps
+DATA_BINS = 2**16  # in a part of the data, which workers keep from round to round
+# Tasks in a round for each thread. Rounds overlap, so few suffice, and each costs the scheduler.
+TASKS_A_THREAD = 2
+
+
+def round_step(rounds: int) -> str:
+    """The name of the step that follows so many rounds."""
+    return f"{STEPS}-round{rounds}"
 
 
 def whole_rounds(draws: int) -> int:
@@ -59,13 +69,14 @@ def whole_rounds(draws: int) -> int:
 class Chains:
     """Where the chains stand after so many `rounds`: all that the next round follows from.
 
-    `sources` has each chain's rows of `CHAIN_COLUMNS`, in order of frequency.
+    `sources` has each chain's rows of `CHAIN_COLUMNS`, in order of frequency. The `budget` of steps
+    is fixed at the end of the burn-in.
     """
 
     rounds: int
     sources: tuple[FloatArray, ...]
     prior: Intensity
-    budget: StepBudget
+    budget: StepBudget | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +90,21 @@ class Round:
     draws: list[FloatArray]
     psd: FloatArray
     tally: IntArray
+
+
+def round_of(by_chain: Sequence[Swept]) -> Round:
+    """The round in which each chain has left this, over the whole band or the same part of it."""
+    draws = [draw for some in zip(*(one.draws for one in by_chain), strict=True) for draw in some]
+    psd = np.concatenate(np.stack([one.psd for one in by_chain], axis=1))
+    return Round(draws, psd, np.sum([one.tally for one in by_chain], axis=0))
+
+
+class RoundTasks(NamedTuple):
+    """The `tasks` of the round that follows so many `rounds`, and where each chain's lie."""
+
+    rounds: int
+    tasks: list[Task]
+    placed: list[list[Placed]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,59 +171,96 @@ class Sampler:
         prior, free = broad_intensity(self._seen), np.concatenate(sources)
         if self.settings.population_prior:
             prior = learn_intensity(self._seen, free[free[:, -1] == 0], len(sources), least)
-        return Chains(
-            rounds, sources, prior, step_budget_for(self.result, self._seen, prior, sources)
-        )
+        fixed = rounds == BURN_IN
+        budget = step_budget_for(self.result, self._seen, prior, sources) if fixed else None
+        return Chains(rounds, sources, prior, budget)
+
+    @cached_property
+    def _tilings(self) -> list[tuple[Window, ...]]:
+        frequency = self.result.sources[:, FREQUENCY]
+        return sampler_tilings(self.stage.bins, self.stage.duration, frequency)
 
     def windows(self, rounds: int) -> tuple[Window, ...]:
         """The windows after so many rounds. Two tilings take turns, if there are borders."""
-        bins, span = self.stage.bins, self.stage.duration
-        several = len(tiling(bins, span, PATCHES, shifted=False)) > 1
-        return tiling(bins, span, PATCHES, shifted=several and rounds % 2 == 1)
+        return self._tilings[rounds % len(self._tilings)]
 
-    def advance(self, chains: Chains, execute: RunTasks = run_here) -> tuple[Chains, Round]:
-        """Make the next round."""
-        windows, count = self.windows(chains.rounds), len(chains.sources)
-        tasks = (self._task(chains, chain, one) for one in windows for chain in range(count))
-        swept: list[Swept] = list(execute(tasks))
-        by_chain = [swept[chain::count] for chain in range(count)]
-        draws = [
-            np.concatenate([one.draws[sweep] for one in own])
-            for sweep in range(len(swept[0].draws))
-            for own in by_chain
+    def advance(self, chains: Chains, runner: Runner | None = None) -> tuple[Chains, Round]:
+        """Make the next round, or all the hot ones that are left, by default in this process."""
+        runner, stop = runner or Runner(), max(HOT_ROUNDS, chains.rounds + 1)
+        rounds = self.rounds(chains, stop, runner, reported=True)
+        reports = {
+            (task.step, task.index): swept
+            for task, swept in runner.run(task for one in rounds for task in one.tasks)
+            if task.reports
+        }
+        runner.forget(round_step(one) for one in range(chains.rounds, stop))
+        count, width = len(chains.sources), len(self.windows(stop - 1))
+        by_chain = [[reports[key] for key in sorted(reports) if key[1] // width == chain] for chain in range(count)]
+        made = round_of([side_by_side(own) for own in by_chain])
+        sources = tuple(made.draws[-count:])
+        if stop > BURN_IN:
+            return replace(chains, rounds=stop, sources=sources), made
+        return self._adapted(stop, sources, TELLING), replace(made, draws=[], psd=made.psd[:0])
+
+    def rounds(
+        self, chains: Chains, stop: int, runner: Runner, *, reported: bool = False
+    ) -> Iterator[RoundTasks]:
+        """The tasks of each round until there are `stop`, under the prior that the chains have.
+
+        Each task hands its `Swept` on as a part. If the last round is `reported`, its tasks report
+        them instead.
+        """
+        prior = runner.share(f"{STEPS}-prior{chains.rounds}", 0, lambda: chains.prior)
+        common, data = self._shared(runner)
+        before: list[list[Placed]] = []
+        for rounds in range(chains.rounds, stop):
+            step, windows, count = round_step(rounds), self.windows(rounds), len(chains.sources)
+            seconds = window_seconds(windows, self.result.sources[:, FREQUENCY], self.stage.duration)
+            wanted = TASKS_A_THREAD * runner.threads_for(step) / count
+            runs = list(batched([one.stop - one.first for one in windows], seconds, wanted))
+            tasks, reports = [], reported and rounds == stop - 1
+            for run in sorted(runs, key=lambda run: -seconds[run].sum()):
+                some = windows[run]
+                low, high = some[0].first / self.stage.duration, some[-1].stop / self.stage.duration
+                budget = chains.budget and chains.budget.around(low, high)
+                near = self._near(chains, before, reached(self.stage, *some))
+                under = reaching_into(data, self.stage.needed(*some))
+                for chain in range(count):
+                    seen = [[] if budget and other != chain else one for other, one in enumerate(near)]
+                    arguments = common, prior, Turn(chain, rounds, some, budget, reports), under, *seen
+                    tasks.append(Task(step, chain * len(windows) + run.start, take_turn, arguments, reports))
+            before = [
+                [
+                    Placed(Part(step, chain * len(windows) + run.start), windows[run][0].first, windows[run][-1].stop)
+                    for run in runs
+                ]
+                for chain in range(count)
+            ]
+            yield RoundTasks(rounds, tasks, before)
+
+    def _near(
+        self, chains: Chains, before: list[list[Placed]], bins: tuple[int, int]
+    ) -> list[list[Any]]:
+        """For each chain, what the round `before` leaves between two bins, or else the `chains`."""
+        if before:
+            return [reaching_into(placed, bins) for placed in before]
+        near = (between(one, bins, self.stage.duration) for one in chains.sources)
+        return [[Swept([one], np.empty(0), np.empty(0, int))] for one in near]
+
+    def _shared(self, runner: Runner) -> tuple[Part, list[Placed]]:
+        """The `Setting` as a part, and the data as parts that are each a strip."""
+        result, (first, stop) = self.result, self.stage.bins
+
+        def setting() -> Setting:
+            large: dict[str, Any] = dict.fromkeys(("data", "residual", "measures", "covariances"), np.empty(0))
+            slim = replace(result, sources=result.sources[:0], intervals=(), **large)
+            return Setting(replace(self.stage), slim, self._seen, self.sweeps)
+
+        def strip(low: int) -> Strip:
+            return Strip(low, self._data[:, low - first :][:, :DATA_BINS], result.sources[:0])
+
+        data = [
+            Placed(runner.share(f"{STEPS}-data", low, partial(strip, low)), low, low + DATA_BINS)
+            for low in range(first, stop, DATA_BINS)
         ]
-        psd = np.stack([np.hstack([one.psd for one in own]) for own in by_chain], axis=1)
-        tally = np.sum([one.tally for one in swept], axis=0)
-        made = Round(draws, np.concatenate(psd), tally)
-        rounds, sources = chains.rounds + 1, tuple(draws[-count:])
-        if rounds > BURN_IN:
-            return replace(chains, rounds=rounds, sources=sources), made
-        made = replace(made, draws=[], psd=made.psd[:0])
-        if rounds < HOT_ROUNDS:  # hot chains hold too few sources to learn from
-            budget = step_budget_for(self.result, self._seen, chains.prior, sources)
-            return Chains(rounds, sources, chains.prior, budget), made
-        return self._adapted(rounds, sources, TELLING), made
-
-    def _task(self, chains: Chains, chain: int, window: Window) -> Sweeps:
-        stage, result, span = self.stage, self.result, self.stage.duration
-        first, stop = stage.needed(window)
-        reach = stage.leak + int(footprint(stop, span)) // 2
-        strip = joined(
-            [Strip(result.first_bin, self._data, result.sources[:0])], (first, stop), span
-        )
-        sources = between(chains.sources[chain], (first - reach, stop + reach), span)
-        cooled = (chains.rounds + np.arange(1, self.sweeps + 1) / self.sweeps) / HOT_ROUNDS
-        probes = result.windows[:, :2].mean(axis=1)
-        noise = result.noise.between(first / span, stop / span)
-        return Sweeps(
-            stage=stage_for(stage, window, window),
-            window=window,
-            strip=replace(strip, sources=sources),
-            prior=chains.prior,
-            budget=chains.budget.around(window.first / span, window.stop / span),
-            heats=tuple(np.maximum(1 - cooled, 0)),
-            noise=noise if chains.rounds < HOT_ROUNDS else None,
-            probes=probes[(probes * span >= window.first) & (probes * span < window.stop)],
-            kept=chains.rounds >= BURN_IN,
-            seed=(self.settings.seed, chain, chains.rounds, window.first),
-        )
+        return runner.share(f"{STEPS}-setting", 0, setting), data

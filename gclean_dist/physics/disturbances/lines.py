@@ -15,6 +15,7 @@ from gclean_dist.arrays import ComplexArray, FloatArray
 # Of a line: its frequency in Hz; its amplitude in A and E together; its SNR; and the rms of its
 # phase about a steady tone, in radians.
 LINE_COLUMNS = ("frequency", "amplitude", "snr", "wander")
+FINER = 32  # than a line's steps: between such points its envelope is straight to a thousandth
 WING = 0.2  # of a wandering line's SNR: the most that lies beyond its fit
 
 
@@ -42,20 +43,35 @@ class Line:
         return self.amplitudes[:, None] * np.exp(1j * (2 * np.pi * turns * share + self.phase))
 
 
-def line_series(lines: Sequence[Line], shape: tuple[int, ...], step: float) -> FloatArray:
-    """The sum of some lines as a series of `shape` (channel, sample), at `step` seconds.
+def line_series(
+    lines: Sequence[Line], span: tuple[float, float], start: float, step: float, samples: int
+) -> FloatArray:
+    """The sum of some lines as a (channel, sample) series, at the times `start + i * step`.
 
-    Each is drawn over its own few hundred bins. That leaves errors in the first and last days of
-    the span, where the end tapers hide them.
+    `span` is the start and the duration in seconds that the lines describe. Each is the Fourier
+    series of its few hundred steps. That leaves errors in the first and last days of the span,
+    where the end tapers hide them.
     """
-    channels, samples = shape
-    spectrum = np.zeros((channels, samples // 2 + 1), complex)
+    origin, duration = span
+    run = max(1, int(duration / step / (FINER * max(len(one.phase) for one in lines))))
+    nodes = (start - origin + step * run * np.arange(-(-samples // run) + 1)) / duration
+    along, slow, quick = np.arange(run) / run, [], []
     for line in lines:
-        drawn = fft.fft(line.slow(samples * step), norm="forward") * (samples / 2)
-        bins = line.first_bin(samples * step) + np.arange(len(line.phase))
-        inside = (bins > 0) & (bins < samples // 2)
-        spectrum[:, bins[inside]] += drawn[:, inside]
-    return fft.irfft(spectrum, samples, workers=-1)
+        size = len(line.phase)
+        # Over a run of samples the envelope is straight, so the series is a product of two matrices.
+        baseband = fft.fft(line.slow(duration), norm="forward")
+        fine = fft.ifft(baseband, FINER * size, norm="forward")
+        steps = np.arange(FINER * size) / (FINER * size)
+        fine *= np.exp(-1j * np.pi * size * steps)
+        envelope = np.array([np.interp(nodes, steps, row, period=1) for row in fine])
+        turns = line.first_bin(duration) + size // 2
+        turned = np.exp(2j * np.pi * turns * nodes[:-1])
+        carrier = np.exp(2j * np.pi * turns * step * np.arange(run) / duration)
+        slow += [envelope[:, :-1] * turned, envelope[:, 1:] * turned]
+        quick += [carrier * (1 - along), carrier * along]
+    left, right = np.stack(slow, axis=2), np.array(quick)
+    series = np.dstack([left.real, -left.imag]) @ np.vstack([right.real, right.imag])
+    return series.reshape(len(series), -1)[:, :samples]
 
 
 def line_rows(lines: Sequence[Line], duration: float) -> FloatArray:

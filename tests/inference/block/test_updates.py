@@ -16,7 +16,7 @@ from gclean_dist.physics.parameters import binaries_from_sources
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.snapshot import problem_for
+from gclean_dist.search.problem import problem_for
 from gclean_dist.search.tasks import run_here
 from tests.search import scene
 

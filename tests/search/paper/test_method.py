@@ -24,7 +24,7 @@ from gclean_dist.search.replay import reconstruct
 from gclean_dist.search.scan.f_statistic import SkyScan
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import best_of, scan_here
-from gclean_dist.search.snapshot import problem_for
+from gclean_dist.search.problem import problem_for
 
 LOW_BAND = (0.995e-3, 1.005e-3)
 SAMPLES = 2**17

@@ -17,11 +17,9 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.job import CROWDED, Pass
-from gclean_dist.search.schedule import schedule
-from gclean_dist.search.snapshot import Problem, stage_with
+from gclean_dist.search.shards import TEMPLATES_PER_SECOND
 from gclean_dist.search.stage import Stage, windows_of
 
-TEMPLATES_PER_SECOND = 5e8  # of one core's scan, roughly; it only sets the scale of the estimates
 # How many sources a year's search finds in a mHz, against the frequency in mHz.
 GALAXY = (
     (0.4, 0.75, 1.75, 2.5, 3.0, 3.5, 4.0, 4.5, 5.5, 6.5, 8.0, 9.5, 13.5, 25),
@@ -32,7 +30,6 @@ RESTING = 0.2  # the share of the setting up that a window pays when it rests
 GROWTH = 0.7  # that count goes as the span to this power
 
 # Dask and Zarr add 15 ms to a task, so a small cluster gets long ones, and a large one short ones.
-TASKS_A_THREAD = 5  # in a pass, so that the last one leaves the other threads idle only briefly
 TASK_SECONDS = 0.1, 1.2
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file
@@ -45,13 +42,6 @@ def likely_sources(frequency: FloatArray, duration: float) -> FloatArray:
     """
     per_hertz = 1e3 * np.interp(1e3 * frequency, *GALAXY) * (duration / YEAR) ** GROWTH
     return per_hertz / duration
-
-
-def search_seconds(problem: Problem, *, warm: bool) -> float:
-    """How long one core is likely to take for all passes, from a `warm` start or a cold one."""
-    stage = stage_with(problem, problem.observation.instrument, UNINFORMED)
-    passes = schedule(problem.settings, warm=warm)
-    return float(sum(likely_seconds(stage, pass_, NO_SOURCES).sum() for pass_ in passes))
 
 
 def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
@@ -104,23 +94,13 @@ def templates_by_window(bank: Bank, duration: float, windows: tuple[Window, ...]
     return np.array([bin_templates(*pair, duration) for pair in zip(windows, tiers, strict=True)])
 
 
-def pass_shares(passes: Sequence[Pass]) -> FloatArray:
-    """Each pass's likely share of a search's time, as (pass,) with a sum of one.
-
-    It rests on each kind's own weight and not on the data, so it is known before the first pass.
-    The progress bar advances by it.
-    """
-    weights = np.array([one.time_weight for one in passes])
-    return weights / weights.sum()
-
-
-def batched(bins: Sequence[int], seconds: FloatArray, threads: int) -> Iterator[slice]:
+def batched(bins: Sequence[int], seconds: FloatArray, tasks: float) -> Iterator[slice]:
     """Cut a pass's windows into runs of neighbours, each to be one task, and yield their slices.
 
-    `bins` and `seconds` are each window's width and likely cost. The tasks are of about equal cost,
-    several for each of the cluster's `threads`, and long enough that Dask's overhead is small.
+    `bins` and `seconds` are each window's width and likely cost. There are so many `tasks` of about
+    equal cost, as far as each is then long enough that Dask's overhead is small, and not too long.
     """
-    wanted = np.clip(seconds.sum() / (TASKS_A_THREAD * max(1, threads)), *TASK_SECONDS)
+    wanted = np.clip(seconds.sum() / tasks, *TASK_SECONDS)
     most = max(wanted, seconds.sum() / MOST_TASKS)
     shares = np.maximum(seconds / most, np.divide(bins, TASK_BINS))
     first, load = 0, 0.0

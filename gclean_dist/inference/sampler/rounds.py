@@ -1,0 +1,121 @@
+"""A task of the sampler: one chain's round in a run of neighbouring windows.
+
+It needs the data under its windows, and the sources that the round before has left around them. So
+it waits only for its neighbours. Each window is seeded by its place, and the draws don't depend on
+how windows are cut into tasks, or on who does them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.band.strips import Strip, between, joined
+from gclean_dist.band.subtraction import footprint
+from gclean_dist.band.windows import Window
+from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.learning import Sensitivity
+from gclean_dist.inference.sampler.step_budget import StepBudget, step_budget_for
+from gclean_dist.inference.sampler.sweeps import Sweeps, Swept
+from gclean_dist.search.result import Result
+from gclean_dist.search.stage import Stage
+from gclean_dist.tasks.task import Done
+
+# The burn-in: rounds in which the noise is overstated, and rounds in which the prior settles.
+HOT_ROUNDS, SETTLING_ROUNDS = 6, 2
+BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all tasks share: the `stage`, the search's `result` less its large arrays, and `seen`.
+
+    A round has so many `sweeps`.
+    """
+
+    stage: Stage
+    result: Result
+    seen: Sensitivity
+    sweeps: int
+
+    @cached_property
+    def probes(self) -> FloatArray:
+        """The frequencies in Hz at which the noise is reported: the middles of stored windows."""
+        return self.result.windows[:, :2].mean(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """Some neighbouring `windows` of a `chain` that has made so many `rounds`.
+
+    After the burn-in the steps are a fixed `budget`; before, they follow from where all chains
+    stand. The task `reports` its outcome, or else hands it on as its one part.
+    """
+
+    chain: int
+    rounds: int
+    windows: Sequence[Window]
+    budget: StepBudget | None
+    reports: bool
+
+
+def reached(stage: Stage, *windows: Window) -> tuple[int, int]:
+    """The bins whose sources reach into what some neighbouring windows need."""
+    first, stop = stage.needed(*windows)
+    reach = stage.leak + int(footprint(stop, stage.duration)) // 2
+    return first - reach, stop + reach
+
+
+def side_by_side(parts: Sequence[Swept]) -> Swept:
+    """What the sweeps of some neighbouring windows of one chain leave, as if they were one."""
+    draws = [np.concatenate(some) for some in zip(*(one.draws for one in parts), strict=True)]
+    psd, tally = np.hstack([one.psd for one in parts]), np.sum([one.tally for one in parts], axis=0)
+    return Swept(draws, psd, tally)
+
+
+def take_turn(
+    setting: Setting, prior: Intensity, turn: Turn, data: list[Strip], *before: list[Swept]
+) -> Done:
+    """Make the sweeps. `before` has, for each chain, what the round before has left nearby.
+
+    After the burn-in only the turn's own chain needs to have any.
+    """
+    chains = [np.concatenate([one.draws[-1] for one in some]) for some in before if some]
+    own = chains[0] if turn.budget else chains[turn.chain]
+    each = (_sweeps(setting, prior, turn, window, data, own, chains) for window in turn.windows)
+    swept = side_by_side([one.run() for one in each])
+    return Done(swept) if turn.reports else Done(None, [swept])
+
+
+def _sweeps(
+    setting: Setting,
+    prior: Intensity,
+    turn: Turn,
+    window: Window,
+    data: list[Strip],
+    sources: FloatArray,
+    chains: list[FloatArray],
+) -> Sweeps:
+    stage, span, probes = setting.stage, setting.stage.duration, setting.probes
+    (first, stop), budget = stage.needed(window), turn.budget
+    if budget is None:
+        near = window.first - window.patch_size, window.stop + window.patch_size
+        rivals = [between(one, near, span) for one in chains]
+        budget = step_budget_for(setting.result, setting.seen, prior, rivals)
+    strip = joined(data, (first, stop), span)
+    cooled = (turn.rounds + np.arange(1, setting.sweeps + 1) / setting.sweeps) / HOT_ROUNDS
+    noise = setting.result.noise.between(first / span, stop / span)
+    return Sweeps(
+        stage=stage,
+        window=window,
+        strip=replace(strip, sources=between(sources, reached(stage, window), span)),
+        prior=prior,
+        budget=budget.around(window.first / span, window.stop / span),
+        heats=tuple(np.maximum(1 - cooled, 0)),
+        noise=noise if turn.rounds < HOT_ROUNDS else None,
+        probes=probes[(probes * span >= window.first) & (probes * span < window.stop)],
+        kept=turn.rounds >= BURN_IN,
+        seed=(stage.settings.seed, turn.chain, turn.rounds, window.first),
+    )

@@ -1,0 +1,130 @@
+"""What is searched: the data as they were read, and what the search has since learnt of them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.noise import Noise
+from gclean_dist.band.subtraction import leak_margin, leak_reach
+from gclean_dist.band.windows import rim_at, searched_bins, window_over
+from gclean_dist.bank.tiers import Bank
+from gclean_dist.conditioning.repairs import Repairs, intervals_with
+from gclean_dist.physics.disturbances.lines import Line
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.observation import TAPERED, Interval, Observation
+from gclean_dist.search.fit.population import UNINFORMED, Population
+from gclean_dist.search.settings import Settings
+from gclean_dist.search.stage import Stage, harmonics_needed
+
+
+class Weighting(NamedTuple):
+    """What windows need to know of the time weight.
+
+    `harmonics` is the start of its Fourier series, `live` its mean square, and `leak` the bins over
+    which its gaps spread a source.
+    """
+
+    harmonics: ComplexArray
+    live: float
+    leak: int
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The `observation` as it was read, the `band` in Hz, and how to search it.
+
+    `bins` are those searched, past `band` on both sides. A `noise` that is given takes the place of
+    any estimate. The observation itself never changes. Pauses find instrumental `lines`, and
+    `repairs` for glitches and mergers, which are None until one has conditioned the data anew.
+    `cleared` is the sensitivity at which a pause has found no glitch, or zero.
+    """
+
+    observation: Observation
+    band: tuple[float, float]
+    settings: Settings
+    bank: Bank
+    bins: tuple[int, int]
+    weighting: Weighting
+    noise: Noise | None = None
+    lines: tuple[Line, ...] = ()
+    repairs: Repairs | None = None
+    cleared: float = 0.0
+
+    @property
+    def intervals(self) -> tuple[Interval, ...]:
+        """The times that are weighted down or filled, so far."""
+        return intervals_with(self.observation, self.repairs.cuts if self.repairs else ())
+
+    @property
+    def glitches(self) -> FloatArray:
+        """The rows of `GLITCH_COLUMNS` that are subtracted, so far."""
+        return (self.repairs or self.observation).glitches
+
+    @property
+    def disturbed(self) -> bool:
+        """Whether the data have gaps, transients or lines, so that pauses do more than learn.
+
+        The schedule then pauses more often, because each pause sees more glitches and lines, and
+        fills the gaps better.
+        """
+        return bool(self.weighting.leak or self.intervals or len(self.glitches) or self.lines)
+
+    @property
+    def live_share(self) -> float:
+        """The share of the time that gaps and cuts have left, roughly."""
+        return round(self.weighting.live / TAPERED, 2)
+
+    def stage(self, instrument: Instrument, population: Population = UNINFORMED) -> Stage:
+        """What all jobs share, given a model of the links and what has been learnt."""
+        return Stage(
+            settings=self.settings,
+            instrument=instrument,
+            start=self.observation.start,
+            duration=self.observation.duration,
+            bins=self.bins,
+            live=self.weighting.live,
+            weight_harmonics=self.weighting.harmonics,
+            leak=self.weighting.leak,
+            bank=self.bank,
+            population=population,
+            noise=self.noise,
+        )
+
+
+def problem_for(
+    observation: Observation, band: tuple[float, float], settings: Settings, bank: Bank
+) -> Problem:
+    """The problem of searching a band in Hz, for which it chooses the bins.
+
+    `bank` holds the sky grids, and must have been built for the observation's orbits and span, and
+    for this band.
+    """
+    duration, weight = observation.duration, observation.weight
+    (first, stop), harmonics = searched_bins(band, duration), fourier_series(weight)
+    if settings.method != "paper":
+        margin = leak_margin(harmonics, duration)
+        first = max(first - margin - rim_at(first, duration), first // 2, 1)
+        stop += margin + rim_at(stop, duration)
+    # Past the frequencies that hold data there are zeros, which would pass for very quiet noise.
+    lowest, highest = np.minimum(np.multiply(observation.covered, duration), stop).round().tolist()
+    bins = max(first, int(lowest)), min(stop, int(highest) + 1, len(weight) // 2)
+    weighting = weighting_of(weight, harmonics, bins, duration)
+    return Problem(observation, band, settings, bank, bins, weighting)
+
+
+def fourier_series(weight: FloatArray) -> ComplexArray:
+    """That of a time weight, in single precision, which is that of the templates."""
+    return fft.rfft(np.asarray(weight, np.float32), norm="forward")
+
+
+def weighting_of(
+    weight: FloatArray, harmonics: ComplexArray, bins: tuple[int, int], duration: float
+) -> Weighting:
+    """What the windows of some `bins` need of a time weight and its `fourier_series`."""
+    leak = leak_reach(harmonics, duration)
+    needed = harmonics_needed(window_over(0, *bins, duration), duration, leak)
+    live = np.einsum("i,i", weight, weight, dtype=float) / len(weight)
+    return Weighting(harmonics[:needed].astype(complex), float(live), leak)

@@ -1,0 +1,193 @@
+"""From the time series to its weighted spectrum, less some sources, with nothing approximated.
+
+One task for each block of time subtracts the binaries and the lines there, and makes the repairs.
+In a pause it also looks for more glitches and mergers, and fills the short gaps anew. One task for
+each channel then joins the blocks, transforms them, and hands the spectrum on in chunks.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.noise import cell_size
+from gclean_dist.conditioning.repairs import Repairs, cut_allowance, joined, repaired, searched
+from gclean_dist.conditioning.time_blocks import TimeBlock, cut_out, time_blocks
+from gclean_dist.physics.disturbances.lines import Line, line_series
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.observation import Observation
+from gclean_dist.physics.parameters import binaries_from_sources
+from gclean_dist.physics.synthesis import synthesize
+from gclean_dist.search.problem import Problem, Weighting, fourier_series, weighting_of
+from gclean_dist.tasks.runner import Runner
+from gclean_dist.tasks.task import Done, Part, Task
+
+SERIES = "series"  # the step that shares the observation, for the whole of a search
+CHUNK_BINS = 2**17  # a megabyte of a channel: few files, and little that a window doesn't need
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """step × rfft of the weighted data less the `sources`, as an `instrument` shows those.
+
+    For noise of the one-sided PSD S, a bin's mean square is S T ⟨w²⟩/2. The `parts` are complex64,
+    by chunk and channel, and the chunks lie between the bins `edges`, from zero to Nyquist's.
+    """
+
+    edges: Sequence[int]
+    parts: Sequence[list[Part]]
+    sources: FloatArray
+    instrument: Instrument
+
+    def between(self, runner: Runner, bins: tuple[int, int]) -> ComplexArray:
+        """Its values (channel, bin) from one bin up to another, in the driver."""
+        values = np.empty((len(self.parts[0]), bins[1] - bins[0]), np.complex64)
+        for (first, stop), parts in zip(pairwise(self.edges), self.parts, strict=True):
+            if (low := max(first, bins[0])) < (high := min(stop, bins[1])):
+                for row, chunk in zip(values, runner.fetch(parts), strict=True):
+                    row[low - bins[0] : high - bins[0]] = chunk[low - first : high - first]
+        return values
+
+
+class Treatment(NamedTuple):
+    """What is done to every block: `binaries` (t = 0) and `lines` go, and `repairs` are made.
+
+    With an `allowance`, the share of the time that may still be cut for the sake of `band`, more
+    are sought. The lines' phases count from `start`. The data are handed on too, if `with_data`.
+    """
+
+    binaries: FloatArray
+    instrument: Instrument
+    lines: tuple[Line, ...]
+    start: float
+    repairs: Repairs | None
+    band: tuple[float, float]
+    allowance: float | None
+    with_data: bool
+
+
+def transformed(
+    problem: Problem,
+    instrument: Instrument,
+    sources: FloatArray,
+    runner: Runner,
+    step: str,
+    *,
+    repair: bool = False,
+    with_data: bool = False,
+) -> tuple[Problem, list[Spectrum]]:
+    """The spectrum less rows of `SOURCE_COLUMNS`, and `with_data` also that with them left in.
+
+    The tasks' steps are named after `step`. If they are to `repair`, the problem that is returned
+    has what they have found, and the time weight that follows from it.
+    """
+    found, channels = problem.observation, len(problem.observation.series)
+    treatment = Treatment(
+        binaries=binaries_from_sources(sources, found.start + found.duration / 2),
+        instrument=instrument,
+        lines=problem.lines,
+        start=found.start,
+        repairs=problem.repairs or (Repairs(found.glitches) if repair else None),
+        band=problem.band,
+        allowance=cut_allowance(problem.intervals, found.duration) if repair else None,
+        with_data=with_data,
+    )
+    shared = runner.share(f"{step}-treatment", 0, lambda: treatment)
+    blocks, treating = time_blocks(len(found.weight), found.step), []
+    for index, block in enumerate(blocks):
+        piece = runner.share(SERIES, index, partial(_stored_piece, found, block))
+        treating.append(Task(f"{step}-time", index, _treat, (piece, block, shared), light=not repair))
+    owned = runner.reports(treating)
+    if treatment.repairs and repair:
+        problem = replace(problem, repairs=joined(treatment.repairs, owned))
+
+    def task(row: int, work: Callable[..., Any], *more: Any) -> Task:
+        pieces = [one.part(row) for one in treating]
+        return Task(f"{step}-fft", row, work, (pieces, blocks, *more), light=True)
+
+    edges, rows = _chunk_edges(problem), range(1, 1 + channels * (1 + with_data))
+    joining = [task(row, _transform, edges) for row in rows]
+    if problem.repairs and problem.repairs.cuts:
+        weighing = task(0, _weighting, problem.bins, found.duration)
+        problem = replace(problem, weighting=runner.reports([weighing, *joining])[0])
+    else:
+        runner.reports(joining)
+    parts = [[one.part(chunk) for one in joining] for chunk in range(len(edges) - 1)]
+    spectra = [Spectrum(edges, [some[:channels] for some in parts], sources, instrument)]
+    if with_data:
+        spectra.append(Spectrum(edges, [some[channels:] for some in parts], sources[:0], instrument))
+    return problem, spectra
+
+
+def exact_spectra(
+    problem: Problem,
+    instrument: Instrument,
+    sources: FloatArray,
+    runner: Runner,
+    bins: tuple[int, int],
+    step: str = "result",
+) -> tuple[Problem, ComplexArray, ComplexArray]:
+    """The residual of some sources and the data, as (channel, bin) arrays between two bins.
+
+    Both are weighted as the problem that is returned says.
+    """
+    problem, spectra = transformed(problem, instrument, sources, runner, step, with_data=True)
+    return problem, spectra[0].between(runner, bins), spectra[1].between(runner, bins)
+
+
+def _chunk_edges(problem: Problem) -> list[int]:
+    """They fall between the cells of the noise's estimate, so that each chunk can make its own."""
+    (first, stop), found = problem.bins, problem.observation
+    cell, bins = cell_size(stop - first, found.duration), len(found.weight) // 2 + 1
+    size = CHUNK_BINS // cell * cell
+    return [0, *range(first % size or size, bins, size), bins]
+
+
+def _stored_piece(observation: Observation, block: TimeBlock) -> Observation:
+    """Single precision halves the bytes, and rounds no more than the transform does."""
+    piece = cut_out(observation, block)
+    series, weight = piece.series.astype(np.float32), piece.weight.astype(np.float32)
+    return replace(piece, series=series, weight=weight)
+
+
+def _treat(piece: Observation, block: TimeBlock, treatment: Treatment) -> Done:
+    """The parts are the block's share of the weight, of each channel, and maybe of the data's."""
+    times, repairs, owned = (piece.start, piece.step, len(piece.weight)), treatment.repairs, None
+    model = synthesize(treatment.binaries, treatment.instrument, *times)
+    series = piece.series - model
+    if treatment.lines:
+        span = treatment.start, block.samples * block.step
+        series -= line_series(treatment.lines, span, *times)
+    piece = replace(piece, series=series)
+    if repairs and treatment.allowance is not None:
+        piece, owned = searched(piece, block, repairs, treatment.band, treatment.allowance)
+    elif repairs:
+        piece = repaired(piece, block, repairs, treatment.band)
+    weight, rows = piece.weight[block.kept] * block.fade(), [*piece.series[:, block.kept]]
+    if treatment.with_data:
+        rows += [*(piece.series[:, block.kept] + model[:, block.kept])]
+    parts = [weight, *(row * (weight * piece.step) for row in rows)]
+    return Done(owned, [one.astype(np.float32) for one in parts])
+
+
+def _summed(pieces: Sequence[FloatArray], blocks: Sequence[TimeBlock]) -> FloatArray:
+    whole = np.zeros(blocks[0].samples, np.float32)
+    for piece, block in zip(pieces, blocks, strict=True):
+        whole[block.first + block.kept.start : block.first + block.kept.stop] += piece
+    return whole
+
+
+def _transform(pieces: list[FloatArray], blocks: list[TimeBlock], edges: list[int]) -> Done:
+    return Done(None, np.split(fft.rfft(_summed(pieces, blocks), overwrite_x=True), edges[1:-1]))
+
+
+def _weighting(
+    pieces: list[FloatArray], blocks: list[TimeBlock], bins: tuple[int, int], duration: float
+) -> Weighting:
+    weight = _summed(pieces, blocks)
+    return weighting_of(weight, fourier_series(weight), bins, duration)
