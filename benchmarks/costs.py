@@ -7,9 +7,9 @@ import sys
 from collections import defaultdict
 
 import numpy as np
+from gclean_dist.cluster.costs import cost_terms
 from scipy.optimize import nnls
 
-from gclean_dist.cluster.costs import cost_terms
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.schedule import schedule

@@ -16,8 +16,7 @@ import psutil
 
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.formats import read_observation, read_source_list
-from gclean_dist.physics.parameters import sources_from_binaries
-from gclean_dist.search.snapshot import residual_spectrum
+from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.store import read_result, read_table
 
 GCLEAN = [sys.executable, "-m", "gclean_dist"]
@@ -47,9 +46,10 @@ def residual_power(data, truth, result):
     """
     true = read_source_list(truth).binaries
     partners = pair_up(result, true).partner
-    resolved = sources_from_binaries(true[partners[partners >= 0]], result.reference)
     observation = read_observation(data, band=result.band).observation
-    ideal = residual_spectrum(observation, result.instrument, resolved)[:, result.first_bin :]
+    times = observation.start, observation.step, len(observation.weight)
+    left = observation.series - synthesize(true[partners[partners >= 0]], result.instrument, *times)
+    ideal = np.fft.rfft(left * observation.weight)[:, result.first_bin :] * observation.step
     frequency, bins = result.frequencies, result.residual.shape[1]
     psd = result.psd
     ours, best = (np.abs(x[:2, :bins].astype(complex)) ** 2 / psd for x in (result.residual, ideal))

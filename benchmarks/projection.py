@@ -1,157 +1,169 @@
-"""A run's speed-up on larger clusters: a PROJECTION from its recorded tasks, not a measurement.
+"""A job's speed-up on larger clusters: a PROJECTION from its recorded tasks, not a measurement.
 
-    python benchmarks/projection.py RUN.zarr
+    python benchmarks/projection.py TRACE.json [--workers N ...] [--request SECONDS] [--check N]
 
-The windows are played through with their recorded CPU times and dependencies. A free worker takes
-the ready task of the earliest pass, costliest first. Dask's own costs are timed here, on loopback.
-A scan that the run sent out in shards is spread over all workers, at the cost of a round trip.
-Start-up, writing the result and a network's delays are left out. The run's own number of workers is
-projected too, to be compared with the time that it took.
+The trace is from recording.py. Its tasks go through the real runner, with a pool that only keeps a
+clock. That counts the driver's recorded time, the scheduler, the requests to the store and the bytes
+moved, at the costs stated below. A worker reads each part once. `--check` also sends the tasks to a
+real scheduler with so many workers, where each waits out its time, and compares the two.
 """
 
+import argparse
 import heapq
-import sys
+import json
 import time
-from dataclasses import dataclass, field
+from pathlib import Path
 
-import numpy as np
-import psutil
-from distributed import as_completed
-
-from gclean_dist.cluster.connection import connect_local
-from gclean_dist.cluster.costs import batched
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.store import read_result, read_table
-from gclean_dist.store.lease import read_status
+from gclean_dist.cluster.pool import dask_pool
+from gclean_dist.store.location import FILES_AT_ONCE
+from gclean_dist.tasks.calls import Cost, Receipt
+from gclean_dist.tasks.runner import Runner
+from gclean_dist.tasks.task import Done, Part, Task
 
-CLUSTERS = 16, 128, 1024
-SUBMITTING = 1.3e-4  # the run's seconds for each further task
-REPORT_BYTES = 150_000  # a year's mean, strips included
-
-
-@dataclass(eq=False)
-class Task:
-    pass_: int
-    seconds: float
-    submitted: float
-    shard_seconds: float  # of each worker
-    scans: int
-    needs: int = 0
-    followers: list = field(default_factory=list)
+SCHEDULING = 1.5e-3  # of the scheduler's one core, for each task or shard
+HANDLING, DELAY = 3e-3, 6e-3  # of a worker for each; and on the way there and back
+REQUEST = 5e-3  # seconds for the store to answer, as a cluster's file system does
+LINK, STORE = 5e8, 1e10  # bytes a second, of one worker and of the store for all of them
 
 
-def dask_costs(width=150, depth=10):
-    """The scheduler's CPU seconds for each task of a stage, and the delay from one to the next."""
+class Clockwork:
+    """A pool of so many `workers` that does nothing but work out when each call would end."""
 
-    def task(*_):
-        return bytes(REPORT_BYTES)
+    remote = True
 
-    def stage(client, name, width, depth):
-        start, before, futures = time.perf_counter(), [], []
-        for pass_ in range(depth):
-            near = [before[max(0, i - 3) : i + 4] for i in range(width)]
-            calls = {f"{name}-{pass_}-{i}": (task, *some) for i, some in enumerate(near)}
-            futures += (before := client.get(calls, list(calls), sync=False))
-        for finished in as_completed(futures, loop=client.loop).batches():
-            client.gather(finished)
-        return (time.perf_counter() - start) / depth
+    def __init__(self, workers, request, *, shards=True):
+        self.now, self.dispatch, self.moved, self.durations = 0.0, 0.0, 0, {}
+        self._free, self._kept = [0.0] * workers, [set() for _ in range(workers)]
+        self._request, self._shards = request, shards
+        self._scheduler, self._store, self._ends = 0.0, 0.0, []
 
-    local = LocalProcesses(2)
-    client, workers = connect_local(local)
+    def serve(self, journal):
+        pass
+
+    def threads(self):
+        return len(self._free)
+
+    def start(self, calls):
+        for call in calls:
+            self.now += self.dispatch
+            self._scheduler = max(self._scheduler, self.now) + SCHEDULING
+            end = self._done(call.task.arguments[0], self._scheduler + DELAY / 2)
+            heapq.heappush(self._ends, (end + DELAY / 2, call.task.key))
+
+    def finished(self):
+        end, key = heapq.heappop(self._ends)
+        self.now = max(self.now, end)
+        return [(key, Receipt(None, Cost(), [None]))]
+
+    def _soonest(self, at):
+        worker = min(range(len(self._free)), key=self._free.__getitem__)
+        return worker, max(at, self._free[worker])
+
+    def _done(self, task, at):
+        worker, began = self._soonest(at)
+        lacking = [tuple(one) for one in task["needs"] if tuple(one) not in self._kept[worker]]
+        self._kept[worker].update(lacking)
+        size = sum(one[-1] for one in lacking) + task["written"]
+        trips = -(-len(lacking) // FILES_AT_ONCE) + -(-task["written"] // 2**24) + 1
+        self._store, self.moved = max(self._store, self.now) + size / STORE, self.moved + size
+        at = max(began + size / LINK, self._store) + trips * self._request
+        at += HANDLING + task["cpu_seconds"]
+        for scan in task["sent"]:
+            self._free[worker] = at
+            at = self._spread(scan, at) if self._shards else at + sum(scan)
+        self._free[worker] = max(self._free[worker], at)
+        self.durations[task["step"], task["index"]] = at - began - HANDLING
+        return at
+
+    def _spread(self, shards, at):
+        ends = []
+        self._scheduler += SCHEDULING * len(shards)
+        for count, seconds in enumerate(shards, 1):
+            worker, began = self._soonest(at + count * SCHEDULING + DELAY / 2)
+            self._free[worker] = began + HANDLING + seconds
+            ends.append(self._free[worker])
+        return max(ends) + DELAY / 2
+
+
+def tasks_of(phase, work, argument):
+    """A phase's tasks, which wait for each other as the real ones did."""
+    keys = {(one["step"], one["index"]) for one in phase["tasks"]}
+    for one in phase["tasks"]:
+        needs = {(step, index) for step, index, number, _ in one["needs"] if number >= 0} & keys
+        yield Task(one["step"], one["index"], work, (argument(one), [Part(*key) for key in needs]))
+
+
+def played(phases, pool):
+    """The seconds of each phase, with the driver's own before all but the first."""
+    seconds = []
+    for phase in phases:
+        began, pool.dispatch = pool.now, phase["during"] / len(phase["tasks"])
+        pool.now += phase["before"] if seconds else 0
+        Runner(pool).reports(tasks_of(phase, print, lambda task: task))
+        seconds.append(pool.now - began)
+    return seconds
+
+
+def on_real_workers(phases, workers, request):
+    """The seconds that a real scheduler takes for tasks that wait, and what was projected."""
+    import projection  # by this name the workers find `wait` too
+
+    projected = sum(played(phases, model := Clockwork(workers, request, shards=False)))
+    local = LocalProcesses(workers)
     try:
-        client.wait_for_workers(workers)
-        scheduler = psutil.Process(client.run_on_scheduler(lambda: psutil.Process().pid))
-        hop = stage(client, "narrow", 2, 100)
-        start = sum(scheduler.cpu_times()[:2])
-        stage(client, "wide", width, depth)
-        return (sum(scheduler.cpu_times()[:2]) - start) / (width * depth), hop
+        with dask_pool(None, local, None, (None,) * 3, print) as pool:
+            Runner(pool).reports(Task("first", i, time.sleep, (1,)) for i in range(workers))
+            began = time.perf_counter()
+            for phase in phases:
+                time.sleep(0 if phase is phases[0] else phase["before"])
+                waits = tasks_of(phase, projection.wait, lambda t: model.durations[t["step"], t["index"]])
+                Runner(pool).reports(waits)
+            return time.perf_counter() - began, projected
     finally:
-        client.close()
         local.close()
 
 
-def recorded_stages(passes, timings, workers):
-    """Each stage's tasks, as a run on so many workers would cut them."""
-    stages = []
-    for row in (dict(zip(passes, row, strict=True)) for row in zip(*passes.values(), strict=True)):
-        if row["driver_seconds"]:
-            stages.append([])
-            before, submitted = [], 0.0
-        own = {key: values[timings["pass"] == row["pass"]] for key, values in timings.items()}
-        parts, tasks = list(batched(own["bins"], own["likely_seconds"], workers)), []
-        submitted += row["dispatch_seconds"] + SUBMITTING * max(0, len(parts) - row["tasks"])
-        for part in parts:
-            seconds = own["cpu_seconds"][part].sum() + row["store_seconds"] / row["tasks"]
-            shards, scans = (own[name][part].sum() for name in ("shard_seconds", "sent_scans"))
-            task = Task(row["pass"], seconds, submitted, shards / workers, scans)
-            low, high = own["needs_low"][part].min(), own["needs_high"][part].max()
-            for other, first, stop in before:
-                if first < high and stop > low:
-                    other.followers.append(task)
-                    task.needs += 1
-            tasks.append((task, own["touches_low"][part].min(), own["touches_high"][part].max()))
-        stages[-1].extend(task for task, *_ in tasks)
-        before = tasks
-    return stages
+def wait(seconds, _):
+    time.sleep(seconds)
+    return Done(None, [None])
 
 
-def makespan(tasks, workers, scheduling, hop):
-    """When a stage's last report is in. The scheduler starts one task at a time."""
-    needs = {task: task.needs for task in tasks}
-    coming = [(task.submitted, id(task), task) for task in tasks if not task.needs]
-    heapq.heapify(coming)
-    free, ready, now, ends = [0.0] * workers, [], 0.0, dict.fromkeys(tasks, 0.0)
-    while coming or ready:
-        now = max(now, free[0], 0 if ready else coming[0][0])
-        while coming and coming[0][0] <= now:
-            task = heapq.heappop(coming)[2]
-            heapq.heappush(ready, (task.pass_, -task.seconds, id(task), task))
-        task, now = heapq.heappop(ready)[3], now + scheduling
-        heapq.heapreplace(free, end := now + task.seconds + task.scans * hop)
-        if task.shard_seconds:  # shards go first, so they put off all else
-            free, end = [max(at, now) + task.shard_seconds for at in free], end + task.shard_seconds
-        for follower in task.followers:
-            needs[follower] -= 1
-            ends[follower] = max(ends[follower], end + hop, follower.submitted)
-            if not needs[follower]:
-                heapq.heappush(coming, (ends[follower], id(follower), follower))
-    return max(free) + hop
-
-
-def pause_seconds(passes, workers, scheduling, hop):
-    """An upper bound for the pauses' tasks, of which only the count, sum and longest are known."""
-    count, total, longest = (
-        passes[name] for name in ("pause_tasks", "pause_seconds", "longest_pause_seconds")
-    )
-    waiting = np.where(count > workers, (total - longest) / workers, 0)
-    return (np.maximum(waiting, count * scheduling) + longest + hop * (count > 0)).sum()
-
-
-def project(store):
-    passes, timings = read_table(store, "passes"), read_table(store, "timings")
-    timings["bins"] = (timings["high"] - timings["low"]) * read_result(store).duration
-    serial, (scheduling, hop) = passes["driver_seconds"].sum(), dask_costs()
-    alone = serial + passes["work_seconds"].sum() + passes["pause_seconds"].sum()
+def project(path, clusters, request, check, verbose):
+    trace = json.loads(Path(path).read_text())
+    phases, ends = trace["phases"], trace["phases"][0]["before"] + trace["after"]
+    tasks = [task for phase in phases for task in phase["tasks"]]
+    between = sum(phase["before"] for phase in phases[1:])
+    alone = between + sum(one["cpu_seconds"] + sum(map(sum, one["sent"])) for one in tasks)
     print(
-        f"Recorded: {alone:.0f} s of CPU, {serial:.2f} s of it serial, between the stages\n"
-        f"Dask: {1e3 * scheduling:.2f} ms of the scheduler for each task, and {1e3 * hop:.0f} ms "
-        "from a task to one that follows it\nPROJECTION, not a measurement:\n"
-        "Workers  Tasks  Seconds  Speed-up  Efficiency  Pauses  Each stage's longest chain, s"
+        f"Recorded: {len(tasks):,} tasks in {len(phases)} phases, which took "
+        f"{between + sum(phase['seconds'] for phase in phases):.1f} s. One core needs {alone:.0f} s, "
+        f"{between:.1f} s of that in the driver.\nThe driver takes {phases[0]['before']:.1f} s more "
+        f"to start and {trace['after']:.1f} s to finish.\nPROJECTION, not a measurement:\n"
+        "Workers  Seconds  Speed-up  With start and finish  GB moved"
     )
-    own = int(passes["threads"].max())
-    for workers in sorted({own, *CLUSTERS}):
-        stages = recorded_stages(passes, timings, workers)
-        paused = pause_seconds(passes, workers, scheduling, hop)
-        staged = sum(makespan(tasks, workers, scheduling, hop) for tasks in stages)
-        seconds = serial + paused + staged
-        chains = " + ".join(f"{makespan(tasks, len(tasks), 0, hop):.2f}" for tasks in stages)
+    for workers in clusters:
+        total = sum(each := played(phases, pool := Clockwork(workers, request)))
         print(
-            f"{workers:7}{sum(map(len, stages)):7}{seconds:9.2f}{alone / seconds:10.1f}"
-            f"{alone / seconds / workers:12.0%}{paused:8.2f}  {chains}"
+            f"{workers:7}{total:9.1f}{alone / total:10.1f}{(alone + ends) / (total + ends):23.1f}"
+            f"{pool.moved / 1e9:10.1f}"
         )
-    took = read_status(store)["progress"]["seconds"]["search"]
-    print(f"Measured on {own}: {took:.2f} s")
+        for phase, seconds in zip(phases, each, strict=True) if verbose else ():
+            cpu = [one["cpu_seconds"] for one in phase["tasks"]]
+            print(
+                f"    {phase['tasks'][0]['step']:24}{seconds:6.2f} s: driver {phase['before']:.2f} s, "
+                f"{len(cpu)} tasks of {sum(cpu):.1f} s, the longest {max(cpu):.2f} s"
+            )
+    if check:
+        took, projected = on_real_workers(phases, check, request)
+        print(f"On {check} real workers that wait, with no shards: {took:.1f} s for {projected:.1f} s")
 
 
 if __name__ == "__main__":
-    project(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("trace")
+    parser.add_argument("--workers", type=int, nargs="+", default=[2, 16, 64, 128, 512])
+    parser.add_argument("--request", type=float, default=REQUEST)
+    parser.add_argument("--check", type=int)
+    parser.add_argument("--verbose", action="store_true", help="list the phases")
+    project(*vars(parser.parse_args()).values())

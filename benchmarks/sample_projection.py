@@ -11,12 +11,12 @@ import sys
 import time
 from unittest import mock
 
+from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.search.tasks import Timed
 from projection import CLUSTERS, Task, dask_costs, makespan
 
 import gclean_dist
-from gclean_dist.cluster.mapping import Mapper
 from gclean_dist.drivers.sampling import SamplingDriver
-from gclean_dist.search.tasks import Timed
 
 
 def recorded(store, workers):

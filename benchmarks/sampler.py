@@ -30,8 +30,8 @@ from gclean_dist.physics.observation import Observation, end_taper
 from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
-from gclean_dist.search.settings import Settings
 from gclean_dist.search.problem import problem_for
+from gclean_dist.search.settings import Settings
 
 ORBITS, SAMPLES, BAND = equal_arm_orbits(0.0, YEAR), 2**19, (4.999e-3, 5.002e-3)
 BINARIES = np.array(
@@ -61,7 +61,7 @@ def ours(series):
     result = search(problem_for(observation, BAND, Settings(), bank))
     sampler, rounds = Sampler(result, Settings()), []
     chains = sampler.start(bank)
-    for _ in range(BURN_IN):
+    while chains.rounds < BURN_IN:
         chains = sampler.advance(chains)[0]
     start = time.process_time()
     for _ in range(ROUNDS):

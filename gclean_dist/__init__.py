@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from gclean_dist.api.reporting import write_report as write_report
     from gclean_dist.api.running import run as run
     from gclean_dist.api.simulation import simulate as simulate
-    from gclean_dist.errors import RunError as RunError
     from gclean_dist.errors import InputError as InputError
+    from gclean_dist.errors import RunError as RunError
 
 ensure_home()  # before anything imports astropy
 

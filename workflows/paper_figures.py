@@ -25,8 +25,8 @@ from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.paper.examples import BAND, ISOLATED, OVERLAPPING, SAMPLES, STEP, UNIT
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
-from gclean_dist.search.settings import Settings
 from gclean_dist.search.problem import problem_for
+from gclean_dist.search.settings import Settings
 
 # The paper gives the sky position behind its Figs. 1 and 2, but not ι, ψ or φ0.
 GALACTIC_CENTRE = paper.PaperBinary(1e-2, 1.66742, 4.65723, iota=1.0, psi=0.5, phase=np.pi)

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.search.costs import likely_sources, templates_by_window
-from gclean_dist.drivers.search_costs import pass_seconds
 from gclean_dist.drivers.plan import Plan, gather_settings
 from gclean_dist.drivers.preparation import SERIES_COPIES, prepare
 from gclean_dist.drivers.progress import Display, clock
 from gclean_dist.drivers.sampling_costs import SamplingCost, sampling_cost
+from gclean_dist.drivers.search_costs import pass_seconds
 from gclean_dist.inference.sampler.chains import BURN_IN, DRAWS, ROUND_DRAWS, whole_rounds
 from gclean_dist.location import Location
+from gclean_dist.search.costs import likely_sources, templates_by_window
+from gclean_dist.search.problem import problem_for
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
 from gclean_dist.search.schedule import schedule
-from gclean_dist.search.problem import problem_for
 from gclean_dist.search.stage import windows_of
 
 PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels

@@ -17,10 +17,10 @@ from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
 from gclean_dist.location import Location
 from gclean_dist.search.job import RECORD_COLUMNS
+from gclean_dist.search.problem import Problem, problem_for
 from gclean_dist.search.replay import reconstruct, stored_observation
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.problem import Problem, problem_for
 from gclean_dist.store import read_result, read_table
 from gclean_dist.store.bank import copy_bank
 from gclean_dist.store.lease import claim

@@ -13,11 +13,10 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager, closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from gclean_dist.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.drivers.interrupts import reliable_interrupts
 from gclean_dist.drivers.plan import Plan, gather_settings, pick
-from gclean_dist.errors import InputError
+from gclean_dist.errors import InputError, RunError
 from gclean_dist.location import Location
 
 if TYPE_CHECKING:

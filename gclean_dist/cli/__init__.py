@@ -19,8 +19,7 @@ from typing import Any, NoReturn
 
 import click
 
-from gclean_dist.errors import RunError
-from gclean_dist.errors import InputError
+from gclean_dist.errors import InputError, RunError
 from gclean_dist.version import __version__
 
 COMMANDS = (

@@ -15,12 +15,11 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import Client, Security
 
-from gclean_dist.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.pickled_calls import pickle_call
-from gclean_dist.tasks.calls import Journal
-from gclean_dist.errors import InputError
+from gclean_dist.errors import InputError, RunError
 from gclean_dist.store.location import first_line
+from gclean_dist.tasks.calls import Journal
 from gclean_dist.version import CODE, __version__
 
 POLL = 0.02  # seconds between looks for what is about to appear; too short to delay a start

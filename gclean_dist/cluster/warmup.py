@@ -29,9 +29,9 @@ from gclean_dist.search.fit.levenberg_marquardt import best_single, information,
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.pipeline import search
+from gclean_dist.search.problem import problem_for
 from gclean_dist.search.record import Record
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.problem import problem_for
 
 SAMPLES, BAND = 2**13, (0.9e-4, 1.1e-4)
 BINARY = np.array([[1e-4, 0, 1e-20, 1.0, 0.5, 0.3, 0.8, 2.0]])

@@ -65,7 +65,9 @@ class _Worker(Site):
         client, name, call = get_client(), uuid.uuid4().hex, pickle_call(_piece, work)
         keys = [f"{label}-{name}-{piece}" for piece in range(count)]
         calls = [call] * count, range(count)
-        return list(client.gather(client.map(call_pickled, *calls, key=keys, priority=PIECE_PRIORITY)))
+        return list(
+            client.gather(client.map(call_pickled, *calls, key=keys, priority=PIECE_PRIORITY))
+        )
 
     def guarded(self, label: str) -> AbstractContextManager[bool]:
         if self._journal and self._mark:

@@ -36,7 +36,9 @@ class PassLog:
 
     def visits(self) -> Iterator[tuple[Visit, int, str]]:
         """Each window's visit so far, in order, with its task's first window and its worker."""
-        for (batch, visits), receipt in sorted(self.tasks, key=lambda one: one[0].visits[0][0].index):
+        for (batch, visits), receipt in sorted(
+            self.tasks, key=lambda one: one[0].visits[0][0].index
+        ):
             yield from ((one, batch.windows[0].index, receipt.cost.worker) for one in visits)
 
     def row(self) -> dict[str, Any]:

@@ -1,14 +1,13 @@
 """A run from its checked input to its finished store.
 
-The driver is the user's own process. It holds the store's lease, gives the search a runner, measures
-the known binaries and writes the result. Workers never see the input: they read the conditioned
-series from the store. A search of a few seconds needs no cluster, and the driver then does the
-tasks itself.
+The driver is the user's own process. It holds the store's lease, gives the search a runner,
+measures the known binaries and writes the result. Workers never see the input: they read the
+conditioned series from the store. A search of a few seconds needs no cluster, and the driver then
+does the tasks itself.
 """
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -16,30 +15,26 @@ from typing import Any
 
 import numpy as np
 
+from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.catalogue.account import account
 from gclean_dist.catalogue.health import window_column
-from gclean_dist.drivers.search_costs import pass_seconds
-from gclean_dist.arrays import FloatArray
-from gclean_dist.drivers.plan import Plan
-from gclean_dist.errors import RunError
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.search.visits import failures_line
-from gclean_dist.drivers.ledger import Ledger
-from gclean_dist.tasks.runner import Pool, Runner, ThisProcess, Watch
-from gclean_dist.tasks.calls import Receipt
-from gclean_dist.tasks.task import Task
 from gclean_dist.cluster.warmup import warm_up
+from gclean_dist.drivers.ledger import Ledger
+from gclean_dist.drivers.plan import Plan
 from gclean_dist.drivers.preparation import Prepared
 from gclean_dist.drivers.progress import Display, clock, counted, unmeasured_line
+from gclean_dist.drivers.search_costs import pass_seconds
+from gclean_dist.errors import RunError
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
 from gclean_dist.location import Location
-from gclean_dist.search.job import MEASURE_COLUMNS, Pass
+from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.pipeline import solve
-from gclean_dist.search.result import Result
-from gclean_dist.search.schedule import schedule
 from gclean_dist.search.problem import Problem, problem_for
+from gclean_dist.search.result import Result
+from gclean_dist.search.visits import failures_line
 from gclean_dist.store import RunInfo, read_result
 from gclean_dist.store.bank import read_bank, write_bank
 from gclean_dist.store.columns import DamageError
@@ -49,6 +44,9 @@ from gclean_dist.store.lease import Lease, claim
 from gclean_dist.store.location import resolve
 from gclean_dist.store.result import finish_run, known_list_table
 from gclean_dist.store.run import begin_run, write_run
+from gclean_dist.tasks.calls import Receipt
+from gclean_dist.tasks.runner import Pool, Runner, ThisProcess, Watch
+from gclean_dist.tasks.task import Task
 
 STATUS_SECONDS = 0.5  # between updates of the published progress, which cost the driver time
 SMALL_SECONDS = 4.0  # of work; loading Dask and starting workers would cost half as much
@@ -89,7 +87,9 @@ class SearchDriver:
             local.start()
         with self._pool(prepared.plan, client, local) as pool, claim(self._out) as lease:
             info, bank = self._opened(prepared, problem.bank)
-            info, summary = self._search(prepared, replace(problem, bank=bank), info, pool, lease, likely)
+            info, summary = self._search(
+                prepared, replace(problem, bank=bank), info, pool, lease, likely
+            )
         self._conclude(summary)
         if info.failures:
             raise RunError(f"{failures_line(info.failures)}; the same command tries again")
@@ -165,7 +165,9 @@ class SearchDriver:
                 return
             done, replayed = shares[[*logs]] @ [(log.share, log.replayed) for log in logs.values()]
             index = min((i for i, log in logs.items() if log.share < 0.999), default=max(logs))
-            stage = f"Pass {index + 1} of {len(shares)} ({logs[index].tasks[0][0].batch.pass_.kind})"
+            stage = (
+                f"Pass {index + 1} of {len(shares)} ({logs[index].tasks[0][0].batch.pass_.kind})"
+            )
             left = self._display.advance(stage, done, replayed)
             if time.monotonic() > published + STATUS_SECONDS:
                 rows, published = ledger.rows(), time.monotonic()

@@ -25,12 +25,12 @@ from gclean_dist.physics.waveform import WAVE_ROW
 from gclean_dist.search.job import MEASURE_COLUMNS, Job
 from gclean_dist.search.multifit.measures import SAME_SOURCE
 from gclean_dist.search.passes.measure import Measure
-from gclean_dist.search.result import Result
 from gclean_dist.search.problem import Problem
+from gclean_dist.search.result import Result
 from gclean_dist.search.snapshot import take_snapshot
+from gclean_dist.search.stage import job_for, windows_of
 from gclean_dist.search.transform import exact_spectra
 from gclean_dist.tasks.runner import Runner
-from gclean_dist.search.stage import job_for, windows_of
 
 ALIKE = 0.5  # the share of a found source's power in the listed wave from which it may be that one
 SAME = 0.8  # and from which it is, even if the listed values are too rough to fit the data

@@ -6,25 +6,22 @@ search's approximations.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.noise import FITTED_FREEDOM, Noise, estimate_noise
 from gclean_dist.band.strips import Strip, between
-from gclean_dist.band.subtraction import SourceSpectra
 from gclean_dist.band.windows import STORED_PATCHES, Window, searched_bins, tiling
 from gclean_dist.physics.disturbances.lines import line_rows
-from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
 from gclean_dist.search.job import MEASURE_COLUMNS, ROUNDING, Outcome, Pass
+from gclean_dist.search.problem import Problem
 from gclean_dist.search.result import Result
 from gclean_dist.search.snapshot import Snapshot
-from gclean_dist.search.problem import Problem
-from gclean_dist.search.transform import exact_spectra
 from gclean_dist.search.stage import searched_channels, windows_of
+from gclean_dist.search.transform import exact_spectra
 
 
 def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]) -> Result:
@@ -120,7 +117,11 @@ def _health(problem: Problem, whole: Strip, noise: Noise, window: Window) -> tup
     stop = min(window.stop, problem.bins[1] - edge)
     psd = noise.at(np.arange(first, stop) / duration)[:channels]
     residual = whole.residual[:channels, first - whole.first_bin : stop - whole.first_bin]
-    chi2 = (np.square(np.abs(residual), dtype=float) / psd).sum() * 4 / (duration * problem.weighting.live)
+    chi2 = (
+        (np.square(np.abs(residual), dtype=float) / psd).sum()
+        * 4
+        / (duration * problem.weighting.live)
+    )
     fitted = len(between(whole.sources, (first, stop), duration))
     freedom = 2 * residual.size - FITTED_FREEDOM * fitted
     edges = window.first / duration, window.stop / duration

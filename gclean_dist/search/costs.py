@@ -14,8 +14,7 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.band.windows import Window, bin_templates
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
-from gclean_dist.search.fit.population import UNINFORMED
+from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.job import CROWDED, Pass
 from gclean_dist.search.shards import TEMPLATES_PER_SECOND
 from gclean_dist.search.stage import Stage, windows_of

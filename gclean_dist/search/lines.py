@@ -13,16 +13,15 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import Strip, joined, reaching_into
-from gclean_dist.band.windows import MOST_BINS, window_over
-from gclean_dist.bank.tiers import Bank
+from gclean_dist.band.windows import MOST_BINS
 from gclean_dist.conditioning.line_fit import CHANNELS
 from gclean_dist.physics.disturbances.lines import Line
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.stage import Stage, harmonics_needed
+from gclean_dist.search.stage import Stage
 from gclean_dist.search.swarms import FIT_BINS, Found, are_polar, are_steady, find_lines
 from gclean_dist.search.visits import Start, share_stage
-from gclean_dist.tasks.task import Task
 from gclean_dist.simd import power_of_two
+from gclean_dist.tasks.task import Task
 
 SOURCES = 2400  # in a stretch, over the span in years; that takes up to a third of a second
 TRIAL = 30  # the time of fitting a line, which is tried at every polar source, over a source's own
@@ -32,7 +31,7 @@ BORDER = 1.0  # bins; two stretches may place a line so differently, so both kee
 def distinct_lines(
     reports: Sequence[list[Found]], sources: FloatArray, duration: float
 ) -> tuple[tuple[Line, ...], FloatArray]:
-    """The lines that the `line_tasks` report, by frequency, and the sources that are no part of one."""
+    """The lines that `line_tasks` report, by frequency, and the sources that are no part of one."""
     found: list[Found] = []
     for own in reports:
         taken = np.array([one.line.frequency for one in found])
@@ -44,7 +43,7 @@ def distinct_lines(
 
 
 class _Stretch(NamedTuple):
-    """Of its `bins`, lines are tried between those `tried`, and kept between those that it `owns`."""
+    """Lines are tried between the bins `tried`, and kept between those that it `owns`."""
 
     bins: tuple[int, int]
     noise: Noise

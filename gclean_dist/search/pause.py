@@ -52,6 +52,8 @@ def _glitch_task(snapshot: Snapshot, step: str) -> Task:
     return Task(f"{step}-glitches", 0, _look, arguments, light=True)
 
 
-def _look(observation: Observation, strips: list[list[Strip]], cleared: float) -> tuple[bool, float]:
+def _look(
+    observation: Observation, strips: list[list[Strip]], cleared: float
+) -> tuple[bool, float]:
     spectrum = np.hstack([one.residual[:2] for one in chain(*strips)])
     return look_for_glitches(observation, spectrum, cleared)

@@ -6,7 +6,6 @@ two thresholds, so a user can try others from the store alone, without the input
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -17,12 +16,10 @@ from gclean_dist.bank.tiers import build_bank
 from gclean_dist.errors import InputError
 from gclean_dist.physics.observation import Observation
 from gclean_dist.physics.parameters import NO_SOURCES
-from gclean_dist.search.job import RECORD_COLUMNS, Job, Outcome
-from gclean_dist.search.passes.clean import Clean
 from gclean_dist.search.pipeline import reconstructed
+from gclean_dist.search.problem import problem_for
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.problem import problem_for
 from gclean_dist.search.snapshot import take_snapshot
 
 LEAST_WEIGHT = 1e-6  # lets the weight be divided out; multiplying by it again is exact

@@ -90,14 +90,14 @@ class ShardedScan:
         most, fixed, always = self._sharding
         worthwhile = int(request.size / TEMPLATES_PER_SECOND / SHARD_SECONDS)
         shards = most if fixed else max(1, min(most, worthwhile))
-        if shards > 1 and (always or worthwhile > 1):
-            if timed := SITE.get().spread("shard", partial(_timed_score, request, shards), shards):
-                scores, seconds = zip(*timed, strict=True)
-                self.sent.append(seconds)
-                return best_of(scores)
+        sends, score = shards > 1 and (always or worthwhile > 1), partial(_timed, request, shards)
+        if sends and (timed := SITE.get().spread("shard", score, shards)):
+            scores, seconds = zip(*timed, strict=True)
+            self.sent.append(seconds)
+            return best_of(scores)
         return best_of(request.score(shard, shards) for shard in range(shards))
 
 
-def _timed_score(request: Request, shards: int, shard: int) -> tuple[Scores, float]:
+def _timed(request: Request, shards: int, shard: int) -> tuple[Scores, float]:
     start = time.thread_time()
     return request.score(shard, shards), time.thread_time() - start

@@ -83,7 +83,9 @@ def subtracted(
     levels, channels = np.hstack(runner.reports(tasks)), len(spectrum.parts[0])
     cells, fitted = (stage.bins[0], cell), sources[:, FREQUENCY]
     noise = noise_from(levels, channels, cells, stage.duration, stage.live, fitted)
-    strips = [Placed(one.part(), *bins) for one, bins in zip(tasks, pairwise(spectrum.edges), strict=True)]
+    strips = [
+        Placed(one.part(), *bins) for one, bins in zip(tasks, pairwise(spectrum.edges), strict=True)
+    ]
     return Snapshot(runner, stage, sources, strips, problem=problem, spectrum=spectrum, noise=noise)
 
 
@@ -93,12 +95,14 @@ def informed(snapshot: Snapshot, step: str) -> Snapshot:
     psd = snapshot.noise.at(sources[:, FREQUENCY]) / stage.live
     arguments = share_stage(runner, f"{step}-learning", stage), sources, psd
     (learnt,) = runner.reports([Task(f"{step}-population", 0, _learn, arguments, light=True)])
-    runner.keep_only([SERIES, BANK, snapshot.spectrum.parts[0][0].step, snapshot.strips[0].part.step])
+    runner.keep_only(
+        [SERIES, BANK, snapshot.spectrum.parts[0][0].step, snapshot.strips[0].part.step]
+    )
     return replace(snapshot, stage=replace(stage, population=learnt[0], loudest=learnt[1]))
 
 
 class _Chunk(NamedTuple):
-    """From `first_bin` on, with its `own` sources. Those `before` come back, and those `after` go."""
+    """It has its `own` sources. Those `before` are put back, and those `after` taken out."""
 
     first_bin: int
     cell: int

@@ -101,7 +101,9 @@ def transformed(
     blocks, treating = time_blocks(len(found.weight), found.step), []
     for index, block in enumerate(blocks):
         piece = runner.share(SERIES, index, partial(_stored_piece, found, block))
-        treating.append(Task(f"{step}-time", index, _treat, (piece, block, shared), light=not repair))
+        treating.append(
+            Task(f"{step}-time", index, _treat, (piece, block, shared), light=not repair)
+        )
     owned = runner.reports(treating)
     if treatment.repairs and repair:
         problem = replace(problem, repairs=joined(treatment.repairs, owned))
@@ -120,7 +122,9 @@ def transformed(
     parts = [[one.part(chunk) for one in joining] for chunk in range(len(edges) - 1)]
     spectra = [Spectrum(edges, [some[:channels] for some in parts], sources, instrument)]
     if with_data:
-        spectra.append(Spectrum(edges, [some[channels:] for some in parts], sources[:0], instrument))
+        spectra.append(
+            Spectrum(edges, [some[channels:] for some in parts], sources[:0], instrument)
+        )
     return problem, spectra
 
 

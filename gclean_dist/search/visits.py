@@ -55,7 +55,7 @@ class Batch:
     """Some neighbouring `windows` of a pass that has so many `in_all`, and its `share` of the cost.
 
     Each window has its `likely` seconds, and its pass among `chosen`, or None to stay as it is. If
-    the batch is `lenient`, one that fails doesn't stop the others. Strips are made if it `hands_on`.
+    it is `lenient`, one that fails doesn't stop the others. Strips are made if it `hands_on`.
     """
 
     pass_: Pass
@@ -144,9 +144,9 @@ def run_passes(
     for _, (batch, visits) in start.runner.run(tasks()):
         (so_far := found[batch.pass_.index]).extend(visits)
         # Sources that could not be measured are still worth a catalogue.
-        if len(so_far) == batch.in_all and batch.pass_.kind != "measure":
-            if all(one.failure for one in so_far):
-                raise RunError(failures_line([str(one.failure) for one in _in_order(so_far)]))
+        searched = len(so_far) == batch.in_all and batch.pass_.kind != "measure"
+        if searched and all(one.failure for one in so_far):
+            raise RunError(failures_line([str(one.failure) for one in _in_order(so_far)]))
     outcomes = [[one.outcome for one in _in_order(visits)] for visits in found.values()]
     sources = start.sources
     for pass_, own in zip(passes, outcomes, strict=True):
@@ -174,7 +174,9 @@ def _batches(
     chosen = [choose(pass_, one) if choose else pass_ for one in windows]
     seconds = likely_seconds(stage, pass_, start.sources) * [bool(one) for one in chosen]
     total, lenient = seconds.sum() or 1.0, start.runner.journal is not None
-    for part in batched([one.stop - one.first for one in windows], seconds, TASKS_A_THREAD * threads):
+    for part in batched(
+        [one.stop - one.first for one in windows], seconds, TASKS_A_THREAD * threads
+    ):
         for _, group in groupby(range(part.start, part.stop), lambda i: bool(chosen[i])):
             indices = list(group)
             own = slice(indices[0], indices[-1] + 1)

@@ -30,7 +30,8 @@ def write_checkpoint(location: Location, chains: Chains) -> None:
     }
     numbers = {name: value for name, value in fields.items() if name not in arrays}
     group = min(
-        CHECKPOINT_GROUPS, key=lambda name: (read_attributes(location, name) or {}).get("rounds", -1)
+        CHECKPOINT_GROUPS,
+        key=lambda name: (read_attributes(location, name) or {}).get("rounds", -1),
     )
     write_group(location, group, arrays, rounds=chains.rounds, **numbers)
 

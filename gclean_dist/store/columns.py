@@ -5,22 +5,17 @@ also hold a checksum of every array. They are written last, and a group without 
 damaged.
 """
 
-import asyncio
 import zlib
-from collections.abc import Iterator, Mapping
-from itertools import islice
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
 
 from gclean_dist.errors import InputError
 from gclean_dist.location import Location
 from gclean_dist.store.chunks import array_files, is_text
 from gclean_dist.store.location import (
-    backend,
     open_array,
     reaching,
     read_attributes,

@@ -9,12 +9,9 @@ import warnings
 from itertools import count
 from typing import Any
 
-from zarr.core.sync import sync
-
 from gclean_dist.errors import InputError
 from gclean_dist.location import Location
 from gclean_dist.store.location import (
-    backend,
     delete_folder,
     keys_in,
     local_path,

@@ -15,8 +15,8 @@ from gclean_dist.physics.observation import Observation, end_taper
 from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
-from gclean_dist.search.settings import Settings
 from gclean_dist.search.problem import problem_for
+from gclean_dist.search.settings import Settings
 from gclean_dist.store.result import finish_run
 from gclean_dist.store.run import RunInfo, begin_run
 

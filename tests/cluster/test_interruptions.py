@@ -13,10 +13,10 @@ import numpy as np
 import psutil
 import pytest
 from distributed import KilledWorker
+from gclean_dist.cluster.execution import MOST_FRUITLESS, Executor
 
 from gclean_dist import InputError
 from gclean_dist.cluster.connection import Workers
-from gclean_dist.cluster.execution import MOST_FRUITLESS, Executor
 from gclean_dist.store import read_result, read_run, read_table
 from tests.cluster import rig
 

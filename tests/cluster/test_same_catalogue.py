@@ -18,8 +18,8 @@ from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
-from gclean_dist.search.settings import Settings
 from gclean_dist.search.problem import problem_for
+from gclean_dist.search.settings import Settings
 from gclean_dist.store import read_result, read_table
 from tests.cluster import rig
 

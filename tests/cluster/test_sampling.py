@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 import xarray
 from astropy.table import Table
+from gclean_dist.cluster.mapping import Mapper
 
 import gclean_dist
 from gclean_dist.api.inspection import inspect
-from gclean_dist.cluster.mapping import Mapper
 from gclean_dist.drivers import sampling as driver
 from gclean_dist.formats import read_source_list
 from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS

@@ -1,6 +1,8 @@
 """Small observations with known binaries in instrument noise."""
 
+from contextlib import contextmanager
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
@@ -13,8 +15,9 @@ from gclean_dist.physics.observation import Observation, end_taper
 from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.search.settings import Settings
+from gclean_dist.search.job import Job
 from gclean_dist.search.problem import problem_for
+from gclean_dist.search.settings import Settings
 
 LISA = Instrument(equal_arm_orbits(0.0, 2 * YEAR))
 
@@ -42,3 +45,21 @@ def observe(truth, highest, seed, duration=YEAR, links="exact", noise=1.0):
 def problem(observation, band, **settings):
     bank = build_bank(LISA.orbits, 0.0, observation.duration, band)
     return problem_for(observation, band, Settings(**settings), bank)
+
+
+def spectrum(observation, series):
+    """step × rfft of a series under the observation's weight, plainly and in double precision."""
+    return np.fft.rfft(series * observation.weight) * observation.step
+
+
+@contextmanager
+def logged_jobs(scan=None):
+    """Yields a list that gains each job and its outcome. A `scan` takes the place of the usual."""
+    log, run = [], Job.run
+
+    def logged(job, usual):
+        log.append((job, run(job, scan or usual)))
+        return log[-1][1]
+
+    with mock.patch.object(Job, "run", logged):
+        yield log

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -10,9 +9,10 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import NO_SOURCES
 from gclean_dist.search.job import ACTIONS, RECORD_COLUMNS
 from gclean_dist.search.passes.survey import Survey
-from gclean_dist.search.pipeline import execute_here, search
+from gclean_dist.search.pipeline import search
 from gclean_dist.search.result import WINDOW_COLUMNS
 from gclean_dist.search.snapshot import take_snapshot
+from gclean_dist.search.visits import run_passes
 from tests.search import scene
 
 BAND = 3.0e-3, 3.05e-3
@@ -22,13 +22,9 @@ BAND = 3.0e-3, 3.05e-3
 def crowd():
     rng = np.random.default_rng(1)
     truth = scene.binaries(np.sort(rng.uniform(*BAND, 90)), np.exp(rng.uniform(2.5, 5, 90)), 2)
-    problem, log = scene.problem(scene.observe(truth, 3.1e-3, 3), BAND), []
-
-    def logged(job):
-        log.append((job, job.run()))
-        return log[-1][1]
-
-    return truth, problem, search(problem, partial(execute_here, do=logged)), log
+    problem = scene.problem(scene.observe(truth, 3.1e-3, 3), BAND)
+    with scene.logged_jobs() as log:
+        return truth, problem, search(problem), log
 
 
 def test_a_crowded_band_is_resolved_down_to_the_noise(crowd):
@@ -141,7 +137,7 @@ def test_tracks_are_followed_where_cells_are_far_narrower_than_a_source():
 
 def survey(problem):
     snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
-    (outcomes,) = execute_here(snapshot.stage, [Survey(0)], snapshot.strip)
+    (outcomes,), _ = run_passes(snapshot, [Survey(0)])
     return np.concatenate([outcome.sources for outcome in outcomes])
 
 
@@ -151,16 +147,11 @@ def test_a_loud_source_just_past_the_bins_searched_breeds_no_swarm(beyond):
     stop = scene.problem(scene.observe(scene.binaries([], [], 1), 4.3e-3, 1), band).bins[1]
     truth = scene.binaries([4.195e-3, 4.1999e-3, (stop + beyond) / YEAR], [20, 20, 1000], 5)
     truth[2, 4] = 0.1  # near the ecliptic, where its sidebands are widest
-    counts = []
-
-    def counted(job):
-        counts.append(len((outcome := job.run()).sources))
-        return outcome
-
     problem = scene.problem(scene.observe(truth, 4.3e-3, 6), band)
-    result = search(problem, partial(execute_here, do=counted))
+    with scene.logged_jobs() as log:
+        result = search(problem)
     assert pair_up(result, truth).matched.tolist() == [True, True]
-    assert max(counts) <= 4
+    assert max(len(outcome.sources) for _, outcome in log) <= 4
 
 
 def test_over_three_months_no_source_is_split_between_opposite_doppler_shifts():

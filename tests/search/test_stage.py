@@ -7,12 +7,14 @@ import pytest
 
 from gclean_dist.conditioning.notches import notched
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.parameters import NO_SOURCES, sources_from_binaries
+from gclean_dist.physics.parameters import NO_SOURCES, binaries_from_sources, sources_from_binaries
+from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.passes.refine import Refine
 from gclean_dist.search.passes.survey import Survey
-from gclean_dist.search.pipeline import execute_here, search
-from gclean_dist.search.snapshot import residual_spectrum, take_snapshot
+from gclean_dist.search.pipeline import search
+from gclean_dist.search.snapshot import take_snapshot
+from gclean_dist.search.visits import run_passes
 from tests.search import scene
 
 BAND = 3e-3, 3.1e-3
@@ -36,35 +38,39 @@ def test_sources_are_subtracted_to_a_millionth_of_their_power(frequency, gaps):
     observation = with_gaps(observation) if gaps else observation
     problem = scene.problem(observation, (0.99 * frequency, 1.01 * frequency))
     snapshot = take_snapshot(problem, scene.LISA, sources_from_binaries(truth, YEAR / 2))
-    assert bool(problem.leak) == gaps
-    assert power(snapshot.strip.residual) < 1e-6 * power(problem.spectrum)
+    assert bool(problem.weighting.leak) == gaps
+    assert power(snapshot.strip.residual) < 1e-6 * power(
+        scene.spectrum(observation, observation.series)
+    )
 
 
 def test_after_several_passes_the_jobs_hold_the_residual_of_their_sources():
     truth = scene.binaries(np.sort(np.random.default_rng(3).uniform(*BAND, 120)), 40, 4)
-    problem, jobs = scene.problem(scene.observe(truth, 3.2e-3, 5), BAND), []
+    problem = scene.problem(observation := scene.observe(truth, 3.2e-3, 5), BAND)
     snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
     passes = Survey(0), Refine(1, 1), Refine(2, 1), Measure(3)
-    outcomes = execute_here(
-        snapshot.stage, passes, snapshot.strip, lambda job: jobs.append(job) or job.run()
-    )[-1]
+    with scene.logged_jobs() as jobs:
+        outcomes = run_passes(snapshot, passes)[0][-1]
     sources = np.concatenate([outcome.sources for outcome in outcomes])
-    exact = residual_spectrum(problem.observation, scene.LISA, sources)
+    times = 0.0, observation.step, len(observation.weight)
+    model = synthesize(binaries_from_sources(sources, YEAR / 2), scene.LISA, *times)
+    exact = scene.spectrum(observation, observation.series - model)
     assert len(sources) > 100
     assert len(outcomes) > 4
-    for job in jobs[-len(outcomes) :]:
+    for job, _ in jobs[-len(outcomes) :]:
         wanted = exact[:, job.first_bin :][:, : job.residual.shape[1]]
         assert power(job.residual - wanted) < 1e-4 * power(wanted)
 
 
 @pytest.mark.parametrize(("gaps", "stages"), [(False, [1, 5]), (True, [1, 1, 1, 2, 1])])
-def test_windows_wait_for_the_whole_band_only_while_it_matters(gaps, stages):
+def test_windows_wait_for_the_whole_band_only_while_it_matters(gaps, stages, monkeypatch):
     observation, lengths = scene.observe(np.empty((0, 8)), 3.2e-3, 6), []
     observation = with_gaps(observation) if gaps else observation
 
-    def execute(stage, passes, whole):
+    def counted(start, passes, shards):
         lengths.append(len(passes))
-        return execute_here(stage, passes, whole)
+        return run_passes(start, passes, shards)
 
-    search(scene.problem(observation, BAND, effort="quick", population_prior=False), execute)
+    monkeypatch.setattr("gclean_dist.search.pipeline.run_passes", counted)
+    search(scene.problem(observation, BAND, effort="quick", population_prior=False))
     assert lengths == stages

@@ -18,7 +18,6 @@ from gclean_dist.band.windows import searched_bins
 from gclean_dist.bank.tiers import Bank, build_bank
 from gclean_dist.catalogue.tables import binary_table
 from gclean_dist.cluster.pool import DaskPool, dask_pool
-from gclean_dist.tasks.runner import Runner
 from gclean_dist.drivers.plan import CLUSTER, Plan, gather_settings, pick, require_among
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, Reading, read_observation
@@ -29,9 +28,9 @@ from gclean_dist.formats.quantities import in_unit
 from gclean_dist.inference.block.updates import Call, Memory
 from gclean_dist.location import Location
 from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
+from gclean_dist.search.problem import problem_for
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
-from gclean_dist.search.problem import problem_for
 
 SEARCH = ("effort", "threshold", "population_prior", "blind_limit", "seed")
 SETTINGS = ("fmin", "fmax", "posterior", *SEARCH, *(f.name for f in fields(InputOptions)), *CLUSTER)

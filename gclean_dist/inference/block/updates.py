@@ -8,29 +8,32 @@ weight to the noise, follows from the call's data and that anchor, and never fro
 call is a Markov kernel that leaves the binaries' conditional posterior as it is: a Gibbs step.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.noise import Noise, estimate_noise
-from gclean_dist.band.strips import Strip, joined
+from gclean_dist.band.strips import joined
 from gclean_dist.inference.block.changes import SEARCHING, Fitted, change_between, fitted_now
 from gclean_dist.inference.sampler.chains import Chains, Sampler
-from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.inference.sampler.crowd import HELD
-from gclean_dist.physics.disturbances.lines import Line, line_series
+from gclean_dist.inference.sampler.rounds import BURN_IN
+from gclean_dist.physics.disturbances.lines import Line
 from gclean_dist.physics.instrument import Links
 from gclean_dist.physics.observation import Observation
-from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, binaries_from_sources, sources_from_binaries
-from gclean_dist.search.job import Outcome, Pass
+from gclean_dist.physics.parameters import (
+    FREQUENCY,
+    NO_SOURCES,
+    binaries_from_sources,
+    sources_from_binaries,
+)
 from gclean_dist.search.pause import pause
 from gclean_dist.search.pipeline import solve
-from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.search.problem import Problem
+from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.search.snapshot import Snapshot, take_snapshot
-from gclean_dist.search.stage import Stage
 from gclean_dist.search.visits import run_passes
 from gclean_dist.tasks.runner import Pool, Runner
 

@@ -10,7 +10,7 @@ from gclean_dist.bank.fdot import fdot_range
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.inference.completeness.law import chance_of, fit_law
 from gclean_dist.inference.completeness.signs import Loudness, signs_of
-from gclean_dist.inference.completeness.trials import stretches_of, trials_of
+from gclean_dist.inference.completeness.trials import Trial, stretches_of, trials_of
 from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, sources_from_binaries
 from gclean_dist.search.fit.population import learn_population
@@ -19,7 +19,6 @@ from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Task
-from gclean_dist.inference.completeness.trials import Trial
 
 BEYOND_BANK = 20.0  # in 1/T²: an ḟ so far outside the bank's range counts as never found
 AT_ONCE = 2**20  # binaries, which bounds the memory
@@ -63,8 +62,8 @@ def calibrate(
 ) -> Selection:
     """Learn the selection function of the search that gave a `result` with a `bank`.
 
-    The `runner`, by default in this process, makes the `trial_count` trials. They are seeded by their place and by the `settings`,
-    so the answer doesn't depend on who does them.
+    The `runner`, by default one in this process, makes the `trial_count` trials. They are seeded by
+    their place and by the `settings`, so the answer doesn't depend on who does them.
     """
     stage = replace(stage_of(result, settings), bank=bank)
     if settings.population_prior:

@@ -27,10 +27,10 @@ from gclean_dist.physics.parameters import (
     STRAINS,
     sources_from_binaries,
 )
-from gclean_dist.search.visits import run_passes, start_from_strip
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.stage import Stage
+from gclean_dist.search.visits import run_passes, start_from_strip
 
 PATCHES = 24  # in a stretch: enough bins to tell its noise, and few enough to share out
 # The share of the stretches that are tried. Above the frequency in Hz few binaries lie near the

@@ -16,8 +16,7 @@ import numpy as np
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import Placed, Strip, between, by_frequency, reaching_into
-from gclean_dist.band.subtraction import footprint
-from gclean_dist.band.windows import Window, tiling, window_over
+from gclean_dist.band.windows import Window, window_over
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.learning import (
@@ -28,13 +27,21 @@ from gclean_dist.inference.sampler.learning import (
     learn_intensity,
     sensitivity_of,
 )
+from gclean_dist.inference.sampler.rounds import (
+    BURN_IN,
+    HOT_ROUNDS,
+    Setting,
+    Turn,
+    reached,
+    side_by_side,
+    take_turn,
+)
 from gclean_dist.inference.sampler.step_budget import StepBudget, step_budget_for
 from gclean_dist.inference.sampler.sweeps import Swept
-from gclean_dist.inference.sampler.rounds import BURN_IN, HOT_ROUNDS, Setting, Turn, reached, side_by_side, take_turn
 from gclean_dist.inference.sampler.tilings import sampler_tilings, window_seconds
+from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.costs import batched
-from gclean_dist.inference.stored_stage import stage_for, stage_of
 from gclean_dist.search.job import Job
 from gclean_dist.search.multifit.loop import multifit
 from gclean_dist.search.passes.survey import Survey
@@ -195,7 +202,10 @@ class Sampler:
         }
         runner.forget(round_step(one) for one in range(chains.rounds, stop))
         count, width = len(chains.sources), len(self.windows(stop - 1))
-        by_chain = [[reports[key] for key in sorted(reports) if key[1] // width == chain] for chain in range(count)]
+        by_chain = [
+            [reports[key] for key in sorted(reports) if key[1] // width == chain]
+            for chain in range(count)
+        ]
         made = round_of([side_by_side(own) for own in by_chain])
         sources = tuple(made.draws[-count:])
         if stop > BURN_IN:
@@ -215,7 +225,9 @@ class Sampler:
         before: list[list[Placed]] = []
         for rounds in range(chains.rounds, stop):
             step, windows, count = round_step(rounds), self.windows(rounds), len(chains.sources)
-            seconds = window_seconds(windows, self.result.sources[:, FREQUENCY], self.stage.duration)
+            seconds = window_seconds(
+                windows, self.result.sources[:, FREQUENCY], self.stage.duration
+            )
             wanted = TASKS_A_THREAD * runner.threads_for(step) / count
             runs = list(batched([one.stop - one.first for one in windows], seconds, wanted))
             tasks, reports = [], reported and rounds == stop - 1
@@ -226,12 +238,26 @@ class Sampler:
                 near = self._near(chains, before, reached(self.stage, *some))
                 under = reaching_into(data, self.stage.needed(*some))
                 for chain in range(count):
-                    seen = [[] if budget and other != chain else one for other, one in enumerate(near)]
-                    arguments = common, prior, Turn(chain, rounds, some, budget, reports), under, *seen
-                    tasks.append(Task(step, chain * len(windows) + run.start, take_turn, arguments, reports))
+                    seen = [
+                        [] if budget and other != chain else one for other, one in enumerate(near)
+                    ]
+                    arguments = (
+                        common,
+                        prior,
+                        Turn(chain, rounds, some, budget, reports),
+                        under,
+                        *seen,
+                    )
+                    tasks.append(
+                        Task(step, chain * len(windows) + run.start, take_turn, arguments, reports)
+                    )
             before = [
                 [
-                    Placed(Part(step, chain * len(windows) + run.start), windows[run][0].first, windows[run][-1].stop)
+                    Placed(
+                        Part(step, chain * len(windows) + run.start),
+                        windows[run][0].first,
+                        windows[run][-1].stop,
+                    )
                     for run in runs
                 ]
                 for chain in range(count)
@@ -252,7 +278,9 @@ class Sampler:
         result, (first, stop) = self.result, self.stage.bins
 
         def setting() -> Setting:
-            large: dict[str, Any] = dict.fromkeys(("data", "residual", "measures", "covariances"), np.empty(0))
+            large: dict[str, Any] = dict.fromkeys(
+                ("data", "residual", "measures", "covariances"), np.empty(0)
+            )
             slim = replace(result, sources=result.sources[:0], intervals=(), **large)
             return Setting(replace(self.stage), slim, self._seen, self.sweeps)
 

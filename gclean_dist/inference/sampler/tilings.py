@@ -22,7 +22,9 @@ SOURCE_SECONDS = (1e-3, 3e-3, 6e-3), (10e-3, 3.5e-3, 1.5e-3)
 BIN_SECONDS = 3.2e-6  # the same for each frequency bin, in which births are tried
 
 
-def round_seconds(frequency: FloatArray, bins: FloatArray, duration: float) -> tuple[FloatArray, FloatArray]:
+def round_seconds(
+    frequency: FloatArray, bins: FloatArray, duration: float
+) -> tuple[FloatArray, FloatArray]:
     """What a chain's round takes for a source at each `frequency` in Hz, and for so many `bins`."""
     years = max(1, duration / YEAR)  # a patch grows with the span
     return np.interp(frequency, *SOURCE_SECONDS) * years, BIN_SECONDS * bins * years

@@ -58,7 +58,7 @@ def line_series(
     along, slow, quick = np.arange(run) / run, [], []
     for line in lines:
         size = len(line.phase)
-        # Over a run of samples the envelope is straight, so the series is a product of two matrices.
+        # Over a run of samples the envelope is straight, so the series is a matrix product.
         baseband = fft.fft(line.slow(duration), norm="forward")
         fine = fft.ifft(baseband, FINER * size, norm="forward")
         steps = np.arange(FINER * size) / (FINER * size)

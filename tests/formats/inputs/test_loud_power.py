@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from gclean_dist.formats import InputOptions, read_observation
-from gclean_dist.search.snapshot import weighted_spectrum
 from tests.formats import made
 from tests.formats.made import AET, DAY
+from tests.search import scene
 
 
 def broad(t, low, high, size, seed=5):
@@ -77,7 +77,7 @@ def test_nothing_outside_the_band_reaches_it(kind, gaps):
     # What fills the short gap is a prediction, and has tests of its own.
     days = np.arange(len(observation.weight)) * observation.step / DAY
     away = 1 - gaps * np.exp(-(((days - 17) / 0.5) ** 8))
-    ours, true = (weighted_spectrum(observation, one * away) for one in (observation.series, clean))
+    ours, true = (scene.spectrum(observation, one * away) for one in (observation.series, clean))
     first, stop = (round(edge * observation.duration) for edge in reading.band)
     for part in np.array_split(np.arange(first, stop), 20):
         error, power = (np.sum(np.abs(one[:2, part] * 1e20) ** 2) for one in (ours - true, true))

@@ -11,8 +11,8 @@ from gclean_dist.formats import read_observation
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.search.pipeline import search
-from gclean_dist.search.settings import Settings
 from gclean_dist.search.problem import problem_for
+from gclean_dist.search.settings import Settings
 from tests.search import scene
 
 SPAN, FREQUENCY, SNR = YEAR / 4, 3.7e-3, 60

@@ -15,37 +15,37 @@ from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.parameters import binaries_from_sources
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
-from gclean_dist.search.settings import Settings
 from gclean_dist.search.problem import problem_for
-from gclean_dist.search.tasks import run_here
+from gclean_dist.search.settings import Settings
+from gclean_dist.tasks.runner import ThisProcess
 from tests.search import scene
 
 
-def caller(band, noise=None, execute=run_here):
+def caller(band, noise=None):
     bank = build_bank(scene.LISA.orbits, 0.0, YEAR, band)
     make_problem = partial(problem_for, band=band, settings=Settings(effort="quick"), bank=bank)
-    return lambda observation: Call(observation, noise, make_problem, execute)
+    return lambda observation: Call(observation, noise, make_problem, ThisProcess())
 
 
 def wave(rows, observation):
     return synthesize(rows, scene.LISA, 0.0, observation.step, len(observation.weight))
 
 
-def test_only_what_has_changed_is_searched_again():
-    band, visited = (2e-3, 2.3e-3), []
+@pytest.fixture
+def visited():
+    with scene.logged_jobs() as log:
+        yield log
 
-    def counting(tasks):
-        tasks = list(tasks)
-        visited.extend(window for task in tasks for window, _ in getattr(task, "work", ()))
-        return run_here(tasks)
 
+def test_only_what_has_changed_is_searched_again(visited):
+    band = 2e-3, 2.3e-3
     truth = scene.binaries(np.linspace(2.01e-3, 2.29e-3, 21), 30, 0)
-    observation, call = scene.observe(truth[1:], band[1], 1), caller(band, execute=counting)
+    observation, call = scene.observe(truth[1:], band[1], 1), caller(band)
     memory = call(observation).first(sampling=False)[0]
-    alone = search(scene.problem(observation, band, effort="quick"))
+    cold, alone = len(visited), search(scene.problem(observation, band, effort="quick"))
     np.testing.assert_array_equal(memory.sources, alone.sources)
 
-    cold, visited[:] = len(visited), []
+    visited.clear()
     memory = call(observation).next(memory)[0]
     assert not visited
     # One binary is now someone else's, and another has been uncovered.

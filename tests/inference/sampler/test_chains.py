@@ -26,7 +26,7 @@ BAND = 3e-3, 3.15e-3
 def sampled(result, rounds=6):
     sampler, made = Sampler(result, Settings()), []
     chains = sampler.start(build_bank(scene.LISA.orbits, 0.0, YEAR, result.band))
-    for _ in range(BURN_IN + rounds):
+    while chains.rounds < BURN_IN + rounds:
         chains, one = sampler.advance(chains)
         made.append(one)
     each = [draw for one in made for draw in one.draws]

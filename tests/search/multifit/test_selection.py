@@ -4,8 +4,8 @@ import pytest
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import BINARY_COLUMNS, sources_from_binaries, weaker_hand
 from gclean_dist.search.passes.select import Select
-from gclean_dist.search.pipeline import execute_here, sources_found
 from gclean_dist.search.snapshot import take_snapshot
+from gclean_dist.search.visits import run_passes
 from tests.search import scene
 
 INCLINATION = BINARY_COLUMNS.index("Inclination")
@@ -25,8 +25,8 @@ def kept_by_selection(spacing, snr):
     sources = sources_from_binaries(truth, YEAR / 2)
     problem = scene.problem(scene.observe(truth, 3e-3, 3), band, population_prior=False)
     snapshot, passes = take_snapshot(problem, scene.LISA, sources), [Select(0, threshold_drop=4)]
-    outcomes = execute_here(snapshot.stage, passes, snapshot.strip)
-    kept = sources_found(snapshot.stage, sources, passes, outcomes)
+    outcomes, after = run_passes(snapshot, passes)
+    kept = after.sources
     assert np.isin(kept, sources).all()
     assert sum(len(outcome.record) for outcome in outcomes[0]) == len(sources) - len(kept)
     return np.isin(sources[:, 0], kept[:, 0]), weaker_hand(sources)

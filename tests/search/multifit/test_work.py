@@ -8,9 +8,9 @@ from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_b
 from gclean_dist.search.multifit import work
 from gclean_dist.search.multifit.moves import PatchMoves
 from gclean_dist.search.passes.refine import Refine
-from gclean_dist.search.pipeline import execute_here, sources_found
 from gclean_dist.search.snapshot import take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
+from gclean_dist.search.visits import run_passes
 from tests.search import scene
 
 BAND = 6e-3, 6.1e-3
@@ -65,11 +65,8 @@ def test_the_sources_that_one_pass_has_no_work_left_for_are_added_by_the_next(
     snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
     monkeypatch.setattr(work, "ADDING", 0)
     passes = [Refine(index) for index in range(1, 13)]
-    outcomes = execute_here(snapshot.stage, passes, snapshot.strip)
-    first, last = (
-        sources_found(snapshot.stage, NO_SOURCES, passes[:done], outcomes[:done])
-        for done in (1, len(passes))
-    )
+    outcomes, after = run_passes(snapshot, passes[:1], hand_on=True)
+    first, last = after.sources, run_passes(after, passes[1:])[1].sources
     assert 0 < len(first) <= len(outcomes[0]) < len(truth)  # one for each window
     wanted = sources_from_binaries(truth, YEAR / 2)[:, FREQUENCY]
     np.testing.assert_allclose(np.sort(last[:, FREQUENCY]), wanted, rtol=0, atol=0.5 / YEAR)

@@ -2,7 +2,6 @@
 
 import pickle
 from dataclasses import replace
-from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,12 +18,13 @@ from gclean_dist.physics.paper.examples import BAND, ISOLATED, OVERLAPPING, UNIT
 from gclean_dist.physics.paper.long_wavelength import paper_orbits
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.job import RECORD_COLUMNS
-from gclean_dist.search.pipeline import execute_here, search
+from gclean_dist.search.pipeline import search
+from gclean_dist.search.problem import problem_for
 from gclean_dist.search.replay import reconstruct
 from gclean_dist.search.scan.f_statistic import SkyScan
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.shards import best_of, scan_here
-from gclean_dist.search.problem import problem_for
+from tests.search import scene
 
 LOW_BAND = (0.995e-3, 1.005e-3)
 SAMPLES = 2**17
@@ -34,15 +34,11 @@ BINARY = np.array([1e-3, 0, 1e-21, 4.0, 0.5, 0.3, 1.0, 0.7])
 def run(observation, band, scan=scan_here, start_from=None, **options):
     settings, records = Settings(method="paper", **options), {}
 
-    def logged(job):
-        outcome = job.run(scan)
-        records.setdefault(job.window.index, outcome.record)
-        return outcome
-
     bank = build_bank(observation.instrument.orbits, observation.start, observation.duration, band)
-    result = search(
-        problem_for(observation, band, settings, bank), partial(execute_here, do=logged), start_from
-    )
+    with scene.logged_jobs(scan) as log:
+        result = search(problem_for(observation, band, settings, bank), start_from)
+    for job, outcome in log:
+        records.setdefault(job.window.index, outcome.record)
     steps = dict(zip(RECORD_COLUMNS, np.concatenate(list(records.values())).T, strict=True))
     return SimpleNamespace(result=result, records=records, settings=settings, steps=steps)
 

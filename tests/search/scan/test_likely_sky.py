@@ -8,10 +8,10 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import NO_SOURCES, sources_from_binaries
 from gclean_dist.search.fit.population import SKY_SHAPES, UNINFORMED
 from gclean_dist.search.passes.refine import Refine
-from gclean_dist.search.pipeline import execute_here, sources_found
 from gclean_dist.search.scan.likely_sky import job_odds
 from gclean_dist.search.snapshot import take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
+from gclean_dist.search.visits import run_passes, start_from_strip
 from tests.search import scene
 
 # An even sky at its least share, a disc and a bulge.
@@ -49,5 +49,5 @@ def test_a_loud_source_at_an_unlikely_place_is_found_there_and_not_as_a_swarm(ha
     truth, snapshot = halo
     stage = replace(snapshot.stage, population=GALAXY)
     passes = LIKELY_ONLY, replace(LIKELY_ONLY, index=1)  # the third lies on the first's border
-    found = sources_found(stage, NO_SOURCES, passes, execute_here(stage, passes, snapshot.strip))
+    found = run_passes(start_from_strip(stage, snapshot.strip), passes)[1].sources
     assert paired(found, truth, scene.LISA, 0.0, YEAR)[1] == pytest.approx([1] * 4, abs=0.01)
