@@ -60,10 +60,11 @@ def assert_same(store, reference):
             np.testing.assert_array_equal(found[column], wanted[column], f"{name}/{column}")
 
 
-def journal(store):
+def journal(store, steps="pass*"):
     """Each stored task's file, and what would change if it were written again."""
-    files = sorted(Path(store).glob("journal/c.*.0"))
-    return {path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in files}
+    folders = (one for one in Path(store).glob(f"journal/{steps}") if one.suffix != ".parts")
+    files = sorted(file for folder in folders for file in folder.glob("c.*[0-9]"))
+    return {f"{f.parent.name}/{f.name}": (f.stat().st_ino, f.stat().st_mtime_ns) for f in files}
 
 
 def contents(folder):
@@ -110,12 +111,7 @@ def scheduler(file, *arguments, security=None):
             yield client
 
 
-class Inverse:
-    """A task for the sampler's mapper, which fails for zero."""
-
-    def __init__(self, number):
-        self.number = number
-
-    def run(self):
-        time.sleep(0.01 * (self.number % 3))
-        return 1 / self.number
+def inverse(number):
+    """A task's work, which fails for zero."""
+    time.sleep(0.01 * (number % 3))
+    return 1 / number

@@ -1,7 +1,7 @@
 """On data with gaps, glitches, a line and a merger, every way to run gives the same catalogue.
 
-Such a search stops between its stages to condition the data anew, partly on the workers. The
-journal holds only the windows' tasks, so a resumed run must repeat all of that bit for bit.
+Such a search stops between its stages to condition the data anew, by blocks of time and of
+frequency. A resumed run replays those tasks too.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ from tests.cluster import rig
 
 pytestmark = pytest.mark.slow
 
-DAY, STEP = 86_400.0, 60.0
+DAY, STEP = 86_400.0, 25.0
 TIME = np.arange(0, YEAR / 2, STEP)
 SPAN = len(TIME) * STEP
 GAPS = (
@@ -83,6 +83,10 @@ def test_the_search_meets_every_hazard_and_finds_the_binaries(on_one_worker):
     assert pair_up(result, rig.binaries()).matched.sum() == rig.SOURCES
 
 
+def test_the_data_are_conditioned_in_several_blocks(on_one_worker):
+    assert len(rig.journal(on_one_worker, "pause1-time")) > 1
+
+
 def test_three_local_workers(spoilt, on_one_worker, out):
     assert_same_with_hazards(rig.run(spoilt, out, workers=3), on_one_worker)
     assert len(set(read_table(out, "timings")["worker"])) > 1
@@ -106,12 +110,13 @@ def test_a_run_that_is_killed_again_and_again(spoilt, on_one_worker, out, gclean
     command = *rig.GCLEAN, "run", spoilt, "--out", out, *rig.FLAGS
     tasks, stored = len(rig.journal(on_one_worker)), {}
     for share, workers, shards in (0.1, 1, 1), (0.3, 2, 2), (0.5, 1, 3):
-        enough = max(share * tasks, len(stored) + 1)
+        enough = max(share * tasks, len(rig.journal(out)) + 1)
         with rig.started(*command, "--workers", workers, "--sky-shards", shards) as run:
             rig.wait_until(lambda enough=enough: len(rig.journal(out)) >= enough, run)
-        assert stored.items() <= rig.journal(out).items()
-        stored = rig.journal(out)
+        assert stored.items() <= rig.journal(out, "*").items()
+        stored = rig.journal(out, "*")
+    assert any(name.startswith("pause1-time") for name in stored)
     status, output, _ = gclean_run(out, data=spoilt)
     assert (status, "Resuming" in output) == (0, True)
-    assert stored.items() < rig.journal(out).items()
+    assert stored.items() < rig.journal(out, "*").items()
     assert_same_with_hazards(out, on_one_worker)

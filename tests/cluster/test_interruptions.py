@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import KilledWorker
-from gclean_dist.cluster.execution import MOST_FRUITLESS, Executor
+from gclean_dist.cluster.pool import MOST_TRIES, DaskPool
 
 from gclean_dist import InputError
 from gclean_dist.cluster.connection import Workers
@@ -98,7 +98,7 @@ def test_an_interrupt_within_a_call_from_c_is_not_lost(
     """LLVM makes such calls while the kernels load, and Python drops what they raise."""
     signal.signal(signal.SIGINT, on_ctrl_c)
     callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(number))
-    monkeypatch.setattr("gclean_dist.cluster.execution.warm_up", callback)
+    monkeypatch.setattr("gclean_dist.cluster.pool.warm_up", callback)
     status, _, errors = gclean_run(out)
     assert errors.strip() == "Error: interrupted; a run resumes with the same command"
     assert status == 1
@@ -119,7 +119,7 @@ def test_ctrl_c_before_a_call_to_dask_begins_logs_nothing(data, out, client, mon
         finally:
             client.nthreads()  # by its end, Dask has tried to cancel the first
 
-    monkeypatch.setattr("gclean_dist.cluster.execution.warm_up", call_dask)
+    monkeypatch.setattr("gclean_dist.cluster.pool.warm_up", call_dask)
     with pytest.raises(KeyboardInterrupt):
         rig.run(data, out, client=client)
     assert not [record for record in caplog.records if record.name == "tornado.application"]
@@ -266,7 +266,7 @@ def test_a_disk_that_really_fills(reference, tmp_path, gclean_run):
     if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("needs root, with the privilege to mount a small file system")
     try:
-        for size in ("8k", "140k", "400k"):  # full in the bank, the journal and the result
+        for size in ("8k", "140k", "3m"):  # full in the bank, the series and the first tasks
             subprocess.run(["mount", "-o", f"remount,size={size}", disk], check=True)
             status, _, errors = gclean_run(disk / "run.zarr")
             assert status == 1
@@ -346,16 +346,13 @@ def test_sources_whose_measuring_fails_are_kept(reference, out, client, gclean_r
 def test_workers_that_die_without_end_stop_the_run(out, gclean_run, monkeypatch):
     submissions = []
 
-    def always_killed(_, tasks):
-        submissions.append(tasks)
-        assert len(submissions) <= MOST_FRUITLESS
-        raise KilledWorker("survey", None, 3)
+    async def always_killed(pool, future):
+        submissions.append(future.key)
+        pool._ended.put((future, KilledWorker(future.key, None, 3)))
 
-    with monkeypatch.context() as patch:
-        patch.setattr(Executor, "_submitted", lambda *_: {})
-        patch.setattr(Executor, "_reports", always_killed)
-        status, _, errors = gclean_run(out)
-    assert (status, len(submissions)) == (1, MOST_FRUITLESS)
+    monkeypatch.setattr(DaskPool, "_collect", always_killed)
+    status, _, errors = gclean_run(out)
+    assert (status, len(submissions)) == (1, MOST_TRIES)
     assert "workers keep dying" in errors
 
 
@@ -393,8 +390,8 @@ def test_a_window_that_kills_its_workers_is_named_and_no_other(
 
 def test_a_run_resumes_its_tasks_as_they_were_cut(reference, out, gclean_run, monkeypatch):
     """Here two workers would cut finer than the one that began."""
-    monkeypatch.setattr("gclean_dist.cluster.costs.TASK_SECONDS", (1e-3, 1))
-    monkeypatch.setattr("gclean_dist.cluster.costs.TASKS_A_THREAD", 3)
+    monkeypatch.setattr("gclean_dist.search.costs.TASK_SECONDS", (1e-3, 1))
+    monkeypatch.setattr("gclean_dist.search.visits.TASKS_A_THREAD", 3)
     with monkeypatch.context() as one_worker:
         one_worker.setattr(Workers, "check", lambda _: 1)
         assert gclean_run(out)[0] == 0
