@@ -52,7 +52,7 @@ class GlitchFit:
 
     @cached_property
     def _series(self) -> FloatArray:
-        series = fft.irfft(self.whitened.spectrum, self.waves.samples, workers=-1) * self.weight
+        series = fft.irfft(self.whitened.spectrum, self.waves.samples) * self.weight
         return np.pad(series, ((0, 0), (self.waves.size, self.waves.size)))
 
     @cached_property

@@ -42,7 +42,8 @@ def look_for_glitches(
     """
     if observation.instrument.response == "long-wavelength":
         return False, cleared  # strain has no test masses
-    waves = _waves(observation)
+    samples = len(observation.weight)
+    waves = GlitchWaves(observation.instrument, observation.start, observation.step, samples)
     whitened = _whitened(observation, waves, spectrum)
     if (keenness := sensitivity(whitened, waves)) < KEENER * cleared:
         return False, cleared
@@ -50,22 +51,23 @@ def look_for_glitches(
     return len(found) > 0, keenness
 
 
-def without_glitches(residual: Observation) -> Observation:
+def without_glitches(residual: Observation, waves: GlitchWaves, *, glitchy: bool) -> Observation:
     """An observation less the glitches in it, with those that it had lost before fitted afresh.
 
     Its series should be free of as many binaries as are known. It is changed in place, and its
-    short gaps are filled again.
+    short gaps are filled again. `waves` draws on its time axis. Unless the data are known to be
+    `glitchy`, it takes one certain glitch for any to be fitted.
     """
     if residual.instrument.response == "long-wavelength":
         return residual
-    waves, series, weight = _waves(residual), residual.series, residual.weight
+    series, weight = residual.series, residual.weight
     settled, open_ = NO_GLITCHES, residual.glitches
     for _ in range(MOST_ROUNDS):
         weighted = (series[:CHANNELS] * (weight * residual.step)).astype(np.float32)
-        whitened = _whitened(residual, waves, fft.rfft(weighted, workers=-1))
+        whitened = _whitened(residual, waves, fft.rfft(weighted))
         known = np.concatenate([settled, open_])[:, ONSET]
         new = find_glitches(whitened, waves, weight, known, LIKELY)
-        if not (len(known) or np.any(new[:, SNR] ** 2 > CERTAIN)):
+        if not (glitchy or len(known) or np.any(new[:, SNR] ** 2 > CERTAIN)):
             break
         after = GlitchFit(waves, whitened, weight)(np.concatenate([open_, new]))
         waves.add(series, open_, 1)
@@ -79,13 +81,15 @@ def without_glitches(residual: Observation) -> Observation:
     return replace(residual, glitches=glitches[np.argsort(glitches[:, ONSET])])
 
 
-def with_glitches_near(residual: Observation, stretches: list[tuple[int, int]]) -> Observation:
+def with_glitches_near(
+    residual: Observation, waves: GlitchWaves, stretches: list[tuple[int, int]]
+) -> Observation:
     """An observation with the glitches put back whose waves reach some stretches of samples.
 
     Each stretch is its first sample and the one past its last. The series is changed in place. If
     there is no such glitch, the observation itself is returned.
     """
-    waves, (firsts, stops) = _waves(residual), np.reshape(stretches, (-1, 2)).T
+    firsts, stops = np.reshape(stretches, (-1, 2)).T
     begins = waves.firsts(residual.glitches[:, ONSET])[:, None]
     near = np.any((begins < stops) & (begins + waves.size > firsts), axis=1)
     if not near.any():
@@ -93,11 +97,6 @@ def with_glitches_near(residual: Observation, stretches: list[tuple[int, int]]) 
     waves.add(residual.series, residual.glitches[near], 1)
     fill(residual.series, residual.weight, residual.filled, residual.step)
     return replace(residual, glitches=residual.glitches[~near])
-
-
-def _waves(observation: Observation) -> GlitchWaves:
-    samples = len(observation.weight)
-    return GlitchWaves(observation.instrument, observation.start, observation.step, samples)
 
 
 def _whitened(observation: Observation, waves: GlitchWaves, spectrum: ComplexArray) -> Whitened:

@@ -95,7 +95,7 @@ def find_glitches(
     best, decays = np.zeros(size, np.float32), np.zeros(size, np.float32)
     for decay in DECAYS:
         template = impulse / (1 + (2j * np.pi * decay * frequency).astype(np.complex64)) ** 2
-        output = fft.irfft(whitened.spectrum[:, :bins] * template.conj(), size, workers=-1)
+        output = fft.irfft(whitened.spectrum[:, :bins] * template.conj(), size)
         power = _snr_squared(output, live, max(1, min(size, round(STEADY_FOR / hop))))
         decays[power > best] = decay
         np.maximum(best, power, out=best)

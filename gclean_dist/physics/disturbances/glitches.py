@@ -35,13 +35,15 @@ class GlitchWaves:
     """Draws glitches into `samples` values of the instrument's channels, `step` seconds apart.
 
     The first sample is at `start`. Each glitch is drawn in a segment of `size` samples, centred
-    on its onset, with the arms at their mean length.
+    on its onset, with the arms at their mean length. If the samples are only a part of an
+    observation, that mean is over its `span`: a start and a duration, in seconds.
     """
 
     instrument: Instrument
     start: float
     step: float
     samples: int
+    span: tuple[float, float] | None = None
 
     @cached_property
     def size(self) -> int:
@@ -56,7 +58,8 @@ class GlitchWaves:
     @cached_property
     def impulses(self) -> ComplexArray:
         """The Fourier transforms (test mass, channel, frequency) of sudden kicks of 1 m/s."""
-        f, arms = self.frequency, mean_arms(self.instrument, self.start, self.samples * self.step)
+        span = self.span or (self.start, self.samples * self.step)
+        f, arms = self.frequency, mean_arms(self.instrument, *span)
         passed = -np.expm1(-((2 * np.pi * f * DRIFT_WIDTH) ** 2) / 2)
         passed *= np.exp(-((f * self.step / ROLL_OFF) ** 24))
         velocity = passed / (2j * np.pi * np.maximum(f, f[1]) * LIGHT_SPEED)
