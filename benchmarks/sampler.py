@@ -19,9 +19,10 @@ from scipy import fft
 
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.catalogue.posterior import Sampled
-from gclean_dist.inference.sampler.chains import BURN_IN, Sampler
-from gclean_dist.inference.sampler.diagnostics import health
-from gclean_dist.inference.sampler.posterior import Draws, by_chain, summarise
+from gclean_dist.inference.sampler.chains import BURN_IN, CHAINS, Sampler
+from gclean_dist.inference.sampler.diagnostics import by_chain, health
+from gclean_dist.inference.sampler.draws import draws_in_memory
+from gclean_dist.inference.sampler.posterior import summarise
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.detector import LISA
 from gclean_dist.physics.instrument import Instrument
@@ -68,11 +69,11 @@ def ours(series):
         chains, made = sampler.advance(chains)
         rounds += made.draws
     seconds = time.process_time() - start
-    draws = Draws(np.concatenate(rounds), np.array([len(one) for one in rounds]), np.empty(0))
+    draws = draws_in_memory(rounds, np.empty(0), CHAINS)
     sampled = Sampled(result, summarise(result, draws), {})
     drawn = np.concatenate([block for _, block in sampled.members()])[sampled.confident]
     assert len(drawn) == len(BINARIES)
-    return by_chain(drawn[..., JUDGED].swapaxes(1, 2)), seconds
+    return by_chain(drawn[..., JUDGED].swapaxes(1, 2), CHAINS), seconds
 
 
 def eryn(series, steps):

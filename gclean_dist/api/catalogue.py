@@ -7,7 +7,7 @@ unless the caller chooses another, and every export of binaries states both.
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -45,11 +45,11 @@ TABLES: dict[str, Callable[[Result, Mapping[int, str]], Table]] = {
     "tracks": lambda result, _: disturbances.track_table(result),
     "times": lambda result, _: disturbances.time_table(result),
 }
-# What a sampled run has besides those, or in their place.
-SAMPLED_TABLES: dict[str, Callable[[Sampled], Table]] = {
-    "sources": Sampled.source_table,
-    "draws": Sampled.draw_table,
-    "windows": Sampled.window_table,
+# What a sampled run has besides those, or in their place, each as its consecutive parts.
+SAMPLED_TABLES: dict[str, Callable[[Sampled], Iterable[Table]]] = {
+    "sources": lambda sampled: [sampled.source_table()],
+    "draws": Sampled.draw_tables,
+    "windows": lambda sampled: [sampled.window_table()],
 }
 CATALOGUES = ("sources", "best-fit")
 OF_BINARIES = (*CATALOGUES, "draws", "eccentric", "orphans")  # the tables that depend on the epoch
@@ -88,7 +88,14 @@ def located(run: Location) -> tuple[Table, Regions]:
 def table_of_run(
     run: Location, result: Result, sampled: Sampled | None, table: str, epoch: Any = None
 ) -> Table:
-    """What `read_catalogue` returns, from the run's `result` or, if given, its posterior.
+    """What `read_catalogue` returns, from the run's `result` or, if given, its posterior."""
+    return tabular.joined(table_parts(run, result, sampled, table, epoch))
+
+
+def table_parts(
+    run: Location, result: Result, sampled: Sampled | None, table: str, epoch: Any
+) -> Iterator[Table]:
+    """That table in consecutive parts, each with its `meta`. Only the draws have more than one.
 
     The fit holds at mid-observation, so another `epoch` only changes how far its values and
     covariances are carried from there. A source keeps its name at every epoch.
@@ -102,23 +109,23 @@ def table_of_run(
     if (epoch := Times.of(info.description).epoch(epoch)) is None:
         epoch = origin
     if sampled:
-        rows = SAMPLED_TABLES[table](replace(sampled, epoch=epoch - origin))
-        rows.meta["draws"] = len(sampled.posterior.draws.counts)
+        moved = sampled if epoch == origin else replace(sampled, epoch=epoch - origin)
+        parts, meta = SAMPLED_TABLES[table](moved), {"draws": sampled.posterior.draws.count}
     else:
-        rows = _best_fit_table(result, read_known_names(run), table, epoch - origin)
-    rows.meta.update(
-        input=", ".join(tabular.legible(Path(path).name) for path in info.inputs) or "arrays",
-        epoch=epoch,
-        frame="ecliptic",
-        start=float(result.start - (epoch - origin)),
-        duration=info.description["span"],  # the result's is padded for the FFT
-        fmin=float(result.band[0]),
-        fmax=float(result.band[1]),
-        response=result.instrument.response,
-        orbits=result.instrument.orbits.name,
-        creator=f"gclean_dist {info.provenance['version']}",
-    )
-    return rows
+        parts, meta = [_best_fit_table(result, read_known_names(run), table, epoch - origin)], {}
+    about = {
+        "input": ", ".join(tabular.legible(Path(path).name) for path in info.inputs) or "arrays",
+        "epoch": epoch,
+        "frame": "ecliptic",
+        "start": float(result.start - (epoch - origin)),
+        "duration": info.description["span"],  # the result's is padded for the FFT
+        "fmin": float(result.band[0]),
+        "fmax": float(result.band[1]),
+        "response": result.instrument.response,
+        "orbits": result.instrument.orbits.name,
+        "creator": f"gclean_dist {info.provenance['version']}",
+    }
+    return (Table(rows, meta=rows.meta | meta | about, copy=False) for rows in parts)
 
 
 def sampled_for(run: Location, result: Result, table: str) -> Sampled | None:

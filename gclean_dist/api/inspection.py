@@ -16,7 +16,7 @@ from gclean_dist.store.bank import bank_purpose, read_bank
 from gclean_dist.store.columns import DamageError
 from gclean_dist.store.lease import holder_lives, read_status
 from gclean_dist.store.ownership import MARK, read_root
-from gclean_dist.store.posterior import read_posterior, unfinished_sampling
+from gclean_dist.store.posterior import unfinished_sampling, verified_posterior
 from gclean_dist.store.result import damaged_groups
 
 PASS_HEADER = "Pass  Kind      Windows  Tasks  Cores  Driver/s    Wall/s    Work/s"
@@ -78,12 +78,12 @@ def _finished(location: Location, info: RunInfo, status: dict[str, Any]) -> list
 
 def _sampling_lines(location: Location) -> list[str]:
     try:
-        posterior = read_posterior(location, 0.0)
+        posterior = verified_posterior(location)
     except DamageError:
         return ["Posterior: damaged; `gclean sample` mends it"]
     lines = []
     if posterior:
-        summed = len(posterior.draws.counts)
+        summed = posterior.draws.count
         lines.append(f"Posterior: {len(posterior.sources):,} sources from {summed:,} draws")
     if left := unfinished_sampling(location):
         lines.append(f"Sampling: {left.made:,} of {left.asked:,} draws; `gclean sample` resumes")

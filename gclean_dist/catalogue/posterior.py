@@ -1,4 +1,7 @@
-"""A posterior as astropy tables: its catalogue, all its draws, and the chains' health by window."""
+"""A posterior as astropy tables: its catalogue, all its draws, and the chains' health by window.
+
+The draws of a Galaxy don't fit into memory, so everything here goes through them a part at a time.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -7,23 +10,24 @@ from functools import cached_property
 import numpy as np
 from astropy.table import Table
 
-from gclean_dist.arrays import BoolArray, FloatArray, IntArray
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.catalogue import intervals, tables
-from gclean_dist.catalogue.health import window_column
 from gclean_dist.catalogue.sky.regions import Regions, drawn_regions
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.inference.known import blended
 from gclean_dist.inference.overlap import RELATED, neighbours, overlaps
 from gclean_dist.inference.sampler.crowd import HELD
-from gclean_dist.inference.sampler.diagnostics import DISAGREEING, health
-from gclean_dist.inference.sampler.posterior import Posterior, by_chain, in_band
+from gclean_dist.inference.sampler.diagnostics import DISAGREEING, by_chain, health
+from gclean_dist.inference.sampler.draws import AT_ONCE, Drawn, drawn_at, in_order_of_draw
+from gclean_dist.inference.sampler.posterior import Posterior, in_band, window_of
+from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.physics.frames import icrs_angles
-from gclean_dist.physics.parameters import BINARY_COLUMNS, FREQUENCY, binaries_from_sources
+from gclean_dist.physics.parameters import BINARY_COLUMNS, STRAINS, binaries_from_sources
 from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.result import Result
+from gclean_dist.search.settings import Settings
 
 CONFIDENT = 0.9  # the least match probability
-AT_ONCE = 2**17  # sources of the draws that are converted together, which bounds the memory
 UNITS = (*(unit for unit, _ in tables.PARAMETERS), "Hz/s2")
 
 
@@ -79,17 +83,17 @@ class Sampled:
         return tables.source_names(self.catalogue, listed)
 
     def members(self) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """For a block of rows at a time: their binaries (row, 9) and their draws' (row, draw, 9).
+        """For a few rows at a time: their binaries (row, 9) and their draws' (row, draw, 9).
 
         Both have `BINARY_COLUMNS`. A draw that lacks a row's source has NaN.
         """
         posterior, reference = self.posterior, self.result.reference - self.epoch
-        step = max(1, AT_ONCE // posterior.members.shape[1])
+        step = max(1, AT_ONCE // posterior.draws.count)
         for first in range(0, max(1, len(posterior.sources)), step):
-            members = posterior.members[first : first + step]
-            drawn = np.full((*members.shape, HELD), np.nan)
-            present = posterior.draws.sources[members[members >= 0], :HELD]
-            drawn[members >= 0] = binaries_from_sources(present, reference)
+            slots = posterior.slots[first : first + step]
+            present = drawn_at(posterior.draws, slots)[slots >= 0, :HELD]
+            drawn = np.full((*slots.shape, HELD), np.nan)
+            drawn[slots >= 0] = binaries_from_sources(present, reference)
             rows = posterior.sources[first : first + step, :HELD]
             yield binaries_from_sources(rows, reference), drawn
 
@@ -130,41 +134,80 @@ class Sampled:
         table.add_columns(list(tables.table_of(entries).itercols()))
         return table
 
+    def inside(self, chosen: range | None = None) -> Iterator[tuple[Drawn, IntArray]]:
+        """The sources that lie in the band or stand for a row that does, a few draws at a time.
+
+        They are those of some consecutive draws that are `chosen`, by default of all. With them
+        comes the catalogue's row (source,) that each stands for, or −1.
+        """
+        draws, slots = self.posterior.draws, self.posterior.slots
+        for drawn in in_order_of_draw(draws, chosen or range(draws.count)):
+            present, place = np.unique(drawn.draw, return_inverse=True)
+            by_slot = np.full((len(present), draws.layout.blocks * draws.layout.width), -1)
+            row, draw = np.nonzero(slots[:, present] >= 0)
+            by_slot[draw, slots[row, present[draw]]] = row
+            rows = by_slot[place, drawn.slot]
+            kept = in_band(self.result, drawn.sources) | (rows >= 0)
+            yield drawn.only(kept), rows[kept]
+
+    def draw_tables(self) -> Iterator[Table]:
+        """Every draw's sources in the band, under the catalogue's name where they have one.
+
+        They come as consecutive parts of one table, in order of draw.
+        """
+        names, reference = np.append(self.names, ""), self.result.reference - self.epoch
+        for drawn, rows in self.inside():
+            binaries = binaries_from_sources(drawn.sources[:, :HELD], reference)
+            yield tables.table_of(
+                [
+                    ("Draw", drawn.draw.astype(np.int64), None, "The chains take turns"),
+                    (
+                        "Name",
+                        names[rows],
+                        None,
+                        "In the catalogue; empty if it is not listed there",
+                    ),
+                    *_by_parameter("", binaries, "At t = 0"),
+                ]
+            )
+
+    def mean_binaries(self, chosen: range) -> Iterator[FloatArray]:
+        """Parts of a list of binaries whose waves sum to the mean of the `chosen` draws' waves.
+
+        They are the band's, as rows of `BINARY_COLUMNS` at t = 0. One draw is its own mean.
+        """
+        for drawn, _ in self.inside(chosen):
+            drawn.sources[:, STRAINS] /= len(chosen)
+            yield binaries_from_sources(drawn.sources[:, :HELD], self.result.reference)
+
+    def last_residuals(self) -> list[ComplexArray]:
+        """For each chain, the result's spectra (channel, bin) less its last draw's sources."""
+        result, draws, residuals = self.result, self.posterior.draws, []
+        spectra = stage_of(result, Settings()).spectra
+        for draw in range(draws.count - draws.layout.chains, draws.count):
+            residuals.append(residual := result.residual.copy())
+            spectra.add(residual, result.first_bin, result.sources, 1)
+            for drawn, _ in self.inside(range(draw, draw + 1)):
+                spectra.add(residual, result.first_bin, drawn.sources[:, :HELD], -1)
+        return residuals
+
     @cached_property
-    def inside(self) -> IntArray:
-        """The draws' sources that lie in the band, or stand for a row that does."""
-        inside, members = in_band(self.result, self.posterior.draws.sources), self.posterior.members
-        inside[members[members >= 0]] = True
-        return np.flatnonzero(inside)
-
-    def draw_table(self) -> Table:
-        """Every draw's sources in the band, under the catalogue's name where they have one."""
-        draws, members = self.posterior.draws, self.posterior.members
-        rows = np.full(len(draws.sources), -1)
-        rows[members[members >= 0]] = np.nonzero(members >= 0)[0]
-        reference = self.result.reference - self.epoch
-        binaries = binaries_from_sources(draws.sources[self.inside, :HELD], reference)
-        names = np.append(self.names, "")[rows[self.inside]]
-        return tables.table_of(
-            [
-                ("Draw", draws.draw[self.inside], None, "The chains take turns"),
-                ("Name", names, None, "In the catalogue; empty if it is not listed there"),
-                *_by_parameter("", binaries, "At t = 0"),
-            ]
-        )
-
     def counts(self) -> IntArray:
         """The number of sources (window, draw) in the band, in each of the result's windows."""
-        draws, borders = self.posterior.draws, window_column(self.result, "high")[:-1]
-        window = np.searchsorted(borders, draws.sources[self.inside, FREQUENCY])
-        shape = len(borders) + 1, len(draws.counts)
-        places = window * shape[1] + draws.draw[self.inside]
-        return np.bincount(places, minlength=shape[0] * shape[1]).reshape(shape)
+        if self.posterior.counts is not None:
+            return self.posterior.counts
+        counts = np.zeros((len(self.result.windows), self.posterior.draws.count), np.int32)
+        for drawn, _ in self.inside():
+            np.add.at(counts, (window_of(self.result, drawn.sources), drawn.draw), 1)
+        return counts
 
     def window_table(self) -> Table:
         """The best fit's table of windows, with the posterior's figures for each."""
-        counts, psd = self.counts(), self.posterior.draws.psd.T
-        rhat, size = health(by_chain(np.array([counts, psd])))
+        counts, draws = self.counts, self.posterior.draws
+        psd, step = draws.psd().T, max(1, AT_ONCE // draws.count)
+        traces = by_chain(np.array([counts, psd]), draws.layout.chains)
+        parts = [health(traces[:, at : at + step]) for at in range(0, len(counts), step)]
+        rhat, size = np.concatenate(parts, axis=-1)
         entries: list[tables.Entry] = [
             ("DrawnSources", counts.mean(axis=1), None, "The mean number in a draw"),
             ("DrawnSourcesError", counts.std(axis=1), None, "Its scatter among the draws"),

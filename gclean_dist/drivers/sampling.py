@@ -27,9 +27,11 @@ from gclean_dist.inference.sampler.chains import (
     DRAWS,
     ROUND_DRAWS,
     Chains,
+    Round,
     Sampler,
     whole_rounds,
 )
+from gclean_dist.inference.sampler.draws import layout_for
 from gclean_dist.inference.sampler.posterior import summarise
 from gclean_dist.location import Location
 from gclean_dist.physics.parameters import FREQUENCY
@@ -38,9 +40,20 @@ from gclean_dist.store import read_result, read_table
 from gclean_dist.store.bank import read_bank
 from gclean_dist.store.checkpoints import read_checkpoint, write_checkpoint
 from gclean_dist.store.columns import DamageError
-from gclean_dist.store.draws import append_round, begin_draws, note_asked, read_draws, read_sampling
+from gclean_dist.store.draws import (
+    begin_draws,
+    note_asked,
+    note_layout,
+    open_draws,
+    read_layout,
+    read_sampling,
+    record_rounds,
+    recorded_draws,
+    verify_draws,
+    write_block,
+)
 from gclean_dist.store.lease import Lease, claim, read_status
-from gclean_dist.store.posterior import read_posterior, write_posterior
+from gclean_dist.store.posterior import read_posterior, verified_posterior, write_posterior
 from gclean_dist.store.result import delete_posterior, finished_run, is_sampled, unconsolidate
 from gclean_dist.store.run import provenance
 from gclean_dist.version import CODE, __version__
@@ -68,7 +81,7 @@ class SamplingDriver:
         )
         self._facts = {name: getattr(self._sampler.settings, name) for name in CHOICES}
         asked = whole_rounds(plan.draws or stored.get("asked", DRAWS))
-        self.draws = max(asked, ROUND_DRAWS * len(stored.get("rounds", ())))
+        self.draws = max(asked, recorded_draws(stored))
 
     def cost(self) -> SamplingCost | None:
         """What `drive` is likely to take, or None if all is done. It refuses what that refuses."""
@@ -119,10 +132,10 @@ class SamplingDriver:
 
     def _complete(self) -> bool:
         try:
-            posterior = self._stored() and read_posterior(self._run, 0.0)
+            posterior = self._stored() and verified_posterior(self._run)
         except DamageError:
             return False
-        return bool(posterior and len(posterior.draws.counts) >= self.draws)
+        return bool(posterior and posterior.draws.count >= self.draws)
 
     def _continued(self) -> bool:
         """Whether there are chains to go on with. Only the code that began them may do that.
@@ -148,7 +161,7 @@ class SamplingDriver:
             return None
         if chains.rounds > BURN_IN:
             try:
-                read_draws(self._run, (chains.rounds - BURN_IN) * ROUND_DRAWS, 0.0)
+                verify_draws(open_draws(self._run, (chains.rounds - BURN_IN) * ROUND_DRAWS, 0.0))
             except DamageError:
                 self._display.say(f"The draws in {self._run} are damaged, and are made again")
                 return None
@@ -187,11 +200,22 @@ class SamplingDriver:
             chains, made = sampler.advance(chains, mapper)
             lease.check()
             if made.draws:
-                append_round(self._run, chains.rounds - BURN_IN - 1, made, reference)
+                self._store((chains.rounds - BURN_IN - 1) * ROUND_DRAWS, made)
             write_checkpoint(self._run, chains)
-        posterior = summarise(sampler.result, read_draws(self._run, self.draws, reference), mapper)
+        posterior = summarise(sampler.result, open_draws(self._run, self.draws, reference), mapper)
         lease.check()
         write_posterior(self._run, posterior, chains.prior, reference)
+
+    def _store(self, first: int, made: Round) -> None:
+        run, sampler = self._run, self._sampler
+        if (layout := read_layout(run)) is None:
+            layout = layout_for(made.draws[0][:, FREQUENCY], CHAINS, sampler.sweeps)
+            note_layout(run, layout)
+        blocks = []
+        for block in range(layout.blocks):
+            own = [layout.within(block, draw) for draw in made.draws]
+            blocks.append(write_block(run, layout, block, first, own, sampler.result.reference))
+        record_rounds(run, first, blocks, made.psd, made.tally)
 
     def _summarise(self) -> None:
         result = self._sampler.result

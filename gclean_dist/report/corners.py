@@ -6,7 +6,6 @@ import numpy as np
 from astropy.table import Table
 
 from gclean_dist.catalogue.posterior import Sampled
-from gclean_dist.inference.sampler.chains import CHAINS
 from gclean_dist.inference.uncertainty import differences
 from gclean_dist.physics.parameters import BINARY_COLUMNS
 
@@ -27,7 +26,8 @@ ABSENT = 255
 def facts(sampled: Sampled) -> dict[str, Any]:
     """How to read `chain_arrays`, as values for JSON."""
     scale = {"levels": LEVELS, "reach": REACH, "absent": ABSENT}
-    return scale | {"shown": list(SHOWN.items()), "draws": len(_kept(sampled)), "chains": CHAINS}
+    chains = sampled.posterior.draws.layout.chains
+    return scale | {"shown": list(SHOWN.items()), "draws": len(_kept(sampled)), "chains": chains}
 
 
 def chain_arrays(sampled: Sampled, catalogue: Table) -> dict[str, np.ndarray]:
@@ -36,19 +36,19 @@ def chain_arrays(sampled: Sampled, catalogue: Table) -> dict[str, np.ndarray]:
     An offset is from the `catalogue`'s value, in units of its error, as one of `LEVELS` steps.
     """
     columns, kept = [BINARY_COLUMNS.index(name) for name in SHOWN], _kept(sampled)
-    offsets = np.concatenate(
-        [
-            differences(drawn[:, kept], rows[:, None])[..., columns].astype(np.float32)
-            for rows, drawn in sampled.members()
-        ]
-    )
     errors = np.column_stack([catalogue[f"{name}Error"] for name in SHOWN])[:, None]
-    steps = (offsets / np.where(errors > 0, errors, np.inf) / REACH + 1) * (LEVELS / 2)
-    steps = np.nan_to_num(np.clip(steps, 0, LEVELS - 1), nan=ABSENT)
-    return {"counts": sampled.counts().sum(axis=0), "offsets": steps.astype(np.uint8).ravel()}
+    errors = np.where(errors > 0, errors, np.inf)
+    levels, first = np.empty((len(errors), len(kept), len(SHOWN)), np.uint8), 0
+    for rows, drawn in sampled.members():
+        own = slice(first, first + len(rows))
+        offsets = differences(drawn[:, kept], rows[:, None])[..., columns]
+        steps = (offsets / errors[own] / REACH + 1) * (LEVELS / 2)
+        levels[own], first = np.nan_to_num(np.clip(steps, 0, LEVELS - 1), nan=ABSENT), own.stop
+    return {"counts": sampled.counts.sum(axis=0), "offsets": levels.ravel()}
 
 
 def _kept(sampled: Sampled) -> np.ndarray:
     """Evenly spaced draws, in which the chains still take turns."""
-    draws = np.arange(len(sampled.posterior.draws.counts)).reshape(-1, CHAINS)
+    stored = sampled.posterior.draws
+    draws = np.arange(stored.count).reshape(-1, stored.layout.chains)
     return draws[:: -(-draws.size // MOST_DRAWS)].ravel()

@@ -37,11 +37,35 @@ def array_files(
     for place in product(*map(range, counts)):
         part = values[tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, chunks, strict=True))]
         # A chunk at an edge is stored whole.
-        kind = object if text else values.dtype.newbyteorder("<")
-        chunk = np.full(chunks, "" if text else 0, kind)
+        chunk = np.full(chunks, "" if text else 0, object if text else values.dtype)
         chunk[tuple(map(slice, part.shape))] = part
-        packed = Zstd(CODECS[0].level).encode(VLenUTF8().encode(chunk) if text else chunk)
-        yield ".".join(["c", *map(str, place)]), bytes(CRC32C(location="end").encode(packed))
+        yield chunk_name(place), encode_chunk(chunk)
+
+
+def chunk_name(place: Sequence[int]) -> str:
+    """The name of a chunk's file, from its index along each axis."""
+    return ".".join(["c", *map(str, place)])
+
+
+def encode_chunk(chunk: NDArray[Any]) -> bytes:
+    """The content of a whole chunk's file, compressed and checked by `CODECS`."""
+    if is_text(chunk):
+        plain = VLenUTF8().encode(chunk)
+    else:
+        plain = np.ascontiguousarray(chunk, chunk.dtype.newbyteorder("<"))
+    return bytes(CRC32C(location="end").encode(Zstd(CODECS[0].level).encode(plain)))
+
+
+def decode_chunk(content: bytes | None, shape: Sequence[int], kind: str) -> NDArray[Any] | None:
+    """The read-only chunk of numbers in a file's `content`, or None if that is absent or damaged.
+
+    `kind` is the NumPy type that it was stored with, such as "<f4".
+    """
+    try:
+        plain = Zstd().decode(CRC32C(location="end").decode(content or b""))
+        return np.frombuffer(plain, kind).reshape(shape)
+    except (ValueError, RuntimeError):
+        return None
 
 
 def array_metadata(

@@ -7,7 +7,7 @@ damaged.
 
 import asyncio
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -80,7 +80,7 @@ def write_group(
         for name, (dimensions, values, chunks) in variables.items()
         for file, content in array_files(values, chunks or _chunks(values.shape), dimensions)
     )
-    _write_files(location, files)
+    write_files(location, files)
     checksums = {name: _checksum(variable.values) for name, variable in variables.items()}
     write_attributes(location, group, {**attributes, "checksums": checksums})
 
@@ -116,7 +116,20 @@ def read_undamaged(location: Location, path: str, selection: Any = ...) -> NDArr
             return None
 
 
-def _write_files(location: Location, files: Iterator[tuple[str, bytes]]) -> None:
+def read_files(location: Location, keys: Sequence[str]) -> list[bytes | None]:
+    """The contents of a few of a store's files, asked for together; None for any that is absent."""
+
+    async def read() -> list[Any]:
+        return await asyncio.gather(*(store.get(key, default_buffer_prototype()) for key in keys))
+
+    store = backend(location)
+    with reaching(location):
+        return [None if content is None else content.to_bytes() for content in sync(read())]
+
+
+def write_files(location: Location, files: Iterator[tuple[str, bytes]]) -> None:
+    """Create or replace `files`, each a key and a content, several at a time and in no order."""
+
     async def write(some: list[tuple[str, bytes]]) -> None:
         writes = (store.set(key, buffer.from_bytes(content)) for key, content in some)
         # All must have ended before one's failure is told, or they would race with what follows.
@@ -134,7 +147,7 @@ def _checksum(values: NDArray[Any]) -> int:
     """Catches what a chunk's own cannot: a chunk that is gone reads as zeros."""
     if is_text(values):
         return zlib.crc32("\0".join(values.tolist()).encode())
-    return zlib.crc32(values.tobytes())
+    return zlib.crc32(np.ascontiguousarray(values).data)
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,47 +1,55 @@
-"""The group "draws": the sources and the noise level of every draw, appended round by round.
+"""The group "draws": the sources and the noise level of every draw.
 
-Arrays are (draw, slot): a draw's sources fill its first slots, by frequency, and NaN the rest. One
-chunk holds one round, and only the driver writes. The group's attributes list a checksum for each
-round and are written last, so a round that was cut short doesn't count, and is written again.
+Arrays are (draw, slot), padded with NaN. A chunk holds one block of frequency in one row of draws,
+as the `DrawLayout` says, so a worker writes whole chunks alone. The driver then records the rounds
+that all blocks have. Their checksums, in the group's attributes, are written last: a round that was
+cut short doesn't count, and is written again.
 """
 
+import json
+import uuid
 import zlib
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
 
-from gclean_dist.inference.sampler.chains import CHAINS, ROUND_DRAWS, Round
-from gclean_dist.inference.sampler.crowd import HELD
-from gclean_dist.inference.sampler.posterior import Draws
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.errors import InputError
+from gclean_dist.inference.sampler.crowd import COLUMNS, HELD
+from gclean_dist.inference.sampler.draws import DrawLayout, Drawn, Draws, draws_in_memory
 from gclean_dist.inference.sampler.steps import MOVES
 from gclean_dist.location import Location
 from gclean_dist.physics.parameters import (
     BINARY_COLUMNS,
+    FREQUENCY,
     binaries_from_sources,
     sources_from_binaries,
 )
-from gclean_dist.store.chunks import CODECS
-from gclean_dist.store.columns import Columns, DamageError, read_undamaged
-from gclean_dist.store.location import (
-    backend,
-    open_array,
-    reaching,
-    read_attributes,
-    write_attributes,
-)
+from gclean_dist.store.chunks import array_metadata, chunk_name, decode_chunk, encode_chunk
+from gclean_dist.store.columns import Columns, DamageError, read_files, read_undamaged, write_files
+from gclean_dist.store.location import read_attributes, resolve, write_attributes
 from gclean_dist.store.result import fit_digest, stacked
 
 GROUP = "draws"
-SLOTS = 2**16  # in a chunk: more than a year's Galaxy fills
 PRECISE = ("Frequency", "FrequencyDerivative", "FrequencySecondDerivative")  # others are float32
-_BY_SLOT = (*BINARY_COLUMNS, "known")
-_AXES: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(_BY_SLOT, ("draw", "slot")),
-    "psd": ("draw", "window"),
-    "chain": ("draw",),
-    "count": ("draw",),
-}
+CACHED_BLOCKS = 2  # in a process: readers go up the band, and straddle one border at a time
+# Release 0.3.0 recorded no layout. It had one block, and always so many chains and draws a round.
+EARLY_CHAINS, EARLY_ROUND_DRAWS = 2, 16
+_BY_SLOT = {name: "<f8" if name in PRECISE else "<f4" for name in (*BINARY_COLUMNS, "known")}
+_BY_DRAW = {"psd": ("draw", "window"), "chain": ("draw",), "count": ("draw",)}
+
+
+class WrittenBlock(NamedTuple):
+    """What the driver must learn of a block's new draws, to record them.
+
+    `checksums` has one for each round, and `counts` (draw,) are the block's numbers of sources.
+    """
+
+    checksums: list[int]
+    counts: IntArray
 
 
 def read_sampling(location: Location) -> dict[str, Any] | None:
@@ -51,6 +59,12 @@ def read_sampling(location: Location) -> dict[str, Any] | None:
     """
     facts = read_attributes(location, GROUP) or {}
     return facts if facts.get("fit") == fit_digest(location) else None
+
+
+def recorded_draws(facts: dict[str, Any]) -> int:
+    """How many draws a store has recorded, given the `facts` that `read_sampling` found there."""
+    layout = _layout_in(facts)
+    return len(facts.get("rounds", ())) * (layout.round_draws if layout else EARLY_ROUND_DRAWS)
 
 
 def begin_draws(location: Location, **facts: Any) -> None:
@@ -63,71 +77,252 @@ def note_asked(location: Location, draws: int) -> None:
     write_attributes(location, GROUP, (read_sampling(location) or {}) | {"asked": draws})
 
 
-def append_round(location: Location, index: int, made: Round, reference: float) -> None:
-    """Store the draws of the round `index` after the burn-in, whose sources hold at `reference`."""
-    facts, columns = read_sampling(location) or {}, _columns(made, reference)
-    rows = slice(index * ROUND_DRAWS, (index + 1) * ROUND_DRAWS)
-    with reaching(location):
+def note_layout(location: Location, layout: DrawLayout) -> None:
+    """Record how the draws are cut. That is done before the first is written, and then holds."""
+    write_attributes(location, GROUP, (read_sampling(location) or {}) | {"layout": asdict(layout)})
+
+
+def read_layout(location: Location) -> DrawLayout | None:
+    """The layout that `note_layout` recorded, or None if there is none yet."""
+    return _layout_in(read_sampling(location) or {})
+
+
+def write_block(
+    location: Location,
+    layout: DrawLayout,
+    block: int,
+    first: int,
+    draws: Sequence[FloatArray],
+    reference: float,
+) -> WrittenBlock:
+    """Write a `block`'s part of some `draws`, from the draw `first` on. Any process may do this.
+
+    They are whole rounds within one row, and each has the block's rows of `CHAIN_COLUMNS` at
+    `reference` seconds. The row's earlier draws are kept as they are stored, and its later ones are
+    blanked. So only one call at a time may write to a block's row.
+    """
+    row, begin = divmod(first, layout.row_draws)
+    end, step = begin + len(draws), layout.round_draws
+    if begin % step or end % step or end > layout.row_draws:
+        raise ValueError(f"{len(draws)} draws from {first} on are not whole rounds of one row")
+    counts, sources = np.array([len(draw) for draw in draws]), np.concatenate(draws)
+    if np.any(layout.block_of(sources[:, FREQUENCY]) != block):
+        raise ValueError(f"some sources lie outside the block {block}")
+    if counts.max() > layout.width:
+        raise InputError(
+            f"{location}: a draw has {counts.max():,} sources in a block of frequency with room "
+            f"for {layout.width:,}, so the chains had not settled in their burn-in"
+        )
+    shape = layout.row_draws, layout.width
+    chunks = {name: np.full(shape, np.nan, kind) for name, kind in _BY_SLOT.items()}
+    if begin:
+        for name, stored in _read_chunks(location, layout, row, block).items():
+            chunks[name][:begin] = stored[:begin]
+    used = np.arange(layout.width) < counts[:, None]
+    columns = *binaries_from_sources(sources[:, :HELD], reference).T, sources[:, HELD]
+    for chunk, values in zip(chunks.values(), columns, strict=True):
+        chunk[begin:end][used] = values
+    write_files(location, ((_key(n, row, block), encode_chunk(one)) for n, one in chunks.items()))
+    checksums = [_checksum(chunks, slice(at, at + step)) for at in range(begin, end, step)]
+    return WrittenBlock(checksums, counts)
+
+
+def record_rounds(
+    location: Location, first: int, blocks: Sequence[WrittenBlock], psd: FloatArray, tally: IntArray
+) -> None:
+    """Make the draws from `first` on count, once all their `blocks` are written.
+
+    `blocks` are in order of frequency, and `psd` (draw, window) is those draws' noise. `tally`
+    (move, 2) has the last round's tries and successes. All earlier draws must be recorded already,
+    and any later ones cease to count. Only one process may do this at a time.
+    """
+    facts = read_attributes(location, GROUP) or {}
+    if (layout := _layout_in(facts)) is None or first > recorded_draws(facts):
+        raise DamageError(location, GROUP, "`gclean sample`")
+    step, counts = layout.round_draws, np.sum([one.counts for one in blocks], axis=0)
+    if len(blocks) != layout.blocks or len(psd) != len(counts):
+        raise ValueError("rounds are recorded with all of their blocks, and each draw's noise")
+    columns = {"psd": psd, "chain": np.arange(len(counts)) % layout.chains, "count": counts}
+    files, rounds = dict(_metadata(layout, first + len(counts), columns)), []
+    for index, checksums in enumerate(zip(*(one.checksums for one in blocks), strict=True)):
+        own = slice(index * step, (index + 1) * step)
         for name, values in columns.items():
-            array = open_array(location, f"{GROUP}/{name}", writable=True) if index else None
-            array = _created(location, name, values) if array is None else array
-            widths = map(max, array.shape[1:], values.shape[1:])
-            array.resize((rows.stop, *widths))
-            array[(rows, *map(slice, values.shape[1:]))] = values
-    moves = dict(zip(MOVES, made.tally.tolist(), strict=True))
-    rounds = [*facts["rounds"][:index], _checksum(columns)]
+            place = first // step + index, *[0] * (values.ndim - 1)
+            files[_key(name, *place)] = encode_chunk(values[own])
+        rounds.append(np.array([*checksums, _checksum(columns, own)], ">u4").tobytes().hex())
+    write_files(location, iter(files.items()))
+    moves = dict(zip(MOVES, tally.tolist(), strict=True))
+    rounds = facts["rounds"][: first // step] + rounds
     write_attributes(location, GROUP, facts | {"rounds": rounds, "moves": moves})
 
 
-def read_draws(location: Location, count: int, reference: float) -> Draws:
-    """The first so many draws, with their sources at `reference` seconds after t = 0.
+@dataclass(frozen=True)
+class StoredDraws:
+    """The first `count` draws in a store, which are read and checked only as they are asked for.
 
-    `count` is a whole number of rounds. If any is not as it was written, `DamageError` is raised.
+    It is small enough to be sent to a worker. `checksums` are (round, block), with a last column
+    for the arrays that have no slots. A process keeps the last few blocks that it has read whole,
+    for this `opening` of the store alone, so it never serves those of draws that were replaced.
     """
-    checksums, parts = (read_sampling(location) or {}).get("rounds", []), []
-    for index in range(count // ROUND_DRAWS):
-        rows = slice(index * ROUND_DRAWS, (index + 1) * ROUND_DRAWS)
-        read = {name: read_undamaged(location, f"{GROUP}/{name}", rows) for name in _AXES}
-        columns = {name: values for name, values in read.items() if values is not None}
-        if len(columns) < len(read) or [_checksum(columns)] != checksums[index : index + 1]:
-            raise DamageError(location, GROUP, "`gclean sample`")
-        used = np.isfinite(columns["Frequency"])
-        flat = {name: columns[name][used] for name in _BY_SLOT}
-        sources = sources_from_binaries(stacked(flat, BINARY_COLUMNS), reference)
-        parts.append((np.column_stack([sources, flat["known"]]), columns["count"], columns["psd"]))
-    return Draws(*map(np.concatenate, zip(*parts, strict=True)))
+
+    location: str
+    layout: DrawLayout
+    count: int
+    reference: float
+    checksums: IntArray = field(compare=False, repr=False)
+    opening: uuid.UUID = field(default_factory=uuid.uuid4)
+
+    def block(self, index: int, draws: range | None = None) -> Drawn:
+        """A block's sources in some consecutive `draws`, by default all, or `DamageError`."""
+        if draws is None:
+            return _whole_block(self, index)
+        # Room for every slot saves a copy, and takes no memory where it stays untouched.
+        room, filled = len(draws) * self.layout.width, 0
+        found = Drawn(np.empty((room, COLUMNS)), *np.empty((2, room), np.int32))
+        for first, columns in self.checked_rows(index, draws):
+            used = np.isfinite(columns["Frequency"])
+            draw, slot = np.nonzero(used)
+            own = slice(filled, filled + len(draw))
+            found.sources[own] = _sources(columns, used, self.reference)
+            found.draw[own], found.slot[own] = first + draw, index * self.layout.width + slot
+            filled += len(draw)
+        return found.only(slice(filled))
+
+    def checked_rows(self, block: int, draws: range) -> Iterator[tuple[int, Columns]]:
+        """For each row with some of the `draws`: the first of them, and their stored arrays."""
+        size, step = self.layout.row_draws, self.layout.round_draws
+        for row in range(draws.start // size, -(-draws.stop // size)):
+            chunks, top = _read_chunks(self.location, self.layout, row, block), row * size
+            begin, end = max(draws.start - top, 0), min(draws.stop - top, size)
+            for at in range(begin - begin % step, end, step):
+                written = self.checksums[(top + at) // step, block]
+                if _checksum(chunks, slice(at, at + step)) != written:
+                    raise DamageError(self.location, GROUP, "`gclean sample`")
+            yield top + begin, {name: chunk[begin:end] for name, chunk in chunks.items()}
+
+    def psd(self) -> FloatArray:
+        """The first channel's noise (draw, window) in 1/Hz, or `DamageError`."""
+        step = self.layout.round_draws
+        columns = _read_arrays(self.location, _BY_DRAW, slice(self.count))
+        found = [_checksum(columns, slice(at, at + step)) for at in range(0, self.count, step)]
+        if found != self.checksums[:, -1].tolist():
+            raise DamageError(self.location, GROUP, "`gclean sample`")
+        return columns["psd"]
 
 
-def _columns(made: Round, reference: float) -> Columns:
-    counts, sources = np.array([len(draw) for draw in made.draws]), np.concatenate(made.draws)
-    table = np.full((len(counts), max(1, counts.max()), len(_BY_SLOT)), np.nan)
-    rows = np.column_stack([binaries_from_sources(sources[:, :HELD], reference), sources[:, HELD]])
-    table[np.arange(table.shape[1]) < counts[:, None]] = rows
-    columns = {
-        name: table[..., at].astype(np.float64 if name in PRECISE else np.float32)
-        for at, name in enumerate(_BY_SLOT)
+def open_draws(location: Location, count: int, reference: float) -> Draws:
+    """The first so many draws, whole rounds of them, with their sources at `reference` seconds.
+
+    Only the small arrays are read now, and blocks as they are asked for. Whatever is then not as it
+    was written raises `DamageError`. The draws of release 0.3.0 are one block, and are read now.
+    """
+    facts = read_sampling(location) or {}
+    if count > recorded_draws(facts):
+        raise DamageError(location, GROUP, "`gclean sample`")
+    if (layout := _layout_in(facts)) is None:
+        return _early_draws(location, facts["rounds"][: count // EARLY_ROUND_DRAWS], reference)
+    try:
+        content = bytes.fromhex("".join(facts["rounds"][: count // layout.round_draws]))
+        checksums = np.frombuffer(content, ">u4").reshape(count // layout.round_draws, -1)
+    except (ValueError, TypeError) as error:
+        raise DamageError(location, GROUP, "`gclean sample`") from error
+    draws = StoredDraws(resolve(location), layout, count, reference, checksums)
+    draws.psd()
+    # We decode chunks without their arrays' metadata, but xarray needs those whole too.
+    shapes = {one.shape for one in _read_arrays(location, _BY_SLOT, np.s_[:count, :0]).values()}
+    if shapes != {(count, 0)} or checksums.shape[1] != layout.blocks + 1:
+        raise DamageError(location, GROUP, "`gclean sample`")
+    return draws
+
+
+def verify_block(draws: Draws, block: int) -> None:
+    """Raise `DamageError` unless a block of some opened draws is as it was written.
+
+    It holds one row of chunks at a time, and converts nothing. Draws in memory were checked as
+    they were read.
+    """
+    if isinstance(draws, StoredDraws):
+        for _ in draws.checked_rows(block, range(draws.count)):
+            pass
+
+
+def verify_draws(draws: Draws) -> None:
+    """Raise `DamageError` unless all blocks of some opened draws are as they were written."""
+    for block in range(draws.layout.blocks):
+        verify_block(draws, block)
+
+
+@lru_cache(maxsize=CACHED_BLOCKS)
+def _whole_block(draws: StoredDraws, index: int) -> Drawn:
+    return draws.block(index, range(draws.count))
+
+
+def _layout_in(facts: dict[str, Any]) -> DrawLayout | None:
+    try:
+        return DrawLayout(**facts["layout"] | {"borders": tuple(facts["layout"]["borders"])})
+    except (KeyError, TypeError):
+        return None
+
+
+def _key(name: str, *place: int) -> str:
+    return f"{GROUP}/{name}/{chunk_name(place)}"
+
+
+def _metadata(layout: DrawLayout, count: int, by_draw: Columns) -> Iterator[tuple[str, bytes]]:
+    """The zarr.json of every array, for so many draws."""
+    slots, chunk = (count, layout.blocks * layout.width), (layout.row_draws, layout.width)
+    arrays = {
+        name: array_metadata(np.empty(0, kind), chunk, ("draw", "slot"))
+        | {"shape": slots, "fill_value": "NaN"}
+        for name, kind in _BY_SLOT.items()
     }
-    return columns | {"psd": made.psd, "chain": np.arange(len(counts)) % CHAINS, "count": counts}
+    for name, values in by_draw.items():
+        metadata = array_metadata(values, (layout.round_draws, *values.shape[1:]), _BY_DRAW[name])
+        arrays[name] = metadata | {"shape": (count, *values.shape[1:])}
+    return ((f"{GROUP}/{name}/zarr.json", json.dumps(one).encode()) for name, one in arrays.items())
 
 
-def _created(location: Location, name: str, values: np.ndarray) -> "zarr.Array[Any]":
-    return zarr.create_array(
-        backend(location, writable=True),
-        name=f"{GROUP}/{name}",
-        shape=values.shape,
-        dtype=values.dtype,
-        chunks=(ROUND_DRAWS, SLOTS) if name in _BY_SLOT else values.shape,
-        fill_value=np.nan if values.dtype.kind == "f" else -1,
-        dimension_names=_AXES[name],
-        compressors=CODECS,
-        chunk_key_encoding={"name": "default", "separator": "."},
-        overwrite=True,
-    )
+def _read_chunks(location: Location, layout: DrawLayout, row: int, block: int) -> Columns:
+    contents, chunks = read_files(location, [_key(name, row, block) for name in _BY_SLOT]), {}
+    for (name, kind), content in zip(_BY_SLOT.items(), contents, strict=True):
+        if (chunk := decode_chunk(content, (layout.row_draws, layout.width), kind)) is None:
+            raise DamageError(location, GROUP, "`gclean sample`")
+        chunks[name] = chunk
+    return chunks
 
 
-def _checksum(columns: Columns) -> int:
-    """Of the values that are not padding, since later rounds may widen the arrays."""
+def _read_arrays(location: Location, names: dict[str, Any], selection: Any) -> Columns:
+    columns = {}
+    for name in names:
+        if (values := read_undamaged(location, f"{GROUP}/{name}", selection)) is None:
+            raise DamageError(location, GROUP, "`gclean sample`")
+        columns[name] = values
+    return columns
+
+
+def _sources(columns: Columns, used: np.ndarray, reference: float) -> FloatArray:
+    """The rows of `CHAIN_COLUMNS` in the slots that are `used`."""
+    flat = {name: columns[name][used] for name in _BY_SLOT}
+    sources = sources_from_binaries(stacked(flat, BINARY_COLUMNS), reference)
+    return np.column_stack([sources, flat["known"]])
+
+
+def _checksum(columns: Columns, draws: slice = slice(None)) -> int:
     checksum = 0
-    for name in _AXES:
-        checksum = zlib.crc32(columns[name][~np.isnan(columns[name])].tobytes(), checksum)
+    for values in columns.values():
+        checksum = zlib.crc32(np.ascontiguousarray(values[draws]).data, checksum)
     return checksum
+
+
+def _early_draws(location: Location, checksums: list[int], reference: float) -> Draws:
+    """Release 0.3.0's, in which a round's one checksum is of all values that are not padding."""
+    draws, psd = [], []
+    for index, checksum in enumerate(checksums):
+        own = slice(index * EARLY_ROUND_DRAWS, (index + 1) * EARLY_ROUND_DRAWS)
+        columns = _read_arrays(location, _BY_SLOT | _BY_DRAW, own)
+        if _checksum({name: one[~np.isnan(one)] for name, one in columns.items()}) != checksum:
+            raise DamageError(location, GROUP, "`gclean sample`")
+        sources = _sources(columns, np.isfinite(columns["Frequency"]), reference)
+        draws += np.split(sources, columns["count"].cumsum()[:-1])
+        psd.append(columns["psd"])
+    return draws_in_memory(draws, np.concatenate(psd), EARLY_CHAINS)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gclean_dist.inference.sampler.chains import DRAWS, ROUND_DRAWS
+from gclean_dist.inference.sampler.chains import DRAWS
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.intensity import (
     CLASS_WIDTH,
@@ -28,7 +28,7 @@ from gclean_dist.physics.parameters import (
     sources_from_binaries,
 )
 from gclean_dist.store.columns import DamageError, Variable, along, read_group, write_group
-from gclean_dist.store.draws import read_draws, read_sampling
+from gclean_dist.store.draws import open_draws, read_sampling, recorded_draws, verify_draws
 from gclean_dist.store.location import read_bytes
 from gclean_dist.store.result import consolidate, is_sampled, named, stacked
 
@@ -50,7 +50,7 @@ def unfinished_sampling(location: Location) -> UnfinishedSampling | None:
     summed = 0
     with suppress(ValueError, LookupError, TypeError):  # there is no posterior yet
         summed = json.loads(read_bytes(location, "posterior/slot/zarr.json") or b"")["shape"][1]
-    asked, made = facts.get("asked", DRAWS), len(facts["rounds"]) * ROUND_DRAWS
+    asked, made = facts.get("asked", DRAWS), recorded_draws(facts)
     return UnfinishedSampling(asked, made, summed) if summed < asked else None
 
 
@@ -59,19 +59,22 @@ def write_posterior(
 ) -> None:
     """Write the catalogue of the stored draws, whose sources hold at `reference`, and the prior."""
     _write_prior(location, prior)
-    sources, members, counts = posterior.sources, posterior.members, posterior.draws.counts
+    sources = posterior.sources
     columns = named(binaries_from_sources(sources[:, :HELD], reference), BINARY_COLUMNS)
     columns |= {name: getattr(posterior, field) for name, field in _FIGURES.items()}
-    slots = np.where(members < 0, -1, members - (counts.cumsum() - counts)).astype(np.int32)
     variables = along("source", columns | {"known": sources[:, HELD].astype(np.int32)})
-    write_group(location, "posterior", variables | {"slot": Variable(("source", "draw"), slots)})
+    variables["slot"] = Variable(("source", "draw"), posterior.slots)
+    if posterior.counts is not None:
+        variables["window_count"] = Variable(("window", "draw"), posterior.counts)
+    write_group(location, "posterior", variables)
     consolidate(location)
 
 
 def read_posterior(location: Location, reference: float) -> Posterior | None:
     """A run's posterior with its sources at `reference` seconds, or None if it was never sampled.
 
-    One that is not as it was written raises `DamageError`.
+    The draws stay in the store until they are asked for. Whatever is read, now or then, and is not
+    as it was written raises `DamageError`.
     """
     if not is_sampled(location):
         return None
@@ -80,15 +83,21 @@ def read_posterior(location: Location, reference: float) -> Posterior | None:
         columns = read_group(location, "posterior")[0]
     except DamageError as error:
         raise DamageError(location, "posterior", "`gclean sample`") from error
-    slots = columns.pop("slot")
-    draws = read_draws(location, slots.shape[1], reference)
     sources = sources_from_binaries(stacked(columns, BINARY_COLUMNS), reference)
     return Posterior(
-        draws,
+        open_draws(location, columns["slot"].shape[1], reference),
         np.column_stack([sources, columns["known"]]),
-        np.where(slots < 0, -1, slots + (draws.counts.cumsum() - draws.counts)),
+        columns["slot"],
+        counts=columns.get("window_count"),
         **{field: columns[name] for name, field in _FIGURES.items()},
     )
+
+
+def verified_posterior(location: Location) -> Posterior | None:
+    """As `read_posterior` at t = 0, but every chunk of the draws is checked now, one at a time."""
+    if posterior := read_posterior(location, 0.0):
+        verify_draws(posterior.draws)
+    return posterior
 
 
 def _write_prior(location: Location, prior: Intensity) -> None:

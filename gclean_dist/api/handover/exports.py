@@ -19,11 +19,12 @@ from gclean_dist.api.catalogue import (
     protect_inputs,
     sampled_for,
     table_of_run,
+    table_parts,
     warn_of_epoch,
     with_epoch_columns,
 )
 from gclean_dist.api.posterior.reading import drawn_binaries, warn_if_half_sampled
-from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_observation, write_residual
@@ -35,13 +36,9 @@ from gclean_dist.formats.inputs.detection import Input
 from gclean_dist.formats.inputs.reading import recorded_options
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
 from gclean_dist.formats.paths import user_path
-from gclean_dist.inference.sampler.chains import CHAINS
-from gclean_dist.inference.sampler.crowd import HELD
-from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.inference.uncertainty import draw_binaries
 from gclean_dist.location import Location
 from gclean_dist.search.result import Result
-from gclean_dist.search.settings import Settings
 from gclean_dist.store import RunInfo, read_result, read_run
 
 FORMATS = ("mojito", "l3c")  # those that no suffix tells
@@ -73,19 +70,20 @@ def export(
         epoch = CATALOGUE_EPOCH
     sampled = sampled_for(run, result, table)
     warn_of_epoch(run, table, epoch)
+    if not format and out.suffix.lower() in tabular.WRITERS:
+        parts = table_parts(run, result, sampled, table, epoch)
+        tabular.write_parts(map(with_epoch_columns, parts) if table in OF_BINARIES else parts, out)
+        return
     rows = table_of_run(run, result, sampled, table, epoch)
     if format == "mojito":
-        draws = np.concatenate([*_draws(sampled, rows)]) if sampled else None
-        write_mojito(with_epoch_columns(rows), draws, out)
+        write_mojito(with_epoch_columns(rows), _draws(sampled, rows) if sampled else None, out)
     elif format == "l3c":
         about, spectra = SAMPLED if sampled else GAUSSIAN, _spectra(info, result, sampled)
         write_l3c(rows, _samples(result, sampled, rows), about, spectra, out)
     elif out.suffix.lower() in HDF5_SUFFIXES:
         write_lisacattools(rows, _samples(result, sampled, rows), out, sampled=bool(sampled))
-    elif out.suffix.lower() in submission.SUFFIXES:
-        submission.write_submission(rows, out)
     else:
-        tabular.write_table(with_epoch_columns(rows) if table in OF_BINARIES else rows, out)
+        submission.write_submission(rows, out)
 
 
 def export_residual(
@@ -155,19 +153,7 @@ def _samples(result: Result, sampled: Sampled | None, rows: Table) -> Iterator[F
 
 def _spectra(info: RunInfo, result: Result, sampled: Sampled | None) -> Spectra:
     """With the best fit's residual, or that of each chain's last draw."""
-
-    def less_draw(sampled: Sampled, draw: int) -> ComplexArray:
-        draws, residual = sampled.posterior.draws, result.residual.copy()
-        own = draws.sources[sampled.inside[draws.draw[sampled.inside] == draw], :HELD]
-        spectra = stage_of(result, Settings()).spectra
-        spectra.add(residual, result.first_bin, result.sources, 1)
-        spectra.add(residual, result.first_bin, own, -1)
-        return residual
-
-    residuals, about = [result.residual], info.description
-    if sampled:
-        count = len(sampled.posterior.draws.counts)
-        residuals = [less_draw(sampled, draw) for draw in range(count - CHAINS, count)]
+    residuals, about = sampled.last_residuals() if sampled else [result.residual], info.description
     sampling = about["step"], round(about["span"] / about["step"]), about["usable_share"]
     grid = result.frequencies, 1 / result.duration
     return Spectra(*grid, result.data, residuals, result.instrument.channels, *sampling)

@@ -1,6 +1,8 @@
 """A sampled store, opened for the exports, the report and the scores."""
 
 import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.errors import InputError
-from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.location import Location
-from gclean_dist.physics.parameters import STRAINS, binaries_from_sources
 from gclean_dist.search.result import Result
 from gclean_dist.store.posterior import UnfinishedSampling, read_posterior, unfinished_sampling
 from gclean_dist.store.result import is_sampled, read_known_names
@@ -59,14 +59,11 @@ def _progress(left: UnfinishedSampling) -> str:
     return f"its sampling is unfinished, at {left.made:,} of {left.asked:,} draws"
 
 
-def drawn_binaries(run: Location, result: Result, draw: Any) -> FloatArray:
-    """The rows of `BINARY_COLUMNS` in the band whose waves sum to one draw's, or to the "mean"."""
+def drawn_binaries(run: Location, result: Result, draw: Any) -> Callable[[], Iterator[FloatArray]]:
+    """A function that yields, in parts, the binaries of one `draw` or those of the "mean"."""
     sampled = require_sampled(run, result)
-    draws, count = sampled.posterior.draws, len(sampled.posterior.draws.counts)
+    count = sampled.posterior.draws.count
     whole = isinstance(draw, int | np.integer) and not isinstance(draw, bool)
     if not (0 <= draw < count if whole else isinstance(draw, str) and draw == "mean"):
         raise InputError(f"{run}: the draw must be mean, or from 0 to {count - 1}, not {draw!r}")
-    own = sampled.inside[draws.draw[sampled.inside] == draw] if whole else sampled.inside
-    sources = draws.sources[own, :HELD]
-    sources[:, STRAINS] /= 1 if whole else count
-    return binaries_from_sources(sources, result.reference)
+    return partial(sampled.mean_binaries, range(draw, draw + 1) if whole else range(count))

@@ -5,10 +5,12 @@ lisacattools is the LISA community's package for browsing catalogues. It expects
 chains, so Gaussian draws from each source's covariance stand in. Both files say which they hold.
 """
 
+import io
 import re
+import uuid
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +23,7 @@ from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.hdf5 import open_hdf5
+from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.formats.lists.labels import EPOCH, FRAME
 from gclean_dist.physics.parameters import BINARY_COLUMNS
 
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LABELS = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) for name in BINARY_COLUMNS]
+CHAINS_AT_ONCE = 128  # that are made in memory together: about 12 MB for 1,024 draws
 GAUSSIAN = "Gaussian draws from the Fisher covariance, not a Markov chain"
 SAMPLED = "Reversible-jump Markov chains: the draws that hold the source"
 
@@ -71,14 +75,15 @@ def write_lisacattools(
     with replacing(out) as main, replacing(chains) as beside, warnings.catch_warnings():
         warnings.simplefilter("ignore", tables.PerformanceWarning)
         warnings.simplefilter("ignore", tables.NaturalNameWarning)
-        with _store(main) as store:
-            _put(store, "metadata", pd.DataFrame(metadata, [legible(out.stem)]))
-            _put(store, "detections", pd.DataFrame(detections, names))
-        with _store(beside) as store:
-            for key, note in notes.items():
-                store.root._v_attrs[key] = note
-            for name, rows in zip(names, samples, strict=True):
-                _put(store, f"{name}_chain", pd.DataFrame(_columns(rows)))
+        frames = {
+            "metadata": pd.DataFrame(metadata, [legible(out.stem)]),
+            "detections": pd.DataFrame(detections, names),
+        }
+        with replacing(main) as partial:
+            partial.write_bytes(_image(frames, {}))
+        pairs = zip(names, samples, strict=True)
+        each = ((f"{name}_chain", pd.DataFrame(_columns(rows))) for name, rows in pairs)
+        _write_chains(each, notes, beside)
 
 
 def _check_name(out: Path) -> None:
@@ -95,16 +100,30 @@ def _check_name(out: Path) -> None:
                 )
 
 
-@contextmanager
-def _store(path: Path) -> Iterator["pd.HDFStore"]:
-    """A store in memory that then goes to `path`, as PyTables ignores a write that fails."""
+def _write_chains(
+    chains: Iterator[tuple[str, "pd.DataFrame"]], notes: Mapping[str, object], path: Path
+) -> None:
+    """Those of a Galaxy take gigabytes, so a few at a time are made and copied into the file."""
+    with replacing(path) as partial:
+        partial.write_bytes(_image({}, notes))
+        with hdf5_output(partial, "r+") as file:
+            while some := dict(islice(chains, CHAINS_AT_ONCE)):
+                with h5py.File(io.BytesIO(_image(some, {}))) as made:
+                    for key in some:
+                        made.copy(key, file)
+
+
+def _image(frames: Mapping[str, "pd.DataFrame"], notes: Mapping[str, object]) -> bytes:
+    """The bytes of a pandas store. It is made in memory, as PyTables ignores a write that fails."""
     import pandas as pd
 
-    name = legible(path.name)  # of no file, but PyTables takes only UTF-8
+    name = uuid.uuid4().hex  # of no file, but PyTables refuses one that is open already
     with pd.HDFStore(name, "w", driver="H5FD_CORE", driver_core_backing_store=0) as store:
-        yield store
-        with replacing(path) as partial:
-            partial.write_bytes(store.root._v_file.get_file_image())
+        for key, note in notes.items():
+            store.root._v_attrs[key] = note
+        for key, frame in frames.items():
+            _put(store, key, frame)
+        return bytes(store.root._v_file.get_file_image())
 
 
 def _put(store: "pd.HDFStore", key: str, frame: "pd.DataFrame") -> None:

@@ -5,6 +5,7 @@ holds the whole of our own catalogue, for which Mojito has no names. The layout 
 `lisatools.globalfit.searches`, which is development code.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,21 +36,24 @@ COLUMNS = (
 )
 
 
-def write_mojito(catalogue: "Table", draws: FloatArray | None, out: Path) -> None:
+def write_mojito(catalogue: "Table", draws: Iterable[FloatArray] | None, out: Path) -> None:
     """Write a `catalogue`, whose `meta` gives its epoch, and its `draws` if it has any.
 
-    `draws` (source, draw, 9) are rows of `BINARY_COLUMNS` at that epoch, with NaN where a draw
-    lacks the source. The root's parameters then have the shape (source, draw), and a source's own
-    draws are repeated to fill its row. Else they are the catalogue's, of the shape (source,).
+    `draws` yields, for a few sources at a time, (source, draw, 9) rows of `BINARY_COLUMNS` at that
+    epoch, with NaN where a draw lacks the source. The root's parameters then have the shape
+    (source, draw), and a source's own draws are repeated to fill its row. Else they are the
+    catalogue's, of the shape (source,).
     """
-    rows = np.column_stack([catalogue[name] for name in BINARY_COLUMNS])
-    values = in_icrs(rows if draws is None else _filled(draws))
+    rows, first = np.column_stack([catalogue[name] for name in BINARY_COLUMNS]), 0
     with replacing(out) as partial, hdf5_output(partial) as file:
         file.attrs.update(catalogue.meta | {"frame": "icrs"})
         file["ID"] = np.arange(len(rows))
         file["TimeReferenceSSBFrame"] = np.full(len(rows), float(catalogue.meta["epoch"]))
-        for at, name in enumerate(COLUMNS):
-            file[name] = values[..., at]
+        for values in map(in_icrs, [rows] if draws is None else map(_filled, draws)):
+            for at, name in enumerate(COLUMNS):
+                dataset = file.require_dataset(name, (len(rows), *values.shape[1:-1]), float)
+                dataset[first : first + len(values)] = values[..., at]
+            first += len(values)
         own = file.create_group(OWN_GROUP)
         for name, column in catalogue.columns.items():
             if column.dtype.kind == "U":

@@ -5,7 +5,7 @@ use to another pipeline. Here the catalogue is synthesised afresh in the input's
 units and sampling, and subtracted block by block, so the input need not fit in memory.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,12 +39,14 @@ MODEL_BLOCK = 2**21  # samples made at once: each block costs some time for ever
 SERIES_SUFFIXES = (*HDF5_SUFFIXES, *TABLE_SUFFIXES)
 NO_TAPERS = np.empty((0, 2))
 STRAIN_LABELS = {"I": "h", "II": "h2"}
+# Rows of `BINARY_COLUMNS` or, if they are too many to hold, a function that yields them in parts.
+Binaries = FloatArray | Callable[[], Iterable[FloatArray]]
 
 
 def write_residual(
     data: Input,
     options: InputOptions,
-    binaries: FloatArray,
+    binaries: Binaries,
     instrument: Instrument,
     out: Location,
     tapers: FloatArray = NO_TAPERS,
@@ -117,7 +119,7 @@ def signal_like(
 def _model(
     recording: Recording,
     options: InputOptions,
-    binaries: FloatArray,
+    binaries: Binaries,
     instrument: Instrument,
     tapers: FloatArray,
 ) -> Iterator[tuple[slice, FloatArray]]:
@@ -127,9 +129,6 @@ def _model(
     stated = find_grid(recording)
     grid = true_grid(recording, stated, options)[0]
     instrument = replace(instrument, channels=recording.channels)
-    if recording.gain is not None:
-        binaries = binaries.copy()
-        binaries[:, BINARY_COLUMNS.index("Amplitude")] *= recording.gain(binaries[:, FREQUENCY])
     first = 0
     signal: FloatArray = np.empty((0, 0))
     for block in blocks(recording, stated):
@@ -138,9 +137,22 @@ def _model(
             samples = min(MODEL_BLOCK, grid.samples)
             first = min(block.index[0], grid.samples - samples)
             start = grid.start + first * grid.step
-            signal = synthesize(binaries, instrument, start, grid.step, samples)
+            signal = np.zeros((len(instrument.channels), samples))
+            for part in binaries() if callable(binaries) else [binaries]:
+                signal += synthesize(
+                    _gained(part, recording), instrument, start, grid.step, samples
+                )
         share = block.share * taper_gain(tapers, grid.start + block.index * grid.step)
         yield block.rows, signal[:, block.index - first] * (recording.unit * share)
+
+
+def _gained(binaries: FloatArray, recording: Recording) -> FloatArray:
+    """The binaries as loud as the recording's filter leaves them."""
+    if recording.gain is None:
+        return binaries
+    binaries = binaries.copy()
+    binaries[:, BINARY_COLUMNS.index("Amplitude")] *= recording.gain(binaries[:, FREQUENCY])
+    return binaries
 
 
 def _residual_columns(

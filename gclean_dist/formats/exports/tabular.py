@@ -6,7 +6,9 @@ readers of `formats.lists` undo both changes.
 """
 
 import csv
-from collections.abc import Callable
+import io
+from collections.abc import Callable, Iterable, Iterator
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +20,7 @@ from gclean_dist.formats.atomic import replacing
 if TYPE_CHECKING:  # the readers of lists import this module, and astropy is slow to load
     from astropy.table import Table
 
-CSV_ROWS = 2**16  # made into text at once, as the draws of a Galaxy have millions
+TEXT_ROWS = 2**14  # made into text at once, as the draws of a Galaxy have millions
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -28,11 +30,32 @@ def write_table(table: "Table", out: Path) -> None:
     CSV has one line of column names and nothing else, so that any program reads it; only ECSV and
     FITS keep units and metadata. Another suffix raises `InputError` before anything is written.
     """
+    write_parts([table], out)
+
+
+def write_parts(parts: Iterable["Table"], out: Path) -> None:
+    """As `write_table`, for a table that comes in consecutive `parts`, one at the least.
+
+    They have the same columns and metadata. CSV and ECSV are written a part at a time, so the table
+    need not fit into memory. FITS is written whole.
+    """
     writer = WRITERS.get(out.suffix.lower())
     if writer is None:
         raise InputError(f"{out}: a table is written as {', '.join(WRITERS)}")
     with replacing(out) as partial:
-        writer(table, partial)
+        writer(parts, partial)
+
+
+def joined(parts: Iterable["Table"]) -> "Table":
+    """One table from its consecutive `parts`, with the metadata of the first."""
+    from astropy.table import vstack
+
+    first, *others = parts
+    if not others:
+        return first
+    whole = vstack([first, *others], join_type="exact", metadata_conflicts="silent")
+    whole.meta = first.meta
+    return whole
 
 
 def legible(name: str) -> str:
@@ -44,22 +67,35 @@ def legible(name: str) -> str:
     return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
-def _write_csv(table: "Table", out: Path) -> None:
+def _few_rows(parts: Iterable["Table"]) -> Iterator["Table"]:
+    """The parts in smaller ones. An empty table still gives one, for its header."""
+    for part in parts:
+        for first in range(0, max(1, len(part)), TEXT_ROWS):
+            yield part[first : first + TEXT_ROWS]
+
+
+def _write_csv(parts: Iterable["Table"], out: Path) -> None:
     with out.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(table.colnames)
-        for first in range(0, len(table), CSV_ROWS):
-            block = _with_text(table[first : first + CSV_ROWS], _inert)
-            writer.writerows(zip(*(column.tolist() for column in block.itercols()), strict=True))
+        for index, rows in enumerate(_few_rows(parts)):
+            if index == 0:
+                writer.writerow(rows.colnames)
+            columns = _with_text(rows, _inert).itercols()
+            writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
 
 
-def _write_ecsv(table: "Table", out: Path) -> None:
+def _write_ecsv(parts: Iterable["Table"], out: Path) -> None:
     with out.open("w", newline="", encoding="utf-8") as file:
-        table.write(file, format="ascii.ecsv")
+        for index, rows in enumerate(_few_rows(parts)):
+            rows.write(text := io.StringIO(newline=""), format="ascii.ecsv")
+            text.seek(0)
+            # Only the first keeps its header: the comments, and then a line of column names.
+            body = islice(dropwhile(lambda line: line.startswith("#"), text), 1, None)
+            file.writelines(body if index else text)
 
 
-def _write_fits(table: "Table", out: Path) -> None:
-    table = _with_text(table, as_ascii)
+def _write_fits(parts: Iterable["Table"], out: Path) -> None:
+    table = _with_text(joined(parts), as_ascii)
     table.meta = {
         key.upper(): as_ascii(value) if isinstance(value, str) else value
         for key, value in table.meta.items()

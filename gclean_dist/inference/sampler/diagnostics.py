@@ -15,6 +15,11 @@ from gclean_dist.arrays import FloatArray
 DISAGREEING = 1.3
 
 
+def by_chain(values: FloatArray, chains: int) -> FloatArray:
+    """Values (..., draw) of so many `chains` that take turns, as (..., chain, its own draw)."""
+    return values.reshape(*values.shape[:-1], values.shape[-1] // chains, chains).swapaxes(-1, -2)
+
+
 def health(traces: FloatArray) -> tuple[FloatArray, FloatArray]:
     """R̂ and the bulk effective sample size, each (...,), of `traces` (..., chain, draw).
 

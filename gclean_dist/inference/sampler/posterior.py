@@ -1,29 +1,36 @@
-"""What finished chains leave: their draws, and the catalogue that sums them up."""
+"""The catalogue that sums up the draws, made in pieces of the band that know nothing of each other.
 
-from collections.abc import Iterator
+`pieces_of` lists them, `group_piece` does one wherever the draws can be read, and `join_pieces`
+makes the `Posterior` of their outcomes without reading a draw. How the band is cut into pieces, and
+the draws into blocks, doesn't change the catalogue.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.band.windows import Window, tiling
-from gclean_dist.inference.sampler.chains import CHAINS
 from gclean_dist.inference.sampler.crowd import HELD
-from gclean_dist.inference.sampler.diagnostics import health
+from gclean_dist.inference.sampler.diagnostics import by_chain, health
+from gclean_dist.inference.sampler.draws import Drawn, Draws, drawn_between
 from gclean_dist.inference.sampler.grouping import Groups, group_window, match_probability
-from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import (
+    FDDOT,
+    FDOT,
     FREQUENCY,
     LATITUDE,
     LONGITUDE,
     STRAINS,
-    binaries_from_sources,
+    later,
 )
-from gclean_dist.search.result import Result
+from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.search.tasks import RunTasks, run_here
 
-PATCHES = 8  # in a window whose draws one task groups, which bounds its memory
+PATCHES = 8  # in a window whose draws are grouped together, which bounds the memory
+PIECE_SOURCES = 128  # of one draw, from which a piece takes no more windows: seconds of work
 # Of a row, against the search's noise. Many fainter ones are real, but lists of true binaries end
 # near an SNR of 3 against all confusion, so such rows could not be checked.
 LEAST_SNR = 5.0
@@ -31,101 +38,188 @@ SAFE = 0.95  # an overlap; how slowly draws wander above it says nothing of whet
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
-    """The `sources` of all draws, as rows of `CHAIN_COLUMNS`: `counts` (draw,) of them for each.
-
-    The chains take turns, so draw d is of the chain d mod `CHAINS`. `psd` (draw, window) is the
-    first channel's noise in 1/Hz, in the middle of each of the search's stored windows.
-    """
-
-    sources: FloatArray
-    counts: IntArray
-    psd: FloatArray
-
-    @cached_property
-    def draw(self) -> IntArray:
-        """The draw (source,) that each source belongs to."""
-        return np.repeat(np.arange(len(self.counts)), self.counts)
-
-
-@dataclass(frozen=True, eq=False)
 class Posterior:
     """The `draws`, and a catalogue of `sources`: rows of `CHAIN_COLUMNS` in order of frequency.
 
-    `members` (row, draw) are the rows of `draws.sources` that stand for each, or −1. `probability`
-    is the chance that a true binary matches a row. `rhat` and `effective_size` are the worst among
-    a row's overlap, frequency, amplitude, longitude and latitude.
+    `slots` (row, draw) tell which source of each draw stands for a row, or are −1. `probability` is
+    the chance that a true binary matches a row. `rhat` and `effective_size` are the worst among a
+    row's overlap, frequency, amplitude, longitude and latitude. `counts` (window, draw) are the
+    band's sources in each of the search's windows, which release 0.3.0 did not keep.
     """
 
     draws: Draws
     sources: FloatArray
-    members: IntArray
+    slots: IntArray
+    probability: FloatArray
+    rhat: FloatArray
+    effective_size: FloatArray
+    counts: IntArray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Neighbouring `windows` whose draws one task groups.
+
+    It counts the sources from one of its `ends` up to the other, in Hz. `result` is the search's,
+    without its spectra and its sources, so that a piece is small enough to be sent to a worker.
+    """
+
+    windows: tuple[Window, ...]
+    ends: tuple[float, float]
+    result: Result
+
+
+class Rows(NamedTuple):
+    """Some rows of the catalogue, with the fields that a `Posterior` has for them."""
+
+    sources: FloatArray
+    slots: IntArray
     probability: FloatArray
     rhat: FloatArray
     effective_size: FloatArray
 
 
-def by_chain(values: FloatArray) -> FloatArray:
-    """Values (..., draw) as (..., chain, draw of that chain)."""
-    return values.reshape(*values.shape[:-1], values.shape[-1] // CHAINS, CHAINS).swapaxes(-1, -2)
+class Grouped(NamedTuple):
+    """A piece's `rows`, and its share of the number of sources in each window of the search.
+
+    `counts` (window, draw) are of those in the band, in the `windows` that have any. `outside`
+    (source, 3) gives the window, draw and slot of those beyond the band that stand for a row. They
+    count too, but only once, though rows of two pieces may share one.
+    """
+
+    rows: Rows
+    windows: IntArray
+    counts: IntArray
+    outside: IntArray
 
 
 def in_band(result: Result, sources: FloatArray) -> BoolArray:
     """Whether each source lies in the run's band at t = 0. Chains hold its neighbours too."""
-    frequency = binaries_from_sources(sources[:, :HELD], result.reference)[:, FREQUENCY]
+    frequency = _initial_frequency(result, sources)
     return (frequency >= result.band[0]) & (frequency <= result.band[1])
 
 
+def window_of(result: Result, sources: FloatArray) -> IntArray:
+    """In which of a result's windows each source lies. The outer ones take all that lie beyond."""
+    borders = result.windows[:-1, WINDOW_COLUMNS.index("high")]
+    return np.searchsorted(borders, sources[:, FREQUENCY])
+
+
 def summarise(result: Result, draws: Draws, execute: RunTasks = run_here) -> Posterior:
-    """Group the `draws` that belong to a search's `result` into a catalogue, window by window."""
+    """Group the `draws` that belong to a search's `result` into a catalogue, piece by piece."""
+    pieces = pieces_of(result, result.sources[:, FREQUENCY])
+    return join_pieces(result, draws, list(execute(_Task(piece, draws) for piece in pieces)))
+
+
+def pieces_of(result: Result, frequency: FloatArray) -> list[Piece]:
+    """A result's band in pieces of like cost, in order, given where a draw has its sources.
+
+    `frequency` (source,) is in Hz, of any one chain after its burn-in, or failing that of the best
+    fit. A piece takes windows until it has `PIECE_SOURCES` of them, so a Galaxy gives hundreds.
+    """
     bins = result.first_bin, result.first_bin + result.residual.shape[1]
     windows = tiling(bins, result.duration, PATCHES, shifted=False)
-    parts = execute(_tasks(result, draws, windows))
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    rows = columns[0]
-    listed = np.flatnonzero(
-        in_band(result, rows) & (result.snr_of(rows) >= LEAST_SNR) | (rows[:, HELD] > 0)
+    edges = np.array([-np.inf, *(one.first for one in windows[1:]), np.inf]) / result.duration
+    below, outline = np.searchsorted(np.sort(frequency), edges), _outline(result)
+    pieces, first = [], 0
+    for stop in range(1, len(windows) + 1):
+        if below[stop] - below[first] >= PIECE_SOURCES or stop == len(windows):
+            pieces.append(Piece(windows[first:stop], (edges[first], edges[stop]), outline))
+            first = stop
+    return pieces
+
+
+def group_piece(piece: Piece, draws: Draws) -> Grouped:
+    """The catalogue's rows in a piece of the band, and its counts of sources.
+
+    Only the blocks of the `draws` that the piece overlaps are read. The outcome follows from those
+    and the piece alone, so it is the same in any process.
+    """
+    result, (low, high) = piece.result, piece.ends
+    margin = (max(window.patch_size for window in piece.windows) + 1) / result.duration
+    near = drawn_between(draws, low - margin, high + margin)
+    inside, window = in_band(result, near.sources), window_of(result, near.sources)
+    parts = [_window_rows(result, draws, near, one) for one in piece.windows]
+    rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+    members = rows.slots[rows.slots >= 0]
+    outside = members[~inside[members]]
+    frequency = near.sources[:, FREQUENCY]
+    counted = inside & (frequency >= low) & (frequency < high)
+    windows, place = np.unique(window[counted], return_inverse=True)
+    counts = np.zeros((len(windows), draws.count), np.int32)
+    np.add.at(counts, (place, near.draw[counted]), 1)
+    return Grouped(
+        rows._replace(slots=np.append(near.slot, -1).astype(np.int32)[rows.slots]),
+        windows,
+        counts,
+        np.column_stack([window[outside], near.draw[outside], near.slot[outside]]),
     )
-    frequency = binaries_from_sources(rows[listed, :HELD], result.reference)[:, FREQUENCY]
-    return Posterior(draws, *(column[listed[frequency.argsort()]] for column in columns))
 
 
-def _tasks(result: Result, draws: Draws, windows: tuple[Window, ...]) -> Iterator["_Summary"]:
-    order = np.argsort(draws.sources[:, FREQUENCY], kind="stable")
-    at = draws.sources[order, FREQUENCY] * result.duration
-    for window in windows:
-        ends = window.first - window.patch_size, window.stop + window.patch_size
-        own = np.sort(order[slice(*np.searchsorted(at, ends))])
-        span = result.start, result.duration
-        near = draws.sources[own], draws.draw[own], len(draws.counts)
-        yield _Summary(own, *near, window, result.instrument, span)
+def join_pieces(result: Result, draws: Draws, parts: Sequence[Grouped]) -> Posterior:
+    """The posterior, from what `group_piece` gave for all of a result's pieces. No draw is read."""
+    sources, probability, rhat, size = (
+        np.concatenate([getattr(part.rows, name) for part in parts])
+        for name in ("sources", "probability", "rhat", "effective_size")
+    )
+    order = _initial_frequency(result, sources).argsort()
+    places = np.split(order.argsort(), np.cumsum([len(part.rows.sources) for part in parts[:-1]]))
+    slots = np.empty((len(order), draws.count), np.int32)  # too large to join and then to sort
+    counts = np.zeros((len(result.windows), draws.count), np.int32)
+    for part, own in zip(parts, places, strict=True):
+        slots[own] = part.rows.slots
+        counts[part.windows] += part.counts
+    window, draw, _ = np.unique(np.concatenate([part.outside for part in parts]), axis=0).T
+    np.add.at(counts, (window, draw), 1)
+    figures = probability[order], rhat[order], size[order]
+    return Posterior(draws, sources[order], slots, *figures, counts)
 
 
 @dataclass(frozen=True, eq=False)
-class _Summary:
-    """A window's part of each field of a `Posterior`. `own` are its sources' rows among all."""
+class _Task:
+    piece: Piece
+    draws: Draws
 
-    own: IntArray
-    sources: FloatArray
-    draw: IntArray
-    draws: int
-    window: Window
-    instrument: Instrument
-    span: tuple[float, float]
+    def run(self) -> Grouped:
+        return group_piece(self.piece, self.draws)
 
-    def run(self) -> tuple[np.ndarray, ...]:
-        place = self.window, self.instrument, self.span
-        groups = group_window(self.sources, self.draw, self.draws, *place)
-        rhat, size = health(by_chain(self._traces(groups)))
-        groups = replace(groups, members=np.append(self.own, -1)[groups.members])
-        doubts = np.minimum(groups.overlaps, SAFE)
-        probability = match_probability(groups.overlaps, health(by_chain(doubts))[1])
-        return groups.sources, groups.members, probability, rhat.max(axis=0), size.min(axis=0)
 
-    def _traces(self, groups: Groups) -> FloatArray:
-        """(quantity, row, draw), with −∞ where a draw lacks the source."""
-        members = self.sources[groups.members]
-        turn = members[..., LONGITUDE] - groups.sources[:, None, LONGITUDE]
-        amplitude = np.linalg.norm(members[..., STRAINS], axis=-1)
-        traces = [groups.overlaps, members[..., FREQUENCY], amplitude, members[..., LATITUDE]]
-        return np.where(groups.members < 0, -np.inf, [*traces, (turn + np.pi) % (2 * np.pi)])
+def _initial_frequency(result: Result, sources: FloatArray) -> FloatArray:
+    return later(sources[:, FREQUENCY], sources[:, FDOT], sources[:, FDDOT], -result.reference)[1]
+
+
+def _outline(result: Result) -> Result:
+    return replace(
+        result,
+        sources=result.sources[:0],
+        measures=result.measures[:0],
+        covariances=result.covariances[:0],
+        data=result.data[:, :0],
+        residual=result.residual[:, :0],
+        weight_harmonics=result.weight_harmonics[..., :0],
+        intervals=(),
+    )
+
+
+def _window_rows(result: Result, draws: Draws, near: Drawn, window: Window) -> Rows:
+    """The rows that are listed in a window, with their members' indices in `near` for slots."""
+    at, size = near.sources[:, FREQUENCY] * result.duration, window.patch_size
+    own = np.flatnonzero((at >= window.first - size) & (at < window.stop + size))
+    sources, span, chains = near.sources[own], (result.start, result.duration), draws.layout.chains
+    groups = group_window(sources, near.draw[own], draws.count, window, result.instrument, span)
+    rhat, effective = health(by_chain(_traces(sources, groups), chains))
+    doubts = by_chain(np.minimum(groups.overlaps, SAFE), chains)
+    probability = match_probability(groups.overlaps, health(doubts)[1])
+    rows, members = groups.sources, np.append(own, -1)[groups.members]
+    listed = in_band(result, rows) & (result.snr_of(rows) >= LEAST_SNR) | (rows[:, HELD] > 0)
+    found = Rows(rows, members, probability, rhat.max(axis=0), effective.min(axis=0))
+    return Rows._make(column[listed] for column in found)
+
+
+def _traces(sources: FloatArray, groups: Groups) -> FloatArray:
+    """(quantity, row, draw), with −∞ where a draw lacks the source."""
+    members = sources[groups.members]
+    turn = members[..., LONGITUDE] - groups.sources[:, None, LONGITUDE]
+    amplitude = np.linalg.norm(members[..., STRAINS], axis=-1)
+    traces = [groups.overlaps, members[..., FREQUENCY], amplitude, members[..., LATITUDE]]
+    return np.where(groups.members < 0, -np.inf, [*traces, (turn + np.pi) % (2 * np.pi)])

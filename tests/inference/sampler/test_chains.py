@@ -11,8 +11,9 @@ from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.conditioning.weights import weighted_observation
 from gclean_dist.inference.sampler import learning
-from gclean_dist.inference.sampler.chains import BURN_IN, Sampler
-from gclean_dist.inference.sampler.posterior import Draws, summarise
+from gclean_dist.inference.sampler.chains import BURN_IN, CHAINS, Sampler
+from gclean_dist.inference.sampler.draws import drawn_at, draws_in_memory
+from gclean_dist.inference.sampler.posterior import summarise
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.parameters import LDC_COLUMNS
@@ -31,7 +32,7 @@ def sampled(result, rounds=6):
         made.append(one)
     each = [draw for one in made for draw in one.draws]
     psd = np.concatenate([one.psd for one in made])
-    draws = Draws(np.concatenate(each), np.array([len(draw) for draw in each]), psd)
+    draws = draws_in_memory(each, psd, CHAINS)
     return Sampled(result, summarise(result, draws), {})
 
 
@@ -60,10 +61,11 @@ def test_a_pair_across_a_border_has_one_posterior(noise_alone):
     found = sampled(searched(scene.observe(truth, 3.2e-3, 0)))
     partners = pair_up(found.catalogue, truth).partner
     assert sorted(partners[found.confident]) == [0, 1]
-    assert np.all(found.posterior.members[found.confident] >= 0)
-    for members in found.posterior.members[found.confident]:  # they move in every other round
-        assert len(set(found.posterior.draws.sources[members, 0])) > len(members) / 3
-    assert found.result.snr_of(found.posterior.draws.sources[found.inside]).max() < 60
+    slots = found.posterior.slots[found.confident]
+    assert np.all(slots >= 0)
+    for members in drawn_at(found.posterior.draws, slots):  # they move in every other round
+        assert len(set(members[:, 0])) > len(members) / 3
+    assert max(found.result.snr_of(drawn.sources).max() for drawn, _ in found.inside()) < 60
 
 
 @pytest.mark.slow
