@@ -3,9 +3,9 @@
     python benchmarks/projection.py TRACE.json [--workers N ...] [--request SECONDS] [--check N]
 
 The trace is from recording.py. Its tasks go through the real runner, with a pool that only keeps a
-clock. That counts the driver's recorded time, the scheduler, the requests to the store and the bytes
-moved, at the costs stated below. A worker reads each part once. `--check` also sends the tasks to a
-real scheduler with so many workers, where each waits out its time, and compares the two.
+clock. That counts the driver's recorded time, the scheduler, the requests to the store and the
+bytes moved, at the costs stated below. A worker reads each part once. `--check` also sends the
+tasks to a real scheduler with so many workers, where each waits out its time.
 """
 
 import argparse
@@ -117,7 +117,9 @@ def on_real_workers(phases, workers, request):
             began = time.perf_counter()
             for phase in phases:
                 time.sleep(0 if phase is phases[0] else phase["before"])
-                waits = tasks_of(phase, projection.wait, lambda t: model.durations[t["step"], t["index"]])
+                waits = tasks_of(
+                    phase, projection.wait, lambda t: model.durations[t["step"], t["index"]]
+                )
                 Runner(pool).reports(waits)
             return time.perf_counter() - began, projected
     finally:
@@ -137,8 +139,9 @@ def project(path, clusters, request, check, verbose):
     alone = between + sum(one["cpu_seconds"] + sum(map(sum, one["sent"])) for one in tasks)
     print(
         f"Recorded: {len(tasks):,} tasks in {len(phases)} phases, which took "
-        f"{between + sum(phase['seconds'] for phase in phases):.1f} s. One core needs {alone:.0f} s, "
-        f"{between:.1f} s of that in the driver.\nThe driver takes {phases[0]['before']:.1f} s more "
+        f"{between + sum(phase['seconds'] for phase in phases):.1f} s. One core needs "
+        f"{alone:.0f} s, {between:.1f} s of that in the driver.\nThe driver takes "
+        f"{phases[0]['before']:.1f} s more "
         f"to start and {trace['after']:.1f} s to finish.\nPROJECTION, not a measurement:\n"
         "Workers  Seconds  Speed-up  With start and finish  GB moved"
     )
@@ -151,12 +154,15 @@ def project(path, clusters, request, check, verbose):
         for phase, seconds in zip(phases, each, strict=True) if verbose else ():
             cpu = [one["cpu_seconds"] for one in phase["tasks"]]
             print(
-                f"    {phase['tasks'][0]['step']:24}{seconds:6.2f} s: driver {phase['before']:.2f} s, "
+                f"    {phase['tasks'][0]['step']:24}{seconds:6.2f} s: driver "
+                f"{phase['before']:.2f} s, "
                 f"{len(cpu)} tasks of {sum(cpu):.1f} s, the longest {max(cpu):.2f} s"
             )
     if check:
         took, projected = on_real_workers(phases, check, request)
-        print(f"On {check} real workers that wait, with no shards: {took:.1f} s for {projected:.1f} s")
+        print(
+            f"On {check} real workers that wait, with no shards: {took:.1f} s for {projected:.1f} s"
+        )
 
 
 if __name__ == "__main__":

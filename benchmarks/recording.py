@@ -3,8 +3,8 @@
     python benchmarks/recording.py TRACE.json THREADS run DATA --out RUN.zarr [OPTIONS]
     python benchmarks/recording.py TRACE.json THREADS sample RUN.zarr [OPTIONS]
 
-After THREADS comes any `gclean` command. Its tasks are those that so many workers would get, or with
-0 those that suit this machine. It prints the CPU time and the peak memory of the driver, the
+After THREADS comes any `gclean` command. Its tasks are those that so many workers would get, or
+with 0 those that suit this machine. It prints the CPU time and the peak memory of the driver, the
 scheduler and the workers, and the longest job. projection.py plays the trace on larger clusters.
 """
 
@@ -38,8 +38,7 @@ class Trace:
 
         def traced_run(runner, coming, queue):
             self._open = {"tasks": {}, "during": 0.0, "began": time.perf_counter()}
-            for task, report in run(runner, coming_in_order(coming, self._open), queue):
-                yield task, report
+            yield from run(runner, coming_in_order(coming, self._open), queue)
 
         def coming_in_order(coming, phase):
             for task in coming:
@@ -106,7 +105,7 @@ def record(path, threads, command):
     print(
         f"{time.perf_counter() - began:.1f} s for {sum(len(one['tasks']) for one in trace.phases)} "
         f"tasks. CPU: workers {work:.1f} s, driver {driver:.1f} s, of which "
-        f"{trace.phases[0]['before']:.1f} s before the first task, and scheduler {scheduler:.1f} s\n"
+        f"{trace.phases[0]['before']:.1f} s at first, and scheduler {scheduler:.1f} s\n"
         f"Driver and scheduler: {(driver + scheduler) / total:.2%} of all CPU time. "
         f"The longest job: {trace.longest:.2f} s, or {trace.longest / total:.2%}\n"
         f"Peak memory: driver {1024 * peak / 1e9:.2f} GB, "

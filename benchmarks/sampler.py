@@ -19,9 +19,11 @@ from scipy import fft
 
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.catalogue.posterior import Sampled
-from gclean_dist.inference.sampler.chains import BURN_IN, Sampler
-from gclean_dist.inference.sampler.diagnostics import health
-from gclean_dist.inference.sampler.posterior import Draws, by_chain, summarise
+from gclean_dist.inference.sampler.chains import CHAINS, Sampler
+from gclean_dist.inference.sampler.diagnostics import by_chain, health
+from gclean_dist.inference.sampler.draws import draws_in_memory
+from gclean_dist.inference.sampler.posterior import summarise
+from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.detector import LISA
 from gclean_dist.physics.instrument import Instrument
@@ -32,6 +34,7 @@ from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.problem import problem_for
 from gclean_dist.search.settings import Settings
+from gclean_dist.tasks.runner import Runner
 
 ORBITS, SAMPLES, BAND = equal_arm_orbits(0.0, YEAR), 2**19, (4.999e-3, 5.002e-3)
 BINARIES = np.array(
@@ -68,11 +71,13 @@ def ours(series):
         chains, made = sampler.advance(chains)
         rounds += made.draws
     seconds = time.process_time() - start
-    draws = Draws(np.concatenate(rounds), np.array([len(one) for one in rounds]), np.empty(0))
-    sampled = Sampled(result, summarise(result, draws), {})
+    draws = draws_in_memory(rounds, np.empty(0), CHAINS)
+    sampled = Sampled(
+        result, summarise(result, draws, result.sources[:, 0], Runner(), "catalogue"), {}
+    )
     drawn = np.concatenate([block for _, block in sampled.members()])[sampled.confident]
     assert len(drawn) == len(BINARIES)
-    return by_chain(drawn[..., JUDGED].swapaxes(1, 2)), seconds
+    return by_chain(drawn[..., JUDGED].swapaxes(1, 2), CHAINS), seconds
 
 
 def eryn(series, steps):

@@ -14,7 +14,8 @@ from gclean_dist.drivers.preparation import SERIES_COPIES, prepare
 from gclean_dist.drivers.progress import Display, clock
 from gclean_dist.drivers.sampling_costs import SamplingCost, sampling_cost
 from gclean_dist.drivers.search_costs import pass_seconds
-from gclean_dist.inference.sampler.chains import BURN_IN, DRAWS, ROUND_DRAWS, whole_rounds
+from gclean_dist.inference.sampler.chains import DRAWS, ROUND_DRAWS, whole_rounds
+from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.location import Location
 from gclean_dist.search.costs import likely_sources, templates_by_window
 from gclean_dist.search.problem import problem_for

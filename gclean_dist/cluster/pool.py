@@ -52,6 +52,7 @@ class DaskPool:
 
     def __init__(self, client: Client) -> None:
         self._client, self._mark = client, uuid.uuid4().hex
+        self._loop: Any = client.loop
         self._sent: dict[Future, _Sent] = {}
         self._ended: SimpleQueue[tuple[Future, Any]] = SimpleQueue()
         self._token, self._shared = "", dict[Part, Future]()
@@ -114,7 +115,7 @@ class DaskPool:
             raise lost_scheduler() from error
         self._sent |= zip(futures, some, strict=True)
         for future in futures:
-            asyncio.run_coroutine_threadsafe(self._collect(future), self._client.loop.asyncio_loop)
+            self._loop.add_callback(self._collect, future)
 
     def _futures_of(self, call: Call) -> list[Future]:
         """Without a store, what many tasks share lies on the cluster, for one runner's time."""

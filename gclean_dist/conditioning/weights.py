@@ -80,17 +80,6 @@ def weighted_observation(
     return replace(observation, intervals=intervals_with(observation, found))
 
 
-def reconditioned(residual: Observation, band: Band) -> Observation:
-    """An observation with its short gaps filled again, and its transients sought again.
-
-    Its series, which is changed in place, should be the data less all binaries found so far.
-    Glitches are fitted afresh. What was weighted down stays so, and more may be, if it disturbs
-    `band` (Hz).
-    """
-    residual = replace(residual, weight=residual.weight.copy())
-    return _searched_by_blocks(residual, Repairs(residual.glitches), band)
-
-
 def _searched_by_blocks(observation: Observation, repairs: Repairs, band: Band) -> Observation:
     """The observation's series and weight are changed in place."""
     allowance = cut_allowance(intervals_with(observation, repairs.cuts), observation.duration)

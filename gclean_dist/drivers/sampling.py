@@ -1,8 +1,8 @@
 """A finished run's store, taken through the sampler's rounds to its posterior.
 
-The driver is the user's own process. It holds the store's lease, hands each round's windows to the
-cluster, and alone writes what they return. A round follows from the checkpoint before it, so one
-that is cut short is simply made again.
+The driver is the user's own process. It holds the store's lease, learns the prior in the burn-in,
+and keeps a checkpoint every few rounds. Workers do all else, and write the draws. What followed the
+last checkpoint is resumed from the journal.
 """
 
 import time
@@ -12,25 +12,27 @@ from typing import Any
 import numpy as np
 
 from gclean_dist.catalogue.posterior import Sampled
-from gclean_dist.cluster.connection import connected, wait_for_workers
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.cluster.mapping import Mapper
+from gclean_dist.cluster.pool import dask_pool
+from gclean_dist.drivers.drawing import draw
 from gclean_dist.drivers.plan import Plan, pick
 from gclean_dist.drivers.progress import Display, clock, counted
-from gclean_dist.drivers.sampling_costs import HELD_BYTES, SamplingCost, sampling_cost
+from gclean_dist.drivers.sampling_costs import CATALOGUE_SHARE, SamplingCost, sampling_cost
 from gclean_dist.drivers.summaries import posterior_summary
 from gclean_dist.errors import InputError
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.inference.sampler.chains import (
-    BURN_IN,
     CHAINS,
     DRAWS,
     ROUND_DRAWS,
+    STEPS,
     Chains,
     Sampler,
+    round_step,
     whole_rounds,
 )
-from gclean_dist.inference.sampler.posterior import summarise
+from gclean_dist.inference.sampler.posterior import Posterior, summarise
+from gclean_dist.inference.sampler.rounds import BURN_IN, Turn
 from gclean_dist.location import Location
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.settings import Settings
@@ -38,11 +40,23 @@ from gclean_dist.store import read_result, read_table
 from gclean_dist.store.bank import read_bank
 from gclean_dist.store.checkpoints import read_checkpoint, write_checkpoint
 from gclean_dist.store.columns import DamageError
-from gclean_dist.store.draws import append_round, begin_draws, note_asked, read_draws, read_sampling
+from gclean_dist.store.draws import (
+    begin_draws,
+    note_asked,
+    open_draws,
+    read_sampling,
+    recorded_draws,
+    verify_draws,
+)
+from gclean_dist.store.journal import StoreJournal, prepare_journal
 from gclean_dist.store.lease import Lease, claim, read_status
-from gclean_dist.store.posterior import read_posterior, write_posterior
+from gclean_dist.store.location import resolve
+from gclean_dist.store.posterior import read_posterior, verified_posterior, write_posterior
 from gclean_dist.store.result import delete_posterior, finished_run, is_sampled, unconsolidate
 from gclean_dist.store.run import provenance
+from gclean_dist.tasks.calls import Receipt
+from gclean_dist.tasks.runner import Pool, Runner, Watch
+from gclean_dist.tasks.task import Task
 from gclean_dist.version import CODE, __version__
 
 CHOICES = ("population_prior", "seed")  # the run's settings that the sampler may have its own of
@@ -66,18 +80,21 @@ class SamplingDriver:
         self._sampler = Sampler(
             result, pick(Settings, info.settings | own), np.unique(held).tolist()
         )
+        self._journal = StoreJournal(resolve(run), info.id)
         self._facts = {name: getattr(self._sampler.settings, name) for name in CHOICES}
         asked = whole_rounds(plan.draws or stored.get("asked", DRAWS))
-        self.draws = max(asked, ROUND_DRAWS * len(stored.get("rounds", ())))
+        self.draws = max(asked, recorded_draws(stored))
 
     def cost(self) -> SamplingCost | None:
         """What `drive` is likely to take, or None if all is done. It refuses what that refuses."""
         if self._complete():
             return None
         chains = read_checkpoint(self._run) if self._continued() else None
-        result = self._sampler.result
-        rounds = BURN_IN + self.draws // ROUND_DRAWS - (chains.rounds if chains else 0)
-        frequency, bins = result.sources[:, FREQUENCY], result.data.shape[1]
+        return self._cost(chains.rounds if chains else 0)
+
+    def _cost(self, done: int) -> SamplingCost:
+        result, rounds = self._sampler.result, BURN_IN + self.draws // ROUND_DRAWS - done
+        frequency, bins = result.sources[:, FREQUENCY], result.residual.shape[1]
         counts = np.ones(len(frequency))
         return sampling_cost(frequency, counts, bins, result.duration, rounds, self.draws)
 
@@ -89,23 +106,18 @@ class SamplingDriver:
         if self._complete():
             self._display.say(f"{self._run} is already sampled")
             return self._summarise()
-        needed = HELD_BYTES * len(self._sampler.result.sources) * self.draws
-        require_memory(str(self._run), needed, f"{self.draws:,} draws; ask for fewer")
+        require_memory(str(self._run), self._cost(0).memory, f"{self.draws:,} draws; ask for fewer")
         if not self._continued() and self._stored():
             warnings.warn(
                 f"{self._run}: its draws were begun by another release, so they are made again",
                 stacklevel=2,
             )
         before = read_status(self._run).get("progress", {})
-        with (
-            connected(client, local, self._plan.scheduler, self._plan.tls) as (client, workers),
-            claim(self._run) as lease,
-        ):
+        place = self._plan.scheduler, self._plan.tls, self._display.say
+        with dask_pool(client, local, *place) as pool, claim(self._run) as lease:
             lease.progress = before
-            self._display.say(f"Dashboard: {client.dashboard_link}")
-            wait_for_workers(client, workers, local, self._display.say)
-            self._sample(client, lease)
-        return self._summarise()
+            posterior = self._sample(pool, lease)
+        return self._summarise(posterior)
 
     def _stored(self) -> dict[str, Any] | None:
         stored = None if self._plan.overwrite else read_sampling(self._run)
@@ -119,10 +131,10 @@ class SamplingDriver:
 
     def _complete(self) -> bool:
         try:
-            posterior = self._stored() and read_posterior(self._run, 0.0)
+            posterior = self._stored() and verified_posterior(self._run)
         except DamageError:
             return False
-        return bool(posterior and len(posterior.draws.counts) >= self.draws)
+        return bool(posterior and posterior.draws.count >= self.draws)
 
     def _continued(self) -> bool:
         """Whether there are chains to go on with. Only the code that began them may do that.
@@ -148,7 +160,7 @@ class SamplingDriver:
             return None
         if chains.rounds > BURN_IN:
             try:
-                read_draws(self._run, (chains.rounds - BURN_IN) * ROUND_DRAWS, 0.0)
+                verify_draws(open_draws(self._run, (chains.rounds - BURN_IN) * ROUND_DRAWS, 0.0))
             except DamageError:
                 self._display.say(f"The draws in {self._run} are damaged, and are made again")
                 return None
@@ -157,45 +169,59 @@ class SamplingDriver:
 
     def _opened(self) -> Chains:
         unconsolidate(self._run)
+        prepare_journal(self._run)
         if (chains := self._resumed()) is None:
             chains = self._sampler.start(read_bank(self._run))
             delete_posterior(self._run)
+            self._journal.clear(STEPS)
             begin_draws(self._run, **self._facts, code=CODE, provenance=provenance())
             write_checkpoint(self._run, chains)
         note_asked(self._run, self.draws)
         return chains
 
-    def _sample(self, client: Any, lease: Lease) -> None:
+    def _sample(self, pool: Pool, lease: Lease) -> Posterior:
         sampler, reference = self._sampler, self._sampler.result.reference
         chains, rounds = self._opened(), BURN_IN + self.draws // ROUND_DRAWS
-        replayed = chains.rounds / (rounds + 1)
-
-        def watch(done: int) -> None:
-            lease.check()
-            stage = "Burn-in" if chains.rounds < BURN_IN else "Drawing"
-            part = done / (CHAINS * len(sampler.windows(chains.rounds)))
-            if chains.rounds == rounds:
-                stage, part = "Making the catalogue", 0
-            self._display.advance(stage, (chains.rounds + part) / (rounds + 1), replayed)
-
-        mapper = Mapper(client, watch)
-        self._display.say(
-            f"Sampling {self.draws:,} draws in {CHAINS} chains "
-            f"on {counted(mapper.workers.check(), 'core')}"
-        )
-        while chains.rounds < rounds:
-            chains, made = sampler.advance(chains, mapper)
-            lease.check()
-            if made.draws:
-                append_round(self._run, chains.rounds - BURN_IN - 1, made, reference)
+        runner = Runner(pool, self._journal, self._watcher(lease, chains.rounds, rounds))
+        cores = counted(pool.threads(), "core")
+        self._display.say(f"Sampling {self.draws:,} draws in {CHAINS} chains on {cores}")
+        while chains.rounds < BURN_IN:
+            chains = sampler.advance(chains, runner)[0]
             write_checkpoint(self._run, chains)
-        posterior = summarise(sampler.result, read_draws(self._run, self.draws, reference), mapper)
+            self._journal.drop(round_step(chains.rounds - 1))
+        draw(sampler, chains, rounds, runner, self._journal)
+        draws, frequency = (
+            open_draws(self._run, self.draws, reference),
+            chains.sources[0][:, FREQUENCY],
+        )
+        step = f"{STEPS}-catalogue{chains.rounds}to{rounds}"
+        posterior = summarise(sampler.result, draws, frequency, runner, step)
         lease.check()
+        self._journal.clear(STEPS)
         write_posterior(self._run, posterior, chains.prior, reference)
+        return posterior
 
-    def _summarise(self) -> None:
+    def _watcher(self, lease: Lease, first: int, rounds: int) -> Watch:
+        """Shows the progress from the round `first` on, to so many `rounds` and the catalogue."""
+        done = replayed = float(first)
+
+        def watch(task: Task, receipt: Receipt) -> None:
+            nonlocal done, replayed
+            lease.check()
+            share = sum(one.share for one in task.arguments if isinstance(one, Turn))
+            done, replayed = done + share, replayed + share * receipt.replayed
+            stage = "Burn-in" if done < BURN_IN else "Drawing"
+            stage = "Making the catalogue" if done > rounds - 1e-6 else stage
+            whole = rounds * (1 + CATALOGUE_SHARE)
+            self._display.advance(stage, done / whole, replayed / whole)
+
+        return watch
+
+    def _summarise(self, posterior: Posterior | None = None) -> None:
         result = self._sampler.result
-        if self._display.shown and (posterior := read_posterior(self._run, result.reference)):
+        if self._display.shown and (
+            posterior := posterior or read_posterior(self._run, result.reference)
+        ):
             for line in posterior_summary(Sampled(result, posterior, {})):
                 self._display.say(line)
         self._display.say(

@@ -8,17 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.inference.sampler.chains import ROUND_DRAWS
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.inference.sampler.chains import CHAINS, ROUND_DRAWS
+from gclean_dist.inference.sampler.tilings import round_seconds
 
-# The CPU seconds of a round for each source of the best fit, against its frequency in Hz. Lower
-# down, each stands for more that are too faint to list.
-SOURCE_SECONDS = (1e-3, 3e-3, 6e-3), (20e-3, 7e-3, 3e-3)
-BIN_SECONDS = 6.5e-6  # of a round, for each frequency bin, in which births are tried
-START_SECONDS, ROUND_SECONDS = 5.0, 0.15  # for loading the libraries; for scheduling a round
-# Bytes for each source of the best fit and each draw. A draw has about three sources for each of
-# those, and the driver makes copies as it reads and sorts them.
-HELD_BYTES, STORED_BYTES = 750, 110
+START_SECONDS, ROUND_SECONDS = 5.0, 0.05  # for loading the libraries; for scheduling a round
+CATALOGUE_SHARE = 0.07  # the time of grouping the draws, over that of the rounds
+# Bytes for each source of the best fit and each draw: of the catalogue's slots in the driver, and
+# of the draws in the store, which have about three sources for each of those.
+HELD_BYTES, STORED_BYTES = 16, 110
 PROCESS_BYTES, STORE_BYTES = 3.3e8, 4e5  # with no source at all
 
 
@@ -39,8 +36,8 @@ def sampling_cost(
     The best fit has `counts` sources at each `frequency` in Hz, in a band of so many `bins` of a
     span of `duration` seconds.
     """
-    work = BIN_SECONDS * bins + float(counts @ np.interp(frequency, *SOURCE_SECONDS))
-    a_round = ROUND_SECONDS + work * max(1, duration / YEAR)  # a patch grows with the span
+    each, empty = round_seconds(frequency, np.array(bins), duration)
+    a_round = ROUND_SECONDS + CHAINS * float(empty + counts @ each) * (1 + CATALOGUE_SHARE)
     sources, new = float(counts.sum()), min(draws, rounds * ROUND_DRAWS)
     return SamplingCost(
         seconds=START_SECONDS + rounds * a_round,

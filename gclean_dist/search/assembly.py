@@ -46,7 +46,7 @@ def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]
     problem, residual, data = exact_spectra(problem, instrument, sources[listed], runner, bins)
     # Those fitted just outside the band are not listed, but they are no noise either.
     whole, stage = Strip(first, residual.copy(), sources), problem.stage(instrument)
-    for outer in np.split(np.delete(sources, listed, axis=0), [np.sum(frequency < low)]):
+    for outer in np.split(np.delete(sources, listed, axis=0), [np.count_nonzero(frequency < low)]):
         stage.spectra.add(whole.residual, first, outer, -1)
     noise = estimate_noise(whole.residual, first, stage.duration, stage.live, sources[:, FREQUENCY])
     measured = windows_of(problem.bins, observation.duration, pass_)

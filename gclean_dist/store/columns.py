@@ -115,7 +115,7 @@ def _checksum(values: NDArray[Any]) -> int:
     """Catches what a chunk's own cannot: a chunk that is gone reads as zeros."""
     if is_text(values):
         return zlib.crc32("\0".join(values.tolist()).encode())
-    return zlib.crc32(values.tobytes())
+    return zlib.crc32(np.ascontiguousarray(values).data)
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:

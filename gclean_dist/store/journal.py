@@ -90,6 +90,10 @@ class StoreJournal:
             _write_metadata(self.location, attributes)
         return int(attributes[step])
 
+    def drop(self, step: str) -> None:
+        """Remove the entries of a step that a checkpoint has made needless."""
+        delete_folder(self.location, f"{GROUP}/{step}")
+
     def clear(self, entries_of: str | None = None) -> None:
         """Remove all parts, and all that is kept of the steps whose names begin `entries_of`."""
 

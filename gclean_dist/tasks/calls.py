@@ -6,7 +6,7 @@ orbits or the prior, comes from the store only once.
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ from gclean_dist.tasks.task import Done, Key, Part, Task, filled, parts_in
 KEPT_BYTES = 2**27  # of parts that a worker keeps: many times what a step's tasks share
 
 
-class Journal(Protocol):
+class Journal(Hashable, Protocol):
     """Where a job's outcomes are kept, for the workers and for resuming. It can be pickled."""
 
     def entered(self, step: str, *, reports: bool) -> set[int]:

@@ -83,13 +83,14 @@ class Site:
         return len(re.findall(f"(?m)^{address(host)} .*{pattern}", self.log("store")))
 
     def entries(self, host):
-        return self.requests(host, r"PUT \S*/journal/c\.")
+        return self.requests(host, r"PUT \S*/journal/pass\d+/c\.")
 
     def is_in_a_task(self, host):
-        """Whether it has looked for an entry of the journal, and not yet written that."""
-        asked = rf"(?m)^{address(host)} .*(GET|PUT) \S*/journal/(c[.\d]+)"
-        last = {key: verb for verb, key in re.findall(asked, self.log("store"))}
-        return "GET" in last.values()
+        """Whether it has read the strips for a pass's task, and written nothing since."""
+        asked = re.findall(
+            rf"(?m)^{address(host)} .*(GET|PUT) \S*/journal/(\S*)", self.log("store")
+        )
+        return bool(asked) and asked[-1][0] == "GET" and asked[-1][1].startswith("pass")
 
     def python(self, host, code):
         with self.net.started(host, sys.executable, "-c", code, env=S3) as process:

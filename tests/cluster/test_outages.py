@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from gclean_dist.store import StoreError, location
-from gclean_dist.store.journal import prepare_journal, read_entry
+from gclean_dist.store.journal import StoreJournal, prepare_journal
 from gclean_dist.store.location import read_bytes, write_bytes
 from gclean_dist.store.ownership import delete
 from tests.cluster.servers import free_port
@@ -184,5 +184,5 @@ def test_a_file_or_its_absence_takes_one_request(server):
     server.requests.clear()
     assert read_bytes(URL, "journal/zarr.json")
     assert read_bytes(URL, "absent") is None
-    assert read_entry(URL, 0, 0, "") is None
+    assert StoreJournal(URL, "").entry(("pass0", 0)) is None
     assert server.requests == ["GET"] * 3

@@ -26,7 +26,8 @@ def test_a_run_on_s3_is_killed_and_resumed(data, reference, bucket):
     command = *rig.GCLEAN, "run", data, "--out", url, *rig.FLAGS, "--workers", 1
 
     def journal():
-        return {o.key: o.e_tag for o in bucket.objects.filter(Prefix="runs/run.zarr/journal/c.")}
+        files = bucket.objects.filter(Prefix="runs/run.zarr/journal/pass")
+        return {o.key: o.e_tag for o in files if ".parts" not in o.key}
 
     with rig.started(*command) as run:
         rig.wait_until(lambda: len(journal()) >= 2, run)

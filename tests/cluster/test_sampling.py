@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 import xarray
 from astropy.table import Table
-from gclean_dist.cluster.mapping import Mapper
 
 import gclean_dist
 from gclean_dist.api.inspection import inspect
+from gclean_dist.cluster.pool import DaskPool
 from gclean_dist.drivers import sampling as driver
 from gclean_dist.formats import read_source_list
 from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
@@ -20,6 +20,8 @@ from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.store import read_result
 from gclean_dist.store.columns import DamageError
 from gclean_dist.store.draws import read_sampling
+from gclean_dist.tasks.runner import Runner
+from gclean_dist.tasks.task import Task
 from tests.cluster import rig
 
 DRAWS = 64
@@ -201,10 +203,12 @@ def test_listed_binaries_get_posteriors_or_upper_limits(data, out, client):
 
 
 def test_outcomes_come_in_order_and_a_failure_is_named(client):
-    mapper = Mapper(client, lambda done: None)
-    assert list(mapper(map(rig.Inverse, range(1, 30)))) == [1 / n for n in range(1, 30)]
-    with pytest.raises(gclean_dist.RunError, match=r"a window failed \(ZeroDivisionError"):
-        mapper(map(rig.Inverse, range(3)))
+    def inverses(numbers):
+        return Runner(DaskPool(client)).reports(Task("step", n, rig.inverse, (n,)) for n in numbers)
+
+    assert inverses(range(1, 30)) == [1 / n for n in range(1, 30)]
+    with pytest.raises(gclean_dist.RunError, match=r"task 0 of step failed \(ZeroDivisionError"):
+        inverses(range(3))
 
 
 def test_other_fits_get_the_draws(sampled, tmp_path):

@@ -7,11 +7,12 @@ import pytest
 import xarray
 
 from gclean_dist.store import read_result, read_run
-from gclean_dist.store.journal import prepare_journal, read_entry, write_entry
+from gclean_dist.store.journal import StoreJournal, prepare_journal
 from gclean_dist.store.result import consolidate, finish_run
 from gclean_dist.store.run import begin_run
+from gclean_dist.tasks.task import Part
 from tests.store.releases import unpacked
-from tests.store.test_journal import entry
+from tests.store.test_journal import outcome
 
 pytestmark = pytest.mark.filterwarnings("error::zarr.errors.ZarrUserWarning")
 
@@ -31,11 +32,12 @@ def test_a_new_store_opens_whole_during_its_run_and_after(folder, tmp_path):
     info, result = read_run(folder / "default.zarr"), read_result(folder / "default.zarr")
     begin_run(tmp_path, info)
     prepare_journal(tmp_path)
-    write_entry(tmp_path, 0, 3, entry(10))
+    (journal := StoreJournal(str(tmp_path), info.id)).enter(("pass0", 3), outcome(10))
+    journal.write({Part("pass0", 3): np.arange(3)})
     loaded(tmp_path, consolidated=False)
     finish_run(tmp_path, info, result, {})
     np.testing.assert_array_equal(loaded(tmp_path)["catalogue/Frequency"], result.binaries[:, 0])
-    assert read_entry(tmp_path, 0, 3, "history")
+    assert journal.entry(("pass0", 3))
 
 
 def test_an_earlier_releases_store_opens_without_its_journal(folder):

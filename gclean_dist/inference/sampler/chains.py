@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import Placed, Strip, between, by_frequency, reaching_into
 from gclean_dist.band.windows import Window, window_over
@@ -30,9 +30,11 @@ from gclean_dist.inference.sampler.learning import (
 from gclean_dist.inference.sampler.rounds import (
     BURN_IN,
     HOT_ROUNDS,
+    Round,
     Setting,
     Turn,
     reached,
+    round_of,
     side_by_side,
     take_turn,
 )
@@ -84,26 +86,6 @@ class Chains:
     sources: tuple[FloatArray, ...]
     prior: Intensity
     budget: StepBudget | None
-
-
-@dataclass(frozen=True, eq=False)
-class Round:
-    """A round's `draws`, in order of sweep and then of chain, each as a chain's `sources`.
-
-    `psd` (draw, window) is the noise's level in the middle of each of the result's windows, and
-    `tally` (move, 2) counts tries and successes. The burn-in has no draws.
-    """
-
-    draws: list[FloatArray]
-    psd: FloatArray
-    tally: IntArray
-
-
-def round_of(by_chain: Sequence[Swept]) -> Round:
-    """The round in which each chain has left this, over the whole band or the same part of it."""
-    draws = [draw for some in zip(*(one.draws for one in by_chain), strict=True) for draw in some]
-    psd = np.concatenate(np.stack([one.psd for one in by_chain], axis=1))
-    return Round(draws, psd, np.sum([one.tally for one in by_chain], axis=0))
 
 
 class RoundTasks(NamedTuple):
@@ -195,18 +177,12 @@ class Sampler:
         """Make the next round, or all the hot ones that are left, by default in this process."""
         runner, stop = runner or Runner(), max(HOT_ROUNDS, chains.rounds + 1)
         rounds = self.rounds(chains, stop, runner, reported=True)
-        reports = {
-            (task.step, task.index): swept
-            for task, swept in runner.run(task for one in rounds for task in one.tasks)
-            if task.reports
-        }
-        runner.forget(round_step(one) for one in range(chains.rounds, stop))
-        count, width = len(chains.sources), len(self.windows(stop - 1))
-        by_chain = [
-            [reports[key] for key in sorted(reports) if key[1] // width == chain]
-            for chain in range(count)
-        ]
-        made = round_of([side_by_side(own) for own in by_chain])
+        done = runner.run(task for one in rounds for task in one.tasks)
+        last = {task.index: swept for task, swept in done if task.reports}
+        runner.forget(map(round_step, range(chains.rounds, stop)))
+        count, swept = len(chains.sources), [last[index] for index in sorted(last)]
+        each = len(swept) // count
+        made = round_of([side_by_side(swept[at : at + each]) for at in range(0, len(swept), each)])
         sources = tuple(made.draws[-count:])
         if stop > BURN_IN:
             return replace(chains, rounds=stop, sources=sources), made
@@ -221,48 +197,35 @@ class Sampler:
         them instead.
         """
         prior = runner.share(f"{STEPS}-prior{chains.rounds}", 0, lambda: chains.prior)
-        common, data = self._shared(runner)
+        (setting, data), count = self._shared(runner), len(chains.sources)
         before: list[list[Placed]] = []
         for rounds in range(chains.rounds, stop):
-            step, windows, count = round_step(rounds), self.windows(rounds), len(chains.sources)
-            seconds = window_seconds(
-                windows, self.result.sources[:, FREQUENCY], self.stage.duration
-            )
+            step, width = round_step(rounds), len(self.windows(rounds))
+            tasks, placed = [], [list[Placed]() for _ in range(count)]
             wanted = TASKS_A_THREAD * runner.threads_for(step) / count
-            runs = list(batched([one.stop - one.first for one in windows], seconds, wanted))
-            tasks, reports = [], reported and rounds == stop - 1
-            for run in sorted(runs, key=lambda run: -seconds[run].sum()):
-                some = windows[run]
-                low, high = some[0].first / self.stage.duration, some[-1].stop / self.stage.duration
-                budget = chains.budget and chains.budget.around(low, high)
-                near = self._near(chains, before, reached(self.stage, *some))
-                under = reaching_into(data, self.stage.needed(*some))
+            for turn in self._turns(chains, rounds, wanted, reported and rounds == stop - 1):
+                near = self._near(chains, before, reached(self.stage, *turn.windows))
+                under = reaching_into(data, self.stage.needed(*turn.windows))
                 for chain in range(count):
-                    seen = [
-                        [] if budget and other != chain else one for other, one in enumerate(near)
-                    ]
-                    arguments = (
-                        common,
-                        prior,
-                        Turn(chain, rounds, some, budget, reports),
-                        under,
-                        *seen,
-                    )
-                    tasks.append(
-                        Task(step, chain * len(windows) + run.start, take_turn, arguments, reports)
-                    )
-            before = [
-                [
-                    Placed(
-                        Part(step, chain * len(windows) + run.start),
-                        windows[run][0].first,
-                        windows[run][-1].stop,
-                    )
-                    for run in runs
-                ]
-                for chain in range(count)
-            ]
+                    seen = [near[chain]] if turn.budget else near
+                    work = setting, prior, replace(turn, chain=chain), under, *seen
+                    index = chain * width + turn.windows[0].index
+                    tasks.append(Task(step, index, take_turn, work, turn.reports))
+                    ends = turn.windows[0].first, turn.windows[-1].stop
+                    placed[chain].append(Placed(tasks[-1].part(), *ends))
+            before = [sorted(some) for some in placed]
             yield RoundTasks(rounds, tasks, before)
+
+    def _turns(self, chains: Chains, rounds: int, count: float, reports: bool) -> list[Turn]:
+        """The first chain's round in about so many turns, the costliest first."""
+        windows, span, turns = self.windows(rounds), self.stage.duration, []
+        seconds = window_seconds(windows, self.result.sources[:, FREQUENCY], span)
+        for run in batched([one.stop - one.first for one in windows], seconds, count):
+            some, share = windows[run], seconds[run].sum() / seconds.sum() / len(chains.sources)
+            ends = some[0].first / span, some[-1].stop / span
+            budget = chains.budget and chains.budget.around(*ends)
+            turns.append(Turn(0, rounds, some, float(share), budget, reports))
+        return sorted(turns, key=lambda turn: -turn.share)
 
     def _near(
         self, chains: Chains, before: list[list[Placed]], bins: tuple[int, int]

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.band.strips import Strip, between, joined
 from gclean_dist.band.subtraction import footprint
 from gclean_dist.band.windows import Window
@@ -50,13 +50,15 @@ class Setting:
 class Turn:
     """Some neighbouring `windows` of a `chain` that has made so many `rounds`.
 
-    After the burn-in the steps are a fixed `budget`; before, they follow from where all chains
-    stand. The task `reports` its outcome, or else hands it on as its one part.
+    They have this `share` of the round's likely cost. After the burn-in the steps are a fixed
+    `budget`; before, they follow from where all chains stand. The task `reports` its outcome,
+    or else hands it on as its one part.
     """
 
     chain: int
     rounds: int
     windows: Sequence[Window]
+    share: float
     budget: StepBudget | None
     reports: bool
 
@@ -75,14 +77,34 @@ def side_by_side(parts: Sequence[Swept]) -> Swept:
     return Swept(draws, psd, tally)
 
 
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A round's `draws`, in order of sweep and then of chain, each as a chain's `sources`.
+
+    `psd` (draw, window) is the noise's level in the middle of each of the result's windows, and
+    `tally` (move, 2) counts tries and successes. The burn-in has no draws.
+    """
+
+    draws: list[FloatArray]
+    psd: FloatArray
+    tally: IntArray
+
+
+def round_of(by_chain: Sequence[Swept]) -> Round:
+    """The round in which each chain has left this, over the whole band or the same part of it."""
+    draws = [draw for some in zip(*(one.draws for one in by_chain), strict=True) for draw in some]
+    psd = np.concatenate(np.stack([one.psd for one in by_chain], axis=1))
+    return Round(draws, psd, np.sum([one.tally for one in by_chain], axis=0))
+
+
 def take_turn(
     setting: Setting, prior: Intensity, turn: Turn, data: list[Strip], *before: list[Swept]
 ) -> Done:
     """Make the sweeps. `before` has, for each chain, what the round before has left nearby.
 
-    After the burn-in only the turn's own chain needs to have any.
+    After the burn-in it has only the turn's own chain.
     """
-    chains = [np.concatenate([one.draws[-1] for one in some]) for some in before if some]
+    chains = [np.concatenate([one.draws[-1] for one in some]) for some in before]
     own = chains[0] if turn.budget else chains[turn.chain]
     each = (_sweeps(setting, prior, turn, window, data, own, chains) for window in turn.windows)
     swept = side_by_side([one.run() for one in each])

@@ -1,0 +1,130 @@
+"""The sampler's rounds after the burn-in, with their draws written to the store by the workers.
+
+No window waits for more than its neighbours. For every few rounds, one task for each block of
+frequency gathers that block's draws and writes them. The driver only records the checksums, and
+keeps the last draw of each chain as the checkpoint from which sampling resumes or goes on.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress, groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.band.strips import Placed
+from gclean_dist.inference.sampler.chains import STEPS, Chains, RoundTasks, Sampler, round_step
+from gclean_dist.inference.sampler.draws import DrawLayout, layout_for
+from gclean_dist.inference.sampler.rounds import BURN_IN, Round, round_of, side_by_side
+from gclean_dist.inference.sampler.sweeps import Swept
+from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.store.checkpoints import write_checkpoint
+from gclean_dist.store.draws import (
+    WrittenBlock,
+    note_layout,
+    read_layout,
+    record_rounds,
+    write_block,
+)
+from gclean_dist.store.journal import StoreJournal
+from gclean_dist.tasks.runner import Runner
+from gclean_dist.tasks.task import Task
+
+
+class BlockRow(NamedTuple):
+    """A `block` of the `layout` in some `rounds`, whose sources hold at `reference` seconds.
+
+    Each round lies in so many parts a chain, of which the block answers for the noise and the tally
+    of those that are `owned`.
+    """
+
+    location: str
+    layout: DrawLayout
+    block: int
+    rounds: range
+    reference: float
+    owned: list[list[bool]]
+
+
+class Written(NamedTuple):
+    """What a `row`'s task has `stored`, each chain's `last` sources, and its share of each round."""
+
+    row: BlockRow
+    stored: WrittenBlock
+    last: list[FloatArray]
+    shares: list[Round | None]
+
+
+def draw(
+    sampler: Sampler, chains: Chains, stop: int, runner: Runner, journal: StoreJournal
+) -> None:
+    """Take `chains` that are past their burn-in on to `stop` rounds, and store all their draws."""
+    if (layout := read_layout(journal.location)) is None:
+        layout = layout_for(chains.sources[0][:, FREQUENCY], len(chains.sources), sampler.sweeps)
+        note_layout(journal.location, layout)
+    tasks = _tasks(sampler, sampler.rounds(chains, stop, runner), layout, journal.location)
+    rows: dict[int, list[Written]] = {}
+    for _, report in runner.run(tasks):
+        if isinstance(report, Written):
+            rows.setdefault(report.row.rounds.start, []).append(report)
+        while len(rows.get(chains.rounds, ())) == layout.blocks:
+            row = sorted(rows.pop(chains.rounds), key=lambda one: one.row.block)
+            chains, rounds = _recorded(chains, row), row[0].row.rounds
+            # The last round's parts are still needed by the next.
+            runner.forget(map(round_step, range(rounds.start - 1, rounds.stop - 1)))
+            journal.drop(_row_step(rounds))
+
+
+def _row_step(rounds: range) -> str:
+    return f"{STEPS}-rounds{rounds.start}to{rounds.stop}"
+
+
+def _tasks(
+    sampler: Sampler, rounds: Iterator[RoundTasks], layout: DrawLayout, location: str
+) -> Iterator[Task]:
+    """Each round's tasks, and after the last round of a row those that write it."""
+    edges = np.array([-np.inf, *layout.borders, np.inf]) * sampler.stage.duration
+    for _, some in groupby(rounds, lambda one: (one.rounds - BURN_IN) // layout.row_rounds):
+        row: list[RoundTasks] = []
+        for one in some:
+            row.append(one)
+            yield from one.tasks
+        own = range(row[0].rounds, row[-1].rounds + 1)
+        for block, (low, high) in enumerate(pairwise(edges)):
+            near = [[_near(placed, low, high) for placed in one.placed] for one in row]
+            owned = [[low <= one.first < high for one in chains[0]] for chains in near]
+            work = BlockRow(location, layout, block, own, sampler.result.reference, owned)
+            parts = [one.part for chains in near for placed in chains for one in placed]
+            yield Task(_row_step(own), block, _write, (work, parts))
+
+
+def _near(placed: Sequence[Placed], low: float, high: float) -> list[Placed]:
+    return [one for one in placed if one.first - 1 < high and one.stop + 1 > low]
+
+
+def _write(row: BlockRow, parts: list[Swept]) -> Written:
+    layout, coming, draws, shares = row.layout, iter(parts), [], []
+    for owned in row.owned:
+        chains = [[next(coming) for _ in owned] for _ in range(layout.chains)]
+        made = round_of([side_by_side(some) for some in chains])
+        draws += [layout.within(row.block, one) for one in made.draws]
+        own = [[replace(one, draws=[]) for one in compress(some, owned)] for some in chains]
+        shares.append(round_of([side_by_side(some) for some in own]) if any(owned) else None)
+    first = (row.rounds.start - BURN_IN) * layout.round_draws
+    stored = write_block(row.location, layout, row.block, first, draws, row.reference)
+    return Written(row, stored, draws[-layout.chains :], shares)
+
+
+def _recorded(chains: Chains, blocks: list[Written]) -> Chains:
+    """The chains after a row whose `blocks` are all written, which now counts in the store."""
+    row, by_round = blocks[0].row, [*zip(*(one.shares for one in blocks), strict=True)]
+    psd = np.vstack([np.hstack([one.psd for one in shares if one]) for shares in by_round])
+    tally = np.sum([one.tally for one in by_round[-1] if one], axis=0)
+    first = (row.rounds.start - BURN_IN) * row.layout.round_draws
+    record_rounds(row.location, first, [one.stored for one in blocks], psd, tally)
+    sources = tuple(map(np.concatenate, zip(*(one.last for one in blocks), strict=True)))
+    write_checkpoint(
+        row.location, chains := replace(chains, rounds=row.rounds.stop, sources=sources)
+    )
+    return chains
