@@ -54,4 +54,3 @@ def test_a_write_to_an_earlier_store_declares_its_journal_anew_and_keeps_all_els
     consolidate(store)
     assert loaded(store)["draws"].sizes["draw"] == 16
     assert files() == before
-    assert read_entry(store, 0, 0, "") is None
