@@ -1,8 +1,9 @@
-"""Time and peak memory of reading two years of Mojito data at 2.5 s, and of writing a residual.
+"""Time and peak memory of reading Mojito data, and of writing a residual.
 
-    python benchmarks/inputs.py FOLDER
+    python benchmarks/inputs.py FOLDER [STEP DAYS]
 
-For Linux. The folder needs 3 GB. Each measurement runs in a process of its own.
+The data last two years at 2.5 s, unless their STEP in seconds and their DAYS are given. For Linux.
+The folder needs 120 bytes a sample, 3 GB by default. Each measurement has a process of its own.
 """
 
 import multiprocessing
@@ -15,31 +16,35 @@ import h5py
 import numpy as np
 
 from gclean_dist.formats import InputOptions, read_observation, write_residual
+from gclean_dist.physics.constants import DAY
 from gclean_dist.physics.frames import ecliptic_from_icrs
 from gclean_dist.physics.instrument import MIXES
 from gclean_dist.physics.noise import gaussian_noise, instrument_psd
 from gclean_dist.physics.orbits.keplerian import keplerian_orbits
 
-STEP, SPAN, EPOCH, LASER = 2.5, 731 * 86_400.0, 97_729_939.827664, 2.816e14
-GAPS, GAP_SAMPLES = 75, round(7 * 3600 / STEP)  # 3% of the span
+STEP, DAYS, EPOCH, LASER = 2.5, 731, 97_729_939.827664, 2.816e14
+GAPS_A_DAY, GAP_SECONDS = 0.1, 7 * 3600  # 3% of the span
 BINARIES = 10_000
+NOISE_SAMPLES = 2**23  # the noise is periodic, and is repeated after so many, to spare memory
 
 
-def make(path: Path) -> None:
-    rng, samples = np.random.default_rng(1), round(SPAN / STEP)
+def make(path: Path, step: float, days: float) -> None:
+    rng, samples = np.random.default_rng(1), round(days * DAY / step)
     psds = [partial(instrument_psd, channel=name, response="tdi-2") for name in "AET"]
-    aet = LASER * np.array([gaussian_noise(psd, samples, STEP, rng) for psd in psds])
-    flags = np.zeros(samples, np.int64)
-    for first in rng.integers(samples, size=GAPS):
-        flags[first : first + GAP_SAMPLES] = 1
-    orbits = keplerian_orbits(EPOCH, SPAN)
+    aet = LASER * np.array([gaussian_noise(psd, NOISE_SAMPLES, step, rng) for psd in psds])
+    orbits = keplerian_orbits(EPOCH, days * DAY)
     icrs = orbits.positions @ ecliptic_from_icrs(np.eye(3)).T
     with h5py.File(path, "w") as file:
         file.attrs["laser_frequency"] = LASER
         for name in "XYZAET":
-            file[f"tdis/{name}2"] = [MIXES[name] @ MIXES[other] for other in "AET"] @ aet
-        file["tdis/tdi_flags"] = flags
-        file.create_group("tdis/sampling").attrs.update(t0=EPOCH, dt=STEP, size=samples)
+            noise = [MIXES[name] @ MIXES[other] for other in "AET"] @ aet
+            series = file.create_dataset(f"tdis/{name}2", (samples,), float)
+            for first in range(0, samples, NOISE_SAMPLES):
+                series[first : first + NOISE_SAMPLES] = noise[: samples - first]
+        flags = file.create_dataset("tdis/tdi_flags", (samples,), np.int64, fillvalue=0)
+        for first in rng.integers(samples, size=round(GAPS_A_DAY * days)):
+            flags[first : first + round(GAP_SECONDS / step)] = 1
+        file.create_group("tdis/sampling").attrs.update(t0=EPOCH, dt=step, size=samples)
         for craft in range(3):
             file[f"orbits/sc_position_{craft + 1}"] = icrs[:, craft]
         sampling = {"t0": orbits.times[0], "dt": np.diff(orbits.times)[0], "size": len(icrs)}
@@ -69,9 +74,10 @@ def report(what: str, began: float) -> None:
 
 
 def main() -> None:
-    path = Path(sys.argv[1]) / "mojito.h5"
+    step, days = map(float, sys.argv[2:] or (STEP, DAYS))
+    path = Path(sys.argv[1]) / f"mojito_{step:g}s_{days:g}d.h5"
     jobs = [partial(read, path, 3e-2), partial(read, path, 7e-3), partial(subtract, path)]
-    for job in jobs if path.exists() else [partial(make, path), *jobs]:
+    for job in jobs if path.exists() else [partial(make, path, step, days), *jobs]:
         process = multiprocessing.get_context("spawn").Process(target=job)
         process.start()
         process.join()

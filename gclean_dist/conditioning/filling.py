@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.conditioning.medians import median
 
 LONGEST_FILL = 1800.0  # seconds; beyond, little is predicted, and a taper costs little more
 MOST_FILLED = 0.3  # of the samples: the spectrum must still be told from those that are there
@@ -57,13 +58,16 @@ def fill(
     if not len(filled):
         return
     plans = [_plan(weight, filled, round(reach / step)) for reach in reaches]
+    widest = max(taps for taps, _ in plans)
+    padded = np.zeros(len(weight) + 2 * widest)
+    weighted = padded[widest:-widest]
     for channel in series:
-        weighted = channel * weight
-        scale = np.abs(weighted).max() or 1.0
+        np.multiply(channel, weight, out=weighted)
+        scale = max(weighted.max(), -weighted.min()) or 1.0
         weighted /= scale
         for taps, firsts in plans:
             kernel = _inverse_covariance(sliding_window_view(weighted, taps)[firsts])
-            weighted[filled] -= _solved(kernel, filled, _applied(kernel, weighted, filled))
+            weighted[filled] -= _solved(kernel, filled, _applied(kernel, padded, filled + widest))
         channel[filled] = weighted[filled] * scale / weight[filled]
 
 
@@ -86,7 +90,8 @@ def _inverse_covariance(segments: FloatArray) -> FloatArray:
     """Q at lags from zero on: a whitening filter's autocorrelation, and so positive definite."""
     taps = segments.shape[1]
     hann = np.sin(np.pi * np.arange(taps) / taps) ** 2
-    power = np.median(np.abs(fft.rfft(segments * hann)) ** 2, axis=0)
+    spectra = fft.rfft(segments * hann, overwrite_x=True)
+    power = median(spectra.real**2 + spectra.imag**2, axis=0)
     power = np.maximum(power / (power.max() or 1.0), 1 / DYNAMIC_RANGE)
     whitening = fft.fftshift(fft.irfft(power**-0.5)) * hann
     kernel = fft.irfft(np.abs(fft.rfft(whitening, 2 * taps)) ** 2)[:taps]
@@ -95,11 +100,12 @@ def _inverse_covariance(segments: FloatArray) -> FloatArray:
 
 
 def _applied(kernel: FloatArray, series: FloatArray, at: IntArray) -> FloatArray:
-    """Q times the series, at some samples."""
-    both = np.concatenate([kernel[:0:-1], kernel])
-    around = sliding_window_view(np.pad(series, len(kernel) - 1), len(both))
-    batches = np.array_split(at, -(-len(at) * len(both) // 2**18))
-    return np.concatenate([around[batch] @ both for batch in batches])
+    """Q times the series at some rising samples, which are further from its ends than Q reaches."""
+    both, reach = np.concatenate([kernel[:0:-1], kernel]), len(kernel) - 1
+    breaks = np.flatnonzero(np.diff(at) > 1)
+    firsts, stops = at[np.append(0, breaks + 1)] - reach, at[np.append(breaks, -1)] + 1 + reach
+    around = zip(firsts.tolist(), stops.tolist(), strict=True)
+    return np.concatenate([np.correlate(series[first:stop], both) for first, stop in around])
 
 
 def _solved(kernel: FloatArray, at: IntArray, values: FloatArray) -> FloatArray:

@@ -9,9 +9,11 @@ notches out every loud line and looks between them.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.conditioning.medians import median
 from gclean_dist.physics.disturbances.glitches import DECAY, GLITCH_COLUMNS, ONSET, SNR, GlitchWaves
 from gclean_dist.physics.noise import instrument_psd
 
@@ -55,7 +57,7 @@ def whiten(
     psd = np.vecdot(kept, kept).real.mean(axis=0) * (2 / (CELL * duration * live))
     frequency = (np.arange(cells) + 0.5) * CELL / duration
     group = min(LEVEL_CELLS, cells)
-    level = np.median(psd[: cells // group * group].reshape(-1, group), axis=1)
+    level = median(psd[: cells // group * group].reshape(-1, group))
     nodes = frequency[group // 2 :: group][: len(level)]
     model = instrument.channels[0], instrument.response, instrument.detector
     level = np.maximum(level, NOISE_FLOOR / UNIT**2 * instrument_psd(nodes, *model))
@@ -90,21 +92,18 @@ def find_glitches(
     bins = min(whitened.spectrum.shape[1], int(HIGHEST * duration))
     size = 2 * fft.next_fast_len(int(1.3 * bins), real=True)
     frequency, hop = np.arange(bins) / duration, duration / size
-    impulse = _common_impulse(waves, frequency)
+    impulse, s = _common_impulse(waves, frequency), (2j * np.pi * frequency).astype(np.complex64)
     live = weight[np.arange(size) * len(weight) // size].astype(np.float32) ** 2
     best, decays = np.zeros(size, np.float32), np.zeros(size, np.float32)
     for decay in DECAYS:
-        template = impulse / (1 + (2j * np.pi * decay * frequency).astype(np.complex64)) ** 2
+        template = impulse / (1 + decay * s) ** 2
         output = fft.irfft(whitened.spectrum[:, :bins] * template.conj(), size)
         power = _snr_squared(output, live, max(1, min(size, round(STEADY_FOR / hop))))
         decays[power > best] = decay
         np.maximum(best, power, out=best)
     reach = max(1, round(APART / hop))
     loud = np.flatnonzero(best > threshold)
-    if len(loud):
-        from scipy import ndimage  # slow to import, and clean data never need it
-
-        loud = loud[best[loud] == ndimage.maximum_filter1d(best, 2 * reach + 1)[loud]]
+    loud = loud[best[loud] == sliding_window_view(np.pad(best, reach), 2 * reach + 1)[loud].max(1)]
     onsets, known = waves.start + loud * hop, np.sort(known)
     free = np.searchsorted(known, onsets - APART) == np.searchsorted(known, onsets + APART)
     loud, onsets = loud[free], onsets[free]
@@ -129,9 +128,9 @@ def _snr_squared(output: FloatArray, live: FloatArray, length: int) -> FloatArra
     pad = -size % length
     blocks = np.pad(output, ((0, 0), (0, pad))).reshape(channels, -1, length).transpose(1, 0, 2)
     cover = np.pad(live, (0, pad)).reshape(-1, length).mean(axis=1) + 1e-3
-    some = blocks[..., :: 1 + length // 700]
-    middle = np.median((some**2).mean(axis=1), axis=1) / cover
-    usual = np.median(middle[cover > 0.5 * cover.max()]) / (0.69 if channels > 1 else 0.45)
+    some = np.ascontiguousarray(blocks[..., :: 1 + length // 700])
+    middle = median((some**2).mean(axis=1)) / cover
+    usual = median(middle[cover > 0.5 * cover.max()]) / (0.69 if channels > 1 else 0.45)
     if not usual > 0:
         return np.zeros(size, np.float32)
     some = some / np.sqrt(usual)
@@ -139,7 +138,7 @@ def _snr_squared(output: FloatArray, live: FloatArray, length: int) -> FloatArra
     some = some * np.sqrt(ceiling / np.maximum((some**2).sum(axis=1, keepdims=True), ceiling))
     values, vectors = np.linalg.eigh(some @ some.transpose(0, 2, 1) / some.shape[2])
     values /= cover[:, None]
-    values = np.maximum(values, np.median(values[cover > 0.5 * cover.max()], axis=0))
+    values = np.maximum(values, median(values[cover > 0.5 * cover.max()], axis=0))
     values = np.where(cover[:, None] > 0.3, values, np.maximum(values, values[:, -1:]))
     gains = vectors.transpose(0, 2, 1) / np.sqrt(np.maximum(values, 1e-3) * usual)[..., None]
     unit = gains.astype(np.float32) @ blocks

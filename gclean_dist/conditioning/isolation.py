@@ -13,7 +13,7 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.conditioning.excess import Excess, decibels_against, measure_excess
 from gclean_dist.conditioning.notches import runs, widened
-from gclean_dist.conditioning.trend import detrended
+from gclean_dist.conditioning.trend import detrend
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import ALL_FREQUENCIES
 
@@ -51,7 +51,8 @@ class Filtered:
 def isolated(data: Filtered, instrument: Instrument, band: tuple[float, float]) -> Filtered:
     """The data without whatever is loud above or below the `band`, in Hz.
 
-    A drift is fitted and subtracted if that is enough, as it costs no time beside the gaps.
+    A drift is fitted and subtracted if that is enough, as it costs no time beside the gaps. The
+    series is changed in place.
     """
 
     def measured(data: Filtered) -> Excess | None:
@@ -69,9 +70,11 @@ def isolated(data: Filtered, instrument: Instrument, band: tuple[float, float]) 
         return data
     # Spoilt samples have no say in the drift, but keep their values, in which a taper may show.
     weight = np.where(data.unspoilt(), 1, 1e-100 * ~data.missing)
-    level = detrended(data.series, weight, data.step, band[0])
-    if loud_below(measured(steady := replace(data, series=level, ends=data.guard))) is None:
-        return steady
+    detrend(level := data.series.copy(), weight, data.step, band[0])
+    if loud_below(measured(replace(data, series=level))) is None:
+        data.series[:] = level
+        return replace(data, ends=data.guard)
+    del level, weight
     return _cut_off(data, band[0], below, excess.total(0, band[0]))
 
 
@@ -87,8 +90,9 @@ def _cut_off(data: Filtered, end: float, loud: float, excess: float) -> Filtered
     taps = signal.firwin(
         2 * reach + 1, middle, window=("kaiser", beta), pass_zero=low_pass, fs=rate
     )
-    series = np.array([signal.oaconvolve(channel, taps, "same") for channel in data.series])
+    for channel in data.series:
+        channel[:] = signal.oaconvolve(channel, taps, "same")
     low, high = data.covered
     covered = (low, min(high, passed)) if low_pass else (max(low, passed), high)
     guard = data.guard + reach
-    return replace(data, series=series, guard=guard, ends=guard, covered=covered)
+    return replace(data, guard=guard, ends=guard, covered=covered)

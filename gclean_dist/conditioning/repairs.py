@@ -17,7 +17,7 @@ from gclean_dist.conditioning.glitch_search import APART
 from gclean_dist.conditioning.notches import RAMP, notched
 from gclean_dist.conditioning.time_blocks import TimeBlock, glitches_between
 from gclean_dist.conditioning.transients import FRAME_SECONDS, LARGEST_SHARE, find_transients
-from gclean_dist.conditioning.trend import detrended
+from gclean_dist.conditioning.trend import detrend
 from gclean_dist.physics.disturbances.glitches import ONSET, GlitchWaves
 from gclean_dist.physics.observation import Interval, Observation
 
@@ -160,13 +160,13 @@ def _transients(
 
 
 def _cut(piece: Observation, cuts: list[Stretch], band: Band) -> Observation:
-    """The cuts are in the piece's samples, and need not reach it."""
+    """The cuts are in the piece's samples, and need not reach it. Its series changes in place."""
     step, ramp = piece.step, RAMP / piece.step
     near = [one[1:] for one in cuts if one[1] < len(piece.weight) and one[2] > 0]
     weight = notched(piece.weight, np.array(near, int).reshape(-1, 2), ramp)
-    series = detrended(piece.series, weight, step, band[0])
-    fill(series, weight, piece.filled, step)
-    return replace(piece, series=series, weight=weight)
+    detrend(piece.series, weight, step, band[0])
+    fill(piece.series, weight, piece.filled, step)
+    return replace(piece, weight=weight)
 
 
 def _shifted(cuts: Iterable[Stretch], by: int) -> list[Stretch]:

@@ -24,6 +24,7 @@ ORDER = 4  # of the differences that show the noise: a drift under a ramp leaves
 INDEPENDENT = 0.5  # the share of those differences that count as independent
 SHORTEST = 8  # samples between two gaps; fewer can show nothing
 SPARE = 1.15  # a ramp is left out over so many times its measured length
+BATCH = 2**15  # samples differenced at once, which stay in the processor's cache
 
 
 def find_tapers(series: FloatArray, missing: BoolArray) -> IntArray:
@@ -36,10 +37,10 @@ def find_tapers(series: FloatArray, missing: BoolArray) -> IntArray:
     stretches = stretches[stretches[:, 1] - stretches[:, 0] > SHORTEST]
     if not len(stretches):
         return np.empty((0, 2), int)
-    steps = np.pad(np.diff(series[:2], ORDER), ((0, 0), (ORDER // 2, ORDER // 2)))
-    power, freedom = np.einsum("ij,ij->j", steps, steps), INDEPENDENT * len(steps)
+    power, freedom = _roughness(series[:2]), INDEPENDENT * len(series[:2])
     some = power[~missing][:: 1 + len(power) // 100_000]
-    usual = np.quantile([one.mean() for one in np.array_split(some, 1 + len(some) // 50)], 0.6)
+    groups = 1 + len(some) // 50
+    usual = np.quantile(some[: len(some) // groups * groups].reshape(groups, -1).mean(axis=1), 0.6)
     found = []
     for first, stop in stretches.tolist():
         inside = power[first + ORDER // 2 : stop - ORDER // 2]
@@ -69,6 +70,15 @@ def taper_gain(tapers: FloatArray, times: FloatArray) -> FloatArray:
         on = slice(*np.searchsorted(times, sorted((zero, whole))))
         gain[on] *= np.sin(np.pi / 2 * (times[on] - zero) / (whole - zero)) ** 2
     return gain
+
+
+def _roughness(series: FloatArray) -> FloatArray:
+    """The squared differences of `ORDER` around each sample, summed over the channels."""
+    power = np.zeros(series.shape[1])
+    for first in range(0, len(power) - ORDER, BATCH):
+        steps = np.diff(series[:, first : first + BATCH + ORDER], ORDER)
+        power[first + ORDER // 2 :][: steps.shape[1]] = np.einsum("ij,ij->j", steps, steps)
+    return power
 
 
 def _ramp_length(power: FloatArray, usual: float, freedom: float) -> int:

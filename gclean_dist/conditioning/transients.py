@@ -14,6 +14,7 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.conditioning.medians import median
 from gclean_dist.conditioning.notches import RAMP, notched, runs
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
@@ -63,14 +64,15 @@ def find_transients(
     instrument = observation.instrument
     lowest, highest = observation.covered
     band = max(band[0] / WIDENING, lowest), min(band[1] * WIDENING, 0.5 / step, highest)
-    original = data = (series[:2] * (weight / UNIT)).astype(np.float32)  # T would add little
+    original = data = np.empty(series[:2].shape, np.float32)  # T would add little
+    np.multiply(series[:2], weight / UNIT, out=data)
     cut = np.zeros(len(weight), bool)
     result = weight
     for length in sorted({2 ** round(np.log2(max(8, span / step))) for span in FRAME_SECONDS}):
         spectrogram = _spectrogram(data, result, length, step, instrument, band)
         if spectrogram is None:
             continue
-        loud = _loud_frames(spectrogram, step, band, allowance - cut.mean())
+        loud = _loud_frames(spectrogram, step, band, allowance - np.count_nonzero(cut) / len(cut))
         if loud.any():
             cut[length // 4 :][: len(loud) * length // 2] |= np.repeat(loud, length // 2)
             notches = notched(np.ones(len(weight)), runs(cut), RAMP / step)
@@ -92,7 +94,8 @@ def _spectrogram(
     if bins.start >= bins.stop or len(weight) < FEWEST_FRAMES * length:
         return None
     frames = sliding_window_view(data, length, axis=1)[:, ::hop]
-    cover = sliding_window_view(weight, length)[::hop].mean(axis=1)
+    halves = weight[: len(weight) // hop * hop].reshape(-1, hop) @ np.full(hop, 1 / length)
+    cover = halves[:-1] + halves[1:]
     whole = np.flatnonzero(cover > 0.95 * np.quantile(cover, 0.9))
     if len(whole) < FEWEST_FRAMES:
         return None
@@ -102,14 +105,15 @@ def _spectrogram(
         frequency, instrument.channels[0], instrument.response, instrument.detector
     )
     floor = NOISE_FLOOR * nominal / UNIT**2 * 3 * length / (16 * step)
-    usual = np.maximum(np.median(sample, axis=1) / np.log(2), floor)
+    usual = np.maximum(median(sample, axis=1) / np.log(2), floor)
     return _Spectrogram(frames, bins, frequency, usual)
 
 
 def _power(frames: FloatArray, bins: slice) -> FloatArray:
     length = frames.shape[-1]
     hann = np.sin(np.pi * np.arange(length, dtype=np.float32) / length) ** 2
-    return np.abs(fft.rfft(frames * hann, overwrite_x=True)[..., bins]) ** 2
+    spectra = fft.rfft(frames * hann, overwrite_x=True)[..., bins]
+    return spectra.real**2 + spectra.imag**2
 
 
 def _loud_frames(
@@ -119,7 +123,7 @@ def _loud_frames(
     frames, span = spectrogram.frames, spectrogram.length * step
     density = 1 / (1 + (spectrogram.frequency / CROWDED_BELOW) ** 2)
     share = density / density.sum()
-    scale = share / spectrogram.usual / len(frames)
+    scale = (share / spectrogram.usual / len(frames)).astype(np.float32)
     batches = np.array_split(frames, -(-frames[0].size // BATCH), axis=1)
     level = np.concatenate(
         [(_power(batch, spectrogram.bins) @ scale[..., None]).sum(0)[:, 0] for batch in batches]
@@ -137,10 +141,11 @@ def _loud_frames(
 
 def _swing(level: FloatArray, hop: float) -> FloatArray:
     """The slow rise of a level above its usual value of one, at frames `hop` seconds apart."""
-    cells = np.array_split(level, np.clip(round(len(level) * hop / SWING_CELL), 1, len(level)))
-    medians = np.pad([np.median(cell) for cell in cells], SWING_CELLS // 2, mode="reflect")
-    slow = np.median(sliding_window_view(medians, SWING_CELLS), axis=1)
-    centres = (np.arange(len(cells)) + 0.5) * len(level) / len(cells)
+    count = np.clip(round(len(level) * hop / SWING_CELL), 1, len(level))
+    cells = sliding_window_view(level, len(level) // count)[np.arange(count) * len(level) // count]
+    medians = np.pad(median(cells), SWING_CELLS // 2, mode="reflect")
+    slow = median(sliding_window_view(medians, SWING_CELLS))
+    centres = (np.arange(count) + 0.5) * len(level) / count
     return np.maximum(1, np.interp(np.arange(len(level)), centres, slow))
 
 

@@ -4,6 +4,8 @@ Real TDI has offsets and drifts far below the band that are orders of magnitude 
 it. They are harmless in an unbroken series, but every hole in the time weight would spread them.
 """
 
+import math
+
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
@@ -11,37 +13,72 @@ from gclean_dist.physics.spline import Spline
 
 TREND_WIDTH = 3600.0  # seconds: a Gaussian this wide passes 1e-10 at 0.3 mHz
 CELLS_A_WIDTH = 3  # the drift is fitted on a coarse grid
+BATCH = 2**17  # samples worked on at once
 
 
-def detrended(series: FloatArray, weight: FloatArray, step: float, lowest: float) -> FloatArray:
-    """The series less its drift far below the band, which would leak in at every notch.
+def detrend(series: FloatArray, weight: FloatArray, step: float, lowest: float) -> None:
+    """Take a series' drift far below the band out of it, in place, lest it leak in at every notch.
 
     The drift at a time is a straight line, fitted under the weight and a Gaussian around it.
     `series` is (channel, sample) at `step` seconds, and `lowest` the band's lower edge in Hz. The
-    result is a new array, and zero where the weight is.
+    series becomes zero where the weight is, unless there is too little weight for any fit.
     """
     cell = max(1, round(max(TREND_WIDTH, 1 / lowest) / CELLS_A_WIDTH / step))
-    edges = np.arange(0, len(weight), cell)
-    time = np.arange(len(weight)) / (cell * CELLS_A_WIDTH)
-    nodes = time[edges] + (cell - 1) / 2 * time[1]
+    length = cell * max(1, BATCH // cell)
+    batches = [slice(first, first + length) for first in range(0, len(weight), length)]
+    moments = np.concatenate([_moments(series[:, at], weight[at], cell) for at in batches], axis=1)
+    if (drift := _drift(moments)) is None:
+        return
+    # Between two cells' centres the spline is one cubic, which four of its values fix.
+    points, cells = np.linspace(0, 1, 4), np.arange(len(drift), dtype=float)
+    values = Spline(cells, drift).at(np.arange(-1, len(drift))[:, None] + points)
+    between = (np.arange(cell) + (1 - cell % 2) / 2) / cell
+    cubics = np.linalg.solve(np.vander(points).T, np.vander(between, 4).T)
+    for at in batches:
+        some = values[at.start // cell : at.stop // cell + 1].transpose(2, 0, 1)
+        smooth = (np.ascontiguousarray(some) @ cubics).reshape(len(series), -1)
+        part = series[:, at]
+        part -= smooth[:, cell - cell // 2 :][:, : part.shape[1]]
+        part[:, np.flatnonzero(weight[at] <= 0)] = 0
+
+
+def _moments(series: FloatArray, weight: FloatArray, cell: int) -> FloatArray:
+    """Sums over each `cell` of samples, times the powers 0 to 2 of the time from its centre.
+
+    The result is (row, cell, power), with the time in cells. The first row is of the weight, and
+    the others are of each weighted channel.
+    """
+    rows = np.zeros((1 + len(series), -(-len(weight) // cell) * cell))
+    rows[0, : len(weight)] = weight
+    np.multiply(series, weight, out=rows[1:, : len(weight)])
+    time = (np.arange(cell) - (cell - 1) / 2) / cell
+    return rows.reshape(len(rows), -1, cell) @ np.vander(time, 3, increasing=True)
+
+
+def _drift(moments: FloatArray) -> FloatArray | None:
+    """The drift (cell, channel) at the cells' centres, from their `_moments`, if it can be told."""
     reach = 6 * CELLS_A_WIDTH
-    kernel = np.exp(-(np.linspace(-6, 6, 2 * reach + 1) ** 2) / 2)
+    lag = np.arange(reach, -reach - 1, -1)
+    kernel = np.exp(-((lag / CELLS_A_WIDTH) ** 2) / 2)
 
-    def local_sum(values: FloatArray) -> FloatArray:
-        return np.convolve(np.add.reduceat(values, edges), kernel)[reach:-reach]
+    def local_sum(row: FloatArray, power: int) -> FloatArray:
+        """Of a row times a power of the time from each cell's centre, under the Gaussian."""
+        terms = (
+            math.comb(power, own) * np.convolve(row[:, own], kernel * lag ** (power - own))
+            for own in range(power + 1)
+        )
+        return np.sum(list(terms), axis=0)[reach:-reach]
 
-    timed = weight * time
-    total = np.maximum(local_sum(weight), 1e-30)
-    centre = local_sum(timed) / total
-    spread = local_sum(timed * time) / total - centre**2
+    total = np.maximum(local_sum(moments[0], 0), 1e-30)
+    centre = local_sum(moments[0], 1) / total
+    spread = local_sum(moments[0], 2) / total - centre**2
     # Deep in a gap there is nothing to fit, and the drift is bridged.
-    known = (np.abs(nodes - centre) < 2) & (spread > 0.05)
-    if known.sum() < 2:
-        return series.copy()
-    result = np.zeros_like(series)
-    for channel, out in zip(series, result, strict=True):
-        mean = local_sum(weight * channel) / total
-        slope = (local_sum(timed * channel) / total - mean * centre)[known] / spread[known]
-        drift = np.interp(nodes, nodes[known], mean[known] + slope * (nodes - centre)[known])
-        np.subtract(channel, Spline(nodes, drift).at(time), out=out, where=weight > 0)
-    return result
+    near, broad = np.abs(centre) < 2 * CELLS_A_WIDTH, spread > 0.05 * CELLS_A_WIDTH**2
+    if len(known := np.flatnonzero(near & broad)) < 2:
+        return None
+    drift = []
+    for row in moments[1:]:
+        mean = local_sum(row, 0) / total
+        slope = (local_sum(row, 1) / total - mean * centre)[known] / spread[known]
+        drift.append(np.interp(np.arange(len(mean)), known, mean[known] - slope * centre[known]))
+    return np.transpose(drift)

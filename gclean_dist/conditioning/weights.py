@@ -24,7 +24,7 @@ from gclean_dist.conditioning.repairs import (
     surveyed,
 )
 from gclean_dist.conditioning.time_blocks import TimeBlock, change_by_blocks, cut_out, time_blocks
-from gclean_dist.conditioning.trend import detrended
+from gclean_dist.conditioning.trend import detrend
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import (
     ALL_FREQUENCIES,
@@ -40,6 +40,10 @@ RAMP_SHARE = 0.1
 LARGEST_PRIME = 100  # an FFT whose length has a larger factor is several times slower
 
 
+class GlitchFoundError(Exception):
+    """The data hold a glitch, and the caller would rather begin again with finer samples."""
+
+
 def weighted_observation(
     series: FloatArray,
     missing: BoolArray,
@@ -52,29 +56,36 @@ def weighted_observation(
     ends: int = 0,
     passband: float = PASSBAND,
     covered: Band = ALL_FREQUENCIES,
+    refuse_glitches: bool = False,
 ) -> Observation:
     """Deal with the `missing` samples, and with the glitches and mergers that disturb `band` (Hz).
 
     `series` is (channel, sample) and finite, with its first sample at `start` and the others
     `step` seconds apart. `guard` samples on either side of a gap count as missing too: a filter
     has smeared the gap into them. So many at both `ends` get no weight. `passband` and `covered`
-    are as in `Observation`. The result is padded, with zero weight, if its length would be slow to
-    transform. It may share the `series`, which may be changed in place.
+    are as in `Observation`. The series is padded to its `fast_length`, with zero weight. If it has
+    that length already, it is changed in place and becomes the result's. With `refuse_glitches`,
+    the first one that is fitted raises `GlitchFoundError`.
     """
-    samples, padding = len(missing), _fast_length(len(missing)) - len(missing)
-    if padding:
-        series = np.pad(series, ((0, 0), (0, padding)))
-    weight = np.pad(end_taper(samples - 2 * ends), (ends, ends + padding))
+    samples, length = len(missing), fast_length(len(missing))
+    if series.shape[1] < length:
+        series = np.pad(series, ((0, 0), (0, length - samples)))
     observation = Observation(
-        series, weight, start, step, instrument, passband=passband, covered=covered
+        series,
+        np.pad(end_taper(samples - 2 * ends), (ends, ends + length - samples)),
+        start,
+        step,
+        instrument,
+        passband=passband,
+        covered=covered,
     )
     if missing.any():
         observation = _with_gaps(observation, missing, guard, band)
-    blocks, repairs = time_blocks(len(weight), step), Repairs(observation.glitches)
+    blocks, repairs = time_blocks(length, step), Repairs(observation.glitches)
     found = joined(repairs, [surveyed(cut_out(observation, one), one, band) for one in blocks]).cuts
     repairs = replace(repairs, cuts=tuple(one for one in found if one[0] == "merger"))
     if len(repairs.cuts) < len(found):
-        return _searched_by_blocks(observation, repairs, band)
+        return _searched_by_blocks(observation, repairs, band, refuse_glitches)
     if found:
         change_by_blocks(observation, lambda piece, block: repaired(piece, block, repairs, band))
     return replace(observation, intervals=intervals_with(observation, found))
@@ -91,13 +102,17 @@ def reconditioned(residual: Observation, band: Band) -> Observation:
     return _searched_by_blocks(residual, Repairs(residual.glitches), band)
 
 
-def _searched_by_blocks(observation: Observation, repairs: Repairs, band: Band) -> Observation:
+def _searched_by_blocks(
+    observation: Observation, repairs: Repairs, band: Band, refuse_glitches: bool = False
+) -> Observation:
     """The observation's series and weight are changed in place."""
     allowance = cut_allowance(intervals_with(observation, repairs.cuts), observation.duration)
     owned = []
 
     def search(piece: Observation, block: TimeBlock) -> Observation:
         piece, found = searched(piece, block, repairs, band, allowance)
+        if refuse_glitches and len(found.glitches):
+            raise GlitchFoundError
         owned.append(found)
         return piece
 
@@ -108,25 +123,29 @@ def _searched_by_blocks(observation: Observation, repairs: Repairs, band: Band) 
 
 
 def _with_gaps(observation: Observation, missing: BoolArray, guard: int, band: Band) -> Observation:
+    """The observation's series and weight are changed in place."""
     gaps, step = runs(missing), observation.step
     spoilt = runs(widened(gaps, guard, len(missing)))
     short = short_gaps(spoilt, step, len(missing))
     ramp = np.clip(RAMP_SHARE * len(missing) * step / (2 * max(1, np.sum(~short))), *GAP_RAMPS)
-    weight = notched(observation.weight, spoilt[~short], ramp / step)
+    weight = observation.weight
+    weight[:] = notched(weight, spoilt[~short], ramp / step)
     filled = np.concatenate([np.empty(0, int), *(np.arange(*gap) for gap in spoilt[short])])
     present = weight.copy()
     present[filled] = 0
-    series = detrended(observation.series, present, step, band[0])
+    detrend(series := observation.series, present, step, band[0])
+    del present
     series[:, filled] = 0
     fill(series, weight, filled, step, FIRST_REACHES)
     kinds = np.where(
         short[np.searchsorted(spoilt[:, 1], gaps[:, 0], side="right")], "filled", "gap"
     )
     intervals = intervals_with(observation, zip(kinds.tolist(), *gaps.T, strict=True))
-    return replace(observation, series=series, weight=weight, filled=filled, intervals=intervals)
+    return replace(observation, filled=filled, intervals=intervals)
 
 
-def _fast_length(samples: int) -> int:
+def fast_length(samples: int) -> int:
+    """So many `samples` if that is even and quick to transform, or else the next such length."""
     rest = samples
     for factor in range(2, LARGEST_PRIME):
         while rest % factor == 0:

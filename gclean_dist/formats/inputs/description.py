@@ -12,7 +12,7 @@ from gclean_dist.formats.inputs.samples import Samples
 from gclean_dist.physics.constants import DAY, YEAR
 from gclean_dist.physics.observation import TAPERED, Observation
 
-TESTED_SPANS = 89 * DAY, 4.01 * YEAR
+TESTED_SPANS = 89 * DAY, 10.01 * YEAR
 LOW_WEIGHT = 0.7  # the share of the signal's power below which a run warns
 
 
@@ -51,7 +51,7 @@ def description_of(
             "which are left out; give the data without the taper to search those too"
         )
     if not TESTED_SPANS[0] <= grid.span <= TESTED_SPANS[1]:
-        warnings.append("the search is made for spans from three months to four years")
+        warnings.append("the search is made for spans from three months to ten years")
     if usable < LOW_WEIGHT:
         warnings.append(f"gaps and transients leave only {usable:.0%} of the time to search")
     return {

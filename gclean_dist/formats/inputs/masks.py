@@ -4,7 +4,9 @@ Whether the data have been multiplied by it cannot be known. So every row at whi
 left out of the search, which is right in either case.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from gclean_dist.errors import InputError
 from gclean_dist.formats import text
 from gclean_dist.formats.containers import mapped_npy
 from gclean_dist.formats.inputs.columns import MASK_NAMES, is_known
-from gclean_dist.formats.inputs.recording import Recording
+from gclean_dist.formats.inputs.recording import BLOCK, Recording
 
 ROUNDING = 1e-6  # by which a window's values may leave the range from 0 to 1
 REVERSED = (
@@ -24,38 +26,48 @@ REVERSED = (
 )
 
 
-def with_mask(recording: Recording, mask: NDArray[Any], source: str) -> Recording:
-    """The recording with a `mask` that has a value for each of its rows. NaN counts as zero.
+def with_mask(recording: Recording, opened: Callable[[], NDArray[Any]], source: str) -> Recording:
+    """The recording with a mask that has a value for each of its rows. NaN counts as zero.
 
-    A mask of zeros and ones that would drop most rows marks the bad ones, as NumPy's do; that is
-    said in a warning. Any other shape or range raises `InputError`, which names `source`.
+    The mask is `opened` anew for each block, so a mapped file never stays in memory. One of zeros
+    and ones that would drop most rows marks the bad ones, as NumPy's do; that is said in a warning.
+    Any other shape or range raises `InputError`, which names `source`.
     """
+    mask = opened()
     if mask.shape != (recording.rows,) or mask.dtype.kind not in "fiub":
         raise InputError(
             f"{source}: a mask needs one number for each of the data's {recording.rows} rows, "
             f"but this is {mask.dtype} of the shape {mask.shape}"
         )
-    least, most = float(np.fmin.reduce(mask)), float(np.fmax.reduce(mask))
+    each = np.array([_summary(opened()[at : at + BLOCK]) for at in range(0, len(mask), BLOCK)])
+    least, most = np.fmin.reduce(each[:, 0]), np.fmax.reduce(each[:, 1])
     if not -ROUNDING <= least <= most <= 1 + ROUNDING:
         raise InputError(f"{source}: a mask lies from 0 to 1, but this from {least:g} to {most:g}")
     if recording.mask is not None:
         raise InputError(f"{source}: {recording.source} has a mask already; give only one")
-    zeros, ones = np.count_nonzero(mask == 0), np.count_nonzero(mask == 1)
+    zeros, ones = each[:, 2:].sum(axis=0)
     if zeros > ones and zeros + ones == len(mask):
-        return replace(recording, mask=mask == 0, warnings=(*recording.warnings, REVERSED))
-    return replace(recording, mask=mask)
+        warnings = *recording.warnings, REVERSED
+        return replace(recording, mask=lambda rows: 1.0 * (opened()[rows] == 0), warnings=warnings)
+    return replace(recording, mask=lambda rows: np.nan_to_num(opened()[rows].astype(float)))
 
 
-def read_mask(path: Path, start: bytes) -> NDArray[Any]:
-    """The numbers of a .npy file, which is mapped, or of a text table, given its first bytes.
+def _summary(mask: NDArray[Any]) -> tuple[float, ...]:
+    """Its least and greatest value, and how many zeros and ones it has."""
+    counts = np.count_nonzero(mask == 0), np.count_nonzero(mask == 1)
+    return tuple(map(float, (np.fmin.reduce(mask), np.fmax.reduce(mask), *counts)))
+
+
+def read_mask(path: Path, start: bytes) -> Callable[[], NDArray[Any]]:
+    """What opens the numbers of a .npy file, by mapping it, or of a table, given its first bytes.
 
     A table has a column called mask, or else just one column.
     """
     if start.startswith(b"\x93NUMPY"):
-        return mapped_npy(path)
+        return partial(mapped_npy, path)
     if (table := text.sniff(path, is_known)) is None:
         raise InputError(f"{path}: is no mask: neither a .npy file nor a table of text")
     named = [i for i, label in enumerate(table.labels) if text.split_label(label)[0] in MASK_NAMES]
     if len(named) != 1 and table.width != 1:
         raise InputError(f"{path}: has {table.width} columns, and no single one is called mask")
-    return text.read_numbers(table, named or [0])[0]
+    return text.read_numbers(table, named or [0])[0].view

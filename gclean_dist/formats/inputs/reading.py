@@ -7,6 +7,7 @@ weights the result. All that was read or assumed on the way is kept in a descrip
 
 import hashlib
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.conditioning.excess import LOUD, Excess, decibels_against, measure_excess
 from gclean_dist.conditioning.isolation import Filtered, isolated
 from gclean_dist.conditioning.tapers import find_tapers, on_tapers
-from gclean_dist.conditioning.weights import weighted_observation
+from gclean_dist.conditioning.weights import GlitchFoundError, weighted_observation
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.assumptions import channels_for, choose_instrument, column_warnings
 from gclean_dist.formats.inputs.band import (
@@ -46,7 +47,13 @@ from gclean_dist.formats.inputs.recording import (
     find_grid,
     true_grid,
 )
-from gclean_dist.formats.inputs.samples import EXCERPT_SECONDS, Samples, read_excerpts, read_samples
+from gclean_dist.formats.inputs.samples import (
+    EXCERPT_SECONDS,
+    Samples,
+    likely_gaps,
+    read_excerpts,
+    read_samples,
+)
 from gclean_dist.physics.constants import DAY, YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import Observation
@@ -101,20 +108,25 @@ def read_observation(
         instrument = channels_for(choice.instrument, high)
 
         plan = partial(plan_decimation, grid, high, deeper=_extra_decibels(excess, high))
-        decimation = plan()
-        samples = read_samples(recording, stated, decimation, instrument)
-        if (milder := plan(samples.gaps)).factor < decimation.factor:
-            decimation, samples = milder, read_samples(recording, stated, milder, instrument)
-        observation, tapers = _conditioned(
-            recording, samples, decimation, grid, instrument, (low, high)
-        )
-        # Glitches are told from binaries by their width in frequency, so they need all there is.
-        if len(observation.glitches) and (mildest := plan(math.inf)).factor < decimation.factor:
-            samples = read_samples(recording, stated, mildest, instrument)
-            observation, tapers = _conditioned(
-                recording, samples, mildest, grid, instrument, (low, high)
-            )
+        decimation, mildest = plan(likely_gaps(excerpts, grid)), plan(math.inf)
+        del excerpts
 
+        read = partial(read_samples, recording, stated, instrument=instrument)
+        condition = partial(_conditioned, recording, grid, instrument, (low, high))
+        samples = read(decimation)
+        known, fitting = samples.digest, plan(samples.gaps)
+        if fitting.factor != decimation.factor:
+            del samples  # so that two series are never held
+            samples = read(decimation := fitting, known=known)
+        conditioned = None
+        with suppress(GlitchFoundError):
+            conditioned = condition(samples, decimation, mildest.factor < decimation.factor)
+        # Glitches are told from binaries by their width in frequency, so they need all there is.
+        if conditioned is None:
+            del samples
+            conditioned = condition(samples := read(mildest, known=known), mildest, False)
+
+    observation, tapers = conditioned
     description = description_of(recording, grid, epoch, choice, samples, observation, tapers)
     description["warnings"] += doubts
     digest = hashlib.sha256(samples.digest + np.array([grid.start, grid.step, epoch]).tobytes())
@@ -158,18 +170,18 @@ def _extra_decibels(excess: Excess | None, highest: float) -> float:
 
 def _conditioned(
     recording: Recording,
-    samples: Samples,
-    decimation: Decimation,
     grid: Grid,
     instrument: Instrument,
     band: tuple[float, float],
+    samples: Samples,
+    decimation: Decimation,
+    refuse_glitches: bool,
 ) -> tuple[Observation, FloatArray]:
-    """With the `tapers` of a `Reading`."""
+    """With the `tapers` of a `Reading`. The samples' series becomes the observation's."""
     kept = decimation.grid(grid)
+    series = samples.series[:, : kept.samples]
     ends = decimation.reach if decimation.attenuation > ATTENUATION else 0
-    data = Filtered(
-        samples.series, samples.missing, kept.step, decimation.reach, ends, recording.band
-    )
+    data = Filtered(series, samples.missing, kept.step, decimation.reach, ends, recording.band)
     data = isolated(data, instrument, band)
     # The power of a narrow slice of a spectrum swells and fades by itself.
     broad = recording.band[0] < recording.band[1] / 2
@@ -178,12 +190,12 @@ def _conditioned(
     nothing_left = _nothing_left(recording, data.covered != recording.band, len(tapers) > 0)
     if data.unspoilt().mean() < LEAST_WEIGHT:
         raise nothing_left
-    series = data.series
     if recording.gain is not None:
         gain = np.maximum(recording.gain(fft.rfftfreq(kept.samples, kept.step)), LEAST_GAIN)
-        series = fft.irfft(fft.rfft(series) / gain, kept.samples)
+        for channel in series:
+            channel[:] = fft.irfft(fft.rfft(channel) / gain, kept.samples)
     observation = weighted_observation(
-        series,
+        samples.series,
         data.missing,
         kept.start,
         kept.step,
@@ -193,6 +205,7 @@ def _conditioned(
         ends=data.ends,
         passband=decimation.passband,
         covered=data.covered,
+        refuse_glitches=refuse_glitches,
     )
     if usable_share(observation, kept.span) < LEAST_WEIGHT:
         raise nothing_left

@@ -8,10 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.errors import InputError
@@ -33,6 +31,7 @@ SPARSEST = 20  # samples a row; sparser data are more likely a stray time than a
 WHOLE = 0.999  # a mask with less has changed the data, or may have
 LEAST_GAIN = 0.5  # of a filter that the data have passed: it is undone only where it left as much
 STRETCHES, ROUGH_ROWS = 16, 1024  # of a look all over the input, and its rows for the roughness
+MOST_LOOKED_AT = 2**21  # rows of such a look, so that a fast input takes no more memory
 
 # For consecutive rows, what to subtract: (channel, row), in the file's own units.
 Subtraction = Iterable[tuple[slice, FloatArray]]
@@ -63,7 +62,7 @@ class Recording:
     `epoch` on the orbits' clock, where the layout has one. Some layouts belong to one `detector`.
 
     There are data only within the `band`, in Hz: the bins of a `spectrum`, or what a filter has
-    left, whose `gain` at each frequency is known. A `mask` has a value for each row.
+    left, whose `gain` at each frequency is known. A `mask` gives a value for each of some rows.
     """
 
     source: str
@@ -82,9 +81,15 @@ class Recording:
     band: tuple[float, float] = ALL_FREQUENCIES
     spectrum: bool = False
     gain: Callable[[FloatArray], FloatArray] | None = None
-    mask: NDArray[Any] | None = None
+    mask: Callable[[slice], FloatArray] | None = None
     assumed: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def roughness(self) -> FloatArray:
+        """The `usual_differences` of the values, from some rows all over the input."""
+        some = spread_stretches(self.rows, ROUGH_ROWS)
+        return usual_differences([_read(self, rows)[1] / self.unit for rows in some])
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.source}: {cause}")
@@ -164,10 +169,14 @@ def true_grid(recording: Recording, grid: Grid, options: InputOptions) -> tuple[
 
 
 def spread_stretches(rows: int, length: int) -> list[slice]:
-    """`STRETCHES` slices of so many `rows`, each of a `length` and evenly spread; or else all."""
-    if rows <= STRETCHES * length:
+    """Evenly spread slices of so many `rows`, each of a `length`; or one of all, if they are few.
+
+    There are `STRETCHES` of them, or fewer if they would hold over `MOST_LOOKED_AT` rows.
+    """
+    count = min(STRETCHES, max(2, MOST_LOOKED_AT // length))
+    if rows <= count * length:
         return [slice(0, rows)]
-    firsts = np.linspace(0, rows - length, STRETCHES).astype(int).tolist()
+    firsts = np.linspace(0, rows - length, count).astype(int).tolist()
     return [slice(first, first + length) for first in firsts]
 
 
@@ -179,30 +188,27 @@ def blocks(
     That is the grid from `find_grid`. Values come in fractional frequency or strain, with their
     gaps marked. A time off the grid raises `InputError` with its row.
     """
-    some = spread_stretches(recording.rows, ROUGH_ROWS)
-    usual = usual_differences([_read(recording, rows)[1] / recording.unit for rows in some])
     for stretch in stretches or [slice(0, recording.rows)]:
         for first in range(stretch.start, stretch.stop, BLOCK):
-            yield from _blocks_of(recording, grid, first, min(first + BLOCK, stretch.stop), usual)
+            yield from _blocks_of(recording, grid, first, min(first + BLOCK, stretch.stop))
 
 
-def _blocks_of(
-    recording: Recording, grid: Grid, first: int, stop: int, usual: FloatArray
-) -> Iterator[Block]:
+def _blocks_of(recording: Recording, grid: Grid, first: int, stop: int) -> Iterator[Block]:
     low, high = max(0, first - CONTEXT), min(stop + CONTEXT, recording.rows)
     times, values = _read(recording, slice(low, high))
     index = _index(recording, grid, times, low)
-    values = values / recording.unit
+    if recording.unit != 1:
+        values = values / recording.unit
     marked = marked_rows(values)
     _check_size(recording, values, marked, low)
-    made_up = made_up_rows(values, marked, usual)
+    made_up = made_up_rows(values, marked, recording.roughness)
     stated = ~marked
     stated[: max(0, recording.unusable_rows - low)] = False
     at = first - low
     while at < stop - low:
         own = slice(at, at := min(stop - low, int(np.searchsorted(index, index[at] + BLOCK))))
         rows = slice(low + own.start, low + own.stop)
-        mask = 1.0 if recording.mask is None else np.nan_to_num(recording.mask[rows].astype(float))
+        mask = 1.0 if recording.mask is None else recording.mask(rows)
         share = mask * ~(marked | made_up)[own]
         yield Block(rows, index[own], values[:, own], stated[own], made_up[own], share)
 

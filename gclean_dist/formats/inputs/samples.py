@@ -6,28 +6,34 @@ The pass mixes the channels, marks the gaps, decimates, and takes the input's fi
 
 import hashlib
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
+from gclean_dist.conditioning.notches import runs
+from gclean_dist.conditioning.weights import fast_length
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.decimation import Decimation
-from gclean_dist.formats.inputs.recording import Grid, Recording, blocks, spread_stretches
+from gclean_dist.formats.inputs.recording import Block, Grid, Recording, blocks, spread_stretches
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.physics.instrument import MIXES, Instrument
 
 EXCERPT_SECONDS = 80_000.0  # each of the stretches of the first look; resolves 0.3 mHz
-# Peak memory of a read, in bytes a kept sample: for each channel, and besides. With room to spare.
-BYTES_A_CHANNEL, BYTES_BESIDES = 26, 48
+BY_CHANCE = 2  # gaps in the first look that say nothing of how many there are
+# Peak memory of a read, in bytes a kept sample: for each channel, and besides. Ordinary data take
+# 8 and 25; the rest is for the copy in which a loud drift is fitted, or for a filter.
+BYTES_A_CHANNEL, BYTES_BESIDES = 16, 40
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
     """The decimated (channel, sample) `series`, and which of its samples are `missing`.
 
-    The counts are at the input's own sampling: its `gaps`, the samples `lost` in them, and those
+    The series goes on with zeros to its `fast_length`, so that it need not be copied for that. The
+    counts are at the input's own sampling: its `gaps`, the samples `lost` in them, and those
     among these that had been `made_up`.
     """
 
@@ -48,10 +54,13 @@ def read_excerpts(recording: Recording, grid: Grid, step: float) -> FloatArray:
     rows = _searched_rows(recording)
     stretches = spread_stretches(recording.rows, round(EXCERPT_SECONDS / step))
     try:
-        some = list(blocks(recording, grid, stretches))
+        return _end_to_end(blocks(recording, grid, stretches), rows)
     except InputError:
         deque(blocks(recording, grid), maxlen=0)  # raises at the first fault, not at a later one
         raise
+
+
+def _end_to_end(some: Iterable[Block], rows: list[int]) -> FloatArray:
     parts, expected = [], 0
     for block in some:
         place = block.index - block.index[0] + (block.index[0] != expected)
@@ -61,12 +70,26 @@ def read_excerpts(recording: Recording, grid: Grid, step: float) -> FloatArray:
     return np.concatenate(parts, axis=1)
 
 
+def likely_gaps(excerpts: FloatArray, grid: Grid) -> float:
+    """How many gaps the whole input on `grid` is likely to have, by those in its `excerpts`.
+
+    The guess errs low, so that a gap or two that were met by chance count for nothing.
+    """
+    lengths = np.diff(runs(np.isnan(excerpts[0])))  # a single NaN may only part two excerpts
+    return max(0, int(np.sum(lengths > 1)) - BY_CHANCE) * grid.samples / excerpts.shape[1]
+
+
 def read_samples(
-    recording: Recording, grid: Grid, decimation: Decimation, instrument: Instrument
+    recording: Recording,
+    grid: Grid,
+    decimation: Decimation,
+    instrument: Instrument,
+    known: bytes = b"",
 ) -> Samples:
     """One pass over the input, whose `grid` is from `find_grid`, for the instrument's channels.
 
-    An input with no data, or with a channel that never changes, raises `InputError`.
+    The digest is not taken again if it is `known` from an earlier pass. An input with no data, or
+    with a channel that never changes, raises `InputError`.
     """
     rows = _searched_rows(recording)
     used = [recording.channels[row] for row in rows]
@@ -74,17 +97,20 @@ def read_samples(
     factor, kept = decimation.factor, decimation.grid(grid).samples
     needed = kept * (BYTES_A_CHANNEL * len(mix) + BYTES_BESIDES)
     require_memory(recording.source, needed, "this band; a lower fmax takes less")
-    series, missing = np.zeros((len(mix), kept)), np.zeros(kept, bool)
+    series, missing = np.zeros((len(mix), fast_length(kept))), np.zeros(kept, bool)
     digest = hashlib.sha256()
     loudest = np.zeros(len(used) + len(mix))
     last_stated, last_present, present, gaps, made_up = -1, -1, 0, 0, 0
     for block in blocks(recording, grid):
-        index, values = _chosen(block.stated, block.index, block.values[rows])
+        values = block.values if used == list(recording.channels) else block.values[rows]
+        index, values = _chosen(block.stated, block.index, values)
         if not len(index):
             continue
         # Stores of all releases keep this digest, so it must not follow what else counts as a gap.
-        digest.update(_gap_edges(last_stated, index).tobytes())
-        digest.update(values.data)
+        if not known:
+            digest.update(_gap_edges(last_stated, index).tobytes())
+            for channel in values:
+                digest.update(np.ascontiguousarray(channel).data)
         last_stated, made_up = index[-1], made_up + int(np.count_nonzero(block.made_up))
         mixed: FloatArray = mix @ values
         loudest = np.maximum(loudest, np.concatenate([np.ptp(values, 1), np.ptp(mixed, 1)]))
@@ -95,7 +121,7 @@ def read_samples(
             missing[(before + 1) // factor : (after - 1) // factor + 1] = True
             gaps += 1
         last_present, present = index[-1], present + len(index)
-        decimation.add(series, index, mixed)
+        decimation.add(series[:, :kept], index, mixed)
     if last_present + 1 < grid.samples:
         missing[(last_present + 1) // factor :] = True
     if last_stated < 0:
@@ -103,7 +129,7 @@ def read_samples(
     for name, size in zip((*used, *instrument.channels), loudest, strict=True):
         if size <= 1e-12 * loudest.max() and name != "T":
             raise recording.error(f"channel {name} is zero or constant throughout")
-    return Samples(series, missing, gaps, grid.samples - present, made_up, digest.digest())
+    return Samples(series, missing, gaps, grid.samples - present, made_up, known or digest.digest())
 
 
 def _searched_rows(recording: Recording) -> list[int]:
@@ -111,11 +137,13 @@ def _searched_rows(recording: Recording) -> list[int]:
 
 
 def _chosen(good: BoolArray, index: IntArray, values: FloatArray) -> tuple[IntArray, FloatArray]:
-    return (index, values) if good.all() else (index[good], np.ascontiguousarray(values[:, good]))
+    return (index, values) if good.all() else (index[good], values.compress(good, axis=1))
 
 
 def _gap_edges(last: int, index: IntArray) -> IntArray:
     """Rows of the samples before and after each gap, from the sample `last` on through `index`."""
+    if index[-1] - last == len(index):
+        return np.empty((0, 2), np.int64)
     previous = np.append(last, index[:-1])
     at = np.flatnonzero(index - previous > 1)
     return np.column_stack([previous[at], index[at]]).astype(np.int64)

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gclean_dist.formats import read_observation
+from gclean_dist.formats.inputs import reading as reading_module
 from gclean_dist.formats.inputs.decimation import MARGIN, plan_decimation
-from gclean_dist.formats.inputs.recording import Grid
+from gclean_dist.formats.inputs.recording import MOST_LOOKED_AT, Grid, spread_stretches
+from gclean_dist.physics.disturbances.glitches import ONSET, GlitchWaves
 from tests.formats.made import DAY, noise
 
 
@@ -46,3 +50,46 @@ def test_scattered_missing_rows_cost_little_time():
     reading = read_observation(np.column_stack([t, *xyz])[kept], band=(6.8e-3, 7e-3))
     assert reading.description["gaps"] > 100
     assert reading.description["usable_share"] > 0.9
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The factor of decimation in each pass over the input."""
+    factors, read_samples = [], reading_module.read_samples
+
+    def counted(recording, grid, decimation, **rest):
+        factors.append(decimation.factor)
+        return read_samples(recording, grid, decimation, **rest)
+
+    monkeypatch.setattr(reading_module, "read_samples", counted)
+    return factors
+
+
+def test_data_with_many_gaps_are_read_only_once(passes):
+    t, xyz = noise(days=20, step=15.0)
+    for first in range(1000, len(t), 2000):
+        xyz[:, first : first + 5] = np.nan
+    read_observation(np.column_stack([t, *xyz]), band=(1e-3, 2e-3))
+    assert passes == [1]
+
+
+def test_a_glitch_has_the_data_read_again_more_finely_with_the_same_fingerprint(passes):
+    t, xyz = noise(days=20, step=15.0)
+    instrument = read_observation(
+        np.column_stack([t, *xyz]), band=(1e-3, 2e-3)
+    ).observation.instrument
+    kick = np.array([[9 * DAY, 20.0, 1e-11, 2, 0]])
+    GlitchWaves(replace(instrument, channels=("X", "Y", "Z")), 0.0, 15.0, len(t)).add(xyz, kick, 1)
+    narrow, whole = (
+        read_observation(np.column_stack([t, *xyz]), band=(1e-3, top)) for top in (2e-3, 3e-2)
+    )
+    assert passes == [4, 4, 1, 1]
+    assert np.abs(narrow.observation.glitches[:, ONSET] - 9 * DAY).min() < 15
+    assert narrow.fingerprint == whole.fingerprint
+
+
+@pytest.mark.parametrize("length", [5000, 320_000, 800_000])
+def test_the_first_look_spans_the_input_and_is_bounded_at_any_rate(length):
+    stretches = spread_stretches(10**9, length)
+    assert (stretches[0].start, stretches[-1].stop) == (0, 10**9)
+    assert len(stretches) * length <= MOST_LOOKED_AT

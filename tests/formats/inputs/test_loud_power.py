@@ -68,7 +68,7 @@ def test_nothing_outside_the_band_reaches_it(kind, gaps):
 
     observation, about = reading.observation, reading.description
     assert (about["glitches"], about["mergers"], about["gaps"]) == (0, 0, 2 * gaps)
-    assert about["warnings"] == ["the search is made for spans from three months to four years"]
+    assert about["warnings"] == ["the search is made for spans from three months to ten years"]
     assert about["usable_share"] > 0.7
     kept = round(about["span"] / observation.step)
     assert kept * observation.step == about["span"]

@@ -100,7 +100,7 @@ def columns_recording(
         assumed=columns.assumed,
     )
     for i in columns.roles.masks:
-        recording = with_mask(recording, columns.values[i], columns.source)
+        recording = with_mask(recording, columns.values[i].view, columns.source)
     return recording
 
 
