@@ -131,7 +131,7 @@ def test_it_goes_on_after_a_kill_and_for_more_draws(finished, sampled, client):
 @pytest.mark.parametrize(
     "part",
     [
-        pytest.param("draws/Amplitude/c.1.0", marks=pytest.mark.slow),
+        pytest.param("draws/Amplitude/c.0.0", marks=pytest.mark.slow),
         "posterior/slot/c.0.0",
         "draws/zarr.json",
     ],
