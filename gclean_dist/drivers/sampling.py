@@ -53,7 +53,12 @@ from gclean_dist.store.draws import (
     write_block,
 )
 from gclean_dist.store.lease import Lease, claim, read_status
-from gclean_dist.store.posterior import read_posterior, verified_posterior, write_posterior
+from gclean_dist.store.posterior import (
+    read_posterior,
+    summed_draws,
+    verified_posterior,
+    write_posterior,
+)
 from gclean_dist.store.result import delete_posterior, finished_run, is_sampled, unconsolidate
 from gclean_dist.store.run import provenance
 from gclean_dist.version import CODE, __version__
@@ -131,11 +136,12 @@ class SamplingDriver:
         return stored
 
     def _complete(self) -> bool:
+        if not self._stored() or summed_draws(self._run) < self.draws:
+            return False
         try:
-            posterior = self._stored() and verified_posterior(self._run)
+            return verified_posterior(self._run) is not None
         except DamageError:
             return False
-        return bool(posterior and posterior.draws.count >= self.draws)
 
     def _continued(self) -> bool:
         """Whether there are chains to go on with. Only the code that began them may do that.

@@ -11,7 +11,6 @@ import uuid
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +39,7 @@ CACHED_BLOCKS = 2  # in a process: readers go up the band, and straddle one bord
 EARLY_CHAINS, EARLY_ROUND_DRAWS = 2, 16
 _BY_SLOT = {name: "<f8" if name in PRECISE else "<f4" for name in (*BINARY_COLUMNS, "known")}
 _BY_DRAW = {"psd": ("draw", "window"), "chain": ("draw",), "count": ("draw",)}
+_cached: dict[tuple[uuid.UUID, int], Drawn] = {}  # by opening and block; the last used is last
 
 
 class WrittenBlock(NamedTuple):
@@ -156,7 +156,7 @@ def record_rounds(
     write_attributes(location, GROUP, facts | {"rounds": rounds, "moves": moves})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StoredDraws:
     """The first `count` draws in a store, which are read and checked only as they are asked for.
 
@@ -169,7 +169,7 @@ class StoredDraws:
     layout: DrawLayout
     count: int
     reference: float
-    checksums: IntArray = field(compare=False, repr=False)
+    checksums: IntArray
     opening: uuid.UUID = field(default_factory=uuid.uuid4)
 
     def block(self, index: int, draws: range | None = None) -> Drawn:
@@ -252,9 +252,14 @@ def verify_draws(draws: Draws) -> None:
         verify_block(draws, block)
 
 
-@lru_cache(maxsize=CACHED_BLOCKS)
 def _whole_block(draws: StoredDraws, index: int) -> Drawn:
-    return draws.block(index, range(draws.count))
+    """Unlike `lru_cache`, this makes room before it reads, which saves a block's memory."""
+    if (block := _cached.pop((draws.opening, index), None)) is None:
+        for key in list(_cached)[::-1][CACHED_BLOCKS - 1 :]:
+            _cached.pop(key, None)
+        block = draws.block(index, range(draws.count))
+    _cached[draws.opening, index] = block
+    return block
 
 
 def _layout_in(facts: dict[str, Any]) -> DrawLayout | None:

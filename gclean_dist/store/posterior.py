@@ -43,14 +43,18 @@ class UnfinishedSampling(NamedTuple):
     summed: int
 
 
+def summed_draws(location: Location) -> int:
+    """How many draws a run's posterior sums up, or zero if it has none. It reads no arrays."""
+    with suppress(ValueError, LookupError, TypeError):
+        return int(json.loads(read_bytes(location, "posterior/slot/zarr.json") or b"")["shape"][1])
+    return 0
+
+
 def unfinished_sampling(location: Location) -> UnfinishedSampling | None:
     """How far a run's sampling is, if it was stopped or still goes on. It reads no arrays."""
     if (facts := read_sampling(location)) is None:
         return None
-    summed = 0
-    with suppress(ValueError, LookupError, TypeError):  # there is no posterior yet
-        summed = json.loads(read_bytes(location, "posterior/slot/zarr.json") or b"")["shape"][1]
-    asked, made = facts.get("asked", DRAWS), recorded_draws(facts)
+    asked, made, summed = facts.get("asked", DRAWS), recorded_draws(facts), summed_draws(location)
     return UnfinishedSampling(asked, made, summed) if summed < asked else None
 
 

@@ -112,6 +112,7 @@ def test_other_fits_get_the_same_draws_in_parts(early, cut, tmp_path, monkeypatc
         np.testing.assert_allclose(chain["Frequency"], draws["Frequency"][draws["Name"] == name])
 
 
+@pytest.mark.slow
 def test_the_mean_is_the_same_in_parts(early, cut, tmp_path, monkeypatch):
     data = early.with_name("data.npz")
     gclean_dist.export_residual(early, tmp_path / "whole.npz", data, draw="mean")

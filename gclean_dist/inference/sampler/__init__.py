@@ -4,8 +4,8 @@ Begin with `chains`, which takes independent chains from the search's best fit t
 sweeps. `sweeps` is one window's work in a round. It cuts the window into patches, whose sources are
 a `crowd`, and `steps` moves those: by `langevin` steps, by new `amplitudes` and `drifts`, and by
 `jumps`, which add and remove sources. The prior is an `intensity`, which `learning` takes from the
-chains, and `step_budget` says where the steps go. `grouping` turns the draws into the catalogue of
-a `posterior`, and `diagnostics` judges the chains.
+chains, and `step_budget` says where the steps go. The `draws` are kept by block of frequency.
+`grouping` turns them into the catalogue of a `posterior`, and `diagnostics` judges the chains.
 
 This folder may import `search` and all below it. It knows nothing of files, tables or clusters.
 """

@@ -21,7 +21,7 @@ ROW_DRAWS = 64  # that are stored together, rounded up to whole rounds
 # A block's slots are a multiple of the fullest one's sources, and some more. A count scatters by
 # about its square root, so this leaves room for a slow drift too. Empty slots compress to nothing.
 ROOM, SPARE_SLOTS = 1.5, 256
-AT_ONCE = 2**16  # sources that are converted together, which bounds the memory
+AT_ONCE = 2**15  # sources that are converted together, which bounds the memory
 
 
 @dataclass(frozen=True)
