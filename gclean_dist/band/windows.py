@@ -22,6 +22,11 @@ PATCHES_PER_WINDOW = 8  # makes a crowded window's job last about a sixth of a s
 # The windows of a store's table, and of the paper's method; `reconstruct` depends on it.
 STORED_PATCHES = 16
 MOST_BINS = 2**16  # in a search's window: wider ones, high up over years, would hold up a cluster
+# Over years a patch holds more sources and each costs more, so a search's windows have fewer
+# patches: by the years to this power. That sets in between two frequencies in Hz, below which
+# jobs are short anyway, and more of them would only spend more on estimating the noise.
+NARROWING, NARROWED_FROM = 0.75, (1e-3, 2.5e-3)
+LEAST_SPREADS = 6  # in a window: each tiling leaves out two, which the other must cover well
 WIDE = 4  # a wave is subtracted over this many patch sizes, to take its tails along
 MARGIN = 3  # patch sizes of residual that a task needs either side of its window
 LEAST_BINS = 512  # fewer would not tell the noise level
@@ -119,20 +124,27 @@ def window_over(index: int, first: int, stop: int, duration: float) -> Window:
     return Window(index, first, stop, patch_size_at(stop, duration), int(spread_at(stop, duration)))
 
 
+def _narrowed(width: int, at: int, duration: float) -> int:
+    """What a search takes for the usual `width` of a window that begins at the bin `at`."""
+    power = np.interp(at / duration, NARROWED_FROM, (0, NARROWING))
+    wanted = min(round(width / max(1.0, duration / YEAR) ** power), MOST_BINS)
+    return min(width, max(wanted, LEAST_SPREADS * int(spread_at(at, duration))))
+
+
 @lru_cache(maxsize=8)
 def tiling(
-    bins: tuple[int, int], duration: float, patches: int, *, shifted: bool, most: float = np.inf
+    bins: tuple[int, int], duration: float, patches: int, *, shifted: bool, narrow: bool = False
 ) -> tuple[Window, ...]:
     """Windows so many `patches` wide. The `shifted` ones are centred on the others' borders.
 
     They cover `bins` without gap or overlap, in order, and grow with frequency as patches do.
-    Passes take the two tilings in turn, so that no source stays on a border. Where windows would
-    have more than the `most` bins, they have fewer patches, but four at the least.
+    Passes take the two tilings in turn, so that no source stays on a border. Windows that are
+    `narrow` have fewer patches where their jobs would be long, which a span of a year never needs.
     """
     edges = [bins[0]]
     while edges[-1] < bins[1]:
-        size = patch_size_at(edges[-1], duration)
-        width = int(min(patches * size, max(4 * size, most)))
+        width = patches * patch_size_at(edges[-1], duration)
+        width = _narrowed(width, edges[-1], duration) if narrow else width
         edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]

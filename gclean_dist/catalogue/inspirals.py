@@ -12,7 +12,7 @@ from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.catalogue.health import inner_bins
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.result import Result
-from gclean_dist.search.scan.tracks import sum_along
+from gclean_dist.search.scan.track_sums import sum_along
 from gclean_dist.simd import WIDTH
 
 TRACK_COLUMNS = ("frequency", "frequency_derivative", "snr")  # at t = 0, in Hz and Hz/s
@@ -44,7 +44,8 @@ def inspiral_tracks(result: Result) -> FloatArray:
     power, usual = (np.pad(part, margins, "reflect") for part in (power, usual))
     freedom = 2 * min(2, len(result.residual)) * segments
     bar = 2 * special.gammainccinv(freedom / 2, FALSE_ALARM)
-    sums, labels = sum_along(power, np.zeros((1, segments), np.float32), paths, count)
+    doppler, stairs = np.zeros((1, segments), np.float32), np.zeros((1, 1), np.int64)
+    sums, labels = sum_along(power, doppler, paths, stairs, count)
     rows, each = [], np.arange(segments)[:, None]
     for column in np.argsort(-sums[:count])[: np.count_nonzero(sums[:count] > bar)]:
         path = column + (paths[int(labels[column]), :, None] + 0.5).astype(int)

@@ -16,7 +16,7 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.band.patches import WindowData
 from gclean_dist.band.strips import between
-from gclean_dist.band.windows import MOST_BINS, PATCHES_PER_WINDOW, Window, bin_templates
+from gclean_dist.band.windows import PATCHES_PER_WINDOW, Window, bin_templates
 from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
@@ -66,7 +66,7 @@ class Pass(ABC):
     seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0)
     weight: ClassVar[float] = 1.0
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
-    most_bins: ClassVar[float] = MOST_BINS  # of a window
+    narrow: ClassVar[bool] = True  # whether windows have fewer `patches` where jobs would be long
 
     index: int
     repair_tries: float = 0.0

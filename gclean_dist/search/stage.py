@@ -126,7 +126,7 @@ def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Win
     They cover `bins`, the first and the one past the last, in order. `duration` is the span in
     seconds. A pass's kind says how wide they are, and whether they are shifted.
     """
-    return tiling(bins, duration, pass_.patches, shifted=pass_.shifted, most=pass_.most_bins)
+    return tiling(bins, duration, pass_.patches, shifted=pass_.shifted, narrow=pass_.narrow)
 
 
 def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:

@@ -1,6 +1,5 @@
 """The one searching pass of the paper's method."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -19,7 +18,7 @@ class Clean(Pass):
     kind: ClassVar = "clean"
     seconds: ClassVar = (1, 0, 0, 0, 8, 0, 0, 0, 0, 0)
     weight: ClassVar = 100.0
-    most_bins: ClassVar = math.inf  # the record is kept by the store's windows
+    narrow: ClassVar = False  # the record is kept by the store's windows
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return clean_pieces(job, scan)

@@ -11,11 +11,14 @@ from gclean_dist.search.shards import Scan
 
 # The wrong model of the links leaves this share of a source's SNR², at this frequency in Hz.
 LINKS_ERROR, LINKS_DIVERGE_AT = 0.02, 30e-3
+# Bins past a border. Sources further apart than two spreads share no sideband, but the end tapers
+# carry a loud one's power about this far.
+LEAST_BEYOND = 128
 
 
 @dataclass(frozen=True)
 class Survey(Pass):
-    """Each window searches a patch past its borders, and keeps only what lies within them.
+    """Each window searches up to a patch past its borders, and keeps only what lies within them.
 
     Otherwise a bright source just outside would be fitted by a swarm of false ones inside. Each
     window also tells which model of the links suits its loudest source.
@@ -27,7 +30,8 @@ class Survey(Pass):
     always_shards: ClassVar = True
 
     def run(self, job: Job, scan: Scan) -> Outcome:
-        (first, stop), beyond = job.owned, job.window.patch_size
+        (first, stop), window = job.owned, job.window
+        beyond = min(window.patch_size, max(2 * window.spread, LEAST_BEYOND))
         model, outcome = multifit(job, scan, (first - beyond, stop + beyond))
         sources = between(outcome.sources, job.owned, job.duration)
         return replace(outcome, sources=sources, other_links_gain=other_links_gain(job, model))

@@ -33,9 +33,7 @@ WELL_INSIDE = 0.7  # a peak within this share of a loud track's error is the sum
 # Of the room beyond a window's free bins, the share in which a summit is still taken. The window on
 # the other side keeps as far from the border, so the two never add the same source.
 OVERHANG = 0.5
-# In the time of scoring so many templates, one power is added along a track, or one sample of a
-# direction's wave is drawn.
-SUMMING_WORK, DRAWING_WORK = 0.04, 15.0
+DRAWING_WORK = 15.0  # the time of drawing one sample of a direction's wave, in templates scored
 
 
 class TrackFinder:
@@ -60,7 +58,7 @@ class TrackFinder:
     def _tracker(self) -> Tracker:
         window = self._model.data.window
         sampling = self._model.whitening(window.centre, window.patch_size)[0]
-        return Tracker(self._model.data, occupied_share(sampling))
+        return Tracker(self._model.data, occupied_share(sampling), self._scan)
 
     @property
     def depth(self) -> float:
@@ -82,9 +80,10 @@ class TrackFinder:
         known = self._followed.get((first, low, high))
         if known is None or known[0] != content:
             series = complex_series(residual, patch.sampling)
+            before = self._tracker.work
             known = content, self._tracker.follow(series, low - first, high - first)
             self._followed[first, low, high] = known
-            self._other_work += SUMMING_WORK * self._tracker.terms(high - low)
+            self._other_work += self._tracker.work - before
         return known[1]
 
     def peaks(

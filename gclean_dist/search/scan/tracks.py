@@ -12,19 +12,20 @@ which templates to score.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, special
 
-from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.bank.fdot import fdot_range
-from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import AU_SECONDS, LIGHT_SPEED, YEAR
 from gclean_dist.search.job import Job
-from gclean_dist.simd import WIDTH, load, power_of_two, splat, store, where_above
+from gclean_dist.search.scan.track_sums import TrackSums
+from gclean_dist.search.shards import Scan, scan_here
+from gclean_dist.simd import WIDTH, power_of_two
 
 SWEEP = 1.3  # how many of a segment's frequency bins a source may cross within it
 SEGMENTS_A_YEAR = 7  # at the least: the antenna pattern keeps its phase no longer
@@ -33,6 +34,11 @@ COARSE_ALARM, FINE_ALARM = 2e-5, 3e-7  # the chance that noise lifts one track o
 RIVAL_TRACKS = 5  # of a faint source's coarse tracks, the loudest is often not the true one
 LOUD = 5.0  # times the bar's excess, from which a track is placed twice as well
 CAUGHT = 0.7  # the share of a source's SNR² that lies along its nearest track
+# Coarse sums go by blocks of at least so many segments. That costs about 7% of a track's power, so
+# it is kept for spectrograms in which it saves most of the time: those of years, above 10 mHz.
+BLOCK = 24
+SHARPER = 0.8  # a further grid must cut the error to this share; a scan costs its fourth power
+SAMPLE_WORK = 8.0  # the time of narrowing a series, for each sample, in templates scored
 
 
 class Track(NamedTuple):
@@ -54,77 +60,103 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Grid:
-    """Tracks through a series that is cut into segments of `length` samples.
+    """Tracks through a series of `size` samples, which is cut into segments of `length`.
 
-    Track (i, j) has the direction `disc[i]` and the drift `drifts[j]`. In each segment it lies
-    `doppler[i] + chirp[j] - room` half-`resolution`s from its mid-time frequency. Noise has the
-    summed power `mean`, and rarely reaches `bar`.
+    Each has a direction on the `disc` and one of the `drifts`. `doppler`, `chirp` and `stairs` are
+    as in `TrackSums`, in columns of half a `resolution`, from `room` columns below the track's
+    mid-time frequency. Noise has the summed power `mean`, and rarely reaches `bar`.
     """
 
+    size: int
     length: int
-    resolution: float
     disc: FloatArray
     drifts: FloatArray
     doppler: FloatArray
     chirp: FloatArray
+    stairs: IntArray
     room: int
     mean: float
     bar: float
 
+    @property
+    def resolution(self) -> float:
+        """The width of a segment's frequency bins, in bins of the whole span."""
+        return self.size / self.length
+
+    def sums(self, series: ComplexArray, first: int, count: int) -> TrackSums:
+        """Those of a series' spectrogram, along the tracks of `count` columns from `first` on."""
+        segments = self.chirp.shape[1]
+        cut = series[:, : segments * self.length].reshape(len(series), segments, -1)
+        power = np.square(np.abs(fft.fft(cut, 2 * self.length))).sum(axis=0) / self.length
+        beyond = self.room + self.stairs.max() + WIDTH
+        columns = np.arange(first - self.room, first + count + beyond)
+        padded = np.ascontiguousarray(power.take(columns, axis=1, mode="wrap"), np.float32)
+        return TrackSums(padded, self.doppler, self.chirp, self.stairs, count)
+
 
 class Tracker:
-    """Follows the loudest track in any patch of one job's window, with two grids made once.
+    """Follows the loudest track in any patch of one job's window, with a few grids made once.
 
-    The coarse grid covers the whole sky and the bank's range of ḟ, and the fine one a coarse
-    track's error. `swing` is the greatest Doppler shift in bins, 2π f (1 AU/c) T/year. `depth` is
-    the SNR at which a typical source just clears both grids' bars.
+    The coarse grid covers the whole sky and the bank's range of ḟ, and each finer one the error
+    of the one before. `swing` is the greatest Doppler shift in bins, 2π f (1 AU/c) T/year. `depth`
+    is the SNR at which a typical source just clears all grids' bars. `work` is that done so far, as
+    the number of templates that could be scored in its time.
     """
 
-    def __init__(self, job: Job, occupied: float) -> None:
-        """`occupied` is the share of a patch's steps that hold noise."""
-        self._occupied = occupied
+    def __init__(self, job: Job, occupied: float, scan: Scan) -> None:
+        """`occupied` is the share of a patch's steps that hold noise; `scan` does coarse sums."""
+        self._occupied, self._scan, self.work = occupied, scan, 0.0
         self._job, size = job, job.window.patch_size
         self._frequency, self._years = job.window.centre / job.duration, job.duration / YEAR
         self.swing = 2 * np.pi * self._frequency * AU_SECONDS * self._years
         self._path = self._doppler_turns(np.arange(size) / size)
         drifts = job.duration**2 * np.array(fdot_range(job.window.stop / job.duration))
-        self._coarse = self._grid(size, 1.0, drifts, COARSE_ALARM)
-        error = self._coarse.resolution
-        self._narrow = min(size, int(power_of_two(8 * error)))
-        drifts = 2 * error * np.array([-1, 1])
-        self._fine = self._grid(self._narrow, error / self.swing, drifts, FINE_ALARM)
-        needed = max(grid.bar - grid.mean for grid in (self._coarse, self._fine))
+        self._coarse = self._grid(size, 1.0, drifts, COARSE_ALARM, BLOCK)
+        self._finer = [self._grid_within(self._coarse)]
+        while self._segments_within(self._finer[-1]) < SHARPER * self._finer[-1].resolution:
+            self._finer.append(self._grid_within(self._finer[-1]))
+        needed = max(grid.bar - grid.mean for grid in (self._coarse, *self._finer))
         self.depth = float(np.sqrt(needed / CAUGHT))
-
-    def terms(self, bins: float) -> float:
-        """About how many powers `follow` adds up to find the loudest track in so many `bins`."""
-        grid = self._coarse
-        return grid.doppler.size * len(grid.chirp) * max(WIDTH, 2 * bins / grid.resolution)
 
     def _doppler_turns(self, share: FloatArray) -> FloatArray:
         """The Doppler phase (time, xy) of the disc's two axes."""
         positions = self._job.instrument.orbits.at(self._job.start + share * self._job.duration)
         return self._frequency * positions.mean(axis=1)[:, :2] / LIGHT_SPEED
 
-    def _grid(self, size: int, radius: float, drifts: FloatArray, alarm: float) -> _Grid:
-        sweep = max(2 * np.pi * self.swing * radius * self._years, np.abs(drifts).max())
-        wanted = max(np.sqrt(sweep / SWEEP), SEGMENTS_A_YEAR * self._years, 3)
+    def _segments(self, radius: float, drift: float) -> float:
+        """How many it takes for directions within a `radius` on the disc, and ḟT² to `drift`."""
+        sweep = max(2 * np.pi * self.swing * radius * self._years, drift)
+        return float(max(np.sqrt(sweep / SWEEP), SEGMENTS_A_YEAR * self._years, 3))
+
+    def _segments_within(self, grid: _Grid) -> float:
+        return self._segments(grid.resolution / self.swing, 2 * grid.resolution)
+
+    def _grid_within(self, grid: _Grid) -> _Grid:
+        """The grid that covers the error of another's tracks."""
+        error = grid.resolution
+        size, drifts = min(grid.size, int(power_of_two(8 * error))), 2 * error * np.array([-1, 1])
+        return self._grid(size, error / self.swing, drifts, FINE_ALARM, size)
+
+    def _grid(
+        self, size: int, radius: float, drifts: FloatArray, alarm: float, block: int
+    ) -> _Grid:
+        wanted = self._segments(radius, np.abs(drifts).max())
         length = fft.prev_fast_len(max(1, int(size / wanted)))
         segments, resolution = size // length, size / length
-        share = (np.arange(segments + 1) * length - 0.5) / size
+        share, step = (np.arange(segments + 1) * length - 0.5) / size, resolution / 2
         shift = np.diff(self._doppler_turns(share), axis=0) * resolution
         spacing = min(0.5, GRID_STEP * resolution / self.swing)
         reach = int(radius / spacing) + 1
         disc = spacing * np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
         disc = disc[np.hypot(*disc.T) < radius + spacing / 2]
         count = int(np.ptp(drifts) / (2 * GRID_STEP * resolution)) + 2
-        drifts = np.linspace(drifts[0], drifts[1], count)
-        chirp = np.outer(drifts, (share[1:] + share[:-1]) / 2 - 0.5)
+        times, blocks = (share[1:] + share[:-1]) / 2 - 0.5, max(1, segments // block)
+        drifts, chirp, stairs = _chirps(np.linspace(*drifts, count), times / step, blocks)
         freedom = 2 * len(self._job.instrument.channels) * segments * self._occupied
-        bar, step = 2 * special.gammainccinv(freedom / 2, alarm), resolution / 2
-        doppler, chirp = ((one / step).astype(np.float32) for one in (disc @ shift.T, chirp))
+        bar = 2 * special.gammainccinv(freedom / 2, alarm)
+        doppler = (disc @ shift.T / step).astype(np.float32)
         room = int(np.abs(doppler).max() + np.abs(chirp).max()) + 2
-        return _Grid(length, resolution, disc, drifts, doppler + room, chirp, room, freedom, bar)
+        return _Grid(size, length, disc, drifts, doppler + room, chirp, stairs, room, freedom, bar)
 
     def follow(self, series: ComplexArray, low: float, high: float) -> Track | None:
         """The loudest track from bin `low` to `high` of a series, or None if noise is as loud.
@@ -132,25 +164,65 @@ class Tracker:
         `series` (channel, sample) is a patch's whitened complex series, and bins count from its
         first. In noise a track's power is χ² with two degrees of freedom for each channel and
         segment, which sets each grid's bar. Up to `RIVAL_TRACKS` coarse tracks are placed again in
-        the fine grid, and the loudest there wins.
+        the finer grids, and the loudest there wins.
         """
         found: list[Track] = []
-        for coarse in islice(_above_bar(self._coarse, series, low, high), RIVAL_TRACKS):
-            found += islice(self._refined(coarse, series), 1)
+        tracks = self._above_bar(self._coarse, series, low, high, self._scan)
+        for coarse in islice(tracks, RIVAL_TRACKS):
+            if fine := self._refined(coarse, series):
+                found.append(fine)
             if found and coarse.loud and found[-1].power > coarse.power:
                 break
         return max(found, key=attrgetter("power"), default=None)
 
-    def _refined(self, coarse: Track, series: ComplexArray) -> Iterator[Track]:
-        centre, middle, error = round(coarse.offset), self._narrow // 2, self._coarse.resolution
-        steady = series * unwinding(self._path @ coarse.disc)
-        narrow = narrowed(steady, centre, coarse.drift, self._narrow)
-        for fine in _above_bar(self._fine, narrow, middle - error, middle + error):
-            yield fine._replace(
+    def _refined(self, track: Track, series: ComplexArray) -> Track | None:
+        """A coarse track as each finer grid places it in turn, or None if one loses it in noise."""
+        for before, grid in pairwise([self._coarse, *self._finer]):
+            centre, middle, error = round(track.offset), grid.size // 2, before.resolution
+            steady = series * unwinding(self._path @ track.disc)
+            narrow = narrowed(steady, centre, track.drift, grid.size)
+            self.work += SAMPLE_WORK * series.size
+            tracks = self._above_bar(grid, narrow, middle - error, middle + error, scan_here)
+            if (fine := next(tracks, None)) is None:
+                return None
+            track = fine._replace(
                 offset=centre + fine.offset - middle,
-                drift=coarse.drift + fine.drift,
-                disc=coarse.disc + fine.disc,
+                drift=track.drift + fine.drift,
+                disc=track.disc + fine.disc,
             )
+        return track
+
+    def _above_bar(
+        self, grid: _Grid, series: ComplexArray, low: float, high: float, scan: Scan
+    ) -> Iterator[Track]:
+        """The best track at each frequency step, loudest first."""
+        step = grid.resolution / 2
+        first = int(low / step)
+        request = grid.sums(series, first, max(1, int(np.ceil(high / step)) + 1 - first))
+        self.work += request.size
+        sums, where, drift = scan(request)
+        for top in np.argsort(-sums)[: np.count_nonzero(sums >= grid.bar)]:
+            excess = float(sums[top] - grid.mean)
+            loud = excess > LOUD * (grid.bar - grid.mean)
+            error = step if loud else grid.resolution
+            place = (first + top) * step, grid.drifts[drift[top]], grid.disc[where[top]]
+            yield Track(*place, error, excess, loud)
+
+
+def _chirps(
+    drifts: FloatArray, times: FloatArray, blocks: int
+) -> tuple[FloatArray, FloatArray, IntArray]:
+    """Even `drifts`, padded to a multiple of `blocks`, and their `TrackSums.chirp` and `stairs`.
+
+    `times` (segment,) are the columns by which a drift of one shifts each segment.
+    """
+    spacing = drifts[1] - drifts[0]
+    drifts = np.append(drifts, drifts[-1] + spacing * np.arange(1, -len(drifts) % blocks + 1))
+    middles, edges = drifts.reshape(-1, blocks).mean(axis=1), np.arange(blocks + 1) * len(times)
+    centres = [times[first:stop].mean() for first, stop in pairwise(edges // blocks)]
+    stairs = np.rint(np.outer(drifts[:blocks] - middles[0], centres)).astype(np.int64)
+    chirp = np.outer(middles, times) + stairs.min()
+    return drifts, chirp.astype(np.float32), stairs - stairs.min()
 
 
 def unwinding(turns: FloatArray) -> ComplexArray:
@@ -173,51 +245,3 @@ def narrowed(series: ComplexArray, centre: int, drift: float, size: int) -> Comp
     spectrum = fft.fft(series * unwinding(drift / 2 * time * time), norm="ortho")
     bins = centre + np.arange(-size // 2, size // 2)
     return fft.ifft(spectrum.take(bins, axis=1, mode="wrap"), norm="ortho")
-
-
-def _above_bar(grid: _Grid, series: ComplexArray, low: float, high: float) -> Iterator[Track]:
-    """The best track at each frequency step, loudest first."""
-    segments, step = grid.chirp.shape[1], grid.resolution / 2
-    cut = series[:, : segments * grid.length].reshape(len(series), segments, -1)
-    spectra = fft.fft(cut, 2 * grid.length)
-    power = np.square(np.abs(spectra)).sum(axis=0) / grid.length
-    first = int(low / step)
-    count = max(1, int(np.ceil(high / step)) + 1 - first)
-    columns = np.arange(first - grid.room, first + count + grid.room + WIDTH)
-    padded = np.ascontiguousarray(power.take(columns, axis=1, mode="wrap"), np.float32)
-    sums, labels = sum_along(padded, grid.doppler, grid.chirp, count)
-    for top in np.argsort(-sums[:count])[: np.count_nonzero(sums[:count] >= grid.bar)]:
-        where, drift = divmod(int(labels[top]), len(grid.drifts))
-        excess = float(sums[top] - grid.mean)
-        loud = excess > LOUD * (grid.bar - grid.mean)
-        error = step if loud else grid.resolution
-        yield Track((first + top) * step, grid.drifts[drift], grid.disc[where], error, excess, loud)
-
-
-@compiled
-def sum_along(
-    power: FloatArray, doppler: FloatArray, chirp: FloatArray, count: int
-) -> tuple[FloatArray, FloatArray]:
-    """The greatest sum of float32 `power` (segment, column) along a track, from `count` columns.
-
-    Track (i, j) lies `doppler[i] + chirp[j]` columns further on in each segment, which must stay
-    within the array by `WIDTH` columns. With the sums come their tracks, as i × len(chirp) + j.
-    """
-    best, labels = np.zeros(count + WIDTH, np.float32), np.zeros(count + WIDTH, np.float32)
-    offsets = np.empty(len(power), np.uint32)
-    for i in range(len(doppler)):
-        for j in range(len(chirp)):
-            for s in range(len(power)):
-                column = np.int32(doppler[i, s] + chirp[j, s] + np.float32(0.5))
-                offsets[s] = s * power.shape[1] + column
-            for at in range(0, count, WIDTH):
-                even = odd = splat(0.0)  # two sums, as each addition waits for the one before
-                for s in range(1, len(power), 2):
-                    even += load(power, offsets[np.uint64(s - 1)] + at)
-                    odd += load(power, offsets[np.uint64(s)] + at)
-                if len(power) % 2:
-                    even += load(power, offsets[-1] + at)
-                summed, held = even + odd, load(best, at)
-                store(best, at, where_above(summed, held, summed, held))
-                store(labels, at, where_above(summed, held, i * len(chirp) + j, load(labels, at)))
-    return best, labels

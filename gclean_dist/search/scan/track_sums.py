@@ -1,0 +1,98 @@
+"""Sums of a spectrogram's power along a grid of tracks, which other workers can share.
+
+Over years, hundreds of values of ḟ must be tried. Within a short block of the span, neighbouring
+ones differ by little more than a shift in frequency. So each block is summed along a few slopes
+only, and the tracks between those are put together from the blocks' sums, each shifted in turn.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.bank.tiers import shard_range
+from gclean_dist.compiled import compiled, inlined
+from gclean_dist.search.shards import Scores
+from gclean_dist.simd import WIDTH, SimdReal, load, splat, store, where_above
+
+ADDITION = 0.06  # the time of adding one power, over that of scoring one template
+
+
+class TrackSums(NamedTuple):
+    """The float32 `power` (segment, column) along all tracks that begin in `count` columns.
+
+    Track (i, j, k) lies `doppler[i] + chirp[j]` columns further on in each segment, and another
+    `stairs[k]` in each of some even blocks of the segments. None of those is negative, and the
+    tracks must stay within the array by `WIDTH` columns. This is a `search.shards.Request`.
+    """
+
+    power: FloatArray
+    doppler: FloatArray
+    chirp: FloatArray
+    stairs: IntArray
+    count: int
+
+    @property
+    def size(self) -> int:
+        """How many templates could be scored in the time of all its additions."""
+        terms = len(self.doppler) * len(self.chirp) * (len(self.power) + self.stairs.size)
+        return int(ADDITION * terms * (self.count + WIDTH))
+
+    def score(self, shard: int, shards: int) -> Scores:
+        """The greatest sum from each column, among the directions of part `shard` of so many.
+
+        Its `pixel` is the track's i, and its `variant` is j × len(`stairs`) + k.
+        """
+        rows = shard_range(len(self.doppler), shard, shards)
+        doppler = self.doppler[rows.start : rows.stop]
+        sums, labels = sum_along(self.power, doppler, self.chirp, self.stairs, self.count)
+        variants = len(self.chirp) * len(self.stairs)
+        pixel, variant = np.divmod(labels[: self.count].astype(np.int64), variants)
+        return Scores(sums[: self.count], pixel + rows.start, variant)
+
+
+@compiled
+def sum_along(
+    power: FloatArray, doppler: FloatArray, chirp: FloatArray, stairs: IntArray, count: int
+) -> tuple[FloatArray, FloatArray]:
+    """The greatest sum along a track from each column, for the fields of a `TrackSums`.
+
+    With the sums come their tracks, numbered with k running fastest. Ties go to the first.
+    """
+    (turns, blocks), segments = stairs.shape, len(power)
+    best, labels = np.zeros(count + WIDTH, np.float32), np.zeros(count + WIDTH, np.float32)
+    columns = count + stairs.max()
+    partial = np.zeros((blocks, columns + 2 * WIDTH), np.float32)
+    offsets, steps = np.empty(segments, np.uint32), np.empty(turns * blocks, np.uint32)
+    for at in range(len(steps)):
+        steps[at] = at % blocks * partial.shape[1] + stairs[at // blocks, at % blocks]
+    for i in range(len(doppler)):
+        for j in range(len(chirp)):
+            for s in range(segments):
+                column = np.int32(doppler[i, s] + chirp[j, s] + np.float32(0.5))
+                offsets[s] = s * power.shape[1] + column
+            for block in range(blocks):
+                first, stop = segments * block // blocks, segments * (block + 1) // blocks
+                for at in range(0, columns, WIDTH):
+                    summed = _gathered(power, offsets, first, stop, at)
+                    store(partial, block * partial.shape[1] + at, summed)
+            for k in range(turns):
+                label = (i * len(chirp) + j) * turns + k
+                for at in range(0, count, WIDTH):
+                    summed = _gathered(partial, steps, k * blocks, (k + 1) * blocks, at)
+                    held = load(best, at)
+                    store(best, at, where_above(summed, held, summed, held))
+                    store(labels, at, where_above(summed, held, label, load(labels, at)))
+    return best, labels
+
+
+@inlined
+def _gathered(values: FloatArray, offsets: IntArray, first: int, stop: int, at: int) -> SimdReal:
+    """The sum of the vectors that lie `at` past each of the `offsets` from `first` to `stop`."""
+    even = odd = splat(0.0)  # two sums, as each addition waits for the one before
+    for s in range(first + 1, stop, 2):
+        even += load(values, offsets[np.uint64(s - 1)] + at)
+        odd += load(values, offsets[np.uint64(s)] + at)
+    if (stop - first) % 2:
+        even += load(values, offsets[np.uint64(stop - 1)] + at)
+    return even + odd
