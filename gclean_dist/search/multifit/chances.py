@@ -40,10 +40,11 @@ class Chances:
         low, high = np.interp([at - width, at + width], np.arange(len(self._sums)), self._sums)
         chi2 = (high - low) / (2 * width)
         odds = np.minimum(chi2 * np.maximum(chi2 / MISFIT, 1) ** 4, MOST_ODDS)
-        distances = np.abs(at[:, None] - at) + FARTHEST * np.eye(len(at))
-        nearest = np.maximum(distances.min(axis=1, initial=FARTHEST), NEAREST)
+        distances = np.abs(at[:, None] - at) + np.diag(np.full(len(at), np.inf))
+        apart = distances.min(axis=1, initial=np.inf)
+        nearest = np.minimum(np.maximum(apart, NEAREST), FARTHEST)
         spare = SPARE * (ONE_CHANNEL if len(job.residual) == 1 else 1)
-        odds *= 1 + spare * (1 - job.crowding) ** 6 * (nearest < job.confusion_bins / 2)
+        odds *= 1 + spare * (1 - job.crowding) ** 6 * (apart < job.confusion_bins / 2)
         density = sky_components(self._sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
         # A span of under a year is cheap to search, and leaves more room for mistakes.
         cost = np.maximum(frequency / COSTLY, 1) * min(max(job.duration / YEAR, 0.25), 1) ** 2

@@ -2,7 +2,7 @@
 
 The paper subtracts a tenth of the best template at a time. Here a source is added whole if it
 lowers χ² by more than its prior cost, and its neighbours move to make room. The three steps are
-`polish`, `grow` and `repair`. The last two stop early if they use up their allowance of `work`.
+`polish`, `grow` and `repair`. Each stops early if it uses up its allowance of `work`.
 """
 
 from bisect import bisect_right
@@ -17,7 +17,12 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
 from gclean_dist.search.multifit.chances import Chances
 from gclean_dist.search.multifit.moves import SAME_COST, PatchMoves
-from gclean_dist.search.multifit.work import PLACE_SHARE, adding_allowance, repair_allowance
+from gclean_dist.search.multifit.work import (
+    PLACE_SHARE,
+    REFITTING,
+    adding_allowance,
+    repair_allowance,
+)
 from gclean_dist.search.record import Record
 from gclean_dist.search.scan.finder import finder_for
 from gclean_dist.search.scan.peaks import Peaks
@@ -58,7 +63,7 @@ class _Window:
 
     @property
     def work(self) -> float:
-        """That of all scans so far, and of the fits that added or rebuilt sources."""
+        """That of all scans so far, and of the fits at the places that are done with."""
         return self.finder.work + self._fit_work
 
     def _bins(self) -> FloatArray:
@@ -79,12 +84,15 @@ class _Window:
     def polish(self) -> None:
         """Refit and prune every source among its neighbours."""
         done, reach, pass_ = -np.inf, self.job.window.reach, self.job.pass_
+        limit = self.work + REFITTING
         for at in np.sort(self._bins()):
-            if at > done:
+            if at > done and self.work < limit:
                 moves, before = self._open(at + reach / 2)
+                moves.allow(PLACE_SHARE * (limit - self.work))
                 refit = moves.settled if pass_.settles else moves.fitted
                 after = moves.curved(refit(before.sources), always=pass_.settles or self.deep)
                 self._accept(moves, before, moves.pruned(after))
+                self._fit_work += moves.work
                 done = at + reach
 
     def grow(self) -> None:
@@ -183,21 +191,15 @@ class _Window:
                 break
             centre = first + (step + 0.5) * stride
             moves, before = self._open(centre, stride)
-            until = self.work + PLACE_SHARE * (limit - self.work)
-            after = self._rebuild(moves, before, chances, stride, begun[step], until)
+            moves.allow(PLACE_SHARE * (limit - self.work))
+            after = self._rebuild(moves, before, chances, stride, begun[step])
             self._accept(moves, before, after)
             self._fit_work += moves.work
 
     def _rebuild(
-        self,
-        moves: PatchMoves,
-        best: Solution,
-        chances: Chances,
-        stride: int,
-        failures: float,
-        until: float,
+        self, moves: PatchMoves, best: Solution, chances: Chances, stride: int, failures: float
     ) -> Solution:
-        """The best of one place's rebuilds, when enough have failed or the work reaches `until`."""
+        """The best of one place's rebuilds, when enough have failed or its work is used up."""
 
         def tries(solution: Solution, factor: float) -> list[float]:
             at = solution.sources[:, FREQUENCY] * self.job.duration - moves.patch.centre
@@ -206,7 +208,7 @@ class _Window:
 
         best = moves.fitted(best.sources)
         sums = tries(best, 1)
-        while failures < sums[-1] and self.work + moves.work < until:
+        while failures < sums[-1] and not moves.exhausted:
             chosen = bisect_right(sums, self.rng.random() * sums[-1]) - 1
             trial = moves.rebuilt(best, chosen, self.rng)[0]
             failures += max(1, len(best.sources) / USUAL_CROWD) ** 2

@@ -21,6 +21,7 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution, information
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import MEASURE_COLUMNS, Job, Outcome
 from gclean_dist.search.multifit.moves import PatchMoves
+from gclean_dist.search.multifit.work import PLACE_SHARE, rival_allowance
 from gclean_dist.search.scan.finder import Finder, finder_for
 from gclean_dist.search.shards import Scan
 
@@ -72,7 +73,8 @@ def measure(job: Job, scan: Scan) -> Outcome:
     """The `MEASURE_COLUMNS` and covariance of every source that the window owns.
 
     `scan` scores the templates of the rival explanations, of which the pass's `repair_tries` are
-    sought for each source. One counts for all the sources that it takes out.
+    sought for each source. One counts for all the sources that it takes out. No more are sought
+    once the job's allowance of work is used up.
     """
     model, prior = widened_model(job), job.prior
     finder = finder_for(model, prior, scan)
@@ -83,16 +85,19 @@ def measure(job: Job, scan: Scan) -> Outcome:
     gaps, tried = np.full(len(bins), np.inf), np.zeros(len(bins))
     spaces = np.diff(bins, prepend=-np.inf, append=np.inf)
     alone = np.minimum(spaces[:-1], spaces[1:]) > ALONE * job.confusion_bins
+    allowance = rival_allowance(job)
     for moves, solution, inside, own, measured in neighbourhoods(model, finder):
+        moves.allow(PLACE_SHARE * (allowance - finder.work))
         measures[inside[own], :-1] = measured
         covariances[inside[own]] = _covariances(moves.patch, prior, own)
         for source, index in zip(inside[own], own.tolist(), strict=True):
             # No other explanation comes near that of a loud source on its own.
             unrivalled = alone[source] and measures[source, GAP] > UNRIVALLED
-            while not unrivalled and tried[source] < job.pass_.repair_tries:
+            while not (unrivalled or moves.exhausted) and tried[source] < job.pass_.repair_tries:
                 trial, out = moves.rebuilt(solution, index, rng)
                 tried[inside[list({index, *out})]] += 1
                 gaps[inside] = np.minimum(gaps[inside], _gaps(moves, solution, trial))
+        allowance -= moves.work
     width = half_width(model.sources[:, FREQUENCY], model.sources[:, FDOT], job.duration)
     measures[:, -1] = np.searchsorted(bins, bins + width) - np.searchsorted(bins, bins - width) - 1
     owned = slice(*np.searchsorted(bins, job.owned))

@@ -21,7 +21,7 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fi
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import Job
-from gclean_dist.search.multifit.work import fit_work
+from gclean_dist.search.multifit.work import fit_work, step_work
 from gclean_dist.search.scan.finder import Finder
 from gclean_dist.search.scan.peaks import NO_PEAKS, Peaks
 
@@ -49,25 +49,36 @@ class PatchMoves:
 
     `finder` proposes new sources, and `prior` prices them. Near a loud source the threshold is
     raised by the `job`'s `model_error` times the patch's power, so that what an imperfect waveform
-    leaves is not taken for another. `work` counts that of the joint fits so far.
+    leaves is not taken for another. `work` counts that of the fits so far. Pruning and rebuilding
+    end early once the moves are `exhausted`.
     """
 
     def __init__(self, patch: Patch, prior: Prior, finder: Finder, job: Job) -> None:
         self._power, self.work = float(patch.data @ patch.data), 0.0
         self.patch, self.finder, self._tangled = patch, finder, TANGLED * job.tangled_bins
         self.prior = prior._replace(threshold=prior.threshold + job.model_error * self._power)
-        span = patch.sampling.duration
+        span, self._limit = patch.sampling.duration, np.inf
         drift = fastest_fdot(patch.centre / span) * span**2
         self._may_curve = (PHASE_A_BEND * 11 / 3 * drift**2 / patch.centre) ** 2 * self._power >= 1
 
+    def allow(self, work: float) -> None:
+        """Let the fits and scans from now on do so much `work`. Until then there is no limit."""
+        self._limit = self.work + self.finder.work + work
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the work that was allowed is done."""
+        return self.work + self.finder.work >= self._limit
+
     def fitted(self, sources: FloatArray, steps: int = STEPS) -> Solution:
         """The sources, refitted together."""
-        self.work += fit_work(len(sources) if steps else 0, len(self.patch.data))
+        self.work += (fit_work if steps else step_work)(len(sources), len(self.patch.data))
         return fit(sources, self.patch.data, self.patch.sampling, self.prior, steps, TOLERANCE)
 
     def settled(self, sources: FloatArray) -> Solution:
         """The sources, refitted until what is left to gain is far within their errors."""
         data, sampling = self.patch.data, self.patch.sampling
+        self.work += fit_work(len(sources), len(data))
         return fit(sources, data, sampling, self.prior, STEPS, LAST_TOLERANCE)
 
     def curved(self, solution: Solution, *, always: bool = False) -> Solution:
@@ -75,10 +86,12 @@ class PatchMoves:
         patch = self.patch
         if not (self._may_curve or (always and self._power > LOUD + len(patch.data))):
             return solution
+        self.work += fit_work(len(solution.sources), len(patch.data))
         return curved(solution, patch.data, patch.sampling, self.prior, self.fitted)
 
     def margins(self, solution: Solution) -> tuple[FloatArray, FloatArray]:
         """By how much the cost would rise without each source, and each one's prior cost."""
+        self.work += step_work(len(solution.sources), len(self.patch.data))
         return margins_of(solution.sources, self.patch.data, self.patch.sampling, self.prior)
 
     def pruned(self, solution: Solution) -> Solution:
@@ -92,6 +105,8 @@ class PatchMoves:
             if without.cost > solution.cost:
                 break
             solution = without
+            if self.exhausted:
+                break
         return solution
 
     def peaks(
@@ -116,6 +131,7 @@ class PatchMoves:
         if not len(peaks.scores):
             return solution
         sampling = self.patch.sampling
+        self.work += (len(peaks.rivals) + 1) * fit_work(0, len(solution.residual))
         new = best_single(peaks.rivals, solution.residual, sampling, self.prior)
         if new.cost - solution.chi2 > (1 - PROMISING) * self.prior.threshold:
             return solution
@@ -160,7 +176,7 @@ class PatchMoves:
             )
             if abs(trial.cost - solution.cost) < SAME_COST:
                 return trial, order[:count]
-            if trial is smaller:
+            if trial is smaller or self.exhausted:
                 break
         hopeless = trial.cost > solution.cost + HOPELESS * self.prior.threshold
         return trial if hopeless else self.pruned(trial), order[:count]

@@ -29,6 +29,7 @@ from gclean_dist.simd import power_of_two
 
 BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
+MOST_CLIMBS = 5  # scans around one track; a binary's summit is reached in two or three
 WELL_INSIDE = 0.7  # a peak within this share of a loud track's error is the summit
 # Of the room beyond a window's free bins, the share in which a summit is still taken. The window on
 # the other side keeps as far from the border, so the two never add the same source.
@@ -121,7 +122,7 @@ class TrackFinder:
             drift = typical_fdot(patch.centre / duration) * duration**2
             return self._around(track._replace(drift=drift), series, first, low, high, 0)
         # A faint source's track can lie on a side maximum, so the scan climbs on from its best.
-        while True:
+        for _ in range(MOST_CLIMBS):
             steps = int(2 * track.error / STEP) + 1
             peaks = self._around(track, series, first, low, high, steps)
             if peaks.scores.max(initial=0) < best.scores.max(initial=0) + CLIMB:
