@@ -12,7 +12,8 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.patches import WindowModel
-from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.parameters import FREQUENCY, LATITUDE, NO_SOURCES, on_the_sphere
 from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
 from gclean_dist.search.multifit.chances import Chances
@@ -34,6 +35,8 @@ USUAL_CROWD = 7  # sources in a fit; a rebuild among more takes longer, and coun
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
+# So many sources, within so many Hz and so many radians of a pole, are taken for a line's swarm.
+SWARM, SWARM_WIDTH, POLAR = 2, 12 / YEAR, 0.25
 
 
 def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[Job], Outcome]:
@@ -133,9 +136,21 @@ class _Window:
                 touched = np.flatnonzero(np.abs(centres - added) < window.reach + reach)
                 if preview:  # the source may have hidden other tracks
                     scores[touched], previewed[touched] = np.inf, False
+                    if self.job.pass_.hasty and self._is_swarming(added):
+                        scores[touched] = 0
                 for one in known.keys() & touched.tolist():
                     if preview or abs(self._top(known[one]) - added) < reach:
                         del known[one]
+
+    def _is_swarming(self, at: float) -> bool:
+        """Whether the sources at a bin are enough for the next pause to try a line in their place.
+
+        An instrumental line has no Doppler shift, so it draws sources to the ecliptic's poles for
+        as long as they are offered. A binary there is fitted by one.
+        """
+        near = np.abs(self._bins() - at) < SWARM_WIDTH * self.job.duration
+        polar = np.cos(self.model.sources[:, LATITUDE]) ** 2 < POLAR**2
+        return np.count_nonzero(near & polar) >= SWARM
 
     def _top(self, peaks: Peaks) -> float:
         """The bin of the best peak."""

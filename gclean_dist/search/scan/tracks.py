@@ -34,9 +34,9 @@ COARSE_ALARM, FINE_ALARM = 2e-5, 3e-7  # the chance that noise lifts one track o
 RIVAL_TRACKS = 5  # of a faint source's coarse tracks, the loudest is often not the true one
 LOUD = 5.0  # times the bar's excess, from which a track is placed twice as well
 CAUGHT = 0.7  # the share of a source's SNR² that lies along its nearest track
-# Coarse sums go by blocks of at least so many segments. That costs about 7% of a track's power, so
-# it is kept for spectrograms in which it saves most of the time: those of years, above 10 mHz.
-BLOCK = 24
+# From so many segments on, coarse sums go by blocks. That costs about 7% of a track's power, so it
+# is kept for where it saves most of the time: in spans of years, above about 10 mHz.
+BLOCKS_FROM = 56
 SHARPER = 0.8  # a further grid must cut the error to this share; a scan costs its fourth power
 SAMPLE_WORK = 8.0  # the time of narrowing a series, for each sample, in templates scored
 
@@ -111,7 +111,7 @@ class Tracker:
         self.swing = 2 * np.pi * self._frequency * AU_SECONDS * self._years
         self._path = self._doppler_turns(np.arange(size) / size)
         drifts = job.duration**2 * np.array(fdot_range(job.window.stop / job.duration))
-        self._coarse = self._grid(size, 1.0, drifts, COARSE_ALARM, BLOCK)
+        self._coarse = self._grid(size, 1.0, drifts, COARSE_ALARM, BLOCKS_FROM)
         self._finer = [self._grid_within(self._coarse)]
         while self._segments_within(self._finer[-1]) < SHARPER * self._finer[-1].resolution:
             self._finer.append(self._grid_within(self._finer[-1]))
@@ -135,10 +135,10 @@ class Tracker:
         """The grid that covers the error of another's tracks."""
         error = grid.resolution
         size, drifts = min(grid.size, int(power_of_two(8 * error))), 2 * error * np.array([-1, 1])
-        return self._grid(size, error / self.swing, drifts, FINE_ALARM, size)
+        return self._grid(size, error / self.swing, drifts, FINE_ALARM, np.inf)
 
     def _grid(
-        self, size: int, radius: float, drifts: FloatArray, alarm: float, block: int
+        self, size: int, radius: float, drifts: FloatArray, alarm: float, blocks_from: float
     ) -> _Grid:
         wanted = self._segments(radius, np.abs(drifts).max())
         length = fft.prev_fast_len(max(1, int(size / wanted)))
@@ -150,7 +150,8 @@ class Tracker:
         disc = spacing * np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
         disc = disc[np.hypot(*disc.T) < radius + spacing / 2]
         count = int(np.ptp(drifts) / (2 * GRID_STEP * resolution)) + 2
-        times, blocks = (share[1:] + share[:-1]) / 2 - 0.5, max(1, segments // block)
+        times = (share[1:] + share[:-1]) / 2 - 0.5
+        blocks = int(np.sqrt(segments)) if segments >= blocks_from else 1
         drifts, chirp, stairs = _chirps(np.linspace(*drifts, count), times / step, blocks)
         freedom = 2 * len(self._job.instrument.channels) * segments * self._occupied
         bar = 2 * special.gammainccinv(freedom / 2, alarm)
