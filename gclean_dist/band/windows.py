@@ -37,7 +37,8 @@ class Window:
     """The bins from `first` up to `stop`, and the size of its patches.
 
     A source there spreads over at most `spread` bins either side of its frequency. `rims` are the
-    bins at its two ends that are the outermost of all those searched, and else zero.
+    bins at its two ends that are the outermost of all those searched, and else zero. A
+    shifted window's `seam` is the other tiling's border within it, or zero if it holds none.
     """
 
     index: int
@@ -46,6 +47,7 @@ class Window:
     patch_size: int
     spread: int
     rims: tuple[int, int] = (0, 0)
+    seam: int = 0
 
     @property
     def centre(self) -> int:
@@ -146,10 +148,11 @@ def tiling(
         width = patches * patch_size_at(edges[-1], duration)
         width = _narrowed(width, edges[-1], duration) if narrow else width
         edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
+    seams = [0, *edges[1:-1], 0] if shifted else [0] * len(edges)
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]
     rims = pairwise([rim_at(bins[0], duration), *[0] * (len(edges) - 2), rim_at(bins[1], duration)])
     return tuple(
-        replace(window_over(i, *ends, duration), rims=next(rims))
+        replace(window_over(i, *ends, duration), rims=next(rims), seam=seams[i])
         for i, ends in enumerate(pairwise(edges))
     )

@@ -33,6 +33,7 @@ MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
 # Of the greatest SNR² in the band. Rounding throws spurs of up to so much along it, which show only
 # in data without noise.
 ROUNDING = 5e-9
+LONG_SPAN = 1.2 * YEAR  # from which windows are notably narrower
 REPAIR_WEIGHT = 0.8  # the time of one round of repairs, over that of a pass that only refits
 
 ACTIONS = ("added", "moved", "dropped", "subtracted")
@@ -170,6 +171,15 @@ class Job(WindowData):
     def rests(self) -> bool:
         """Whether the window has settled, so that the job changes nothing and needs no noise."""
         return bool(self.pass_.rests(self.crowding, self.blind))
+
+    @property
+    def searches_seam(self) -> bool:
+        """Whether the bins that the other tiling leaves out are searched at every ḟ.
+
+        The later deep passes all take one tiling. Over years its borders are up to a third of the
+        band, as the windows are narrow, so the last pass of the shifted one makes up for them.
+        """
+        return bool(self.window.seam) and self.pass_.settles and self.duration > LONG_SPAN
 
     @property
     def confusion_bins(self) -> float:

@@ -47,7 +47,11 @@ def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[J
     """
     window = _Window(job, scan, bins)
     window.polish()
-    window.grow()
+    if window.deep or job.crowding >= 1:
+        window.grow(bins, None if window.deep else NO_SOURCES)
+    if job.searches_seam and not window.deep:
+        seam, spread = job.window.seam, job.window.spread
+        window.grow((max(seam - spread, bins[0]), min(seam + spread, bins[1])), None)
     window.repair()
     sources, finder = on_the_sphere(window.model.sources), window.finder
     outcome = Outcome(sources, window.record.rows(), templates=finder.templates)
@@ -98,12 +102,14 @@ class _Window:
                 self._fit_work += moves.work
                 done = at + reach
 
-    def grow(self) -> None:
-        """Add sources, brightest first. A cell is scanned again if its best peak may be gone."""
-        window, (first, stop) = self.job.window, self.model.bins
-        if first >= stop or (not self.deep and self.job.crowding < 1):
+    def grow(self, bins: tuple[int, int], like: FloatArray | None) -> None:
+        """Add sources between two `bins`, brightest first; `like` is as for `Finder.peaks`.
+
+        The bins are cut into cells. One is scanned again if its best peak may be gone.
+        """
+        window, (first, stop) = self.job.window, bins
+        if first >= stop:
             return
-        like = None if self.deep else NO_SOURCES
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)
         centres = (edges[1:] + edges[:-1]) / 2
         # A cell is first previewed, then scanned, then added to; each when it is the loudest.
