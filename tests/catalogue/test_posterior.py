@@ -21,6 +21,7 @@ from gclean_dist.store import posterior as stored
 from gclean_dist.store import read_result
 from gclean_dist.store.columns import DamageError
 from gclean_dist.store.draws import begin_draws, note_layout, open_draws
+from gclean_dist.tasks.runner import Runner
 from tests.store.drawn import store_draws
 from tests.store.releases import unpacked
 
@@ -130,10 +131,12 @@ def test_the_grouping_does_not_depend_on_blocks_or_pieces(cut, monkeypatch):
     every = blocks.drawn_between(draws, 0, 1)
     each = [every.sources[every.draw == draw] for draw in range(draws.count)]
     monkeypatch.setattr(pieces, "PATCHES", 2)
-    wanted = pieces.summarise(result, blocks.draws_in_memory(each, draws.psd(), 2))
+    wanted = pieces.summarise(
+        result, blocks.draws_in_memory(each, draws.psd(), 2), *grouping(result)
+    )
     monkeypatch.setattr(pieces, "PIECE_SOURCES", 0)
     assert len(pieces.pieces_of(result, result.sources[:, 0])) > 3
-    found = pieces.summarise(result, draws)
+    found = pieces.summarise(result, draws, *grouping(result))
     for name in ("sources", "probability", "rhat", "effective_size", "counts"):
         np.testing.assert_array_equal(getattr(found, name), getattr(wanted, name))
     members = (blocks.drawn_at(one.draws, one.slots) for one in (found, wanted))
@@ -151,3 +154,8 @@ def test_damage_to_one_block_is_noticed(cut, tmp_path):
         gclean_dist.export(run, tmp_path / "found.csv")
     assert "Posterior: damaged; `gclean sample` mends it" in inspect(run)
     assert not list(tmp_path.glob("*.csv"))
+
+
+def grouping(result):
+    """The arguments with which `summarise` cuts the band by the best fit, and works here."""
+    return result.sources[:, 0], Runner(), "catalogue"

@@ -2,7 +2,7 @@
 
 The paper subtracts a tenth of the best template at a time. Here a source is added whole if it
 lowers χ² by more than its prior cost, and its neighbours move to make room. The three steps are
-`polish`, `grow` and `repair`. The last two stop early if they use up their allowance of `work`.
+`polish`, `grow` and `repair`. Each stops early if it uses up its allowance of `work`.
 """
 
 from bisect import bisect_right
@@ -12,12 +12,18 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.patches import WindowModel
-from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.parameters import FREQUENCY, LATITUDE, NO_SOURCES, on_the_sphere
 from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
 from gclean_dist.search.multifit.chances import Chances
 from gclean_dist.search.multifit.moves import SAME_COST, PatchMoves
-from gclean_dist.search.multifit.work import PLACE_SHARE, adding_allowance, repair_allowance
+from gclean_dist.search.multifit.work import (
+    PLACE_SHARE,
+    REFITTING,
+    adding_allowance,
+    repair_allowance,
+)
 from gclean_dist.search.record import Record
 from gclean_dist.search.scan.finder import finder_for
 from gclean_dist.search.scan.peaks import Peaks
@@ -29,6 +35,8 @@ USUAL_CROWD = 7  # sources in a fit; a rebuild among more takes longer, and coun
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
+# So many sources, within so many Hz and so many radians of a pole, are taken for a line's swarm.
+SWARM, SWARM_WIDTH, POLAR = 2, 12 / YEAR, 0.25
 
 
 def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[Job], Outcome]:
@@ -39,7 +47,11 @@ def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[J
     """
     window = _Window(job, scan, bins)
     window.polish()
-    window.grow()
+    if window.deep or job.crowding >= 1:
+        window.grow(bins, None if window.deep else NO_SOURCES)
+    if job.searches_seam and not window.deep:
+        seam, spread = job.window.seam, job.window.spread
+        window.grow((max(seam - spread, bins[0]), min(seam + spread, bins[1])), None)
     window.repair()
     sources, finder = on_the_sphere(window.model.sources), window.finder
     outcome = Outcome(sources, window.record.rows(), templates=finder.templates)
@@ -58,7 +70,7 @@ class _Window:
 
     @property
     def work(self) -> float:
-        """That of all scans so far, and of the fits that added or rebuilt sources."""
+        """That of all scans so far, and of the fits at the places that are done with."""
         return self.finder.work + self._fit_work
 
     def _bins(self) -> FloatArray:
@@ -79,20 +91,25 @@ class _Window:
     def polish(self) -> None:
         """Refit and prune every source among its neighbours."""
         done, reach, pass_ = -np.inf, self.job.window.reach, self.job.pass_
+        limit = self.work + REFITTING
         for at in np.sort(self._bins()):
-            if at > done:
+            if at > done and self.work < limit:
                 moves, before = self._open(at + reach / 2)
+                moves.allow(PLACE_SHARE * (limit - self.work))
                 refit = moves.settled if pass_.settles else moves.fitted
                 after = moves.curved(refit(before.sources), always=pass_.settles or self.deep)
                 self._accept(moves, before, moves.pruned(after))
+                self._fit_work += moves.work
                 done = at + reach
 
-    def grow(self) -> None:
-        """Add sources, brightest first. A cell is scanned again if its best peak may be gone."""
-        window, (first, stop) = self.job.window, self.model.bins
-        if first >= stop or (not self.deep and self.job.crowding < 1):
+    def grow(self, bins: tuple[int, int], like: FloatArray | None) -> None:
+        """Add sources between two `bins`, brightest first; `like` is as for `Finder.peaks`.
+
+        The bins are cut into cells. One is scanned again if its best peak may be gone.
+        """
+        window, (first, stop) = self.job.window, bins
+        if first >= stop:
             return
-        like = None if self.deep else NO_SOURCES
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)
         centres = (edges[1:] + edges[:-1]) / 2
         # A cell is first previewed, then scanned, then added to; each when it is the loudest.
@@ -125,9 +142,21 @@ class _Window:
                 touched = np.flatnonzero(np.abs(centres - added) < window.reach + reach)
                 if preview:  # the source may have hidden other tracks
                     scores[touched], previewed[touched] = np.inf, False
+                    if self.job.pass_.hasty and self._is_swarming(added):
+                        scores[touched] = 0
                 for one in known.keys() & touched.tolist():
                     if preview or abs(self._top(known[one]) - added) < reach:
                         del known[one]
+
+    def _is_swarming(self, at: float) -> bool:
+        """Whether the sources at a bin are enough for the next pause to try a line in their place.
+
+        An instrumental line has no Doppler shift, so it draws sources to the ecliptic's poles for
+        as long as they are offered. A binary there is fitted by one.
+        """
+        near = np.abs(self._bins() - at) < SWARM_WIDTH * self.job.duration
+        polar = np.cos(self.model.sources[:, LATITUDE]) ** 2 < POLAR**2
+        return np.count_nonzero(near & polar) >= SWARM
 
     def _top(self, peaks: Peaks) -> float:
         """The bin of the best peak."""
@@ -183,21 +212,15 @@ class _Window:
                 break
             centre = first + (step + 0.5) * stride
             moves, before = self._open(centre, stride)
-            until = self.work + PLACE_SHARE * (limit - self.work)
-            after = self._rebuild(moves, before, chances, stride, begun[step], until)
+            moves.allow(PLACE_SHARE * (limit - self.work))
+            after = self._rebuild(moves, before, chances, stride, begun[step])
             self._accept(moves, before, after)
             self._fit_work += moves.work
 
     def _rebuild(
-        self,
-        moves: PatchMoves,
-        best: Solution,
-        chances: Chances,
-        stride: int,
-        failures: float,
-        until: float,
+        self, moves: PatchMoves, best: Solution, chances: Chances, stride: int, failures: float
     ) -> Solution:
-        """The best of one place's rebuilds, when enough have failed or the work reaches `until`."""
+        """The best of one place's rebuilds, when enough have failed or its work is used up."""
 
         def tries(solution: Solution, factor: float) -> list[float]:
             at = solution.sources[:, FREQUENCY] * self.job.duration - moves.patch.centre
@@ -206,7 +229,7 @@ class _Window:
 
         best = moves.fitted(best.sources)
         sums = tries(best, 1)
-        while failures < sums[-1] and self.work + moves.work < until:
+        while failures < sums[-1] and not moves.exhausted:
             chosen = bisect_right(sums, self.rng.random() * sums[-1]) - 1
             trial = moves.rebuilt(best, chosen, self.rng)[0]
             failures += max(1, len(best.sources) / USUAL_CROWD) ** 2
