@@ -7,10 +7,11 @@ import sys
 from collections import defaultdict
 
 import numpy as np
-from gclean_dist.cluster.costs import cost_terms
 from scipy.optimize import nnls
 
+from gclean_dist.band.subtraction import leak_reach
 from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.costs import cost_terms
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.settings import Settings
@@ -35,9 +36,10 @@ def passes_of(store):
         weight_harmonics=result.weight_harmonics,
         bank=read_bank(store),
         population=UNINFORMED,
+        leak=leak_reach(result.weight_harmonics, result.duration),
     )
     known = result.sources[result.sources[:, FREQUENCY] > SURVEYED_FROM]
-    for pass_ in schedule(stage.settings):
+    for pass_ in schedule(stage.settings, disturbed=bool(result.intervals)):
         seconds = timings["cpu_seconds"][timings["pass"] == pass_.index]
         yield pass_.kind, cost_terms(stage, pass_, known).T, seconds
 

@@ -48,7 +48,7 @@ class BlockRow(NamedTuple):
 
 
 class Written(NamedTuple):
-    """What a `row`'s task has `stored`, each chain's `last` sources, and its share of each round."""
+    """What a task has `stored`, each chain's `last` sources, and its share of the rounds."""
 
     row: BlockRow
     stored: WrittenBlock
@@ -96,7 +96,7 @@ def _tasks(
             owned = [[low <= one.first < high for one in chains[0]] for chains in near]
             work = BlockRow(location, layout, block, own, sampler.result.reference, owned)
             parts = [one.part for chains in near for placed in chains for one in placed]
-            yield Task(_row_step(own), block, _write, (work, parts))
+            yield Task(_row_step(own), block, _write, (work, parts), light=True)
 
 
 def _near(placed: Sequence[Placed], low: float, high: float) -> list[Placed]:

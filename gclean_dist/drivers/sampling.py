@@ -19,7 +19,7 @@ from gclean_dist.drivers.plan import Plan, pick
 from gclean_dist.drivers.progress import Display, clock, counted
 from gclean_dist.drivers.sampling_costs import CATALOGUE_SHARE, SamplingCost, sampling_cost
 from gclean_dist.drivers.summaries import posterior_summary
-from gclean_dist.errors import InputError
+from gclean_dist.errors import InputError, RunError
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.inference.sampler.chains import (
     CHAINS,
@@ -188,7 +188,7 @@ class SamplingDriver:
     def _sample(self, pool: Pool, lease: Lease) -> Posterior:
         sampler, reference = self._sampler, self._sampler.result.reference
         chains, rounds = self._opened(), BURN_IN + self.draws // ROUND_DRAWS
-        runner = Runner(pool, self._journal, self._watcher(lease, chains.rounds, rounds))
+        runner = self._runner(pool, self._watcher(lease, chains.rounds, rounds))
         cores = counted(pool.threads(), "core")
         self._display.say(f"Sampling {self.draws:,} draws in {CHAINS} chains on {cores}")
         while chains.rounds < BURN_IN:
@@ -206,6 +206,17 @@ class SamplingDriver:
         self._journal.clear(STEPS)
         write_posterior(self._run, posterior, chains.prior, reference)
         return posterior
+
+    def _runner(self, pool: Pool, watch: Watch) -> Runner:
+        """Workers that lack the store can still sample, with all data sent through the driver."""
+        try:
+            runner = Runner(pool, self._journal, watch)
+            pool.threads()
+        except RunError as error:
+            runner = Runner(pool, None, watch)
+            pool.threads()  # still refuses workers with other code
+            warnings.warn(f"{error}, so the run's own process does more, and is slow", stacklevel=2)
+        return runner
 
     def _watcher(self, lease: Lease, first: int, rounds: int) -> Watch:
         """Shows the progress from the round `first` on, to so many `rounds` and the catalogue."""

@@ -47,7 +47,7 @@ class Task:
 
     `work` must be a function at the top level of a module. A task that `reports` nothing has one
     part, and is done once that is stored. A `light` one takes less time than sending its data
-    would, so where there is no store to share, the driver does it itself.
+    would, or needs the store. Where the workers share none, the driver does it itself.
     """
 
     step: str

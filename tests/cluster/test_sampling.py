@@ -20,6 +20,7 @@ from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.store import read_result
 from gclean_dist.store.columns import DamageError
 from gclean_dist.store.draws import read_sampling
+from gclean_dist.store.journal import StoreJournal
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Task
 from tests.cluster import rig
@@ -113,6 +114,31 @@ def test_a_run_can_go_on_to_it_on_other_workers(gclean_run, out, sampled):
     assert (status, errors) == (0, "")
     assert all(word in said for word in ("Burn-in", "Drawing", "confident", "Rhat"))
     assert_same(out, sampled)
+
+
+@pytest.mark.slow
+def test_workers_that_lack_the_store_give_the_same_draws(finished, sampled, client, monkeypatch):
+    monkeypatch.setattr(driver, "StoreJournal", lambda path, _: StoreJournal(path, "another run"))
+    with pytest.warns(UserWarning, match="cannot use the store"):
+        gclean_dist.sample(finished, draws=DRAWS, client=client, progress=False)
+    assert_same(finished, sampled)
+
+
+@pytest.mark.slow
+def test_the_draws_depend_on_neither_the_tasks_nor_the_blocks(
+    finished, sampled, client, monkeypatch
+):
+    monkeypatch.setattr(Runner, "threads_for", lambda *_: 64)
+    monkeypatch.setattr("gclean_dist.search.costs.TASK_SECONDS", (1e-3, 1))
+    monkeypatch.setattr("gclean_dist.inference.sampler.draws.LEAST_SOURCES", 4)
+    monkeypatch.setattr("gclean_dist.inference.sampler.draws.ROW_DRAWS", 16)
+    gclean_dist.sample(finished, draws=DRAWS, client=client, progress=False)
+    assert len(read_sampling(finished)["layout"]["borders"]) > 4
+    for name in ("sources", "draws", "windows"):
+        found, wanted = (gclean_dist.read_catalogue(one, name) for one in (finished, sampled))
+        for column in wanted.colnames:
+            np.testing.assert_array_equal(found[column], wanted[column], column)
+    assert not [*finished.glob("journal/sampling*"), *finished.glob("journal/*.parts")]
 
 
 @pytest.mark.slow

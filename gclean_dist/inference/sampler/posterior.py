@@ -116,7 +116,7 @@ def summarise(
     pieces = pieces_of(result, frequency)
     shared = runner.share(f"{step}-result", 0, lambda: pieces[0].result)
     tasks = (
-        Task(step, index, _group, (one.windows, one.ends, shared, draws))
+        Task(step, index, _group, (one.windows, one.ends, shared, draws), light=True)
         for index, one in enumerate(pieces)
     )
     return join_pieces(result, draws, runner.reports(tasks))

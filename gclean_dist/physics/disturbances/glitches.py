@@ -90,5 +90,6 @@ class GlitchWaves:
             shapes *= sign / self.step * batch[:, KICK, None]
             waves = fft.irfft(self.impulses[batch[:, TEST_MASS].astype(int)] * shapes[:, None])
             for first, wave in zip(firsts, waves, strict=True):
-                low, high = max(first, 0), min(first + self.size, self.samples)
+                low = max(first, 0)
+                high = max(low, min(first + self.size, self.samples))
                 series[:, low:high] += wave[:, low - first : high - first]

@@ -43,3 +43,11 @@ def test_a_glitch_in_x_is_the_test_masses_velocity_at_the_light_s_two_visits():
     band = slice(round(3e-4 * samples * step), round(3e-2 * samples * step))
     ours, theirs = np.fft.rfft(series[0])[band], np.fft.rfft(direct)[band]
     assert np.linalg.norm(ours - theirs) < 5e-3 * np.linalg.norm(theirs)
+
+
+@pytest.mark.parametrize("onset", [-2e4, 1.2e5])
+def test_a_glitch_just_beyond_a_series_leaves_it_alone(onset):
+    series = np.zeros((2, 5000))
+    waves = GlitchWaves(Instrument(ORBITS), 0.0, 20.0, 5000)
+    waves.add(series, np.array([[onset, 30, 1e-11, 0, 0]]), 1)
+    assert not series.any()
