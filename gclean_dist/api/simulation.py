@@ -9,7 +9,6 @@ package and for injection studies, and are no independent test of the waveform.
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,23 +44,17 @@ from gclean_dist.location import Location
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD, TAIJI, Detector, detector_with_arms
 from gclean_dist.physics.instrument import Instrument, Response
-from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.mock.galaxy import AT_ONCE, galaxy
 from gclean_dist.physics.mock.hazards import (
     HAZARDS,
-    add_glitches,
-    add_lines,
-    missing_samples,
-    uneven_noise,
 )
-from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
+from gclean_dist.physics.mock.observing import instrument_noise, nominal_snr, spoil
 from gclean_dist.physics.observation import PASSBAND
 from gclean_dist.physics.parameters import (
     BINARY_COLUMNS,
     FDDOT,
     FDOT,
     FREQUENCY,
-    sources_from_binaries,
 )
 from gclean_dist.physics.synthesis import FADE, half_width, synthesize
 from gclean_dist.simd import power_of_two
@@ -143,7 +136,7 @@ def simulate(
     duration, detector = samples * step, replace(detector, noise=NOISES[noise] or detector.noise)
     instrument = _instrument(response, table or str(options.orbits), Grid(0.0, step, samples))
     instrument = replace(instrument, detector=detector)
-    for_sources, for_noise, for_gaps, for_glitches, for_lines = np.random.default_rng(seed).spawn(5)
+    for_sources, for_noise, *for_hazards = np.random.default_rng(seed).spawn(5)
     names: tuple[str, ...] = ()
     if sources is None:
         blocks: Iterable[FloatArray] = (
@@ -163,21 +156,16 @@ def simulate(
         replacing(truth_path(out), "simulate") as truth_file,
     ):
         series = (
-            (uneven_noise if "uneven" in chosen else _noise)(instrument, samples, step, for_noise)
+            instrument_noise(instrument, samples, step, for_noise, uneven="uneven" in chosen)
             if NOISES[noise]
             else np.zeros((len(instrument.channels), samples))
         )
         kept = [np.empty((0, len(BINARY_COLUMNS) + 1))]
         for binaries in blocks:
             series += synthesize(binaries, instrument, 0.0, step, samples)
-            snr = _snr(binaries, instrument, duration, sources is None)
+            snr = nominal_snr(binaries, instrument, duration, crowd=sources is None)
             kept.append(np.column_stack([binaries, snr])[(snr >= FAINTEST) | (sources is not None)])
-        if "glitches" in chosen:
-            add_glitches(series, instrument, step, for_glitches)
-        if "lines" in chosen:
-            add_lines(series, instrument, step, _line_band(fmin, fmax, step), for_lines)
-        if "gaps" in chosen:
-            series[:, missing_samples(samples, step, for_gaps)] = np.nan
+        spoil(series, instrument, step, chosen, _line_band(fmin, fmax, step), for_hazards)
         rows = np.concatenate(kept)
         truth = binary_table(rows[:, :-1], rows[:, -1])
         if any(names):
@@ -309,27 +297,3 @@ def _check_sizes(source: str, binaries: FloatArray, step: float, samples: int) -
         (BYTES_A_ROW * len(binaries), "so many binaries; choose some with fmin and fmax"),
     ):
         require_memory(source, needed + BYTES_A_SAMPLE * samples, purpose)
-
-
-def _noise(
-    instrument: Instrument,
-    samples: int,
-    step: float,
-    rng: np.random.Generator,
-) -> FloatArray:
-    psd = partial(instrument_psd, response=instrument.response, detector=instrument.detector)
-    return np.array(
-        [gaussian_noise(partial(psd, channel=c), samples, step, rng) for c in instrument.channels]
-    )
-
-
-def _snr(binaries: FloatArray, instrument: Instrument, duration: float, crowd: bool) -> FloatArray:
-    """Against the instrument's noise and, in a `crowd`, the LDC's model of the foreground."""
-    sources, response = sources_from_binaries(binaries, duration / 2), instrument.response
-    frequency = sources[:, FREQUENCY]
-    psd = [
-        instrument_psd(frequency, channel, response, instrument.detector)
-        + crowd * foreground_psd(frequency, channel, response, instrument.detector, duration)
-        for channel in instrument.channels
-    ]
-    return signal_to_noise(sources, np.array(psd), instrument, 0.0, duration)

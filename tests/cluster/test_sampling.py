@@ -125,9 +125,7 @@ def test_workers_that_lack_the_store_give_the_same_draws(finished, sampled, clie
 
 
 @pytest.mark.slow
-def test_the_draws_depend_on_neither_the_tasks_nor_the_blocks(
-    finished, sampled, client, monkeypatch
-):
+def test_the_draws_depend_on_neither_tasks_nor_blocks(finished, sampled, client, monkeypatch):
     monkeypatch.setattr(Runner, "threads_for", lambda *_: 64)
     monkeypatch.setattr("gclean_dist.search.costs.TASK_SECONDS", (1e-3, 1))
     monkeypatch.setattr("gclean_dist.inference.sampler.draws.LEAST_SOURCES", 4)
@@ -150,9 +148,9 @@ def test_it_goes_on_after_a_kill_and_for_more_draws(finished, sampled, client):
     assert "Gap" in gclean_dist.read_catalogue(finished).colnames
     assert "`gclean sample` resumes" in "\n".join(inspect(finished))
     assert gclean_dist.sample(finished, client=client, progress=False).meta["draws"] == DRAWS // 2
-    first = (finished / "draws/Frequency/c.0.0").stat().st_mtime_ns
+    first = (finished / "draws/psd/c.0.0").stat().st_mtime_ns
     gclean_dist.sample(finished, draws=DRAWS - 1, client=client, progress=False)
-    assert (finished / "draws/Frequency/c.0.0").stat().st_mtime_ns == first
+    assert (finished / "draws/psd/c.0.0").stat().st_mtime_ns == first
     assert_same(finished, sampled)
 
 

@@ -1,0 +1,63 @@
+"""What a detector would record of some binaries, with its noise and a mission's hazards."""
+
+from collections.abc import Collection, Sequence
+from functools import partial
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.loudness import signal_to_noise
+from gclean_dist.physics.mock.hazards import add_glitches, add_lines, missing_samples, uneven_noise
+from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
+from gclean_dist.physics.parameters import FREQUENCY, sources_from_binaries
+
+
+def instrument_noise(
+    instrument: Instrument, samples: int, step: float, rng: np.random.Generator, *, uneven: bool
+) -> FloatArray:
+    """Gaussian noise (channel, sample) at `step` seconds: of equal links, or else `uneven` ones."""
+    if uneven:
+        return uneven_noise(instrument, samples, step, rng)
+    psd = partial(instrument_psd, response=instrument.response, detector=instrument.detector)
+    return np.array(
+        [gaussian_noise(partial(psd, channel=c), samples, step, rng) for c in instrument.channels]
+    )
+
+
+def spoil(
+    series: FloatArray,
+    instrument: Instrument,
+    step: float,
+    hazards: Collection[str],
+    band: tuple[float, float],
+    rngs: Sequence[np.random.Generator],
+) -> None:
+    """Give a (channel, sample) series those of gaps, glitches and lines that are among `hazards`.
+
+    Each of the three has its own among the `rngs`. Lines lie in `band` (Hz), and gaps are NaN.
+    """
+    for_gaps, for_glitches, for_lines = rngs
+    if "glitches" in hazards:
+        add_glitches(series, instrument, step, for_glitches)
+    if "lines" in hazards:
+        add_lines(series, instrument, step, band, for_lines)
+    if "gaps" in hazards:
+        series[:, missing_samples(series.shape[1], step, for_gaps)] = np.nan
+
+
+def nominal_snr(
+    binaries: FloatArray, instrument: Instrument, duration: float, *, crowd: bool
+) -> FloatArray:
+    """The SNRs of rows of `BINARY_COLUMNS` that are observed from t = 0 for `duration` seconds.
+
+    They are against the instrument's noise and, in a `crowd`, the LDC's model of the foreground.
+    """
+    sources, response = sources_from_binaries(binaries, duration / 2), instrument.response
+    frequency = sources[:, FREQUENCY]
+    psd = [
+        instrument_psd(frequency, channel, response, instrument.detector)
+        + crowd * foreground_psd(frequency, channel, response, instrument.detector, duration)
+        for channel in instrument.channels
+    ]
+    return signal_to_noise(sources, np.array(psd), instrument, 0.0, duration)
