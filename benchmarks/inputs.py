@@ -19,19 +19,22 @@ from gclean_dist.formats import InputOptions, read_observation, write_residual
 from gclean_dist.physics.constants import DAY
 from gclean_dist.physics.frames import ecliptic_from_icrs
 from gclean_dist.physics.instrument import MIXES
-from gclean_dist.physics.noise import gaussian_noise, instrument_psd
+from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.orbits.keplerian import keplerian_orbits
 
 STEP, DAYS, EPOCH, LASER = 2.5, 731, 97_729_939.827664, 2.816e14
 GAPS_A_DAY, GAP_SECONDS = 0.1, 7 * 3600  # 3% of the span
 BINARIES = 10_000
 NOISE_SAMPLES = 2**23  # the noise is periodic, and is repeated after so many, to spare memory
+LOWEST = 1e-5  # Hz, below which its spectrum is flat
 
 
 def make(path: Path, step: float, days: float) -> None:
     rng, samples = np.random.default_rng(1), round(days * DAY / step)
-    psds = [partial(instrument_psd, channel=name, response="tdi-2") for name in "AET"]
-    aet = LASER * np.array([gaussian_noise(psd, NOISE_SAMPLES, step, rng) for psd in psds])
+    frequency = np.fft.rfftfreq(NOISE_SAMPLES, step).clip(LOWEST)
+    psds = np.array([instrument_psd(frequency, name, "tdi-2") for name in "AET"])
+    white = np.fft.rfft(rng.normal(size=(3, NOISE_SAMPLES)))
+    aet = LASER * np.fft.irfft(white * np.sqrt(psds / (2 * step)))
     orbits = keplerian_orbits(EPOCH, days * DAY)
     icrs = orbits.positions @ ecliptic_from_icrs(np.eye(3)).T
     with h5py.File(path, "w") as file:
