@@ -96,6 +96,7 @@ class Sampled:
             drawn[slots >= 0] = binaries_from_sources(present, reference)
             rows = posterior.sources[first : first + step, :HELD]
             yield binaries_from_sources(rows, reference), drawn
+        posterior.draws.release()
 
     @cached_property
     def regions(self) -> Regions:

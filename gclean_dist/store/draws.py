@@ -209,6 +209,10 @@ class StoredDraws:
             raise DamageError(self.location, GROUP, "`gclean sample`")
         return columns["psd"]
 
+    def release(self) -> None:
+        """Free the blocks that this process has kept."""
+        _cached.clear()
+
 
 def open_draws(location: Location, count: int, reference: float) -> Draws:
     """The first so many draws, whole rounds of them, with their sources at `reference` seconds.

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LABELS = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) for name in BINARY_COLUMNS]
-CHAINS_AT_ONCE = 128  # that are made in memory together: about 12 MB for 1,024 draws
+CHAINS_AT_ONCE = 32  # that are made in memory together: about 3 MB for 1,024 draws
 GAUSSIAN = "Gaussian draws from the Fisher covariance, not a Markov chain"
 SAMPLED = "Reversible-jump Markov chains: the draws that hold the source"
 

@@ -109,6 +109,9 @@ class Draws(Protocol):
     def psd(self) -> FloatArray:
         """The first channel's noise (draw, window) in 1/Hz, amid each of the search's windows."""
 
+    def release(self) -> None:
+        """Free the memory of any blocks that were kept only to spare reading them again."""
+
 
 @dataclass(frozen=True, eq=False)
 class DrawsInMemory:
@@ -128,6 +131,9 @@ class DrawsInMemory:
     def psd(self) -> FloatArray:
         """The first channel's noise (draw, window) in 1/Hz."""
         return self.noise
+
+    def release(self) -> None:
+        """Nothing can be freed, as these draws are nowhere else."""
 
 
 def draws_in_memory(draws: Sequence[FloatArray], psd: FloatArray, chains: int) -> DrawsInMemory:
@@ -181,6 +187,7 @@ def in_order_of_draw(draws: Draws, chosen: range) -> Iterator[Drawn]:
         for part in _cut(read, step):
             ends = [part.start, part.stop]
             yield _merged([one.only(slice(*np.searchsorted(one.draw, ends))) for one in blocks])
+        del blocks  # before the next are read
 
 
 def _cut(draws: range, step: int) -> list[range]:
