@@ -122,9 +122,9 @@ def test_it_goes_on_after_a_kill_and_for_more_draws(finished, sampled, client):
     assert "Gap" in gclean_dist.read_catalogue(finished).colnames
     assert "`gclean sample` resumes" in "\n".join(inspect(finished))
     assert gclean_dist.sample(finished, client=client, progress=False).meta["draws"] == DRAWS // 2
-    first = (finished / "draws/Frequency/c.0.0").stat().st_mtime_ns
+    first = (finished / "draws/count/c.0").stat().st_mtime_ns
     gclean_dist.sample(finished, draws=DRAWS - 1, client=client, progress=False)
-    assert (finished / "draws/Frequency/c.0.0").stat().st_mtime_ns == first
+    assert (finished / "draws/count/c.0").stat().st_mtime_ns == first
     assert_same(finished, sampled)
 
 
