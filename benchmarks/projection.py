@@ -21,6 +21,7 @@ from gclean_dist.tasks.calls import Cost, Receipt
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Done, Part, Task
 
+SENDING = 5e-4  # of the driver's connection to Dask, for each task
 SCHEDULING = 1.5e-3  # of the scheduler's one core, for each task or shard
 HANDLING, DELAY = 3e-3, 6e-3  # of a worker for each; and on the way there and back
 REQUEST = 5e-3  # seconds for the store to answer, as a cluster's file system does
@@ -46,7 +47,7 @@ class Clockwork:
 
     def start(self, calls):
         for call in calls:
-            self.now += self.dispatch
+            self.now += self.dispatch + SENDING
             self._scheduler = max(self._scheduler, self.now) + SCHEDULING
             end = self._done(call.task.arguments[0], self._scheduler + DELAY / 2)
             heapq.heappush(self._ends, (end + DELAY / 2, call.task.key))

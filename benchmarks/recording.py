@@ -27,11 +27,13 @@ from gclean_dist.tasks.task import parts_in
 class Trace:
     """Phases of tasks. All of one phase have ended before the driver begins the next.
 
-    A phase has the driver's CPU seconds `before` its first task, and `during` all the others.
+    A phase has the CPU seconds of the driver's main thread `before` its first task, and
+    `during` all the others.
     """
 
     def __init__(self):
-        self.phases, self.longest, self._cpu, self._open = [], 0.0, 0.0, {}
+        self.phases, self.longest, self._open = [], 0.0, {}
+        self.start = self._cpu = 0.0
 
     def patches(self):
         run, call, noted = Runner._run, Runner._call, Runner._noted
@@ -48,6 +50,7 @@ class Trace:
         def traced_call(runner, task):
             if "before" not in (phase := self._open):
                 phase["before"] = self._spent()
+                self.start = self.start if self.phases else time.process_time()
                 self.phases.append(phase)
             needs = [[*part, _size(runner, part)] for part in parts_in(task.arguments)]
             phase["tasks"][task.key]["needs"] = needs
@@ -66,10 +69,11 @@ class Trace:
 
     def write(self, path):
         phases = [one | {"tasks": [*one["tasks"].values()]} for one in self.phases]
+        phases[0]["before"] = self.start
         Path(path).write_text(json.dumps({"phases": phases, "after": self._spent()}))
 
     def _spent(self):
-        before, self._cpu = self._cpu, time.process_time()
+        before, self._cpu = self._cpu, time.thread_time()
         return self._cpu - before
 
 
@@ -79,7 +83,7 @@ def _size(runner, part):
     return (Path(runner.journal.location) / _part_file(part)).stat().st_size
 
 
-def watch_cluster(seen):
+def watch_cluster(seen, watching):
     """Keep the CPU seconds and the peak bytes of the scheduler, first, and of each worker."""
     while True:
         with suppress(psutil.Error, OSError, IndexError):
@@ -88,24 +92,25 @@ def watch_cluster(seen):
                     status = Path(f"/proc/{process.pid}/status").read_text()
                     peak = 1024 * int(status.split("VmHWM:")[1].split()[0])
                     seen[process.pid] = sum(process.cpu_times()[:2]), peak
-        time.sleep(0.5)
+        watching[0] = time.thread_time()
+        time.sleep(2)
 
 
 def record(path, threads, command):
     trace, seen, began = Trace(), {}, time.perf_counter()
-    threading.Thread(target=watch_cluster, args=(seen,), daemon=True).start()
+    threading.Thread(target=watch_cluster, args=(seen, watching := [0.0]), daemon=True).start()
     patches = trace.patches() | ({"threads_for": lambda *_: threads} if threads else {})
     with ExitStack() as stack, suppress(SystemExit):
         stack.enter_context(mock.patch.multiple(Runner, **patches))
         main(command)
     trace.write(path)
     (scheduler, _), *workers = seen.values()
-    driver, work = time.process_time(), sum(seconds for seconds, _ in workers)
+    driver, work = time.process_time() - watching[0], sum(seconds for seconds, _ in workers)
     total, peak = driver + scheduler + work, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(
         f"{time.perf_counter() - began:.1f} s for {sum(len(one['tasks']) for one in trace.phases)} "
         f"tasks. CPU: workers {work:.1f} s, driver {driver:.1f} s, of which "
-        f"{trace.phases[0]['before']:.1f} s at first, and scheduler {scheduler:.1f} s\n"
+        f"{trace.start:.1f} s at first, and scheduler {scheduler:.1f} s\n"
         f"Driver and scheduler: {(driver + scheduler) / total:.2%} of all CPU time. "
         f"The longest job: {trace.longest:.2f} s, or {trace.longest / total:.2%}\n"
         f"Peak memory: driver {1024 * peak / 1e9:.2f} GB, "

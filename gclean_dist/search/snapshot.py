@@ -25,6 +25,8 @@ from gclean_dist.search.visits import BANK, Start, share_stage
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Done, Task
 
+MOST_DRAWN = 6000  # sources in one task, times the years; that takes a fifth of a second
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot(Start):
@@ -73,19 +75,23 @@ def subtracted(
     sources, before = by_frequency(sources), by_frequency(spectrum.sources)
     shared = share_stage(runner, f"{step}-drawing", stage)
     cell, tasks = cell_size(stage.bins[1] - stage.bins[0], stage.duration), []
-    for index, bins in enumerate(pairwise(spectrum.edges)):
-        reach = stage.leak + int(footprint(bins[1], stage.duration))
-        near = bins[0] - reach, bins[1] + reach if changed else 0
-        drawn = (between(rows, near, stage.duration) for rows in (before, sources))
-        chunk = _Chunk(bins[0], cell, between(sources, bins, stage.duration), *drawn)
-        arguments = shared, spectrum.instrument.links, spectrum.parts[index], chunk
-        tasks.append(Task(f"{step}-strips", index, _subtract, arguments, light=True))
+    strips, at = [], sources[:, FREQUENCY] * stage.duration
+    for (first, stop), parts in zip(pairwise(spectrum.edges), spectrum.parts, strict=True):
+        crowd = int(np.ptp(np.searchsorted(at, [first, stop]))) * changed * stage.years
+        size = -(-(stop - first) // cell // (1 + crowd // MOST_DRAWN)) * cell
+        # Cuts fall between the cells of the noise's estimate.
+        cuts = range(first + (stage.bins[0] - first) % cell + size, stop, size)
+        for bins in pairwise([first, *cuts, stop]):
+            reach = stage.leak + int(footprint(bins[1], stage.duration))
+            near = bins[0] - reach, bins[1] + reach if changed else 0
+            drawn = (between(rows, near, stage.duration) for rows in (before, sources))
+            chunk = _Chunk(first, bins, cell, between(sources, bins, stage.duration), *drawn)
+            work = shared, spectrum.instrument.links, parts, chunk
+            tasks.append(Task(f"{step}-strips", len(tasks), _subtract, work, light=True))
+            strips.append(Placed(tasks[-1].part(), *bins))
     levels, channels = np.hstack(runner.reports(tasks)), len(spectrum.parts[0])
     cells, fitted = (stage.bins[0], cell), sources[:, FREQUENCY]
     noise = noise_from(levels, channels, cells, stage.duration, stage.live, fitted)
-    strips = [
-        Placed(one.part(), *bins) for one, bins in zip(tasks, pairwise(spectrum.edges), strict=True)
-    ]
     return Snapshot(runner, stage, sources, strips, problem=problem, spectrum=spectrum, noise=noise)
 
 
@@ -102,9 +108,13 @@ def informed(snapshot: Snapshot, step: str) -> Snapshot:
 
 
 class _Chunk(NamedTuple):
-    """It has its `own` sources. Those `before` are put back, and those `after` taken out."""
+    """Some `bins` of the chunk from `first_bin` on, and their `own` sources.
+
+    Those `before` are put back, and those `after` taken out. The noise is told in each `cell`.
+    """
 
     first_bin: int
+    bins: tuple[int, int]
     cell: int
     own: FloatArray
     before: FloatArray
@@ -112,7 +122,8 @@ class _Chunk(NamedTuple):
 
 
 def _subtract(stage: Stage, links: Links, channels: list[ComplexArray], chunk: _Chunk) -> Done:
-    residual, first = np.array(channels), chunk.first_bin
+    first, stop = chunk.bins
+    residual = np.array([one[first - chunk.first_bin : stop - chunk.first_bin] for one in channels])
     as_before = stage
     if links != stage.instrument.links:
         as_before = replace(stage, instrument=replace(stage.instrument, links=links))
