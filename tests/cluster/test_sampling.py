@@ -148,15 +148,9 @@ def test_it_goes_on_after_a_kill_and_for_more_draws(finished, sampled, client):
     assert "Gap" in gclean_dist.read_catalogue(finished).colnames
     assert "`gclean sample` resumes" in "\n".join(inspect(finished))
     assert gclean_dist.sample(finished, client=client, progress=False).meta["draws"] == DRAWS // 2
-<<<<<<< HEAD
-    first = (finished / "draws/psd/c.0.0").stat().st_mtime_ns
-    gclean_dist.sample(finished, draws=DRAWS - 1, client=client, progress=False)
-    assert (finished / "draws/psd/c.0.0").stat().st_mtime_ns == first
-=======
     first = (finished / "draws/count/c.0").stat().st_mtime_ns
     gclean_dist.sample(finished, draws=DRAWS - 1, client=client, progress=False)
     assert (finished / "draws/count/c.0").stat().st_mtime_ns == first
->>>>>>> draws
     assert_same(finished, sampled)
 
 
