@@ -18,6 +18,7 @@ CELL = 128  # bins to one raw estimate of the level
 OUTLIER_CELLS = 5  # a median over so many cells passes over a source that is still there
 SMOOTHING_CELLS = 2.5  # leaves the level an error of 2%
 CLIP = 4.0  # power above this many times a cell's median counts as only that much
+AT_ONCE = 512  # cells, which bounds the memory
 FITTED_FREEDOM = 6.0  # of a source's eight parameters, how many the priors leave to fit the noise
 
 
@@ -52,7 +53,8 @@ def estimate_noise(
     first two channels, A and E, share one level.
     """
     cell = cell_size(residual.shape[1], duration)
-    levels = cell_levels(residual, cell)
+    pieces = np.hsplit(residual, range(AT_ONCE * cell, residual.shape[1], AT_ONCE * cell))
+    levels = np.hstack([cell_levels(piece, cell) for piece in pieces])
     return noise_from(levels, len(residual), (first_bin, cell), duration, live, fitted)
 
 

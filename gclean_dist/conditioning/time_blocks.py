@@ -86,7 +86,7 @@ def cut_out(observation: Observation, block: TimeBlock) -> Observation:
     """A copy of the samples that a block holds, as an observation with its own start.
 
     Its weight has the block's taper, and it lists the filled samples, glitches and intervals that
-    reach it. It lists no lines, since those are described on the whole span.
+    reach it.
     """
     first, stop, filled = block.first, block.stop, observation.filled
     start, end = (observation.start + at * observation.step for at in (first, stop))
@@ -98,7 +98,6 @@ def cut_out(observation: Observation, block: TimeBlock) -> Observation:
         intervals=tuple(i for i in observation.intervals if i.stop > start and i.start < end),
         filled=filled[slice(*np.searchsorted(filled, [first, stop]))] - first,
         glitches=glitches_between(observation.glitches, start, end),
-        lines=(),
     )
 
 

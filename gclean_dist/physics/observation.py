@@ -10,7 +10,6 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.physics.disturbances.glitches import NO_GLITCHES
-from gclean_dist.physics.disturbances.lines import Line
 from gclean_dist.physics.instrument import Instrument
 
 # Share of the span over which the weight rises from zero, at each end. Shorter ramps keep more
@@ -44,9 +43,9 @@ class Observation:
     is finite everywhere and not yet weighted; where the weight is zero its values mean nothing.
 
     The samples `filled` were missing, and hold what the others predict. The `glitches`, rows of
-    `GLITCH_COLUMNS`, and the instrumental `lines` have been subtracted. Up to the share `passband`
-    of the sampling rate, no filter has touched the series. Outside the frequencies that are
-    `covered`, in Hz, it holds no data: the input had none there, or they were filtered out.
+    `GLITCH_COLUMNS`, have been subtracted. Up to the share `passband` of the sampling rate, no
+    filter has touched the series. Outside the frequencies that are `covered`, in Hz, it holds no
+    data: the input had none there, or they were filtered out.
     """
 
     series: FloatArray
@@ -57,7 +56,6 @@ class Observation:
     intervals: tuple[Interval, ...] = ()
     filled: IntArray = field(default_factory=lambda: np.empty(0, int))
     glitches: FloatArray = field(default_factory=lambda: NO_GLITCHES)
-    lines: tuple[Line, ...] = ()
     passband: float = PASSBAND
     covered: tuple[float, float] = ALL_FREQUENCIES
 

@@ -11,6 +11,7 @@ in it, and warn of whatever is none.
 import io
 import json
 import pickle
+import re
 import uuid
 import zlib
 from collections.abc import Iterator, Sequence
@@ -38,6 +39,7 @@ from gclean_dist.tasks.task import Key, Part
 GROUP = "journal"
 PARTS = ".parts"  # ends the name of a step's folder of parts
 CHECK_BYTES = 4
+_FILE = re.compile(r"c\.(\d+)(\.\d+)?")  # an entry or a part, and not one that is being written
 _NUMBERS = {"dtype", "ndarray", "scalar", "_frombuffer", "_reconstruct", "complex"}
 
 
@@ -54,7 +56,7 @@ class StoreJournal:
 
     def entered(self, step: str, *, reports: bool) -> set[int]:
         names = names_in(self.location, f"{GROUP}/{step}{'' if reports else PARTS}")
-        return {int(name.split(".")[1]) for name in names if name.startswith("c.")}
+        return {int(found[1]) for found in map(_FILE.fullmatch, names) if found}
 
     def entry(self, key: Key) -> Any:
         content = read_bytes(self.location, _entry_file(key))

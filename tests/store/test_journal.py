@@ -43,6 +43,12 @@ def test_an_entry_torn_between_two_writes_does_not_count(journal, tmp_path):
         assert journal.entry(("pass0", 3)) is None
 
 
+def test_a_file_that_is_being_written_is_no_entry(journal, tmp_path):
+    journal.enter(("pass0", 3), None)
+    (tmp_path / f"journal/pass0/c.{32 * 'a'}.partial").touch()
+    assert journal.entered("pass0", reports=True) == {3}
+
+
 def test_a_part_that_is_lost_is_named_and_never_misread(journal, tmp_path):
     journal.write({(part := Part("pass0", 3)): np.arange(100.0)})
     assert journal.holds(part)
