@@ -29,7 +29,7 @@ CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more f
 CROWD_DROP = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
-MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
+MODEL_ERROR = 5e-5  # waveforms may be this imperfect, as a share of SNR²
 # Of the greatest SNR² in the band. Rounding throws spurs of up to so much along it, which show only
 # in data without noise.
 ROUNDING = 5e-9
@@ -94,7 +94,7 @@ class Pass(ABC):
     def model_error(self, frequency: float) -> float:
         """The share of a source's SNR² that its best fit may leave, at a frequency in Hz.
 
-        The threshold rises by that much near a loud source, lest the remains pass for others.
+        The threshold rises by up to so much near a loud source, lest its remains pass for others.
         """
         return MODEL_ERROR
 

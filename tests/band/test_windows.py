@@ -1,10 +1,9 @@
-import math
 from itertools import pairwise
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gclean_dist.band.windows import MOST_BINS, searched_bins, tiling
+from gclean_dist.band.windows import LEAST_SPREADS, MOST_BINS, searched_bins, tiling
 from gclean_dist.physics.constants import YEAR
 
 
@@ -12,22 +11,36 @@ from gclean_dist.physics.constants import YEAR
 @given(
     st.floats(1e-4, 3e-2),
     st.floats(1e-7, 1e-2),
-    st.floats(0.05, 4),
+    st.floats(0.05, 10),
     st.sampled_from([4, 8, 16]),
-    st.sampled_from([1, MOST_BINS, math.inf]),
+    st.booleans(),
 )
-def test_tilings_cover_the_band_and_each_others_borders(low, width, years, patches, most):
+def test_tilings_cover_the_band_and_each_others_borders(low, width, years, patches, narrow):
     duration = years * YEAR
     bins = searched_bins((low, low + width), duration)
     assert bins[0] < low * duration < (low + width) * duration < bins[1]
     plain, shifted = (
-        tiling(bins, duration, patches, shifted=shifted, most=most) for shifted in (False, True)
+        tiling(bins, duration, patches, shifted=shifted, narrow=narrow) for shifted in (False, True)
     )
     for windows in (plain, shifted):
         assert (windows[0].first, windows[-1].stop) == bins
         assert all(one.stop == other.first for one, other in pairwise(windows))
         assert all(w.reach >= 8 and w.stop - w.first > 2 * w.spread for w in windows)
-    assert all(w.stop - w.first <= max(most, 4 * w.patch_size) for w in plain[:-1])
+    for one in plain[:-1] if narrow else ():
+        assert one.stop - one.first <= max(MOST_BINS, LEAST_SPREADS * one.spread)
+    assert [w.seam for w in shifted[1:-1]] == [w.first for w in plain[1:]]
+    assert not any(w.seam for w in plain)
     for before, after in pairwise(plain):
         clear = after.spread + before.spread
         assert any(w.first + clear < after.first < w.stop - clear for w in shifted)
+
+
+def test_only_long_spans_have_narrower_windows_and_only_where_jobs_are_long():
+    def widths(years, band, narrow):
+        bins = searched_bins(band, years * YEAR)
+        windows = tiling(bins, years * YEAR, 8, shifted=False, narrow=narrow)
+        return [one.stop - one.first for one in windows]
+
+    assert widths(1, (3e-4, 3e-2), True) == widths(1, (3e-4, 3e-2), False)
+    assert widths(4.5, (3e-4, 9e-4), True) == widths(4.5, (3e-4, 9e-4), False)
+    assert widths(4.5, (4e-3, 5e-3), True)[0] < widths(4.5, (4e-3, 5e-3), False)[0] / 2

@@ -21,6 +21,7 @@ from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fi
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import Job
+from gclean_dist.search.multifit.remains import threshold_rise
 from gclean_dist.search.multifit.work import fit_work, step_work
 from gclean_dist.search.scan.finder import Finder
 from gclean_dist.search.scan.peaks import NO_PEAKS, Peaks
@@ -48,15 +49,16 @@ class PatchMoves:
     """The moves within one patch. Each returns a new solution, and changes nothing.
 
     `finder` proposes new sources, and `prior` prices them. Near a loud source the threshold is
-    raised by the `job`'s `model_error` times the patch's power, so that what an imperfect waveform
-    leaves is not taken for another. `work` counts that of the fits so far. Pruning and rebuilding
-    end early once the moves are `exhausted`.
+    raised, so that what an imperfect waveform leaves is not taken for another. `work` counts that
+    of the fits so far. Pruning and rebuilding end early once the moves are `exhausted`.
     """
 
     def __init__(self, patch: Patch, prior: Prior, finder: Finder, job: Job) -> None:
         self._power, self.work = float(patch.data @ patch.data), 0.0
         self.patch, self.finder, self._tangled = patch, finder, TANGLED * job.tangled_bins
-        self.prior = prior._replace(threshold=prior.threshold + job.model_error * self._power)
+        self.prior = prior._replace(
+            threshold=prior.threshold + threshold_rise(patch, job.model_error)
+        )
         span, self._limit = patch.sampling.duration, np.inf
         drift = fastest_fdot(patch.centre / span) * span**2
         self._may_curve = (PHASE_A_BEND * 11 / 3 * drift**2 / patch.centre) ** 2 * self._power >= 1

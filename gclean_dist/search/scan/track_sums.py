@@ -15,7 +15,7 @@ from gclean_dist.compiled import compiled, inlined
 from gclean_dist.search.shards import Scores
 from gclean_dist.simd import WIDTH, SimdReal, load, splat, store, where_above
 
-ADDITION = 0.07  # the time of adding one power, over that of scoring one template
+ADDITION = 0.09  # the time of adding one power, over that of scoring one template
 
 
 class TrackSums(NamedTuple):

@@ -5,8 +5,9 @@ import pytest
 
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_binaries
-from gclean_dist.search.multifit import work
+from gclean_dist.search.multifit import loop, work
 from gclean_dist.search.multifit.moves import PatchMoves
+from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.passes.refine import Refine
 from gclean_dist.search.pipeline import execute_here, sources_found
 from gclean_dist.search.snapshot import take_snapshot
@@ -73,3 +74,29 @@ def test_the_sources_that_one_pass_has_no_work_left_for_are_added_by_the_next(
     assert 0 < len(first) <= len(outcomes[0]) < len(truth)  # one for each window
     wanted = sources_from_binaries(truth, YEAR / 2)[:, FREQUENCY]
     np.testing.assert_allclose(np.sort(last[:, FREQUENCY]), wanted, rtol=0, atol=0.5 / YEAR)
+
+
+def test_a_job_with_no_work_left_for_refits_keeps_its_other_sources_as_they_were(
+    monkeypatch, truth, observation
+):
+    known = sources_from_binaries(truth, YEAR / 2)
+    snapshot = take_snapshot(scene.problem(observation, BAND), scene.LISA, known)
+    monkeypatch.setattr(loop, "REFITTING", 1)
+    passes = [Refine(2, deep_from=np.inf)]
+    outcomes = execute_here(snapshot.stage, passes, snapshot.strip)
+    after = sources_found(snapshot.stage, known, passes, outcomes)
+    refitted = ~np.isin(after[:, FREQUENCY], known[:, FREQUENCY])
+    assert len(after) == len(known)
+    assert 0 < refitted.sum() <= len(outcomes[0])  # one for each window
+
+
+def test_a_job_with_no_work_for_rivals_still_measures_every_source(monkeypatch, observation):
+    known = sources_from_binaries(scene.binaries(6.05e-3 + np.arange(3) / YEAR, 9, 1), YEAR / 2)
+    snapshot = take_snapshot(scene.problem(observation, BAND), scene.LISA, known)
+    (usual,) = execute_here(snapshot.stage, [Measure(0, 1)], snapshot.strip)
+    monkeypatch.setattr(work, "RIVALS", 0)
+    (bounded,) = execute_here(snapshot.stage, [Measure(0, 1)], snapshot.strip)
+    measures = np.concatenate([one.measures for one in bounded])
+    assert sum(one.templates for one in usual) > sum(one.templates for one in bounded) == 0
+    assert len(measures) == len(known)
+    assert np.isfinite(measures).all()

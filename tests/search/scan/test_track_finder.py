@@ -1,11 +1,17 @@
 """A source at the end of a window's free bins is found whole or left alone, never as a swarm."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, NO_SOURCES
+from gclean_dist.search.multifit.loop import SWARM
 from gclean_dist.search.passes.refine import Refine
+from gclean_dist.search.passes.survey import Survey
+from gclean_dist.search.pipeline import execute_here, sources_found
 from gclean_dist.search.snapshot import take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
 from tests.search import scene
@@ -40,3 +46,30 @@ def test_a_source_at_the_end_of_the_free_bins_is_found_whole(side, beyond):
 @pytest.mark.parametrize("beyond", [15, 25, 35, 50])
 def test_a_source_further_out_leaves_no_false_ones(side, beyond):
     assert np.all(np.abs(found_beside_the_border(side, beyond)) < 0.5)
+
+
+def found_by(pass_, observation):
+    problem = scene.problem(observation, BAND, blind_limit=0)
+    snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
+    outcomes = execute_here(snapshot.stage, [pass_], snapshot.strip)
+    return sources_found(snapshot.stage, NO_SOURCES, [pass_], outcomes)[:, FREQUENCY] * SPAN
+
+
+def test_the_last_shifted_pass_of_a_long_span_searches_the_other_tilings_borders():
+    pass_ = Refine(7, deep_from=np.inf)
+    empty = scene.observe(scene.binaries([6e-3], 0, 1), 6.2e-3, 2, SPAN)
+    at = windows_of(scene.problem(empty, BAND).bins, SPAN, Refine(8))[1].first
+    truth = scene.binaries([at / SPAN], 40, 3, duration=SPAN)
+    truth[:, FREQUENCY] -= truth[:, FDOT] * SPAN / 2
+    observation = scene.observe(truth, 6.2e-3, 2, SPAN)
+    np.testing.assert_allclose(found_by(pass_, observation), [at], rtol=0, atol=0.5)
+    assert not len(found_by(replace(pass_, settles=False), observation))
+
+
+def test_the_survey_fits_an_instrumental_line_with_only_a_few_sources():
+    noise = scene.observe(scene.binaries([6e-3], 0, 1), 6.2e-3, 2, SPAN)
+    frequency, time = np.mean(BAND), np.arange(len(noise.weight)) * noise.step
+    amplitude = 1000 * np.sqrt(instrument_psd(np.array([frequency])) / SPAN)
+    line = np.outer([1, 0.3], amplitude * np.cos(2 * np.pi * frequency * time))
+    found = found_by(Survey(0, hasty=True), replace(noise, series=noise.series + line))
+    assert SWARM <= len(found) <= 2 * SWARM
