@@ -26,7 +26,8 @@ MOST_BINS = 2**16  # in a search's window: wider ones, high up over years, would
 # patches: by the years to this power. That sets in between two frequencies in Hz, below which
 # jobs are short anyway, and more of them would only spend more on estimating the noise.
 NARROWING, NARROWED_FROM = 0.75, (1e-3, 2.5e-3)
-LEAST_SPREADS = 6  # in a window: each tiling leaves out two, which the other must cover well
+LEAST_SPREADS = 5  # in a window: each tiling leaves out two, which the other must cover well
+LAST_SPREADS = 4.5  # in the last, so that the shifted window on its upper half has over two
 WIDE = 4  # a wave is subtracted over this many patch sizes, to take its tails along
 MARGIN = 3  # patch sizes of residual that a task needs either side of its window
 LEAST_BINS = 512  # fewer would not tell the noise level
@@ -69,9 +70,11 @@ class Window:
         """The bins in which sources may be refitted while the neighbouring windows are at work.
 
         They keep clear of the `rims` too. A loud binary just beyond those is not subtracted, and a
-        patch that held its sidebands would fit them with a growing swarm.
+        patch that held its sidebands would fit them with a growing swarm. So a narrow window at an
+        end may have none.
         """
-        return self.first + self.spread + self.rims[0], self.stop - self.spread - self.rims[1]
+        first = min(self.first + self.spread + self.rims[0], self.stop)
+        return first, max(first, self.stop - self.spread - self.rims[1])
 
 
 def bin_templates(window: Window, tier: Tier, duration: float) -> int:
@@ -130,7 +133,9 @@ def _narrowed(width: int, at: int, duration: float) -> int:
     """What a search takes for the usual `width` of a window that begins at the bin `at`."""
     power = np.interp(at / duration, NARROWED_FROM, (0, NARROWING))
     wanted = min(round(width / max(1.0, duration / YEAR) ** power), MOST_BINS)
-    return min(width, max(wanted, LEAST_SPREADS * int(spread_at(at, duration))))
+    # The next window's spread counts too, and that is greater.
+    beyond = at + 2 * LEAST_SPREADS * int(spread_at(at, duration))
+    return min(width, max(wanted, LEAST_SPREADS * int(spread_at(beyond, duration))))
 
 
 @lru_cache(maxsize=8)
@@ -143,11 +148,12 @@ def tiling(
     Passes take the two tilings in turn, so that no source stays on a border. Windows that are
     `narrow` have fewer patches where their jobs would be long, which a span of a year never needs.
     """
-    edges = [bins[0]]
+    edges, shortest = [bins[0]], LAST_SPREADS * int(spread_at(bins[1], duration)) if narrow else 0
     while edges[-1] < bins[1]:
         width = patches * patch_size_at(edges[-1], duration)
         width = _narrowed(width, edges[-1], duration) if narrow else width
-        edges.append(bins[1] if edges[-1] + 1.5 * width > bins[1] else edges[-1] + width)
+        stop = edges[-1] + width
+        edges.append(stop if bins[1] - stop >= max(width / 2, shortest) else bins[1])
     seams = [0, *edges[1:-1], 0] if shifted else [0] * len(edges)
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]

@@ -26,8 +26,9 @@ def test_tilings_cover_the_band_and_each_others_borders(low, width, years, patch
         assert (windows[0].first, windows[-1].stop) == bins
         assert all(one.stop == other.first for one, other in pairwise(windows))
         assert all(w.reach >= 8 and w.stop - w.first > 2 * w.spread for w in windows)
-    for one in plain[:-1] if narrow else ():
-        assert one.stop - one.first <= max(MOST_BINS, LEAST_SPREADS * one.spread)
+        assert all(w.first <= w.free[0] <= w.free[1] <= w.stop for w in windows)
+    for one, after in pairwise(plain if narrow else ()):
+        assert one.stop - one.first <= max(MOST_BINS, LEAST_SPREADS * after.spread)
     assert [w.seam for w in shifted[1:-1]] == [w.first for w in plain[1:]]
     assert not any(w.seam for w in plain)
     for before, after in pairwise(plain):

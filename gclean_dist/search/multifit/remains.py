@@ -34,7 +34,7 @@ def threshold_rise(patch: Patch, model_error: float) -> float:
 
 
 def _modulated_power(patch: Patch) -> float:
-    """The χ² beyond noise that would go if each channel's fitted wave could vary with the seasons."""
+    """The χ² beyond noise that would go if each channel's wave could vary with the seasons."""
     fitted = add_waves(np.zeros_like(patch.data), patch.sources, patch.sampling, 1.0)
     waves, left = complex_series(np.array([fitted, patch.data - fitted]), patch.sampling)
     years = np.arange(waves.shape[1]) / waves.shape[1] * patch.sampling.duration / YEAR

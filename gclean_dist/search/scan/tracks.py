@@ -6,7 +6,7 @@ A track is a source's frequency against the time τ from mid-observation,
 
 for the direction n and the constellation's velocity v. Summing power along it ignores the phase
 between segments, so there are far fewer tracks than templates. Taking the loudest track's phase out
-of the data leaves a nearly steady line, which a second, finer spectrogram places well enough to say
+of the data leaves a nearly steady line, which finer spectrograms place well enough to say
 which templates to score.
 """
 

@@ -66,6 +66,7 @@ def test_the_last_shifted_pass_of_a_long_span_searches_the_other_tilings_borders
     assert not len(found_by(replace(pass_, settles=False), observation))
 
 
+@pytest.mark.slow
 def test_the_survey_fits_an_instrumental_line_with_only_a_few_sources():
     noise = scene.observe(scene.binaries([6e-3], 0, 1), 6.2e-3, 2, SPAN)
     frequency, time = np.mean(BAND), np.arange(len(noise.weight)) * noise.step
