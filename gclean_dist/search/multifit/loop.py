@@ -156,7 +156,7 @@ class _Window:
         """
         near = np.abs(self._bins() - at) < SWARM_WIDTH * self.job.duration
         polar = np.cos(self.model.sources[:, LATITUDE]) ** 2 < POLAR**2
-        return np.count_nonzero(near & polar) >= SWARM
+        return bool(np.count_nonzero(near & polar) >= SWARM)
 
     def _top(self, peaks: Peaks) -> float:
         """The bin of the best peak."""

@@ -19,7 +19,7 @@ ADDITION = 0.09  # the time of adding one power, over that of scoring one templa
 
 
 class TrackSums(NamedTuple):
-    """The float32 `power` (segment, column) along all tracks that begin in `count` columns.
+    """The float32 `power` (segment, column) along all tracks from its first `starts` columns.
 
     Track (i, j, k) lies `doppler[i] + chirp[j]` columns further on in each segment, and another
     `stairs[k]` in each of some even blocks of the segments. None of those is negative, and the
@@ -30,13 +30,13 @@ class TrackSums(NamedTuple):
     doppler: FloatArray
     chirp: FloatArray
     stairs: IntArray
-    count: int
+    starts: int
 
     @property
     def size(self) -> int:
         """How many templates could be scored in the time of all its additions."""
         terms = len(self.doppler) * len(self.chirp) * (len(self.power) + self.stairs.size)
-        return int(ADDITION * terms * (self.count + WIDTH))
+        return int(ADDITION * terms * (self.starts + WIDTH))
 
     def score(self, shard: int, shards: int) -> Scores:
         """The greatest sum from each column, among the directions of part `shard` of so many.
@@ -45,10 +45,10 @@ class TrackSums(NamedTuple):
         """
         rows = shard_range(len(self.doppler), shard, shards)
         doppler = self.doppler[rows.start : rows.stop]
-        sums, labels = sum_along(self.power, doppler, self.chirp, self.stairs, self.count)
+        sums, labels = sum_along(self.power, doppler, self.chirp, self.stairs, self.starts)
         variants = len(self.chirp) * len(self.stairs)
-        pixel, variant = np.divmod(labels[: self.count].astype(np.int64), variants)
-        return Scores(sums[: self.count], pixel + rows.start, variant)
+        pixel, variant = np.divmod(labels[: self.starts].astype(np.int64), variants)
+        return Scores(sums[: self.starts], pixel + rows.start, variant)
 
 
 @compiled

@@ -149,10 +149,11 @@ class Tracker:
         reach = int(radius / spacing) + 1
         disc = spacing * np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
         disc = disc[np.hypot(*disc.T) < radius + spacing / 2]
-        count = int(np.ptp(drifts) / (2 * GRID_STEP * resolution)) + 2
+        least, most = drifts.tolist()
+        count = int((most - least) / (2 * GRID_STEP * resolution)) + 2
         times = (share[1:] + share[:-1]) / 2 - 0.5
         blocks = int(np.sqrt(segments)) if segments >= blocks_from else 1
-        drifts, chirp, stairs = _chirps(np.linspace(*drifts, count), times / step, blocks)
+        drifts, chirp, stairs = _chirps(np.linspace(least, most, count), times / step, blocks)
         freedom = 2 * len(self._job.instrument.channels) * segments * self._occupied
         bar = 2 * special.gammainccinv(freedom / 2, alarm)
         doppler = (disc @ shift.T / step).astype(np.float32)
