@@ -46,7 +46,7 @@ NOT_TUNING = {
     *("NO_PEAKS", "ANY", "NEVER", "FEWEST_BINS", "_SNR", "_MARGIN", "_MISFIT"),
 }
 # Those of the progress bar, of the paper's discrete bank and of replaying: no case reaches them.
-NOT_REACHED = {"REPAIR_WEIGHT", "DEEP_WEIGHT", "PIXEL_SAMPLES", "BOUND_SLACK"}
+NOT_REACHED = {"PIXEL_SAMPLES", "BOUND_SLACK"}
 # Shares that must stay below one: their odds are halved and doubled.
 SHARES = {"PROMISING", "RIVAL", "AFRESH", "CAUGHT", "QUIETER", "WELL_SEEN", "WELL_INSIDE"}
 # Where a factor means nothing.

@@ -29,12 +29,11 @@ CROWDED = 1 / 30  # sources a bin; among fewer, one pass does not uncover more f
 CROWD_DROP = 4.0  # of the threshold: where sources are common, a faint peak is likelier one
 CHEAP_TEMPLATES = 600  # a bin; with fewer, a deep search costs too little to leave out
 USUAL_TEMPLATES = 20_000  # a bin; more give noise more chances, and the threshold rises to match
-MODEL_ERROR = 5e-5  # waveforms are this imperfect, as a share of SNR²
+MODEL_ERROR = 5e-5  # waveforms may be this imperfect, as a share of SNR²
 # Of the greatest SNR² in the band. Rounding throws spurs of up to so much along it, which show only
 # in data without noise.
 ROUNDING = 5e-9
 LONG_SPAN = 1.2 * YEAR  # from which windows are notably narrower
-REPAIR_WEIGHT = 0.8  # the time of one round of repairs, over that of a pass that only refits
 
 ACTIONS = ("added", "moved", "dropped", "subtracted")
 # `action` counts through ACTIONS. `delta_chi2` is the fall of χ² in the whole iteration, and
@@ -59,13 +58,11 @@ class Pass(ABC):
     `hasty` one scans fewer templates, and leaves faint sources to later passes.
 
     A kind states its name as `kind`, and what it costs, which decides only how the work is cut
-    into tasks: `seconds` of one core for each of the terms in cluster/costs.py, and its `weight`
-    in the progress bar, where a pass that only refits has one.
+    into tasks and shown as progress: `seconds` of one core for each of the terms in costs.py.
     """
 
     kind: ClassVar[str]
     seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0)
-    weight: ClassVar[float] = 1.0
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
     narrow: ClassVar[bool] = True  # whether windows have fewer `patches` where jobs would be long
 
@@ -94,7 +91,7 @@ class Pass(ABC):
     def model_error(self, frequency: float) -> float:
         """The share of a source's SNR² that its best fit may leave, at a frequency in Hz.
 
-        The threshold rises by that much near a loud source, lest the remains pass for others.
+        The threshold rises by up to so much near a loud source, lest its remains pass for others.
         """
         return MODEL_ERROR
 
@@ -107,11 +104,6 @@ class Pass(ABC):
     def tries(self) -> float:
         """About how many fits each source takes beyond its refit, for the estimate of the cost."""
         return self.repair_tries
-
-    @property
-    def time_weight(self) -> float:
-        """The time that the whole pass is likely to take, where one that only refits takes one."""
-        return self.weight + REPAIR_WEIGHT * self.repair_tries
 
     def blind_limit(self, settings: Settings, duration: float) -> float:
         """The most templates a frequency bin for which a window is scanned blind, not by tracks.

@@ -19,7 +19,6 @@ class Measure(Pass):
 
     kind: ClassVar = "measure"
     seconds: ClassVar = (0, 0, 5e-7, 1.4e-3, 0, 0, 1.3e-4, 0, 0, 0)
-    weight: ClassVar = 3.0
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return measure(job, scan)

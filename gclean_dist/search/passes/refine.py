@@ -8,8 +8,6 @@ from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.loop import multifit
 from gclean_dist.search.shards import Scan
 
-DEEP_WEIGHT = 1.1  # the time of scanning at every ḟ, over that of a pass that only refits
-
 
 @dataclass(frozen=True)
 class Refine(Pass):
@@ -27,7 +25,3 @@ class Refine(Pass):
 
     def owned(self, window: Window) -> tuple[int, int]:
         return window.free
-
-    @property
-    def time_weight(self) -> float:
-        return super().time_weight + DEEP_WEIGHT * (self.deep_from < 1)
