@@ -66,12 +66,13 @@ def _density(result: Result) -> FloatArray:
 
 def _levels(result: Result, days: int) -> FloatArray:
     """Each day's whitened power."""
-    residual, density = inner_residual(result)[:2], _density(result)
-    spectrum = residual * np.sqrt(2 * density / (result.duration * result.psd))
-    each = fft.next_fast_len(-(-len(density) // days))
-    series = fft.ifft(spectrum.astype(np.complex64), days * each, norm="forward")
-    level = (np.abs(series) ** 2).reshape(len(series), days, each).mean(axis=(0, 2)) / density.sum()
-    return level.astype(float)
+    density, level = _density(result), np.zeros(days)
+    each, channels = fft.next_fast_len(-(-len(density) // days)), inner_residual(result)[:2]
+    for channel, psd in zip(channels, result.psd, strict=True):
+        spectrum = channel * np.sqrt(2 * density / (result.duration * psd)).astype(np.float32)
+        series = fft.ifft(spectrum, days * each, norm="forward", overwrite_x=True)
+        level += (np.abs(series) ** 2).reshape(days, each).mean(axis=1)
+    return level / len(channels) / density.sum()
 
 
 def _bursts(level: FloatArray, chance: float, live: FloatArray) -> BoolArray:

@@ -80,8 +80,8 @@ def test_a_job_with_no_work_left_for_refits_keeps_its_other_sources_as_they_were
     snapshot = take_snapshot(scene.problem(observation, BAND), scene.LISA, known)
     monkeypatch.setattr(loop, "REFITTING", 1)
     passes = [Refine(2, deep_from=np.inf)]
-    outcomes = execute_here(snapshot.stage, passes, snapshot.strip)
-    after = sources_found(snapshot.stage, known, passes, outcomes)
+    outcomes, left = run_passes(snapshot, passes)
+    after = left.sources
     refitted = ~np.isin(after[:, FREQUENCY], known[:, FREQUENCY])
     assert len(after) == len(known)
     assert 0 < refitted.sum() <= len(outcomes[0])  # one for each window
@@ -90,9 +90,9 @@ def test_a_job_with_no_work_left_for_refits_keeps_its_other_sources_as_they_were
 def test_a_job_with_no_work_for_rivals_still_measures_every_source(monkeypatch, observation):
     known = sources_from_binaries(scene.binaries(6.05e-3 + np.arange(3) / YEAR, 9, 1), YEAR / 2)
     snapshot = take_snapshot(scene.problem(observation, BAND), scene.LISA, known)
-    (usual,) = execute_here(snapshot.stage, [Measure(0, 1)], snapshot.strip)
+    (usual,) = run_passes(snapshot, [Measure(0, 1)])[0]
     monkeypatch.setattr(work, "RIVALS", 0)
-    (bounded,) = execute_here(snapshot.stage, [Measure(0, 1)], snapshot.strip)
+    (bounded,) = run_passes(snapshot, [Measure(0, 1)])[0]
     measures = np.concatenate([one.measures for one in bounded])
     assert sum(one.templates for one in usual) > sum(one.templates for one in bounded) == 0
     assert len(measures) == len(known)
