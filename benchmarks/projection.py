@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 from gclean_dist.cluster.local import LocalProcesses
-from gclean_dist.cluster.pool import dask_pool
+from gclean_dist.cluster.pool import LINGERING, MOST_LINGERING, dask_pool
 from gclean_dist.store.location import FILES_AT_ONCE
 from gclean_dist.tasks.calls import Cost, Receipt
 from gclean_dist.tasks.runner import Runner
@@ -53,9 +53,11 @@ class Clockwork:
             heapq.heappush(self._ends, (end + DELAY / 2, call.task.key))
 
     def finished(self):
-        end, key = heapq.heappop(self._ends)
-        self.now = max(self.now, end)
-        return [(key, Receipt(None, Cost(), [None]))]
+        lingering, ended = min(MOST_LINGERING, LINGERING * len(self._ends)), []
+        self.now = max(self.now, self._ends[0][0]) + lingering
+        while self._ends and self._ends[0][0] <= self.now:
+            ended.append((heapq.heappop(self._ends)[1], Receipt(None, Cost(), [None])))
+        return ended
 
     def _soonest(self, at):
         worker = min(range(len(self._free)), key=self._free.__getitem__)

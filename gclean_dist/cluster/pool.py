@@ -32,6 +32,9 @@ from gclean_dist.version import CODE
 
 MOST_TRIES = 4  # the first has no marks to find a fatal window by, and each other gets past a few
 LOOK_SECONDS = 1.0  # between looks for workers that have joined or left
+# Seconds to wait for more ends, for each call that is out and at most. Calls that are sent together
+# cost the scheduler far less.
+LINGERING, MOST_LINGERING = 1e-4, 0.02
 # Dask advises scattering what is large, but scattered data die with their worker.
 _QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
 
@@ -75,6 +78,7 @@ class DaskPool:
         ended, receipts = [], []
         with suppress(Empty):
             ended.append(self._ended.get(timeout=LOOK_SECONDS))
+            time.sleep(min(MOST_LINGERING, LINGERING * len(self._sent)))
             while True:
                 ended.append(self._ended.get_nowait())
         for future, answer in ended:

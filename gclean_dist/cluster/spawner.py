@@ -33,7 +33,8 @@ WORKER_OBJECTS = 20_000  # between looks for garbage: a search makes many object
 REPLACEMENTS = 10  # of workers that die, for each one asked for; more means a lasting cause
 CONFIG = {
     "distributed.worker.profile.enabled": False,  # it would take the GIL every 10 ms
-    "distributed.scheduler.work-stealing-interval": "100ms",  # tasks last no longer
+    "distributed.scheduler.work-stealing-interval": "500ms",  # a worker has two tasks at most
+    "distributed.scheduler.active-memory-manager.start": False,  # workers hold no results
     # Left as they are, these take a few percent of a core in each process.
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "2s",

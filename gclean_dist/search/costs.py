@@ -28,8 +28,7 @@ CLOSE = 8  # sources within this part of a patch get more tries
 RESTING = 0.2  # the share of the setting up that a window pays when it rests
 GROWTH = 0.7  # that count goes as the span to this power
 
-# Dask and Zarr add 15 ms to a task, so a small cluster gets long ones, and a large one short ones.
-TASK_SECONDS = 0.1, 1.2
+LEAST_SECONDS = 0.1  # of a task, to which Dask and the store add a tenth of that
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file
 
@@ -93,13 +92,16 @@ def templates_by_window(bank: Bank, duration: float, windows: tuple[Window, ...]
     return np.array([bin_templates(*pair, duration) for pair in zip(windows, tiers, strict=True)])
 
 
-def batched(bins: Sequence[int], seconds: FloatArray, tasks: float) -> Iterator[slice]:
+def batched(
+    bins: Sequence[int], seconds: FloatArray, tasks: float, longest: float
+) -> Iterator[slice]:
     """Cut a pass's windows into runs of neighbours, each to be one task, and yield their slices.
 
     `bins` and `seconds` are each window's width and likely cost. There are so many `tasks` of about
-    equal cost, as far as each is then long enough that Dask's overhead is small, and not too long.
+    equal cost, as far as each is then long enough that Dask's overhead is small, and no longer
+    than the `longest` seconds.
     """
-    wanted = np.clip(seconds.sum() / tasks, *TASK_SECONDS)
+    wanted = np.clip(seconds.sum() / tasks, LEAST_SECONDS, longest)
     most = max(wanted, seconds.sum() / MOST_TASKS)
     shares = np.maximum(seconds / most, np.divide(bins, TASK_BINS))
     first, load = 0, 0.0
