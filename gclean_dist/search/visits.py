@@ -29,6 +29,7 @@ from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Done, Part, Task
 
 TASKS_A_THREAD = 5  # in a pass, so that the last one leaves the other threads idle only briefly
+TASK_SECONDS = 1.2  # at most, which is what a small cluster gets
 BANK = "bank"  # the step that shares the bank, for the whole of a search
 # What a window gets in a pass's place: any pass with the same windows, or None for no visit.
 Choice = Callable[[Pass, Window], Pass | None]
@@ -175,7 +176,7 @@ def _batches(
     seconds = likely_seconds(stage, pass_, start.sources) * [bool(one) for one in chosen]
     total, lenient = seconds.sum() or 1.0, start.runner.journal is not None
     for part in batched(
-        [one.stop - one.first for one in windows], seconds, TASKS_A_THREAD * threads
+        [one.stop - one.first for one in windows], seconds, TASKS_A_THREAD * threads, TASK_SECONDS
     ):
         for _, group in groupby(range(part.start, part.stop), lambda i: bool(chosen[i])):
             indices = list(group)

@@ -390,7 +390,7 @@ def test_a_window_that_kills_its_workers_is_named_and_no_other(
 
 def test_a_run_resumes_its_tasks_as_they_were_cut(reference, out, gclean_run, monkeypatch):
     """Here two workers would cut finer than the one that began."""
-    monkeypatch.setattr("gclean_dist.search.costs.TASK_SECONDS", (1e-3, 1))
+    monkeypatch.setattr("gclean_dist.search.costs.LEAST_SECONDS", 1e-3)
     monkeypatch.setattr("gclean_dist.search.visits.TASKS_A_THREAD", 3)
     with monkeypatch.context() as one_worker:
         one_worker.setattr(Workers, "check", lambda _: 1)

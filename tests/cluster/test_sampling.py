@@ -127,7 +127,7 @@ def test_workers_that_lack_the_store_give_the_same_draws(finished, sampled, clie
 @pytest.mark.slow
 def test_the_draws_depend_on_neither_tasks_nor_blocks(finished, sampled, client, monkeypatch):
     monkeypatch.setattr(Runner, "threads_for", lambda *_: 64)
-    monkeypatch.setattr("gclean_dist.search.costs.TASK_SECONDS", (1e-3, 1))
+    monkeypatch.setattr("gclean_dist.search.costs.LEAST_SECONDS", 1e-3)
     monkeypatch.setattr("gclean_dist.inference.sampler.draws.LEAST_SOURCES", 4)
     monkeypatch.setattr("gclean_dist.inference.sampler.draws.ROW_DRAWS", 16)
     gclean_dist.sample(finished, draws=DRAWS, client=client, progress=False)

@@ -62,6 +62,7 @@ STEPS = "sampling"  # begins the names of all the sampler's steps
 DATA_BINS = 2**16  # in a part of the data, which workers keep from round to round
 # Tasks in a round for each thread. Rounds overlap, so few suffice, and each costs the scheduler.
 TASKS_A_THREAD = 2
+TASK_SECONDS = 4.0  # at most; so on a small cluster the driver and the scheduler have little to do
 
 
 def round_step(rounds: int) -> str:
@@ -220,7 +221,7 @@ class Sampler:
         """The first chain's round in about so many turns, the costliest first."""
         windows, span, turns = self.windows(rounds), self.stage.duration, []
         seconds = window_seconds(windows, self.result.sources[:, FREQUENCY], span)
-        for run in batched([one.stop - one.first for one in windows], seconds, count):
+        for run in batched([one.stop - one.first for one in windows], seconds, count, TASK_SECONDS):
             some, share = windows[run], seconds[run].sum() / seconds.sum() / len(chains.sources)
             ends = some[0].first / span, some[-1].stop / span
             budget = chains.budget and chains.budget.around(*ends)
