@@ -18,15 +18,14 @@ from gclean_dist.inference.sampler.chains import DRAWS, ROUND_DRAWS, whole_round
 from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.location import Location
 from gclean_dist.search.costs import likely_sources, templates_by_window
-from gclean_dist.search.problem import problem_for
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.stage import windows_of
 
-PROCESS_BYTES = 2.5e8  # of one that has loaded the libraries and kernels
-WORKING_BYTES = 3 * HELD_BYTES  # a worker's templates, while it draws the next ones
+PROCESS_BYTES = 4e8  # of one that has loaded the libraries and kernels
+WORKER_COPIES = 4  # of the series' size: a worker transforms whole channels, and holds strips
 # A finished search's store: with nothing in it, for each bin of a channel, and for each source.
-STORE_BYTES, BIN_BYTES, SOURCE_BYTES = 8e5, 16, 1500
+STORE_BYTES, BIN_BYTES, SOURCE_BYTES = 8e5, 16, 2500
 
 
 def forecast(data: Any, out: Location, config: Location | None, **settings: Any) -> list[str]:
@@ -39,11 +38,8 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     stored, done = prepared.stored_run(out)
     action = "make" if stored is None else "keep the complete" if done else "resume"
     observation, band = prepared.reading.observation, prepared.reading.band
-    bank = prepared.made_bank()
-    problem, duration = (
-        problem_for(observation, band, prepared.settings, bank),
-        observation.duration,
-    )
+    problem, duration = prepared.problem(), observation.duration
+    bank = problem.bank
     warm = prepared.start_from is not None
     passes = schedule(prepared.settings, warm=warm)
     windows = windows_of(problem.bins, duration, passes[0])
@@ -52,6 +48,7 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     templates = per_bin * [float(one.stop - one.first) for one in windows]
     seconds = pass_seconds(problem, warm=warm).sum()
     driver = PROCESS_BYTES + SERIES_COPIES * observation.series.nbytes
+    worker = PROCESS_BYTES + HELD_BYTES + WORKER_COPIES * observation.series.nbytes
     frequency = np.array([one.centre for one in windows]) / duration
     counts = likely_sources(frequency, duration) * [one.stop - one.first for one in windows]
     bins = problem.bins[1] - problem.bins[0]
@@ -71,7 +68,7 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
         f"{templates.sum():.2g} in the bank; {len(bank.tiers[0].pixels):,} to "
         f"{len(bank.tiers[-1].pixels):,} sky pixels",
         f"Memory: about {driver / 1e9:.1f} GB for the run, and up to "
-        f"{(PROCESS_BYTES + WORKING_BYTES) / 1e9:.1f} GB for each worker",
+        f"{worker / 1e9:.1f} GB for each worker",
         f"Time: roughly {clock(seconds)} of one core for a Galaxy's sources, which workers share",
         f"Disk: about {_size(disk)}",
         *posterior,

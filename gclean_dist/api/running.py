@@ -77,7 +77,7 @@ def run_to_store(
         local_cluster(plan, client, config, settings, at_once=not _may_be_small(plan)) as local,
         _plain_sums(),
     ):
-        reading = _read_meanwhile(data, plan, chosen)
+        begun = [_read_meanwhile(data, plan, chosen)]  # popped, so that the driver can let it go
 
         from gclean_dist.drivers.preparation import prepare
         from gclean_dist.drivers.progress import Display
@@ -85,13 +85,12 @@ def run_to_store(
         from gclean_dist.store.run import find_run
 
         find_run(out, overwrite=plan.overwrite)  # refuses what is in the way, during a long read
-        prepared = prepare(data, config, chosen, reading)
         with Display(progress) as display:
-            SearchDriver(out, display, started).drive(prepared, client, local)
+            driver = SearchDriver(out, display, started)
+            driver.drive(lambda: prepare(data, config, chosen, begun.pop()), client, local)
         if plan.posterior:
             from gclean_dist.drivers.sampling import SamplingDriver
 
-            del prepared, reading  # the time series, which the sampler doesn't need
             with Display(progress) as display:
                 SamplingDriver(out, plan, {}, display, started).drive(client, local)
 

@@ -31,6 +31,7 @@ from gclean_dist.formats.lists.reading import list_name
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.location import Location
 from gclean_dist.physics.frames import at_later_epoch
+from gclean_dist.search.problem import Problem, problem_for
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.settings import Settings
 from gclean_dist.store import RunInfo, read_result, read_run
@@ -41,7 +42,7 @@ from gclean_dist.store.result import damaged_groups
 from gclean_dist.store.run import find_run
 from gclean_dist.version import CODE
 
-SERIES_COPIES = 11  # the run's peak of memory, over the size of its series
+SERIES_COPIES = 3  # the run's peak of memory, over the size of its series
 # A search fits a little past its band, and sources drift. Those to start from are kept this much
 # further out, as a factor in frequency, which is well beyond both.
 REACH = 1.2
@@ -71,6 +72,11 @@ class Prepared:
         observation = self.reading.observation
         orbits, band = observation.instrument.orbits, self.reading.band
         return self.bank or build_bank(orbits, observation.start, observation.duration, band)
+
+    def problem(self) -> Problem:
+        """What is to be searched, with the `made_bank`."""
+        reading = self.reading
+        return problem_for(reading.observation, reading.band, self.settings, self.made_bank())
 
     def described(self) -> list[str]:
         """Lines on what the input was taken to be. Its warnings have been raised already."""

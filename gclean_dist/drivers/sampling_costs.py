@@ -12,11 +12,11 @@ from gclean_dist.inference.sampler.chains import CHAINS, ROUND_DRAWS
 from gclean_dist.inference.sampler.tilings import round_seconds
 
 START_SECONDS, ROUND_SECONDS = 5.0, 0.05  # for loading the libraries; for scheduling a round
-CATALOGUE_SHARE = 0.07  # the time of grouping the draws, over that of the rounds
+CATALOGUE_SHARE = 0.05  # the time of grouping the draws, over that of the rounds
 # Bytes for each source of the best fit and each draw: of the catalogue's slots in the driver, and
 # of the draws in the store, which have about three sources for each of those.
-HELD_BYTES, STORED_BYTES = 16, 110
-PROCESS_BYTES, STORE_BYTES = 3.3e8, 4e5  # with no source at all
+HELD_BYTES, STORED_BYTES = 16, 130
+PROCESS_BYTES, STORE_BYTES = 4.5e8, 4e5  # with no source at all
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ does the tasks itself.
 
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -32,12 +33,12 @@ from gclean_dist.inference.known import measure_known
 from gclean_dist.location import Location
 from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.pipeline import solve
-from gclean_dist.search.problem import Problem, problem_for
+from gclean_dist.search.problem import Problem
 from gclean_dist.search.result import Result
 from gclean_dist.search.visits import failures_line
 from gclean_dist.store import RunInfo, read_result
 from gclean_dist.store.bank import read_bank, write_bank
-from gclean_dist.store.columns import DamageError
+from gclean_dist.store.columns import Columns, DamageError
 from gclean_dist.store.identity import maker
 from gclean_dist.store.journal import StoreJournal, prepare_journal
 from gclean_dist.store.lease import Lease, claim
@@ -62,14 +63,18 @@ class SearchDriver:
     def __init__(self, out: Location, display: Display, started: float) -> None:
         self._out, self._display, self._started = out, display, started
 
-    def drive(self, prepared: Prepared, client: Any, local: LocalProcesses | None) -> None:
+    def drive(
+        self, prepare: Callable[[], Prepared], client: Any, local: LocalProcesses | None
+    ) -> None:
         """Begin the run, resume it or mend its store; if nothing is left to do, only summarise it.
 
         The work goes to the Dask `client` if there is one, else to the `local` processes, else to
         the plan's scheduler. Local ones that have not yet started are spared a small search. The
         store is not touched before a cluster answers. If windows fail, the catalogue is still
-        written, and `RunError` then names them.
+        written, and `RunError` then names them. `prepare` reads the input, which is let go before
+        the result is written.
         """
+        prepared = prepare()
         for line in prepared.described():
             self._display.say(line)
         stored, done = prepared.stored_run(self._out)
@@ -78,8 +83,7 @@ class SearchDriver:
                 _warn_of_release(self._out, stored)
             self._display.say(f"{self._out} is already complete")
             return self._conclude(self._summary(read_result(self._out)))
-        observation, band = prepared.reading.observation, prepared.reading.band
-        problem = problem_for(observation, band, prepared.settings, prepared.made_bank())
+        problem = prepared.problem()
         likely = pass_seconds(problem, warm=prepared.start_from is not None)
         if local and not local.started and likely.sum() < SMALL_SECONDS:
             client = local = None
@@ -87,9 +91,10 @@ class SearchDriver:
             local.start()
         with self._pool(prepared.plan, client, local) as pool, claim(self._out) as lease:
             info, bank = self._opened(prepared, problem.bank)
-            info, summary = self._search(
-                prepared, replace(problem, bank=bank), info, pool, lease, likely
-            )
+            problem, began = replace(problem, bank=bank), time.perf_counter()
+            info, result, tables = self._search(prepared, problem, info, pool, lease, likely)
+            del prepared, problem
+            summary = self._finish(info, result, tables, lease, began)
         self._conclude(summary)
         if info.failures:
             raise RunError(f"{failures_line(info.failures)}; the same command tries again")
@@ -129,29 +134,35 @@ class SearchDriver:
         pool: Pool,
         lease: Lease,
         likely: FloatArray,
-    ) -> tuple[RunInfo, list[str]]:
+    ) -> tuple[RunInfo, Result, dict[str, Columns]]:
         known, shards, ledger = prepared.known, prepared.plan.sky_shards, Ledger()
         journal = StoreJournal(resolve(self._out), info.id)
         runner = Runner(pool, journal, self._watcher(ledger, pool, lease, likely / likely.sum()))
         low, high = (1e3 * edge for edge in problem.band)
         threads = counted(pool.threads(), "core")
         self._display.say(f"Searching {low:g} to {high:g} mHz on {threads}")
-        began, fixed = time.perf_counter(), shards if isinstance(shards, int) else None
+        fixed = shards if isinstance(shards, int) else None
         last, result = solve(problem, runner, prepared.start_from, fixed)
-        searched, tables = time.perf_counter(), ledger.tables(result.duration)
+        tables = ledger.tables(result.duration)
         if known:
             listed = known.names, known.binaries
             result, tables["known"] = measure_known(last.problem, result, *listed, runner)
             tables["known_list"] = known_list_table(*listed)
         lease.check()
         journal.clear()
-        info = replace(info, failures=tuple(ledger.failures))
+        return replace(info, failures=tuple(ledger.failures)), result, tables
+
+    def _finish(
+        self, info: RunInfo, result: Result, tables: dict[str, Columns], lease: Lease, began: float
+    ) -> list[str]:
+        """Write the result of a search that `began` then, and meanwhile sum it up."""
+        searched = time.perf_counter()
         with ThreadPoolExecutor(1) as beside:
             summary = beside.submit(self._summary, result)
-            info = finish_run(self._out, info, with_drift_errors(result), tables)
+            finish_run(self._out, info, with_drift_errors(result), tables)
         marks = np.diff([self._started, began, searched, time.perf_counter()])
         lease.progress = {"seconds": dict(zip(("start", "search", "finish"), marks, strict=True))}
-        return info, summary.result()
+        return summary.result()
 
     def _watcher(self, ledger: Ledger, pool: Pool, lease: Lease, shares: FloatArray) -> Watch:
         """Shows and publishes the progress, given each pass's share of the time."""

@@ -9,7 +9,7 @@ from gclean_dist.search.problem import Problem
 from gclean_dist.search.schedule import next_stage, schedule
 
 # The seconds of a pause for each sample of the series: in clean data, and in disturbed ones.
-PAUSE_SECONDS = {False: 2e-7, True: 1.5e-6}
+PAUSE_SECONDS = {False: 2e-7, True: 1.8e-6}
 
 
 def pass_seconds(problem: Problem, *, warm: bool) -> FloatArray:

@@ -21,6 +21,7 @@ from gclean_dist.search.result import Result
 CHIRP_MASSES = 0.27, 0.35
 DISTANCES = (8.5, 0.25), (7.0, 0.8)
 MASS_GRID = np.geomspace(0.1, 1.2, 160)
+AT_ONCE = 2048  # sources, which bounds the memory
 
 
 def drift_error(result: Result) -> FloatArray:
@@ -48,21 +49,25 @@ def with_drift_errors(result: Result) -> Result:
     covariances, from_data = result.covariances, drift_error(result)
     variance = covariances[:, FDOT, FDOT]
     priors_share = np.maximum(1 - variance / from_data**2, 0)
-    change = priors_share * (np.minimum(_posterior_reach(result), from_data) ** 2 - variance)
+    each = np.column_stack([result.sources[:, [FREQUENCY, FDOT]], result.binaries[:, 2], from_data])
+    pieces = np.split(each, range(AT_ONCE, len(each), AT_ONCE))
+    reach = np.concatenate([_posterior_reach(*piece.T[..., None]) for piece in pieces])
+    change = priors_share * (np.minimum(reach, from_data) ** 2 - variance)
     along = covariances[:, FDOT] / np.where(variance > 0, variance, np.inf)[:, None]
     stretch = change[:, None, None] * along[:, :, None] * along[:, None, :]
     return replace(result, covariances=covariances + stretch)
 
 
-def _posterior_reach(result: Result) -> FloatArray:
-    """How far from the fitted ḟ the true one lies at most, 68% of the time."""
-    frequency, fdot = result.sources[:, FREQUENCY, None], result.sources[:, FDOT, None]
+def _posterior_reach(
+    frequency: FloatArray, fdot: FloatArray, amplitude: FloatArray, error: FloatArray
+) -> FloatArray:
+    """How far from the fitted ḟ the true one lies at most, 68% of the time; from columns."""
     offsets = np.abs(radiated_fdot(frequency, MASS_GRID) - fdot)
-    distance = strain_amplitude(frequency, MASS_GRID, np.ones(1)) / result.binaries[:, 2, None]
+    distance = strain_amplitude(frequency, MASS_GRID, np.ones(1)) / amplitude
     log_weight = (
         _log_normal(MASS_GRID, *CHIRP_MASSES)
         + np.logaddexp(*(_log_normal(distance, *law) for law in DISTANCES))
-        - (offsets / drift_error(result)[:, None]) ** 2 / 2
+        - (offsets / error) ** 2 / 2
     )
     weights = special.softmax(np.nan_to_num(log_weight), axis=1)  # NaN if it is unmeasured
     order, each = np.argsort(offsets, axis=1, kind="stable"), np.arange(len(offsets))

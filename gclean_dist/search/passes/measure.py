@@ -18,7 +18,7 @@ class Measure(Pass):
     """
 
     kind: ClassVar = "measure"
-    seconds: ClassVar = (0, 0, 5e-7, 1.4e-3, 0, 0, 1.3e-4, 0, 0, 0)
+    seconds: ClassVar = (0.017, 0, 3.7e-7, 0, 0, 3.6e-9, 0.00025, 0, 0, 0)
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return measure(job, scan)

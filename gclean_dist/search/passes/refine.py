@@ -18,7 +18,7 @@ class Refine(Pass):
     """
 
     kind: ClassVar = "refine"
-    seconds: ClassVar = (5e-3, 4.5e-7, 5.5e-7, 2.7e-4, 0.28, 7e-8, 1.4e-4, 0, 0, 0)
+    seconds: ClassVar = (0.0077, 4.3e-7, 7.7e-7, 0.001, 1.7, 1.5e-8, 0.00029, 0.0023, 0, 0.013)
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return multifit(job, scan, job.owned)[1]

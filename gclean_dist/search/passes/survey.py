@@ -25,7 +25,7 @@ class Survey(Pass):
     """
 
     kind: ClassVar = "survey"
-    seconds: ClassVar = (0, 0, 4e-7, 1.1e-3, 0.7, 1.5e-7, 0, 0.17, 8e-4, 1.7e-3)
+    seconds: ClassVar = (0.016, 7.7e-6, 8.4e-7, 0, 2.9, 1.3e-8, 0, 0.56, 0.0029, 0.01)
     always_shards: ClassVar = True
 
     def run(self, job: Job, scan: Scan) -> Outcome:
