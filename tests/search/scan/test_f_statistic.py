@@ -5,6 +5,7 @@ import pytest
 
 from gclean_dist.band.patches import WindowModel
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.parameters import NO_SOURCES
 from gclean_dist.physics.sampling import complex_series, planar, sample
 from gclean_dist.physics.waveform import CROSS_ROW, PLUS_ROW, WAVE_ROW, derivatives
 from gclean_dist.search.passes.survey import Survey
@@ -86,7 +87,7 @@ def test_a_scan_of_few_bins_loses_what_summed_samples_must(count, offset):
 @pytest.mark.parametrize("bins", [range(64), range(20, 36)])
 def test_two_f_of_gaussian_noise_has_mean_four_and_variance_eight(bins):
     problem = scene.problem(scene.observe(np.empty((0, 8)), 2e-3, 3), (1e-3, 1.5e-3))
-    snapshot, pass_ = take_snapshot(problem, scene.LISA, np.empty((0, 8))), Survey(0)
+    snapshot, pass_ = take_snapshot(problem, scene.LISA, NO_SOURCES), Survey(0)
     scores = []
     for window in windows_of(problem.bins, snapshot.stage.duration, pass_):
         model = WindowModel(

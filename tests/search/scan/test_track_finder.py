@@ -11,9 +11,9 @@ from gclean_dist.physics.parameters import FDOT, FREQUENCY, NO_SOURCES
 from gclean_dist.search.multifit.loop import SWARM
 from gclean_dist.search.passes.refine import Refine
 from gclean_dist.search.passes.survey import Survey
-from gclean_dist.search.pipeline import execute_here, sources_found
 from gclean_dist.search.snapshot import take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
+from gclean_dist.search.visits import run_passes, sources_found
 from tests.search import scene
 
 BAND, SPAN = (6e-3, 6.04e-3), 2 * YEAR
@@ -51,7 +51,7 @@ def test_a_source_further_out_leaves_no_false_ones(side, beyond):
 def found_by(pass_, observation):
     problem = scene.problem(observation, BAND, blind_limit=0)
     snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
-    outcomes = execute_here(snapshot.stage, [pass_], snapshot.strip)
+    outcomes = run_passes(snapshot, [pass_])[0]
     return sources_found(snapshot.stage, NO_SOURCES, [pass_], outcomes)[:, FREQUENCY] * SPAN
 
 
