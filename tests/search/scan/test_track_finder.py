@@ -13,7 +13,7 @@ from gclean_dist.search.passes.refine import Refine
 from gclean_dist.search.passes.survey import Survey
 from gclean_dist.search.snapshot import take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
-from gclean_dist.search.visits import run_passes, sources_found
+from gclean_dist.search.visits import run_passes
 from tests.search import scene
 
 BAND, SPAN = (6e-3, 6.04e-3), 2 * YEAR
@@ -51,8 +51,7 @@ def test_a_source_further_out_leaves_no_false_ones(side, beyond):
 def found_by(pass_, observation):
     problem = scene.problem(observation, BAND, blind_limit=0)
     snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
-    outcomes = run_passes(snapshot, [pass_])[0]
-    return sources_found(snapshot.stage, NO_SOURCES, [pass_], outcomes)[:, FREQUENCY] * SPAN
+    return run_passes(snapshot, [pass_])[1].sources[:, FREQUENCY] * SPAN
 
 
 def test_the_last_shifted_pass_of_a_long_span_searches_the_other_tilings_borders():
