@@ -6,6 +6,7 @@ Failures become one line: `InputError` for a bad setting, and else `RunError`.
 """
 
 import json
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,7 +19,7 @@ from distributed import Client, Security
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.pickled_calls import pickle_call
 from gclean_dist.errors import InputError, RunError
-from gclean_dist.store.location import first_line
+from gclean_dist.store.location import StoreError, first_line
 from gclean_dist.tasks.calls import Journal
 from gclean_dist.version import CODE, __version__
 
@@ -85,10 +86,21 @@ def connected(
         yield given, 1
         return
     client, workers = connect_local(local) if local else (connect(str(scheduler), *tls), 1)
+
+    def matters(record: logging.LogRecord) -> bool:
+        """A client that is closed while it tries to reconnect would log a traceback."""
+        return not record.exc_info or client.status == "running"
+
+    (logger := logging.getLogger("distributed.client")).addFilter(matters)
     try:
         yield client, workers
+    except StoreError as error:
+        if client.status == "running":
+            raise
+        raise lost_scheduler() from error  # it is our own link that has failed
     finally:
         client.close()
+        logger.removeFilter(matters)
 
 
 def wait_for_workers(
