@@ -13,13 +13,12 @@ from gclean_dist.band.subtraction import leak_reach
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.costs import cost_terms
 from gclean_dist.search.fit.population import UNINFORMED
-from gclean_dist.search.schedule import schedule
+from gclean_dist.search.schedule import DISTURBED_PAUSES, SETTLED_PAUSES, schedule
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage
 from gclean_dist.store import read_result, read_run, read_table
 from gclean_dist.store.bank import read_bank
 
-SURVEYED_FROM = 4.5e-3  # Hz; above, the survey has found nearly all that the run ends with
 LEAST_SECONDS = 0.02  # a window's variance goes as its cost, but not to zero
 
 
@@ -38,10 +37,19 @@ def passes_of(store):
         population=UNINFORMED,
         leak=leak_reach(result.weight_harmonics, result.duration),
     )
-    known = result.sources[result.sources[:, FREQUENCY] > SURVEYED_FROM]
+    known = result.sources[:0]
     for pass_ in schedule(stage.settings, disturbed=bool(result.intervals)):
-        seconds = timings["cpu_seconds"][timings["pass"] == pass_.index]
-        yield pass_.kind, cost_terms(stage, pass_, known).T, seconds
+        own = {name: one[timings["pass"] == pass_.index] for name, one in timings.items()}
+        yield pass_.kind, cost_terms(stage, pass_, known).T, own["cpu_seconds"]
+        if pass_.index in (DISTURBED_PAUSES if result.intervals else SETTLED_PAUSES):
+            known = some_of(result.sources, own)
+
+
+def some_of(sources, windows):
+    """As many of the final sources as each window had, in the place of those that it had."""
+    ends = np.searchsorted(sources[:, FREQUENCY], [windows["low"], windows["high"]]).T
+    counts = windows["sources"]
+    return np.vstack([sources[slice(*end)][:n] for end, n in zip(ends, counts, strict=True)])
 
 
 def fitted(terms, seconds):

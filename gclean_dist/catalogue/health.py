@@ -1,6 +1,7 @@
 """Whether the residual looks like noise, and what that noise is made of."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 from scipy import special
@@ -32,7 +33,8 @@ def whitened_power(result: Result, spectrum: np.ndarray) -> FloatArray:
     `spectrum` (channel, bin) is the result's `data`, its `residual` or their difference. Noise
     alone gives a mean of 1. The T channel is left out, and a lone channel is taken as it is.
     """
-    return np.mean(power_density(result, spectrum[:2]) / result.psd, axis=0)
+    each = zip(spectrum[:2], result.psd, strict=True)
+    return reduce(np.add, (power_density(result, one) / psd for one, psd in each)) / len(result.psd)
 
 
 def power_density(result: Result, spectrum: np.ndarray) -> FloatArray:

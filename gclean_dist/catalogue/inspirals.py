@@ -5,10 +5,12 @@ refuses to fit them, and here they are flagged: power is summed along straight, 
 a spectrogram of the whitened residual. That is a notice for another pipeline, and no measurement.
 """
 
+from functools import reduce
+
 import numpy as np
 from scipy import fft, special
 
-from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.catalogue.health import inner_bins
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.result import Result
@@ -60,23 +62,30 @@ def inspiral_tracks(result: Result) -> FloatArray:
 
 def _spectrogram(result: Result, inner: slice, segments: int) -> tuple[FloatArray, FloatArray]:
     """χ² (segment, half cell) of A and E against each segment's own level, and its mean."""
-    spectrum = result.residual[:2, inner] / np.sqrt(result.psd[:, inner]).astype(np.float32)
-    length = fft.next_fast_len(-(-spectrum.shape[1] // segments))
-    series = fft.ifft(spectrum.astype(np.complex64), segments * length, norm="ortho")
-    cut = fft.fft(series.reshape(len(series), segments, length), 2 * length)
-    power = (np.abs(cut[..., : 2 * spectrum.shape[1] // segments]) ** 2).sum(axis=0)
+    channels = zip(result.residual[:2, inner], result.psd[:, inner], strict=True)
+    power, count = reduce(np.add, (_power(*one, segments) for one in channels)), len(result.psd)
     blocks = np.array_split(power, power.shape[1] // (2 * LEVEL_CELLS), axis=1)
     medians = np.array([np.median(block, axis=1) for block in blocks]).T
     places = (np.arange(power.shape[1]) + 0.5) * len(blocks) / power.shape[1] - 0.5
-    level = np.array([np.interp(places, np.arange(len(blocks)), row) for row in medians])
+    nodes = np.arange(len(blocks))
+    level = np.array([np.interp(places, nodes, row).astype(np.float32) for row in medians])
     power *= (
-        2 * special.gammaincinv(len(series), 0.5) / np.maximum(level, 1e-6 * level.mean() + 1e-30)
+        2 * float(special.gammaincinv(count, 0.5)) / np.maximum(level, 1e-6 * level.mean() + 1e-30)
     )
     # What is loud for most of the time is no track, but a place where the level is wrong.
-    power /= np.maximum(1, np.median(power, axis=0) / (STEADY * 2 * len(series)))
+    power /= np.maximum(1, np.median(power, axis=0) / (STEADY * 2 * count))
     cells = result.first_bin + inner.start + np.arange(power.shape[1]) * segments / 2
-    power[:, _near_a_null(result, cells / result.duration)] = 2 * len(series)
-    return np.minimum(power, CLIP), np.full_like(power, 2 * len(series))
+    power[:, _near_a_null(result, cells / result.duration)] = 2 * count
+    return np.minimum(power, CLIP, out=power), np.full_like(power, 2 * count)
+
+
+def _power(residual: ComplexArray, psd: FloatArray, segments: int) -> FloatArray:
+    """One channel's whitened power (segment, half cell)."""
+    length = fft.next_fast_len(-(-len(residual) // segments))
+    spectrum = (residual / np.sqrt(psd).astype(np.float32)).astype(np.complex64, copy=False)
+    series = fft.ifft(spectrum, segments * length, norm="ortho", overwrite_x=True)
+    cut = fft.fft(series.reshape(segments, length), 2 * length)
+    return np.abs(cut[:, : 2 * len(residual) // segments]) ** 2
 
 
 def _near_a_null(result: Result, frequency: FloatArray) -> BoolArray:

@@ -73,6 +73,7 @@ class Ledger:
     def __init__(self) -> None:
         self.passes: dict[int, PassLog] = {}
         self._pause: list[Cost] = []
+        self._rows: dict[int, dict[str, Any]] = {}  # of the passes that have not changed since
         self._wall, self._cpu = time.perf_counter(), time.process_time()
 
     def note(self, receipt: Receipt, threads: int) -> None:
@@ -86,6 +87,7 @@ class Ledger:
             self.passes[index], self._pause = PassLog(threads, self._pause), []
         log, wall, cpu = self.passes[index], time.perf_counter(), time.process_time()
         log.tasks.append((visited, receipt))
+        self._rows.pop(index, None)
         log.threads, log.share = threads, log.share + visited.batch.share
         log.replayed += visited.batch.share * receipt.replayed
         log.seconds += wall - self._wall
@@ -99,7 +101,8 @@ class Ledger:
 
     def rows(self) -> list[dict[str, Any]]:
         """The `PassLog.row` of each pass, which a run publishes as its progress."""
-        return [self.passes[index].row() for index in sorted(self.passes)]
+        self._rows |= {i: log.row() for i, log in self.passes.items() if i not in self._rows}
+        return [self._rows[index] for index in sorted(self._rows)]
 
     def tables(self, duration: float) -> dict[str, Columns]:
         """The store's "record", "timings" and "passes", for a span of `duration` seconds."""

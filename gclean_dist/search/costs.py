@@ -14,7 +14,7 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.band.windows import Window, bin_templates
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.job import CROWDED, Pass
 from gclean_dist.search.shards import TEMPLATES_PER_SECOND
 from gclean_dist.search.stage import Stage, windows_of
@@ -28,7 +28,7 @@ CLOSE = 8  # sources within this part of a patch get more tries
 RESTING = 0.2  # the share of the setting up that a window pays when it rests
 GROWTH = 0.7  # that count goes as the span to this power
 
-LEAST_SECONDS = 0.1  # of a task, to which Dask and the store add a tenth of that
+LEAST_SECONDS = 0.15  # of a task, to which Dask and the store add a tenth of that
 TASK_BINS = 2**17  # wide, empty windows cost little but memory
 MOST_TASKS = 350  # in a pass, since each leaves a file
 
@@ -42,21 +42,24 @@ def likely_sources(frequency: FloatArray, duration: float) -> FloatArray:
     return per_hertz / duration
 
 
-def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
+def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray | None) -> FloatArray:
     """The seconds of one core that each window of a pass is likely to take, as (window,).
 
     `sources` are those found so far: rows of `SOURCE_COLUMNS`, in order of frequency. A window is
-    taken to hold these, or as many as a typical Galaxy gives there, whichever is more.
+    taken to hold these, or as many as a typical Galaxy gives there, whichever is more. None
+    stands for such a Galaxy's sources, all of them found.
     """
-    return np.array(pass_.seconds) @ cost_terms(stage, pass_, sources)
+    terms = cost_terms(stage, pass_, NO_SOURCES if sources is None else sources)
+    terms[-2:] *= sources is not None
+    return np.array(pass_.seconds) @ terms
 
 
 def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     """The (term, window) quantities that a pass's time is taken to be linear in.
 
-    There are ten, in the order of `Pass.seconds`: three for setting up and refitting, three for
-    looking for new sources, three for trying rivals to each source, and one for close pairs. The
-    arguments are those of `likely_seconds`.
+    There are twelve, in the order of `Pass.seconds`: three for setting up and refitting, three for
+    looking for new sources, three for trying rivals to each source, one for close pairs, and
+    two for adding sources. The arguments are those of `likely_seconds`.
     """
     windows, duration = windows_of(stage.bins, stage.duration, pass_), stage.duration
     first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
@@ -75,7 +78,11 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     setting_up = np.ones(len(bins)), bins, count * patch
     looking = looked / patch, looked * scan, looked * tracked * np.sqrt(patch)
     trying = tries * count * np.array([crowding, patch * scan, tracked])
-    terms = np.array([*setting_up, *looking, *trying, pairs * tracked])
+    # The sources that a typical Galaxy has, and that are not yet known, are there to be found.
+    lacking = (count - known) * (looked > 0) * np.sqrt(patch)
+    terms = np.array(
+        [*setting_up, *looking, *trying, pairs * tracked, lacking * tracked, lacking * ~tracked]
+    )
     terms[2:] *= ~pass_.rests(np.where(count < 1, 0, crowding), ~tracked)
     terms[1] *= np.where(terms[2] > 0, 1, RESTING)
     return terms

@@ -62,7 +62,7 @@ class Pass(ABC):
     """
 
     kind: ClassVar[str]
-    seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0)
+    seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
     narrow: ClassVar[bool] = True  # whether windows have fewer `patches` where jobs would be long
 

@@ -16,7 +16,7 @@ class Clean(Pass):
     """
 
     kind: ClassVar = "clean"
-    seconds: ClassVar = (1, 0, 0, 0, 8, 0, 0, 0, 0, 0)
+    seconds: ClassVar = (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0)
     narrow: ClassVar = False  # the record is kept by the store's windows
 
     def run(self, job: Job, scan: Scan) -> Outcome:

@@ -18,7 +18,7 @@ class Measure(Pass):
     """
 
     kind: ClassVar = "measure"
-    seconds: ClassVar = (0.017, 0, 3.7e-7, 0, 0, 3.6e-9, 0.00025, 0, 0, 0)
+    seconds: ClassVar = (8.8e-3, 0, 3e-7, 0, 0, 4.3e-9, 4.5e-4, 0, 0, 2.5e-3, 0, 0)
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return measure(job, scan)

@@ -18,7 +18,7 @@ class Refine(Pass):
     """
 
     kind: ClassVar = "refine"
-    seconds: ClassVar = (0.0077, 4.3e-7, 7.7e-7, 0.001, 1.7, 1.5e-8, 0.00029, 0.0023, 0, 0.013)
+    seconds: ClassVar = (8.4e-3, 8e-7, 4e-7, 6e-4, 0.9, 1.4e-8, 4e-4, 6e-3, 0, 0.017, 6e-5, 8e-5)
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return multifit(job, scan, job.owned)[1]

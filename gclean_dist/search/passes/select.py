@@ -17,7 +17,7 @@ class Select(Pass):
     """
 
     kind: ClassVar = "select"
-    seconds: ClassVar = (0.0057, 0, 3.6e-7, 0, 3.9, 0, 0, 0, 0, 0)
+    seconds: ClassVar = (4.3e-3, 0, 6.1e-7, 0, 4.8, 0, 0, 0, 0, 0, 0, 0)
 
     doubt: float = 0.0
 

@@ -25,7 +25,7 @@ class Survey(Pass):
     """
 
     kind: ClassVar = "survey"
-    seconds: ClassVar = (0.016, 7.7e-6, 8.4e-7, 0, 2.9, 1.3e-8, 0, 0.56, 0.0029, 0.01)
+    seconds: ClassVar = (0.025, 6.3e-6, 0, 0, 2.7, 2.2e-8, 0, 0.56, 1.1e-3, 0, 1.2e-4, 0)
     always_shards: ClassVar = True
 
     def run(self, job: Job, scan: Scan) -> Outcome:
