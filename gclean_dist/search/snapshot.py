@@ -74,7 +74,7 @@ def subtracted(
     stage, changed = problem.stage(instrument), sources is not spectrum.sources
     sources, before = by_frequency(sources), by_frequency(spectrum.sources)
     shared = share_stage(runner, f"{step}-drawing", stage)
-    cell, tasks = cell_size(stage.bins[1] - stage.bins[0], stage.duration), []
+    cell, tasks = cell_size(stage.bins[1] - stage.bins[0], stage.duration), list[Task]()
     strips, at = [], sources[:, FREQUENCY] * stage.duration
     for (first, stop), parts in zip(pairwise(spectrum.edges), spectrum.parts, strict=True):
         crowd = int(np.ptp(np.searchsorted(at, [first, stop]))) * changed * stage.years

@@ -13,13 +13,13 @@ from gclean_dist.physics.constants import YEAR
 
 # A window's width in patches: enough to share the cost of its noise estimate, and at the least.
 MOST_PATCHES, FEWEST_PATCHES = 32, 8
-# A window is no wider than takes so long, for each year of data. A year's round then has some 400
-# such shares, and so keeps a few hundred workers busy.
-WINDOW_SECONDS = 0.25
+# A window is no wider than takes so long, for each year of data. A year's round then has some 250
+# such shares, and so keeps over a hundred workers busy.
+WINDOW_SECONDS = 0.2
 # The CPU seconds of a chain's round for each source of the best fit, against its frequency in Hz,
 # for each year of data. Lower down, each stands for more that are too faint to list.
-SOURCE_SECONDS = (1e-3, 3e-3, 6e-3), (12.5e-3, 4.4e-3, 1.9e-3)
-BIN_SECONDS = 4e-6  # the same for each frequency bin, in which births are tried
+SOURCE_SECONDS = (1e-3, 3e-3, 6e-3), (10e-3, 3.5e-3, 1.5e-3)
+BIN_SECONDS = 3.2e-6  # the same for each frequency bin, in which births are tried
 
 
 def round_seconds(
