@@ -87,15 +87,18 @@ def test_a_dry_run_counts_the_real_windows_and_writes_nothing(data, reference, o
 
 
 def test_a_dry_run_counts_the_posterior_too(data, reference, out, gclean):
-    def memory(*command):
+    def bytes_of(*command):
         status, output, _ = gclean(*command, "--dry-run")
         assert status == 0
-        return float(re.search(r"Posterior of [\d,]+ draws: .* (\S+) GB of memory", output)[1])
+        line = re.search(r"Posterior of [\d,]+ draws: .* of memory .* more of disk", output)[0]
+        sizes = re.findall(r"(\S+) ([MG])B", line)
+        return [float(size) * {"M": 1e6, "G": 1e9}[unit] for size, unit in sizes]
 
     before = {path: path.stat().st_mtime_ns for path in reference.rglob("*")}
     for command in ["run", data, "--out", out, *rig.FLAGS, "--posterior"], ["sample", reference]:
-        more, fewer = (memory(*command, "--draws", draws) for draws in (100_000, 16))
-        assert more > fewer
+        more, fewer = (bytes_of(*command, "--draws", draws) for draws in (100_000, 16))
+        assert more[1] > 100 * fewer[1]  # the disk holds the draws
+        assert fewer[0] <= more[0] < 2 * fewer[0]  # and the memory doesn't
     assert not out.exists()
     assert before == {path: path.stat().st_mtime_ns for path in reference.rglob("*")}
 
