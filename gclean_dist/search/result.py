@@ -79,6 +79,19 @@ class Result:
         """The noise (channel, bin) of A and E, or of a lone channel, at the `frequencies`."""
         return replace(self.noise, psd=self.noise.psd[:2]).at(self.frequencies)
 
+    def outline(self) -> "Result":
+        """The result without its spectra and its sources, which is small enough for any worker."""
+        return replace(
+            self,
+            sources=self.sources[:0],
+            measures=self.measures[:0],
+            covariances=self.covariances[:0],
+            data=self.data[..., :0],
+            residual=self.residual[:, :0],
+            weight_harmonics=self.weight_harmonics[..., :0],
+            intervals=(),
+        )
+
     def snr_of(self, sources: FloatArray) -> FloatArray:
         """The SNR (source,) against this result's noise of rows that begin with `SOURCE_COLUMNS`.
 

@@ -242,11 +242,7 @@ class Sampler:
         result, (first, stop) = self.result, self.stage.bins
 
         def setting() -> Setting:
-            large: dict[str, Any] = dict.fromkeys(
-                ("data", "residual", "measures", "covariances"), np.empty(0)
-            )
-            slim = replace(result, sources=result.sources[:0], intervals=(), **large)
-            return Setting(replace(self.stage), slim, self._seen, self.sweeps)
+            return Setting(replace(self.stage), result.outline(), self._seen, self.sweeps)
 
         def strip(low: int) -> Strip:
             return Strip(low, self._data[:, low - first :][:, :DATA_BINS], result.sources[:0])

@@ -6,7 +6,7 @@ the draws into blocks, doesn't change the catalogue.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -131,7 +131,7 @@ def pieces_of(result: Result, frequency: FloatArray) -> list[Piece]:
     bins = result.first_bin, result.first_bin + result.residual.shape[1]
     windows = tiling(bins, result.duration, PATCHES, shifted=False)
     edges = np.array([-np.inf, *(one.first for one in windows[1:]), np.inf]) / result.duration
-    below, outline = np.searchsorted(np.sort(frequency), edges), _outline(result)
+    below, outline = np.searchsorted(np.sort(frequency), edges), result.outline()
     pieces, first = [], 0
     for stop in range(1, len(windows) + 1):
         if below[stop] - below[first] >= PIECE_SOURCES or stop == len(windows):
@@ -194,19 +194,6 @@ def _group(
 
 def _initial_frequency(result: Result, sources: FloatArray) -> FloatArray:
     return later(sources[:, FREQUENCY], sources[:, FDOT], sources[:, FDDOT], -result.reference)[1]
-
-
-def _outline(result: Result) -> Result:
-    return replace(
-        result,
-        sources=result.sources[:0],
-        measures=result.measures[:0],
-        covariances=result.covariances[:0],
-        data=result.data[:, :0],
-        residual=result.residual[:, :0],
-        weight_harmonics=result.weight_harmonics[..., :0],
-        intervals=(),
-    )
 
 
 def _window_rows(result: Result, draws: Draws, near: Drawn, window: Window) -> Rows:

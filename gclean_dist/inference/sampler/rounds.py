@@ -30,7 +30,7 @@ BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What all tasks share: the `stage`, the search's `result` less its large arrays, and `seen`.
+    """What all tasks share: the `stage`, the outline of the search's `result`, and `seen`.
 
     A round has so many `sweeps`.
     """
