@@ -5,7 +5,8 @@ sweeps, in the windows of `tilings`. `rounds` has the task that does some of tho
 `sweeps` is one window's work in a round. It cuts the window into patches, whose sources are
 a `crowd`, and `steps` moves those: by `langevin` steps, by new `amplitudes` and `drifts`, and by
 `jumps`, which add and remove sources. The prior is an `intensity`, which `learning` takes from the
-chains, and `step_budget` says where the steps go. The `draws` are kept by block of frequency.
+chains, or for a listed binary what was `observed`, which calls for `observed_moves`.
+`step_budget` says where the steps go. The `draws` are kept by block of frequency.
 `grouping` turns them into the catalogue of a `posterior`, and `diagnostics` judges the chains.
 
 This folder may import `search` and all below it. It knows nothing of files, tables or clusters.

@@ -16,20 +16,14 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.crowd import (
-    HELD,
     Crowd,
     accepted,
     add_wave,
     load_complex,
     row_start,
 )
-from gclean_dist.inference.sampler.intensity import (
-    Intensity,
-    class_of,
-    faintest_at,
-    log_number,
-    log_place,
-)
+from gclean_dist.inference.sampler.intensity import Intensity, faintest_at
+from gclean_dist.inference.sampler.observed import Hands, log_prior
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import CROSS_ROW, PLUS_ROW, WAVE_ROW
@@ -49,7 +43,6 @@ from gclean_dist.simd import (
 
 WIDEST = 300.0  # an average SNR: the proposals' width where the data say nothing of a hand
 TRIES = 3  # proposals for one quadratic form, which costs as much as two of them
-Hands = tuple[complex, complex]
 
 
 class Form(NamedTuple):
@@ -216,20 +209,13 @@ def log_weight(
 ) -> float:
     """ln of likelihood × prior ÷ the density of `propose`, for a slot's source with these `hands`.
 
-    The likelihood is relative to that without the source. A held binary is known to be there, so
-    its prior is flat in 𝒜, which gives upper limits their usual meaning.
+    The likelihood is relative to that without the source.
     """
-    amplitude, source = amplitude_of(hands), crowd.sources[slot]
+    log_amplitude, unit, span = np.log(amplitude_of(hands)), sampling.unit, sampling.duration
     weight = (hands[0].conjugate() * form.on_left + hands[1].conjugate() * form.on_right).real
     weight -= loudness(form, hands) / 2 + _log_proposal(form, hands)
     weight -= 0.75 * np.log(_norm(hands[0]) * _norm(hands[1])) + np.log(32 * np.pi**2)
-    if source[HELD]:
-        return weight
-    log_frequency, log_amplitude = np.log(source[FREQUENCY]), np.log(amplitude)
-    strength = log_amplitude + np.log(sampling.unit) - 2 / 3 * log_frequency
-    kind, span = class_of(strength), sampling.duration
-    weight += log_number(prior, log_frequency, strength)[0] - log_amplitude
-    return weight + log_place(prior, kind, source, span, crowd.curvature, crowd.pull)
+    return weight + log_prior(crowd, slot, hands, log_amplitude, unit, span, prior) - log_amplitude
 
 
 @subroutine

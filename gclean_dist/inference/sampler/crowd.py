@@ -1,7 +1,7 @@
 """The sources of one patch while a chain moves them, with their waves and their residual.
 
 A chain's sources are rows of `CHAIN_COLUMNS`: those of the search, and a mark. A binary that was
-listed beforehand is *held*: it keeps its frequency, ḟ and position, and cannot be removed.
+listed beforehand is *held*: it cannot be removed, and has the prior that `observed` gives it.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,7 @@ CHAIN_COLUMNS = (*SOURCE_COLUMNS, "held")  # which is one more than its row in t
 HELD, COLUMNS = len(SOURCE_COLUMNS), len(CHAIN_COLUMNS)
 TURNED_ROW = PLUS_ROW + 1  # holds i × the wave here, which is its derivative by the phase
 MOST_MOVED = 3  # sources in one step
+MOVED = 6  # parameters of a source in a Langevin step
 
 
 class Crowd(NamedTuple):
@@ -37,7 +38,7 @@ class Crowd(NamedTuple):
     residual: FloatArray
     trial: FloatArray
     limits: FloatArray
-    curvature: FloatArray  # room for `log_place`, as is the next
+    curvature: FloatArray  # room for `log_prior`, as is the next
     pull: FloatArray
 
 
@@ -53,8 +54,8 @@ def blank_crowd(room: int, sampling: Sampling) -> Crowd:
         aligned(length),
         aligned(length),
         np.zeros(3),
-        np.zeros((4, 4)),
-        np.zeros(4),
+        np.zeros((MOVED, MOVED)),
+        np.zeros(MOVED),
     )
 
 

@@ -2,6 +2,7 @@
 
 Where the data say little of ḟ, its posterior is the prior: a mixture of narrow and wide parts,
 through which Langevin steps creep at the pace of the narrowest. A fresh draw crosses it at once.
+Held sources have such moves of their own, in `observed_moves`.
 """
 
 import numpy as np
@@ -40,7 +41,7 @@ def new_chirp(crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random
     draw_chirp(prior, class_of(strength_of(crowd, slot, sampling.unit)), crowd.sources[trial], rng)
     change = (crowd.sources[trial, FDOT] - crowd.sources[slot, FDOT]) * sampling.duration**2
     scale_strains(crowd, trial, np.exp(complex(0, -np.pi * change / 12)))
-    return _taken(crowd, slot, sampling, rng)
+    return taken(crowd, slot, 0.0, sampling, rng)
 
 
 @subroutine
@@ -59,18 +60,20 @@ def bend_step(crowd: Crowd, sampling: Sampling, rng: np.random.Generator) -> boo
     crowd.sources[trial, FREQUENCY] -= BEND_IN_FREQUENCY * bend / span
     if not crowd.limits[0] <= crowd.sources[trial, FREQUENCY] < crowd.limits[1]:
         return False
-    return _taken(crowd, slot, sampling, rng)
+    return taken(crowd, slot, 0.0, sampling, rng)
 
 
 @inlined
-def _taken(crowd: Crowd, slot: int, sampling: Sampling, rng: np.random.Generator) -> bool:
-    """Put the first trial source into a slot, at the odds of their likelihoods."""
+def taken(
+    crowd: Crowd, slot: int, log_odds: float, sampling: Sampling, rng: np.random.Generator
+) -> bool:
+    """Put the first trial source into a slot, at their likelihoods' ratio × exp(`log_odds`)."""
     trial = spare(crowd)
     render(crowd, trial, sampling)
     add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
     add_wave(crowd, trial, -1.0, crowd.trial, crowd.trial)
     gain = dot(crowd.residual, crowd.residual) - dot(crowd.trial, crowd.trial)
-    changed = accepted(gain / 2, rng)
+    changed = accepted(gain / 2 + log_odds, rng)
     if changed:
         keep_trial(crowd)
         move(crowd, trial, slot)

@@ -14,6 +14,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
+from gclean_dist.physics.measurements import held_in_place
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, chirp_cost, sky_cost
 
@@ -33,6 +34,9 @@ class Intensity(NamedTuple):
     `chirp` are (class, component, 3): for each class the rows of a search's `Prior`, normalised to
     a mean of one over the sphere and to an integral of one over ḟ/f^(11/3). `sky_shares` (class,
     component) are the parts' shares of the former.
+
+    `observed` has the `physics.measurements` of held sources, in the order of their marks. Its
+    first row is for those that have none of their own, and holds them in their place.
     """
 
     log_frequency: float
@@ -42,6 +46,7 @@ class Intensity(NamedTuple):
     sky: FloatArray
     sky_shares: FloatArray
     chirp: FloatArray
+    observed: FloatArray = held_in_place(1)
 
 
 @inlined

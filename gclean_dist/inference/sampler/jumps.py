@@ -15,7 +15,6 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import compiled, inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import (
-    Hands,
     circular_waves,
     form_of,
     hands_of,
@@ -43,6 +42,7 @@ from gclean_dist.inference.sampler.intensity import (
     faintest_at,
     log_place,
 )
+from gclean_dist.inference.sampler.observed import Hands, is_exact, row_of
 from gclean_dist.physics.parameters import FDDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.response import rotation
 from gclean_dist.physics.sampling import Sampling
@@ -310,7 +310,8 @@ def reflection(
 ) -> bool:
     """Try a source on the other side of the ecliptic, where its Doppler shift is the same."""
     slot, trial = int(rng.random() * crowd.number[0]), spare(crowd)
-    if crowd.sources[slot, HELD]:
+    source = crowd.sources[slot]
+    if source[HELD] and is_exact(prior.observed[row_of(prior, source)], LATITUDE):
         return False
     before = _lift(crowd, slot, sampling, prior)[0]
     copy_source(crowd, slot, trial)

@@ -16,10 +16,11 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, inlined, subroutine
-from gclean_dist.inference.sampler.amplitudes import strength_of
+from gclean_dist.inference.sampler.amplitudes import amplitude_of, hands_of
 from gclean_dist.inference.sampler.crowd import (
     HELD,
     MOST_MOVED,
+    MOVED,
     TURNED_ROW,
     Crowd,
     accepted,
@@ -32,15 +33,15 @@ from gclean_dist.inference.sampler.crowd import (
     scale_strains,
     spare,
 )
-from gclean_dist.inference.sampler.intensity import Intensity, class_of, log_number, log_place
+from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.observed import keep_exact, log_prior
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW
 from gclean_dist.search.fit.linear_algebra import dot
 from gclean_dist.simd import WIDTH, load, splat, total
 
-MOVED = 6  # parameters of a source
-_ROWS = (0, 1, 2, 3, WAVE_ROW, TURNED_ROW)  # the wave's derivatives by them
+_ROWS = (0, 1, 2, 3, WAVE_ROW, TURNED_ROW)  # the wave's derivatives by the `MOVED` parameters
 # Added to G's diagonal: a wave is linear over only half a bin, 2/T², half a radian and so on.
 STIFFNESS = (4.0, 0.25, 4.0, 4.0, 6.0, 2.0)
 SHORTEST = 0.15  # h is drawn evenly in its logarithm, from this over the number of sources, up to 1
@@ -75,8 +76,6 @@ def _odds(crowd: Crowd, slots: IntArray, members: int, other: int, at: float, sp
     for member in range(members):
         if slots[0, member] == other:
             return 0.0
-    if crowd.sources[other, HELD]:
-        return 0.0
     return np.exp(-abs(crowd.sources[other, FREQUENCY] - at) * span / NEAR)
 
 
@@ -166,16 +165,13 @@ def _linearise(
     height = _log_choice(crowd, group.slots, point, size, span) - dot(residual, residual) / 2
     for member in range(size):
         slot, at = group.slots[point, member], member * MOVED
-        source = crowd.sources[slot]
-        strength = strength_of(crowd, slot, sampling.unit)
-        number, slope = log_number(prior, np.log(source[FREQUENCY]), strength)
+        hands = hands_of(crowd, slot, sampling.unit)
+        log_amplitude = np.log(amplitude_of(hands))
         crowd.curvature[:], crowd.pull[:] = 0, 0
-        height += log_place(prior, class_of(strength), source, span, crowd.curvature, crowd.pull)
-        height += number + np.log(np.cos(source[LATITUDE]))
-        drift[at + 4] += slope
+        height += log_prior(crowd, slot, hands, log_amplitude, sampling.unit, span, prior)
+        height += np.log(np.cos(crowd.sources[slot, LATITUDE]))
         for i in range(MOVED):
             matrix[at + i, at + i] += STIFFNESS[i] + 1e-6 * matrix[at + i, at + i]
-        for i in range(4):
             drift[at + i] += crowd.pull[i]
             for j in range(i + 1):
                 matrix[at + i, at + j] += crowd.curvature[i, j]
@@ -183,7 +179,7 @@ def _linearise(
 
 
 @inlined
-def _displace(crowd: Crowd, group: Group, size: int, span: float) -> bool:
+def _displace(crowd: Crowd, group: Group, size: int, span: float, prior: Intensity) -> bool:
     """Put the group's sources after its step into the trial slots. False if one is out of range."""
     for member in range(size):
         slot, at, step = group.slots[1, member], member * MOVED, group.step
@@ -194,6 +190,8 @@ def _displace(crowd: Crowd, group: Group, size: int, span: float) -> bool:
         source[LONGITUDE] = (source[LONGITUDE] + step[at + 2]) % (2 * np.pi)
         source[LATITUDE] += step[at + 3]
         scale_strains(crowd, slot, np.exp(complex(step[at + 4], step[at + 5])))
+        if source[HELD]:
+            keep_exact(prior, crowd.sources[group.slots[0, member]], source)
         inside = crowd.limits[0] <= source[FREQUENCY] < crowd.limits[1]
         if not (inside and abs(source[LATITUDE]) < np.pi / 2):
             return False
@@ -207,8 +205,6 @@ def langevin_steps(
     """Try some steps of a source that is chosen by lot, and its neighbours. True if any is made."""
     slots, factors, drifts, step = group
     slots[0, 0], changed = int(rng.random() * crowd.number[0]), False
-    if crowd.sources[slots[0, 0], HELD]:
-        return False
     size = _choose(crowd, slots, sampling.duration, rng)
     for member in range(size):
         slots[1, member] = spare(crowd) + member
@@ -224,7 +220,7 @@ def langevin_steps(
             for j in range(i + 1, count):
                 value -= factors[0, j, i] * step[j]
             step[i] = value / factors[0, i, i]
-        if not _displace(crowd, group, size, sampling.duration):
+        if not _displace(crowd, group, size, sampling.duration, prior):
             continue
         for member in range(size):
             render(crowd, slots[1, member], sampling)

@@ -24,6 +24,7 @@ from gclean_dist.inference.sampler.jumps import (
     replacement,
 )
 from gclean_dist.inference.sampler.langevin import Group, blank_group, langevin_steps
+from gclean_dist.inference.sampler.observed_moves import observed_steps
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.search.fit.linear_algebra import dot
@@ -74,7 +75,8 @@ def _step(
     if move == 0:
         return langevin_steps(crowd, group, sampling, prior, rng)
     if move == 1:
-        return new_amplitudes(crowd, sampling, prior, rng)
+        changed = new_amplitudes(crowd, sampling, prior, rng)
+        return (len(prior.observed) > 1 and observed_steps(crowd, sampling, prior, rng)) or changed
     if move == 2:
         return death(crowd, scanner, sampling, prior, rng)
     if move == 3:

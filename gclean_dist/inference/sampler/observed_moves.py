@@ -1,0 +1,193 @@
+"""Moves that only a binary with an observer's measurements needs.
+
+Its prior can be far narrower than its likelihood, and then refuses the fresh draws of `amplitudes`
+and `drifts`. So it also makes small random steps in its orientation, and in the two directions
+that a Langevin step follows badly: ḟ at a fixed listed frequency, and ι at a fixed distance.
+"""
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.compiled import inlined, subroutine
+from gclean_dist.inference.sampler.amplitudes import (
+    Form,
+    form_of,
+    hands_of,
+    loudness,
+    set_hands,
+    strength_of,
+)
+from gclean_dist.inference.sampler.crowd import (
+    HELD,
+    Crowd,
+    accepted,
+    add_wave,
+    copy_source,
+    scale_strains,
+    spare,
+)
+from gclean_dist.inference.sampler.drifts import taken
+from gclean_dist.inference.sampler.intensity import Intensity, class_of, draw_chirp
+from gclean_dist.inference.sampler.observed import (
+    Hands,
+    is_exact,
+    is_given,
+    log_observed,
+    orientation_of,
+    row_of,
+)
+from gclean_dist.physics.measurements import (
+    CHIRP_MASS,
+    DISTANCE,
+    ERRORS,
+    INCLINATION,
+    PARALLAX,
+    PHASE,
+    POLARIZATION,
+    TIME,
+)
+from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
+from gclean_dist.physics.sampling import Sampling
+from gclean_dist.search.fit.prior import chirp_cost
+
+TURNS = 6  # kinds of step in the orientation, each of which is tried once for one quadratic form
+LONGEST = 2.5  # times a step's scale, which is the best for a random walk in one dimension
+BENDS = 30.0, 0.03  # the range of the scales of a step in f̈T³, for SNRs from 5 to 5,000
+
+
+@subroutine
+def observed_steps(
+    crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+) -> bool:
+    """Try these moves on a held source, chosen by lot. True if any is made."""
+    count, slot = 0, -1
+    for other in range(crowd.number[0]):
+        if crowd.sources[other, HELD]:
+            count += 1
+            slot = other if rng.random() * count < 1 else slot
+    if not count:
+        return False
+    changed = _reorient(crowd, slot, sampling, prior, rng)
+    return _drift(crowd, slot, sampling, prior, rng) or changed
+
+
+@inlined
+def _step(widest: float, narrowest: float, rng: np.random.Generator) -> float:
+    """A random step, whose scale is drawn evenly in its logarithm."""
+    return LONGEST * widest * min(narrowest / widest, 1.0) ** rng.random() * rng.standard_normal()
+
+
+@inlined
+def _tilted(hands: Hands, step: float, as_loud: bool) -> Hands:
+    """With ι greater by a `step`, at the same 𝒜 or else `as_loud`. It is reflected at 0 and π."""
+    (amplitude, iota), (left, right) = orientation_of(hands), hands
+    above, below = (1 + np.cos(iota + step)) ** 2, (1 - np.cos(iota + step)) ** 2
+    if as_loud:
+        amplitude = np.hypot(abs(left), abs(right)) / np.hypot(above, below)
+    return left * (amplitude * above / abs(left)), right * (amplitude * below / abs(right))
+
+
+@inlined
+def _turned(
+    row: FloatArray, hands: Hands, kind: int, snr: float, rng: np.random.Generator
+) -> Hands:
+    """A step of some `kind`. Each keeps volumes in ln 𝒜, ι and the two hands' phases."""
+    errors, (left, right) = row[ERRORS:], hands
+    if kind < 2:
+        return _tilted(hands, _step(min(errors[INCLINATION], 0.5), 1 / snr, rng), kind == 1)
+    if kind == 2:
+        return _tilted(hands, np.pi - 2 * orientation_of(hands)[1], False)
+    widest = min(2 * errors[POLARIZATION], 1.0)
+    if kind == 3:
+        turn = np.exp(complex(0, _step(widest, 1 / snr, rng)))
+        return left * turn, right / turn
+    turn = np.exp(complex(0, _step(min(widest, errors[PHASE]), 1 / snr, rng)))
+    return (left * turn, right) if kind == 4 else (left, right * turn)
+
+
+@inlined
+def _log_density(
+    crowd: Crowd, slot: int, hands: Hands, sampling: Sampling, prior: Intensity
+) -> float:
+    """The prior as a density in ι."""
+    density = log_observed(crowd, slot, hands, sampling.unit, sampling.duration, prior)
+    return density + np.log(np.sin(orientation_of(hands)[1]))
+
+
+@inlined
+def _log_likelihood(form: Form, hands: Hands) -> float:
+    fit = hands[0].conjugate() * form.on_left + hands[1].conjugate() * form.on_right
+    return fit.real - loudness(form, hands) / 2
+
+
+@subroutine
+def _reorient(
+    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+) -> bool:
+    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
+    form, row = (
+        form_of(crowd, slot, crowd.trial, sampling, prior),
+        prior.observed[row_of(prior, crowd.sources[slot])],
+    )
+    # That of the data, since a step's scale must not depend on where the step begins.
+    snr = np.sqrt(1 + abs(form.on_left) ** 2 / form.left + abs(form.on_right) ** 2 / form.right)
+    hands, changed = hands_of(crowd, slot, sampling.unit), False
+    height = _log_density(crowd, slot, hands, sampling, prior) + _log_likelihood(form, hands)
+    for kind in range(TURNS):
+        offer = _turned(row, hands, kind, snr, rng)
+        offered = _log_density(crowd, slot, offer, sampling, prior) + _log_likelihood(form, offer)
+        if accepted(offered - height, rng):
+            hands, height, changed = offer, offered, True
+    if changed:
+        set_hands(crowd, slot, hands, sampling)
+        add_wave(crowd, slot, -1.0, crowd.trial, crowd.residual)
+    return changed
+
+
+@subroutine
+def _drift(
+    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+) -> bool:
+    """Try another ḟ or f̈, where those are free."""
+    trial, span, before = spare(crowd), sampling.duration, crowd.sources[slot]
+    row, source, log_odds = prior.observed[row_of(prior, before)], crowd.sources[trial], 0.0
+    hands = hands_of(crowd, slot, sampling.unit)
+    copy_source(crowd, slot, trial)
+    bends = not is_exact(row, FDDOT) and (is_given(row, FDDOT) or before[FDDOT] != 0)
+    if bends and rng.random() < 0.5:
+        source[FDDOT] += (
+            _step(min(BENDS[0], row[ERRORS + FDDOT] * span**3), BENDS[1], rng) / span**3
+        )
+    elif is_exact(row, FDOT):
+        return False
+    elif is_given(row, DISTANCE) or is_given(row, PARALLAX):
+        offer = _tilted(hands, _step(min(row[ERRORS + INCLINATION], 0.3), 0.03, rng), True)
+        set_hands(crowd, trial, offer, sampling)
+        log_odds = np.log(orientation_of(offer)[0] / orientation_of(hands)[0])
+        source[FDOT] *= np.exp(log_odds)
+    elif is_given(row, FDOT) or is_given(row, CHIRP_MASS):
+        return False
+    else:
+        kind = class_of(strength_of(crowd, slot, sampling.unit))
+        draw_chirp(prior, kind, source, rng)
+        log_odds = chirp_cost(source, span, prior.chirp[kind], crowd.curvature, crowd.pull) / 2
+        log_odds -= chirp_cost(before, span, prior.chirp[kind], crowd.curvature, crowd.pull) / 2
+    _follow(row, before, source)
+    if not crowd.limits[0] <= source[FREQUENCY] < crowd.limits[1]:
+        return False
+    mean_phase = np.pi * (source[FDOT] - before[FDOT]) * span**2 / 12
+    scale_strains(crowd, trial, np.exp(complex(0, -mean_phase)))
+    log_odds += _log_density(crowd, trial, hands_of(crowd, trial, sampling.unit), sampling, prior)
+    log_odds -= _log_density(crowd, slot, hands, sampling, prior)
+    return taken(crowd, slot, log_odds, sampling, rng)
+
+
+@inlined
+def _follow(row: FloatArray, before: FloatArray, source: FloatArray) -> None:
+    """Keep ḟ and f at the row's time, where a step would move them by more than their errors."""
+    time, bend = row[TIME], source[FDDOT] - before[FDDOT]
+    if abs(bend * time) > row[ERRORS + FDOT]:
+        source[FDOT] -= bend * time
+    shift = (source[FDOT] - before[FDOT] + bend * time / 2) * time
+    if abs(shift) > row[ERRORS + FREQUENCY]:
+        source[FREQUENCY] -= shift
