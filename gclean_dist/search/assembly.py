@@ -97,8 +97,8 @@ def _allowing_for_fills(
     observation: Observation, measures: FloatArray, covariances: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Filled samples hold the catalogue's own signal and no new noise, and so flatter it twice."""
-    power = observation.weight**2
-    real = 1 - power[observation.filled].sum() / power.sum()
+    weight, filled = observation.weight, observation.weight[observation.filled]
+    real = 1 - np.einsum("i,i", filled, filled) / np.einsum("i,i", weight, weight)
     powers = {"snr": 1, "delta_chi2": 2, "gap": 2}
     return measures * [
         real ** powers.get(name, 0) for name in MEASURE_COLUMNS

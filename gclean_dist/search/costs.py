@@ -49,12 +49,10 @@ def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray | None) -> Flo
     taken to hold these, or as many as a typical Galaxy gives there, whichever is more. None
     stands for such a Galaxy's sources, all of them found.
     """
-    terms = cost_terms(stage, pass_, NO_SOURCES if sources is None else sources)
-    terms[-2:] *= sources is not None
-    return np.array(pass_.seconds) @ terms
+    return np.array(pass_.seconds) @ cost_terms(stage, pass_, sources)
 
 
-def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
+def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray | None) -> FloatArray:
     """The (term, window) quantities that a pass's time is taken to be linear in.
 
     There are twelve, in the order of `Pass.seconds`: three for setting up and refitting, three for
@@ -64,15 +62,16 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray) -> FloatArray:
     windows, duration = windows_of(stage.bins, stage.duration, pass_), stage.duration
     first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
     bins = stop - first
-    known = np.diff(np.searchsorted(sources[:, FREQUENCY] * duration, [first, stop]), axis=0)[0]
-    count = np.maximum(known, likely_sources(stop / duration, duration) * bins)
+    at = (NO_SOURCES if sources is None else sources)[:, FREQUENCY] * duration
+    typical = likely_sources(stop / duration, duration) * bins
+    known = typical if sources is None else np.diff(np.searchsorted(at, [first, stop]), axis=0)[0]
+    count = np.maximum(known, typical)
     crowding = count / bins / CROWDED
     templates = templates_by_window(stage.bank, duration, windows)
     tracked = templates > pass_.blind_limit(stage.settings, duration)
     scan = ~tracked * templates / TEMPLATES_PER_SECOND
     looked = bins * pass_.is_deep(crowding, templates)
     tries = pass_.tries
-    at = sources[:, FREQUENCY] * duration
     close = at[1:][np.diff(at) < np.interp(at[1:], first, patch) / CLOSE]
     pairs = tries * np.diff(np.searchsorted(close, [first, stop]), axis=0)[0]
     setting_up = np.ones(len(bins)), bins, count * patch
@@ -110,11 +109,15 @@ def batched(
     """
     wanted = np.clip(seconds.sum() / tasks, LEAST_SECONDS, longest)
     most = max(wanted, seconds.sum() / MOST_TASKS)
-    shares = np.maximum(seconds / most, np.divide(bins, TASK_BINS))
+    return even_runs(np.maximum(seconds / most, np.divide(bins, TASK_BINS)))
+
+
+def even_runs(shares: FloatArray) -> Iterator[slice]:
+    """Cut a list into runs of neighbours whose `shares` each sum to about one, but for the last."""
     first, load = 0, 0.0
     for index, share in enumerate(shares.tolist()):
         if index > first and load + share / 2 > 1:
             yield slice(first, index)
             first, load = index, 0.0
         load += share
-    yield slice(first, len(bins))
+    yield slice(first, len(shares))

@@ -57,17 +57,14 @@ class Posterior:
     counts: IntArray | None
 
 
-@dataclass(frozen=True, eq=False)
-class Piece:
+class Piece(NamedTuple):
     """Neighbouring `windows` whose draws one task groups.
 
-    It counts the sources from one of its `ends` up to the other, in Hz. `result` is the search's,
-    without its spectra and its sources, so that a piece is small enough to be sent to a worker.
+    It counts the sources from one of its `ends` up to the other, in Hz.
     """
 
     windows: tuple[Window, ...]
     ends: tuple[float, float]
-    result: Result
 
 
 class Rows(NamedTuple):
@@ -113,11 +110,10 @@ def summarise(
 
     Each piece is a task of this `step`. `frequency` is as for `pieces_of`.
     """
-    pieces = pieces_of(result, frequency)
-    shared = runner.share(f"{step}-result", 0, lambda: pieces[0].result)
+    outline = runner.share(f"{step}-result", 0, result.outline)
     tasks = (
-        Task(step, index, _group, (one.windows, one.ends, shared, draws), light=True)
-        for index, one in enumerate(pieces)
+        Task(step, index, group_piece, (one, outline, draws), light=True)
+        for index, one in enumerate(pieces_of(result, frequency))
     )
     return join_pieces(result, draws, runner.reports(tasks))
 
@@ -131,22 +127,21 @@ def pieces_of(result: Result, frequency: FloatArray) -> list[Piece]:
     bins = result.first_bin, result.first_bin + result.residual.shape[1]
     windows = tiling(bins, result.duration, PATCHES, shifted=False)
     edges = np.array([-np.inf, *(one.first for one in windows[1:]), np.inf]) / result.duration
-    below, outline = np.searchsorted(np.sort(frequency), edges), result.outline()
-    pieces, first = [], 0
+    below, pieces, first = np.searchsorted(np.sort(frequency), edges), [], 0
     for stop in range(1, len(windows) + 1):
         if below[stop] - below[first] >= PIECE_SOURCES or stop == len(windows):
-            pieces.append(Piece(windows[first:stop], (edges[first], edges[stop]), outline))
+            pieces.append(Piece(windows[first:stop], (edges[first], edges[stop])))
             first = stop
     return pieces
 
 
-def group_piece(piece: Piece, draws: Draws) -> Grouped:
+def group_piece(piece: Piece, result: Result, draws: Draws) -> Grouped:
     """The catalogue's rows in a piece of the band, and its counts of sources.
 
-    Only the blocks of the `draws` that the piece overlaps are read. The outcome follows from those
-    and the piece alone, so it is the same in any process.
+    Only the blocks of the `draws` that the piece overlaps are read. Of the search's `result`
+    only its `outline` is needed. The outcome is the same in any process.
     """
-    result, (low, high) = piece.result, piece.ends
+    low, high = piece.ends
     margin = (max(window.patch_size for window in piece.windows) + 1) / result.duration
     near = drawn_between(draws, low - margin, high + margin)
     inside, window = in_band(result, near.sources), window_of(result, near.sources)
@@ -184,12 +179,6 @@ def join_pieces(result: Result, draws: Draws, parts: Sequence[Grouped]) -> Poste
     np.add.at(counts, (window, draw), 1)
     figures = probability[order], rhat[order], size[order]
     return Posterior(draws, sources[order], slots, *figures, counts)
-
-
-def _group(
-    windows: tuple[Window, ...], ends: tuple[float, float], result: Result, draws: Draws
-) -> Grouped:
-    return group_piece(Piece(windows, ends, result), draws)
 
 
 def _initial_frequency(result: Result, sources: FloatArray) -> FloatArray:

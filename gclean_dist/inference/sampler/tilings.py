@@ -10,6 +10,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.windows import Window, tiling, windows_between
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.search.costs import even_runs
 
 # A window's width in patches: enough to share the cost of its noise estimate, and at the least.
 MOST_PATCHES, FEWEST_PATCHES = 32, 8
@@ -43,11 +44,10 @@ def sampler_tilings(
     """The tilings that rounds take in turn: two, or one if a single window covers the `bins`."""
     narrow = tiling(bins, duration, FEWEST_PATCHES, shifted=False)
     loads = window_seconds(narrow, frequency, duration) / WINDOW_SECONDS / max(1, duration / YEAR)
-    edges, load = [bins[0]], 0.0
-    for window, own in zip(narrow, np.maximum(loads, FEWEST_PATCHES / MOST_PATCHES), strict=True):
-        if load and load + own / 2 > 1:
-            edges, load = [*edges, window.first], 0.0
-        load += own
-    edges = [*edges[: -1 if load < 0.5 and len(edges) > 1 else None], bins[1]]
+    loads = np.maximum(loads, FEWEST_PATCHES / MOST_PATCHES)
+    runs = list(even_runs(loads))
+    if len(runs) > 1 and loads[runs[-1]].sum() < 0.5:  # too little for a window of its own
+        runs.pop()
+    edges = [*(narrow[run.start].first for run in runs), bins[1]]
     shifts = (False, True) if len(edges) > 2 else (False,)
     return [windows_between(edges, duration, shifted=shifted) for shifted in shifts]

@@ -13,7 +13,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.patches import WindowModel
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.parameters import FREQUENCY, LATITUDE, NO_SOURCES, on_the_sphere
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
 from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
 from gclean_dist.search.multifit.chances import Chances
@@ -28,6 +28,7 @@ from gclean_dist.search.record import Record
 from gclean_dist.search.scan.finder import finder_for
 from gclean_dist.search.scan.peaks import Peaks
 from gclean_dist.search.shards import Scan
+from gclean_dist.search.swarms import are_polar
 
 ECHO = 1.7  # times the spread; so far from a source, its side maxima may be the best peak
 ECHOING = 1.5  # times the threshold; a lesser peak near a border is taken as it is
@@ -35,8 +36,8 @@ USUAL_CROWD = 7  # sources in a fit; a rebuild among more takes longer, and coun
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
-# So many sources, within so many Hz and so many radians of a pole, are taken for a line's swarm.
-SWARM, SWARM_WIDTH, POLAR = 2, 12 / YEAR, 0.25
+# So many sources near the ecliptic's poles, within so many Hz, are taken for a line's swarm.
+SWARM, SWARM_WIDTH = 2, 12 / YEAR
 
 
 def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[Job], Outcome]:
@@ -155,8 +156,7 @@ class _Window:
         as long as they are offered. A binary there is fitted by one.
         """
         near = np.abs(self._bins() - at) < SWARM_WIDTH * self.job.duration
-        polar = np.cos(self.model.sources[:, LATITUDE]) ** 2 < POLAR**2
-        return bool(np.count_nonzero(near & polar) >= SWARM)
+        return bool(np.count_nonzero(near & are_polar(self.model.sources)) >= SWARM)
 
     def _top(self, peaks: Peaks) -> float:
         """The bin of the best peak."""
