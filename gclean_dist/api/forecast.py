@@ -14,8 +14,7 @@ from gclean_dist.drivers.preparation import SERIES_COPIES, prepare
 from gclean_dist.drivers.progress import Display, clock
 from gclean_dist.drivers.sampling_costs import SamplingCost, sampling_cost
 from gclean_dist.drivers.search_costs import pass_seconds
-from gclean_dist.inference.sampler.chains import DRAWS, ROUND_DRAWS, whole_rounds
-from gclean_dist.inference.sampler.rounds import BURN_IN
+from gclean_dist.inference.sampler.chains import CHAINS, DRAWS
 from gclean_dist.location import Location
 from gclean_dist.search.costs import likely_sources, templates_by_window
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
@@ -55,10 +54,8 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     disk = STORE_BYTES + BIN_BYTES * bins * len(observation.series) + SOURCE_BYTES * counts.sum()
     posterior = []
     if prepared.plan.posterior:
-        draws = whole_rounds(prepared.plan.draws or DRAWS)
-        rounds = BURN_IN + draws // ROUND_DRAWS
-        cost = sampling_cost(frequency, counts, bins, duration, rounds, draws)
-        posterior = [_sampling_line(draws, cost)]
+        asked = prepared.plan.draws or DRAWS, prepared.plan.chains or CHAINS
+        posterior = [_sampling_line(sampling_cost(frequency, counts, bins, duration, asked))]
     return [
         *prepared.described(),
         f"Band: {1e3 * band[0]:g} to {1e3 * band[1]:g} mHz, method {prepared.settings.method}",
@@ -83,12 +80,12 @@ def forecast_sampling(run: Location, plan: Plan, chosen: dict[str, Any]) -> list
     driver = SamplingDriver(run, plan, chosen, Display(shown=False), started=0.0)
     if (cost := driver.cost()) is None:
         return [f"{run} is already sampled"]
-    return [_sampling_line(driver.draws, cost), "Nothing was written"]
+    return [_sampling_line(cost), "Nothing was written"]
 
 
-def _sampling_line(draws: int, cost: SamplingCost) -> str:
+def _sampling_line(cost: SamplingCost) -> str:
     return (
-        f"Posterior of {draws:,} draws: roughly {clock(cost.seconds)} of one core, "
+        f"Posterior of {cost.draws:,} draws: roughly {clock(cost.seconds)} of one core, "
         f"{_size(cost.memory)} of memory for the run, and {_size(cost.disk)} more of disk"
     )
 

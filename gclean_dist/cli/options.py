@@ -47,6 +47,10 @@ _INPUT = (
     click.option("--laser-frequency", type=float, metavar="HZ", help="For data that are in Hz."),
     click.option("--mask", metavar="FILE", help="For each row, 1 if it is good and 0 in a gap."),
 )
+_SAMPLING = (
+    click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 128]"),
+    click.option("--chains", type=int, metavar="N", help="Independent chains.  [default: 2]"),
+)
 _CLUSTER = (
     click.option("--workers", type=int, metavar="N", help="Local workers.  [default: one a core]"),
     click.option("--scheduler", metavar="ADDRESS|FILE", help="A Dask cluster to use instead."),
@@ -62,6 +66,11 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     The command must take `inputs`, `config`, and the rest as keywords.
     """
     return reduce(lambda inner, option: option(inner), reversed(_INPUT), command)
+
+
+def sampling_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """A decorator that adds the sampler's options to a command, which takes them as keywords."""
+    return reduce(lambda inner, option: option(inner), reversed(_SAMPLING), command)
 
 
 def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -9,7 +9,13 @@ from typing import Any
 import click
 
 from gclean_dist.api.running import run_to_store
-from gclean_dist.cli.options import cluster_options, epoch_option, input_options, number_or_word
+from gclean_dist.cli.options import (
+    cluster_options,
+    epoch_option,
+    input_options,
+    number_or_word,
+    sampling_options,
+)
 
 
 @click.command()
@@ -27,7 +33,7 @@ from gclean_dist.cli.options import cluster_options, epoch_option, input_options
 @epoch_option("When those lists hold, if they don't say")
 @click.option("--bank", metavar="BANK.zarr", help="A bank from `gclean bank`.")
 @click.option("--posterior", is_flag=True, default=None, help="Go on to `gclean sample`.")
-@click.option("--draws", type=int, metavar="N", help="Of the posterior.  [default: 128]")
+@sampling_options
 @cluster_options
 @click.option(
     "--sky-shards",

@@ -5,12 +5,12 @@ from typing import Any
 import click
 
 from gclean_dist.api.posterior.sampling import dry_run, sample_to_store
-from gclean_dist.cli.options import cluster_options
+from gclean_dist.cli.options import cluster_options, sampling_options
 
 
 @click.command()
 @click.argument("run", metavar="RUN.zarr")
-@click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 128]")
+@sampling_options
 @click.option("--config", metavar="FILE.toml", help="Settings, which options override.")
 @click.option("--overwrite", is_flag=True, default=None, help="Replace the draws so far.")
 @click.option("--dry-run", "dry", is_flag=True, help="Only show its time, memory and disk.")

@@ -23,7 +23,9 @@ PATHS = ("bank", *LISTS, *TLS_FILES)
 # The settings that have a unit, to which a Quantity is converted. All others are pure numbers.
 UNITS = dict.fromkeys(("fmin", "fmax", "laser_frequency"), "Hz")
 UNITS |= dict.fromkeys(("step", "start", "epoch"), "s")
-MOST_DRAWS = 100_000  # weeks of work for a Galaxy, and 80,000 files
+# The sampler's settings and their ranges. The most draws are weeks of work for a Galaxy, and a
+# single chain could not be compared with another.
+SAMPLING = {"draws": (1, 100_000), "chains": (2, 64)}
 MOST_SHARDS = 4096  # a fine sky grid has only a few times as many pixels
 # Workers beyond one a core gain nothing, and a slip such as 400 for 4 would fill the memory.
 MOST_WORKERS = max(32, 2 * (os.cpu_count() or 1))
@@ -38,7 +40,7 @@ class Plan:
     parameters hold, in seconds on the data's clock, for a list that doesn't say. `workers` counts
     local processes, and `scheduler` is instead the address or the file of a Dask scheduler.
     `sky_shards` is the number of parts in which a window's sky is scanned. With `posterior` the
-    run is sampled too, for so many `draws`. Bad values raise `InputError`.
+    run is sampled too, for so many `draws` of so many `chains`. Bad values raise `InputError`.
     """
 
     fmin: float | None = None
@@ -50,6 +52,7 @@ class Plan:
     overwrite: bool = False
     posterior: bool = False
     draws: int | None = None
+    chains: int | None = None
     workers: int | None = None
     scheduler: str | None = None
     sky_shards: int | str = "auto"
@@ -67,10 +70,11 @@ class Plan:
         for name in ("overwrite", "posterior"):
             if not isinstance(getattr(self, name), bool):
                 self._refuse(name, "true or false")
-        if self.draws is not None and not (
-            type(self.draws) is int and 0 < self.draws <= MOST_DRAWS
-        ):
-            self._refuse("draws", f"a whole number from 1 to {MOST_DRAWS}")
+        for name, (least, most) in SAMPLING.items():
+            if (value := getattr(self, name)) is not None and not (
+                type(value) is int and least <= value <= most
+            ):
+                self._refuse(name, f"a whole number from {least} to {most}")
         if self.workers is not None and not (type(self.workers) is int and self.workers > 0):
             self._refuse("workers", "a whole number, 1 or more")
         if (self.workers or 0) > MOST_WORKERS:

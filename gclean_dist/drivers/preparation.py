@@ -15,7 +15,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.tiers import Bank, build_bank
-from gclean_dist.drivers.plan import Plan, pick, refuse_unknown
+from gclean_dist.drivers.plan import SAMPLING, Plan, pick, refuse_unknown
 from gclean_dist.errors import InputError
 from gclean_dist.formats import (
     InputOptions,
@@ -162,8 +162,9 @@ def _warn_of_settings(plan: Plan, settings: Settings) -> None:
             f"{settings.method}",
             stacklevel=3,
         )
-    if plan.draws is not None and not plan.posterior:
-        warnings.warn("the setting draws has no effect without posterior", stacklevel=3)
+    for name in SAMPLING:
+        if getattr(plan, name) is not None and not plan.posterior:
+            warnings.warn(f"the setting {name} has no effect without posterior", stacklevel=3)
     listed = plan.known is not None or not (plan.start_from is None or _is_run(plan.start_from))
     if plan.epoch is not None and not listed:
         warnings.warn(

@@ -24,12 +24,11 @@ from gclean_dist.formats.memory import require_memory
 from gclean_dist.inference.sampler.chains import (
     CHAINS,
     DRAWS,
-    ROUND_DRAWS,
     STEPS,
     Chains,
     Sampler,
     round_step,
-    whole_rounds,
+    rounds_for,
 )
 from gclean_dist.inference.sampler.posterior import Posterior, summarise
 from gclean_dist.inference.sampler.rounds import BURN_IN, Turn
@@ -82,12 +81,15 @@ class SamplingDriver:
         own = {name: one[name] for one in (stored, chosen) for name in CHOICES if name in one}
         known = read_table(run, "known").get("row", np.empty(0, int))
         held = known[result.covariances[known, FREQUENCY, FREQUENCY] == 0]
-        self._sampler = Sampler(
-            result, pick(Settings, info.settings | own), np.unique(held).tolist()
+        settings, chains = (
+            pick(Settings, info.settings | own),
+            plan.chains or stored.get("chains", CHAINS),
         )
+        self._sampler = Sampler(result, settings, np.unique(held).tolist(), chains=chains)
         self._journal = StoreJournal(resolve(run), info.id)
-        self._facts = {name: getattr(self._sampler.settings, name) for name in CHOICES}
-        asked = whole_rounds(plan.draws or stored.get("asked", DRAWS))
+        self._facts = {name: getattr(settings, name) for name in CHOICES} | {"chains": chains}
+        self._round_draws = chains * self._sampler.sweeps
+        asked = rounds_for(plan.draws or stored.get("asked", DRAWS), chains) * self._round_draws
         self.draws = max(asked, recorded_draws(stored))
 
     def cost(self) -> SamplingCost | None:
@@ -98,10 +100,9 @@ class SamplingDriver:
         return self._cost(chains.rounds if chains else 0)
 
     def _cost(self, done: int) -> SamplingCost:
-        result, rounds = self._sampler.result, BURN_IN + self.draws // ROUND_DRAWS - done
+        result, asked = self._sampler.result, (self.draws, self._sampler.chains)
         frequency, bins = result.sources[:, FREQUENCY], result.residual.shape[1]
-        counts = np.ones(len(frequency))
-        return sampling_cost(frequency, counts, bins, result.duration, rounds, self.draws)
+        return sampling_cost(frequency, np.ones(len(frequency)), bins, result.duration, asked, done)
 
     def drive(self, client: Any, local: LocalProcesses | None) -> None:
         """Begin, resume or extend the sampling, or mend its groups; if it is done, only sum it up.
@@ -126,11 +127,11 @@ class SamplingDriver:
 
     def _stored(self) -> dict[str, Any] | None:
         stored = None if self._plan.overwrite else read_sampling(self._run)
-        for name in CHOICES:
-            if stored and stored[name] != self._facts[name]:
+        for name, wanted in self._facts.items():
+            if stored and (used := ({"chains": CHAINS} | stored)[name]) != wanted:
                 raise InputError(
-                    f"{self._run}: was sampled with {name} = {stored[name]}, not "
-                    f"{self._facts[name]}; `gclean sample --overwrite` begins anew"
+                    f"{self._run}: was sampled with {name} = {used}, not {wanted}; "
+                    "`gclean sample --overwrite` begins anew"
                 )
         return stored
 
@@ -166,7 +167,8 @@ class SamplingDriver:
             return None
         if chains.rounds > BURN_IN:
             try:
-                verify_draws(open_draws(self._run, (chains.rounds - BURN_IN) * ROUND_DRAWS, 0.0))
+                made = (chains.rounds - BURN_IN) * self._round_draws
+                verify_draws(open_draws(self._run, made, 0.0))
             except DamageError:
                 self._display.say(f"The draws in {self._run} are damaged, and are made again")
                 return None
@@ -187,10 +189,10 @@ class SamplingDriver:
 
     def _sample(self, pool: Pool, lease: Lease) -> Posterior:
         sampler, reference = self._sampler, self._sampler.result.reference
-        chains, rounds = self._opened(), BURN_IN + self.draws // ROUND_DRAWS
+        chains, rounds = self._opened(), BURN_IN + self.draws // self._round_draws
         runner = self._runner(pool, self._watcher(lease, chains.rounds, rounds))
         cores = counted(pool.threads(), "core")
-        self._display.say(f"Sampling {self.draws:,} draws in {CHAINS} chains on {cores}")
+        self._display.say(f"Sampling {self.draws:,} draws in {sampler.chains} chains on {cores}")
         while chains.rounds < BURN_IN:
             chains = sampler.advance(chains, runner)[0]
             write_checkpoint(self._run, chains)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.inference.sampler.chains import CHAINS, Chains
+from gclean_dist.inference.sampler.chains import Chains
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.location import Location
@@ -43,11 +43,12 @@ def read_checkpoint(location: Location) -> Chains | None:
         with suppress(DamageError):
             arrays, numbers = read_group(location, group)
             fields: dict[str, Any] = numbers | arrays
+            count = sum(name.startswith("chain_") for name in arrays)
             budget = [name for name in StepBudget.__dataclass_fields__ if name in arrays]
             found.append(
                 Chains(
                     numbers["rounds"],
-                    tuple(arrays[f"chain_{index}"] for index in range(CHAINS)),
+                    tuple(arrays[f"chain_{index}"] for index in range(count)),
                     Intensity(*(fields[name] for name in Intensity._fields)),
                     StepBudget(*(arrays[name] for name in budget)) if budget else None,
                 )

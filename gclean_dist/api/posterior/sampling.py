@@ -7,6 +7,7 @@ from gclean_dist.api.running import local_cluster
 from gclean_dist.drivers.interrupts import reliable_interrupts
 from gclean_dist.drivers.plan import (
     CLUSTER,
+    SAMPLING,
     Plan,
     gather_settings,
     pick,
@@ -18,7 +19,7 @@ from gclean_dist.location import Location
 if TYPE_CHECKING:
     from astropy.table import Table
 
-SETTINGS = ("draws", "population_prior", "seed", "overwrite", *CLUSTER)
+SETTINGS = (*SAMPLING, "population_prior", "seed", "overwrite", *CLUSTER)
 
 
 def sample(
@@ -31,7 +32,7 @@ def sample(
 ) -> "Table":
     """Sample the posterior of a finished `run` into its store, and return its catalogue.
 
-    The `settings` are `draws`, `population_prior`, `seed`, `overwrite` and those of the cluster.
+    The `settings` are `draws`, `chains`, `population_prior`, `seed`, `overwrite` and the cluster's.
     Prior and seed are by default the run's. A TOML `config` may be the run's own, whose other
     settings are passed over. Calling it again resumes, or with more `draws` goes on. `client`,
     `progress` and the errors are as for `run`.

@@ -54,10 +54,8 @@ from gclean_dist.search.stage import Stage, job_for
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Part, Task
 
-CHAINS = 2
+CHAINS, DRAWS = 2, 128  # by default
 SWEEPS = 8  # in a round; each gives a draw
-ROUND_DRAWS = SWEEPS * CHAINS
-DRAWS = 128  # by default
 STEPS = "sampling"  # begins the names of all the sampler's steps
 DATA_BINS = 2**16  # in a part of the data, which workers keep from round to round
 # Tasks in a round for each thread. Rounds overlap, so few suffice, and each costs the scheduler.
@@ -70,9 +68,9 @@ def round_step(rounds: int) -> str:
     return f"{STEPS}-round{rounds}"
 
 
-def whole_rounds(draws: int) -> int:
-    """A number of draws, rounded up to what whole rounds of all chains give."""
-    return ROUND_DRAWS * -(-draws // ROUND_DRAWS)
+def rounds_for(draws: int, chains: int) -> int:
+    """How many rounds of so many `chains` it takes to make at least so many `draws`."""
+    return -(-draws // (SWEEPS * chains))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +100,8 @@ class Sampler:
     """The posterior that belongs to a search's `result` and `settings`.
 
     `held` are the rows of the binaries that were listed beforehand and fitted in their place. If
-    a `noise` is given it is held, and not sampled. A round has so many `sweeps`.
+    a `noise` is given it is held, and not sampled. There are so many `chains`, and a round has
+    so many `sweeps`.
     """
 
     result: Result
@@ -110,6 +109,7 @@ class Sampler:
     held: Sequence[int] = ()
     noise: Noise | None = None
     sweeps: int = SWEEPS
+    chains: int = CHAINS
 
     @cached_property
     def stage(self) -> Stage:
@@ -139,7 +139,7 @@ class Sampler:
         marks = np.zeros(len(best))
         marks[list(self.held)] = np.add(self.held, 1)
         sources = by_frequency(np.column_stack([best, marks]))
-        return self._adapted(0, (sources,) * CHAINS, CATALOGUED)
+        return self._adapted(0, (sources,) * self.chains, CATALOGUED)
 
     def _outer_sources(self, bank: Bank) -> FloatArray:
         """The search fits them too, but neither lists nor subtracts them."""
