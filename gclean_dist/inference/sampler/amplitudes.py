@@ -134,13 +134,19 @@ def loudness(form: Form, hands: Hands) -> float:
     return form.left * _norm(left) + form.right * _norm(right) + 2 * shared
 
 
+@inlined
+def put_hands(crowd: Crowd, slot: int, hands: Hands, unit: float) -> None:
+    """Give a slot's source these amplitudes, in a `unit` of strain. Its rows stay as they are."""
+    plus, cross, rows = (hands[0] + hands[1]) * 0.5, (hands[0] - hands[1]) * -0.5j, crowd.sources
+    rows[slot, 4], rows[slot, 5] = plus.real * unit, plus.imag * unit
+    rows[slot, 6], rows[slot, 7] = cross.real * unit, cross.imag * unit
+
+
 @subroutine
 def set_hands(crowd: Crowd, slot: int, hands: Hands, sampling: Sampling) -> None:
     """Give a slot's source these amplitudes, and its wave with them. The residual stays."""
-    plus, cross = (hands[0] + hands[1]) * 0.5, (hands[0] - hands[1]) * -0.5j
-    rows, unit, size = crowd.sources, sampling.unit, sampling.weight.shape[1]
-    rows[slot, 4], rows[slot, 5] = plus.real * unit, plus.imag * unit
-    rows[slot, 6], rows[slot, 7] = cross.real * unit, cross.imag * unit
+    put_hands(crowd, slot, hands, sampling.unit)
+    size = sampling.weight.shape[1]
     one, other = (
         pair(splat(hands[0].real), hands[0].imag),
         pair(splat(hands[1].real), hands[1].imag),

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import Placed, Strip, between, by_frequency, reaching_into
 from gclean_dist.band.windows import Window, window_over
@@ -40,7 +40,7 @@ from gclean_dist.inference.sampler.rounds import (
 )
 from gclean_dist.inference.sampler.step_budget import StepBudget, step_budget_for
 from gclean_dist.inference.sampler.sweeps import Swept
-from gclean_dist.inference.sampler.tilings import sampler_tilings, window_seconds
+from gclean_dist.inference.sampler.tilings import round_windows, window_edges, window_seconds
 from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.costs import batched
@@ -166,13 +166,13 @@ class Sampler:
         return Chains(rounds, sources, prior, budget)
 
     @cached_property
-    def _tilings(self) -> list[tuple[Window, ...]]:
+    def _edges(self) -> IntArray:
         frequency = self.result.sources[:, FREQUENCY]
-        return sampler_tilings(self.stage.bins, self.stage.duration, frequency)
+        return window_edges(self.stage.bins, self.stage.duration, frequency)
 
     def windows(self, rounds: int) -> tuple[Window, ...]:
-        """The windows after so many rounds. Two tilings take turns, if there are borders."""
-        return self._tilings[rounds % len(self._tilings)]
+        """The windows after so many rounds."""
+        return round_windows(self._edges, self.stage.duration, rounds)
 
     def advance(self, chains: Chains, runner: Runner | None = None) -> tuple[Chains, Round]:
         """Make the next round, or all the hot ones that are left, by default in this process."""
@@ -201,25 +201,25 @@ class Sampler:
         (setting, data), count = self._shared(runner), len(chains.sources)
         before: list[list[Placed]] = []
         for rounds in range(chains.rounds, stop):
-            step, width = round_step(rounds), len(self.windows(rounds))
+            step, windows = round_step(rounds), self.windows(rounds)
             tasks, placed = [], [list[Placed]() for _ in range(count)]
             wanted = TASKS_A_THREAD * runner.threads_for(step) / count
-            for turn in self._turns(chains, rounds, wanted, reported and rounds == stop - 1):
+            for turn in self._turns(chains, rounds, windows, wanted, reported and rounds == stop - 1):
                 near = self._near(chains, before, reached(self.stage, *turn.windows))
                 under = reaching_into(data, self.stage.needed(*turn.windows))
                 for chain in range(count):
                     seen = [near[chain]] if turn.budget else near
                     work = setting, prior, replace(turn, chain=chain), under, *seen
-                    index = chain * width + turn.windows[0].index
+                    index = chain * len(windows) + turn.windows[0].index
                     tasks.append(Task(step, index, take_turn, work, turn.reports))
                     ends = turn.windows[0].first, turn.windows[-1].stop
                     placed[chain].append(Placed(tasks[-1].part(), *ends))
             before = [sorted(some) for some in placed]
             yield RoundTasks(rounds, tasks, before)
 
-    def _turns(self, chains: Chains, rounds: int, count: float, reports: bool) -> list[Turn]:
+    def _turns(self, chains: Chains, rounds: int, windows: Sequence[Window], count: float, reports: bool) -> list[Turn]:
         """The first chain's round in about so many turns, the costliest first."""
-        windows, span, turns = self.windows(rounds), self.stage.duration, []
+        span, turns = self.stage.duration, []
         seconds = window_seconds(windows, self.result.sources[:, FREQUENCY], span)
         for run in batched([one.stop - one.first for one in windows], seconds, count, TASK_SECONDS):
             some, share = windows[run], seconds[run].sum() / seconds.sum() / len(chains.sources)

@@ -12,14 +12,13 @@ from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.compiled import compiled, inlined, subroutine
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
 from gclean_dist.physics.sampling import Sampling
-from gclean_dist.physics.waveform import PLUS_ROW, WAVE_ROW, blank_rows, draw
-from gclean_dist.simd import WIDTH, SimdComplex, aligned, load, pair, store, store_complex, times_i
+from gclean_dist.physics.waveform import WAVE_ROW, blank_rows, draw
+from gclean_dist.simd import WIDTH, SimdComplex, aligned, load, pair, store
 
 CHAIN_COLUMNS = (*SOURCE_COLUMNS, "held")  # which is one more than its row in the best fit, or zero
 HELD, COLUMNS = len(SOURCE_COLUMNS), len(CHAIN_COLUMNS)
-TURNED_ROW = PLUS_ROW + 1  # holds i × the wave here, which is its derivative by the phase
 MOST_MOVED = 3  # sources in one step
-MOVED = 6  # parameters of a source in a Langevin step
+MOVED = 8  # parameters of a source in a Langevin step
 
 
 class Crowd(NamedTuple):
@@ -81,11 +80,6 @@ def load_complex(array: FloatArray, at: int, apart: int) -> SimdComplex:
 def render(crowd: Crowd, slot: int, sampling: Sampling) -> None:
     """Draw the wave and the derivatives of the source in a slot. The residual stays as it is."""
     draw(crowd.sources[slot], sampling, crowd.rows[slot])
-    size, rows = sampling.weight.shape[1], crowd.rows
-    wave, turned = row_start(crowd, slot, WAVE_ROW), row_start(crowd, slot, TURNED_ROW)
-    for channel in range(0, len(crowd.residual), 2 * size):
-        for at in range(channel, channel + size, WIDTH):
-            store_complex(rows, turned + at, size, times_i(load_complex(rows, wave + at, size)))
     crowd.stale[slot] = False
 
 

@@ -7,6 +7,7 @@ Held sources have such moves of their own, in `observed_moves`.
 
 import numpy as np
 
+from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import strength_of
 from gclean_dist.inference.sampler.crowd import (
@@ -21,7 +22,7 @@ from gclean_dist.inference.sampler.crowd import (
     scale_strains,
     spare,
 )
-from gclean_dist.inference.sampler.intensity import Intensity, class_of, draw_chirp
+from gclean_dist.inference.sampler.intensity import Intensity, chirp_density, chirp_part, class_of, draw_chirp
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW
@@ -42,6 +43,56 @@ def new_chirp(crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random
     change = (crowd.sources[trial, FDOT] - crowd.sources[slot, FDOT]) * sampling.duration**2
     scale_strains(crowd, trial, np.exp(complex(0, -np.pi * change / 12)))
     return taken(crowd, slot, 0.0, sampling, rng)
+
+
+@subroutine
+def fresh_drift(
+    crowd: Crowd,
+    slot: int,
+    likely: tuple[float, float],
+    sampling: Sampling,
+    prior: Intensity,
+    rng: np.random.Generator,
+) -> float:
+    """A change of a source's ḟ in 1/T², from the prior times a Gaussian likelihood of that change.
+
+    The likelihood has the mean and the variance that are `likely`.
+    """
+    chirp, now, unit = _chirp_law(crowd, slot, sampling, prior)
+    mean, variance = now + likely[0] * unit, likely[1] * unit**2
+    left = rng.random() * chirp_density(chirp, mean, variance)
+    for part in range(len(chirp)):
+        if (left := left - chirp_part(chirp, part, mean, variance)) < 0:
+            share = variance / (variance + chirp[part, 2] ** 2)
+            mean, variance = mean + share * (chirp[part, 1] - mean), variance * (1 - share)
+            break
+    return (mean + np.sqrt(variance) * rng.standard_normal() - now) / unit
+
+
+@subroutine
+def fresh_drift_cost(
+    crowd: Crowd,
+    slot: int,
+    likely: tuple[float, float],
+    change: float,
+    sampling: Sampling,
+    prior: Intensity,
+) -> float:
+    """−2 ln of the density of a `fresh_drift`, over that of its likelihood at the mean."""
+    (chirp, now, unit), (mean, variance) = _chirp_law(crowd, slot, sampling, prior), likely
+    evidence = chirp_density(chirp, now + mean * unit, variance * unit**2)
+    density = chirp_density(chirp, now + change * unit, 0.0)
+    return (change - mean) ** 2 / variance - 2 * np.log(density / evidence)
+
+
+@inlined
+def _chirp_law(
+    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity
+) -> tuple[FloatArray, float, float]:
+    """The mixture of a source's class, its own ḟ/f^(11/3), and what 1/T² adds to that."""
+    scale = crowd.sources[slot, FREQUENCY] ** (-11 / 3)
+    chirp = prior.chirp[class_of(strength_of(crowd, slot, sampling.unit))]
+    return chirp, crowd.sources[slot, FDOT] * scale, scale / sampling.duration**2
 
 
 @subroutine

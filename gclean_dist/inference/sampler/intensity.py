@@ -16,13 +16,15 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.physics.measurements import held_in_place
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
-from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, chirp_cost, sky_cost
+from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, sky_cost
 
 # The steps of the table in ln f and in u. The noise's level and the Galaxy change little over one.
 FREQUENCY_STEP, STRENGTH_STEP = 0.02, 0.1
 # The classes' lowest border and their width in u. A typical binary of the bulge has u = −49.
 FIRST_CLASS, CLASS_WIDTH, CLASSES = -50.5, 0.5, 10
 IMPOSSIBLE = -1e30  # a logarithm of zero that sums and differences keep finite
+# The mixture of ḟ has a floor, which lets a loud outlier be what it is. Parts end at so many σ.
+LEAST_CHIRP_DENSITY, FARTHEST = 1e-12, 10.0
 _SIDEWAYS = tuple(np.cross(GALACTIC_POLE, GALACTIC_CENTRE).tolist())
 
 
@@ -81,23 +83,43 @@ def log_number(prior: Intensity, log_frequency: float, strength: float) -> tuple
     return below + (above - below) * (at - column), (above - below) / STRENGTH_STEP
 
 
+@inlined
+def log_chirp(prior: Intensity, kind: int, source: FloatArray) -> float:
+    """ln p(ḟ) of a source in the class `kind`, per Hz/s."""
+    scale = source[FREQUENCY] ** (-11 / 3)
+    return np.log(chirp_density(prior.chirp[kind], source[FDOT] * scale, 0.0) * scale)
+
+
+@inlined
+def chirp_part(chirp: FloatArray, part: int, ratio: float, variance: float) -> float:
+    """One part of `chirp_density`, which has a floor besides."""
+    square = chirp[part, 2] ** 2 + variance
+    offset = (ratio - chirp[part, 1]) ** 2 / square
+    if offset > FARTHEST**2:
+        return 0.0
+    return chirp[part, 0] * chirp[part, 2] / np.sqrt(square) * np.exp(np.float32(-offset / 2))
+
+
+@inlined
+def chirp_density(chirp: FloatArray, ratio: float, variance: float) -> float:
+    """The density of a class's `chirp` at ḟ/f^(11/3) = `ratio`, if that has errors of a `variance`."""
+    density = LEAST_CHIRP_DENSITY
+    for part in range(len(chirp)):
+        density += chirp_part(chirp, part, ratio, variance)
+    return density
+
+
 @subroutine
 def log_place(
-    prior: Intensity,
-    kind: int,
-    source: FloatArray,
-    duration: float,
-    curvature: FloatArray,
-    pull: FloatArray,
+    prior: Intensity, kind: int, source: FloatArray, curvature: FloatArray, pull: FloatArray
 ) -> float:
     """ln p(sky) p(ḟ) of a source in the class `kind`, per steradian and per Hz/s.
 
-    Its gradient is added to `pull`, and a stand-in for minus its second derivatives to `curvature`,
-    in the units of `parameter_steps` for a span of `duration` seconds.
+    The gradient in longitude and latitude is added to `pull`, and a stand-in for minus the second
+    derivatives to `curvature`. Both have the order of `SOURCE_COLUMNS`.
     """
     cost = sky_cost(source, prior.sky[kind], curvature, pull)
-    cost += chirp_cost(source, duration, prior.chirp[kind], curvature, pull)
-    return -cost / 2 - np.log(4 * np.pi) - 11 / 3 * np.log(source[FREQUENCY])
+    return log_chirp(prior, kind, source) - cost / 2 - np.log(4 * np.pi)
 
 
 @subroutine

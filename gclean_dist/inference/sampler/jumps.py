@@ -185,9 +185,7 @@ def _offer(
     source[:] = 0
     source[FREQUENCY] = stretch.low + stretch.width / 2
     draw_place(prior, stretch.kind, source, rng)
-    proposal = log_place(
-        prior, stretch.kind, source, sampling.duration, crowd.curvature, crowd.pull
-    )
+    proposal = log_place(prior, stretch.kind, source, crowd.curvature, crowd.pull)
     _scan(crowd, scanner, slot, stretch, data, sampling)
     cell, left = 0, rng.random()
     while cell < stretch.cells - 1 and (left := left - scanner.chances[cell]) > 0:
@@ -227,12 +225,12 @@ def _gives_way(
 
     The scan is left out if even a certain cell would not do, as for every loud source.
     """
-    copy, span = spare(crowd) + 1, sampling.duration
+    copy = spare(crowd) + 1
     copy_source(crowd, slot, copy)
     source = crowd.sources[copy]
     cell = min(int((source[FREQUENCY] - stretch.low) / stretch.width), stretch.cells - 1)
     source[FREQUENCY] = stretch.low + stretch.width / 2
-    log_odds += log_place(prior, stretch.kind, source, span, crowd.curvature, crowd.pull)
+    log_odds += log_place(prior, stretch.kind, source, crowd.curvature, crowd.pull)
     log_odds += rng.standard_exponential() - np.log(stretch.width)
     if not log_odds > 0:
         return False

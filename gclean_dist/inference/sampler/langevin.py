@@ -1,8 +1,7 @@
 """Small steps of one source, or of close neighbours together, scaled by their Fisher matrix.
 
-Each source moves in f, ḟ, longitude, latitude, ln 𝒜 and phase. The ratio of its two circular
-amplitudes stays, since the prior is singular in that; `amplitudes` changes it. With the metric G
-and the gradient g of the log posterior, a step of length h from 0 to 1 is drawn from
+Each source moves in all eight coordinates of its `charts`. With the metric G and the gradient g of
+the log posterior, a step of length h from 0 to 1 is drawn from
 
     N(h G⁻¹ g, h (2 − h) G⁻¹).
 
@@ -16,58 +15,73 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, inlined, subroutine
-from gclean_dist.inference.sampler.amplitudes import amplitude_of, hands_of
+from gclean_dist.inference.sampler.charts import (
+    displace,
+    draw_chart,
+    log_charted_prior,
+    wave_slopes,
+)
 from gclean_dist.inference.sampler.crowd import (
-    HELD,
     MOST_MOVED,
     MOVED,
-    TURNED_ROW,
     Crowd,
     accepted,
     add_wave,
-    copy_source,
     keep_trial,
     move,
     render,
-    row_start,
-    scale_strains,
     spare,
 )
+from gclean_dist.inference.sampler.drifts import fresh_drift, fresh_drift_cost
 from gclean_dist.inference.sampler.intensity import Intensity
-from gclean_dist.inference.sampler.observed import keep_exact, log_prior
-from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
+from gclean_dist.inference.sampler.observed import has_usual_chirp
+from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling
-from gclean_dist.physics.waveform import WAVE_ROW
-from gclean_dist.search.fit.linear_algebra import dot
-from gclean_dist.simd import WIDTH, load, splat, total
+from gclean_dist.physics.waveform import blank_rows
+from gclean_dist.search.fit.linear_algebra import blank_matrix, dot, factorise, fill_gram
+from gclean_dist.simd import aligned
 
-_ROWS = (0, 1, 2, 3, WAVE_ROW, TURNED_ROW)  # the wave's derivatives by the `MOVED` parameters
-# Added to G's diagonal: a wave is linear over only half a bin, 2/T², half a radian and so on.
-STIFFNESS = (4.0, 0.25, 4.0, 4.0, 6.0, 2.0)
-SHORTEST = 0.15  # h is drawn evenly in its logarithm, from this over the number of sources, up to 1
-REPEATS = 3  # steps of one group, each of which saves working out its starting point
-# A neighbour joins a step at the odds exp(−distance in bins / NEAR) to SOLITUDE.
-NEAR, SOLITUDE = 1.5, 0.6
+DAMPING = 2e-6  # of G's diagonal, so that single precision never makes it singular
 
 
 class Group(NamedTuple):
-    """Room for a step: the `slots` that move, and all else for the present and the trial point.
+    """Room for a step: the `slots` (point, member) that move, and the members' `charts`.
 
-    `factors` (2, n, n) are the Cholesky factors C of G, and `drifts` (2, n) are C⁻¹ g.
+    `slopes` are their waves' derivatives. For each number of members, `matrices` has room for the
+    factors of G at two points, and for G itself. If G = C Cᵀ, the `drifts` (point, n) are C⁻¹ g.
     """
 
     slots: IntArray
-    factors: FloatArray
+    charts: FloatArray
+    slopes: FloatArray
+    matrices: tuple[FloatArray, ...]
     drifts: FloatArray
     step: FloatArray
+    knobs: FloatArray
 
 
 @compiled
-def blank_group() -> Group:
-    """Room for the steps of up to `MOST_MOVED` sources."""
+def _matrices(size: int) -> FloatArray:
+    """Three `blank_matrix` for so many sources."""
+    count, padded = blank_matrix(size * MOVED).shape
+    room = aligned(3 * count * padded)
+    room[:] = 0
+    return room.reshape(3, count, padded)
+
+
+@compiled
+def blank_group(sampling: Sampling, knobs: FloatArray) -> Group:
+    """Room for the steps of up to `MOST_MOVED` sources, at the size of a `sampling`."""
     most = MOST_MOVED * MOVED
-    slots = np.zeros((2, MOST_MOVED), np.int64)
-    return Group(slots, np.zeros((2, most, most)), np.zeros((2, most)), np.zeros(most))
+    return Group(
+        np.zeros((2, MOST_MOVED), np.int64),
+        np.zeros((MOST_MOVED, 2)),
+        blank_rows(MOST_MOVED, sampling),
+        (_matrices(1), _matrices(2), _matrices(MOST_MOVED)),
+        np.zeros((2, most)),
+        np.zeros(most),
+        knobs,
+    )
 
 
 @inlined
@@ -76,11 +90,11 @@ def _odds(crowd: Crowd, slots: IntArray, members: int, other: int, at: float, sp
     for member in range(members):
         if slots[0, member] == other:
             return 0.0
-    return np.exp(-abs(crowd.sources[other, FREQUENCY] - at) * span / NEAR)
+    return np.exp(-abs(crowd.sources[other, FREQUENCY] - at) * span)
 
 
 @inlined
-def _choose(crowd: Crowd, slots: IntArray, span: float, rng: np.random.Generator) -> int:
+def _choose(crowd: Crowd, slots: IntArray, span: float, SOLITUDE: float, rng: np.random.Generator) -> int:
     """Fill `slots[0]` with a source and some of its neighbours, and return their number."""
     at = crowd.sources[slots[0, 0], FREQUENCY]
     for members in range(1, MOST_MOVED):
@@ -97,7 +111,7 @@ def _choose(crowd: Crowd, slots: IntArray, span: float, rng: np.random.Generator
 
 
 @inlined
-def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: float) -> float:
+def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: float, SOLITUDE: float) -> float:
     """ln of the chance that `_choose` picks this group, with its sources as at a `point`."""
     at, odds, chance = crowd.sources[slots[point, 0], FREQUENCY], SOLITUDE, 1.0
     for other in range(crowd.number[0]):
@@ -105,96 +119,93 @@ def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: floa
     if size < MOST_MOVED:
         chance = SOLITUDE / odds
     for member in range(size - 1, 0, -1):
-        own = np.exp(-abs(crowd.sources[slots[point, member], FREQUENCY] - at) * span / NEAR)
+        own = np.exp(-abs(crowd.sources[slots[point, member], FREQUENCY] - at) * span)
         odds += own
         chance *= own / odds
     return np.log(chance)
 
 
 @subroutine
-def _fisher(crowd: Crowd, group: Group, point: int, size: int, residual: FloatArray) -> None:
-    """The lower triangle of the data's part of G, and their part of g."""
-    rows, matrix = crowd.rows, group.factors[point]
-    for i in range(0, size * MOVED, 2):
-        slot = group.slots[point, i // MOVED]
-        one = row_start(crowd, slot, _ROWS[i % MOVED])
-        two = row_start(crowd, slot, _ROWS[i % MOVED + 1])
-        a = b = splat(0.0)
-        for at in range(0, len(residual), WIDTH):
-            a += load(rows, one + at) * load(residual, at)
-            b += load(rows, two + at) * load(residual, at)
-        group.drifts[point, i], group.drifts[point, i + 1] = total(a), total(b)
-        for j in range(0, i + 1, 2):
-            slot = group.slots[point, j // MOVED]
-            three = row_start(crowd, slot, _ROWS[j % MOVED])
-            four = row_start(crowd, slot, _ROWS[j % MOVED + 1])
-            a = b = c = d = splat(0.0)
-            for at in range(0, len(residual), WIDTH):
-                x, y = load(rows, one + at), load(rows, two + at)
-                u, v = load(rows, three + at), load(rows, four + at)
-                a, b, c, d = a + x * u, b + x * v, c + y * u, d + y * v
-            matrix[i, j], matrix[i, j + 1] = total(a), total(b)
-            matrix[i + 1, j], matrix[i + 1, j + 1] = total(c), total(d)
-
-
-@inlined
-def _factorise(matrix: FloatArray, drift: FloatArray, size: int) -> float:
-    """Replace G by C and g by C⁻¹ g, and return ln det C."""
-    determinant = 1.0
-    for i in range(size):
-        for j in range(i + 1):
-            value = matrix[i, j]
-            for k in range(j):
-                value -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = value / matrix[j, j] if j < i else np.sqrt(value)
-        for k in range(i):
-            drift[i] -= matrix[i, k] * drift[k]
-        drift[i] /= matrix[i, i]
-        determinant *= matrix[i, i]
-    return np.log(determinant)
-
-
-@subroutine
 def _linearise(
-    crowd: Crowd, group: Group, point: int, size: int, sampling: Sampling, prior: Intensity
+    crowd: Crowd, group: Group, point: int, kept: int, size: int, fresh: bool, sampling: Sampling, prior: Intensity
 ) -> float:
-    """Work out a point's factor and drift. Returns ln of posterior × chance of choice × det C."""
-    residual, span = crowd.trial if point else crowd.residual, sampling.duration
-    _fisher(crowd, group, point, size, residual)
-    matrix, drift = group.factors[point], group.drifts[point]
-    height = _log_choice(crowd, group.slots, point, size, span) - dot(residual, residual) / 2
+    """Work out the factors and the drift at a `point`, and store them at the index `kept`.
+
+    Returns ln of the posterior × the chance of choosing the group × det C.
+    """
+    residual, drift = crowd.trial if point else crowd.residual, group.drifts[kept]
+    height = _log_choice(crowd, group.slots, point, size, sampling.duration * group.knobs[0], group.knobs[1])
+    metric, factors = group.matrices[size - 1][2], group.matrices[size - 1][kept]
     for member in range(size):
-        slot, at = group.slots[point, member], member * MOVED
-        hands = hands_of(crowd, slot, sampling.unit)
-        log_amplitude = np.log(amplitude_of(hands))
-        crowd.curvature[:], crowd.pull[:] = 0, 0
-        height += log_prior(crowd, slot, hands, log_amplitude, sampling.unit, span, prior)
-        height += np.log(np.cos(crowd.sources[slot, LATITUDE]))
+        slot, chart = group.slots[point, member], group.charts[member]
+        wave_slopes(crowd, slot, chart, sampling, group.slopes[member])
+    fill_gram(group.slopes, metric)
+    for member in range(size):
+        slot, chart, at = group.slots[point, member], group.charts[member], member * MOVED
+        height += log_charted_prior(crowd, slot, chart, member < size - fresh, sampling, prior)
         for i in range(MOVED):
-            matrix[at + i, at + i] += STIFFNESS[i] + 1e-6 * matrix[at + i, at + i]
-            drift[at + i] += crowd.pull[i]
-            for j in range(i + 1):
-                matrix[at + i, at + j] += crowd.curvature[i, j]
-    return height + _factorise(matrix, drift, size * MOVED)
+            drift[at + i] = dot(group.slopes[member, i], residual) + crowd.pull[i]
+            for j in range(MOVED):
+                metric[at + i, at + j] += crowd.curvature[i, j]
+    factorise(metric, DAMPING, factors)
+    volume = 1.0
+    for i in range(size * MOVED):
+        pivot = np.float64(factors[i, i])
+        for j in range(i + 1, size * MOVED):
+            drift[j] -= factors[i, j] * (drift[i] * pivot)
+        drift[i] *= np.sqrt(pivot)
+        volume *= np.sqrt(pivot)
+    return height - dot(residual, residual) / 2 - np.log(volume) if volume > 0 else np.nan
 
 
 @inlined
-def _displace(crowd: Crowd, group: Group, size: int, span: float, prior: Intensity) -> bool:
-    """Put the group's sources after its step into the trial slots. False if one is out of range."""
+def _propose(group: Group, kept: int, size: int, fresh: bool, length: float, rng: np.random.Generator) -> float:
+    """Draw the group's step from the point that is `kept` there. Returns −2 ln of its density."""
+    factors, step, square = group.matrices[size - 1][kept], group.step, 0.0
+    width = np.sqrt(length * (2 - length))
+    for i in range(size * MOVED - 1 - fresh, -1, -1):
+        noise, pivot = rng.standard_normal(), np.float64(factors[i, i])
+        value = 0.0
+        for j in range(i + 1, size * MOVED):
+            value += factors[i, j] * step[j]
+        step[i] = (length * group.drifts[kept, i] + width * noise) * np.sqrt(pivot) - value * pivot
+        square += noise**2
+    return square
+
+
+@inlined
+def _way_back(group: Group, kept: int, size: int, fresh: bool, length: float) -> float:
+    """What `_propose` would return, had it drawn minus the group's step from that point."""
+    factors, step, square = group.matrices[size - 1][kept], group.step, 0.0
+    for i in range(size * MOVED - fresh):
+        pivot = np.float64(factors[i, i])
+        value = step[i] / pivot
+        for j in range(i + 1, size * MOVED):
+            value += factors[i, j] * step[j]
+        square += (length * group.drifts[kept, i] + value * np.sqrt(pivot)) ** 2
+    return square / (length * (2 - length))
+
+
+@inlined
+def _last_likelihood(group: Group, kept: int, size: int) -> tuple[float, float]:
+    """The mean and the variance of the last coordinate's step, when all others follow it."""
+    last = size * MOVED - 1
+    variance = np.float64(group.matrices[size - 1][kept, last, last])
+    return group.drifts[kept, last] * np.sqrt(variance), variance
+
+
+@inlined
+def _stepped(crowd: Crowd, group: Group, size: int, sampling: Sampling, prior: Intensity) -> bool:
+    """Make the trial sources and residual those after the step. False if it is out of range."""
+    slots = group.slots
     for member in range(size):
-        slot, at, step = group.slots[1, member], member * MOVED, group.step
-        copy_source(crowd, group.slots[0, member], slot)
-        source = crowd.sources[slot]
-        source[FREQUENCY] += step[at] / span
-        source[FDOT] += step[at + 1] / span**2
-        source[LONGITUDE] = (source[LONGITUDE] + step[at + 2]) % (2 * np.pi)
-        source[LATITUDE] += step[at + 3]
-        scale_strains(crowd, slot, np.exp(complex(step[at + 4], step[at + 5])))
-        if source[HELD]:
-            keep_exact(prior, crowd.sources[group.slots[0, member]], source)
-        inside = crowd.limits[0] <= source[FREQUENCY] < crowd.limits[1]
-        if not (inside and abs(source[LATITUDE]) < np.pi / 2):
+        chart, step = group.charts[member], group.step[member * MOVED :]
+        if not displace(crowd, slots[0, member], slots[1, member], chart, step, sampling, prior):
             return False
+    for member in range(size):
+        render(crowd, slots[1, member], sampling)
+        add_wave(crowd, slots[0, member], 1.0, crowd.trial if member else crowd.residual, crowd.trial)
+        add_wave(crowd, slots[1, member], -1.0, crowd.trial, crowd.trial)
     return True
 
 
@@ -202,50 +213,38 @@ def _displace(crowd: Crowd, group: Group, size: int, span: float, prior: Intensi
 def langevin_steps(
     crowd: Crowd, group: Group, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
-    """Try some steps of a source that is chosen by lot, and its neighbours. True if any is made."""
-    slots, factors, drifts, step = group
-    slots[0, 0], changed = int(rng.random() * crowd.number[0]), False
-    size = _choose(crowd, slots, sampling.duration, rng)
+    """Try some steps of a source that is chosen at random, and its neighbours. True if any is made."""
+    slots, changed, kept = group.slots, False, 0
+    slots[0, 0] = int(rng.random() * crowd.number[0])
+    size = _choose(crowd, slots, sampling.duration * group.knobs[0], group.knobs[1], rng)
     for member in range(size):
         slots[1, member] = spare(crowd) + member
+        draw_chart(crowd, slots[0, member], sampling.unit, group.charts[member], rng)
         if crowd.stale[slots[0, member]]:
             render(crowd, slots[0, member], sampling)
-    height, count = _linearise(crowd, group, 0, size, sampling, prior), size * MOVED
-    for _ in range(REPEATS):
-        length = (SHORTEST / size) ** rng.random()
-        width, there, back = np.sqrt(length * (2 - length)), 0.0, 0.0
-        for i in range(count - 1, -1, -1):
-            noise = rng.standard_normal()
-            there, value = there + noise**2, length * drifts[0, i] + width * noise
-            for j in range(i + 1, count):
-                value -= factors[0, j, i] * step[j]
-            step[i] = value / factors[0, i, i]
-        if not _displace(crowd, group, size, sampling.duration, prior):
+    last, before, after = size * MOVED - 1, slots[0, size - 1], slots[1, size - 1]
+    fresh = rng.random() < group.knobs[5] and has_usual_chirp(prior, crowd.sources[before])
+    height = _linearise(crowd, group, 0, kept, size, fresh, sampling, prior)
+    for _ in range(int(group.knobs[2])):
+        length = group.knobs[4] * (group.knobs[3] / size) ** rng.random()
+        there = 0.0
+        if fresh:
+            likely = _last_likelihood(group, kept, size)
+            group.step[last] = fresh_drift(crowd, before, likely, sampling, prior, rng)
+            there = fresh_drift_cost(crowd, before, likely, group.step[last], sampling, prior)
+        there += _propose(group, kept, size, fresh, length, rng)
+        if not _stepped(crowd, group, size, sampling, prior):
             continue
-        for member in range(size):
-            render(crowd, slots[1, member], sampling)
-            add_wave(
-                crowd, slots[0, member], 1.0, crowd.trial if member else crowd.residual, crowd.trial
-            )
-            add_wave(crowd, slots[1, member], -1.0, crowd.trial, crowd.trial)
-        trial = _linearise(crowd, group, 1, size, sampling, prior)
-        for i in range(count):
-            value = length * drifts[1, i]
-            for j in range(i, count):
-                value += factors[1, j, i] * step[j]
-            back += (value / width) ** 2
+        trial = _linearise(crowd, group, 1, 1 - kept, size, fresh, sampling, prior)
+        back = _way_back(group, 1 - kept, size, fresh, length)
+        if fresh:
+            likely = _last_likelihood(group, 1 - kept, size)
+            back += fresh_drift_cost(crowd, after, likely, -group.step[last], sampling, prior)
+        group.knobs[8 + 2 * (size - 1) + 8 * (length > 0.5)] += 1
         if accepted(trial - height + (there - back) / 2, rng):
-            height, changed = trial, True
-            _keep(crowd, group, size)
+            group.knobs[9 + 2 * (size - 1) + 8 * (length > 0.5)] += 1
+            height, changed, kept = trial, True, 1 - kept
+            keep_trial(crowd)
+            for member in range(size):
+                move(crowd, slots[1, member], slots[0, member])
     return changed
-
-
-@inlined
-def _keep(crowd: Crowd, group: Group, size: int) -> None:
-    keep_trial(crowd)
-    for member in range(size):
-        move(crowd, group.slots[1, member], group.slots[0, member])
-    for i in range(size * MOVED):
-        group.drifts[0, i] = group.drifts[1, i]
-        for j in range(i + 1):
-            group.factors[0, i, j] = group.factors[1, i, j]

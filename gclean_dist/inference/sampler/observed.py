@@ -6,8 +6,8 @@ that radiation alone drives. Where two quantities fix one parameter, their Gauss
 inclination up to 90° also stands for its supplement, as a telescope seldom sees the orbit's sense.
 
 Rows are those of `physics.measurements`, with their `TIME` counted from mid-observation.
-Gradients and curvatures are by a Langevin step's parameters: f in bins, ḟ in 1/T², longitude,
-latitude, ln 𝒜 and phase.
+Gradients and curvatures are by f in bins, ḟ in 1/T², longitude, latitude, ln 𝒜, the phase, and the
+real and imaginary parts of ln(R/L) for the two circular amplitudes.
 """
 
 import numpy as np
@@ -19,6 +19,7 @@ from gclean_dist.inference.sampler.intensity import (
     IMPOSSIBLE,
     Intensity,
     class_of,
+    log_chirp,
     log_number,
     log_place,
 )
@@ -38,7 +39,7 @@ from gclean_dist.physics.measurements import (
     UNMEASURED,
 )
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, LATITUDE, LONGITUDE
-from gclean_dist.search.fit.prior import chirp_cost, sky_cost
+from gclean_dist.search.fit.prior import sky_cost
 
 Hands = tuple[complex, complex]  # the circular amplitudes L and R, of which `amplitudes` tells
 Slopes = tuple[float, float, float, float, float, float]
@@ -69,6 +70,15 @@ def is_given(row: FloatArray, quantity: int) -> bool:
 def is_exact(row: FloatArray, quantity: int) -> bool:
     """Whether a quantity stays as it is."""
     return row[ERRORS + quantity] == 0
+
+
+@inlined
+def has_usual_chirp(prior: Intensity, source: FloatArray) -> bool:
+    """Whether a source's ḟ follows the population's law, as no observer has fixed it."""
+    if not source[HELD]:
+        return True
+    row = prior.observed[row_of(prior, source)]
+    return not (is_given(row, FDOT) or is_given(row, CHIRP_MASS))
 
 
 @inlined
@@ -189,6 +199,8 @@ def _log_timing(
         slopes = -2 * np.pi * when, -np.pi * when**2, 0.0, 0.0, 0.0, -1.0
         density += _gaussian(phase, errors[PHASE], slopes, room, pull)
         density -= (turn / errors[POLARIZATION]) ** 2 / 2
+        room[7, 7] += (4 * errors[POLARIZATION]) ** -2
+        pull[7] += turn / (4 * errors[POLARIZATION] ** 2)
     return density
 
 
@@ -203,9 +215,12 @@ def _log_position(row: FloatArray, source: FloatArray, room: FloatArray, pull: F
 
 
 @inlined
-def _log_inclination(row: FloatArray, iota: float) -> float:
+def _log_inclination(row: FloatArray, iota: float, room: FloatArray, pull: FloatArray) -> float:
     """Relative to an isotropic orientation."""
     value, error = row[INCLINATION], row[ERRORS + INCLINATION]
+    nearest = np.pi - value if value <= np.pi / 2 < iota else value
+    room[6, 6] += (np.sin(iota) / 4 / error) ** 2
+    pull[6] -= (iota - nearest) / error**2 * np.sin(iota) / 4
     density = -(((iota - value) / error) ** 2) / 2
     if value <= np.pi / 2:
         density = np.logaddexp(density, -(((np.pi - iota - value) / error) ** 2) / 2)
@@ -253,10 +268,10 @@ def log_observed(
         density += _log_position(row, source, room, pull)
     else:
         density -= sky_cost(source, prior.sky[class_of(strength)], room, pull) / 2
-    if not (is_given(row, FDOT) or is_given(row, CHIRP_MASS)):
-        density -= chirp_cost(source, span, prior.chirp[class_of(strength)], room, pull) / 2
+    if has_usual_chirp(prior, source):
+        density += log_chirp(prior, class_of(strength), source)
     if is_given(row, INCLINATION):
-        density += _log_inclination(row, iota)
+        density += _log_inclination(row, iota, room, pull)
     slopes = 0.0, 0.0, 0.0, 0.0, amplitude, 0.0
     density += _gaussian(amplitude - row[AMPLITUDE], row[ERRORS + AMPLITUDE], slopes, room, pull)
     if is_given(row, DISTANCE) or is_given(row, PARALLAX):
@@ -293,7 +308,7 @@ def log_prior(
     strength = log_amplitude + np.log(unit) - 2 / 3 * log_frequency
     number, slope = log_number(prior, log_frequency, strength)
     crowd.pull[4] += slope
-    return number + log_place(prior, class_of(strength), source, span, crowd.curvature, crowd.pull)
+    return number + log_place(prior, class_of(strength), source, crowd.curvature, crowd.pull)
 
 
 @inlined

@@ -27,7 +27,7 @@ from gclean_dist.inference.sampler.crowd import (
     spare,
 )
 from gclean_dist.inference.sampler.drifts import taken
-from gclean_dist.inference.sampler.intensity import Intensity, class_of, draw_chirp
+from gclean_dist.inference.sampler.intensity import Intensity, class_of, draw_chirp, log_chirp
 from gclean_dist.inference.sampler.observed import (
     Hands,
     is_exact,
@@ -48,7 +48,6 @@ from gclean_dist.physics.measurements import (
 )
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
-from gclean_dist.search.fit.prior import chirp_cost
 
 TURNS = 6  # kinds of step in the orientation, each of which is tried once for one quadratic form
 LONGEST = 2.5  # times a step's scale, which is the best for a random walk in one dimension
@@ -170,8 +169,7 @@ def _drift(
     else:
         kind = class_of(strength_of(crowd, slot, sampling.unit))
         draw_chirp(prior, kind, source, rng)
-        log_odds = chirp_cost(source, span, prior.chirp[kind], crowd.curvature, crowd.pull) / 2
-        log_odds -= chirp_cost(before, span, prior.chirp[kind], crowd.curvature, crowd.pull) / 2
+        log_odds = log_chirp(prior, kind, before) - log_chirp(prior, kind, source)
     _follow(row, before, source)
     if not crowd.limits[0] <= source[FREQUENCY] < crowd.limits[1]:
         return False

@@ -96,6 +96,7 @@ def visit(
     shares: FloatArray,
     tally: IntArray,
     rng: np.random.Generator,
+    knobs: FloatArray,
 ) -> FloatArray:
     """The `sources`, rows of `CHAIN_COLUMNS` within the patches' limits, after their steps.
 
@@ -107,7 +108,7 @@ def visit(
     size, weight, most = root.shape[1], root.copy(), 0
     for low, high in patches.limits:
         most = max(most, np.sum((sources[:, FREQUENCY] >= low) & (sources[:, FREQUENCY] < high)))
-    crowd, group = blank_crowd(most + SPARE_ROOM, patches.sampling), blank_group()
+    crowd, group = blank_crowd(most + SPARE_ROOM, patches.sampling), blank_group(patches.sampling, knobs)
     scanner, bounds, filled = blank_scanner(size), np.cumsum(shares / shares.sum()), 0
     result = np.empty((len(sources) + len(patches.steps) * (most + SPARE_ROOM), COLUMNS))
     for patch in range(len(patches.steps)):

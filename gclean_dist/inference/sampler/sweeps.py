@@ -27,6 +27,8 @@ LEAST_STEPS = 12  # of a visit; a patch that deserves fewer is visited in only s
 # that, by at most this gain, which makes its draws nearly independent. The steps gained are of
 # the moves that keep each source in its place.
 SWEEP_STEPS, MOST_GAIN = 200, 3
+KNOBS = np.zeros(32)
+KNOBS[:6] = 1 / 1.5, 0.6, 3, 0.15, 1, 1
 LOCAL = np.array(
     [share * (name in ("langevin", "amplitudes", "chirp")) for name, share in MOVES.items()]
 )
@@ -116,7 +118,7 @@ def sweep(
         moving = place % 2 == 1
         sampling, gains, residuals = model.adjoining(int(firsts[turn]), visited)
         patches = Patches(sampling, gains * scale, residuals * scale, limits[turn], steps[turn])
-        model.exchange(moving, visit(model.sources[moving], patches, prior, shares, tally, rng))
+        model.exchange(moving, visit(model.sources[moving], patches, prior, shares, tally, rng, KNOBS))
 
 
 def _visits(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.band.windows import Window, tiling, windows_between
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.costs import even_runs
@@ -17,6 +17,8 @@ MOST_PATCHES, FEWEST_PATCHES = 32, 8
 # A window is no wider than takes so long, for each year of data. A year's round then has some 250
 # such shares, and so keeps over a hundred workers busy.
 WINDOW_SECONDS = 0.2
+GOLDEN = (5**0.5 - 1) / 2
+LEAST_OUTER = 0.3  # the share of a window that must be left at the band's end, or it joins the next
 # The CPU seconds of a chain's round for each source of the best fit, against its frequency in Hz,
 # for each year of data. Lower down, each stands for more that are too faint to list.
 SOURCE_SECONDS = (1e-3, 3e-3, 6e-3), (10e-3, 3.5e-3, 1.5e-3)
@@ -38,16 +40,24 @@ def window_seconds(windows: Sequence[Window], frequency: FloatArray, duration: f
     return np.histogram(frequency * duration, edges, weights=of_sources)[0] + of_bins
 
 
-def sampler_tilings(
-    bins: tuple[int, int], duration: float, frequency: FloatArray
-) -> list[tuple[Window, ...]]:
-    """The tilings that rounds take in turn: two, or one if a single window covers the `bins`."""
+def window_edges(bins: tuple[int, int], duration: float, frequency: FloatArray) -> IntArray:
+    """The first round's edges, from one end of the `bins` to the other, for sources at these Hz."""
     narrow = tiling(bins, duration, FEWEST_PATCHES, shifted=False)
     loads = window_seconds(narrow, frequency, duration) / WINDOW_SECONDS / max(1, duration / YEAR)
     loads = np.maximum(loads, FEWEST_PATCHES / MOST_PATCHES)
     runs = list(even_runs(loads))
     if len(runs) > 1 and loads[runs[-1]].sum() < 0.5:  # too little for a window of its own
         runs.pop()
-    edges = [*(narrow[run.start].first for run in runs), bins[1]]
-    shifts = (False, True) if len(edges) > 2 else (False,)
-    return [windows_between(edges, duration, shifted=shifted) for shifted in shifts]
+    return np.array([*(narrow[run.start].first for run in runs), bins[1]])
+
+
+def round_windows(edges: IntArray, duration: float, rounds: int) -> tuple[Window, ...]:
+    """The windows after so many `rounds`, in which the inner `edges` have moved up.
+
+    Sources beside a border rest for a round. So that none does so often, the borders move on by
+    the golden section of a window each time. A band of one window has no border.
+    """
+    shift = rounds * GOLDEN % 1
+    inner = (edges[:-1] + shift * np.diff(edges)).astype(int) if len(edges) > 2 else edges[:0]
+    inner = inner[int(shift < LEAST_OUTER) : len(inner) - (shift > 1 - LEAST_OUTER)]
+    return windows_between(np.r_[edges[0], inner, edges[-1]].tolist(), duration, shifted=False)

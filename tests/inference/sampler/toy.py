@@ -14,6 +14,7 @@ from gclean_dist.physics.sampling import sample
 from gclean_dist.physics.waveform import waves
 from gclean_dist.search.fit.population import unit_sky
 from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE
+from gclean_dist.inference.sampler.sweeps import KNOBS
 from tests.search.scene import LISA
 
 SIZE, FIRST = 64, 95_000  # bins: 3 mHz
@@ -82,7 +83,7 @@ class Toy:
         patches = Patches(self.sampling, gains, residuals, self.limits, counts)
         shares = np.array([share * (name in moves) for name, share in MOVES.items()])
         tally = np.zeros((len(MOVES), 2), np.int64)
-        return visit(sources, patches, self.prior, shares, tally, rng), tally[:, 1].sum()
+        return visit(sources, patches, self.prior, shares, tally, rng, KNOBS), tally[:, 1].sum()
 
     def parameters(self, sources):
         """Each source's parameters by name, in forms that don't depend on its patch."""
