@@ -96,6 +96,17 @@ def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
     follow the columns' order, and the last is the wave. All are in the sampling's `unit`, and
     multiplied by its `mix` and `weight`.
     """
+    _draw(source, sampling, out, True)
+
+
+@compiled
+def draw_wave(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
+    """As `draw`, but only the wave and its two polarisations, which takes half of the time."""
+    _draw(source, sampling, out, False)
+
+
+@inlined
+def _draw(source: FloatArray, sampling: Sampling, out: FloatArray, slopes: bool) -> None:
     geometry, mix, weight, span = (
         sampling.geometry,
         sampling.mix,
@@ -142,17 +153,19 @@ def draw(source: FloatArray, sampling: Sampling, out: FloatArray) -> None:
             cross = _over_arms(gains, one[1], two[1], three[1])
             wave = plus * a_plus + cross * a_cross
             turned, to = times_i(wave), 2 * channel * size + block * WIDTH
+            store_complex(out, to + PLUS_ROW * row, size, plus)
+            store_complex(out, to + CROSS_ROW * row, size, cross)
+            store_complex(out, to + WAVE_ROW * row, size, wave)
+            if not slopes:
+                continue
             by_longitude = _over_arms(gains, one[2], two[2], three[2]) + turned * doppler_lon
             by_latitude = _over_arms(gains, one[3], two[3], three[3]) + turned * doppler_lat
             store_complex(out, to, size, turned * (time * _TURN))
             store_complex(out, to + row, size, turned * (time * time * np.pi))
             store_complex(out, to + 2 * row, size, by_longitude)
             store_complex(out, to + 3 * row, size, by_latitude)
-            store_complex(out, to + 4 * row, size, plus)
             store_complex(out, to + 5 * row, size, times_i(plus))
-            store_complex(out, to + 6 * row, size, cross)
             store_complex(out, to + 7 * row, size, times_i(cross))
-            store_complex(out, to + 8 * row, size, wave)
 
 
 @compiled
@@ -191,7 +204,7 @@ def waves(sources: FloatArray, first_bins: FloatArray, sampling: Sampling) -> Fl
     result = np.empty((len(sources), rows.shape[1]), np.float32)
     for i in range(len(sources)):
         own = Sampling(geometry, mix, kind, duration, first_bins[i], weight, unit)
-        draw(sources[i], own, rows)
+        draw_wave(sources[i], own, rows)
         for at in range(0, rows.shape[1], WIDTH):
             store(result, i * rows.shape[1] + at, load(rows[WAVE_ROW], at))
     return result
@@ -210,7 +223,7 @@ def add_waves(
     for at in range(0, len(series), WIDTH):
         store(result, at, load(series, at))
     for i in range(len(sources)):
-        draw(sources[i], sampling, rows)
+        draw_wave(sources[i], sampling, rows)
         for at in range(0, len(series), WIDTH):
             store(result, at, load(result, at) + load(rows, WAVE_ROW * len(series) + at) * sign)
     return result

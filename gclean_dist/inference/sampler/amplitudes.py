@@ -226,10 +226,10 @@ def log_weight(
 
 @subroutine
 def new_amplitudes(
-    crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
-    """Offer a source of the crowd, chosen by lot, some new amplitudes. True if it takes any."""
-    slot, changed = int(rng.random() * crowd.number[0]), False
+    """Offer the source in a slot some new amplitudes. True if it takes any."""
+    changed = False
     add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
     form = form_of(crowd, slot, crowd.trial, sampling, prior)
     hands = hands_of(crowd, slot, sampling.unit)

@@ -10,9 +10,9 @@ import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.compiled import compiled, inlined, subroutine
-from gclean_dist.physics.parameters import SOURCE_COLUMNS
+from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.sampling import Sampling
-from gclean_dist.physics.waveform import WAVE_ROW, blank_rows, draw
+from gclean_dist.physics.waveform import WAVE_ROW, blank_rows, draw, draw_wave
 from gclean_dist.simd import WIDTH, SimdComplex, aligned, load, pair, store
 
 CHAIN_COLUMNS = (*SOURCE_COLUMNS, "held")  # which is one more than its row in the best fit, or zero
@@ -27,7 +27,8 @@ class Crowd(NamedTuple):
     `rows` (source, ROWS, planar) are theirs from `render`. Where a source is `stale`, only its wave
     and its two polarisations are up to date. `residual` is the whitened data less all the waves,
     and `trial` is room for another. `limits` holds the least and greatest frequency in Hz that a
-    source may have, and by how much each one lowers the log of the prior.
+    source may have, and by how much each one lowers the log of the prior. Steps are made in
+    a `zone` within those, which their source may not leave, though its neighbours follow it.
     """
 
     sources: FloatArray
@@ -37,6 +38,7 @@ class Crowd(NamedTuple):
     residual: FloatArray
     trial: FloatArray
     limits: FloatArray
+    zone: FloatArray
     curvature: FloatArray  # room for `log_prior`, as is the next
     pull: FloatArray
 
@@ -53,6 +55,7 @@ def blank_crowd(room: int, sampling: Sampling) -> Crowd:
         aligned(length),
         aligned(length),
         np.zeros(3),
+        np.zeros(2),
         np.zeros((MOVED, MOVED)),
         np.zeros(MOVED),
     )
@@ -81,6 +84,19 @@ def render(crowd: Crowd, slot: int, sampling: Sampling) -> None:
     """Draw the wave and the derivatives of the source in a slot. The residual stays as it is."""
     draw(crowd.sources[slot], sampling, crowd.rows[slot])
     crowd.stale[slot] = False
+
+
+@subroutine
+def sketch(crowd: Crowd, slot: int, sampling: Sampling) -> None:
+    """As `render`, but without the derivatives, so the source is `stale`."""
+    draw_wave(crowd.sources[slot], sampling, crowd.rows[slot])
+    crowd.stale[slot] = True
+
+
+@inlined
+def in_zone(crowd: Crowd, slot: int) -> bool:
+    """Whether the source in a slot lies in the crowd's `zone`."""
+    return crowd.zone[0] <= crowd.sources[slot, FREQUENCY] < crowd.zone[1]
 
 
 @inlined

@@ -18,11 +18,11 @@ from gclean_dist.inference.sampler.crowd import (
     copy_source,
     keep_trial,
     move,
-    render,
-    scale_strains,
+    in_zone,
+    sketch,
     spare,
 )
-from gclean_dist.inference.sampler.intensity import Intensity, chirp_density, chirp_part, class_of, draw_chirp
+from gclean_dist.inference.sampler.intensity import Intensity, chirp_density, chirp_part, class_of
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW
@@ -30,19 +30,6 @@ from gclean_dist.search.fit.curvature import PHASE_A_BEND
 from gclean_dist.search.fit.linear_algebra import dot
 
 BEND_IN_FREQUENCY = 0.025  # bins by which f falls for a unit of f̈T³, to leave the phase least moved
-
-
-@subroutine
-def new_chirp(crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator) -> bool:
-    """Offer a source, chosen by lot, an ḟ from the prior, with its mean phase kept."""
-    slot, trial = int(rng.random() * crowd.number[0]), spare(crowd)
-    if crowd.sources[slot, HELD]:
-        return False
-    copy_source(crowd, slot, trial)
-    draw_chirp(prior, class_of(strength_of(crowd, slot, sampling.unit)), crowd.sources[trial], rng)
-    change = (crowd.sources[trial, FDOT] - crowd.sources[slot, FDOT]) * sampling.duration**2
-    scale_strains(crowd, trial, np.exp(complex(0, -np.pi * change / 12)))
-    return taken(crowd, slot, 0.0, sampling, rng)
 
 
 @subroutine
@@ -96,12 +83,12 @@ def _chirp_law(
 
 
 @subroutine
-def bend_step(crowd: Crowd, sampling: Sampling, rng: np.random.Generator) -> bool:
-    """Try a random step in the f̈ of a source chosen by lot, if the search has fitted it one.
+def bend_step(crowd: Crowd, slot: int, sampling: Sampling, rng: np.random.Generator) -> bool:
+    """Try a random step in the f̈ of a slot's source, if the search has fitted it one.
 
     The prior is flat in f̈, and as good as flat over the hair's breadth by which f follows.
     """
-    slot, trial, span = int(rng.random() * crowd.number[0]), spare(crowd), sampling.duration
+    trial, span = spare(crowd), sampling.duration
     if crowd.sources[slot, HELD] or not crowd.sources[slot, FDDOT]:
         return False
     wave = crowd.rows[slot, WAVE_ROW]
@@ -109,8 +96,6 @@ def bend_step(crowd: Crowd, sampling: Sampling, rng: np.random.Generator) -> boo
     copy_source(crowd, slot, trial)
     crowd.sources[trial, FDDOT] += bend / span**3
     crowd.sources[trial, FREQUENCY] -= BEND_IN_FREQUENCY * bend / span
-    if not crowd.limits[0] <= crowd.sources[trial, FREQUENCY] < crowd.limits[1]:
-        return False
     return taken(crowd, slot, 0.0, sampling, rng)
 
 
@@ -120,7 +105,9 @@ def taken(
 ) -> bool:
     """Put the first trial source into a slot, at their likelihoods' ratio × exp(`log_odds`)."""
     trial = spare(crowd)
-    render(crowd, trial, sampling)
+    if not in_zone(crowd, trial):
+        return False
+    sketch(crowd, trial, sampling)
     add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
     add_wave(crowd, trial, -1.0, crowd.trial, crowd.trial)
     gain = dot(crowd.residual, crowd.residual) - dot(crowd.trial, crowd.trial)

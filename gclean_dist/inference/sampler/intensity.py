@@ -24,7 +24,7 @@ FREQUENCY_STEP, STRENGTH_STEP = 0.02, 0.1
 FIRST_CLASS, CLASS_WIDTH, CLASSES = -50.5, 0.5, 10
 IMPOSSIBLE = -1e30  # a logarithm of zero that sums and differences keep finite
 # The mixture of ḟ has a floor, which lets a loud outlier be what it is. Parts end at so many σ.
-LEAST_CHIRP_DENSITY, FARTHEST = 1e-12, 10.0
+LEAST_CHIRP_DENSITY, FARTHEST = 1e-12, 6.0
 _SIDEWAYS = tuple(np.cross(GALACTIC_POLE, GALACTIC_CENTRE).tolist())
 
 
@@ -93,11 +93,11 @@ def log_chirp(prior: Intensity, kind: int, source: FloatArray) -> float:
 @inlined
 def chirp_part(chirp: FloatArray, part: int, ratio: float, variance: float) -> float:
     """One part of `chirp_density`, which has a floor besides."""
-    square = chirp[part, 2] ** 2 + variance
-    offset = (ratio - chirp[part, 1]) ** 2 / square
-    if offset > FARTHEST**2:
+    square, offset = chirp[part, 2] ** 2 + variance, (ratio - chirp[part, 1]) ** 2
+    if offset > FARTHEST**2 * square:
         return 0.0
-    return chirp[part, 0] * chirp[part, 2] / np.sqrt(square) * np.exp(np.float32(-offset / 2))
+    height = chirp[part, 0] * chirp[part, 2] / np.sqrt(square) if variance else chirp[part, 0]
+    return height * np.exp(np.float32(-offset / square / 2))
 
 
 @inlined

@@ -32,7 +32,7 @@ from gclean_dist.inference.sampler.crowd import (
     keep_trial,
     load_complex,
     move,
-    render,
+    sketch,
     spare,
 )
 from gclean_dist.inference.sampler.intensity import (
@@ -103,10 +103,10 @@ def blank_scanner(size: int) -> Scanner:
 
 @inlined
 def _stretch(crowd: Crowd, span: float, prior: Intensity, rng: np.random.Generator) -> _Stretch:
-    room = crowd.limits[1] - crowd.limits[0]
+    room = crowd.zone[1] - crowd.zone[0]
     width = min(CELL / span, room)
     cells = min(CELLS, int(room / width + 1e-6))
-    low = crowd.limits[0] + rng.random() * (room - cells * width)
+    low = crowd.zone[0] + rng.random() * (room - cells * width)
     return _Stretch(low, width, cells, class_of(faintest_at(prior, np.log(low)) + np.log(BORN_AT)))
 
 
@@ -134,7 +134,7 @@ def _scan(
 ) -> None:
     """Set each cell's chance, for the position and ḟ of a trial slot, which moves to cell 0."""
     crowd.sources[slot, FREQUENCY] = stretch.low + stretch.width / 2
-    render(crowd, slot, sampling)
+    sketch(crowd, slot, sampling)
     (turns, products, powers, chances), size = scanner, sampling.weight.shape[1]
     lefts = rights = zero = splat(0.0)
     for first in range(0, size, WIDTH):
@@ -149,7 +149,7 @@ def _scan(
         store_complex(products, first, size, one)
         store_complex(products, 2 * size + first, size, other)
     by_left, by_right = 1 / (total(lefts) + 1e-30), 1 / (total(rights) + 1e-30)
-    for first in range(0, CELLS, WIDTH):
+    for first in range(0, stretch.cells, WIDTH):
         one = other = pair(zero, zero)
         for at in range(size):
             turn = load_complex(turns, 2 * at * CELLS + first, CELLS)
@@ -192,7 +192,7 @@ def _offer(
         cell += 1
     source[FREQUENCY] = stretch.low + (cell + rng.random()) * stretch.width
     proposal += np.log(scanner.chances[cell] / stretch.width)
-    render(crowd, slot, sampling)
+    sketch(crowd, slot, sampling)
     form = form_of(crowd, slot, data, sampling, prior)
     hands = propose(form, rng)
     weight = log_weight(crowd, slot, form, hands, sampling, prior)
@@ -304,17 +304,16 @@ def replacement(
 
 @subroutine
 def reflection(
-    crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
     """Try a source on the other side of the ecliptic, where its Doppler shift is the same."""
-    slot, trial = int(rng.random() * crowd.number[0]), spare(crowd)
-    source = crowd.sources[slot]
+    source, trial = crowd.sources[slot], spare(crowd)
     if source[HELD] and is_exact(prior.observed[row_of(prior, source)], LATITUDE):
         return False
     before = _lift(crowd, slot, sampling, prior)[0]
     copy_source(crowd, slot, trial)
     crowd.sources[trial, LATITUDE] *= -1
-    render(crowd, trial, sampling)
+    sketch(crowd, trial, sampling)
     form = form_of(crowd, trial, crowd.trial, sampling, prior)
     hands = propose(form, rng)
     changed = accepted(log_weight(crowd, trial, form, hands, sampling, prior) - before, rng)

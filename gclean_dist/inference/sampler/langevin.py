@@ -27,6 +27,7 @@ from gclean_dist.inference.sampler.crowd import (
     Crowd,
     accepted,
     add_wave,
+    in_zone,
     keep_trial,
     move,
     render,
@@ -125,6 +126,12 @@ def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: floa
     return np.log(chance)
 
 
+@inlined
+def _place(member: int, size: int) -> int:
+    """A member's place among the unknowns. The first has the last, so that its ḟ ends the list."""
+    return size - 1 - member
+
+
 @subroutine
 def _linearise(
     crowd: Crowd, group: Group, point: int, kept: int, size: int, fresh: bool, sampling: Sampling, prior: Intensity
@@ -138,13 +145,13 @@ def _linearise(
     metric, factors = group.matrices[size - 1][2], group.matrices[size - 1][kept]
     for member in range(size):
         slot, chart = group.slots[point, member], group.charts[member]
-        wave_slopes(crowd, slot, chart, sampling, group.slopes[member])
+        wave_slopes(crowd, slot, chart, sampling, group.slopes[_place(member, size)])
     fill_gram(group.slopes, metric)
     for member in range(size):
-        slot, chart, at = group.slots[point, member], group.charts[member], member * MOVED
-        height += log_charted_prior(crowd, slot, chart, member < size - fresh, sampling, prior)
+        slot, chart, at = group.slots[point, member], group.charts[member], _place(member, size) * MOVED
+        height += log_charted_prior(crowd, slot, chart, member >= fresh, sampling, prior)
         for i in range(MOVED):
-            drift[at + i] = dot(group.slopes[member, i], residual) + crowd.pull[i]
+            drift[at + i] = dot(group.slopes[at // MOVED, i], residual) + crowd.pull[i]
             for j in range(MOVED):
                 metric[at + i, at + j] += crowd.curvature[i, j]
     factorise(metric, DAMPING, factors)
@@ -199,9 +206,11 @@ def _stepped(crowd: Crowd, group: Group, size: int, sampling: Sampling, prior: I
     """Make the trial sources and residual those after the step. False if it is out of range."""
     slots = group.slots
     for member in range(size):
-        chart, step = group.charts[member], group.step[member * MOVED :]
+        chart, step = group.charts[member], group.step[_place(member, size) * MOVED :]
         if not displace(crowd, slots[0, member], slots[1, member], chart, step, sampling, prior):
             return False
+    if not in_zone(crowd, slots[1, 0]):
+        return False
     for member in range(size):
         render(crowd, slots[1, member], sampling)
         add_wave(crowd, slots[0, member], 1.0, crowd.trial if member else crowd.residual, crowd.trial)
@@ -211,22 +220,22 @@ def _stepped(crowd: Crowd, group: Group, size: int, sampling: Sampling, prior: I
 
 @subroutine
 def langevin_steps(
-    crowd: Crowd, group: Group, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, group: Group, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
-    """Try some steps of a source that is chosen at random, and its neighbours. True if any is made."""
+    """Try some steps of a slot's source and its neighbours. True if any is made."""
     slots, changed, kept = group.slots, False, 0
-    slots[0, 0] = int(rng.random() * crowd.number[0])
+    slots[0, 0] = slot
     size = _choose(crowd, slots, sampling.duration * group.knobs[0], group.knobs[1], rng)
     for member in range(size):
         slots[1, member] = spare(crowd) + member
         draw_chart(crowd, slots[0, member], sampling.unit, group.charts[member], rng)
         if crowd.stale[slots[0, member]]:
             render(crowd, slots[0, member], sampling)
-    last, before, after = size * MOVED - 1, slots[0, size - 1], slots[1, size - 1]
+    last, before, after = size * MOVED - 1, slots[0, 0], slots[1, 0]
     fresh = rng.random() < group.knobs[5] and has_usual_chirp(prior, crowd.sources[before])
     height = _linearise(crowd, group, 0, kept, size, fresh, sampling, prior)
-    for _ in range(int(group.knobs[2])):
-        length = group.knobs[4] * (group.knobs[3] / size) ** rng.random()
+    for repeat in range(int(group.knobs[2] + rng.random())):
+        length = (group.knobs[3] / size if repeat else group.knobs[4] ** (size - 1)) ** rng.random()
         there = 0.0
         if fresh:
             likely = _last_likelihood(group, kept, size)

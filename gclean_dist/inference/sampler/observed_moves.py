@@ -18,7 +18,6 @@ from gclean_dist.inference.sampler.amplitudes import (
     strength_of,
 )
 from gclean_dist.inference.sampler.crowd import (
-    HELD,
     Crowd,
     accepted,
     add_wave,
@@ -56,16 +55,9 @@ BENDS = 30.0, 0.03  # the range of the scales of a step in f̈T³, for SNRs from
 
 @subroutine
 def observed_steps(
-    crowd: Crowd, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
-    """Try these moves on a held source, chosen by lot. True if any is made."""
-    count, slot = 0, -1
-    for other in range(crowd.number[0]):
-        if crowd.sources[other, HELD]:
-            count += 1
-            slot = other if rng.random() * count < 1 else slot
-    if not count:
-        return False
+    """Try these moves on the held source in a slot. True if any is made."""
     changed = _reorient(crowd, slot, sampling, prior, rng)
     return _drift(crowd, slot, sampling, prior, rng) or changed
 
@@ -171,8 +163,6 @@ def _drift(
         draw_chirp(prior, kind, source, rng)
         log_odds = log_chirp(prior, kind, before) - log_chirp(prior, kind, source)
     _follow(row, before, source)
-    if not crowd.limits[0] <= source[FREQUENCY] < crowd.limits[1]:
-        return False
     mean_phase = np.pi * (source[FDOT] - before[FDOT]) * span**2 / 12
     scale_strains(crowd, trial, np.exp(complex(0, -mean_phase)))
     log_odds += _log_density(crowd, trial, hands_of(crowd, trial, sampling.unit), sampling, prior)

@@ -5,7 +5,7 @@ chain's present state would bias its draws.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,36 +16,38 @@ from gclean_dist.inference.sampler.learning import Sensitivity
 from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.search.result import Result
 
-# Steps in a sweep: for each faint source that the prior expects, for one that the next chain has
-# too, and for one that it lacks.
-FAINT_STEPS, AGREED_STEPS, DISPUTED_STEPS = 10.0, 16.0, 120.0
+DISPUTED_CYCLES = 4.0  # around a source that the next chain lacks, beyond those that all get
 CLEAR = 6.0  # the SNR from which a source counts for itself, and no longer as a faint one
 AGREED = 0.85  # overlap; two draws of one source differ by more than either does from the truth
 
 
 @dataclass(frozen=True, eq=False)
 class StepBudget:
-    """How many MCMC steps each part of the band gets in one sweep.
+    """Where in the band a sweep spends its steps.
 
-    A clear source has its own number of `steps`, at its `frequency` in Hz, which is sorted. Faint
-    sources come and go, so they get `spread` steps per Hz, given at the frequencies `nodes`.
+    Every clear source, at its `frequency` in Hz (sorted), counts with its `weight` towards those
+    expected there, and may ask for more `cycles` of steps around it. Faint sources have no fixed
+    place, so they are a density: `spread` sources per Hz, interpolated between the `nodes`.
     """
 
     frequency: FloatArray
-    steps: FloatArray
+    weight: FloatArray
+    cycles: FloatArray
     nodes: FloatArray
     spread: FloatArray
 
-    def within(self, limits: FloatArray) -> FloatArray:
-        """The steps (...) between the two frequencies of each of the `limits` (..., 2)."""
-        sums = np.append(0, self.steps.cumsum())[np.searchsorted(self.frequency, limits)]
+    def expected(self, limits: FloatArray) -> FloatArray:
+        """The sources (...) between the two frequencies of each of the `limits` (..., 2)."""
+        sums = np.append(0, self.weight.cumsum())[np.searchsorted(self.frequency, limits)]
         spread = np.interp(limits.mean(axis=-1), self.nodes, self.spread)
         return (np.diff(sums) + np.diff(limits) * spread[..., None])[..., 0]
 
     def around(self, low: float, high: float) -> "StepBudget":
         """The part that a window from `low` to `high` Hz needs."""
         own = slice(*np.searchsorted(self.frequency, [low, high]))
-        return StepBudget(self.frequency[own], self.steps[own], self.nodes, self.spread)
+        return replace(
+            self, frequency=self.frequency[own], weight=self.weight[own], cycles=self.cycles[own]
+        )
 
 
 def step_budget_for(
@@ -53,7 +55,7 @@ def step_budget_for(
 ) -> StepBudget:
     """The steps that the chains' sources deserve, each chain's being rows of `CHAIN_COLUMNS`."""
     clear = [_clear(result, sources) for sources in chains]
-    steps = []
+    cycles = []
     for own, other in zip(clear, [*clear[1:], clear[0]], strict=True):
         ours, theirs = neighbours(own, other, result.duration)
         near = np.abs(own[ours, FREQUENCY] - other[theirs, FREQUENCY]) * result.duration < 2
@@ -62,12 +64,13 @@ def step_budget_for(
             own[ours], other[theirs], result.instrument, result.start, result.duration
         )
         agreed = np.isin(np.arange(len(own)), ours[values > AGREED])
-        steps.append(np.where(agreed, AGREED_STEPS, DISPUTED_STEPS) / len(chains))
+        cycles.append(~agreed * DISPUTED_CYCLES / len(chains))
     frequency = np.concatenate(clear)[:, FREQUENCY]
     order = np.argsort(frequency, kind="stable")
     faint = (np.exp(prior.log_density) * (1 - seen.above(CLEAR))).sum(axis=1) * STRENGTH_STEP
     nodes = np.exp(seen.log_frequency)
-    return StepBudget(frequency[order], np.concatenate(steps)[order], nodes, FAINT_STEPS * faint)
+    weight = np.full(len(order), 1 / len(chains))
+    return StepBudget(frequency[order], weight, np.concatenate(cycles)[order], nodes, faint)
 
 
 def _clear(result: Result, sources: FloatArray) -> FloatArray:

@@ -1,8 +1,8 @@
 """The kernel of the sampler: steps of all kinds, in patches that lie side by side.
 
 Only sources in the middle of a patch move, so those of two patches share no sideband, and each is
-updated as if the other were fixed. The number of steps never depends on where the chain is, which
-would bias it.
+updated as if the other were fixed. A patch has *zones*, each of which gets some *cycles*: a few
+jumps, and a turn for every source in it. Neither depends on where the chain is, which would bias it.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,8 @@ import numpy as np
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, subroutine
 from gclean_dist.inference.sampler.amplitudes import new_amplitudes
-from gclean_dist.inference.sampler.crowd import COLUMNS, Crowd, add_wave, blank_crowd, render
-from gclean_dist.inference.sampler.drifts import bend_step, new_chirp
+from gclean_dist.inference.sampler.crowd import COLUMNS, HELD, Crowd, add_wave, blank_crowd, in_zone, render
+from gclean_dist.inference.sampler.drifts import bend_step
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.jumps import (
     Scanner,
@@ -30,16 +30,19 @@ from gclean_dist.physics.sampling import Sampling
 from gclean_dist.search.fit.linear_algebra import dot
 from gclean_dist.search.job import MODEL_ERROR
 
-# The share of the steps that each move gets. Births and deaths halve theirs.
+# How often each move is tried in a cycle: the first four for each source, and the last two for each
+# that the zone is expected to hold. Births and deaths share theirs.
 MOVES = {
-    "langevin": 0.23,
-    "amplitudes": 0.19,
-    "birth or death": 0.32,
-    "replacement": 0.1,
-    "reflection": 0.02,
-    "chirp": 0.11,
-    "bend": 0.03,
+    "langevin": 1.0,
+    "reflection": 0.15,
+    "bend": 1.0,
+    "amplitudes": 1.0,
+    "birth or death": 2.0,
+    "replacement": 0.6,
 }
+LANGEVIN, REFLECTION, BEND, AMPLITUDES, BIRTH_OR_DEATH, REPLACEMENT = range(len(MOVES))
+# Of a zone: its patch, its ends in Hz, its number of cycles, and how many sources it should hold.
+PATCH, LOW, HIGH, CYCLES, EXPECTED = range(5)
 SPARE_ROOM = 48  # for births in one visit, which a patch of a few dozen bins never uses up
 
 
@@ -48,44 +51,76 @@ class Patches(NamedTuple):
 
     `residuals` (patch, planar) are whitened, and so are the waves of `sampling` once its weight is
     multiplied by `gains` (patch, channel). Sources move within `limits` (patch, 2) in Hz, and each
-    patch gets so many `steps` (patch,).
+    patch gets the steps of its `zones` (zone, 5), which are in order of patch.
     """
 
     sampling: Sampling
     gains: FloatArray
     residuals: FloatArray
     limits: FloatArray
-    steps: IntArray
+    zones: FloatArray
+
+
+class _Room(NamedTuple):
+    """What the moves work in. `order` is for shuffling the sources."""
+
+    group: Group
+    scanner: Scanner
+    order: IntArray
 
 
 @subroutine
 def _step(
     crowd: Crowd,
-    group: Group,
-    scanner: Scanner,
+    room: _Room,
     move: int,
+    slot: int,
     sampling: Sampling,
     prior: Intensity,
     rng: np.random.Generator,
 ) -> bool:
-    if move == 2 and rng.random() < 0.5:
-        return birth(crowd, scanner, sampling, prior, rng)
-    if not crowd.number[0]:
-        return False
-    if move == 0:
-        return langevin_steps(crowd, group, sampling, prior, rng)
-    if move == 1:
-        changed = new_amplitudes(crowd, sampling, prior, rng)
-        return (len(prior.observed) > 1 and observed_steps(crowd, sampling, prior, rng)) or changed
-    if move == 2:
-        return death(crowd, scanner, sampling, prior, rng)
-    if move == 3:
-        return replacement(crowd, scanner, sampling, prior, rng)
-    if move == 4:
-        return reflection(crowd, sampling, prior, rng)
-    if move == 5:
-        return new_chirp(crowd, sampling, prior, rng)
-    return bend_step(crowd, sampling, rng)
+    if move == LANGEVIN:
+        return langevin_steps(crowd, room.group, slot, sampling, prior, rng)
+    if move == REFLECTION:
+        return reflection(crowd, slot, sampling, prior, rng)
+    if move == BEND:
+        return bend_step(crowd, slot, sampling, rng)
+    if move == AMPLITUDES:
+        changed, held = new_amplitudes(crowd, slot, sampling, prior, rng), crowd.sources[slot, HELD]
+        return (held > 0 and observed_steps(crowd, slot, sampling, prior, rng)) or changed
+    if move == REPLACEMENT:
+        return replacement(crowd, room.scanner, sampling, prior, rng)
+    if rng.random() < 0.5:
+        return birth(crowd, room.scanner, sampling, prior, rng)
+    return death(crowd, room.scanner, sampling, prior, rng)
+
+
+@subroutine
+def _cycle(
+    crowd: Crowd,
+    room: _Room,
+    expected: float,
+    sampling: Sampling,
+    prior: Intensity,
+    rates: FloatArray,
+    tally: IntArray,
+    rng: np.random.Generator,
+) -> None:
+    """Some jumps, and then each source in the zone in its turn, in a random order."""
+    jumps, order = rates[BIRTH_OR_DEATH] + rates[REPLACEMENT], room.order
+    for _ in range(int(jumps * expected + rng.random())):
+        move = REPLACEMENT if rng.random() * jumps < rates[REPLACEMENT] else BIRTH_OR_DEATH
+        tally[move, 0] += 1
+        tally[move, 1] += _step(crowd, room, move, 0, sampling, prior, rng)
+    for slot in range(crowd.number[0]):
+        other = int(rng.random() * (slot + 1))
+        order[slot] = order[other]
+        order[other] = slot
+    for slot in order[: crowd.number[0]]:
+        for move in range(BIRTH_OR_DEATH if in_zone(crowd, slot) else 0):
+            if rng.random() < rates[move]:
+                tally[move, 0] += 1
+                tally[move, 1] += _step(crowd, room, move, slot, sampling, prior, rng)
 
 
 @compiled
@@ -93,14 +128,14 @@ def visit(
     sources: FloatArray,
     patches: Patches,
     prior: Intensity,
-    shares: FloatArray,
+    rates: FloatArray,
     tally: IntArray,
     rng: np.random.Generator,
     knobs: FloatArray,
 ) -> FloatArray:
-    """The `sources`, rows of `CHAIN_COLUMNS` within the patches' limits, after their steps.
+    """The `sources`, rows of `CHAIN_COLUMNS` in the patches that have zones, after their steps.
 
-    The patches' residuals must have them subtracted. `shares` are those of the `MOVES`, and `tally`
+    The patches' residuals must have them subtracted. `rates` are those of the `MOVES`, and `tally`
     (move, 2) counts the tries and the successes of each. Beside a very loud source all others are
     made rarer, as in the search, lest the waveform's errors pass for some.
     """
@@ -108,21 +143,22 @@ def visit(
     size, weight, most = root.shape[1], root.copy(), 0
     for low, high in patches.limits:
         most = max(most, np.sum((sources[:, FREQUENCY] >= low) & (sources[:, FREQUENCY] < high)))
-    crowd, group = blank_crowd(most + SPARE_ROOM, patches.sampling), blank_group(patches.sampling, knobs)
-    scanner, bounds, filled = blank_scanner(size), np.cumsum(shares / shares.sum()), 0
-    result = np.empty((len(sources) + len(patches.steps) * (most + SPARE_ROOM), COLUMNS))
-    for patch in range(len(patches.steps)):
-        if not patches.steps[patch]:
-            continue
+    crowd, zones, filled, zone = blank_crowd(most + SPARE_ROOM, patches.sampling), patches.zones, 0, 0
+    order = np.zeros(len(crowd.sources), np.int64)
+    room = _Room(blank_group(patches.sampling, knobs), blank_scanner(size), order)
+    result = np.empty((len(sources) + len(zones) * (most + SPARE_ROOM), COLUMNS))
+    while zone < len(zones):
+        patch = int(zones[zone, PATCH])
         for channel in range(len(root)):
             for at in range(size):
                 weight[channel, at] = root[channel, at] * patches.gains[patch, channel]
         sampling = Sampling(geometry, mix, kind, span, first_bin + patch * size, weight, unit)
         _gather(crowd, sources, patches, patch, sampling)
-        for _ in range(patches.steps[patch]):
-            move = min(int(np.searchsorted(bounds, rng.random())), len(bounds) - 1)
-            tally[move, 0] += 1
-            tally[move, 1] += _step(crowd, group, scanner, move, sampling, prior, rng)
+        while zone < len(zones) and zones[zone, PATCH] == patch:
+            crowd.zone[0], crowd.zone[1] = zones[zone, LOW], zones[zone, HIGH]
+            for _ in range(int(zones[zone, CYCLES])):
+                _cycle(crowd, room, zones[zone, EXPECTED], sampling, prior, rates, tally, rng)
+            zone += 1
         for slot in range(crowd.number[0]):
             for column in range(COLUMNS):
                 result[filled + slot, column] = crowd.sources[slot, column]

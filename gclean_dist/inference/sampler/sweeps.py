@@ -17,21 +17,19 @@ from gclean_dist.band.strips import Strip, between, by_frequency
 from gclean_dist.band.windows import Window
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import StepBudget
-from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
+from gclean_dist.inference.sampler.steps import MOVES, PATCH, Patches, visit
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.stage import Stage, window_data
 
 HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts the doubtful sources
-LEAST_STEPS = 12  # of a visit; a patch that deserves fewer is visited in only some sweeps
-# A sweep's set-up costs about as much as so many steps. A sparse window's are multiplied towards
-# that, by at most this gain, which makes its draws nearly independent. The steps gained are of
-# the moves that keep each source in its place.
-SWEEP_STEPS, MOST_GAIN = 200, 3
+# A patch that is expected to hold fewer sources is visited in only some sweeps, as if it held so many.
+FEWEST_EXPECTED = 0.9
+# A sweep's set-up costs about as much as the cycles of so many sources. A sparse window gets more
+# cycles towards that, at most so many, which makes its draws nearly independent.
+SWEEP_SOURCES, MOST_CYCLES = 16, 3
+ZONE_BINS = 2.5  # either side of a source that needs more cycles than the rest
 KNOBS = np.zeros(32)
-KNOBS[:6] = 1 / 1.5, 0.6, 3, 0.15, 1, 1
-LOCAL = np.array(
-    [share * (name in ("langevin", "amplitudes", "chirp")) for name, share in MOVES.items()]
-)
+KNOBS[:7] = 1 / 1.5, 0.6, 2, 0.3, 0.5, 1, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,35 +108,48 @@ def sweep(
     rng: np.random.Generator,
 ) -> None:
     """Update a window's sources once, in place, with the noise's power taken `level` times."""
-    firsts, limits, steps, gain = _visits(model, budget, rng)
-    shares, scale = [*MOVES.values()] + (gain - 1) * LOCAL / LOCAL.sum(), float(level) ** -0.5
-    for turn in np.flatnonzero(steps.any(axis=1)):
-        visited = steps[turn] > 0
-        place = np.searchsorted(limits[turn, visited].ravel(), model.sources[:, FREQUENCY], "right")
-        moving = place % 2 == 1
-        sampling, gains, residuals = model.adjoining(int(firsts[turn]), visited)
-        patches = Patches(sampling, gains * scale, residuals * scale, limits[turn], steps[turn])
-        model.exchange(moving, visit(model.sources[moving], patches, prior, shares, tally, rng, KNOBS))
+    firsts, limits = _turns(model.data.window, model.data.duration, rng)
+    rates, scale = np.array([*MOVES.values()]), float(level) ** -0.5
+    for first, own, zones in zip(firsts, limits, _zones(model.data, limits, budget, rng), strict=True):
+        if not len(zones):
+            continue
+        visited = np.bincount(zones[:, PATCH].astype(int), minlength=len(own)) > 0
+        moving = np.searchsorted(own[visited].ravel(), model.sources[:, FREQUENCY], "right") % 2 == 1
+        sampling, gains, residuals = model.adjoining(int(first), visited)
+        patches = Patches(sampling, gains * scale, residuals * scale, own, zones)
+        model.exchange(moving, visit(model.sources[moving], patches, prior, rates, tally, rng, KNOBS))
 
 
-def _visits(
-    model: WindowModel[WindowData], budget: StepBudget, rng: np.random.Generator
-) -> tuple[IntArray, FloatArray, IntArray, float]:
-    """A sweep's plan. It takes several turns, as only the middle of each patch can move.
+def _turns(window: Window, duration: float, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
+    """A sweep takes several turns, as only the middle of each patch can move.
 
-    Returns each turn's first bin, the limits (turn, patch, 2) in Hz within which sources move, the
-    steps (turn, patch), and the gain by which those were multiplied.
+    Returns each turn's first bin, and the limits (turn, patch, 2) in Hz within which sources move.
     """
-    window = model.data.window
-    size, reach = window.patch_size, window.reach
-    turns, count = -(-size // (2 * reach)), (window.stop - window.first) // size + 2
+    size = window.patch_size
+    turns, count = -(-size // (2 * window.reach)), (window.stop - window.first) // size + 2
     firsts = window.first - (rng.integers(size) + np.arange(turns) * size // turns) % size
     centres = firsts[:, None] + size * np.arange(count) + size // 2
-    limits = centres[..., None] + [-reach, reach]
-    limits = limits.clip(*window.free) / model.data.duration
-    wanted = budget.within(limits) * size / (2 * reach * turns)
-    gain = max(1.0, SWEEP_STEPS / max(wanted.sum(), SWEEP_STEPS / MOST_GAIN))
-    wanted *= gain
-    lucky = rng.random(wanted.shape) * LEAST_STEPS < wanted
-    steps = np.where(lucky, np.maximum(wanted, LEAST_STEPS), 0).astype(np.int64)
-    return firsts, limits, steps, gain
+    limits = centres[..., None] + [-window.reach, window.reach]
+    return firsts, limits.clip(*window.free) / duration
+
+
+def _zones(
+    data: WindowData, limits: FloatArray, budget: StepBudget, rng: np.random.Generator
+) -> list[FloatArray]:
+    """Each turn's rows for `Patches.zones`: whole patches, and the places that need more cycles."""
+    overlap = 2 * data.window.reach * len(limits) / data.window.patch_size
+    expected = budget.expected(limits)
+    cycles = min(max(round(SWEEP_SOURCES / max(expected.sum(), 1)), 1), MOST_CYCLES)
+    chosen = rng.random(expected.shape) * FEWEST_EXPECTED < expected
+    jumping, found = np.maximum(expected, FEWEST_EXPECTED) / cycles, []
+    more = (budget.cycles / overlap + rng.random(len(budget.cycles))).astype(int)
+    at, more, reach = budget.frequency[more > 0], more[more > 0], ZONE_BINS / data.duration
+    for own, visited, jumps in zip(limits, chosen, jumping, strict=True):
+        whole = np.column_stack([np.arange(len(own)), own, np.full(len(own), cycles), jumps])
+        patch, inside = np.divmod(np.searchsorted(own.ravel(), at, "right"), 2)
+        patch, centres = patch[inside > 0], at[inside > 0, None]
+        ends = (centres + [-reach, reach]).clip(own[patch, :1], own[patch, 1:])
+        narrow = np.column_stack([patch, ends, more[inside > 0], np.full(len(patch), KNOBS[6])])
+        zones = np.concatenate([narrow, whole[visited]])
+        found.append(zones[np.argsort(zones[:, PATCH], kind="stable")])
+    return found
