@@ -7,10 +7,12 @@ readers of `formats.lists` undo both changes.
 
 import csv
 import io
+import pickle
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from itertools import dropwhile, islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:  # the readers of lists import this module, and astropy is slo
     from astropy.table import Table
 
 TEXT_ROWS = 2**14  # made into text at once, as the draws of a Galaxy have millions
+FITS_BLOCK = 2880  # bytes, of which a header and its data each take a whole number
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -36,8 +39,8 @@ def write_table(table: "Table", out: Path) -> None:
 def write_parts(parts: Iterable["Table"], out: Path) -> None:
     """As `write_table`, for a table that comes in consecutive `parts`, one at the least.
 
-    They have the same columns and metadata. CSV and ECSV are written a part at a time, so the table
-    need not fit into memory. FITS is written whole.
+    They have the same columns and metadata. They are written one at a time, so the table need not
+    fit into memory. FITS needs room on the disk for the table twice, until it is done.
     """
     writer = WRITERS.get(out.suffix.lower())
     if writer is None:
@@ -95,12 +98,46 @@ def _write_ecsv(parts: Iterable["Table"], out: Path) -> None:
 
 
 def _write_fits(parts: Iterable["Table"], out: Path) -> None:
-    table = _with_text(joined(parts), as_ascii)
+    """The header gives the number of rows and each text's width, so the parts wait on the disk."""
+    lengths, widths = [], dict[str, int]()
+    with tempfile.TemporaryFile(dir=out.parent) as waiting, out.open("wb") as file:
+        for rows in map(_for_fits, _few_rows(parts)):
+            pickle.dump(rows, waiting)
+            lengths.append(len(rows))
+            for name, column in rows.columns.items():
+                if column.dtype.kind == "S":
+                    widths[name] = max(widths.get(name, 1), column.dtype.itemsize)
+        waiting.seek(0)
+        for _ in lengths:
+            rows = pickle.load(waiting)
+            for name, width in widths.items():
+                rows[name] = rows[name].astype(f"S{width}")
+            _append_fits(rows, sum(lengths), file)
+        file.write(bytes(-file.tell() % FITS_BLOCK))
+
+
+def _for_fits(rows: "Table") -> "Table":
+    """With text as ASCII bytes, and the keys of the metadata in capitals."""
+    table = _with_text(rows, as_ascii)
+    table.convert_unicode_to_bytestring()
     table.meta = {
         key.upper(): as_ascii(value) if isinstance(value, str) else value
         for key, value in table.meta.items()
     }
-    table.write(out, format="fits", overwrite=True)
+    return table
+
+
+def _append_fits(rows: "Table", total: int, file: IO[bytes]) -> None:
+    """Add some rows to a FITS table. The first bring the headers, which promise `total` rows."""
+    from astropy.io import fits
+
+    rows.write(image := io.BytesIO(), format="fits")
+    image.seek(0)
+    primary, header = fits.Header.fromfile(image), fits.Header.fromfile(image)
+    if not file.tell():
+        header["NAXIS2"] = total
+        file.write((primary.tostring() + header.tostring()).encode("ascii"))
+    file.write(image.read(len(rows) * header["NAXIS1"]))
 
 
 def _with_text(table: "Table", change: Callable[[str], str]) -> "Table":
@@ -118,6 +155,8 @@ def _inert(text: str) -> str:
 
 def as_ascii(text: str) -> str:
     """FITS holds printable ASCII alone, so the rest is written as Python's escapes."""
+    if text.isascii() and text.isprintable():
+        return text
     return "".join(c if " " <= c <= "~" else c.encode("unicode_escape").decode() for c in text)
 
 
