@@ -30,6 +30,7 @@ LDC_COLUMNS = (
     "InitialPhase",
 )
 BINARY_COLUMNS = (*LDC_COLUMNS, "FrequencySecondDerivative")
+DERIVED_COLUMNS = ("ChirpMass", "Distance", "LogPrior")  # follow those in an exported draw
 SOURCE_COLUMNS = (
     "frequency",
     "frequency_derivative",
