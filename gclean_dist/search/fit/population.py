@@ -128,7 +128,11 @@ def mixture_shares(
 @cache
 def unit_sky() -> FloatArray:
     """Rows of `Prior.sky` for the `SKY_SHAPES`, each with a mean of one over the sphere."""
-    central, flat = SKY_SHAPES.T**-2.0
+    return normalised_sky(*SKY_SHAPES.T**-2.0)
+
+
+def normalised_sky(central: FloatArray, flat: FloatArray) -> FloatArray:
+    """Rows of `Prior.sky` with these κ and p, each (component,), and a mean of one on the sky."""
     z = np.linspace(-1, 1, 4001)[:, None]
     ring = np.sqrt(1 - z * z)
     mean = (special.i0e(central * ring) * np.exp(central * (ring - 1) - flat * z * z / 2)).mean(0)

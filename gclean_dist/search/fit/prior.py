@@ -19,6 +19,7 @@ GALACTIC_CENTRE = (-0.05487554, -0.99382138, -0.09647663)
 GALACTIC_POLE = (-0.86766614, -0.00035159, 0.49714719)
 UNRESOLVED = 4.0  # an SNR² below which a circular polarisation is as good as absent
 CURVED = 9.0  # the least Δχ² that an f̈ must earn: 3σ
+CHIRP_FLOOR = 1e-12  # of the density in ḟ/f^(11/3), which lets a loud outlier be what it is
 FAINT = 50.0  # an SNR² above which sources grow rarer as a power of it
 
 
@@ -82,7 +83,7 @@ def chirp_cost(
 ) -> float:
     """−2 ln of the density of a `Prior.chirp` at a source; `prior_cost` explains the rest."""
     scale = abs(source[0]) ** (-11 / 3)
-    density, slope, stiffness = 1e-12, 0.0, 0.0  # the floor lets a loud outlier be what it is
+    density, slope, stiffness = CHIRP_FLOOR, 0.0, 0.0
     for k in range(len(chirp)):
         offset = (source[1] * scale - chirp[k, 1]) / chirp[k, 2]
         part = chirp[k, 0] * np.exp(-offset * offset / 2)
