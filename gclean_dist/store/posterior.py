@@ -6,6 +6,7 @@ are made it still holds for those, so a store stays readable through an extensio
 
 import json
 from contextlib import suppress
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from gclean_dist.inference.sampler.intensity import (
     Intensity,
 )
 from gclean_dist.inference.sampler.posterior import Posterior
+from gclean_dist.inference.stored_prior import StoredPrior
 from gclean_dist.location import Location
 from gclean_dist.physics.parameters import (
     BINARY_COLUMNS,
@@ -82,8 +84,8 @@ def read_posterior(location: Location, reference: float) -> Posterior | None:
     """
     if not is_sampled(location):
         return None
+    read_prior(location)
     try:
-        read_group(location, "prior")
         columns = read_group(location, "posterior")[0]
     except DamageError as error:
         raise DamageError(location, "posterior", "`gclean sample`") from error
@@ -102,6 +104,15 @@ def verified_posterior(location: Location) -> Posterior | None:
     if posterior := read_posterior(location, 0.0):
         verify_draws(posterior.draws)
     return posterior
+
+
+def read_prior(location: Location) -> StoredPrior:
+    """The prior under which a sampled run's draws were made, or `DamageError`."""
+    try:
+        columns = read_group(location, "prior")[0]
+    except DamageError as error:
+        raise DamageError(location, "posterior", "`gclean sample`") from error
+    return StoredPrior(**{field.name: columns[field.name] for field in fields(StoredPrior)})
 
 
 def _write_prior(location: Location, prior: Intensity) -> None:
