@@ -1,19 +1,32 @@
-"""Chirp mass and distance, for the binaries whose ḟ is measured."""
+"""Chirp mass and distance, if radiation alone drives a binary, and whether they can be true."""
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.inference.drift import drift_error
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
 from gclean_dist.search.result import Result
 
-SIGNIFICANCE = 3.0  # how many errors above zero a measured ḟ lies
+SIGNIFICANCE = 3.0  # how many errors above zero a measured ḟ lies, and beyond a limit a value
+HEAVIEST = 1.22  # suns: the chirp mass of two white dwarfs at Chandrasekhar's limit of 1.4
+FARTHEST = 30.0  # kpc: the far edge of a disc of 22 kpc, from the Sun
+
+
+def mass_and_distance(binaries: FloatArray) -> FloatArray:
+    """The chirp mass in suns and the distance in kpc (..., 2) of `binaries` (..., `LDC_COLUMNS`).
+
+    If radiation alone drives a binary, ℳ ∝ (ḟ f^(−11/3))^(3/5) and D = 2 ℳ^(5/3) (πf)^(2/3) / 𝒜.
+    Both are NaN unless ḟ is positive.
+    """
+    frequency, fdot, amplitude = np.moveaxis(binaries[..., :3], -1, 0)
+    one = np.ones(1)
+    mass = (np.where(fdot > 0, fdot, np.nan) / radiated_fdot(frequency, one)) ** (3 / 5)
+    return np.stack([mass, strain_amplitude(frequency, mass, one) / amplitude], axis=-1)
 
 
 def masses_and_distances(result: Result, errors: FloatArray) -> FloatArray:
     """Rows (source, 4) of chirp mass in suns, its 1σ error, distance in kpc and its 1σ error.
 
-    If radiation alone drives a binary, ℳ ∝ (ḟ f^(−11/3))^(3/5) and D = 2 ℳ^(5/3) (πf)^(2/3) / 𝒜.
     `errors` (source, 9) are those of `BINARY_COLUMNS`, and are propagated as if independent. A row
     is NaN unless ḟ was fitted, and lies `SIGNIFICANCE` errors above zero without the prior's help.
     """
@@ -22,12 +35,20 @@ def masses_and_distances(result: Result, errors: FloatArray) -> FloatArray:
     # The fit's error holds the prior too, which alone must not pass for a measurement.
     least = SIGNIFICANCE * np.maximum(errors[:, 1], drift_error(result))
     measured = (errors[:, 1] > 0) & (binaries[:, 1] > least)
-    frequency, fdot, amplitude = binaries[measured, :3].T
-    by_fdot, by_amplitude = errors[measured, 1] / fdot, errors[measured, 2] / amplitude
-    one = np.ones_like(frequency)
-    mass = (fdot / radiated_fdot(frequency, one)) ** (3 / 5)
-    distance = strain_amplitude(frequency, mass, one) / amplitude
+    by_fdot, by_amplitude = (errors[measured, 1:3] / binaries[measured, 1:3]).T
+    mass, distance = mass_and_distance(binaries[measured]).T
     found[measured] = np.column_stack(
         [mass, 3 / 5 * mass * by_fdot, distance, distance * np.hypot(by_fdot, by_amplitude)]
     )
     return found
+
+
+def implausible(found: FloatArray) -> BoolArray:
+    """Which rows of `masses_and_distances` no pair of white dwarfs in the Galaxy can have.
+
+    The mass lies above `HEAVIEST`, or the distance beyond `FARTHEST`, by `SIGNIFICANCE` errors.
+    Both are products of powers, so the errors are taken in their logarithms. A row of NaN is false.
+    """
+    values, errors = found[:, ::2], found[:, 1::2]
+    least = values * np.exp(-SIGNIFICANCE * errors / values)
+    return np.any(least > [HEAVIEST, FARTHEST], axis=1)

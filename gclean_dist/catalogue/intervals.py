@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.catalogue.chirp import mass_and_distance
 from gclean_dist.inference.uncertainty import ONE_SIGMA, differences
 from gclean_dist.physics.frames import icrs_angles
 
 UPPER_LIMIT = 0.95
+CENTRAL = (1 - ONE_SIGMA) / 2, 0.5, (1 + ONE_SIGMA) / 2
+CHIRPING = 0.5  # the share of a row's draws that need a positive ḟ, for it to have a mass
 
 
 class Spread(NamedTuple):
@@ -18,7 +21,8 @@ class Spread(NamedTuple):
     `errors` are the distances from a row that hold 68% of its draws, and `low` and `high` bound the
     central 68%. Angles continue past their range, so that `low` is always below `high`.
     `equatorial` (row, 2) are the errors of right ascension and declination, and `limit` is the
-    amplitude's upper limit.
+    amplitude's upper limit. `mass` in suns and `distance` in kpc are (row, 3): the low, median and
+    high values among the draws with a positive ḟ, or NaN if those are too few.
     """
 
     errors: FloatArray
@@ -27,18 +31,21 @@ class Spread(NamedTuple):
     high: FloatArray
     equatorial: FloatArray
     limit: FloatArray
+    mass: FloatArray
+    distance: FloatArray
 
 
 def spread_of(rows: FloatArray, drawn: FloatArray) -> Spread:
     """The spread of `drawn` (row, draw, 9) around `rows` (row, 9). Absent draws are NaN."""
     offsets = differences(drawn, rows[:, None])
-    shares = (1 - ONE_SIGMA) / 2, 0.5, (1 + ONE_SIGMA) / 2, UPPER_LIMIT
-    low, median, high, limit = rows + quantiles(offsets, shares)
+    low, median, high, limit = rows + quantiles(offsets, (*CENTRAL, UPPER_LIMIT))
     own = np.stack(icrs_angles(rows)[:2], axis=-1)
     theirs = np.stack(icrs_angles(drawn.reshape(-1, drawn.shape[2]))[:2], axis=-1)
     turns = (theirs.reshape(*drawn.shape[:2], 2) - own[:, None] + np.pi) % (2 * np.pi) - np.pi
     errors, equatorial = (quantiles(np.abs(one), [ONE_SIGMA])[0] for one in (offsets, turns))
-    return Spread(errors, low, median, high, equatorial, limit[:, 2])
+    stars = quantiles(mass_and_distance(drawn), CENTRAL)
+    stars[:, (drawn[..., 1] > 0).sum(axis=1) < CHIRPING * (drawn[..., 0] > 0).sum(axis=1)] = np.nan
+    return Spread(errors, low, median, high, equatorial, limit[:, 2], *stars.T)
 
 
 def joined(parts: Sequence[Spread]) -> Spread:

@@ -12,6 +12,7 @@ from astropy.table import Table
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.catalogue import intervals, tables
+from gclean_dist.catalogue.chirp import mass_and_distance
 from gclean_dist.catalogue.sky.regions import Regions, drawn_regions
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.inference.known import blended
@@ -20,15 +21,28 @@ from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import DISAGREEING, by_chain, health
 from gclean_dist.inference.sampler.draws import AT_ONCE, Drawn, drawn_at, in_order_of_draw
 from gclean_dist.inference.sampler.posterior import Posterior, in_band, window_of
+from gclean_dist.inference.stored_prior import StoredPrior
 from gclean_dist.inference.stored_stage import stage_of
+from gclean_dist.inference.uncertainty import PERIODIC, unwrapped
 from gclean_dist.physics.frames import icrs_angles
-from gclean_dist.physics.parameters import BINARY_COLUMNS, STRAINS, binaries_from_sources
+from gclean_dist.physics.parameters import (
+    BINARY_COLUMNS,
+    DERIVED_COLUMNS,
+    STRAINS,
+    binaries_from_sources,
+)
 from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 
 CONFIDENT = 0.9  # the least match probability
 UNITS = (*(unit for unit, _ in tables.PARAMETERS), "Hz/s2")
+# The unit and the meaning of each of the `DERIVED_COLUMNS`.
+DERIVED = (
+    ("solMass", "If radiation alone drives the binary"),
+    ("kpc", "If radiation alone drives the binary"),
+    (None, "ln of the binaries expected per unit of each of the eight parameters"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +50,15 @@ class Sampled:
     """A `posterior` with the search's `result` that it began from, to make tables of.
 
     `listed` maps the result's rows of known binaries to their names. Parameters are given `epoch`
-    seconds after the result's t = 0; names and SNRs don't depend on that.
+    seconds after the result's t = 0; names and SNRs don't depend on that. The draws were made
+    under the `prior`, and have no `LogPrior` without it.
     """
 
     result: Result
     posterior: Posterior
     listed: Mapping[int, str]
     epoch: float = 0.0
+    prior: StoredPrior | None = None
 
     @cached_property
     def catalogue(self) -> Result:
@@ -98,6 +114,39 @@ class Sampled:
             yield binaries_from_sources(rows, reference), drawn
         posterior.draws.release()
 
+    def chains(self) -> Iterator[FloatArray]:
+        """The draws of the `members` as they are exported, with the `DERIVED_COLUMNS` added.
+
+        Their angles continue past their ranges, around their row's.
+        """
+        held, first = self.posterior.sources[:, HELD] > 0, 0
+        for rows, drawn in self.members():
+            own = np.repeat(held[first : first + len(rows)], drawn.shape[1])
+            derived = self._derived(drawn.reshape(-1, HELD), own)
+            derived = derived.reshape(*drawn.shape[:2], len(DERIVED_COLUMNS))
+            yield np.concatenate([unwrapped(drawn, rows[:, None]), derived], axis=-1)
+            first += len(rows)
+
+    def _derived(self, binaries: FloatArray, held: BoolArray) -> FloatArray:
+        """The `DERIVED_COLUMNS` (binary, 3). Those that are `held` as listed have another prior."""
+        log_prior = np.full(len(binaries), np.nan)
+        if self.prior:
+            reference = self.result.reference - self.epoch
+            log_prior[~held] = self.prior.log_density(binaries[~held], reference)
+        return np.column_stack([mass_and_distance(binaries), log_prior])
+
+    def _centres(self) -> FloatArray:
+        """The catalogue's binaries (row, 9), less a turn of any angle whose draws would pass 2π.
+
+        A table of draws can serve as a source list, in which larger angles are not radians.
+        """
+        parts = []
+        for rows, drawn in self.members():
+            passing = (unwrapped(drawn, rows[:, None])[..., PERIODIC] > 2 * np.pi).any(axis=1)
+            rows[:, PERIODIC] -= 2 * np.pi * passing
+            parts.append(rows)
+        return np.concatenate(parts)
+
     @cached_property
     def regions(self) -> Regions:
         """Where each row's draws lie, in frequency at mid-observation and on the sky."""
@@ -112,6 +161,7 @@ class Sampled:
         known, blends = np.isin(rows, list(self.known)), blended(self.result, list(self.listed))
         blend = np.isin(rows, [row for row, origin in self.known.items() if blends[origin]])
         right_ascension, declination, _ = icrs_angles(moved.binaries)
+        *stars, flag = tables.astrophysics(moved, spread.errors)
         entries: list[tables.Entry] = [
             ("Confident", self.confident, None, f"MatchProbability is {CONFIDENT} or more"),
             *_by_parameter("Error", spread.errors, "Holds 68% of the draws"),
@@ -120,7 +170,7 @@ class Sampled:
             ("RightAscensionError", spread.equatorial[:, 0], "rad", "Holds 68% of the draws"),
             ("DeclinationError", spread.equatorial[:, 1], "rad", "Holds 68% of the draws"),
             *tables.sky_entries(self.regions),
-            *tables.astrophysics(moved, spread.errors),
+            *stars,
             ("MatchProbability", posterior.probability, None, "That a true binary matches it"),
             *_by_parameter("Median", spread.median, "Of the draws"),
             *_by_parameter("Low", spread.low, "16% of the draws lie below"),
@@ -129,6 +179,9 @@ class Sampled:
             *_health_entries(posterior.rhat, posterior.effective_size),
             ("Known", known, None, "Whether it was listed"),
             ("Blended", blend, None, "Listed, but not told from its neighbours"),
+            *_interval_entries("ChirpMass", spread.mass, "solMass"),
+            *_interval_entries("Distance", spread.distance, "kpc"),
+            flag,
             ("Name", self.names, None, "As listed, or from the frequency"),
         ]
         table = tables.binary_table(moved.binaries, moved.measure("snr"))
@@ -154,21 +207,22 @@ class Sampled:
     def draw_tables(self) -> Iterator[Table]:
         """Every draw's sources in the band, under the catalogue's name where they have one.
 
-        They come as consecutive parts of one table, in order of draw.
+        They come as consecutive parts of one table, in order of draw. The angles under one name
+        don't jump: they turn negative instead.
         """
         names, reference = np.append(self.names, ""), self.result.reference - self.epoch
+        centres = self._centres()
         for drawn, rows in self.inside():
-            binaries = binaries_from_sources(drawn.sources[:, :HELD], reference)
+            binaries, named = binaries_from_sources(drawn.sources[:, :HELD], reference), rows >= 0
+            binaries[named] = unwrapped(binaries[named], centres[rows[named]])
+            derived = self._derived(binaries, drawn.sources[:, HELD] > 0)
+            columns = zip(DERIVED_COLUMNS, derived.T, DERIVED, strict=True)
             yield tables.table_of(
                 [
                     ("Draw", drawn.draw.astype(np.int64), None, "The chains take turns"),
-                    (
-                        "Name",
-                        names[rows],
-                        None,
-                        "In the catalogue; empty if it is not listed there",
-                    ),
+                    ("Name", names[rows], None, "In the catalogue; empty if it is not there"),
                     *_by_parameter("", binaries, "At t = 0"),
+                    *((name, values, *about) for name, values, about in columns),
                 ]
             )
 
@@ -223,6 +277,15 @@ class Sampled:
 def _by_parameter(ending: str, values: FloatArray, meaning: str) -> list[tables.Entry]:
     columns = zip(BINARY_COLUMNS, values.T, UNITS, strict=True)
     return [(name + ending, column, unit, meaning) for name, column, unit in columns]
+
+
+def _interval_entries(name: str, values: FloatArray, unit: str) -> list[tables.Entry]:
+    low, median, high = values.T
+    return [
+        (f"{name}Median", median, unit, "Of the draws whose frequency rises"),
+        (f"{name}Low", low, unit, "16% of those lie below"),
+        (f"{name}High", high, unit, "16% of those lie above"),
+    ]
 
 
 def _health_entries(rhat: FloatArray, size: FloatArray) -> list[tables.Entry]:

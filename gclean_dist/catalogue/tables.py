@@ -8,7 +8,7 @@ from astropy.table import Column, Table
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue import health
-from gclean_dist.catalogue.chirp import masses_and_distances
+from gclean_dist.catalogue.chirp import implausible, masses_and_distances
 from gclean_dist.catalogue.confidence import confident, match_probability
 from gclean_dist.catalogue.eccentric import harmonic_series
 from gclean_dist.catalogue.sky.regions import Regions, fitted_regions
@@ -66,6 +66,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
     # Columns that came after the first release follow its own, for readers that count them.
     fddot = table.columns.pop(BINARY_COLUMNS[FDDOT])
     area, *sky = sky_entries(fitted_regions(result))
+    *stars, flag = astrophysics(result, errors)
     entries: list[Entry] = [
         ("Confident", confident(result), None, "Whether the source is likely to be a true one"),
         *(
@@ -76,7 +77,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
         ),
         *_position(result),
         area,
-        *astrophysics(result, errors),
+        *stars,
         *_signs(result),
     ]
     if result.instrument.response == "long-wavelength":
@@ -90,11 +91,12 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
         ("Measured", measured(result), None, "Whether its errors and signs could be worked out"),
         *sky,
         (f"{fddot.name}Error", errors[:, FDDOT], "Hz/s2", "1 sigma; zero unless it is fitted"),
+        flag,
         # Last, so that a reader that cannot unquote a name still finds every number.
         ("Name", source_names(result, known), None, "As listed, or from the frequency"),
     ]
     table.add_columns(list(table_of(entries).itercols()))
-    table.add_column(fddot, index=len(table.columns) - 2)
+    table.add_column(fddot, index=table.colnames.index(f"{fddot.name}Error"))
     return table
 
 
@@ -137,13 +139,15 @@ def sky_entries(regions: Regions) -> list[Entry]:
 
 
 def astrophysics(result: Result, errors: FloatArray) -> list[Entry]:
-    """The columns of chirp mass and distance, given the `errors` (source, 9) of the binaries."""
-    mass, mass_error, distance, distance_error = masses_and_distances(result, errors).T
+    """The columns of chirp mass and distance, and last their flag, given the binaries' `errors`."""
+    found = masses_and_distances(result, errors)
+    mass, mass_error, distance, distance_error = found.T
     return [
         ("ChirpMass", mass, "solMass", "If radiation alone drives the binary"),
         ("ChirpMassError", mass_error, "solMass", "1 sigma"),
         ("Distance", distance, "kpc", "If radiation alone drives the binary"),
         ("DistanceError", distance_error, "kpc", "1 sigma"),
+        ("Implausible", implausible(found), None, "Too heavy or far for Galactic white dwarfs"),
     ]
 
 

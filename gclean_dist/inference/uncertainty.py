@@ -33,6 +33,7 @@ ECLIPTIC_LONGITUDE, ECLIPTIC_LATITUDE, POLARIZATION, INITIAL_PHASE = (
     LDC_COLUMNS.index(name)
     for name in ("EclipticLongitude", "EclipticLatitude", "Polarization", "InitialPhase")
 )
+PERIODIC = [ECLIPTIC_LONGITUDE, POLARIZATION, INITIAL_PHASE]
 # Amplitude, polarisation, inclination and phase, which the waveform is far from linear in.
 CURVED = [2, 5, 6, 7]
 
@@ -97,6 +98,17 @@ def differences(binaries: FloatArray, others: FloatArray) -> FloatArray:
     for angle in (ECLIPTIC_LONGITUDE, INITIAL_PHASE):
         offsets[..., angle] = (offsets[..., angle] + np.pi) % (2 * np.pi) - np.pi
     return offsets
+
+
+def unwrapped(drawn: FloatArray, centres: FloatArray) -> FloatArray:
+    """The same waves as `drawn`, with the angles that lie nearest to those of some `centres`.
+
+    Longitude, polarisation and phase then continue past their ranges, so a source's draws don't
+    jump. Both arrays begin with the `LDC_COLUMNS` in their last axis, and broadcast in the others.
+    """
+    moved, centres = drawn.copy(), centres[..., :FDDOT]
+    moved[..., PERIODIC] = (centres + differences(drawn[..., :FDDOT], centres))[..., PERIODIC]
+    return moved
 
 
 def sky_arcs(result: Result) -> FloatArray:

@@ -25,6 +25,7 @@ from gclean_dist.api.catalogue import (
 )
 from gclean_dist.api.posterior.reading import drawn_binaries, warn_if_half_sampled
 from gclean_dist.arrays import FloatArray
+from gclean_dist.catalogue.chirp import mass_and_distance
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_observation, write_residual
@@ -36,13 +37,14 @@ from gclean_dist.formats.inputs.detection import Input
 from gclean_dist.formats.inputs.reading import recorded_options
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
 from gclean_dist.formats.paths import user_path
-from gclean_dist.inference.uncertainty import draw_binaries
+from gclean_dist.inference.uncertainty import draw_binaries, unwrapped
 from gclean_dist.location import Location
+from gclean_dist.physics.parameters import BINARY_COLUMNS
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run
 
 FORMATS = ("mojito", "l3c")  # those that no suffix tells
-SAMPLES = 256  # of a best fit's source: enough for a corner plot, at 27 kB each
+SAMPLES = 256  # of a best fit's source: enough for a corner plot, at 33 kB each
 
 
 def export(
@@ -135,20 +137,23 @@ def _recorded_inputs(run: Location, info: RunInfo) -> tuple[str, ...]:
 
 
 def _draws(sampled: Sampled, rows: Table) -> Iterator[FloatArray]:
-    """Blocks (source, draw, 9) at the epoch of the `rows`, with NaN where a draw lacks a source."""
-    moved = replace(sampled, epoch=sampled.result.start - rows.meta["start"])
-    return (drawn for _, drawn in moved.members())
+    """Blocks (source, draw, column) at the epoch of the `rows`; NaN where a draw lacks a source.
+
+    The columns are `BINARY_COLUMNS` and then `DERIVED_COLUMNS`.
+    """
+    return replace(sampled, epoch=sampled.result.start - rows.meta["start"]).chains()
 
 
 def _samples(result: Result, sampled: Sampled | None, rows: Table) -> Iterator[FloatArray]:
-    """Each source's own draws at the epoch of the `rows`, or else some from its covariance."""
+    """Each source's own `_draws`, or else some from its covariance, which have no `LogPrior`."""
     if sampled:
         yield from (one[np.isfinite(one[:, 0])] for block in _draws(sampled, rows) for one in block)
         return
     rng, moved = np.random.default_rng(0), replace(result, start=rows.meta["start"])
-    for row in range(len(result.sources)):
-        normal = rng.standard_normal((SAMPLES, result.sources.shape[1]))
-        yield draw_binaries(moved, slice(row, row + 1), normal)[0]
+    for row, binary in enumerate(moved.binaries):
+        normal = rng.standard_normal((SAMPLES, len(BINARY_COLUMNS)))
+        drawn = unwrapped(draw_binaries(moved, slice(row, row + 1), normal)[0], binary)
+        yield np.column_stack([drawn, mass_and_distance(drawn), np.full(SAMPLES, np.nan)])
 
 
 def _spectra(info: RunInfo, result: Result, sampled: Sampled | None) -> Spectra:

@@ -12,7 +12,12 @@ from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.errors import InputError
 from gclean_dist.location import Location
 from gclean_dist.search.result import Result
-from gclean_dist.store.posterior import UnfinishedSampling, read_posterior, unfinished_sampling
+from gclean_dist.store.posterior import (
+    UnfinishedSampling,
+    read_posterior,
+    read_prior,
+    unfinished_sampling,
+)
 from gclean_dist.store.result import is_sampled, read_known_names
 
 _REMEDY = "`gclean sample` resumes"
@@ -25,7 +30,9 @@ def read_sampled(run: Location, result: Result) -> Sampled | None:
     """
     posterior = read_posterior(run, result.reference)
     warn_if_half_sampled(run, uses_draws=True)
-    return None if posterior is None else Sampled(result, posterior, read_known_names(run))
+    if posterior is None:
+        return None
+    return Sampled(result, posterior, read_known_names(run), prior=read_prior(run))
 
 
 def require_sampled(run: Location, result: Result) -> Sampled:

@@ -21,10 +21,11 @@ from astropy.table import Table
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.formats.atomic import is_own, make_folder, replacing
 from gclean_dist.formats.ephemerides import CLOCK_ZERO
-from gclean_dist.formats.exports.mojito import in_icrs
+from gclean_dist.formats.exports.mojito import LOG_PRIOR, draws_in_icrs
 from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.physics.observation import TAPER
+from gclean_dist.physics.parameters import BINARY_COLUMNS
 
 KIND = "l3c"  # what its files are stamped with
 RUN_NAME, CODENAME, VERSION = "GF", "gclean", "v0"
@@ -43,7 +44,8 @@ PARAMETERS = {
     "right_ascension": (3, "rad"),
     "declination": (4, "rad"),
 }
-UNKEPT = ("logprior", "loglikelihood")  # of a whole draw, which no window of ours knows
+# The prior is the source's own. The likelihood is of a whole draw, which no window of ours knows.
+DRAW = np.dtype([(name, "f8") for name in (*PARAMETERS, "logprior", "loglikelihood")])
 _TEXT = h5py.string_dtype()
 DETECTION = np.dtype(
     [
@@ -80,9 +82,10 @@ def write_l3c(
 ) -> None:
     """Write a submission into a `folder`, which is made if its parent exists.
 
-    `samples` yields each source's (draw, 9) rows of `BINARY_COLUMNS` at the epoch in the
-    catalogue's `meta`, and `about` says what they are. No file takes its place until all are
-    whole. Those of an earlier export to the same folder are then removed, and any others stay.
+    `samples` yields each source's draws, as rows of `BINARY_COLUMNS` and then `DERIVED_COLUMNS` at
+    the epoch in the catalogue's `meta`, and `about` says what they are. No file takes its place
+    until all are whole. Those of an earlier export to the same folder are then removed, and any
+    others stay.
     """
     make_folder(folder)
     make_folder(folder / POSTERIORS)
@@ -138,18 +141,23 @@ def _write_posteriors(
     detections["comment"], detections["known_injection"] = catalogue["Name"].tolist(), ""
     detections["quality_flag"] = ~np.asarray(catalogue["Confident"])
     detections["detection_statistic"] = catalogue["MatchProbability"]
+    binaries = np.column_stack([catalogue[name] for name in BINARY_COLUMNS])
+    chains = map(_chain, samples, binaries)
     for first in range(0, len(catalogue), SOURCES_A_FILE):
         own = detections[first : first + SOURCES_A_FILE]
         name = f"{POSTERIORS}/{STEM}_posteriors_{len(own)}_{first}_{stamp}.h5"
         own["posterior_file"] = own["posterior_id"] = name
         with _hdf5(staged(name)) as file:
-            for label, drawn in zip(own["source_id"], islice(samples, len(own)), strict=True):
-                rows = np.full(len(drawn), np.nan, [(n, "f8") for n in (*PARAMETERS, *UNKEPT)])
-                turned = in_icrs(drawn)
-                for parameter, (column, _) in PARAMETERS.items():
-                    rows[parameter] = turned[:, column]
-                file[label] = rows
+            file.update(zip(own["source_id"], islice(chains, len(own)), strict=True))
     return detections
+
+
+def _chain(drawn: FloatArray, binary: FloatArray) -> np.ndarray:
+    rows, turned = np.full(len(drawn), np.nan, DRAW), draws_in_icrs(drawn, binary)
+    for parameter, (column, _) in PARAMETERS.items():
+        rows[parameter] = turned[:, column]
+    rows["logprior"] = turned[:, LOG_PRIOR]
+    return rows
 
 
 def _source_metadata(catalogue: Table, about: str, files: list[str]) -> dict[str, Any]:

@@ -25,13 +25,14 @@ from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.hdf5 import open_hdf5
 from gclean_dist.formats.hdf5_output import hdf5_output
 from gclean_dist.formats.lists.labels import EPOCH, FRAME
-from gclean_dist.physics.parameters import BINARY_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS, DERIVED_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 LABELS = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) for name in BINARY_COLUMNS]
-CHAINS_AT_ONCE = 32  # that are made in memory together: about 3 MB for 1,024 draws
+JUDGEMENTS = ("Confident", "MatchProbability", "Implausible")  # of the catalogue's columns
+CHAINS_AT_ONCE = 32  # that are made in memory together: about 4 MB for 1,024 draws
 GAUSSIAN = "Gaussian draws from the Fisher covariance, not a Markov chain"
 SAMPLED = "Reversible-jump Markov chains: the draws that hold the source"
 
@@ -43,9 +44,10 @@ def write_lisacattools(
 
     Unless they are `sampled` from the posterior, that file is NAME_fisher_chains.h5.
 
-    `samples` yields, for each source in turn, (draw, 9) rows of `BINARY_COLUMNS` at the catalogue's
-    epoch. The table's `meta` gives that `epoch`, the `frame`, and the data's `duration` in
-    seconds, which becomes the `Observation Time`. Needs pandas and PyTables.
+    `samples` yields, for each source in turn, its draws as rows of `BINARY_COLUMNS` and then
+    `DERIVED_COLUMNS`, at the catalogue's epoch. The table's `meta` gives that `epoch`, the `frame`,
+    and the data's `duration` in seconds, which becomes the `Observation Time`. Needs pandas and
+    PyTables.
     """
     try:
         import pandas as pd
@@ -60,8 +62,7 @@ def write_lisacattools(
     detections = _columns(np.column_stack([catalogue[name] for name in BINARY_COLUMNS])) | {
         "SNR": np.asarray(catalogue["SNR"]),
         "evidence": np.full(len(names), np.nan),  # none is worked out
-        "Confident": np.asarray(catalogue["Confident"]),
-        "MatchProbability": np.asarray(catalogue["MatchProbability"]),
+        **{name: np.asarray(catalogue[name]) for name in JUDGEMENTS},
         EPOCH: np.full(len(names), catalogue.meta["epoch"]),
         "parent": "",
         "chain file": chains.name,
@@ -82,7 +83,7 @@ def write_lisacattools(
         with replacing(main) as partial:
             partial.write_bytes(_image(frames, {}))
         pairs = zip(names, samples, strict=True)
-        each = ((f"{name}_chain", pd.DataFrame(_columns(rows))) for name, rows in pairs)
+        each = ((f"{name}_chain", pd.DataFrame(_chain(rows))) for name, rows in pairs)
         _write_chains(each, notes, beside)
 
 
@@ -141,6 +142,11 @@ def _columns(binaries: FloatArray) -> dict[str, object]:
         "cosinc": np.cos(columns["Inclination"]),
     }
     return {**columns, **derived}
+
+
+def _chain(drawn: FloatArray) -> dict[str, object]:
+    binaries, derived = np.split(drawn, [len(BINARY_COLUMNS)], axis=1)
+    return _columns(binaries) | dict(zip(DERIVED_COLUMNS, derived.T, strict=True))
 
 
 def _keys(names: list[str]) -> list[str]:

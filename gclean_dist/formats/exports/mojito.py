@@ -1,8 +1,8 @@
 """A catalogue in the columns and the frame of Mojito's own, as the global fit Erebor reads them.
 
 The file's root holds one dataset for each of Mojito's columns, in the ICRS. The group `Search`
-holds the whole of our own catalogue, for which Mojito has no names. The layout follows
-`lisatools.globalfit.searches`, which is development code.
+holds the whole of our own catalogue, for which Mojito has no names, and `Draws` what is derived
+from each draw. The layout follows `lisatools.globalfit.searches`, which is development code.
 """
 
 from collections.abc import Iterable
@@ -15,14 +15,16 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.hdf5_output import hdf5_output
+from gclean_dist.inference.uncertainty import ECLIPTIC_LATITUDE, unwrapped
 from gclean_dist.physics.frames import icrs_angles
-from gclean_dist.physics.parameters import BINARY_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS, DERIVED_COLUMNS
 
 if TYPE_CHECKING:  # the readers of lists import this module, and astropy is slow to load
     from astropy.table import Table
 
 CATALOGUE_EPOCH = 97_729_089.327664  # of Mojito's catalogues, in seconds on LISA's clock
-OWN_GROUP = "Search"
+OWN_GROUP, DRAWS_GROUP = "Search", "Draws"
+LOG_PRIOR = len(BINARY_COLUMNS) + DERIVED_COLUMNS.index("LogPrior")  # its place in a draw
 # Mojito's names for `LDC_COLUMNS`, once position and polarisation are in the ICRS.
 COLUMNS = (
     "GW22FrequencySSBFrame",
@@ -39,21 +41,20 @@ COLUMNS = (
 def write_mojito(catalogue: "Table", draws: Iterable[FloatArray] | None, out: Path) -> None:
     """Write a `catalogue`, whose `meta` gives its epoch, and its `draws` if it has any.
 
-    `draws` yields, for a few sources at a time, (source, draw, 9) rows of `BINARY_COLUMNS` at that
-    epoch, with NaN where a draw lacks the source. The root's parameters then have the shape
-    (source, draw), and a source's own draws are repeated to fill its row. Else they are the
-    catalogue's, of the shape (source,).
+    `draws` yields, for a few sources at a time, (source, draw, column) rows of `BINARY_COLUMNS` and
+    then `DERIVED_COLUMNS` at that epoch, with NaN where a draw lacks the source. The root's
+    parameters then have the shape (source, draw), and a source's own draws are repeated to fill its
+    row. Else they are the catalogue's, of the shape (source,).
     """
-    rows, first = np.column_stack([catalogue[name] for name in BINARY_COLUMNS]), 0
+    rows = np.column_stack([catalogue[name] for name in BINARY_COLUMNS])
     with replacing(out) as partial, hdf5_output(partial) as file:
         file.attrs.update(catalogue.meta | {"frame": "icrs"})
         file["ID"] = np.arange(len(rows))
         file["TimeReferenceSSBFrame"] = np.full(len(rows), float(catalogue.meta["epoch"]))
-        for values in map(in_icrs, [rows] if draws is None else map(_filled, draws)):
-            for at, name in enumerate(COLUMNS):
-                dataset = file.require_dataset(name, (len(rows), *values.shape[1:-1]), float)
-                dataset[first : first + len(values)] = values[..., at]
-            first += len(values)
+        if draws is None:
+            file.update(zip(COLUMNS, in_icrs(rows).T, strict=False))
+        else:
+            _write_draws(file, rows, draws)
         own = file.create_group(OWN_GROUP)
         for name, column in catalogue.columns.items():
             if column.dtype.kind == "U":
@@ -71,6 +72,28 @@ def in_icrs(binaries: FloatArray) -> FloatArray:
     rows = binaries.reshape(-1, binaries.shape[-1]).copy()
     rows[:, 3:6] = np.transpose(icrs_angles(rows))
     return rows.reshape(binaries.shape)
+
+
+def draws_in_icrs(drawn: FloatArray, rows: FloatArray) -> FloatArray:
+    """Draws of `BINARY_COLUMNS` and `DERIVED_COLUMNS` in the ICRS, as for `in_icrs`.
+
+    Their angles continue past their ranges around those of the ecliptic `rows` (..., 9), with which
+    they broadcast. `LogPrior` becomes a density in right ascension and declination.
+    """
+    turned = unwrapped(in_icrs(drawn), in_icrs(rows))
+    stretch = np.cos(turned[..., ECLIPTIC_LATITUDE]) / np.cos(drawn[..., ECLIPTIC_LATITUDE])
+    turned[..., LOG_PRIOR] += np.log(stretch)
+    return turned
+
+
+def _write_draws(file: h5py.File, rows: FloatArray, draws: Iterable[FloatArray]) -> None:
+    derived = (f"{DRAWS_GROUP}/{name}" for name in DERIVED_COLUMNS)
+    places, first = [*enumerate(COLUMNS), *enumerate(derived, len(BINARY_COLUMNS))], 0
+    for drawn in draws:
+        own = slice(first, first + len(drawn))
+        values, first = draws_in_icrs(_filled(drawn), rows[own, None]), own.stop
+        for at, name in places:
+            file.require_dataset(name, (len(rows), values.shape[1]), float)[own] = values[..., at]
 
 
 def _filled(draws: FloatArray) -> FloatArray:

@@ -24,6 +24,7 @@ const COLUMNS = [
   ["SkyArea", "Sky, deg²", (value) => Number(value.toPrecision(2))],
   ["ChirpMass", "Chirp mass", fixed(3)],
   ["Distance", "Distance, kpc", fixed(1)],
+  ["Implausible", "Implausible", (value) => (value ? "yes" : "")],
   ["MatchProbability", "Probability", fixed(2)],
   ["Confident", "Confident", yesNo],
 ];

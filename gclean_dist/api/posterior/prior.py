@@ -1,0 +1,31 @@
+"""The prior that a run's draws were made under, for those who would replace it with their own."""
+
+from typing import Any
+
+from gclean_dist.api.catalogue import run_origin
+from gclean_dist.api.posterior.reading import require_sampled
+from gclean_dist.arrays import FloatArray
+from gclean_dist.formats.epochs import Times
+from gclean_dist.formats.lists.reading import ListInput
+from gclean_dist.formats.lists.sources import read_source_list
+from gclean_dist.location import Location
+from gclean_dist.store import read_result, read_run
+from gclean_dist.store.posterior import read_prior
+
+
+def log_prior(run: Location, sources: ListInput, *, epoch: Any = None) -> FloatArray:
+    """The logarithm (binary,) of a sampled run's prior, at each binary of a list, in its order.
+
+    It is the draws' `LogPrior`: ln of the expected number of binaries per unit of each of the eight
+    parameters, in Hz, Hz/s, strain and radians, with the polarisation within a quarter of a turn
+    and the phase within one. It is −∞ for an amplitude beyond the prior's range.
+
+    `sources` is a source list with all eight parameters, as a file or a table in memory. If it
+    doesn't say when its frequencies hold, `epoch` does, in seconds on the data's clock. The default
+    is the data's t = 0. A run without a posterior raises `InputError`.
+    """
+    info, result = read_run(run), read_result(run)
+    require_sampled(run, result)
+    origin, epoch = run_origin(run, info), Times.of(info.description).list_epoch(epoch)
+    listed = read_source_list(sources, epoch=epoch, origin=origin, complete=True)
+    return read_prior(run).log_density(listed.binaries, result.reference)
