@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gclean_dist.api.handover.exports import export as export
     from gclean_dist.api.handover.exports import export_residual as export_residual
     from gclean_dist.api.handover.wheel import EnchiladaBlock as EnchiladaBlock
+    from gclean_dist.api.posterior.prior import log_prior as log_prior
     from gclean_dist.api.posterior.sampling import sample as sample
     from gclean_dist.api.reporting import write_report as write_report
     from gclean_dist.api.running import run as run
@@ -44,6 +45,7 @@ _HOMES = {
     "export": "api.handover.exports",
     "export_residual": "api.handover.exports",
     "export_sky_maps": "api.astronomy.sky_maps",
+    "log_prior": "api.posterior.prior",
     "read_catalogue": "api.catalogue",
     "run": "api.running",
     "sample": "api.posterior.sampling",
