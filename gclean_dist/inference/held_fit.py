@@ -1,9 +1,10 @@
-"""A joint fit in which some sources are held at a listed frequency, ḟ and position.
+"""A joint fit in which some sources are held to what a list says of them.
 
-A held wave is linear in its four amplitudes, and on its own it is fitted by plain least squares.
-Held waves that resemble each other make that singular: loud ones that cancel fit the noise a little
-better than the true ones. So a source that is *blended* pays the search's prior on amplitudes. The
-free neighbours pay the whole prior, and no step is taken that raises the cost.
+What is listed without an error stays, and what has one pays its Gaussian prior. A held wave is
+linear in its four amplitudes, and on its own those are fitted by plain least squares. Held waves
+that resemble each other make that singular: loud ones that cancel fit the noise a little better
+than the true ones. So a source that is *blended* pays the search's prior on amplitudes. The free
+neighbours pay the whole prior, and no step is taken that raises the cost.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +13,9 @@ from functools import cached_property
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray
-from gclean_dist.physics.parameters import AMPLITUDES
+from gclean_dist.inference.listed_prior import conformed, for_fitting, linearised
+from gclean_dist.physics.measurements import ERRORS, PLACE, TIME, UNMEASURED, held_in_place
+from gclean_dist.physics.parameters import AMPLITUDES, FDDOT, FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW, derivatives, parameter_steps
 from gclean_dist.search.fit.prior import Prior, prior_cost
@@ -21,6 +24,7 @@ BLENDED = 3.0  # times the errors alone; noise then fakes an SNR of 6, near that
 LEEWAY = 0.5  # in bins or radians: how far a neighbour can move while its wave stays linear
 STEPS, TOLERANCE = 30, 0.01  # a fall of the cost that is a tenth of an error from the optimum
 LEAST_DAMPING = 1e-7  # the precision of the waves, which are drawn in float32
+_NO_ERRORS = np.delete(held_in_place(1)[0, ERRORS:TIME], PLACE)
 LINEAR = np.arange(PARAMETERS) >= AMPLITUDES
 
 
@@ -36,12 +40,14 @@ def drawn(sources: FloatArray, sampling: Sampling) -> FloatArray:
 class Model:
     """Rows of `SOURCE_COLUMNS` as an explanation of one patch's whitened, planar `data`.
 
-    Of the `sources` that are `held` (source,), only the amplitudes may change. The others are free,
-    under the search's `prior`. What follows from a model is worked out when first asked for.
+    The `sources` that are `held` (source,) have their rows of `listed` as their priors, which come
+    from `listed_prior.for_fitting`. The others are free, under the search's `prior`, and their rows
+    say nothing. What follows from a model is worked out when first asked for.
     """
 
     sources: FloatArray
     held: BoolArray
+    listed: FloatArray
     data: FloatArray
     sampling: Sampling
     prior: Prior
@@ -59,7 +65,7 @@ class Model:
     @cached_property
     def free(self) -> BoolArray:
         """Which parameters (source, 8) may change."""
-        return LINEAR | ~self.held[:, None]
+        return LINEAR | (self.listed[:, ERRORS : ERRORS + PARAMETERS] > 0)
 
     @cached_property
     def slopes(self) -> FloatArray:
@@ -75,13 +81,43 @@ class Model:
     def amplitude_covariances(self) -> FloatArray:
         """The covariance (source, 4, 4) of each source's amplitudes, in the sampling's unit.
 
-        All other free parameters are marginalised. The prior on brightness is left out, as it would
-        hide a blend. The only bound is that no source is much louder than the data.
+        The held sources stay in their places, and all else is marginalised. Priors on brightness
+        are left out, as they would hide a blend.
         """
+        free = LINEAR | ~self.held[:, None]
+        return self._covariances(free, np.zeros_like(self.pulls[1]))[:, AMPLITUDES:, AMPLITUDES:]
+
+    @cached_property
+    def covariances(self) -> FloatArray:
+        """Each source's covariance (source, 9, 9) in its own units, given all that is listed."""
+        units, bends = parameter_steps(self.sampling), self.listed[:, ERRORS + FDDOT]
+        blocks = self._covariances(self.free, self.pulls[1]) * units * units[:, None]
+        blocks = np.pad(blocks, ((0, 0), (0, 1), (0, 1)))
+        blocks[:, FDDOT, FDDOT] = np.where(bends < UNMEASURED, bends, 0) ** 2
+        return blocks
+
+    def _covariances(self, free: BoolArray, curvatures: FloatArray) -> FloatArray:
+        """No source is taken to be much louder than the data, or to move by over `LEEWAY`."""
         stiffness = np.where(LINEAR, self.gains[:, None] / (self.data @ self.data + 1), LEEWAY**-2)
-        inverse = np.linalg.inv(self.slopes @ self.slopes.T + np.diag(stiffness[self.free]))
-        own = (np.cumsum(self.free).reshape(self.free.shape) - 1)[:, LINEAR]
-        return inverse[own[:, :, None], own[:, None]]
+        stiffness[self.held, FDOT] = 0  # its prior bounds it
+        slopes, whole = self.rows[:, :PARAMETERS][free], np.zeros((free.size, free.size))
+        matrix = slopes @ slopes.T + np.diag(stiffness[free]) + _joined(curvatures, free)
+        whole[np.ix_(free.ravel(), free.ravel())] = np.linalg.inv(matrix)
+        return np.einsum("sisj->sij", whole.reshape(*free.shape, *free.shape))
+
+    @cached_property
+    def pulls(self) -> tuple[float, FloatArray, FloatArray]:
+        """The χ² of the `listed` values, with its curvature (source, 8, 8) and pull (source, 8)."""
+        errors, units = self.listed[:, ERRORS:TIME], parameter_steps(self.sampling)
+        weights = 1 / np.where(errors > 0, errors, np.inf)
+        offsets, slopes = np.zeros(errors.shape), np.zeros((*errors.shape, PARAMETERS + 1))
+        for i in np.flatnonzero(self.held):
+            offsets[i], slopes[i] = linearised(
+                self.listed[i], self.sources[i], self.sampling.duration
+            )
+        offsets, slopes = offsets * weights, slopes[..., :PARAMETERS] * units * weights[..., None]
+        pull = -np.einsum("sqi,sq->si", slopes, offsets)
+        return float((offsets**2).sum()), slopes.swapaxes(1, 2) @ slopes, pull
 
     @cached_property
     def blended(self) -> BoolArray:
@@ -109,20 +145,46 @@ class Model:
                     source * np.append(~LINEAR, True), *terms, curvature[i].copy(), pull[i].copy()
                 )
             costs[i] += prior_cost(source, *terms, curvature[i], pull[i])
+        curvature[self.held, :AMPLITUDES] = pull[self.held, :AMPLITUDES] = 0
         return costs, curvature, pull
 
     def cost(self, paying: BoolArray) -> float:
-        """χ² plus the prior's cost of the sources that are `paying` (source,)."""
-        return float(self.residual @ self.residual + self.priors[0][paying].sum())
+        """χ², with that of the listed values, plus the prior's cost of the `paying` sources."""
+        return float(self.residual @ self.residual + self.pulls[0] + self.priors[0][paying].sum())
 
     def only(self, kept: BoolArray) -> "Model":
         """The same data with some of the sources."""
-        return replace(self, sources=self.sources[kept], held=self.held[kept])
+        return replace(
+            self, sources=self.sources[kept], held=self.held[kept], listed=self.listed[kept]
+        )
 
-    def with_held(self, source: FloatArray) -> "Model":
-        """With one more source, which is held, in the last row."""
-        sources = np.vstack([self.sources, source])
-        return replace(self, sources=sources, held=np.append(self.held, True))
+    def with_held(self, source: FloatArray, row: FloatArray) -> "Model":
+        """With one more source in the last place, which is held to a listed `row`."""
+        sources, listed = np.vstack([self.sources, source]), np.vstack([self.listed, row])
+        return replace(self, sources=sources, held=np.append(self.held, True), listed=listed)
+
+
+def forced(model: Model, start: FloatArray, row: FloatArray) -> Model:
+    """The model refitted with one more source, which begins at `start` and is held to a `row`.
+
+    Its place is fitted first, since its orientation and distance mean nothing without a wave.
+    """
+    span, placed = model.sampling.duration, row.copy()
+    placed[np.setdiff1d(np.arange(ERRORS), PLACE) + ERRORS] = UNMEASURED
+    if not (shaped := is_shaped(row)):
+        placed = row
+    elif row[ERRORS + FDOT] == UNMEASURED:
+        placed = for_fitting(placed, start[FREQUENCY], span)
+    model = refitted(model.with_held(conformed(placed, start, span), placed))[0]
+    if not shaped:
+        return model
+    others = model.only(np.arange(len(model.sources)) < len(model.sources) - 1)
+    return refitted(others.with_held(conformed(row, model.sources[-1], span), row))[0]
+
+
+def is_shaped(row: FloatArray) -> bool:
+    """Whether a listed row says anything of a source beyond its place."""
+    return bool(np.any(np.delete(row[ERRORS:TIME], PLACE) < _NO_ERRORS))
 
 
 def anchored(model: Model) -> Model:
@@ -162,10 +224,16 @@ def refitted(model: Model) -> tuple[Model, float]:
 def _step(model: Model, paying: BoolArray, damping: float) -> tuple[FloatArray, float]:
     """A damped Gauss–Newton step (source, 8) in `parameter_steps`, and its promised gain."""
     _, curvatures, pulls = model.priors
-    free, step = model.free.ravel(), np.zeros(model.free.shape)
-    blocks = np.einsum("st,sij->sitj", np.diag(paying), curvatures)
-    curvature = blocks.reshape(len(free), -1)[np.ix_(free, free)]
-    matrix = model.slopes @ model.slopes.T + curvature
-    pull = model.slopes @ model.residual + (pulls * paying[:, None])[model.free]
-    step[model.free] = np.linalg.solve(matrix + np.diag(damping * (np.diag(matrix) + 1)), pull)
-    return step, float(step[model.free] @ pull)
+    free, step = model.free, np.zeros(model.free.shape)
+    matrix = model.slopes @ model.slopes.T + _joined(curvatures * paying[:, None, None], free)
+    # The listed values are not damped, as a precise one would then stop all that it is tied to.
+    matrix += np.diag(damping * (np.diag(matrix) + 1)) + _joined(model.pulls[1], free)
+    pull = model.slopes @ model.residual + (pulls * paying[:, None] + model.pulls[2])[free]
+    step[free] = np.linalg.solve(matrix, pull)
+    return step, float(step[free] @ pull)
+
+
+def _joined(blocks: FloatArray, free: BoolArray) -> FloatArray:
+    """The block-diagonal matrix of `blocks` (source, 8, 8), in the `free` parameters alone."""
+    whole = np.einsum("st,sij->sitj", np.eye(len(blocks)), blocks).reshape(free.size, -1)
+    return whole[np.ix_(free.ravel(), free.ravel())]

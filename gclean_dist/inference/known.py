@@ -1,8 +1,8 @@
 """Binaries that are known beforehand, measured at their listed frequency and position.
 
-With those held, a wave is linear in its four amplitudes, so it needs no threshold. The listed
-binaries enter the search's catalogue one by one, loudest first, and the neighbours are refitted to
-make room. Once all are in, each is measured among the others.
+Those stay, or move within their listed errors. A wave there is linear in its four amplitudes, so
+it needs no threshold. The listed binaries enter the search's catalogue one by one, loudest first,
+and the neighbours are refitted to make room. Once all are in, each is measured among the others.
 
 One that cannot be told from its neighbours is *blended*: an explanation without it does as well.
 Its "gap" measure is then zero, which is how `blended` knows it in a stored result.
@@ -17,8 +17,9 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.band.patches import Patch, WindowModel, local_chi2
 from gclean_dist.band.windows import Window
-from gclean_dist.inference.held_fit import Model, anchored, drawn, refitted
+from gclean_dist.inference.held_fit import Model, anchored, drawn, forced, is_shaped, refitted
 from gclean_dist.inference.listed import Listed, measurable, power_in
+from gclean_dist.physics.measurements import held_as_listed, nothing_measured
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW
@@ -36,6 +37,7 @@ ALIKE = 0.5  # the share of a found source's power in the listed wave from which
 SAME = 0.8  # and from which it is, even if the listed values are too rough to fit the data
 REPEATED = 0.99  # two listed waves that share this much cannot be measured apart
 HOLDING_COST = 30.0  # of χ², for holding four parameters; noise exceeds it once in 200,000 times
+LEAST_GAIN = 1e-3  # stands for any Δχ² below it, as zero would mark a blend
 MOST_NAMED = 10  # in a warning
 SNR, GAP = (MEASURE_COLUMNS.index(name) for name in ("snr", "gap"))
 _MEASURING = Measure(0)
@@ -47,29 +49,52 @@ def measure_known(
     names: Sequence[str],
     binaries: FloatArray,
     runner: Runner | None = None,
+    *,
+    priors: FloatArray | None = None,
 ) -> tuple[Result, dict[str, np.ndarray]]:
-    """The result with the listed binaries of its band in it, and the `row` and `name` of each.
+    """The result with the listed binaries of its band in it, and the table "known" of those.
 
-    `binaries` are rows of `BINARY_COLUMNS` at t = 0. Only frequency, position, ḟ and f̈ are
-    used, and ḟ may be NaN. A source that the search has found gives way to the listed ones, so
-    nothing counts twice. Listed binaries with all but the same wave share one row. A warning names
-    those, and any that drift too fast to be measured. The numbers don't depend on the list's order.
-    The search's `runner`, if given, does the subtracting.
+    `binaries` are rows of `BINARY_COLUMNS` at t = 0, and `priors` their `physics.measurements`. By
+    default frequency, position, ḟ and f̈ are exact, but ḟ may be NaN. A source that the search has
+    found gives way to the listed ones, so nothing counts twice. Listed binaries with all but the
+    same wave share one row. A warning names those, any that drift too fast to be measured, and any
+    that the data contradict. The numbers don't depend on the list's order. The search's `runner`,
+    if given, does the subtracting.
+
+    The table has each one's `row` in the result, its `name`, its row as `listed`, and whether it is
+    `held` to its prior or has only lent its name to the search's fit.
     """
     windows = windows_of(problem.bins, result.duration, _MEASURING)
-    listed = measurable(names, binaries, result, windows)
+    priors = held_as_listed(binaries) if priors is None else priors
+    listed = measurable(names, binaries, priors, result, windows)
     catalogue = _Catalogue(problem, result, len(listed), runner or Runner())
     for step in (catalogue.enter, catalogue.settle, catalogue.measure):
         for window, one in catalogue.visits(listed, windows):
             step(window, one)
-    if repeats := [f"{one} as {first}" for one, first in catalogue.repeats()]:
-        warnings.warn(
-            "known binaries that cannot be told apart share a row, which is marked Blended: "
-            + ", ".join(repeats[:MOST_NAMED])
-            + (f" and {len(repeats) - MOST_NAMED} more" if len(repeats) > MOST_NAMED else ""),
-            stacklevel=2,
-        )
+    _warn(
+        "known binaries that cannot be told apart share a row, which is marked Blended",
+        [f"{one} as {first}" for one, first in catalogue.repeats()],
+    )
+    _warn(
+        "known binaries whose listed values the data contradict keep the search's fit",
+        [*map(str, catalogue.contradicted())],
+    )
     return catalogue.finished()
+
+
+def _warn(remark: str, names: list[str]) -> None:
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    if names:
+        warnings.warn(f"{remark}: {', '.join(names[:MOST_NAMED])}{more}", stacklevel=3)
+
+
+def is_held(result: Result) -> BoolArray:
+    """Whether each source is a known binary that is held to its listed values.
+
+    Its only rival is its absence, so its "gap" is its Δχ², unless it is blended.
+    """
+    exact = result.covariances[:, FREQUENCY, FREQUENCY] == 0
+    return exact | (result.measure("gap") == result.measure("delta_chi2"))
 
 
 def blended(result: Result, rows: Sequence[int]) -> BoolArray:
@@ -94,6 +119,7 @@ class _Catalogue:
         )
         self._spare = iter(range(len(result.sources), len(self._sources)))
         self._held = np.zeros(len(self._sources), bool)
+        self._priors = nothing_measured(len(self._sources))
         self._shared: set[int] = set()
         self._owners: dict[int, Listed] = {}
         self._rows: dict[Listed, int] = {}
@@ -174,6 +200,10 @@ class _Catalogue:
         pairs = ((one, self._owners[row]) for one, row in self._rows.items())
         return [(one, owner) for one, owner in pairs if one is not owner]
 
+    def contradicted(self) -> list[Listed]:
+        """The binaries that have only lent their names to found sources."""
+        return [one for row, one in self._owners.items() if not self._held[row]]
+
     def finished(self) -> tuple[Result, dict[str, np.ndarray]]:
         """The result in order of frequency, and the listed binaries' rows in the list's order."""
         problem, result = self._problem, self._result
@@ -196,6 +226,8 @@ class _Catalogue:
         return result, {
             "row": np.array([places[row] for row in rows], int),
             "name": np.array([self._owners[row].name for row in rows], str),
+            "listed": np.array([self._owners[row].index for row in rows], int),
+            "held": self._held[rows],
         }
 
     def _open(self, window: WindowModel[Job], one: Listed) -> tuple[Patch, IntArray, Model]:
@@ -205,7 +237,8 @@ class _Catalogue:
         at = one.centre if row is None else self._sources[row, FREQUENCY] * self._result.duration
         patch = window.patch(round(at))
         rows, data = np.flatnonzero(patch.inside), patch.data.astype(float)
-        model = Model(patch.sources, self._held[rows], data, patch.sampling, window.data.prior)
+        listed = self._held[rows], self._priors[rows]
+        model = Model(patch.sources, *listed, data, patch.sampling, window.data.prior)
         return patch, rows, model
 
     def _double(self, one: Listed, rows: IntArray, model: Model) -> int | None:
@@ -231,7 +264,11 @@ class _Catalogue:
         self._measures[moved, GAP] = self._result.measures[moved, GAP] * ~changed
         window.replace(patch, fit.sources)
         self._sources[patch.inside] = np.nan
-        self._sources[rows], self._held[rows] = fit.sources, fit.held
+        self._sources[rows], self._held[rows], self._priors[rows] = (
+            fit.sources,
+            fit.held,
+            fit.listed,
+        )
 
 
 def _hand_back(window: WindowModel[Job], whole: ComplexArray) -> None:
@@ -242,9 +279,9 @@ def _hand_back(window: WindowModel[Job], whole: ComplexArray) -> None:
 
 
 def _forced(one: Listed, model: Model) -> Model:
-    """The model refitted with one more source, held at the template that fits its residual best."""
+    """The model refitted with one more source, from the template that fits its residual best."""
     start = one.starts[one.powers(model.residual[None], model.sampling).argmax()]
-    return refitted(model.with_held(start))[0]
+    return forced(model, start, one.prior)
 
 
 def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
@@ -256,6 +293,8 @@ def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
     )
     amplitudes = source[STRAINS] / sampling.unit
     delta_chi2 = amplitudes @ np.linalg.solve(block, amplitudes)
+    if is_shaped(model.listed[index]):  # its amplitudes are not the data's best
+        delta_chi2 = max(delta_chi2 + 2 * model.rows[index, WAVE_ROW] @ model.residual, LEAST_GAIN)
     width = half_width(source[FREQUENCY], source[FDOT], sampling.duration)
     apart = np.abs(model.sources[:, FREQUENCY] - source[FREQUENCY]) * sampling.duration
     values = {
@@ -265,6 +304,6 @@ def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
         "local_chi2": local_chi2(model.residual, source[None], sampling)[0],
         "neighbours": np.count_nonzero(apart < width) - 1,
     }
-    covariance = np.zeros((len(source), len(source)))
-    covariance[STRAINS, STRAINS] = block * sampling.unit**2
-    return np.array([values.get(name, np.nan) for name in MEASURE_COLUMNS]), covariance
+    return np.array([values.get(name, np.nan) for name in MEASURE_COLUMNS]), model.covariances[
+        index
+    ]

@@ -1,8 +1,8 @@
 """A list of known binaries as templates, and how much of a wave such a template can explain.
 
-A list gives the frequency at t = 0, the position and perhaps ḟ. That leaves four amplitudes open,
-so a listed binary stands for a four-dimensional space of waves, or one for each ḟ that it might
-have. Waves and data are whitened planar series, as in `physics.sampling`.
+A list gives the frequency, the position and perhaps ḟ. That leaves four amplitudes open, so a
+listed binary stands for a four-dimensional space of waves, or one for each place that its errors
+allow. Waves and data are whitened planar series, as in `physics.sampling`.
 """
 
 import warnings
@@ -12,17 +12,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.band.windows import Window
+from gclean_dist.band.windows import Window, patch_size_at, spread_at
 from gclean_dist.bank.fdot import fdot_grid
 from gclean_dist.inference.held_fit import drawn
-from gclean_dist.physics.parameters import AMPLITUDES, FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS, later
+from gclean_dist.inference.listed_prior import centred, conformed, for_fitting, tension
+from gclean_dist.physics.measurements import DISCORD, ERRORS, PLACE, TIME, UNMEASURED
+from gclean_dist.physics.parameters import (
+    AMPLITUDES,
+    FDDOT,
+    FDOT,
+    FREQUENCY,
+    LATITUDE,
+    LONGITUDE,
+    SOURCE_COLUMNS,
+    STRAINS,
+    later,
+)
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW
 from gclean_dist.search.result import Result
 
 DRIFT_STEP = 0.1  # bins by which the next ḟ shifts the frequency; half of it costs 1% of SNR²
-MOST_DRIFTS = 4096  # bounds the time where t = 0 lies far from the data
+MOST_STARTS = 4096  # bounds the time where the list's epoch lies far from the data
+GRID_ERRORS = 2.0  # how far the starts reach from a listed value; a fit goes on from there
+BIN_STEP, MOST_BINS = 0.5, 4.0  # of their frequencies; over a wider range they would find noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +44,9 @@ class Listed:
     """The binary in row `index` of a list, with its `name`, which may be empty.
 
     `frequency` is the listed one in Hz. `starts` (start, 9) are its templates as rows of
-    `SOURCE_COLUMNS` without amplitudes: one, or a grid over ḟ if that is not listed. They lie
-    around the bin `centre`. As text it is the name, or else the frequency.
+    `SOURCE_COLUMNS` without amplitudes: one, or several if the list leaves its place open. They lie
+    around the bin `centre`. `prior` is its row for a `held_fit.Model`. As text it is the name, or
+    else the frequency.
     """
 
     index: int
@@ -39,6 +54,7 @@ class Listed:
     frequency: float
     starts: FloatArray
     centre: int
+    prior: FloatArray
 
     def __str__(self) -> str:
         return self.name or f"at {self.frequency:.9g} Hz"
@@ -62,21 +78,27 @@ def power_in(basis: FloatArray, series: FloatArray) -> FloatArray:
 
 
 def measurable(
-    names: Sequence[str], binaries: FloatArray, result: Result, windows: Sequence[Window]
+    names: Sequence[str],
+    binaries: FloatArray,
+    priors: FloatArray,
+    result: Result,
+    windows: Sequence[Window],
 ) -> list[Listed]:
     """Those of some rows of `BINARY_COLUMNS` that lie in a result's band, and can be measured.
 
-    One whose ḟ carries it out of the `windows`, or spreads it over more than a patch, is left out
-    with a warning.
+    `priors` are their `physics.measurements`. One whose ḟ carries it out of the `windows`, or
+    spreads it over more than a patch, is left out with a warning.
     """
     listed = []
     for index, (name, binary) in enumerate(zip(names, binaries, strict=True)):
         if not result.band[0] <= binary[FREQUENCY] <= result.band[1]:
             continue
         if _fits(binary, result, windows):
-            starts = _starts(binary, result)
+            row = centred(priors[index], result.reference, result.duration)
+            starts = _starts(row, result)
             centre = round(float(np.median(starts[:, FREQUENCY])) * result.duration)
-            listed.append(Listed(index, name, binary[FREQUENCY], starts, centre))
+            row = for_fitting(row, binary[FREQUENCY], result.duration)
+            listed.append(Listed(index, name, binary[FREQUENCY], starts, centre, row))
         else:
             label = name or f"at {binary[FREQUENCY]:g} Hz"
             warnings.warn(f"the known binary {label} drifts too fast to be measured", stacklevel=3)
@@ -90,17 +112,41 @@ def _fits(binary: FloatArray, result: Result, windows: Sequence[Window]) -> bool
     return any(one.first <= at < one.stop and width < one.patch_size / 2 for one in windows)
 
 
-def _starts(binary: FloatArray, result: Result) -> FloatArray:
-    frequency, fdot, _, longitude, latitude = binary[:5]
-    fdots = np.array([fdot])
-    if np.isnan(fdot):
-        grid = fdot_grid(frequency, result.duration)
-        # The frequency is held at t = 0, so a change of ḟ moves it by mid-observation too.
-        step = DRIFT_STEP / (result.duration * max(abs(result.reference), result.duration / 2))
-        fdots = np.linspace(grid[0], grid[-1], min(int(np.ptp(grid) / step) + 1, MOST_DRIFTS))
+def _starts(row: FloatArray, result: Result) -> FloatArray:
+    """A grid over the ḟ and the frequency that a row leaves open, and a found source within it."""
+    frequency, span, time = row[FREQUENCY], result.duration, row[TIME]
+    ends = row[FDOT] + GRID_ERRORS * row[ERRORS + FDOT] * np.array([-1, 1])
+    if row[ERRORS + FDOT] == UNMEASURED:
+        ends = fdot_grid(frequency, span)[[0, -1]]
+    reach = min(GRID_ERRORS * row[ERRORS + FREQUENCY] * span, MOST_BINS) // BIN_STEP
+    shifts = np.arange(-reach, reach + 1) * BIN_STEP / span
+    # The frequency is listed at the row's time, so a change of ḟ moves it by mid-observation too.
+    step = DRIFT_STEP / (span * max(abs(time), span / 2))
+    count = min(int(np.ptp(ends) / step) + 1, MOST_STARTS // len(shifts))
+    fdots = np.linspace(ends[0], ends[1], count) if count > 1 else ends.mean(keepdims=True)
+    frequencies, fdots = (grid.ravel() for grid in np.meshgrid(frequency + shifts, fdots))
     starts = np.zeros((len(fdots), len(SOURCE_COLUMNS)))
-    starts[:, FDDOT] = binary[FDDOT:].sum()
-    moved = later(np.full_like(fdots, frequency), fdots, starts[:, FDDOT], result.reference)
-    _, starts[:, FREQUENCY], starts[:, FDOT] = moved
-    starts[:, 2:AMPLITUDES] = longitude, latitude
-    return starts
+    starts[:, [LONGITUDE, LATITUDE, FDDOT]] = row[[LONGITUDE, LATITUDE, FDDOT]]
+    _, starts[:, FREQUENCY], starts[:, FDOT] = later(frequencies, fdots, row[FDDOT], -time)
+    found = _found(row, starts, result)
+    centre = found[0, FREQUENCY] if len(found) else np.median(starts[:, FREQUENCY])
+    room = patch_size_at(centre * span, span) / 2 - spread_at(centre * span, span)
+    apart = np.abs(starts[:, FREQUENCY] - centre) * span
+    return np.vstack([starts[apart <= max(room, apart.min() * (not len(found)))], found])
+
+
+def _found(row: FloatArray, grid: FloatArray, result: Result) -> FloatArray:
+    """The place (0 or 1, 9) of the loudest found source that a row with errors allows."""
+    span, errors = result.duration, row[ERRORS:TIME]
+    if not errors[PLACE].any():
+        return grid[:0]
+    margin = DISCORD * errors[FREQUENCY] + np.ptp(grid[:, FREQUENCY]) + 1 / span
+    near = np.flatnonzero(np.abs(result.sources[:, FREQUENCY] - grid[:, FREQUENCY].mean()) < margin)
+    for index in near[np.argsort(-result.measure("snr")[near], kind="stable")]:
+        source, covariance = result.sources[index], result.covariances[index]
+        apart = tension(row, source, covariance, span)[:AMPLITUDES]
+        if np.isfinite(covariance).all() and apart.max() < DISCORD:
+            place = conformed(row, source, span)
+            place[STRAINS] = 0
+            return place[None]
+    return grid[:0]

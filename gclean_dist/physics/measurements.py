@@ -13,6 +13,7 @@ from the ecliptic east towards the north. The frequency, its derivatives and the
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, LATITUDE, LONGITUDE
 
 # Those that sources have too are in the same places as in `SOURCE_COLUMNS`.
@@ -43,6 +44,8 @@ MEASUREMENT_COLUMNS = (
 PLACE = [FREQUENCY, FDOT, LONGITUDE, LATITUDE, FDDOT]  # the quantities that can be exact
 UNMEASURED = np.inf
 ANY_AMPLITUDE = 1e-10  # an error so wide that the prior is flat, as upper limits usually assume
+ANY_WHITE_DWARFS = 0.4, 0.4  # a chirp mass and its error in suns, which reach the heaviest at 2σ
+DISCORD = 5.0  # errors by which two values cannot differ by chance
 
 
 def nothing_measured(count: int) -> FloatArray:
@@ -57,3 +60,55 @@ def held_in_place(count: int) -> FloatArray:
     rows = nothing_measured(count)
     rows[:, np.add(ERRORS, PLACE)], rows[:, ERRORS + AMPLITUDE] = 0, ANY_AMPLITUDE
     return rows
+
+
+def as_known(rows: FloatArray) -> FloatArray:
+    """Listed rows as those of known binaries, for which only a `PLACE` without an error is exact.
+
+    Any other value without an error is dropped, and an amplitude that is not measured may be any.
+    """
+    known, free = rows.copy(), np.setdiff1d(np.arange(ERRORS), PLACE) + ERRORS
+    known[:, free] = np.where(rows[:, free] == 0, UNMEASURED, rows[:, free])
+    unlisted = known[:, ERRORS + AMPLITUDE] == UNMEASURED
+    known[unlisted, AMPLITUDE], known[unlisted, ERRORS + AMPLITUDE] = 0, ANY_AMPLITUDE
+    return known
+
+
+def held_as_listed(binaries: FloatArray) -> FloatArray:
+    """Rows that hold the places of `binaries` (binary, `BINARY_COLUMNS`), but for an ḟ of NaN."""
+    rows, places = held_in_place(len(binaries)), binaries[:, [0, 1, 3, 4]]
+    rows[:, :AMPLITUDE], rows[:, FDDOT] = np.nan_to_num(places), binaries[:, FDDOT:].sum(axis=1)
+    rows[np.isnan(binaries[:, FDOT]), ERRORS + FDOT] = UNMEASURED
+    return rows
+
+
+def reconciled(row: FloatArray, frequency: float) -> tuple[FloatArray, bool]:
+    """A row that is fit to be a prior near `frequency` in Hz, and whether radiation can drive it.
+
+    Masses and distances act through the ḟ that radiation gives. If the listed ḟ rules that out,
+    they are dropped, but together they still give the amplitude. A distance with neither a mass
+    nor an ḟ gets the mass `ANY_WHITE_DWARFS`, since the population's is for the bulge's distance.
+    """
+    row = row.copy()
+    values, errors = row[:ERRORS], row[ERRORS:TIME]
+    given, stars = errors < UNMEASURED, [CHIRP_MASS, DISTANCE, PARALLAX]
+    if given[stars].any() and not given[[FDOT, CHIRP_MASS]].any():
+        values[CHIRP_MASS], errors[CHIRP_MASS] = ANY_WHITE_DWARFS
+    if not (given[stars].any() and given[FDOT]) or _radiates(values, errors, frequency):
+        return row, True
+    away = DISTANCE if given[DISTANCE] else PARALLAX
+    if given[CHIRP_MASS] and given[away] and values[away] > 0:
+        kpc = values[away] if away == DISTANCE else 1 / values[away]
+        shares = errors[[CHIRP_MASS, away]] / values[[CHIRP_MASS, away]] * [5 / 3, 1]
+        values[AMPLITUDE] = strain_amplitude(np.asarray(frequency), values[CHIRP_MASS], kpc)
+        errors[AMPLITUDE] = values[AMPLITUDE] * np.hypot(*shares)
+    errors[stars] = UNMEASURED
+    return row, False
+
+
+def _radiates(values: FloatArray, errors: FloatArray, frequency: float) -> bool:
+    if errors[CHIRP_MASS] == UNMEASURED:
+        return bool(values[FDOT] + errors[FDOT] > 0)
+    wanted = radiated_fdot(np.asarray(frequency), values[CHIRP_MASS])
+    error = np.hypot(errors[FDOT], 5 / 3 * wanted * errors[CHIRP_MASS] / values[CHIRP_MASS])
+    return bool(values[FDOT] + errors[FDOT] > 0 and abs(values[FDOT] - wanted) < DISCORD * error)

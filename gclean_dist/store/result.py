@@ -22,8 +22,9 @@ from gclean_dist.physics.detector import LISA, Detector, NoiseLevels
 from gclean_dist.physics.disturbances.glitches import GLITCH_COLUMNS
 from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.measurements import MARK, MEASUREMENT_COLUMNS, held_as_listed
 from gclean_dist.physics.orbits.table import Orbits
-from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, SOURCE_COLUMNS
+from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
 from gclean_dist.store.columns import Columns, DamageError, Variable, along, read_group, write_group
@@ -40,6 +41,7 @@ from gclean_dist.store.ownership import delete
 from gclean_dist.store.run import POSTERIOR_GROUPS, RESULT_GROUPS, RunInfo, read_run, write_run
 
 SECOND_DERIVATIVES = BINARY_COLUMNS[FDDOT], SOURCE_COLUMNS[FDDOT]
+PRIORS = tuple(f"prior_{name}" for name in MEASUREMENT_COLUMNS[:MARK])
 
 
 def named(rows: FloatArray, names: Sequence[str]) -> Columns:
@@ -260,26 +262,51 @@ def read_table(location: Location, name: str) -> Columns:
     return read_group(location, name)[0] if name in finished_run(location).groups else {}
 
 
-def known_list_table(names: Sequence[str], binaries: FloatArray) -> Columns:
+def known_list_table(names: Sequence[str], binaries: FloatArray, priors: FloatArray) -> Columns:
     """The table "known_list": the known binaries of the band as they were listed.
 
-    `binaries` are rows of `BINARY_COLUMNS` at the run's t = 0, with NaN for what wasn't listed.
-    With it they can be measured again from the store alone.
+    `binaries` are rows of `BINARY_COLUMNS` at the run's t = 0, with NaN for what wasn't listed,
+    and `priors` are their `physics.measurements`. With it they can be measured again from the store
+    alone.
     """
-    return {"name": np.array(names, str)} | named(binaries, BINARY_COLUMNS)
+    return (
+        {"name": np.array(names, str)}
+        | named(binaries, BINARY_COLUMNS)
+        | named(priors[:, :MARK], PRIORS)
+    )
 
 
-def read_known_list(location: Location) -> tuple[list[str], FloatArray]:
-    """The names and the rows of `BINARY_COLUMNS` of a finished run's known binaries, if any.
+def read_known_list(location: Location) -> tuple[list[str], FloatArray, FloatArray]:
+    """The names, the `BINARY_COLUMNS` and the priors of a finished run's known binaries, if any.
 
     Release 0.2.0 kept no list. There they come from the catalogue, in which frequency, ḟ and
-    position were held as listed.
+    position were held as listed. Release 0.3.0 kept no priors, and held all that was listed.
     """
     if listed := read_table(location, "known_list"):
-        return listed["name"].tolist(), stacked(listed, BINARY_COLUMNS)
+        binaries = stacked(listed, BINARY_COLUMNS)
+        priors = held_as_listed(binaries)
+        if PRIORS[0] in listed:
+            priors[:, :MARK] = stacked(listed, PRIORS)
+        return listed["name"].tolist(), binaries, priors
     found = read_table(location, "known") or {"name": np.empty(0), "row": np.empty(0, int)}
-    binaries = stacked(read_table(location, "catalogue"), BINARY_COLUMNS)
-    return found["name"].tolist(), binaries[found["row"].astype(int)]
+    binaries = stacked(read_table(location, "catalogue"), BINARY_COLUMNS)[found["row"].astype(int)]
+    return found["name"].tolist(), binaries, held_as_listed(binaries)
+
+
+def read_held(location: Location, result: Result) -> FloatArray:
+    """The priors of the known binaries that a run's `result` holds, each marked with its row + 1.
+
+    They are rows of `physics.measurements`. Earlier releases held a source wholly or not at all.
+    """
+    known = read_table(location, "known")
+    rows = known.get("row", np.empty(0, int))
+    if "held" in known:
+        held, priors = known["held"], read_known_list(location)[2][known["listed"]]
+    else:
+        held = result.covariances[rows, FREQUENCY, FREQUENCY] == 0
+        priors = held_as_listed(result.binaries[rows])
+    priors[:, MARK] = rows + 1
+    return priors[held]
 
 
 def read_known_names(location: Location) -> dict[int, str]:

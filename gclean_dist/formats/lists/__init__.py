@@ -9,7 +9,8 @@ and YAML), `published` (astronomy's formats), `typed` (tables in memory and NumP
 `population` adds those that follow from masses and distances.
 
 `sources` then brings a list to the ecliptic frame and the data's t = 0, and `sightings` keeps its
-errors and dates for a cross-match.
+errors and dates for a cross-match. What is `measured` with errors serves known binaries as a prior,
+and `priors` reads that alone, for a follow-up.
 
 This folder may import the rest of `formats`, and `physics`; never `store` or `catalogue`.
 """

@@ -1,7 +1,8 @@
 """Choose the columns of a list that will be read, and warn of any other that seems to matter.
 
 A list that must be `complete` is read for all eight parameters, and may give masses and distances
-in their place. Any other is read for its frequencies and positions, with their errors.
+in their place. Any other is read for its frequencies and positions, with their errors. A list of
+priors is `partial`: it needs only names.
 """
 
 import re
@@ -78,11 +79,13 @@ class Chosen:
         return [one for name in names for one in self.by_name.get(name, ())]
 
 
-def choose_columns(block: Block, complete: bool, remarks: Remarks | None = None) -> Chosen:
+def choose_columns(
+    block: Block, complete: bool, remarks: Remarks | None = None, *, partial: bool = False
+) -> Chosen:
     """The columns of a block that serve, of which a frequency or a period and a position must.
 
-    A list without them is refused. With `remarks`, it warns of the columns that are passed over
-    although they look like a period, a frequency, a date or an error.
+    A list without them is refused, unless it may be `partial`. With `remarks`, it warns of the
+    columns that are passed over although they look like a period, a frequency, a date or an error.
     """
     columns, unknown = _with_our_names(block.columns), []
     by_name: dict[str, list[Found]] = {}
@@ -101,7 +104,7 @@ def choose_columns(block: Block, complete: bool, remarks: Remarks | None = None)
             errors.setdefault(name, []).append(
                 replace(one, meaning=replace(one.meaning, name=name))
             )
-        elif complete or not (one.name in OF_STARS or (one.name in OF_WAVES and _is_terse(one))):
+        elif complete or partial or not (one.name in (*OF_STARS, *OF_WAVES) and _is_terse(one)):
             by_name.setdefault(one.name, []).append(one)
         before = before if one and one.meaning.error else one
     _attach(errors, by_name, [column.label for column in columns])
@@ -110,11 +113,11 @@ def choose_columns(block: Block, complete: bool, remarks: Remarks | None = None)
         if len(found) > 1 and found[0].label == found[1].label and name not in RATES:
             raise InputError(f"{block.source}: has more than one column {name}")
     _drop_doubtful_rates(by_name)
-    of_stars = "ChirpMass" in by_name or {"Mass1", "Mass2"} <= set(by_name)
+    of_stars = complete and ("ChirpMass" in by_name or {"Mass1", "Mass2"} <= set(by_name))
     chosen = Chosen(by_name, errors, not complete, _placing(by_name), of_stars, unknown)
-    _require_enough(block, chosen)
+    (_require_priors if partial else _require_enough)(block, chosen)
     about = {column.label: getattr(column.values, "description", None) for column in columns}
-    telling = [label for label in unknown if seems_to_matter(label, str(about[label]))]
+    telling = [label for label in unknown if partial or seems_to_matter(label, str(about[label]))]
     if telling and remarks:
         remarks.warn(
             block,
@@ -165,8 +168,8 @@ def _found(column: Column, columns: Sequence[Column]) -> Found | None:
 
 
 def _is_terse(one: Found) -> bool:
-    """In an observer's list, `i` may be a magnitude and `A` an extinction."""
-    return one.meaning.rank > 9
+    """In an observer's list, `i` may be a magnitude and `A` an extinction, unless it has a unit."""
+    return one.meaning.rank > 9 and not one.unit
 
 
 def _attach(
@@ -200,7 +203,8 @@ def _placing(by_name: dict[str, list[Found]]) -> tuple[str, ...]:
 
 def _require_enough(block: Block, chosen: Chosen) -> None:
     absent = ""
-    if not chosen.among(RATES) and not {"Mass1", "Mass2", "Separation"} <= set(chosen.by_name):
+    orbit = chosen.of_stars and {"Mass1", "Mass2", "Separation"} <= set(chosen.by_name)
+    if not chosen.among(RATES) and not orbit:
         absent = "Period or Frequency"
     elif not chosen.placing:
         begun = [names for names in PLACINGS if chosen.among(names)]
@@ -210,6 +214,25 @@ def _require_enough(block: Block, chosen: Chosen) -> None:
             chosen.of_stars and chosen.among(("Distance", "Parallax", "Amplitude"))
         ):
             absent = "EclipticLongitude, RA (of J2000), GLON or xGx"
+    _refuse_without(block, absent)
+
+
+def _require_priors(block: Block, chosen: Chosen) -> None:
+    """Names, the other half of any position, and the value of any error."""
+    begun = [name for names in PLACINGS if chosen.among(names) for name in names]
+    absent = [name for name in ("Name", *([] if chosen.placing else begun)) if name not in chosen]
+    served = {*RATES} if chosen.among(RATES) else set()
+    served |= {*DRIFTS} if chosen.among(DRIFTS) else set()
+    served |= {name for names in PLACINGS for name in names} if chosen.placing else set()
+    absent += [
+        f"{name} to go with {errors[0].label!r}"
+        for name, errors in chosen.errors.items()
+        if errors and name not in served
+    ]
+    _refuse_without(block, absent[0] if absent else "")
+
+
+def _refuse_without(block: Block, absent: str) -> None:
     if absent:
         listed = some([repr(column.label) for column in block.columns])
         raise InputError(f"{block.source}: has no column {absent}, only {listed or 'none'}")

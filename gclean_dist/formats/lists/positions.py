@@ -29,6 +29,7 @@ from gclean_dist.formats.lists.values import Cells, cell_text
 from gclean_dist.physics.frames import ecliptic_from_icrs, triad
 from gclean_dist.physics.mock.galaxy import GALACTIC_AXES, SUN_RADIUS
 
+AXIS_ERRORS = "EastwardError", "NorthwardError"  # arcs, along the axes of the list's own frame
 _PARTS = ("rah", "ram", "ras"), ("ded", "dem", "des")
 _SEXAGESIMAL = re.compile(r"[+-]?\s*\d+\s*(?:[:hd°]|\^\s*[hd°]|\s)\s*\d\d?(?![\d,]).*")
 _SEXAGESIMAL_UNIT = re.compile(r"\W*(h+|d+)\W*m+(\W*s+)?[\Ws]*|sexagesimal")
@@ -55,8 +56,9 @@ def with_whole_angles(columns: Sequence[Column]) -> list[Column]:
 def read_positions(cells: Cells, chosen: Chosen, units: dict[str, str]) -> dict[str, FloatArray]:
     """The ecliptic or the equatorial angles by our names, with `PositionError` or `Distance`.
 
-    The error is the larger of those along the two axes. `units` keeps, from block to block, the
-    unit that was found for columns which state none.
+    The error is the larger of those along the two axes, and where those are the only ones they are
+    the `AXIS_ERRORS` too. `units` keeps, from block to block, the unit that was found for columns
+    which state none.
     """
     if not chosen.placing:
         return {}
@@ -73,14 +75,16 @@ def read_positions(cells: Cells, chosen: Chosen, units: dict[str, str]) -> dict[
     if key not in units:
         units[key] = _unstated_unit(cells, chosen, *columns)
     angles, errors = zip(*(_angle(cells, column, units[key]) for column in columns), strict=True)
-    error = (
-        np.fmax(errors[0] * np.abs(np.cos(angles[1])), errors[1]) if chosen.with_errors else None
-    )
     found = {column.name: angle for column, angle in zip(columns, angles, strict=True)}
     if chosen.placing == GALACTIC:
         found = _from_galactic(triad(*angles)[0])
-    if error is not None:
-        found["PositionError"] = _with_other_errors(cells, chosen, error, columns[1], units[key])
+    if chosen.with_errors:
+        arcs = errors[0] * np.abs(np.cos(angles[1])), errors[1]
+        error = _with_other_errors(cells, chosen, np.fmax(*arcs), columns[1], units[key])
+        found["PositionError"] = error
+        if chosen.placing != GALACTIC:
+            alone = error == np.maximum(*arcs)
+            found |= dict(zip(AXIS_ERRORS, np.where(alone, arcs, np.nan), strict=True))
     return found
 
 

@@ -24,8 +24,9 @@ from gclean_dist.formats.exports.tabular import legible
 from gclean_dist.formats.inputs.detection import first_bytes
 from gclean_dist.formats.lists import challenges, published, typed, written
 from gclean_dist.formats.lists.blocks import Block, Remarks, Rows, some
-from gclean_dist.formats.lists.columns import ECLIPTIC, EQUATORIAL, Chosen, choose_columns
+from gclean_dist.formats.lists.columns import ECLIPTIC, EQUATORIAL, RATES, Chosen, choose_columns
 from gclean_dist.formats.lists.labels import DATE, EPOCH
+from gclean_dist.formats.lists.measured import read_stars
 from gclean_dist.formats.lists.population import add_population
 from gclean_dist.formats.lists.positions import with_whole_angles
 from gclean_dist.formats.lists.waves import cells_of, wave_rows
@@ -46,6 +47,8 @@ def list_rows(
     dated: bool,
     complete: bool = False,
     seed: int | None = None,
+    priors: bool = False,
+    followed: float | None = None,
 ) -> Iterator[tuple[Rows, BoolArray]]:
     """A list's checked rows in blocks, each with the mask of those that can be used.
 
@@ -56,26 +59,31 @@ def list_rows(
     A row that lacks its frequency or its position cannot be used, and is counted in the `remarks`,
     whose warnings are given after the last block. `complete` refuses such a row, and demands all
     eight parameters. With a `seed`, the angles that a list of masses lacks are drawn.
+
+    With `priors`, masses, distances and all errors are read too. So they are for a source that is
+    `followed` up at this frequency in Hz, whose list needs only names, and has no unusable row.
     """
     stated, units = None if isinstance(epoch, Unstated) else checked_epoch(epoch), dict[str, str]()
     rng = None if seed is None else np.random.default_rng(seed)
-    listed = used = 0
+    listed, used, partial = 0, 0, followed is not None
     for block in _blocks(source):
         block = replace(block, columns=with_whole_angles(block.columns))
-        chosen = choose_columns(block, complete, remarks)
+        chosen = choose_columns(block, complete, remarks, partial=partial)
         cells = cells_of(block, chosen, remarks)
-        if not len(rows := wave_rows(cells, chosen, units)):
+        if not len(rows := wave_rows(cells, chosen, units, followed or np.nan)):
             continue
         if complete:
             add_population(rows, cells, chosen, rng)
             _require_all(rows, chosen)
-        usable = _usable(rows, remarks)
+        if priors or partial:
+            read_stars(rows, cells, chosen, strict=partial)
+        usable = np.ones(len(rows), bool) if partial else _usable(rows, remarks)
         if DATE in rows.numbers and not dated:
             clock = f"their clock is taken to count from {CLOCK_ZERO[:10]}, as LISA's does"
             remarks.warn(block, f"has dates, and the data have none; {clock}")
-        if isinstance(epoch, Unstated) and not (
-            block.prescribed or {EPOCH, DATE} & {*rows.numbers}
-        ):
+        timed = block.prescribed or {EPOCH, DATE} & {*rows.numbers}
+        timeless = partial and not chosen.among([*RATES, "InitialPhase"])
+        if isinstance(epoch, Unstated) and not (timed or timeless):
             remarks.warn(block, epoch.remark)
         rows.numbers[EPOCH] = _epochs(rows, usable, stated, origin, remarks)
         listed, used = listed + len(rows), used + int(np.count_nonzero(usable))

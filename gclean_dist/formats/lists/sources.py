@@ -15,7 +15,7 @@ one by one from `source_blocks`.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from gclean_dist.formats.lists import typed
 from gclean_dist.formats.lists.blocks import Remarks, Rows
 from gclean_dist.formats.lists.columns import EQUATORIAL
 from gclean_dist.formats.lists.labels import DATE, EPOCH, FRAME
+from gclean_dist.formats.lists.measured import STARS, measurements
 from gclean_dist.formats.lists.reading import (
     ListInput,
     list_name,
@@ -37,9 +38,23 @@ from gclean_dist.formats.memory import require_memory
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.frames import at_later_epoch, ecliptic_polarization, ecliptic_position
 from gclean_dist.physics.inspiral import radiated_fdot
+from gclean_dist.physics.measurements import (
+    ANY_AMPLITUDE,
+    ERRORS,
+    QUANTITIES,
+    TIME,
+    UNMEASURED,
+    as_known,
+    nothing_measured,
+    reconciled,
+)
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT
 
 ROUGH = 0.5 / YEAR  # Hz; a wave that is off by this much loses over half of its power in a year
+NOT_RADIATING = (
+    "a drift that radiation cannot give, so a mass and a distance count only together, and only "
+    "for the amplitude"
+)
 USUAL_CHIRP_MASS = 0.3  # suns; gives the drift to expect of a binary whose own is not listed
 
 
@@ -50,6 +65,9 @@ class SourceList:
     `binaries` (binary, 9) are rows of `BINARY_COLUMNS`, in the list's order, with their `names` and
     `snr`. What the list doesn't give is NaN, but zero for f̈ and "" in `names`. `epoch` is in
     seconds on the data's clock. `outside` counts the rows that lie outside the band.
+
+    A list that need not be complete also has each binary's `priors`, as `physics.measurements` with
+    their times counted from the `epoch`.
     """
 
     names: tuple[str, ...]
@@ -57,6 +75,14 @@ class SourceList:
     snr: FloatArray
     epoch: float = 0.0
     outside: int = 0
+    priors: FloatArray = field(default_factory=lambda: nothing_measured(0))
+
+    @property
+    def telling(self) -> list[np.ndarray]:
+        """The arrays that tell it from another list: its priors too, if they have any errors."""
+        errors = self.priors[:, ERRORS:TIME]
+        plain = np.isin(errors, (0, ANY_AMPLITUDE, UNMEASURED)).all()
+        return [self.binaries, np.array(self.names, object), *([] if plain else [self.priors])]
 
 
 def read_source_list(
@@ -105,20 +131,19 @@ def source_blocks(
     reached, so do nothing that cannot be undone until the last one has come.
     """
     remarks, dated = Remarks(), (origin or 0.0) > 0  # only data on LISA's clock begin after zero
+    placing = {"epoch": epoch, "origin": origin, "dated": dated, "seed": seed}
     for rows, usable in list_rows(
-        source, remarks, epoch=epoch, origin=origin, dated=dated, complete=complete, seed=seed
+        source, remarks, **placing, complete=complete, priors=not complete
     ):
         epochs = rows.numbers[EPOCH]
         origin = float(epochs[usable.argmax()]) if origin is None else origin
-        binaries = np.column_stack([rows.column(name) for name in BINARY_COLUMNS])
-        binaries[:, FDDOT] = np.nan_to_num(binaries[:, FDDOT])
-        binaries = at_later_epoch(binaries, origin - epochs)
+        binaries = at_later_epoch(_as_listed(rows), origin - epochs)
         kept = usable & (binaries[:, 0] >= band[0]) & (binaries[:, 0] <= band[1])
         if not complete and not rows.block.prescribed:
             remarks.count(
                 rows.block,
                 kept & (_uncertainty(rows, origin - epochs) > ROUGH),
-                f"used as listed, though errors, rounding or age leave the frequency open by over "
+                f"used, though errors, rounding or age leave the frequency open by over "
                 f"{ROUGH:.1e} Hz, so that a fit there may miss the binary; a cross-match allows "
                 "for that",
             )
@@ -128,6 +153,7 @@ def source_blocks(
             rows.column("SNR")[kept],
             origin,
             int(np.count_nonzero(usable & ~kept)),
+            nothing_measured(0) if complete else _priors(rows, kept, origin, remarks),
         )
 
 
@@ -136,7 +162,7 @@ def _joined(source: ListInput, parts: Iterable[SourceList], origin: float | None
     for block in parts:
         blocks.append(block)
         if block.names and (kept := kept + len(block.names)) > typed.BLOCK:
-            joined = kept * (block.binaries[0].nbytes + 16)
+            joined = kept * (block.binaries[0].nbytes + block.priors[:1].nbytes + 16)
             require_memory(list_name(source), joined, "so many binaries; narrow the band")
     return SourceList(
         tuple(name for block in blocks for name in block.names),
@@ -144,7 +170,38 @@ def _joined(source: ListInput, parts: Iterable[SourceList], origin: float | None
         np.concatenate([np.empty(0), *(block.snr for block in blocks)]),
         blocks[0].epoch if blocks else origin or 0.0,
         sum(block.outside for block in blocks),
+        np.concatenate([nothing_measured(0), *(block.priors for block in blocks)]),
     )
+
+
+def ecliptic_binaries(rows: Rows, kept: BoolArray) -> FloatArray:
+    """The `kept` rows as `BINARY_COLUMNS` in the ecliptic frame, each at its own epoch."""
+    return _in_the_ecliptic(_as_listed(rows)[kept], rows, kept)
+
+
+def _as_listed(rows: Rows) -> FloatArray:
+    binaries = np.column_stack([rows.column(name) for name in BINARY_COLUMNS])
+    binaries[:, FDDOT] = np.nan_to_num(binaries[:, FDDOT])
+    return binaries
+
+
+def _priors(rows: Rows, kept: BoolArray, origin: float, remarks: Remarks) -> FloatArray:
+    """The `kept` rows' measurements as known binaries, with remarks on what goes unused."""
+    listed = measurements(rows, kept, ecliptic_binaries(rows, kept), origin)
+    priors, places = as_known(listed), np.flatnonzero(kept)
+
+    def count(which: BoolArray, remark: str) -> None:
+        remarks.count(rows.block, np.isin(np.arange(len(rows)), places[which]), remark)
+
+    for name in () if rows.block.prescribed else ("Inclination", *STARS):
+        bare = listed[:, ERRORS + QUANTITIES.index(name)] == 0
+        count(bare, f"measured without the listed {name}, which has no error")
+    stars = [ERRORS + QUANTITIES.index(name) for name in STARS]
+    radiates = np.ones(len(priors), bool)
+    for row in np.flatnonzero((priors[:, stars] < UNMEASURED).any(axis=1)):
+        priors[row], radiates[row] = reconciled(priors[row], priors[row, 0])
+    count(~radiates, f"listed with {NOT_RADIATING}")
+    return priors
 
 
 def _uncertainty(rows: Rows, elapsed: FloatArray) -> FloatArray:

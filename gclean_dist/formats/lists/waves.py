@@ -47,7 +47,7 @@ class _Rate:
 
 def cells_of(block: Block, chosen: Chosen, remarks: Remarks) -> Cells:
     """The reader of a block's columns, which has as many rows as its frequencies or periods."""
-    values = chosen.among([*RATES, "Separation"])[0].values
+    values = chosen.among([*RATES, "Separation", "Name"])[0].values
     sized = (
         hasattr(values, "__len__")
         and getattr(values, "ndim", None) != 0
@@ -56,14 +56,15 @@ def cells_of(block: Block, chosen: Chosen, remarks: Remarks) -> Cells:
     return Cells(block, len(values) if sized else 1, remarks)
 
 
-def wave_rows(cells: Cells, chosen: Chosen, units: dict[str, str]) -> Rows:
+def wave_rows(cells: Cells, chosen: Chosen, units: dict[str, str], usual: float = np.nan) -> Rows:
     """The `chosen` columns as the waves' parameters, in the list's own frame and epoch.
 
     Where errors are read, nothing depends on the amplitude, the three angles and the SNR. An
     observer's columns of those names may mean other things, so one that doesn't fit is left out.
-    `units` is as for `read_positions`.
+    `units` is as for `read_positions`. A row without a frequency has its Ṗ converted at the `usual`
+    one, in Hz.
     """
-    numbers = _frequencies(cells, chosen)
+    numbers = _frequencies(cells, chosen, usual)
     numbers |= read_positions(cells, chosen, units) | read_epochs(cells, chosen)
     if "FrequencySecondDerivative" in chosen:
         numbers["FrequencySecondDerivative"] = cells.numbers(chosen["FrequencySecondDerivative"])
@@ -89,11 +90,11 @@ def wave_rows(cells: Cells, chosen: Chosen, units: dict[str, str]) -> Rows:
     return Rows(cells.block, numbers, texts, icrs)
 
 
-def _frequencies(cells: Cells, chosen: Chosen) -> dict[str, FloatArray]:
+def _frequencies(cells: Cells, chosen: Chosen, usual: float) -> dict[str, FloatArray]:
     """f and ḟ with their errors. A population may give neither, but the stars' separation."""
     columns, none = chosen.among(RATES), np.broadcast_to(np.nan, cells.length)
     if not columns:
-        return {"Frequency": none}
+        return {"Frequency": none} | _drifts(cells, chosen, np.full(cells.length, usual), False)
     rounded = len(columns) > 1 or (chosen.with_errors and not cells.block.prescribed)
     (first, best), *others = _readable_rates(cells, columns, rounded)
     of_orbit = False
@@ -117,7 +118,7 @@ def _frequencies(cells: Cells, chosen: Chosen) -> dict[str, FloatArray]:
     if rounded:
         of_period = "Period" in columns[-1].name
         found[PERIOD_ROUNDING if of_period else FREQUENCY_ROUNDING] = best.rounding
-    return found | _drifts(cells, chosen, frequency, of_orbit)
+    return found | _drifts(cells, chosen, _or(frequency, np.asarray(usual)), of_orbit)
 
 
 def _readable_rates(cells: Cells, columns: list[Found], rounded: bool) -> list[tuple[Found, _Rate]]:
