@@ -1,0 +1,66 @@
+"""A run's source, found by its name in either catalogue."""
+
+import difflib
+from dataclasses import dataclass
+
+import numpy as np
+
+from gclean_dist.api.posterior.reading import read_sampled
+from gclean_dist.arrays import FloatArray
+from gclean_dist.catalogue.posterior import Sampled
+from gclean_dist.catalogue.tables import source_names
+from gclean_dist.errors import InputError
+from gclean_dist.inference.followup.convergence import Target
+from gclean_dist.inference.sampler.crowd import HELD
+from gclean_dist.location import Location
+from gclean_dist.physics.measurements import MARK
+from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.store.result import read_held, read_known_names, read_result
+
+SUGGESTED = 3  # names, in the message about one that is unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Named:
+    """A run's source as a `target`, with its posterior if it is `sampled`.
+
+    `held` are the priors of its known binaries, as from `read_held`.
+    """
+
+    target: Target
+    sampled: Sampled | None
+    held: FloatArray
+
+    @property
+    def centre(self) -> int:
+        """The bin in which the source lies at mid-observation."""
+        return round(self.target.source[FREQUENCY] * self.target.result.duration)
+
+
+def find_source(run: Location, name: str) -> Named:
+    """The source of this `name` in the posterior's catalogue, or else in the best fit's."""
+    result = read_result(run)
+    sampled, held = read_sampled(run, result), read_held(run, result)
+    marks = np.arange(1.0, len(result.sources) + 1)
+    rows = np.column_stack([result.sources, marks * np.isin(marks, held[:, MARK])])
+    names = source_names(result, read_known_names(run)).tolist()
+    if sampled:
+        rows, names = np.vstack([sampled.posterior.sources, rows]), sampled.names.tolist() + names
+    if name not in names:
+        raise InputError(f"{run}: has no source with the Name {name!r}{_hint(str(name), names)}")
+    source = rows[names.index(name)]
+    return Named(Target(result, source, certain=bool(source[HELD])), sampled, held)
+
+
+def _hint(name: str, names: list[str]) -> str:
+    """Names that hold a frequency are near if the frequencies are, and others if spelt alike."""
+    numbered = {int(one[3:]): one for one in names if one[:3] == "GCL" and one[3:].isdecimal()}
+    if (digits := name.upper().removeprefix("GCL")).isdecimal() and numbered:
+        wanted = int(digits[:10].ljust(10, "0"))
+        close = [numbered[one] for one in sorted(numbered, key=lambda one: abs(one - wanted))]
+    else:
+        folded = {one.casefold(): one for one in names}
+        close = [folded[one] for one in difflib.get_close_matches(name.casefold(), folded)]
+    if not close:
+        return "; `gclean export` writes its catalogue, with the names"
+    return f"; did you mean {' or '.join(close[:SUGGESTED])}?"

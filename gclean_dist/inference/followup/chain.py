@@ -1,0 +1,104 @@
+"""A Markov chain over one source and its surroundings, which spends most steps on that source.
+
+It alternates two kinds of Gibbs step. The sampler's own sweep updates the noise's level and all
+sources in a window of a few patches. Then come many visits to the one patch around the source,
+each of which gives a draw. They cost far less, as the data need not be whitened anew.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.band.patches import WindowData, WindowModel
+from gclean_dist.band.strips import Strip, between
+from gclean_dist.band.windows import patch_size_at, windows_between
+from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.step_budget import AGREED_STEPS, StepBudget
+from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
+from gclean_dist.inference.sampler.sweeps import HOTTEST, LOCAL, sweep
+from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.physics.waveform import add_waves
+from gclean_dist.search.result import Result
+from gclean_dist.search.stage import Stage, window_data
+
+PATCHES = 5  # in the window, whose bins tell the noise's level to some 4%
+VISITS = 32  # between two sweeps, which then cost about as much as the visits
+# Most visits move only what lies within so many bins of the source, as that shapes its posterior
+# most. One in so many moves all that the patch holds.
+CLOSE, WIDE_EVERY = 3.0, 4
+GAIN = 4.0  # times a sweep's steps in a visit, all gained by the moves that keep a source in place
+SHARES = [*MOVES.values()] + (GAIN - 1) * LOCAL / LOCAL.sum()
+
+
+def data_around(stage: Stage, result: Result, centre: int, bins: tuple[int, int]) -> WindowData:
+    """The best fit's residual and noise around the bin `centre`, in a window within `bins`."""
+    half = PATCHES * patch_size_at(centre, result.duration) // 2
+    edges = [max(centre - half, bins[0]), min(centre + half, bins[1])]
+    (window,) = windows_between(edges, result.duration, shifted=False)
+    data = window_data(stage, window, Strip(result.first_bin, result.residual, result.sources))
+    return replace(data, sources=np.pad(data.sources, ((0, 0), (0, 1))))
+
+
+class Chain:
+    """A chain in the window of some `data_around` the bin `centre`.
+
+    It starts from rows of `CHAIN_COLUMNS`, which take the best fit's place there. `live` is the
+    mean square of the time weight.
+    """
+
+    def __init__(
+        self, data: WindowData, centre: int, start: FloatArray, live: float, seed: tuple[int, ...]
+    ) -> None:
+        self.centre, self._live, self._rng = centre, live, np.random.default_rng(seed)
+        self._tally = np.zeros((len(MOVES), 2), np.int64)
+        self.model = model = WindowModel(data, (data.window.first, data.window.stop))
+        model.exchange(np.ones(len(model.sources), bool), between(start, model.bins, data.duration))
+
+    def anneal(self, prior: Intensity, budget: StepBudget, sweeps: int) -> None:
+        """Make so many sweeps with the noise overstated less and less, which parts the chains."""
+        for heat in np.linspace(1, 0, sweeps):
+            level = HOTTEST**heat * self._level() ** (1 - heat)
+            sweep(self.model, prior, budget, level, self._tally, self._rng)
+
+    def advance(self, prior: Intensity, budget: StepBudget) -> tuple[list[FloatArray], float]:
+        """`VISITS` draws of the sources in the patch, and the noise's level for them."""
+        model, level, size = self.model, self._level(), self.model.data.window.patch_size
+        sweep(model, prior, budget, level, self._tally, self._rng)
+        wide, close = self._limits(model.data.window.reach), self._limits(CLOSE)
+        plans = [(limits, _steps(budget, limits)) for limits in (wide, *[close] * (WIDE_EVERY - 1))]
+        sampling, gains, residuals = model.adjoining(self.centre - size // 2, np.ones(1, bool))
+        gains, residuals = gains * level**-0.5, residuals * level**-0.5
+        whitened = sampling._replace(weight=(sampling.weight * gains.T).astype(np.float32))
+        moving = _within(model.sources, wide)
+        sources, draws = model.sources[moving], []
+        data = add_waves(residuals[0], sources, whitened, 1.0)
+        for limits, steps in plans * (VISITS // WIDE_EVERY):
+            residual, inside = add_waves(data, sources, whitened, -1.0), _within(sources, limits)
+            patch = Patches(sampling, gains, residual[None], limits, steps)
+            moved = visit(sources[inside], patch, prior, SHARES, self._tally, self._rng)
+            draws.append(sources := np.concatenate([sources[~inside], moved]))
+        model.exchange(moving, sources)
+        return draws, level
+
+    def _limits(self, reach: float) -> FloatArray:
+        data = self.model.data
+        return (
+            np.clip([[self.centre - reach, self.centre + reach]], *data.window.free) / data.duration
+        )
+
+    def _level(self) -> float:
+        """A draw of the noise's level, from the bins in which the chain has moved the sources."""
+        data, (first, stop) = self.model.data, self.model.data.window.free
+        power = self.model.whitened_power()[first - data.first_bin : stop - data.first_bin]
+        values = 2 * len(data.residual) * len(power)
+        chi2 = power.mean() * values * data.weight_harmonics[0].real
+        return float(chi2 / self._rng.chisquare(values * self._live))
+
+
+def _within(sources: FloatArray, limits: FloatArray) -> BoolArray:
+    return (sources[:, FREQUENCY] >= limits[0, 0]) & (sources[:, FREQUENCY] < limits[0, 1])
+
+
+def _steps(budget: StepBudget, limits: FloatArray) -> np.ndarray:
+    return (GAIN * np.maximum(budget.within(limits), AGREED_STEPS)).astype(np.int64)
