@@ -49,7 +49,7 @@ def binary_table(binaries: FloatArray, snr: FloatArray) -> Table:
     """
     columns = zip(LDC_COLUMNS, binaries.T[:FDDOT], PARAMETERS, strict=True)
     entries: list[Entry] = [(name, values, *about) for name, values, about in columns]
-    fddot = BINARY_COLUMNS[FDDOT], binaries[:, FDDOT], "Hz/s2", "Zero unless it is fitted or listed"
+    fddot = BINARY_COLUMNS[FDDOT], binaries[:, FDDOT], "Hz/s2", "How fast the chirp changes"
     return table_of([*entries, ("SNR", snr, None, "Signal-to-noise ratio"), fddot])
 
 
@@ -90,7 +90,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
         ("Blended", blended(result, list(known)), None, "Listed, but not told from its neighbours"),
         ("Measured", measured(result), None, "Whether its errors and signs could be worked out"),
         *sky,
-        (f"{fddot.name}Error", errors[:, FDDOT], "Hz/s2", "1 sigma; zero unless it is fitted"),
+        (f"{fddot.name}Error", errors[:, FDDOT], "Hz/s2", "1 sigma"),
         flag,
         # Last, so that a reader that cannot unquote a name still finds every number.
         ("Name", source_names(result, known), None, "As listed, or from the frequency"),

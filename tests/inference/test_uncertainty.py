@@ -17,6 +17,7 @@ from gclean_dist.inference.uncertainty import (
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
 from gclean_dist.physics.parameters import FDDOT, sources_from_binaries
+from gclean_dist.search.fit.fddot_prior import fddot_priors
 from gclean_dist.search.job import MEASURE_COLUMNS
 from tests.catalogue.sky import BINARIES, observed, searched, small_search, unmeasured
 
@@ -47,7 +48,7 @@ def test_errors_cover_the_truth_as_one_sigma_should(many):
     truth, result = many
     pairing = pair_up(result, truth)
     assert pairing.matched.sum() > 190
-    assert not result.binaries[:, FDDOT].any()
+    assert not fddot_priors(result.sources, result.duration)[2].any()
     offsets = differences(result.binaries, truth[pairing.partner])
     pulls = offsets[:, :FDDOT] / parameter_errors(result)[:, :FDDOT]
     covered = np.mean(np.abs(pulls[pairing.matched]) < 1, axis=0)

@@ -1,8 +1,8 @@
 """The frequency's second derivative f̈, fitted where the data ask for it.
 
-Few sources have one that can be seen, so the joint fit holds it fixed. Here it gets Gauss–Newton
-steps of its own, in which all other parameters follow. The *bend* is f̈T³, for the span T; it adds
-π bend s³/3 to the phase, with s from −½ to ½ through the span.
+Few sources have one that can be told from radiation's, so the joint fit leaves it out. Here it gets
+Gauss–Newton steps of its own, in which all other parameters follow. The *bend* is f̈T³, for the span
+T. `fddot_prior` has the prior.
 """
 
 from collections.abc import Callable
@@ -14,8 +14,9 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import PARAMETERS, derivatives, parameter_steps
+from gclean_dist.search.fit.fddot_prior import UNSEEN_BEND, bend_cost, fddot_priors
 from gclean_dist.search.fit.levenberg_marquardt import LEAST_DAMPING, Solution, information
-from gclean_dist.search.fit.prior import Prior, curvature_cost
+from gclean_dist.search.fit.prior import Prior
 
 PHASE_A_BEND = 0.02  # rms radians that a bend of one leaves once f and the phase are refitted
 MOST_STEPS = 8  # a bend of several radians takes four or five
@@ -57,26 +58,54 @@ def curved(
     prior: Prior,
     refit: Callable[[FloatArray], Solution],
 ) -> Solution:
-    """A solution whose sources have an f̈ where that earns its cost, and none elsewhere.
+    """A solution whose sources have an f̈ of their own where that earns its cost, else radiation's.
 
     One source changes at a time, and `refit` then settles all the other parameters.
     """
+    span = sampling.duration
     for _ in range(MOST_STEPS if len(solution.sources) else 0):
         sources = solution.sources.copy()
         slopes, errors, shifts = bends(sources, data, sampling, prior)
         now = sources[:, FDDOT]
         best = now + slopes @ solution.residual * errors**2
-        options = np.array([now, best, np.zeros_like(now)])
-        costs = ((options - best) / errors) ** 2 + [
-            list(map(curvature_cost, sources[:, FREQUENCY], sources[:, FDOT], option))
-            for option in options
-        ]
+        centres = fddot_priors(sources, span)[0]
+        options = np.array([now, best, centres])
+        rows = np.tile(sources, (len(options), 1, 1))
+        rows[..., FDDOT] = options
+        costs = ((options - best) / errors) ** 2
+        costs += [[bend_cost(row, span) for row in option] for option in rows]
         option, index = np.unravel_index((costs - costs[0]).argmin(), costs.shape)
         if costs[option, index] > costs[0, index] - WORTHWHILE:
             break
         sources[:, :PARAMETERS] += shifts[index] * (options[option, index] - now[index])
         sources[index, FDDOT] = options[option, index]
+        # A source that is tied must stay so, though its ḟ has moved.
+        tied = np.abs(sources[:, FDDOT] - centres) * span**3 <= UNSEEN_BEND
+        sources[tied, FDDOT] = fddot_priors(sources, span)[0][tied]
         if not (trial := refit(sources)).cost < solution.cost:
             break
         solution = trial
     return solution
+
+
+def fddot_scatter(
+    solution: Solution, data: FloatArray, sampling: Sampling, prior: Prior
+) -> tuple[FloatArray, FloatArray]:
+    """How each source's parameters follow from f̈'s freedom, and from radiation's f̈.
+
+    The first (source, 9) is the change of a source's `SOURCE_COLUMNS` for 1σ of its f̈ at a given ḟ.
+    A bent source's σ is the data's. That of any other is the rms distance from the prior's centre
+    that data and prior leave together. The second (source,) is ∂f̈/∂ḟ, which is zero if it is bent.
+    """
+    sources, span = solution.sources, sampling.duration
+    _, sigma, bent = fddot_priors(sources, span)
+    along = np.zeros_like(sources)
+    along[:, FDDOT] = 1
+    if bent.any() or sigma.max() * span**3 > UNSEEN_BEND:
+        slopes, errors, shifts = bends(sources, data, sampling, prior)
+        share = 1 / (1 + (errors / sigma) ** 2)  # of the data in the posterior's precision
+        offset = share * (slopes @ solution.residual) * errors**2
+        sigma = np.where(bent, errors, np.hypot(np.sqrt(share) * errors, offset))
+        along[:, :PARAMETERS] = shifts.diagonal().T
+    slope = 22 / 3 * sources[:, FDOT] / sources[:, FREQUENCY]
+    return along * sigma[:, None], np.where(bent, 0.0, slope)

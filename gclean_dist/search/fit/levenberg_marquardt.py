@@ -26,6 +26,7 @@ from gclean_dist.physics.waveform import (
     draw,
     parameter_steps,
 )
+from gclean_dist.search.fit.fddot_prior import is_bent, tie
 from gclean_dist.search.fit.linear_algebra import (
     blank_matrix,
     dot,
@@ -127,10 +128,19 @@ def _step(point: _Point, factors: FloatArray, units: FloatArray, out: FloatArray
     for at in range(0, len(step), PARAMETERS):
         longest = max(longest, abs(step[at]), abs(step[at + 2]), abs(step[at + 3]))
     for s in range(len(out)):
+        for i in range(out.shape[1]):
+            out[s, i] = point.sources[s, i]
         for i in range(PARAMETERS):
-            change = step[s * PARAMETERS + i] * (LONGEST_STEP / longest)
-            out[s, i] = point.sources[s, i] + change * units[i]
+            out[s, i] += step[s * PARAMETERS + i] * (LONGEST_STEP / longest) * units[i]
     return promise
+
+
+@inlined
+def _tie_unbent(before: FloatArray, sources: FloatArray, duration: float) -> None:
+    """Give radiation's f̈, in place, to the `sources` that had none of their own `before`."""
+    for s in range(len(sources) if sources.shape[1] > PARAMETERS else 0):
+        if not is_bent(before[s], duration):
+            tie(sources[s], duration)
 
 
 @compiled
@@ -144,12 +154,16 @@ def fit(
 ) -> Solution:
     """Refit all parameters but f̈ of all `sources` (source, 9) together, from where they are.
 
+    A source that is bent keeps its f̈. That of any other becomes radiation's, and follows its ḟ.
+
     Each step solves (Γ + λ diag Γ) δ = g, for the Fisher matrix Γ and the pull g of data and prior.
     The damping λ falls after a step that lowers the cost, and rises after one that doesn't, which
     is discarded. The fit ends when a step promises a fall of no more than `tolerance`, or after
     `steps` tries; with none, it only evaluates the cost. The arguments are not changed.
     """
     point, trial = _blank_point(sources, sampling), _blank_point(sources, sampling)
+    if steps:
+        _tie_unbent(sources, point.sources, sampling.duration)
     cost, damping, moved = _evaluate(point, data, sampling, prior), FIRST_DAMPING, True
     unknowns = len(sources) * PARAMETERS if steps else 0
     matrix, factors = blank_matrix(unknowns), blank_matrix(unknowns)
@@ -164,6 +178,7 @@ def fit(
         factorise(matrix, damping, factors)
         if not _step(point, factors, units, trial.sources) > tolerance:
             break
+        _tie_unbent(point.sources, trial.sources, sampling.duration)
         trial_cost = _evaluate(trial, data, sampling, prior)
         moved = trial_cost < cost
         if moved:

@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.bank.fdot import TYPICAL_CHIRP
 from gclean_dist.compiled import compiled, inlined
+from gclean_dist.search.fit.fddot_prior import bend_cost
 
 # Ecliptic unit vectors to the Galactic centre and the north Galactic pole (J2000).
 GALACTIC_CENTRE = (-0.05487554, -0.99382138, -0.09647663)
 GALACTIC_POLE = (-0.86766614, -0.00035159, 0.49714719)
 UNRESOLVED = 4.0  # an SNR² below which a circular polarisation is as good as absent
-CURVED = 9.0  # the least Δχ² that an f̈ must earn: 3σ
 CHIRP_FLOOR = 1e-12  # of the density in ḟ/f^(11/3), which lets a loud outlier be what it is
 FAINT = 50.0  # an SNR² above which sources grow rarer as a power of it
 
@@ -128,20 +127,6 @@ def _amplitude_cost(
 
 
 @compiled
-def curvature_cost(frequency: float, fdot: float, fddot: float) -> float:
-    """What a source pays for having an f̈, in SI units; nothing if that is zero.
-
-    Radiation gives f̈ = (11/3) ḟ²/f. Tides, mass transfer or a third body can give any other, so the
-    prior has that scale and a Cauchy law's tails. An f̈ a million times larger costs as much as one
-    more source, which is then the likelier explanation.
-    """
-    if fddot == 0:
-        return 0.0
-    chirp = max(abs(fdot), TYPICAL_CHIRP * abs(frequency) ** (11 / 3))
-    return CURVED + 2 * np.log1p((fddot * frequency / (11 / 3 * chirp**2)) ** 2)
-
-
-@compiled
 def prior_cost(
     source: FloatArray,
     duration: float,
@@ -163,7 +148,7 @@ def prior_cost(
         + sky_cost(source, prior.sky, curvature, pull)
         + chirp_cost(source, duration, prior.chirp, curvature, pull)
         + _amplitude_cost(source, unit, gain, prior, curvature, pull)
-        + curvature_cost(source[0], source[1], source[8] if len(source) > 8 else 0.0)
+        + bend_cost(source, duration)
     )
 
 

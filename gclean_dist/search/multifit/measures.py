@@ -16,7 +16,7 @@ from gclean_dist.band.patches import Patch, WindowModel, local_chi2
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import PARAMETERS, parameter_steps
-from gclean_dist.search.fit.curvature import bends
+from gclean_dist.search.fit.curvature import fddot_scatter
 from gclean_dist.search.fit.levenberg_marquardt import Solution, information
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import MEASURE_COLUMNS, Job, Outcome
@@ -89,7 +89,7 @@ def measure(job: Job, scan: Scan) -> Outcome:
     for moves, solution, inside, own, measured in neighbourhoods(model, finder):
         moves.allow(PLACE_SHARE * (allowance - finder.work))
         measures[inside[own], :-1] = measured
-        covariances[inside[own]] = _covariances(moves.patch, prior, own)
+        covariances[inside[own]] = _covariances(moves.patch, solution, prior, own)
         for source, index in zip(inside[own], own.tolist(), strict=True):
             # No other explanation comes near that of a loud source on its own.
             unrivalled = alone[source] and measures[source, GAP] > UNRIVALLED
@@ -127,10 +127,10 @@ def _gaps(moves: PatchMoves, solution: Solution, trial: Solution) -> FloatArray:
     return np.where(kept, np.inf, trial.cost - solution.cost)
 
 
-def _covariances(patch: Patch, prior: Prior, wanted: IntArray) -> FloatArray:
+def _covariances(patch: Patch, solution: Solution, prior: Prior, wanted: IntArray) -> FloatArray:
     """The `wanted` sources' blocks of the inverse Fisher matrix, which marginalises the neighbours.
 
-    The row of f̈ is zero unless that was fitted.
+    They allow for each source's own f̈, whether it was fitted or is radiation's.
     """
     # The priors on amplitudes curve more sharply at the fit than they do on the whole.
     prior = prior._replace(polarisation=0.0, brightness=0.0)
@@ -141,10 +141,9 @@ def _covariances(patch: Patch, prior: Prior, wanted: IntArray) -> FloatArray:
     roots = np.zeros((len(wanted), PARAMETERS + 1, len(square) + 1))
     steps = parameter_steps(patch.sampling)[:, None]
     roots[:, :-1, :-1] = whole.reshape(-1, PARAMETERS, len(square))[wanted] * steps
-    if (curved := patch.sources[wanted, FDDOT] != 0).any():
-        _, errors, shifts = bends(patch.sources, patch.data, patch.sampling, prior)
-        slopes = np.column_stack([shifts[wanted, wanted], np.ones(len(wanted))])
-        roots[:, :, -1] = slopes * (errors[wanted] * curved)[:, None]
+    scatter, slope = fddot_scatter(solution, patch.data, patch.sampling, prior)
+    roots[:, FDDOT] = slope[wanted, None] * roots[:, FDOT]
+    roots[:, :, -1] = scatter[wanted]
     return roots @ roots.mT
 
 

@@ -23,7 +23,6 @@ from gclean_dist.physics.parameters import (
     sources_from_binaries,
 )
 from gclean_dist.store import read_result
-from tests.catalogue.sky import stored
 from tests.store.releases import unpacked
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*made for spans from three months")
@@ -62,10 +61,9 @@ def test_the_public_prior_is_the_draws_own_at_any_epoch(run, draws):
         np.testing.assert_allclose(found, draws["LogPrior"], rtol=1e-9)
 
 
-@pytest.mark.slow
-def test_a_best_fit_has_no_prior(draws, tmp_path):
+def test_a_best_fit_has_no_prior(run, draws):
     with pytest.raises(InputError, match="has no draws"):
-        gclean_dist.log_prior(stored(tmp_path), draws)
+        gclean_dist.log_prior(run.with_name("default.zarr"), draws)
 
 
 def test_chains_do_not_jump_and_keep_their_waves(on_edges):

@@ -7,6 +7,7 @@ from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.inference.uncertainty import parameter_errors
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.frames import at_later_epoch
+from gclean_dist.physics.inspiral import radiated_fddot
 from gclean_dist.physics.parameters import FDDOT
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.pipeline import search
@@ -42,7 +43,7 @@ def test_another_epoch_gives_the_same_wave():
     assert np.linalg.norm(ours - theirs) < 1e-3 * np.linalg.norm(ours)
 
 
-def test_fddot_is_fitted_where_it_shows_and_nowhere_else():
+def test_fddot_is_fitted_where_it_shows_and_is_radiations_elsewhere():
     duration = 2 * YEAR
     truth = scene.binaries([2.002e-3, 2.008e-3, 2.014e-3], [400, 400, 20], 3, duration=duration)
     truth = with_fddot(truth, np.array([12, 0, 0]) / duration**3)
@@ -53,5 +54,8 @@ def test_fddot_is_fitted_where_it_shows_and_nowhere_else():
     errors, offsets = parameter_errors(result), result.binaries - truth
     assert errors[0, FDDOT] == pytest.approx(1 / (0.02 * 400 * duration**3), rel=0.7)
     assert np.all(np.abs(offsets[0, [0, 1, FDDOT]]) < 4 * errors[0, [0, 1, FDDOT]])
-    assert not result.binaries[1:, FDDOT].any()
-    assert not errors[1:, FDDOT].any()
+    frequency, fdot = result.sources[1:, :2].T
+    np.testing.assert_allclose(
+        result.sources[1:, FDDOT], radiated_fddot(frequency, fdot), rtol=1e-9
+    )
+    assert np.all((errors[1:, FDDOT] > 0) & (errors[1:, FDDOT] < 1e-3 * errors[0, FDDOT]))
