@@ -25,9 +25,8 @@ from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW
 from gclean_dist.search.fit.curvature import PHASE_A_BEND
+from gclean_dist.search.fit.fddot_prior import BEND_IN_FREQUENCY, is_bent
 from gclean_dist.search.fit.linear_algebra import dot
-
-BEND_IN_FREQUENCY = 0.025  # bins by which f falls for a unit of f̈T³, to leave the phase least moved
 
 
 @subroutine
@@ -50,7 +49,7 @@ def bend_step(crowd: Crowd, sampling: Sampling, rng: np.random.Generator) -> boo
     The prior is flat in f̈, and as good as flat over the hair's breadth by which f follows.
     """
     slot, trial, span = int(rng.random() * crowd.number[0]), spare(crowd), sampling.duration
-    if crowd.sources[slot, HELD] or not crowd.sources[slot, FDDOT]:
+    if crowd.sources[slot, HELD] or not is_bent(crowd.sources[slot], span):
         return False
     wave = crowd.rows[slot, WAVE_ROW]
     bend = 2 * rng.standard_normal() / (PHASE_A_BEND * np.sqrt(dot(wave, wave) + 100))

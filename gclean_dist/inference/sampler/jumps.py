@@ -43,9 +43,10 @@ from gclean_dist.inference.sampler.intensity import (
     faintest_at,
     log_place,
 )
-from gclean_dist.physics.parameters import FDDOT, FREQUENCY, LATITUDE
+from gclean_dist.physics.parameters import FREQUENCY, LATITUDE
 from gclean_dist.physics.response import rotation
 from gclean_dist.physics.sampling import Sampling
+from gclean_dist.search.fit.fddot_prior import is_bent
 from gclean_dist.simd import (
     WIDTH,
     aligned,
@@ -111,12 +112,14 @@ def _stretch(crowd: Crowd, span: float, prior: Intensity, rng: np.random.Generat
 
 
 @inlined
-def _removable(crowd: Crowd, stretch: _Stretch, rng: np.random.Generator) -> tuple[int, int]:
+def _removable(
+    crowd: Crowd, stretch: _Stretch, duration: float, rng: np.random.Generator
+) -> tuple[int, int]:
     """The number of sources in a stretch that a birth could have made, and one of them by lot."""
     count, chosen, rows = 0, -1, crowd.sources
     for slot in range(crowd.number[0]):
         inside = 0 <= rows[slot, FREQUENCY] - stretch.low < stretch.cells * stretch.width
-        if inside and not (rows[slot, HELD] or rows[slot, FDDOT]):
+        if inside and not (rows[slot, HELD] or is_bent(rows[slot], duration)):
             count += 1
             if rng.random() * count < 1:
                 chosen = slot
@@ -257,7 +260,7 @@ def birth(
         return False
     stretch = _stretch(crowd, sampling.duration, prior, rng)
     hands, weight, _ = _offer(crowd, scanner, stretch, crowd.residual, sampling, prior, rng)
-    others = _removable(crowd, stretch, rng)[0]
+    others = _removable(crowd, stretch, sampling.duration, rng)[0]
     changed = accepted(weight - crowd.limits[2] - np.log(others + 1), rng)
     if changed:
         _settle(crowd, crowd.number[0], hands, crowd.residual, sampling)
@@ -271,7 +274,7 @@ def death(
 ) -> bool:
     """Try to remove a source. True if that is accepted."""
     stretch = _stretch(crowd, sampling.duration, prior, rng)
-    count, slot = _removable(crowd, stretch, rng)
+    count, slot = _removable(crowd, stretch, sampling.duration, rng)
     if not count:
         return False
     log_odds = np.log(count) + crowd.limits[2] - _lift(crowd, slot, sampling, prior)[0]
@@ -289,7 +292,7 @@ def replacement(
 ) -> bool:
     """Try another source in the place of a faint one. True if it is accepted."""
     stretch = _stretch(crowd, sampling.duration, prior, rng)
-    count, slot = _removable(crowd, stretch, rng)
+    count, slot = _removable(crowd, stretch, sampling.duration, rng)
     if not count:
         return False
     before, power_before = _lift(crowd, slot, sampling, prior)

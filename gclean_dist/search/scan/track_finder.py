@@ -12,6 +12,7 @@ from gclean_dist.physics.inspiral import radiated_fddot
 from gclean_dist.physics.parameters import FDDOT, FREQUENCY
 from gclean_dist.physics.sampling import complex_series, planar
 from gclean_dist.physics.synthesis import half_width
+from gclean_dist.search.fit.fddot_prior import STRAIGHT
 from gclean_dist.search.job import Job
 from gclean_dist.search.scan.f_statistic import SkyScan
 from gclean_dist.search.scan.likely_sky import job_odds, on_the_disc
@@ -27,7 +28,6 @@ from gclean_dist.search.scan.tracks import Track, Tracker, narrowed, unwinding
 from gclean_dist.search.shards import Scan
 from gclean_dist.simd import power_of_two
 
-BENT = 20.0  # f̈T³, from which a straight template loses a sixth of a source's SNR²
 CLIMB = 1.0  # the gain in 2F for which a scan around a track moves on
 MOST_CLIMBS = 5  # scans around one track; a binary's summit is reached in two or three
 WELL_INSIDE = 0.7  # a peak within this share of a loud track's error is the summit
@@ -147,7 +147,7 @@ class TrackFinder:
         bend = float(radiated_fddot(first + track.offset, track.drift))
         found = [
             self._near(track, series, first, low, high, steps, one)
-            for one in ((0.0, bend) if bend > BENT else (0.0,))
+            for one in ((0.0, bend) if bend > STRAIGHT else (0.0,))
         ]
         scores, starts = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(-scores, kind="stable")[:MOST_PEAKS]
