@@ -39,7 +39,7 @@ def run(tmp_path_factory):
 def strain(row, t):
     """The LDC's wave at the barycentre, as (time, 3, 3) in the frame of the row's angles."""
     f, fdot, amplitude, lon, lat, psi, iota, phase = row[:8]
-    cycle = 2 * np.pi * f * t + np.pi * fdot * t**2 - phase
+    cycle = 2 * np.pi * f * t + np.pi * fdot * t**2 + np.pi * sum(row[8:]) * t**3 / 3 - phase
     plus = -amplitude * (1 + np.cos(iota) ** 2) * np.cos(cycle)
     turned = (plus - 2j * amplitude * np.cos(iota) * np.sin(cycle)) * np.exp(2j * psi)
     u = np.array([np.sin(lon), -np.cos(lon), 0])
@@ -61,7 +61,8 @@ def test_mojitos_columns_rebuild_the_waves(run, tmp_path, epoch):
     gclean_dist.export(run, tmp_path / "found.h5", format="mojito", epoch=epoch)
     with h5py.File(tmp_path / "found.h5") as file:
         assert set(file) == {*MOJITO.split(), "ID", "TimeReferenceSSBFrame", "Search"}
-        rows = np.column_stack([file[name] for name in MOJITO.split()])
+        names = *MOJITO.split(), "Search/FrequencySecondDerivative"
+        rows = np.column_stack([file[name] for name in names])
         assert set(file["TimeReferenceSSBFrame"]) == {epoch or 97_729_089.327664}
         assert file["Search/Name"].asstr()[0] == "ω Cen/2"
     best = small_search()[1].binaries
