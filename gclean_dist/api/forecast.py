@@ -14,7 +14,8 @@ from gclean_dist.drivers.preparation import SERIES_COPIES, prepare
 from gclean_dist.drivers.progress import Display, clock
 from gclean_dist.drivers.sampling_costs import SamplingCost, sampling_cost
 from gclean_dist.drivers.search_costs import pass_seconds
-from gclean_dist.inference.sampler.chains import CHAINS, DRAWS
+from gclean_dist.inference.sampler.chains import CHAINS
+from gclean_dist.inference.sampler.goals import Goal
 from gclean_dist.location import Location
 from gclean_dist.search.costs import likely_sources, templates_by_window
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
@@ -54,7 +55,8 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     disk = STORE_BYTES + BIN_BYTES * bins * len(observation.series) + SOURCE_BYTES * counts.sum()
     posterior = []
     if prepared.plan.posterior:
-        asked = prepared.plan.draws or DRAWS, prepared.plan.chains or CHAINS
+        chains = prepared.plan.chains or CHAINS
+        asked = Goal.of(prepared.plan.draws, prepared.plan.effective, chains), chains
         posterior = [_sampling_line(sampling_cost(frequency, counts, bins, duration, asked))]
     return [
         *prepared.described(),

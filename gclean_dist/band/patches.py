@@ -14,7 +14,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from scipy import fft
 
-from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.band.covariance import whitener
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import between
@@ -26,7 +26,7 @@ from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.sampling import Sampling, complex_series, planar_mix, sample
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.physics.waveform import add_waves
+from gclean_dist.physics.waveform import add_waves, waves
 from gclean_dist.simd import aligned
 
 # The smoothed weight rings around a long gap. It is kept above this share of a smoother version
@@ -206,6 +206,26 @@ class WindowModel(Generic[Data]):
         self._spectra.add(self.residual, self.data.first_bin, change, 1)
         self.sources = np.concatenate([self.sources[~leaving], sources])
 
+    def nudge(self, first: int, leaving: BoolArray, sources: FloatArray) -> None:
+        """`exchange` for sources that have hardly changed, in patches `adjoining` from `first` on.
+
+        Each patch's change is drawn over just two patches' bins, which takes a third of the time.
+        What it throws further is small, as the tails of the old and the new waves nearly cancel.
+        """
+        size, duration = self.data.window.patch_size, self.data.duration
+        change = np.concatenate([self.sources[leaving], sources])
+        change[np.count_nonzero(leaving) :, STRAINS] *= -1
+        patch = (change[:, FREQUENCY] * duration - first).astype(np.int64) // size
+        first, sampling = first - size // 2, self._spectra.sampling(2 * size)
+        summed = _sums(waves(change, first + size * patch, sampling), patch)
+        lines = fft.fft(complex_series(summed, sampling), overwrite_x=True).swapaxes(0, 1)
+        drawn = np.zeros((len(lines), len(summed) + 1, size), np.complex64)
+        drawn[:, :-1] += lines[..., :size]
+        drawn[:, 1:] += lines[..., size:]
+        drawn = drawn.reshape(len(drawn), -1) * (UNIT * duration / (4 * size))
+        self._spectra.add_drawn(self.residual, first - self.data.first_bin, drawn)
+        self.sources = np.concatenate([self.sources[~leaving], sources])
+
     def whitened_power(self) -> FloatArray:
         """The residual's power (bin,) over the noise's, as a mean of the channels."""
         live = self.data.weight_harmonics[0].real
@@ -220,6 +240,16 @@ class WindowModel(Generic[Data]):
         """4 |r|² / (T S) as (channel, bin): each is χ² of two degrees of freedom, without gaps."""
         residual = self.residual[:, bins]
         return (residual.real**2 + residual.imag**2) / self._psd[:, bins] * (4 / self.data.duration)
+
+
+@compiled
+def _sums(rows: FloatArray, groups: IntArray) -> FloatArray:
+    """The sum (group, column) of the `rows` in each of the `groups`, which count from zero."""
+    sums = np.zeros((groups.max() + 1 if len(groups) else 1, rows.shape[1]), np.float32)
+    for row in range(len(rows)):
+        for at in range(rows.shape[1]):
+            sums[groups[row], at] += rows[row, at]
+    return sums
 
 
 @compiled

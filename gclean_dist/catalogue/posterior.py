@@ -20,7 +20,7 @@ from gclean_dist.inference.overlap import RELATED, neighbours, overlaps
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import DISAGREEING, by_chain, health
 from gclean_dist.inference.sampler.draws import AT_ONCE, Drawn, drawn_at, in_order_of_draw
-from gclean_dist.inference.sampler.posterior import Posterior, in_band, window_of
+from gclean_dist.inference.sampler.posterior import CONFIDENT, Posterior, in_band, window_of
 from gclean_dist.inference.stored_prior import StoredPrior
 from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.inference.uncertainty import PERIODIC, unwrapped
@@ -35,7 +35,6 @@ from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 
-CONFIDENT = 0.9  # the least match probability
 UNITS = (*(unit for unit, _ in tables.PARAMETERS), "Hz/s2")
 # The unit and the meaning of each of the `DERIVED_COLUMNS`.
 DERIVED = (
@@ -73,7 +72,7 @@ class Sampled:
     @property
     def confident(self) -> BoolArray:
         """Whether each row has a match probability of `CONFIDENT` or more."""
-        return self.posterior.probability >= CONFIDENT
+        return self.posterior.confident
 
     @cached_property
     def known(self) -> dict[int, int]:

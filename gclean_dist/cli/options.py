@@ -48,7 +48,13 @@ _INPUT = (
     click.option("--mask", metavar="FILE", help="For each row, 1 if it is good and 0 in a gap."),
 )
 _SAMPLING = (
-    click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 128]"),
+    click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 256]"),
+    click.option(
+        "--effective",
+        type=int,
+        metavar="N",
+        help="Go on until confident sources have so many effective draws; --draws is then the cap.",
+    ),
     click.option("--chains", type=int, metavar="N", help="Independent chains.  [default: 2]"),
 )
 _CLUSTER = (

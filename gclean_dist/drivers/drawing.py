@@ -16,7 +16,7 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.band.strips import Placed
 from gclean_dist.inference.sampler.chains import STEPS, Chains, RoundTasks, Sampler, round_step
 from gclean_dist.inference.sampler.draws import DrawLayout, layout_for
-from gclean_dist.inference.sampler.rounds import BURN_IN, Round, round_of, side_by_side
+from gclean_dist.inference.sampler.rounds import Round, round_of, side_by_side
 from gclean_dist.inference.sampler.sweeps import Swept
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.store.checkpoints import write_checkpoint
@@ -33,9 +33,9 @@ from gclean_dist.tasks.task import Task
 
 
 class BlockRow(NamedTuple):
-    """A `block` of the `layout` in some `rounds`, whose sources hold at `reference` seconds.
+    """A `block` of the `layout` in some `rounds`, which begin with the draw `first_draw`.
 
-    Each round lies in so many parts a chain, of which the block answers for the noise and the tally
+    Its sources hold at `reference` seconds. Each round lies in so many parts a chain, of which the block answers for the noise and the tally
     of those that are `owned`.
     """
 
@@ -43,6 +43,7 @@ class BlockRow(NamedTuple):
     layout: DrawLayout
     block: int
     rounds: range
+    first_draw: int
     reference: float
     owned: list[list[bool]]
 
@@ -58,12 +59,13 @@ class Written(NamedTuple):
 
 def draw(
     sampler: Sampler, chains: Chains, stop: int, runner: Runner, journal: StoreJournal
-) -> None:
+) -> Chains:
     """Take `chains` that are past their burn-in on to `stop` rounds, and store all their draws."""
     if (layout := read_layout(journal.location)) is None:
         layout = layout_for(chains.sources[0][:, FREQUENCY], len(chains.sources), sampler.sweeps)
         note_layout(journal.location, layout)
-    tasks = _tasks(sampler, sampler.rounds(chains, stop, runner), layout, journal.location)
+    rounds_ahead = sampler.rounds(chains, stop, runner)
+    tasks = _tasks(sampler, rounds_ahead, chains.first_kept, layout, journal.location)
     rows: dict[int, list[Written]] = {}
     for _, report in runner.run(tasks):
         if isinstance(report, Written):
@@ -74,6 +76,7 @@ def draw(
             # The last round's parts are still needed by the next.
             runner.forget(map(round_step, range(rounds.start - 1, rounds.stop - 1)))
             journal.drop(_row_step(rounds))
+    return chains
 
 
 def _row_step(rounds: range) -> str:
@@ -81,20 +84,21 @@ def _row_step(rounds: range) -> str:
 
 
 def _tasks(
-    sampler: Sampler, rounds: Iterator[RoundTasks], layout: DrawLayout, location: str
+    sampler: Sampler, rounds: Iterator[RoundTasks], first_kept: int, layout: DrawLayout, location: str
 ) -> Iterator[Task]:
     """Each round's tasks, and after the last round of a row those that write it."""
     edges = np.array([-np.inf, *layout.borders, np.inf]) * sampler.stage.duration
-    for _, some in groupby(rounds, lambda one: (one.rounds - BURN_IN) // layout.row_rounds):
+    for _, some in groupby(rounds, lambda one: (one.rounds - first_kept) // layout.row_rounds):
         row: list[RoundTasks] = []
         for one in some:
             row.append(one)
             yield from one.tasks
         own = range(row[0].rounds, row[-1].rounds + 1)
+        first = (own.start - first_kept) * layout.round_draws
         for block, (low, high) in enumerate(pairwise(edges)):
             near = [[_near(placed, low, high) for placed in one.placed] for one in row]
             owned = [[low <= one.first < high for one in chains[0]] for chains in near]
-            work = BlockRow(location, layout, block, own, sampler.result.reference, owned)
+            work = BlockRow(location, layout, block, own, first, sampler.result.reference, owned)
             parts = [one.part for chains in near for placed in chains for one in placed]
             yield Task(_row_step(own), block, _write, (work, parts), light=True)
 
@@ -111,8 +115,7 @@ def _write(row: BlockRow, parts: list[Swept]) -> Written:
         draws += [layout.within(row.block, one) for one in made.draws]
         own = [[replace(one, draws=[]) for one in compress(some, owned)] for some in chains]
         shares.append(round_of([side_by_side(some) for some in own]) if any(owned) else None)
-    first = (row.rounds.start - BURN_IN) * layout.round_draws
-    stored = write_block(row.location, layout, row.block, first, draws, row.reference)
+    stored = write_block(row.location, layout, row.block, row.first_draw, draws, row.reference)
     return Written(row, stored, draws[-layout.chains :], shares)
 
 
@@ -121,8 +124,7 @@ def _recorded(chains: Chains, blocks: list[Written]) -> Chains:
     row, by_round = blocks[0].row, [*zip(*(one.shares for one in blocks), strict=True)]
     psd = np.vstack([np.hstack([one.psd for one in shares if one]) for shares in by_round])
     tally = np.sum([one.tally for one in by_round[-1] if one], axis=0)
-    first = (row.rounds.start - BURN_IN) * row.layout.round_draws
-    record_rounds(row.location, first, [one.stored for one in blocks], psd, tally)
+    record_rounds(row.location, row.first_draw, [one.stored for one in blocks], psd, tally)
     sources = tuple(map(np.concatenate, zip(*(one.last for one in blocks), strict=True)))
     write_checkpoint(
         row.location, chains := replace(chains, rounds=row.rounds.stop, sources=sources)

@@ -25,7 +25,7 @@ UNITS = dict.fromkeys(("fmin", "fmax", "laser_frequency"), "Hz")
 UNITS |= dict.fromkeys(("step", "start", "epoch"), "s")
 # The sampler's settings and their ranges. The most draws are weeks of work for a Galaxy, and a
 # single chain could not be compared with another.
-SAMPLING = {"draws": (1, 100_000), "chains": (2, 64)}
+SAMPLING = {"draws": (1, 100_000), "chains": (2, 64), "effective": (1, 30_000)}
 MOST_SHARDS = 4096  # a fine sky grid has only a few times as many pixels
 # Workers beyond one a core gain nothing, and a slip such as 400 for 4 would fill the memory.
 MOST_WORKERS = max(32, 2 * (os.cpu_count() or 1))
@@ -40,7 +40,8 @@ class Plan:
     parameters hold, in seconds on the data's clock, for a list that doesn't say. `workers` counts
     local processes, and `scheduler` is instead the address or the file of a Dask scheduler.
     `sky_shards` is the number of parts in which a window's sky is scanned. With `posterior` the
-    run is sampled too, for so many `draws` of so many `chains`. Bad values raise `InputError`.
+    run is sampled too, for so many `draws` of so many `chains`, or until its sources have so many
+    `effective` ones. Bad values raise `InputError`.
     """
 
     fmin: float | None = None
@@ -53,6 +54,7 @@ class Plan:
     posterior: bool = False
     draws: int | None = None
     chains: int | None = None
+    effective: int | None = None
     workers: int | None = None
     scheduler: str | None = None
     sky_shards: int | str = "auto"

@@ -74,6 +74,10 @@ class Display:
         """Print a line as it is, above the bar if there is one."""
         self._console.print(printable(line), soft_wrap=True)
 
+    def restart(self) -> None:
+        """Begin another stretch of work, whose speed is judged afresh."""
+        self._since = 0.0
+
     def advance(self, stage: str, share: float, replayed: float) -> float | None:
         """Show that `share` of the work is done, from 0 to 1, under the label `stage`.
 

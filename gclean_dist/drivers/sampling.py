@@ -7,6 +7,7 @@ last checkpoint is resumed from the journal.
 
 import time
 import warnings
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -18,18 +19,18 @@ from gclean_dist.drivers.drawing import draw
 from gclean_dist.drivers.plan import Plan, pick
 from gclean_dist.drivers.progress import Display, clock, counted
 from gclean_dist.drivers.sampling_costs import CATALOGUE_SHARE, SamplingCost, sampling_cost
-from gclean_dist.drivers.summaries import posterior_summary
+from gclean_dist.drivers.summaries import goal_line, posterior_summary
 from gclean_dist.errors import InputError, RunError
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.inference.sampler.chains import (
     CHAINS,
-    DRAWS,
     STEPS,
     Chains,
     Sampler,
     round_step,
     rounds_for,
 )
+from gclean_dist.inference.sampler.goals import Goal
 from gclean_dist.inference.sampler.posterior import Posterior, summarise
 from gclean_dist.inference.sampler.rounds import BURN_IN, Turn
 from gclean_dist.location import Location
@@ -44,19 +45,18 @@ from gclean_dist.store.draws import (
     note_asked,
     open_draws,
     read_sampling,
-    recorded_draws,
     verify_draws,
 )
 from gclean_dist.store.journal import StoreJournal, prepare_journal
 from gclean_dist.store.lease import Lease, claim, read_status
 from gclean_dist.store.location import resolve
 from gclean_dist.store.posterior import (
-    read_posterior,
+    EARLY_DRAWS,
     summed_draws,
     verified_posterior,
     write_posterior,
 )
-from gclean_dist.store.result import delete_posterior, finished_run, is_sampled, unconsolidate
+from gclean_dist.store.result import delete_draws, delete_posterior, finished_run, is_sampled, read_known_names, unconsolidate
 from gclean_dist.store.run import provenance
 from gclean_dist.tasks.calls import Receipt
 from gclean_dist.tasks.runner import Pool, Runner, Watch
@@ -80,27 +80,31 @@ class SamplingDriver:
         stored = {} if plan.overwrite else read_sampling(run) or {}
         own = {name: one[name] for one in (stored, chosen) for name in CHOICES if name in one}
         known = read_table(run, "known").get("row", np.empty(0, int))
+        self._listed = read_known_names(run)
         held = known[result.covariances[known, FREQUENCY, FREQUENCY] == 0]
-        settings, chains = (
-            pick(Settings, info.settings | own),
-            plan.chains or stored.get("chains", CHAINS),
-        )
+        settings = pick(Settings, info.settings | own)
+        chains = plan.chains or stored.get("chains", CHAINS)
         self._sampler = Sampler(result, settings, np.unique(held).tolist(), chains=chains)
         self._journal = StoreJournal(resolve(run), info.id)
         self._facts = {name: getattr(settings, name) for name in CHOICES} | {"chains": chains}
-        self._round_draws = chains * self._sampler.sweeps
-        asked = rounds_for(plan.draws or stored.get("asked", DRAWS), chains) * self._round_draws
-        self.draws = max(asked, recorded_draws(stored))
+        self._goal = Goal.of(plan.draws, plan.effective, chains)
+        if stored and not (plan.draws or plan.effective):
+            self._goal = Goal(**stored.get("goal", {"draws": stored.get("asked", EARLY_DRAWS)}))
+        # Draws that are summed up are never given up, and a goal resumes where it stood.
+        begun = stored.get("asked", 0) if stored.get("goal") == asdict(self._goal) else 0
+        summed = summed_draws(run) if stored else 0
+        self._draws = max(self._goal.first_draws(chains), begun, summed)
 
     def cost(self) -> SamplingCost | None:
         """What `drive` is likely to take, or None if all is done. It refuses what that refuses."""
-        if self._complete():
+        if self._finished():
             return None
         chains = read_checkpoint(self._run) if self._continued() else None
         return self._cost(chains.rounds if chains else 0)
 
     def _cost(self, done: int) -> SamplingCost:
-        result, asked = self._sampler.result, (self.draws, self._sampler.chains)
+        result, goal = self._sampler.result, self._goal
+        asked = replace(goal, draws=max(goal.draws, self._draws)), self._sampler.chains
         frequency, bins = result.sources[:, FREQUENCY], result.residual.shape[1]
         return sampling_cost(frequency, np.ones(len(frequency)), bins, result.duration, asked, done)
 
@@ -109,10 +113,11 @@ class SamplingDriver:
 
         The work goes to the Dask `client`, else to the `local` processes, else to the scheduler.
         """
-        if self._complete():
+        if posterior := self._finished():
             self._display.say(f"{self._run} is already sampled")
-            return self._summarise()
-        require_memory(str(self._run), self._cost(0).memory, f"{self.draws:,} draws; ask for fewer")
+            return self._summarise(posterior)
+        cost = self._cost(0)
+        require_memory(str(self._run), cost.memory, f"{cost.draws:,} draws; ask for fewer")
         if not self._continued() and self._stored():
             warnings.warn(
                 f"{self._run}: its draws were begun by another release, so they are made again",
@@ -135,13 +140,22 @@ class SamplingDriver:
                 )
         return stored
 
-    def _complete(self) -> bool:
-        if not self._stored() or summed_draws(self._run) < self.draws:
-            return False
+    def _summed(self) -> Posterior | None:
+        """The stored posterior, if it is whole and has the draws that are wanted for now."""
+        if not self._stored() or summed_draws(self._run) < self._draws:
+            return None
         try:
-            return verified_posterior(self._run) is not None
+            return verified_posterior(self._run, self._sampler.result.reference)
         except DamageError:
-            return False
+            return None
+
+    def _finished(self) -> Posterior | None:
+        """The stored posterior, if it leaves nothing to do."""
+        if (posterior := self._summed()) is None or not self._goal.short(posterior).any():
+            return posterior
+        chains = read_checkpoint(self._run) if self._continued() else None
+        further = not chains or self._goal.next(posterior, chains, self._sampler.result.duration)
+        return None if further else posterior
 
     def _continued(self) -> bool:
         """Whether there are chains to go on with. Only the code that began them may do that.
@@ -165,9 +179,9 @@ class SamplingDriver:
         # Asked again, now that the lease is ours.
         if not self._continued() or (chains := read_checkpoint(self._run)) is None:
             return None
-        if chains.rounds > BURN_IN:
+        made = (chains.rounds - chains.first_kept) * self._sampler.chains * self._sampler.sweeps
+        if made > 0:
             try:
-                made = (chains.rounds - BURN_IN) * self._round_draws
                 verify_draws(open_draws(self._run, made, 0.0))
             except DamageError:
                 self._display.say(f"The draws in {self._run} are damaged, and are made again")
@@ -175,39 +189,60 @@ class SamplingDriver:
         self._display.say(f"Resuming the sampling of {self._run}")
         return chains
 
-    def _opened(self) -> Chains:
-        unconsolidate(self._run)
-        prepare_journal(self._run)
-        if (chains := self._resumed()) is None:
-            chains = self._sampler.start(read_bank(self._run))
-            delete_posterior(self._run)
-            self._journal.clear(STEPS)
-            begin_draws(self._run, **self._facts, code=CODE, provenance=provenance())
-            write_checkpoint(self._run, chains)
-        note_asked(self._run, self.draws)
-        return chains
+    def _begin_draws(self, chains: Chains, asked: int) -> None:
+        """Make the store ready for the draws of some `chains`, in the place of any others."""
+        delete_draws(self._run)
+        self._journal.clear(STEPS)
+        facts = self._facts | {"first_kept": chains.first_kept}
+        begin_draws(self._run, **facts, code=CODE, provenance=provenance())
+        note_asked(self._run, asked, asdict(self._goal))
 
     def _sample(self, pool: Pool, lease: Lease) -> Posterior:
+        """Stretch after stretch of draws, each summed up, for as long as the goal asks."""
+        prepare_journal(self._run)
+        chains, draws, duration = self._resumed(), self._draws, self._sampler.result.duration
+        if chains is None:
+            chains = self._sampler.start(read_bank(self._run))
+            draws = self._goal.first_draws(self._sampler.chains) if self._goal.effective else draws
+            unconsolidate(self._run)
+            delete_posterior(self._run)
+            self._begin_draws(chains, draws)
+            write_checkpoint(self._run, chains)
+        while True:
+            unconsolidate(self._run)
+            if (read_sampling(self._run) or {}).get("first_kept") != chains.first_kept:
+                self._begin_draws(chains, draws)
+            note_asked(self._run, draws, asdict(self._goal))
+            chains, posterior = self._stretch(chains, draws, pool, lease)
+            if (following := self._goal.next(posterior, chains, duration)) is None:
+                return posterior
+            if following[1] is not chains:
+                slow = counted(int(self._goal.short(posterior).sum()), "slow source")
+                self._display.say(f"Giving {slow} more steps; the draws so far become burn-in")
+                write_checkpoint(self._run, following[1])
+            draws, chains = following
+
+    def _stretch(
+        self, chains: Chains, count: int, pool: Pool, lease: Lease
+    ) -> tuple[Chains, Posterior]:
+        """Take the chains on until they have made so many draws, and store their catalogue."""
         sampler, reference = self._sampler, self._sampler.result.reference
-        chains, rounds = self._opened(), BURN_IN + self.draws // self._round_draws
-        runner = self._runner(pool, self._watcher(lease, chains.rounds, rounds))
+        stop = max(chains.rounds, chains.first_kept + rounds_for(count, sampler.chains))
+        runner = self._runner(pool, self._watcher(lease, chains.rounds, stop))
         cores = counted(pool.threads(), "core")
-        self._display.say(f"Sampling {self.draws:,} draws in {sampler.chains} chains on {cores}")
+        self._display.say(f"Sampling {count:,} draws in {sampler.chains} chains on {cores}")
         while chains.rounds < BURN_IN:
             chains = sampler.advance(chains, runner)[0]
             write_checkpoint(self._run, chains)
             self._journal.drop(round_step(chains.rounds - 1))
-        draw(sampler, chains, rounds, runner, self._journal)
-        draws, frequency = (
-            open_draws(self._run, self.draws, reference),
-            chains.sources[0][:, FREQUENCY],
-        )
-        step = f"{STEPS}-catalogue{chains.rounds}to{rounds}"
+        chains = draw(sampler, chains, stop, runner, self._journal)
+        draws, frequency = open_draws(self._run, count, reference), chains.sources[0][:, FREQUENCY]
+        step = f"{STEPS}-catalogue{stop}of{count}"
         posterior = summarise(sampler.result, draws, frequency, runner, step)
         lease.check()
         self._journal.clear(STEPS)
         write_posterior(self._run, posterior, chains.prior, reference)
-        return posterior
+        return chains, posterior
 
     def _runner(self, pool: Pool, watch: Watch) -> Runner:
         """Workers that lack the store can still sample, with all data sent through the driver."""
@@ -223,6 +258,8 @@ class SamplingDriver:
     def _watcher(self, lease: Lease, first: int, rounds: int) -> Watch:
         """Shows the progress from the round `first` on, to so many `rounds` and the catalogue."""
         done = replayed = float(first)
+        whole = rounds * (1 + CATALOGUE_SHARE)
+        self._display.restart()
 
         def watch(task: Task, receipt: Receipt) -> None:
             nonlocal done, replayed
@@ -231,18 +268,18 @@ class SamplingDriver:
             done, replayed = done + share, replayed + share * receipt.replayed
             stage = "Burn-in" if done < BURN_IN else "Drawing"
             stage = "Making the catalogue" if done > rounds - 1e-6 else stage
-            whole = rounds * (1 + CATALOGUE_SHARE)
             self._display.advance(stage, done / whole, replayed / whole)
 
         return watch
 
-    def _summarise(self, posterior: Posterior | None = None) -> None:
-        result = self._sampler.result
-        if self._display.shown and (
-            posterior := posterior or read_posterior(self._run, result.reference)
-        ):
-            for line in posterior_summary(Sampled(result, posterior, {})):
-                self._display.say(line)
+    def _summarise(self, posterior: Posterior) -> None:
+        sampled = Sampled(self._sampler.result, posterior, self._listed)
+        for line in posterior_summary(sampled) if self._display.shown else ():
+            self._display.say(line)
+        if self._goal.short(posterior).any():
+            warnings.warn(f"{self._run}: {goal_line(sampled, self._goal)}", stacklevel=2)
+        elif self._goal.effective:
+            self._display.say(goal_line(sampled, self._goal))
         self._display.say(
             f"Took {clock(time.perf_counter() - self._started)}. For the posterior's catalogue: "
             f"gclean export {self._run} catalogue.csv"

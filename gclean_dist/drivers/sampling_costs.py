@@ -9,14 +9,16 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.inference.sampler.chains import SWEEPS, rounds_for
+from gclean_dist.inference.sampler.goals import Goal
 from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.inference.sampler.tilings import round_seconds
 
 START_SECONDS, ROUND_SECONDS = 5.0, 0.05  # for loading the libraries; for scheduling a round
-CATALOGUE_SHARE = 0.05  # the time of grouping the draws, over that of the rounds
+CATALOGUE_SHARE = 0.08  # the time of grouping the draws, over that of the rounds
+HURRIED = 1.5  # the time of a round once the slow sources get more steps, over the usual
 # Bytes for each source of the best fit and each draw: of the catalogue's slots in the driver, and
 # of the draws in the store, which have about three sources for each of those.
-HELD_BYTES, STORED_BYTES = 16, 130
+HELD_BYTES, STORED_BYTES = 16, 150
 PROCESS_BYTES, STORE_BYTES = 4.5e8, 4e5  # with no source at all
 
 
@@ -35,21 +37,22 @@ def sampling_cost(
     counts: FloatArray,
     bins: int,
     duration: float,
-    asked: tuple[int, int],
+    asked: tuple[Goal, int],
     done: int = 0,
 ) -> SamplingCost:
-    """The cost of the draws and the chains that are `asked` for, once so many rounds are `done`.
+    """The cost of the goal and the chains that are `asked` for, once so many rounds are `done`.
 
     The best fit has `counts` sources at each `frequency` in Hz, in a band of so many `bins` of a
-    span of `duration` seconds.
+    span of `duration` seconds. A goal of effective draws is taken to run to its cap.
     """
-    (each, empty), chains = round_seconds(frequency, np.array(bins), duration), asked[1]
+    (each, empty), (goal, chains) = round_seconds(frequency, np.array(bins), duration), asked
     a_round = ROUND_SECONDS + chains * float(empty + counts @ each) * (1 + CATALOGUE_SHARE)
-    kept, sources = rounds_for(*asked), float(counts.sum())
-    rounds, draws = BURN_IN + kept - done, kept * SWEEPS * chains
+    rounds, sources = BURN_IN + rounds_for(goal.first_draws(chains), chains), float(counts.sum())
+    rounds += rounds_for(goal.draws, chains) if goal.effective else 0
+    left, dearer = max(0, rounds - done), HURRIED if goal.effective else 1
     return SamplingCost(
-        draws=draws,
-        seconds=START_SECONDS + rounds * a_round,
-        memory=PROCESS_BYTES + HELD_BYTES * sources * draws,
-        disk=STORE_BYTES + STORED_BYTES * sources * min(draws, rounds * SWEEPS * chains),
+        draws=goal.draws,
+        seconds=START_SECONDS + left * a_round * dearer,
+        memory=PROCESS_BYTES + HELD_BYTES * sources * goal.draws,
+        disk=STORE_BYTES + STORED_BYTES * sources * min(goal.draws, left * SWEEPS * chains),
     )

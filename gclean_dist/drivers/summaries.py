@@ -4,7 +4,10 @@ import numpy as np
 
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.drivers.progress import counted
-from gclean_dist.inference.sampler.diagnostics import DISAGREEING
+from gclean_dist.inference.sampler.diagnostics import AGREEING, DISAGREEING
+from gclean_dist.inference.sampler.goals import Goal
+
+MOST_NAMED = 10  # of the sources that fall short, the slowest
 
 
 def posterior_summary(sampled: Sampled) -> list[str]:
@@ -21,3 +24,20 @@ def posterior_summary(sampled: Sampled) -> list[str]:
         f"{counted(int(np.sum(posterior.rhat >= DISAGREEING)), 'source')}, and in "
         f"{np.count_nonzero(~agree):,} of {counted(len(agree), 'window')}",
     ]
+
+
+def goal_line(sampled: Sampled, goal: Goal) -> str:
+    """Whether the confident sources have the effective draws of a `goal`, and which have not."""
+    posterior, wanted = sampled.posterior, f"{goal.effective:,} effective draws"
+    short, confident = np.flatnonzero(goal.short(posterior)), np.count_nonzero(sampled.confident)
+    if not len(short):
+        return f"All confident sources have {wanted}, and an Rhat below {AGREEING}"
+    short = short[np.argsort(posterior.effective_size[short])]
+    names = (f"{sampled.names[i]} ({posterior.effective_size[i]:.0f})" for i in short[:MOST_NAMED])
+    more = f" and {len(short) - MOST_NAMED:,} more" if len(short) > MOST_NAMED else ""
+    return (
+        f"at the cap of {posterior.draws.count:,} draws, {len(short):,} of "
+        f"{counted(confident, 'confident source')} still lack {wanted} or an Rhat below "
+        f"{AGREEING}: {', '.join(names)}{more}. The catalogue's EffectiveDraws and Rhat show them "
+        "all, and more --draws go on"
+    )

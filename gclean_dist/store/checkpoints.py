@@ -33,7 +33,7 @@ def write_checkpoint(location: Location, chains: Chains) -> None:
         CHECKPOINT_GROUPS,
         key=lambda name: (read_attributes(location, name) or {}).get("rounds", -1),
     )
-    write_group(location, group, arrays, rounds=chains.rounds, **numbers)
+    write_group(location, group, arrays, rounds=chains.rounds, first_kept=chains.first_kept, **numbers)
 
 
 def read_checkpoint(location: Location) -> Chains | None:
@@ -51,6 +51,7 @@ def read_checkpoint(location: Location) -> Chains | None:
                     tuple(arrays[f"chain_{index}"] for index in range(count)),
                     Intensity(*(fields[name] for name in Intensity._fields)),
                     StepBudget(*(arrays[name] for name in budget)) if budget else None,
+                    numbers["first_kept"],
                 )
             )
-    return max(found, key=lambda chains: chains.rounds, default=None)
+    return max(found, key=lambda chains: (chains.rounds, chains.first_kept), default=None)

@@ -78,9 +78,10 @@ def begin_draws(location: Location, **facts: Any) -> None:
     write_attributes(location, GROUP, {**facts, "fit": fit_digest(location), "rounds": []})
 
 
-def note_asked(location: Location, draws: int) -> None:
-    """Record as "asked" how many draws are wanted, so that resuming needs no number."""
-    write_attributes(location, GROUP, (read_sampling(location) or {}) | {"asked": draws})
+def note_asked(location: Location, draws: int, goal: dict[str, Any]) -> None:
+    """Record how many `draws` are "asked" for now and the `goal`, so resuming needs no number."""
+    facts = (read_sampling(location) or {}) | {"asked": draws, "goal": goal}
+    write_attributes(location, GROUP, facts)
 
 
 def note_layout(location: Location, layout: DrawLayout) -> None:
@@ -209,11 +210,11 @@ class StoredDraws:
     def psd(self) -> FloatArray:
         """The first channel's noise (draw, window) in 1/Hz, or `DamageError`."""
         step = self.layout.round_draws
-        columns = _read_arrays(self.location, _BY_DRAW, slice(self.count))
+        columns = _read_arrays(self.location, _BY_DRAW, slice(len(self.checksums) * step))
         found = [_checksum(columns, slice(at, at + step)) for at in range(0, self.count, step)]
         if found != self.checksums[:, -1].tolist():
             raise DamageError(self.location, GROUP, "`gclean sample`")
-        return columns["psd"]
+        return columns["psd"][: self.count]
 
     def release(self) -> None:
         """Free the blocks that this process has kept."""
@@ -221,7 +222,7 @@ class StoredDraws:
 
 
 def open_draws(location: Location, count: int, reference: float) -> Draws:
-    """The first so many draws, whole rounds of them, with their sources at `reference` seconds.
+    """The first so many draws, with their sources at `reference` seconds.
 
     Only the small arrays are read now, and blocks as they are asked for. Whatever is then not as it
     was written raises `DamageError`. The draws of release 0.3.0 are one block, and are read now.
@@ -232,8 +233,8 @@ def open_draws(location: Location, count: int, reference: float) -> Draws:
     if (layout := _layout_in(facts)) is None:
         return _early_draws(location, facts["rounds"][: count // EARLY_ROUND_DRAWS], reference)
     try:
-        content = bytes.fromhex("".join(facts["rounds"][: count // layout.round_draws]))
-        checksums = np.frombuffer(content, ">u4").reshape(count // layout.round_draws, -1)
+        rounds = facts["rounds"][: -(-count // layout.round_draws)]
+        checksums = np.frombuffer(bytes.fromhex("".join(rounds)), ">u4").reshape(len(rounds), -1)
     except (ValueError, TypeError) as error:
         raise DamageError(location, GROUP, "`gclean sample`") from error
     draws = StoredDraws(resolve(location), layout, count, reference, checksums)

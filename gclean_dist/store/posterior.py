@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gclean_dist.inference.sampler.chains import DRAWS
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.intensity import (
     CLASS_WIDTH,
@@ -34,6 +33,7 @@ from gclean_dist.store.draws import open_draws, read_sampling, recorded_draws, v
 from gclean_dist.store.location import read_bytes
 from gclean_dist.store.result import consolidate, is_sampled, named, stacked
 
+EARLY_DRAWS = 128  # the default of release 0.3.0, which did not always record what was asked
 _FIGURES = {"MatchProbability": "probability", "Rhat": "rhat", "EffectiveDraws": "effective_size"}
 
 
@@ -56,7 +56,7 @@ def unfinished_sampling(location: Location) -> UnfinishedSampling | None:
     """How far a run's sampling is, if it was stopped or still goes on. It reads no arrays."""
     if (facts := read_sampling(location)) is None:
         return None
-    asked, made, summed = facts.get("asked", DRAWS), recorded_draws(facts), summed_draws(location)
+    asked, made, summed = facts.get("asked", EARLY_DRAWS), recorded_draws(facts), summed_draws(location)
     return UnfinishedSampling(asked, made, summed) if summed < asked else None
 
 
@@ -99,9 +99,9 @@ def read_posterior(location: Location, reference: float) -> Posterior | None:
     )
 
 
-def verified_posterior(location: Location) -> Posterior | None:
-    """As `read_posterior` at t = 0, but every chunk of the draws is checked now, one at a time."""
-    if posterior := read_posterior(location, 0.0):
+def verified_posterior(location: Location, reference: float = 0.0) -> Posterior | None:
+    """As `read_posterior`, but every chunk of the draws is checked now, one at a time."""
+    if posterior := read_posterior(location, reference):
         verify_draws(posterior.draws)
     return posterior
 

@@ -38,7 +38,7 @@ from gclean_dist.store.location import (
     write_attributes,
 )
 from gclean_dist.store.ownership import delete
-from gclean_dist.store.run import POSTERIOR_GROUPS, RESULT_GROUPS, RunInfo, read_run, write_run
+from gclean_dist.store.run import CHECKPOINT_GROUPS, POSTERIOR_GROUPS, RESULT_GROUPS, RunInfo, read_run, write_run
 
 SECOND_DERIVATIVES = BINARY_COLUMNS[FDDOT], SOURCE_COLUMNS[FDDOT]
 PRIORS = tuple(f"prior_{name}" for name in MEASUREMENT_COLUMNS[:MARK])
@@ -128,6 +128,13 @@ def delete_posterior(location: Location) -> None:
     """Remove all that the sampler writes."""
     for name in POSTERIOR_GROUPS:
         delete(location, name)
+
+
+def delete_draws(location: Location) -> None:
+    """Remove the draws and their catalogue, but not the chains' state."""
+    for name in POSTERIOR_GROUPS:
+        if name not in CHECKPOINT_GROUPS:
+            delete(location, name)
 
 
 def _is_of_another_fit(location: Location) -> bool:

@@ -11,6 +11,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from gclean_dist.arrays import FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
 from gclean_dist.formats.inputs.detection import first_bytes
@@ -18,11 +19,10 @@ from gclean_dist.inference.block.changes import Fitted
 from gclean_dist.inference.block.updates import Memory
 from gclean_dist.inference.sampler.chains import Chains
 from gclean_dist.inference.sampler.intensity import Intensity
-from gclean_dist.inference.sampler.step_budget import StepBudget
+from gclean_dist.inference.sampler.step_budget import DISPUTED_CYCLES, StepBudget
 from gclean_dist.physics.disturbances.lines import Line
 
-FORMAT = 1
-BUDGET = "attention"  # what the format calls the chains' `StepBudget`
+FORMAT = 2
 SMALL = ("reference", "edges", "links", "disturbed")
 
 
@@ -35,7 +35,7 @@ def write_state(path: Path, identity: dict[str, Any], memory: Memory) -> None:
         parts["fitted"] = vars(memory.fitted)
     if (chains := memory.chains) and chains.budget:
         parts["chain"] = {"rounds": chains.rounds, "sources": chains.sources[0]}
-        parts |= {"prior": chains.prior._asdict(), BUDGET: vars(chains.budget)}
+        parts |= {"prior": chains.prior._asdict(), "budget": vars(chains.budget)}
     arrays = {f"{part}.{name}": one for part, own in parts.items() for name, one in own.items()}
     with replacing(path, "block") as partial, partial.open("wb") as file:
         np.savez(file, about=json.dumps(about), sources=memory.sources, **arrays)
@@ -49,11 +49,11 @@ def read_state(path: Path) -> tuple[dict[str, Any], Memory]:
         with np.load(path) as file:
             arrays = {name: one if one.ndim else one.item() for name, one in file.items()}
         about = json.loads(arrays["about"])
-        if (format := about["format"]) == FORMAT:
+        if (format := about["format"]) in range(1, FORMAT + 1):
             return about["identity"], _memory(about, arrays)
     except (BadZipFile, EOFError, KeyError, OSError, TypeError, ValueError) as error:
         raise InputError(f"{path}: is damaged, or not a block's state ({error})") from error
-    raise InputError(f"{path}: has the format {format}, and this release reads only {FORMAT}")
+    raise InputError(f"{path}: has the format {format}, and this release reads up to {FORMAT}")
 
 
 def _memory(about: dict[str, Any], arrays: dict[str, Any]) -> Memory:
@@ -62,10 +62,22 @@ def _memory(about: dict[str, Any], arrays: dict[str, Any]) -> Memory:
 
     fitted = chains = None
     if chain := part("chain"):
-        prior, budget = Intensity(**part("prior")), StepBudget(**part(BUDGET))
+        prior, early = Intensity(**part("prior")), about["format"] == 1
+        budget = _early_budget(**part("attention")) if early else StepBudget(**part("budget"))
         chains = Chains(chain["rounds"], (chain["sources"],), prior, budget)
     else:
         fitted = Fitted(**part("fitted"))
     small: dict[str, Any] = {name: about[name] for name in SMALL} | {"edges": tuple(about["edges"])}
     lines = tuple(Line(**part(f"line{i}")) for i in range(about["lines"]))
     return Memory(arrays["sources"], lines=lines, fitted=fitted, chains=chains, **small)
+
+
+def _early_budget(
+    frequency: FloatArray, steps: FloatArray, nodes: FloatArray, spread: FloatArray
+) -> StepBudget:
+    """Format 1 counted single steps, of two chains' sources.
+
+    Each had 8, or 60 if the other chain lacked it, and a faint source had 10.
+    """
+    weight = np.full(len(frequency), 1 / 2)
+    return StepBudget(frequency, weight, weight * DISPUTED_CYCLES * (steps > 8), nodes, spread / 10)

@@ -32,8 +32,8 @@ def sample(
 ) -> "Table":
     """Sample the posterior of a finished `run` into its store, and return its catalogue.
 
-    The `settings` are `draws`, `chains`, `population_prior`, `seed`, `overwrite` and the cluster's.
-    Prior and seed are by default the run's. A TOML `config` may be the run's own, whose other
+    The `settings` are `draws`, `effective`, `chains`, `population_prior`, `seed`, `overwrite` and
+    the cluster's. Prior and seed are by default the run's. A TOML `config` may be the run's own, whose other
     settings are passed over. Calling it again resumes, or with more `draws` goes on. `client`,
     `progress` and the errors are as for `run`.
     """

@@ -14,9 +14,9 @@ from gclean_dist.band.patches import WindowData, WindowModel
 from gclean_dist.band.strips import Strip, between
 from gclean_dist.band.windows import patch_size_at, windows_between
 from gclean_dist.inference.sampler.intensity import Intensity
-from gclean_dist.inference.sampler.step_budget import AGREED_STEPS, StepBudget
+from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
-from gclean_dist.inference.sampler.sweeps import HOTTEST, LOCAL, sweep
+from gclean_dist.inference.sampler.sweeps import HOTTEST, KNOBS, sweep
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.waveform import add_waves
 from gclean_dist.search.result import Result
@@ -27,8 +27,8 @@ VISITS = 32  # between two sweeps, which then cost about as much as the visits
 # Most visits move only what lies within so many bins of the source, as that shapes its posterior
 # most. One in so many moves all that the patch holds.
 CLOSE, WIDE_EVERY = 3.0, 4
-GAIN = 4.0  # times a sweep's steps in a visit, all gained by the moves that keep a source in place
-SHARES = [*MOVES.values()] + (GAIN - 1) * LOCAL / LOCAL.sum()
+VISIT_CYCLES = 2
+RATES = np.array([*(MOVES | {"bend": 1.0}).values()])  # f̈ is judged like any other parameter
 
 
 def data_around(stage: Stage, result: Result, centre: int, bins: tuple[int, int]) -> WindowData:
@@ -66,17 +66,17 @@ class Chain:
         model, level, size = self.model, self._level(), self.model.data.window.patch_size
         sweep(model, prior, budget, level, self._tally, self._rng)
         wide, close = self._limits(model.data.window.reach), self._limits(CLOSE)
-        plans = [(limits, _steps(budget, limits)) for limits in (wide, *[close] * (WIDE_EVERY - 1))]
+        plans = [(limits, _zone(budget, limits)) for limits in (wide, *[close] * (WIDE_EVERY - 1))]
         sampling, gains, residuals = model.adjoining(self.centre - size // 2, np.ones(1, bool))
         gains, residuals = gains * level**-0.5, residuals * level**-0.5
         whitened = sampling._replace(weight=(sampling.weight * gains.T).astype(np.float32))
         moving = _within(model.sources, wide)
         sources, draws = model.sources[moving], []
         data = add_waves(residuals[0], sources, whitened, 1.0)
-        for limits, steps in plans * (VISITS // WIDE_EVERY):
+        for limits, zone in plans * (VISITS // WIDE_EVERY):
             residual, inside = add_waves(data, sources, whitened, -1.0), _within(sources, limits)
-            patch = Patches(sampling, gains, residual[None], limits, steps)
-            moved = visit(sources[inside], patch, prior, SHARES, self._tally, self._rng)
+            patch = Patches(sampling, gains, residual[None], limits, zone)
+            moved = visit(sources[inside], patch, prior, RATES, self._tally, self._rng, KNOBS)
             draws.append(sources := np.concatenate([sources[~inside], moved]))
         model.exchange(moving, sources)
         return draws, level
@@ -100,5 +100,5 @@ def _within(sources: FloatArray, limits: FloatArray) -> BoolArray:
     return (sources[:, FREQUENCY] >= limits[0, 0]) & (sources[:, FREQUENCY] < limits[0, 1])
 
 
-def _steps(budget: StepBudget, limits: FloatArray) -> np.ndarray:
-    return (GAIN * np.maximum(budget.within(limits), AGREED_STEPS)).astype(np.int64)
+def _zone(budget: StepBudget, limits: FloatArray) -> FloatArray:
+    return np.array([[0, *limits[0], VISIT_CYCLES, max(budget.expected(limits)[0], 1)]])

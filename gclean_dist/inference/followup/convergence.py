@@ -13,7 +13,7 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.inference.followup.chain import VISITS, Chain
 from gclean_dist.inference.overlap import RELATED, overlaps
 from gclean_dist.inference.sampler.crowd import HELD
-from gclean_dist.inference.sampler.diagnostics import health
+from gclean_dist.inference.sampler.diagnostics import AGREEING, health
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.learning import Sensitivity
 from gclean_dist.inference.sampler.step_budget import step_budget_for
@@ -21,7 +21,7 @@ from gclean_dist.inference.uncertainty import unwrapped
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, binaries_from_sources
 from gclean_dist.search.result import Result
 
-CHAINS, EFFECTIVE, AGREEING = 4, 1000, 1.05  # and the R̂ below which they agree
+CHAINS, EFFECTIVE = 4, 1000
 HOT_SWEEPS = 24  # in which a crowded window gathers its faint sources
 DISCARDED = 0.2  # of each chain: the burn-in grows with the time that the chain turns out to need
 # For each effective draw asked for, as if those were at least so many: the most draws that are

@@ -54,8 +54,9 @@ from gclean_dist.search.stage import Stage, job_for
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Part, Task
 
-CHAINS, DRAWS = 2, 128  # by default
-SWEEPS = 8  # in a round; each gives a draw
+CHAINS, DRAWS = 2, 256  # by default
+SWEEPS = 16  # in a round, and each gives a draw; with fewer, a large cluster's scheduler would lag
+DRAWS_A_CHAIN = 8  # a posterior has a multiple of so many from each chain
 STEPS = "sampling"  # begins the names of all the sampler's steps
 DATA_BINS = 2**16  # in a part of the data, which workers keep from round to round
 # Tasks in a round for each thread. Rounds overlap, so few suffice, and each costs the scheduler.
@@ -68,6 +69,11 @@ def round_step(rounds: int) -> str:
     return f"{STEPS}-round{rounds}"
 
 
+def whole_draws(draws: int, chains: int) -> int:
+    """A number of `draws`, rounded up to one that a posterior of so many `chains` can have."""
+    return -(-draws // (DRAWS_A_CHAIN * chains)) * DRAWS_A_CHAIN * chains
+
+
 def rounds_for(draws: int, chains: int) -> int:
     """How many rounds of so many `chains` it takes to make at least so many `draws`."""
     return -(-draws // (SWEEPS * chains))
@@ -78,13 +84,14 @@ class Chains:
     """Where the chains stand after so many `rounds`: all that the next round follows from.
 
     `sources` has each chain's rows of `CHAIN_COLUMNS`, in order of frequency. The `budget` of steps
-    is fixed at the end of the burn-in.
+    is fixed at the end of the burn-in. Draws are kept once there are `first_kept` rounds.
     """
 
     rounds: int
     sources: tuple[FloatArray, ...]
     prior: Intensity
     budget: StepBudget | None
+    first_kept: int = BURN_IN
 
 
 class RoundTasks(NamedTuple):

@@ -13,6 +13,7 @@ from gclean_dist.compiled import compiled, inlined, subroutine
 from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW, blank_rows, draw, draw_wave
+from gclean_dist.search.fit.linear_algebra import dot
 from gclean_dist.simd import WIDTH, SimdComplex, aligned, load, pair, store
 
 CHAIN_COLUMNS = (*SOURCE_COLUMNS, "held")  # which is one more than its row in the best fit, or zero
@@ -143,3 +144,22 @@ def keep_trial(crowd: Crowd) -> None:
 def accepted(log_ratio: float, rng: np.random.Generator) -> bool:
     """The Metropolis–Hastings decision. A ratio that is NaN is refused."""
     return log_ratio > -rng.standard_exponential()
+
+
+@subroutine
+def taken(
+    crowd: Crowd, slot: int, log_odds: float, sampling: Sampling, rng: np.random.Generator
+) -> bool:
+    """Put the first trial source into a slot, at their likelihoods' ratio × exp(`log_odds`)."""
+    trial = spare(crowd)
+    if not in_zone(crowd, trial):
+        return False
+    sketch(crowd, trial, sampling)
+    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
+    add_wave(crowd, trial, -1.0, crowd.trial, crowd.trial)
+    gain = dot(crowd.residual, crowd.residual) - dot(crowd.trial, crowd.trial)
+    changed = accepted(gain / 2 + log_odds, rng)
+    if changed:
+        keep_trial(crowd)
+        move(crowd, trial, slot)
+    return changed

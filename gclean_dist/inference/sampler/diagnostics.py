@@ -13,6 +13,7 @@ from gclean_dist.arrays import FloatArray
 # An R̂ from which chains count as disagreeing. The usual 1.01 is for thousands of draws: half-chains
 # that are each worth four draws reach 1.1 by chance, and the worst of several quantities more.
 DISAGREEING = 1.3
+AGREEING = 1.05  # the R̂ that a source must be below, if effective draws are asked for
 
 
 def by_chain(values: FloatArray, chains: int) -> FloatArray:

@@ -1,8 +1,8 @@
-"""Moves of one source's ḟ or f̈ alone.
+"""A fresh ḟ for a source, as part of a Langevin step.
 
-Where the data say little of ḟ, its posterior is the prior: a mixture of narrow and wide parts,
-through which Langevin steps creep at the pace of the narrowest. A fresh draw crosses it at once.
-Held sources have such moves of their own, in `observed_moves`.
+The prior of ḟ is a mixture of narrow parts, through which small steps would creep. And a year's
+data tie ḟ to the position, so it cannot leap alone. But under a Gaussian likelihood its posterior
+is a mixture too. A step draws ḟ from that, and all other coordinates then follow it.
 """
 
 import numpy as np
@@ -10,26 +10,10 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import strength_of
-from gclean_dist.inference.sampler.crowd import (
-    HELD,
-    Crowd,
-    accepted,
-    add_wave,
-    copy_source,
-    keep_trial,
-    move,
-    in_zone,
-    sketch,
-    spare,
-)
+from gclean_dist.inference.sampler.crowd import Crowd
 from gclean_dist.inference.sampler.intensity import Intensity, chirp_density, chirp_part, class_of
-from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
+from gclean_dist.physics.parameters import FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
-from gclean_dist.physics.waveform import WAVE_ROW
-from gclean_dist.search.fit.curvature import PHASE_A_BEND
-from gclean_dist.search.fit.linear_algebra import dot
-
-BEND_IN_FREQUENCY = 0.025  # bins by which f falls for a unit of f̈T³, to leave the phase least moved
 
 
 @subroutine
@@ -80,39 +64,3 @@ def _chirp_law(
     scale = crowd.sources[slot, FREQUENCY] ** (-11 / 3)
     chirp = prior.chirp[class_of(strength_of(crowd, slot, sampling.unit))]
     return chirp, crowd.sources[slot, FDOT] * scale, scale / sampling.duration**2
-
-
-@subroutine
-def bend_step(crowd: Crowd, slot: int, sampling: Sampling, rng: np.random.Generator) -> bool:
-    """Try a random step in the f̈ of a slot's source, if the search has fitted it one.
-
-    The prior is flat in f̈, and as good as flat over the hair's breadth by which f follows.
-    """
-    trial, span = spare(crowd), sampling.duration
-    if crowd.sources[slot, HELD] or not crowd.sources[slot, FDDOT]:
-        return False
-    wave = crowd.rows[slot, WAVE_ROW]
-    bend = 2 * rng.standard_normal() / (PHASE_A_BEND * np.sqrt(dot(wave, wave) + 100))
-    copy_source(crowd, slot, trial)
-    crowd.sources[trial, FDDOT] += bend / span**3
-    crowd.sources[trial, FREQUENCY] -= BEND_IN_FREQUENCY * bend / span
-    return taken(crowd, slot, 0.0, sampling, rng)
-
-
-@inlined
-def taken(
-    crowd: Crowd, slot: int, log_odds: float, sampling: Sampling, rng: np.random.Generator
-) -> bool:
-    """Put the first trial source into a slot, at their likelihoods' ratio × exp(`log_odds`)."""
-    trial = spare(crowd)
-    if not in_zone(crowd, trial):
-        return False
-    sketch(crowd, trial, sampling)
-    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
-    add_wave(crowd, trial, -1.0, crowd.trial, crowd.trial)
-    gain = dot(crowd.residual, crowd.residual) - dot(crowd.trial, crowd.trial)
-    changed = accepted(gain / 2 + log_odds, rng)
-    if changed:
-        keep_trial(crowd)
-        move(crowd, trial, slot)
-    return changed

@@ -16,15 +16,14 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.physics.measurements import held_in_place
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
-from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, sky_cost
+from gclean_dist.search.fit.prior import CHIRP_FLOOR, GALACTIC_CENTRE, GALACTIC_POLE, sky_cost
 
 # The steps of the table in ln f and in u. The noise's level and the Galaxy change little over one.
 FREQUENCY_STEP, STRENGTH_STEP = 0.02, 0.1
 # The classes' lowest border and their width in u. A typical binary of the bulge has u = −49.
 FIRST_CLASS, CLASS_WIDTH, CLASSES = -50.5, 0.5, 10
 IMPOSSIBLE = -1e30  # a logarithm of zero that sums and differences keep finite
-# The mixture of ḟ has a floor, which lets a loud outlier be what it is. Parts end at so many σ.
-LEAST_CHIRP_DENSITY, FARTHEST = 1e-12, 6.0
+FARTHEST = 6.0  # widths from its mean, at which a part of the mixture of ḟ ends
 _SIDEWAYS = tuple(np.cross(GALACTIC_POLE, GALACTIC_CENTRE).tolist())
 
 
@@ -103,7 +102,7 @@ def chirp_part(chirp: FloatArray, part: int, ratio: float, variance: float) -> f
 @inlined
 def chirp_density(chirp: FloatArray, ratio: float, variance: float) -> float:
     """The density of a class's `chirp` at ḟ/f^(11/3) = `ratio`, if that has errors of a `variance`."""
-    density = LEAST_CHIRP_DENSITY
+    density = CHIRP_FLOOR
     for part in range(len(chirp)):
         density += chirp_part(chirp, part, ratio, variance)
     return density

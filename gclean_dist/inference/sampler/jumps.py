@@ -1,6 +1,6 @@
 """Moves that add a source, remove one, or put one somewhere else (Green 1995, Biometrika 82, 711).
 
-A new source takes its position and ḟ from the prior. Its frequency is then drawn from a scan of the
+A new source takes its position, ḟ and f̈ from the prior. Its frequency is then drawn from a scan of the
 residual with that template, over a *stretch* of up to 32 bins, and its amplitudes as in
 `amplitudes`. One such try does the work of dozens that draw the frequency blindly.
 
@@ -23,6 +23,7 @@ from gclean_dist.inference.sampler.amplitudes import (
     propose,
     set_hands,
 )
+from gclean_dist.inference.sampler.bends import draw_bend
 from gclean_dist.inference.sampler.crowd import (
     HELD,
     Crowd,
@@ -43,9 +44,10 @@ from gclean_dist.inference.sampler.intensity import (
     log_place,
 )
 from gclean_dist.inference.sampler.observed import Hands, is_exact, row_of
-from gclean_dist.physics.parameters import FDDOT, FREQUENCY, LATITUDE
+from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.response import rotation
 from gclean_dist.physics.sampling import Sampling
+from gclean_dist.search.fit.fddot_prior import fddot_centre
 from gclean_dist.simd import (
     WIDTH,
     aligned,
@@ -116,7 +118,7 @@ def _removable(crowd: Crowd, stretch: _Stretch, rng: np.random.Generator) -> tup
     count, chosen, rows = 0, -1, crowd.sources
     for slot in range(crowd.number[0]):
         inside = 0 <= rows[slot, FREQUENCY] - stretch.low < stretch.cells * stretch.width
-        if inside and not (rows[slot, HELD] or rows[slot, FDDOT]):
+        if inside and not rows[slot, HELD]:
             count += 1
             if rng.random() * count < 1:
                 chosen = slot
@@ -133,7 +135,8 @@ def _scan(
     sampling: Sampling,
 ) -> None:
     """Set each cell's chance, for the position and ḟ of a trial slot, which moves to cell 0."""
-    crowd.sources[slot, FREQUENCY] = stretch.low + stretch.width / 2
+    source, middle = crowd.sources[slot], stretch.low + stretch.width / 2
+    source[FREQUENCY], source[FDDOT] = middle, fddot_centre(middle, source[FDOT])
     sketch(crowd, slot, sampling)
     (turns, products, powers, chances), size = scanner, sampling.weight.shape[1]
     lefts = rights = zero = splat(0.0)
@@ -192,6 +195,7 @@ def _offer(
         cell += 1
     source[FREQUENCY] = stretch.low + (cell + rng.random()) * stretch.width
     proposal += np.log(scanner.chances[cell] / stretch.width)
+    draw_bend(source, rng)
     sketch(crowd, slot, sampling)
     form = form_of(crowd, slot, data, sampling, prior)
     hands = propose(form, rng)

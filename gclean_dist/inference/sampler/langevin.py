@@ -15,6 +15,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, inlined, subroutine
+from gclean_dist.inference.sampler.bends import carry_bend
 from gclean_dist.inference.sampler.charts import (
     displace,
     draw_chart,
@@ -202,20 +203,25 @@ def _last_likelihood(group: Group, kept: int, size: int) -> tuple[float, float]:
 
 
 @inlined
-def _stepped(crowd: Crowd, group: Group, size: int, sampling: Sampling, prior: Intensity) -> bool:
-    """Make the trial sources and residual those after the step. False if it is out of range."""
-    slots = group.slots
+def _stepped(crowd: Crowd, group: Group, size: int, sampling: Sampling, prior: Intensity) -> float:
+    """Make the trial sources and residual those after the step.
+
+    Returns ln of the odds that the sources' f̈ give it, or −∞ if one is out of range.
+    """
+    slots, log_odds = group.slots, 0.0
     for member in range(size):
+        before, after = slots[0, member], slots[1, member]
         chart, step = group.charts[member], group.step[_place(member, size) * MOVED :]
-        if not displace(crowd, slots[0, member], slots[1, member], chart, step, sampling, prior):
-            return False
+        if not displace(crowd, before, after, chart, step, sampling, prior):
+            return -np.inf
+        log_odds += carry_bend(prior, crowd.sources[before], crowd.sources[after], sampling.duration)
     if not in_zone(crowd, slots[1, 0]):
-        return False
+        return -np.inf
     for member in range(size):
         render(crowd, slots[1, member], sampling)
         add_wave(crowd, slots[0, member], 1.0, crowd.trial if member else crowd.residual, crowd.trial)
         add_wave(crowd, slots[1, member], -1.0, crowd.trial, crowd.trial)
-    return True
+    return log_odds
 
 
 @subroutine
@@ -234,15 +240,16 @@ def langevin_steps(
     last, before, after = size * MOVED - 1, slots[0, 0], slots[1, 0]
     fresh = rng.random() < group.knobs[5] and has_usual_chirp(prior, crowd.sources[before])
     height = _linearise(crowd, group, 0, kept, size, fresh, sampling, prior)
-    for repeat in range(int(group.knobs[2] + rng.random())):
-        length = (group.knobs[3] / size if repeat else group.knobs[4] ** (size - 1)) ** rng.random()
+    for shortest in (1.0, group.knobs[3], group.knobs[4]):
+        length = (shortest / size) ** rng.random()
         there = 0.0
         if fresh:
             likely = _last_likelihood(group, kept, size)
             group.step[last] = fresh_drift(crowd, before, likely, sampling, prior, rng)
             there = fresh_drift_cost(crowd, before, likely, group.step[last], sampling, prior)
         there += _propose(group, kept, size, fresh, length, rng)
-        if not _stepped(crowd, group, size, sampling, prior):
+        bending = _stepped(crowd, group, size, sampling, prior)
+        if bending == -np.inf:
             continue
         trial = _linearise(crowd, group, 1, 1 - kept, size, fresh, sampling, prior)
         back = _way_back(group, 1 - kept, size, fresh, length)
@@ -250,7 +257,7 @@ def langevin_steps(
             likely = _last_likelihood(group, 1 - kept, size)
             back += fresh_drift_cost(crowd, after, likely, -group.step[last], sampling, prior)
         group.knobs[8 + 2 * (size - 1) + 8 * (length > 0.5)] += 1
-        if accepted(trial - height + (there - back) / 2, rng):
+        if accepted(trial - height + bending + (there - back) / 2, rng):
             group.knobs[9 + 2 * (size - 1) + 8 * (length > 0.5)] += 1
             height, changed, kept = trial, True, 1 - kept
             keep_trial(crowd)

@@ -24,8 +24,9 @@ from gclean_dist.inference.sampler.crowd import (
     copy_source,
     scale_strains,
     spare,
+    taken,
 )
-from gclean_dist.inference.sampler.drifts import taken
+from gclean_dist.inference.sampler.bends import carry_bend
 from gclean_dist.inference.sampler.intensity import Intensity, class_of, draw_chirp, log_chirp
 from gclean_dist.inference.sampler.observed import (
     Hands,
@@ -139,13 +140,12 @@ def _reorient(
 def _drift(
     crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
-    """Try another ḟ or f̈, where those are free."""
+    """Try another ḟ, or another f̈ if that is measured."""
     trial, span, before = spare(crowd), sampling.duration, crowd.sources[slot]
     row, source, log_odds = prior.observed[row_of(prior, before)], crowd.sources[trial], 0.0
     hands = hands_of(crowd, slot, sampling.unit)
     copy_source(crowd, slot, trial)
-    bends = not is_exact(row, FDDOT) and (is_given(row, FDDOT) or before[FDDOT] != 0)
-    if bends and rng.random() < 0.5:
+    if is_given(row, FDDOT) and not is_exact(row, FDDOT) and rng.random() < 0.5:
         source[FDDOT] += (
             _step(min(BENDS[0], row[ERRORS + FDDOT] * span**3), BENDS[1], rng) / span**3
         )
@@ -163,6 +163,7 @@ def _drift(
         draw_chirp(prior, kind, source, rng)
         log_odds = log_chirp(prior, kind, before) - log_chirp(prior, kind, source)
     _follow(row, before, source)
+    log_odds += carry_bend(prior, before, source, span)
     mean_phase = np.pi * (source[FDOT] - before[FDOT]) * span**2 / 12
     scale_strains(crowd, trial, np.exp(complex(0, -mean_phase)))
     log_odds += _log_density(crowd, trial, hands_of(crowd, trial, sampling.unit), sampling, prior)

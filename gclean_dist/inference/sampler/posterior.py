@@ -35,6 +35,7 @@ PIECE_SOURCES = 128  # of one draw, from which a piece takes no more windows: se
 # Of a row, against the search's noise. Many fainter ones are real, but lists of true binaries end
 # near an SNR of 3 against all confusion, so such rows could not be checked.
 LEAST_SNR = 5.0
+CONFIDENT = 0.9  # the least match probability
 SAFE = 0.95  # an overlap; how slowly draws wander above it says nothing of whether they match
 
 
@@ -55,6 +56,11 @@ class Posterior:
     rhat: FloatArray
     effective_size: FloatArray
     counts: IntArray | None
+
+    @property
+    def confident(self) -> BoolArray:
+        """Whether each row has a match probability of `CONFIDENT` or more."""
+        return self.probability >= CONFIDENT
 
 
 class Piece(NamedTuple):

@@ -1,6 +1,6 @@
 """Where the chains spend their steps: on the sources, and most where the chains disagree.
 
-It is worked out between the rounds of the burn-in, and then stays fixed. Steps that followed a
+It is worked out during the burn-in, and stays fixed while draws are kept. Steps that followed a
 chain's present state would bias its draws.
 """
 
@@ -16,7 +16,10 @@ from gclean_dist.inference.sampler.learning import Sensitivity
 from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.search.result import Result
 
-DISPUTED_CYCLES = 4.0  # around a source that the next chain lacks, beyond those that all get
+CYCLES = 2  # of steps, that every source gets in a sweep
+ZONE_BINS = 2.5  # either side of a source, within which all share the cycles that it asks for
+DISPUTED_CYCLES = 2.0  # more, around a source that the next chain lacks
+MOST_HURRIED = 24.0  # more, around a slow source: one that needs still more is stuck in a mode
 CLEAR = 6.0  # the SNR from which a source counts for itself, and no longer as a faint one
 AGREED = 0.85  # overlap; two draws of one source differ by more than either does from the truth
 
@@ -71,6 +74,28 @@ def step_budget_for(
     nodes = np.exp(seen.log_frequency)
     weight = np.full(len(order), 1 / len(chains))
     return StepBudget(frequency[order], weight, np.concatenate(cycles)[order], nodes, faint)
+
+
+def hurried(
+    budget: StepBudget, frequency: FloatArray, slowness: FloatArray, allowed: float, duration: float
+) -> StepBudget:
+    """A budget whose only further cycles go to the slow sources at each `frequency` in Hz.
+
+    Each has needed so many draws for an effective one, its `slowness`, and is `allowed` so many.
+    What exceeds one draw should fall in proportion to the cycles. The span is `duration` seconds.
+    """
+    more = np.clip(CYCLES * ((slowness - 1) / max(allowed - 1, 0.5) - 1), 0, MOST_HURRIED)
+    frequency, more = frequency[order := np.argsort(frequency)], more[order]
+    ends = np.searchsorted(frequency, frequency + np.array([[-1], [1]]) * ZONE_BINS / duration)
+    shared = np.diff(np.append(0, more.cumsum())[ends], axis=0)[0]
+    more *= np.divide(more, shared, where=shared > 0, out=np.zeros_like(more))  # as zones overlap
+    places = np.searchsorted(budget.frequency, frequency)
+    return replace(
+        budget,
+        frequency=np.insert(budget.frequency, places, frequency),
+        weight=np.insert(budget.weight, places, 0),
+        cycles=np.insert(np.zeros_like(budget.cycles), places, more),
+    )
 
 
 def _clear(result: Result, sources: FloatArray) -> FloatArray:

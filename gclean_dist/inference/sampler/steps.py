@@ -13,7 +13,7 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, subroutine
 from gclean_dist.inference.sampler.amplitudes import new_amplitudes
 from gclean_dist.inference.sampler.crowd import COLUMNS, HELD, Crowd, add_wave, blank_crowd, in_zone, render
-from gclean_dist.inference.sampler.drifts import bend_step
+from gclean_dist.inference.sampler.bends import bend_steps
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.jumps import (
     Scanner,
@@ -34,15 +34,15 @@ from gclean_dist.search.job import MODEL_ERROR
 # that the zone is expected to hold. Births and deaths share theirs.
 MOVES = {
     "langevin": 1.0,
-    "reflection": 0.15,
-    "bend": 1.0,
+    "reflection": 0.1,
+    "bend": 0.4,
     "amplitudes": 1.0,
-    "birth or death": 2.0,
-    "replacement": 0.6,
+    "birth or death": 1.2,
+    "replacement": 0.4,
 }
 LANGEVIN, REFLECTION, BEND, AMPLITUDES, BIRTH_OR_DEATH, REPLACEMENT = range(len(MOVES))
 # Of a zone: its patch, its ends in Hz, its number of cycles, and how many sources it should hold.
-PATCH, LOW, HIGH, CYCLES, EXPECTED = range(5)
+PATCH, LOW, HIGH, ZONE_CYCLES, EXPECTED = range(5)
 SPARE_ROOM = 48  # for births in one visit, which a patch of a few dozen bins never uses up
 
 
@@ -84,7 +84,7 @@ def _step(
     if move == REFLECTION:
         return reflection(crowd, slot, sampling, prior, rng)
     if move == BEND:
-        return bend_step(crowd, slot, sampling, rng)
+        return bend_steps(crowd, slot, sampling, prior, rng)
     if move == AMPLITUDES:
         changed, held = new_amplitudes(crowd, slot, sampling, prior, rng), crowd.sources[slot, HELD]
         return (held > 0 and observed_steps(crowd, slot, sampling, prior, rng)) or changed
@@ -156,7 +156,7 @@ def visit(
         _gather(crowd, sources, patches, patch, sampling)
         while zone < len(zones) and zones[zone, PATCH] == patch:
             crowd.zone[0], crowd.zone[1] = zones[zone, LOW], zones[zone, HIGH]
-            for _ in range(int(zones[zone, CYCLES])):
+            for _ in range(int(zones[zone, ZONE_CYCLES])):
                 _cycle(crowd, room, zones[zone, EXPECTED], sampling, prior, rates, tally, rng)
             zone += 1
         for slot in range(crowd.number[0]):

@@ -3,7 +3,7 @@
 A sweep draws the noise's level, and then visits every patch of the window once, at a random offset.
 That is Gibbs sampling: a patch's sources are updated with all others subtracted. Sources within a
 bandwidth of the window's borders stay as they are, so no two windows move overlapping waves at
-once. The next round's windows are centred on those borders.
+once. The next round has its borders elsewhere.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from gclean_dist.band.patches import WindowData, WindowModel
 from gclean_dist.band.strips import Strip, between, by_frequency
 from gclean_dist.band.windows import Window
 from gclean_dist.inference.sampler.intensity import Intensity
-from gclean_dist.inference.sampler.step_budget import StepBudget
+from gclean_dist.inference.sampler.step_budget import CYCLES, ZONE_BINS, StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, PATCH, Patches, visit
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.stage import Stage, window_data
@@ -26,10 +26,10 @@ HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts t
 FEWEST_EXPECTED = 0.9
 # A sweep's set-up costs about as much as the cycles of so many sources. A sparse window gets more
 # cycles towards that, at most so many, which makes its draws nearly independent.
-SWEEP_SOURCES, MOST_CYCLES = 16, 3
-ZONE_BINS = 2.5  # either side of a source that needs more cycles than the rest
+SWEEP_SOURCES, MOST_CYCLES = 60, 4
+ZONE_SOURCES = 1.5  # expected in the zone around a slow source, itself included
 KNOBS = np.zeros(32)
-KNOBS[:7] = 1 / 1.5, 0.6, 2, 0.3, 0.5, 1, 1.5
+KNOBS[:6] = 1 / 1.5, 1.2, 3, 0.7, 0.3, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,8 @@ def sweep(
         moving = np.searchsorted(own[visited].ravel(), model.sources[:, FREQUENCY], "right") % 2 == 1
         sampling, gains, residuals = model.adjoining(int(first), visited)
         patches = Patches(sampling, gains * scale, residuals * scale, own, zones)
-        model.exchange(moving, visit(model.sources[moving], patches, prior, rates, tally, rng, KNOBS))
+        moved = visit(model.sources[moving], patches, prior, rates, tally, rng, KNOBS)
+        model.nudge(int(first), moving, moved)
 
 
 def _turns(window: Window, duration: float, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
@@ -139,9 +140,9 @@ def _zones(
     """Each turn's rows for `Patches.zones`: whole patches, and the places that need more cycles."""
     overlap = 2 * data.window.reach * len(limits) / data.window.patch_size
     expected = budget.expected(limits)
-    cycles = min(max(round(SWEEP_SOURCES / max(expected.sum(), 1)), 1), MOST_CYCLES)
+    cycles = min(max(round(SWEEP_SOURCES / max(expected.sum(), 1)), CYCLES), MOST_CYCLES)
     chosen = rng.random(expected.shape) * FEWEST_EXPECTED < expected
-    jumping, found = np.maximum(expected, FEWEST_EXPECTED) / cycles, []
+    jumping, found = np.maximum(expected, FEWEST_EXPECTED) * CYCLES / cycles, []
     more = (budget.cycles / overlap + rng.random(len(budget.cycles))).astype(int)
     at, more, reach = budget.frequency[more > 0], more[more > 0], ZONE_BINS / data.duration
     for own, visited, jumps in zip(limits, chosen, jumping, strict=True):
@@ -149,7 +150,7 @@ def _zones(
         patch, inside = np.divmod(np.searchsorted(own.ravel(), at, "right"), 2)
         patch, centres = patch[inside > 0], at[inside > 0, None]
         ends = (centres + [-reach, reach]).clip(own[patch, :1], own[patch, 1:])
-        narrow = np.column_stack([patch, ends, more[inside > 0], np.full(len(patch), KNOBS[6])])
+        narrow = np.column_stack([patch, ends, more[inside > 0], np.full(len(patch), ZONE_SOURCES)])
         zones = np.concatenate([narrow, whole[visited]])
         found.append(zones[np.argsort(zones[:, PATCH], kind="stable")])
     return found

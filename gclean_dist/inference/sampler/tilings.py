@@ -12,11 +12,13 @@ from gclean_dist.band.windows import Window, tiling, windows_between
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.costs import even_runs
 
-# A window's width in patches: enough to share the cost of its noise estimate, and at the least.
-MOST_PATCHES, FEWEST_PATCHES = 32, 8
-# A window is no wider than takes so long, for each year of data. A year's round then has some 250
-# such shares, and so keeps over a hundred workers busy.
-WINDOW_SECONDS = 0.2
+# A window's width in patches: enough to share the cost of its noise estimate, and so many at the
+# least that few of its sources rest beside a border.
+# Borders are drawn at multiples of the last.
+MOST_PATCHES, FEWEST_PATCHES, UNIT_PATCHES = 32, 12, 4
+# A window is no wider than takes so long, for each year of data. A year's round then has some 150
+# such shares for each chain, and so keeps over a hundred workers busy.
+WINDOW_SECONDS = 0.33
 GOLDEN = (5**0.5 - 1) / 2
 LEAST_OUTER = 0.3  # the share of a window that must be left at the band's end, or it joins the next
 # The CPU seconds of a chain's round for each source of the best fit, against its frequency in Hz,
@@ -42,9 +44,9 @@ def window_seconds(windows: Sequence[Window], frequency: FloatArray, duration: f
 
 def window_edges(bins: tuple[int, int], duration: float, frequency: FloatArray) -> IntArray:
     """The first round's edges, from one end of the `bins` to the other, for sources at these Hz."""
-    narrow = tiling(bins, duration, FEWEST_PATCHES, shifted=False)
+    narrow = tiling(bins, duration, UNIT_PATCHES, shifted=False)
     loads = window_seconds(narrow, frequency, duration) / WINDOW_SECONDS / max(1, duration / YEAR)
-    loads = np.maximum(loads, FEWEST_PATCHES / MOST_PATCHES)
+    loads = loads.clip(UNIT_PATCHES / MOST_PATCHES, UNIT_PATCHES / FEWEST_PATCHES)
     runs = list(even_runs(loads))
     if len(runs) > 1 and loads[runs[-1]].sum() < 0.5:  # too little for a window of its own
         runs.pop()

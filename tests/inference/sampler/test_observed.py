@@ -51,7 +51,7 @@ def test_with_no_likelihood_the_observers_prior_returns(case):
     toy.prior = toy.prior._replace(observed=np.vstack([toy.prior.observed, rows]))
     sources = np.column_stack([sources_from_binaries(start, BEFORE), rows[:, m.MARK]])
 
-    sources = toy.step(sources, 0.0, 500, rng)[0]
+    sources = toy.step(sources, 0.0, 100, rng)[0]
     held = sources[sources[:, -1] > 0]
     np.testing.assert_array_equal(held[:, -1], rows[:, m.MARK])
     drawn = quantities(binaries_from_sources(held[:, :-1], BEFORE))

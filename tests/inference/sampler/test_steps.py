@@ -5,23 +5,24 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gclean_dist.inference.sampler.diagnostics import health
 from gclean_dist.inference.sampler.steps import MOVES
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FDDOT, sources_from_binaries
 from gclean_dist.physics.waveform import waves
-from tests.inference.sampler.toy import UNIT_STRENGTH, Toy, log_prior
+from tests.inference.sampler.toy import UNIT_STRENGTH, Toy, bend_law, log_prior
 
 CHANCE = 1e-4  # of each of some hundred comparisons, so 1% that a right sampler fails any
-EACH_MOVE = [(name,) for name in MOVES if name != "bend"]  # f̈'s prior is flat, and has no draws
+EACH_MOVE = [((name,), (0, 1)) for name in MOVES]
+ALL_MOVES = [(tuple(MOVES), (0, 1)), (tuple(MOVES), (0.2, 0.6))]  # in a whole patch, and in a zone
 
 
-@pytest.mark.parametrize("moves", [*EACH_MOVE, tuple(MOVES)], ids="+".join)
-def test_with_no_likelihood_the_prior_returns(moves):
+@pytest.mark.parametrize(("moves", "zone"), [*EACH_MOVE, *ALL_MOVES], ids=lambda one: "+".join(map(str, one)))
+def test_with_no_likelihood_the_prior_returns(moves, zone):
     toy, rng = Toy(1200, mean=2.5, width=6, likelihood=False), np.random.default_rng(1)
-    start = toy.from_prior(rng)
-    if "birth or death" in moves:
-        start = start[:0]
-    drawn, made = toy.step(start, 0.0, 400 if "birth or death" in moves else 100, rng, moves)
+    start, empty = toy.from_prior(rng), "birth or death" in moves and zone == (0, 1)
+    cycles = 160 if moves == ("birth or death",) else 40 if empty else 20
+    drawn, made = toy.step(start[:0] if empty else start, 0.0, cycles, rng, moves, zone)
     assert made > 2 * len(drawn)
     wanted = toy.parameters(np.concatenate([toy.from_prior(rng) for _ in range(4)]))
     for name, values in toy.parameters(drawn).items():
@@ -48,9 +49,9 @@ def test_the_ranks_of_true_values_are_uniform():
     toy, rng = Toy(600, mean=1.5, width=3), np.random.default_rng(2)
     sources = truth = toy.from_prior(rng)
     data = toy.signal(truth) + rng.normal(size=toy.signal(truth).shape)
-    sources, draws = toy.step(sources, data, 400, rng)[0], []
+    sources, draws = toy.step(sources, data, 60, rng)[0], []
     for _ in range(19):
-        sources = toy.step(sources, data, 120, rng)[0]
+        sources = toy.step(sources, data, 20, rng)[0]
         draws.append(summary(toy, sources, data))
     drawn = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
     count = np.median(drawn["count"], axis=0)
@@ -104,19 +105,20 @@ def test_the_marginals_are_those_of_emcee(count):
 
     sources, draws = as_sources(toy, truth), []
     for _ in range(3000):
-        sources = toy.step(sources, data, 20, rng, ("langevin", "amplitudes"))[0]
+        sources = toy.step(sources, data, 4, rng, ("langevin", "amplitudes"))[0]
         draws.append(sources)
     for index in range(count):
         found = toy.parameters(np.array(draws)[:, index])
-        for name, values in toy.parameters(as_sources(toy, wanted)[index::count]).items():
-            assert stats.ks_2samp(found[name], values).statistic < 0.06, (index, name)
+        expected = toy.parameters(as_sources(toy, wanted)[index::count])
+        for name in expected.keys() - {"fddot"}:  # which emcee has not sampled
+            assert stats.ks_2samp(found[name], expected[name]).statistic < 0.06, (index, name)
 
 
-def test_the_second_derivative_follows_its_likelihood():
+def test_a_visible_second_derivative_follows_its_posterior():
     """Along the one line in which it moves, where the posterior is a sum over a grid."""
     toy, rng = Toy(1, mean=1, width=5), np.random.default_rng(4)
     sources = as_sources(toy, PAIR[0])
-    sources[:, FDDOT] = 2 / YEAR**3
+    sources[:, FDDOT] = 20 / YEAR**3
     data, draws = toy.signal(sources) + rng.normal(size=(1, 256)), []
     for _ in range(2000):
         sources = toy.step(sources, data, 10, rng, ("bend",))[0]
@@ -128,6 +130,21 @@ def test_the_second_derivative_follows_its_likelihood():
         np.polyfit(draws[:, FDDOT] * YEAR**3, draws[:, 0], 1), grid[:, FDDOT] * YEAR**3
     )
     chi2 = np.array([((data - toy.signal(row[None])) ** 2).sum() for row in grid])
-    below = np.exp((chi2.min() - chi2) / 2).cumsum()
+    centre, width = bend_law(grid[:, 0], grid[:, 1])
+    prior = stats.cauchy.pdf(grid[:, FDDOT], centre, width)
+    below = (prior * np.exp((chi2.min() - chi2) / 2)).cumsum()
     shares = np.interp(draws[:, FDDOT], grid[:, FDDOT], below / below[-1])
     assert stats.kstest(shares, "uniform").statistic < 0.05
+
+
+@pytest.mark.parametrize("sine", [0.5, 1.0], ids=["at 30 degrees", "at the pole"])
+def test_a_lone_source_gets_a_fresh_draw_in_each_sweep(sine):
+    toy, rng = Toy(1, mean=1, width=5), np.random.default_rng(6)
+    sources = as_sources(toy, np.r_[PAIR[0, :4], sine, PAIR[0, 5:]])
+    data, draws = toy.signal(sources) + rng.normal(size=(1, 256)), []
+    for _ in range(1000):
+        sources = toy.step(sources, data, 2, rng, ("langevin", "amplitudes"))[0]
+        draws.append(sources[0])
+    f, fdot, longitude, latitude = np.transpose(draws)[:4]
+    traces = [f, fdot, np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude)]
+    assert health(np.array(traces)[:, None])[1].min() > 0.6 * len(draws)

@@ -5,6 +5,7 @@ The draws from the prior are made here in the LDC's parameters, with none of the
 
 import numpy as np
 
+from gclean_dist.bank.fdot import TYPICAL_CHIRP
 from gclean_dist.inference.sampler import intensity
 from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
 from gclean_dist.physics.constants import YEAR
@@ -12,6 +13,7 @@ from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import binaries_from_sources, sources_from_binaries
 from gclean_dist.physics.sampling import sample
 from gclean_dist.physics.waveform import waves
+from gclean_dist.search.fit.fddot_prior import TIDES, TRANSFER
 from gclean_dist.search.fit.population import unit_sky
 from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE
 from gclean_dist.inference.sampler.sweeps import KNOBS
@@ -64,7 +66,10 @@ class Toy:
         ratio = rng.normal(*CHIRPS[(rng.random(len(f)) > SKY[kind, 0]).astype(int)].T)
         psi, phase = rng.uniform(0, 2 * np.pi, (2, len(f)))
         iota, amplitude = np.arccos(rng.uniform(-1, 1, len(f))), np.exp(strength) * f ** (2 / 3)
-        rows = f, ratio * f ** (11 / 3), amplitude, longitude, latitude, psi, iota, phase
+        fdot = ratio * f ** (11 / 3)
+        centre, width = bend_law(f, fdot)
+        fddot = centre + width * rng.standard_cauchy(len(f))
+        rows = f, fdot, amplitude, longitude, latitude, psi, iota, phase, fddot
         return np.pad(sources_from_binaries(np.column_stack(rows), 0.0), ((0, 0), (0, 1)))
 
     def patch_of(self, sources):
@@ -76,19 +81,23 @@ class Toy:
         np.add.at(total, patch, waves(sources, self.firsts[patch], self.sampling))
         return total * self.gains[:, None]
 
-    def step(self, sources, data, steps, rng, moves=tuple(MOVES)):
-        """The sources after so many steps in each patch, and the number of moves made."""
+    def step(self, sources, data, cycles, rng, moves=tuple(MOVES), zone=(0, 1)):
+        """The sources after so many cycles in a `zone` of each patch, and the moves made."""
         residuals = (data - self.signal(sources)).astype(np.float32)
-        gains, counts = np.column_stack([self.gains] * 2), np.full(self.count, steps)
-        patches = Patches(self.sampling, gains, residuals, self.limits, counts)
-        shares = np.array([share * (name in moves) for name, share in MOVES.items()])
+        gains, each = np.column_stack([self.gains] * 2), np.ones(self.count)
+        ends = self.limits[:, :1] + np.multiply(zone, self.width / YEAR)
+        zones = np.column_stack([range(self.count), ends, cycles * each, self.mean * each])
+        patches = Patches(self.sampling, gains, residuals, self.limits, zones)
+        rates = np.array([float(name in moves) for name in MOVES])
         tally = np.zeros((len(MOVES), 2), np.int64)
-        return visit(sources, patches, self.prior, shares, tally, rng, KNOBS), tally[:, 1].sum()
+        return visit(sources, patches, self.prior, rates, tally, rng, KNOBS), tally[:, 1].sum()
 
     def parameters(self, sources):
         """Each source's parameters by name, in forms that don't depend on its patch."""
         f, fdot, amplitude, *angles = binaries_from_sources(sources[:, :9], 0.0).T[:8]
+        centre, width = bend_law(f, fdot)
         named = {
+            "fddot": (sources[:, 8] - centre) / width,
             "f": (f - self.limits[self.patch_of(sources), 0]) * YEAR,
             "fdot": fdot * f ** (-11 / 3),
             "strength": np.log(amplitude) - 2 / 3 * np.log(f),
@@ -96,6 +105,12 @@ class Toy:
         return named | dict(
             zip(("longitude", "latitude", "psi", "iota", "phase"), angles, strict=True)
         )
+
+
+def bend_law(f, fdot):
+    """The centre and the half width of f̈'s prior."""
+    least = np.maximum(np.abs(fdot), TYPICAL_CHIRP * f ** (11 / 3))
+    return 11 / 3 * fdot**2 / f, np.where(fdot > 0, TIDES, TRANSFER) * 11 / 3 * least**2 / f
 
 
 def class_of(strength):

@@ -1,0 +1,63 @@
+"""How far the sampling goes: to so many draws, or until the sources have so many effective ones.
+
+For the second, the usual draws come first and show how slowly each source moves. If more of the
+same will do, the chains go on. If not, the slow sources get more steps, and the draws so far become
+burn-in. So all draws that are kept were made by one fixed rule, and are a true Markov chain's.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gclean_dist.arrays import BoolArray
+from gclean_dist.inference.sampler.chains import DRAWS, Chains, whole_draws
+from gclean_dist.inference.sampler.diagnostics import AGREEING
+from gclean_dist.inference.sampler.posterior import Posterior
+from gclean_dist.inference.sampler.rounds import BURN_IN
+from gclean_dist.inference.sampler.step_budget import hurried
+from gclean_dist.physics.parameters import FREQUENCY
+
+CAP = 3  # draws for each effective one that is asked for, unless the user sets the most
+LEAST_CAP = 3 * DRAWS
+MARGIN = 1.25  # times the draws that should do, as an effective size is itself uncertain
+
+
+@dataclass(frozen=True)
+class Goal:
+    """So many `draws`; or at most so many, until confident sources have `effective` ones."""
+
+    draws: int
+    effective: int | None = None
+
+    @classmethod
+    def of(cls, draws: int | None, effective: int | None, chains: int) -> "Goal":
+        """The goal for what a user has set, with so many `chains`."""
+        usual = max(CAP * effective, LEAST_CAP) if effective else DRAWS
+        return cls(whole_draws(draws or usual, chains), effective)
+
+    def first_draws(self, chains: int) -> int:
+        """How many draws of so many `chains` are made before the first look at them."""
+        return min(self.draws, whole_draws(DRAWS, chains)) if self.effective else self.draws
+
+    def short(self, posterior: Posterior) -> BoolArray:
+        """Which rows are confident, and lack the effective draws or the chains' agreement."""
+        enough = (posterior.effective_size >= (self.effective or 0)) & (posterior.rhat < AGREEING)
+        return posterior.confident & ~enough & bool(self.effective)
+
+    def next(self, posterior: Posterior, chains: Chains, duration: float) -> tuple[int, Chains] | None:
+        """How many draws to have next, and the chains to make them; or None if it is time to stop.
+
+        The `chains` stand at the end of the `posterior`'s draws, in a span of `duration` seconds.
+        """
+        count, short = posterior.draws.count, self.short(posterior)
+        if not (self.effective and chains.budget and short.any()):
+            return None
+        lacking = max(1, self.effective / posterior.effective_size[short].min())
+        wanted = whole_draws(int(MARGIN * lacking * count), len(chains.sources))
+        if wanted <= self.draws or chains.first_kept > BURN_IN:
+            return (min(wanted, self.draws), chains) if count < self.draws else None
+        slowness = count / posterior.effective_size[short]
+        allowed, at = self.draws / self.effective / MARGIN, posterior.sources[short, FREQUENCY]
+        budget = hurried(chains.budget, at, slowness, allowed, duration)
+        draws = min(self.draws, whole_draws(CAP * self.effective, len(chains.sources)))
+        return draws, replace(chains, budget=budget, first_kept=chains.rounds)
