@@ -87,8 +87,9 @@ def _turned(
     errors, (left, right) = row[ERRORS:], hands
     if kind < 2:
         return _tilted(hands, _step(min(errors[INCLINATION], 0.5), 1 / snr, rng), kind == 1)
-    if kind == 2:
-        return _tilted(hands, np.pi - 2 * orientation_of(hands)[1], False)
+    if kind == 2:  # only half of the time, or an even number of cycles could undo it
+        mirrored = _tilted(hands, np.pi - 2 * orientation_of(hands)[1], False)
+        return mirrored if rng.random() < 0.5 else hands
     widest = min(2 * errors[POLARIZATION], 1.0)
     if kind == 3:
         turn = np.exp(complex(0, _step(widest, 1 / snr, rng)))

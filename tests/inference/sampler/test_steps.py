@@ -118,7 +118,7 @@ def test_a_visible_second_derivative_follows_its_posterior():
     """Along the one line in which it moves, where the posterior is a sum over a grid."""
     toy, rng = Toy(1, mean=1, width=5), np.random.default_rng(4)
     sources = as_sources(toy, PAIR[0])
-    sources[:, FDDOT] = 20 / YEAR**3
+    sources[:, FDDOT] = 40 / YEAR**3  # some 13σ, which outweighs the prior's narrow core
     data, draws = toy.signal(sources) + rng.normal(size=(1, 256)), []
     for _ in range(2000):
         sources = toy.step(sources, data, 10, rng, ("bend",))[0]
