@@ -84,7 +84,11 @@ def _row_step(rounds: range) -> str:
 
 
 def _tasks(
-    sampler: Sampler, rounds: Iterator[RoundTasks], first_kept: int, layout: DrawLayout, location: str
+    sampler: Sampler,
+    rounds: Iterator[RoundTasks],
+    first_kept: int,
+    layout: DrawLayout,
+    location: str,
 ) -> Iterator[Task]:
     """Each round's tasks, and after the last round of a row those that write it."""
     edges = np.array([-np.inf, *layout.borders, np.inf]) * sampler.stage.duration

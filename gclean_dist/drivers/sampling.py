@@ -56,7 +56,14 @@ from gclean_dist.store.posterior import (
     verified_posterior,
     write_posterior,
 )
-from gclean_dist.store.result import delete_draws, delete_posterior, finished_run, is_sampled, read_known_names, unconsolidate
+from gclean_dist.store.result import (
+    delete_draws,
+    delete_posterior,
+    finished_run,
+    is_sampled,
+    read_known_names,
+    unconsolidate,
+)
 from gclean_dist.store.run import provenance
 from gclean_dist.tasks.calls import Receipt
 from gclean_dist.tasks.runner import Pool, Runner, Watch

@@ -33,7 +33,9 @@ def write_checkpoint(location: Location, chains: Chains) -> None:
         CHECKPOINT_GROUPS,
         key=lambda name: (read_attributes(location, name) or {}).get("rounds", -1),
     )
-    write_group(location, group, arrays, rounds=chains.rounds, first_kept=chains.first_kept, **numbers)
+    write_group(
+        location, group, arrays, rounds=chains.rounds, first_kept=chains.first_kept, **numbers
+    )
 
 
 def read_checkpoint(location: Location) -> Chains | None:

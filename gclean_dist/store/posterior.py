@@ -56,7 +56,11 @@ def unfinished_sampling(location: Location) -> UnfinishedSampling | None:
     """How far a run's sampling is, if it was stopped or still goes on. It reads no arrays."""
     if (facts := read_sampling(location)) is None:
         return None
-    asked, made, summed = facts.get("asked", EARLY_DRAWS), recorded_draws(facts), summed_draws(location)
+    asked, made, summed = (
+        facts.get("asked", EARLY_DRAWS),
+        recorded_draws(facts),
+        summed_draws(location),
+    )
     return UnfinishedSampling(asked, made, summed) if summed < asked else None
 
 

@@ -38,7 +38,14 @@ from gclean_dist.store.location import (
     write_attributes,
 )
 from gclean_dist.store.ownership import delete
-from gclean_dist.store.run import CHECKPOINT_GROUPS, POSTERIOR_GROUPS, RESULT_GROUPS, RunInfo, read_run, write_run
+from gclean_dist.store.run import (
+    CHECKPOINT_GROUPS,
+    POSTERIOR_GROUPS,
+    RESULT_GROUPS,
+    RunInfo,
+    read_run,
+    write_run,
+)
 
 SECOND_DERIVATIVES = BINARY_COLUMNS[FDDOT], SOURCE_COLUMNS[FDDOT]
 PRIORS = tuple(f"prior_{name}" for name in MEASUREMENT_COLUMNS[:MARK])

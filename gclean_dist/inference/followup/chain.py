@@ -16,7 +16,7 @@ from gclean_dist.band.windows import patch_size_at, windows_between
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
-from gclean_dist.inference.sampler.sweeps import HOTTEST, KNOBS, sweep
+from gclean_dist.inference.sampler.sweeps import HOTTEST, sweep
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.waveform import add_waves
 from gclean_dist.search.result import Result
@@ -76,7 +76,7 @@ class Chain:
         for limits, zone in plans * (VISITS // WIDE_EVERY):
             residual, inside = add_waves(data, sources, whitened, -1.0), _within(sources, limits)
             patch = Patches(sampling, gains, residual[None], limits, zone)
-            moved = visit(sources[inside], patch, prior, RATES, self._tally, self._rng, KNOBS)
+            moved = visit(sources[inside], patch, prior, RATES, self._tally, self._rng)
             draws.append(sources := np.concatenate([sources[~inside], moved]))
         model.exchange(moving, sources)
         return draws, level

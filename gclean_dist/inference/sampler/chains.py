@@ -211,7 +211,9 @@ class Sampler:
             step, windows = round_step(rounds), self.windows(rounds)
             tasks, placed = [], [list[Placed]() for _ in range(count)]
             wanted = TASKS_A_THREAD * runner.threads_for(step) / count
-            for turn in self._turns(chains, rounds, windows, wanted, reported and rounds == stop - 1):
+            for turn in self._turns(
+                chains, rounds, windows, wanted, reported and rounds == stop - 1
+            ):
                 near = self._near(chains, before, reached(self.stage, *turn.windows))
                 under = reaching_into(data, self.stage.needed(*turn.windows))
                 for chain in range(count):
@@ -224,7 +226,9 @@ class Sampler:
             before = [sorted(some) for some in placed]
             yield RoundTasks(rounds, tasks, before)
 
-    def _turns(self, chains: Chains, rounds: int, windows: Sequence[Window], count: float, reports: bool) -> list[Turn]:
+    def _turns(
+        self, chains: Chains, rounds: int, windows: Sequence[Window], count: float, reports: bool
+    ) -> list[Turn]:
         """The first chain's round in about so many turns, the costliest first."""
         span, turns = self.stage.duration, []
         seconds = window_seconds(windows, self.result.sources[:, FREQUENCY], span)

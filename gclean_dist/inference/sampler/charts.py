@@ -25,7 +25,13 @@ from gclean_dist.inference.sampler.crowd import (
     row_start,
 )
 from gclean_dist.inference.sampler.intensity import Intensity, class_of
-from gclean_dist.inference.sampler.observed import has_usual_chirp, is_exact, keep_exact, log_prior, row_of
+from gclean_dist.inference.sampler.observed import (
+    has_usual_chirp,
+    is_exact,
+    keep_exact,
+    log_prior,
+    row_of,
+)
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW
@@ -145,7 +151,9 @@ def log_charted_prior(
     _combine(crowd, EAST, by_ring, EAST, 0.0)
     _combine(crowd, ALONG, chart[SENSE] / modulus, LOUDNESS, by_root / (1 + root))
     _combine(crowd, ACROSS, chart[SENSE] / modulus, PHASE, 0.5 / modulus)
-    pull[ALONG] -= by_root / (1 + root) + 2 * narrowness * modulus + 4 * modulus**3 / (1 + modulus**4)
+    pull[ALONG] -= (
+        by_root / (1 + root) + 2 * narrowness * modulus + 4 * modulus**3 / (1 + modulus**4)
+    )
     for i in range(MOVED):
         curvature[i, i] += STIFFNESS[i] + (2 * narrowness if i in (ALONG, ACROSS) else 0.0)
     return density - narrowness * modulus**2 - np.log((1 + root) ** 2 * (1 + modulus**4))
@@ -197,6 +205,14 @@ def displace(
     other, spin = pivot * ratio * (1 + change * (1 / modulus)), turn * turn
     left, right = (pivot, other) if chart[SENSE] > 0 else (other, pivot)
     put_hands(crowd, slot, (left * spin.conjugate(), right * spin), sampling.unit)
-    arc, change = arc * turn, change * (modulus + change.conjugate()) * (1 / _modulus(modulus + change))
-    step[EAST], step[NORTH], step[ALONG], step[ACROSS] = arc.real, arc.imag, change.real, change.imag
+    arc, change = (
+        arc * turn,
+        change * (modulus + change.conjugate()) * (1 / _modulus(modulus + change)),
+    )
+    step[EAST], step[NORTH], step[ALONG], step[ACROSS] = (
+        arc.real,
+        arc.imag,
+        change.real,
+        change.imag,
+    )
     return crowd.limits[0] <= source[FREQUENCY] < crowd.limits[1]

@@ -7,8 +7,6 @@ burn-in. So all draws that are kept were made by one fixed rule, and are a true 
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from gclean_dist.arrays import BoolArray
 from gclean_dist.inference.sampler.chains import DRAWS, Chains, whole_draws
 from gclean_dist.inference.sampler.diagnostics import AGREEING
@@ -17,7 +15,9 @@ from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.inference.sampler.step_budget import hurried
 from gclean_dist.physics.parameters import FREQUENCY
 
-CAP = 3  # draws for each effective one that is asked for, unless the user sets the most
+# Draws for each effective one that is asked for, unless the user sets the most. Slow spells come and
+# go at random, so beyond hurrying the slowest sources, more draws do more good than more steps.
+CAP = 5
 LEAST_CAP = 3 * DRAWS
 MARGIN = 1.25  # times the draws that should do, as an effective size is itself uncertain
 
@@ -44,7 +44,9 @@ class Goal:
         enough = (posterior.effective_size >= (self.effective or 0)) & (posterior.rhat < AGREEING)
         return posterior.confident & ~enough & bool(self.effective)
 
-    def next(self, posterior: Posterior, chains: Chains, duration: float) -> tuple[int, Chains] | None:
+    def next(
+        self, posterior: Posterior, chains: Chains, duration: float
+    ) -> tuple[int, Chains] | None:
         """How many draws to have next, and the chains to make them; or None if it is time to stop.
 
         The `chains` stand at the end of the `posterior`'s draws, in a span of `duration` seconds.

@@ -7,6 +7,7 @@ the log posterior, a step of length h from 0 to 1 is drawn from
 
 This is the simplified manifold Langevin step (Girolami & Calderhead 2011, J. R. Stat. Soc. B 73,
 123), in the form that is always accepted on a Gaussian. At h = 1 it is a fresh draw from that.
+The first source's ḟ is *fresh* in every step, as `drifts` tells, unless an observer has measured it.
 """
 
 from typing import NamedTuple
@@ -43,6 +44,11 @@ from gclean_dist.physics.waveform import blank_rows
 from gclean_dist.search.fit.linear_algebra import blank_matrix, dot, factorise, fill_gram
 from gclean_dist.simd import aligned
 
+# A group makes a step for each of these, which saves working out its starting point again. The
+# step's h is drawn evenly in its logarithm, from this over the number of sources, up to one.
+SHORTEST = (1.0, 0.7, 0.3)
+# A neighbour joins a step at the odds exp(−distance in bins / NEAR) to SOLITUDE.
+NEAR, SOLITUDE = 1.5, 1.2
 DAMPING = 2e-6  # of G's diagonal, so that single precision never makes it singular
 
 
@@ -59,7 +65,6 @@ class Group(NamedTuple):
     matrices: tuple[FloatArray, ...]
     drifts: FloatArray
     step: FloatArray
-    knobs: FloatArray
 
 
 @compiled
@@ -72,7 +77,7 @@ def _matrices(size: int) -> FloatArray:
 
 
 @compiled
-def blank_group(sampling: Sampling, knobs: FloatArray) -> Group:
+def blank_group(sampling: Sampling) -> Group:
     """Room for the steps of up to `MOST_MOVED` sources, at the size of a `sampling`."""
     most = MOST_MOVED * MOVED
     return Group(
@@ -82,7 +87,6 @@ def blank_group(sampling: Sampling, knobs: FloatArray) -> Group:
         (_matrices(1), _matrices(2), _matrices(MOST_MOVED)),
         np.zeros((2, most)),
         np.zeros(most),
-        knobs,
     )
 
 
@@ -92,11 +96,11 @@ def _odds(crowd: Crowd, slots: IntArray, members: int, other: int, at: float, sp
     for member in range(members):
         if slots[0, member] == other:
             return 0.0
-    return np.exp(-abs(crowd.sources[other, FREQUENCY] - at) * span)
+    return np.exp(-abs(crowd.sources[other, FREQUENCY] - at) * span / NEAR)
 
 
 @inlined
-def _choose(crowd: Crowd, slots: IntArray, span: float, SOLITUDE: float, rng: np.random.Generator) -> int:
+def _choose(crowd: Crowd, slots: IntArray, span: float, rng: np.random.Generator) -> int:
     """Fill `slots[0]` with a source and some of its neighbours, and return their number."""
     at = crowd.sources[slots[0, 0], FREQUENCY]
     for members in range(1, MOST_MOVED):
@@ -113,7 +117,7 @@ def _choose(crowd: Crowd, slots: IntArray, span: float, SOLITUDE: float, rng: np
 
 
 @inlined
-def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: float, SOLITUDE: float) -> float:
+def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: float) -> float:
     """ln of the chance that `_choose` picks this group, with its sources as at a `point`."""
     at, odds, chance = crowd.sources[slots[point, 0], FREQUENCY], SOLITUDE, 1.0
     for other in range(crowd.number[0]):
@@ -121,7 +125,7 @@ def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: floa
     if size < MOST_MOVED:
         chance = SOLITUDE / odds
     for member in range(size - 1, 0, -1):
-        own = np.exp(-abs(crowd.sources[slots[point, member], FREQUENCY] - at) * span)
+        own = np.exp(-abs(crowd.sources[slots[point, member], FREQUENCY] - at) * span / NEAR)
         odds += own
         chance *= own / odds
     return np.log(chance)
@@ -135,21 +139,32 @@ def _place(member: int, size: int) -> int:
 
 @subroutine
 def _linearise(
-    crowd: Crowd, group: Group, point: int, kept: int, size: int, fresh: bool, sampling: Sampling, prior: Intensity
+    crowd: Crowd,
+    group: Group,
+    point: int,
+    kept: int,
+    size: int,
+    fresh: bool,
+    sampling: Sampling,
+    prior: Intensity,
 ) -> float:
     """Work out the factors and the drift at a `point`, and store them at the index `kept`.
 
     Returns ln of the posterior × the chance of choosing the group × det C.
     """
     residual, drift = crowd.trial if point else crowd.residual, group.drifts[kept]
-    height = _log_choice(crowd, group.slots, point, size, sampling.duration * group.knobs[0], group.knobs[1])
+    height = _log_choice(crowd, group.slots, point, size, sampling.duration)
     metric, factors = group.matrices[size - 1][2], group.matrices[size - 1][kept]
     for member in range(size):
         slot, chart = group.slots[point, member], group.charts[member]
         wave_slopes(crowd, slot, chart, sampling, group.slopes[_place(member, size)])
     fill_gram(group.slopes, metric)
     for member in range(size):
-        slot, chart, at = group.slots[point, member], group.charts[member], _place(member, size) * MOVED
+        slot, chart, at = (
+            group.slots[point, member],
+            group.charts[member],
+            _place(member, size) * MOVED,
+        )
         height += log_charted_prior(crowd, slot, chart, member >= fresh, sampling, prior)
         for i in range(MOVED):
             drift[at + i] = dot(group.slopes[at // MOVED, i], residual) + crowd.pull[i]
@@ -167,8 +182,10 @@ def _linearise(
 
 
 @inlined
-def _propose(group: Group, kept: int, size: int, fresh: bool, length: float, rng: np.random.Generator) -> float:
-    """Draw the group's step from the point that is `kept` there. Returns −2 ln of its density."""
+def _propose(
+    group: Group, kept: int, size: int, fresh: bool, length: float, rng: np.random.Generator
+) -> float:
+    """Draw the group's step from the point `kept`, but for a `fresh` ḟ. Returns its noise squared."""
     factors, step, square = group.matrices[size - 1][kept], group.step, 0.0
     width = np.sqrt(length * (2 - length))
     for i in range(size * MOVED - 1 - fresh, -1, -1):
@@ -214,33 +231,42 @@ def _stepped(crowd: Crowd, group: Group, size: int, sampling: Sampling, prior: I
         chart, step = group.charts[member], group.step[_place(member, size) * MOVED :]
         if not displace(crowd, before, after, chart, step, sampling, prior):
             return -np.inf
-        log_odds += carry_bend(prior, crowd.sources[before], crowd.sources[after], sampling.duration)
+        log_odds += carry_bend(
+            prior, crowd.sources[before], crowd.sources[after], sampling.duration
+        )
     if not in_zone(crowd, slots[1, 0]):
         return -np.inf
     for member in range(size):
         render(crowd, slots[1, member], sampling)
-        add_wave(crowd, slots[0, member], 1.0, crowd.trial if member else crowd.residual, crowd.trial)
+        add_wave(
+            crowd, slots[0, member], 1.0, crowd.trial if member else crowd.residual, crowd.trial
+        )
         add_wave(crowd, slots[1, member], -1.0, crowd.trial, crowd.trial)
     return log_odds
 
 
 @subroutine
 def langevin_steps(
-    crowd: Crowd, group: Group, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd,
+    group: Group,
+    slot: int,
+    sampling: Sampling,
+    prior: Intensity,
+    rng: np.random.Generator,
 ) -> bool:
-    """Try some steps of a slot's source and its neighbours. True if any is made."""
+    """Try some steps of a slot's source and a few neighbours. True if any is made."""
     slots, changed, kept = group.slots, False, 0
     slots[0, 0] = slot
-    size = _choose(crowd, slots, sampling.duration * group.knobs[0], group.knobs[1], rng)
+    size = _choose(crowd, slots, sampling.duration, rng)
     for member in range(size):
         slots[1, member] = spare(crowd) + member
         draw_chart(crowd, slots[0, member], sampling.unit, group.charts[member], rng)
         if crowd.stale[slots[0, member]]:
             render(crowd, slots[0, member], sampling)
     last, before, after = size * MOVED - 1, slots[0, 0], slots[1, 0]
-    fresh = rng.random() < group.knobs[5] and has_usual_chirp(prior, crowd.sources[before])
+    fresh = has_usual_chirp(prior, crowd.sources[before])
     height = _linearise(crowd, group, 0, kept, size, fresh, sampling, prior)
-    for shortest in (1.0, group.knobs[3], group.knobs[4]):
+    for shortest in SHORTEST:
         length = (shortest / size) ** rng.random()
         there = 0.0
         if fresh:
@@ -256,9 +282,7 @@ def langevin_steps(
         if fresh:
             likely = _last_likelihood(group, 1 - kept, size)
             back += fresh_drift_cost(crowd, after, likely, -group.step[last], sampling, prior)
-        group.knobs[8 + 2 * (size - 1) + 8 * (length > 0.5)] += 1
         if accepted(trial - height + bending + (there - back) / 2, rng):
-            group.knobs[9 + 2 * (size - 1) + 8 * (length > 0.5)] += 1
             height, changed, kept = trial, True, 1 - kept
             keep_trial(crowd)
             for member in range(size):

@@ -17,6 +17,7 @@ from gclean_dist.inference.sampler.amplitudes import (
     set_hands,
     strength_of,
 )
+from gclean_dist.inference.sampler.bends import carry_bend
 from gclean_dist.inference.sampler.crowd import (
     Crowd,
     accepted,
@@ -26,7 +27,6 @@ from gclean_dist.inference.sampler.crowd import (
     spare,
     taken,
 )
-from gclean_dist.inference.sampler.bends import carry_bend
 from gclean_dist.inference.sampler.intensity import Intensity, class_of, draw_chirp, log_chirp
 from gclean_dist.inference.sampler.observed import (
     Hands,

@@ -12,8 +12,16 @@ import numpy as np
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, subroutine
 from gclean_dist.inference.sampler.amplitudes import new_amplitudes
-from gclean_dist.inference.sampler.crowd import COLUMNS, HELD, Crowd, add_wave, blank_crowd, in_zone, render
 from gclean_dist.inference.sampler.bends import bend_steps
+from gclean_dist.inference.sampler.crowd import (
+    COLUMNS,
+    HELD,
+    Crowd,
+    add_wave,
+    blank_crowd,
+    in_zone,
+    render,
+)
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.jumps import (
     Scanner,
@@ -131,7 +139,6 @@ def visit(
     rates: FloatArray,
     tally: IntArray,
     rng: np.random.Generator,
-    knobs: FloatArray,
 ) -> FloatArray:
     """The `sources`, rows of `CHAIN_COLUMNS` in the patches that have zones, after their steps.
 
@@ -143,9 +150,14 @@ def visit(
     size, weight, most = root.shape[1], root.copy(), 0
     for low, high in patches.limits:
         most = max(most, np.sum((sources[:, FREQUENCY] >= low) & (sources[:, FREQUENCY] < high)))
-    crowd, zones, filled, zone = blank_crowd(most + SPARE_ROOM, patches.sampling), patches.zones, 0, 0
+    crowd, zones, filled, zone = (
+        blank_crowd(most + SPARE_ROOM, patches.sampling),
+        patches.zones,
+        0,
+        0,
+    )
     order = np.zeros(len(crowd.sources), np.int64)
-    room = _Room(blank_group(patches.sampling, knobs), blank_scanner(size), order)
+    room = _Room(blank_group(patches.sampling), blank_scanner(size), order)
     result = np.empty((len(sources) + len(zones) * (most + SPARE_ROOM), COLUMNS))
     while zone < len(zones):
         patch = int(zones[zone, PATCH])

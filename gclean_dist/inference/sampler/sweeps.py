@@ -28,8 +28,6 @@ FEWEST_EXPECTED = 0.9
 # cycles towards that, at most so many, which makes its draws nearly independent.
 SWEEP_SOURCES, MOST_CYCLES = 60, 4
 ZONE_SOURCES = 1.5  # expected in the zone around a slow source, itself included
-KNOBS = np.zeros(32)
-KNOBS[:6] = 1 / 1.5, 1.2, 3, 0.7, 0.3, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,18 +108,24 @@ def sweep(
     """Update a window's sources once, in place, with the noise's power taken `level` times."""
     firsts, limits = _turns(model.data.window, model.data.duration, rng)
     rates, scale = np.array([*MOVES.values()]), float(level) ** -0.5
-    for first, own, zones in zip(firsts, limits, _zones(model.data, limits, budget, rng), strict=True):
+    for first, own, zones in zip(
+        firsts, limits, _zones(model.data, limits, budget, rng), strict=True
+    ):
         if not len(zones):
             continue
         visited = np.bincount(zones[:, PATCH].astype(int), minlength=len(own)) > 0
-        moving = np.searchsorted(own[visited].ravel(), model.sources[:, FREQUENCY], "right") % 2 == 1
+        moving = (
+            np.searchsorted(own[visited].ravel(), model.sources[:, FREQUENCY], "right") % 2 == 1
+        )
         sampling, gains, residuals = model.adjoining(int(first), visited)
         patches = Patches(sampling, gains * scale, residuals * scale, own, zones)
-        moved = visit(model.sources[moving], patches, prior, rates, tally, rng, KNOBS)
+        moved = visit(model.sources[moving], patches, prior, rates, tally, rng)
         model.nudge(int(first), moving, moved)
 
 
-def _turns(window: Window, duration: float, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
+def _turns(
+    window: Window, duration: float, rng: np.random.Generator
+) -> tuple[IntArray, FloatArray]:
     """A sweep takes several turns, as only the middle of each patch can move.
 
     Returns each turn's first bin, and the limits (turn, patch, 2) in Hz within which sources move.

@@ -17,7 +17,9 @@ EACH_MOVE = [((name,), (0, 1)) for name in MOVES]
 ALL_MOVES = [(tuple(MOVES), (0, 1)), (tuple(MOVES), (0.2, 0.6))]  # in a whole patch, and in a zone
 
 
-@pytest.mark.parametrize(("moves", "zone"), [*EACH_MOVE, *ALL_MOVES], ids=lambda one: "+".join(map(str, one)))
+@pytest.mark.parametrize(
+    ("moves", "zone"), [*EACH_MOVE, *ALL_MOVES], ids=lambda one: "+".join(map(str, one))
+)
 def test_with_no_likelihood_the_prior_returns(moves, zone):
     toy, rng = Toy(1200, mean=2.5, width=6, likelihood=False), np.random.default_rng(1)
     start, empty = toy.from_prior(rng), "birth or death" in moves and zone == (0, 1)

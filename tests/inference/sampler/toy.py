@@ -16,7 +16,6 @@ from gclean_dist.physics.waveform import waves
 from gclean_dist.search.fit.fddot_prior import TIDES, TRANSFER
 from gclean_dist.search.fit.population import unit_sky
 from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE
-from gclean_dist.inference.sampler.sweeps import KNOBS
 from tests.search.scene import LISA
 
 SIZE, FIRST = 64, 95_000  # bins: 3 mHz
@@ -90,7 +89,7 @@ class Toy:
         patches = Patches(self.sampling, gains, residuals, self.limits, zones)
         rates = np.array([float(name in moves) for name in MOVES])
         tally = np.zeros((len(MOVES), 2), np.int64)
-        return visit(sources, patches, self.prior, rates, tally, rng, KNOBS), tally[:, 1].sum()
+        return visit(sources, patches, self.prior, rates, tally, rng), tally[:, 1].sum()
 
     def parameters(self, sources):
         """Each source's parameters by name, in forms that don't depend on its patch."""
