@@ -35,8 +35,8 @@ from gclean_dist.tasks.task import Task
 class BlockRow(NamedTuple):
     """A `block` of the `layout` in some `rounds`, which begin with the draw `first_draw`.
 
-    Its sources hold at `reference` seconds. Each round lies in so many parts a chain, of which the block answers for the noise and the tally
-    of those that are `owned`.
+    Its sources hold at `reference` seconds. Each round lies in so many parts a chain, of which the
+    block answers for the noise and the tally of those that are `owned`.
     """
 
     location: str

@@ -33,9 +33,9 @@ def sample(
     """Sample the posterior of a finished `run` into its store, and return its catalogue.
 
     The `settings` are `draws`, `effective`, `chains`, `population_prior`, `seed`, `overwrite` and
-    the cluster's. Prior and seed are by default the run's. A TOML `config` may be the run's own, whose other
-    settings are passed over. Calling it again resumes, or with more `draws` goes on. `client`,
-    `progress` and the errors are as for `run`.
+    the cluster's. Prior and seed are by default the run's. A TOML `config` may be the run's own,
+    whose other settings are passed over. Calling it again resumes, or with more `draws` goes on.
+    `client`, `progress` and the errors are as for `run`.
     """
     sample_to_store(run, config=config, client=client, progress=progress, **settings)
 

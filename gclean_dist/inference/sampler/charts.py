@@ -2,9 +2,9 @@
 
 A wave is s (h_s + w h_w), where s is the amplitude of one circular polarisation, the *pivot*, and w
 the other's ratio to it. The coordinates are f in bins, the change of w across itself, arcs to the
-east and the north, ln |s|, the phase of s, the change of w along itself, and ḟ in 1/T². The posterior is nearly
-Gaussian in those. An arc follows a great circle and carries the polarisation along, so the
-ecliptic's poles are places like any other.
+east and the north, ln |s|, the phase of s, the change of w along itself, and ḟ in 1/T². The
+posterior is nearly Gaussian in those. An arc follows a great circle and carries the polarisation
+along, so the ecliptic's poles are places like any other.
 
 Isotropic orientations give w a density of |w|^(−3/2) (1 + √|w|)⁻², which is singular face-on. The
 first factor is a mixture of Gaussians, exp(−λ |w|²), so for the time of a few steps λ is drawn from

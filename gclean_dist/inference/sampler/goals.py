@@ -15,8 +15,8 @@ from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.inference.sampler.step_budget import hurried
 from gclean_dist.physics.parameters import FREQUENCY
 
-# Draws for each effective one that is asked for, unless the user sets the most. Slow spells come and
-# go at random, so beyond hurrying the slowest sources, more draws do more good than more steps.
+# Draws for each effective one that is asked for, unless the user sets the most. Slow spells come
+# and go at random, so beyond hurrying the slowest sources, more draws do more good than more steps.
 CAP = 5
 LEAST_CAP = 3 * DRAWS
 MARGIN = 1.25  # times the draws that should do, as an effective size is itself uncertain
@@ -47,7 +47,7 @@ class Goal:
     def next(
         self, posterior: Posterior, chains: Chains, duration: float
     ) -> tuple[int, Chains] | None:
-        """How many draws to have next, and the chains to make them; or None if it is time to stop.
+        """How many draws to have next, and the chains to make them; or None to stop.
 
         The `chains` stand at the end of the `posterior`'s draws, in a span of `duration` seconds.
         """

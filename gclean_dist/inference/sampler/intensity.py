@@ -101,7 +101,7 @@ def chirp_part(chirp: FloatArray, part: int, ratio: float, variance: float) -> f
 
 @inlined
 def chirp_density(chirp: FloatArray, ratio: float, variance: float) -> float:
-    """The density of a class's `chirp` at ḟ/f^(11/3) = `ratio`, if that has errors of a `variance`."""
+    """The density of a class's `chirp` at ḟ/f^(11/3) = `ratio`, blurred by a `variance`."""
     density = CHIRP_FLOOR
     for part in range(len(chirp)):
         density += chirp_part(chirp, part, ratio, variance)

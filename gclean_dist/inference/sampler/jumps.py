@@ -1,7 +1,7 @@
 """Moves that add a source, remove one, or put one somewhere else (Green 1995, Biometrika 82, 711).
 
-A new source takes its position, ḟ and f̈ from the prior. Its frequency is then drawn from a scan of the
-residual with that template, over a *stretch* of up to 32 bins, and its amplitudes as in
+A new source takes its position, ḟ and f̈ from the prior. Its frequency is then drawn from a scan of
+the residual with that template, over a *stretch* of up to 32 bins, and its amplitudes as in
 `amplitudes`. One such try does the work of dozens that draw the frequency blindly.
 
 With w = likelihood × prior ÷ proposal for a source, and n others in the stretch, a birth is

@@ -7,7 +7,8 @@ the log posterior, a step of length h from 0 to 1 is drawn from
 
 This is the simplified manifold Langevin step (Girolami & Calderhead 2011, J. R. Stat. Soc. B 73,
 123), in the form that is always accepted on a Gaussian. At h = 1 it is a fresh draw from that.
-The first source's ḟ is *fresh* in every step, as `drifts` tells, unless an observer has measured it.
+The first source's ḟ is *fresh* in every step, as `drifts` tells, unless an observer has measured
+it.
 """
 
 from typing import NamedTuple
@@ -185,7 +186,7 @@ def _linearise(
 def _propose(
     group: Group, kept: int, size: int, fresh: bool, length: float, rng: np.random.Generator
 ) -> float:
-    """Draw the group's step from the point `kept`, but for a `fresh` ḟ. Returns its noise squared."""
+    """Draw the step from the point `kept`, but for a `fresh` ḟ. Returns its noise squared."""
     factors, step, square = group.matrices[size - 1][kept], group.step, 0.0
     width = np.sqrt(length * (2 - length))
     for i in range(size * MOVED - 1 - fresh, -1, -1):

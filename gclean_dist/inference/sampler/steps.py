@@ -2,7 +2,8 @@
 
 Only sources in the middle of a patch move, so those of two patches share no sideband, and each is
 updated as if the other were fixed. A patch has *zones*, each of which gets some *cycles*: a few
-jumps, and a turn for every source in it. Neither depends on where the chain is, which would bias it.
+jumps, and a turn for every source in it. Neither depends on where the chain is, which would bias
+it.
 """
 
 from typing import NamedTuple
@@ -150,12 +151,8 @@ def visit(
     size, weight, most = root.shape[1], root.copy(), 0
     for low, high in patches.limits:
         most = max(most, np.sum((sources[:, FREQUENCY] >= low) & (sources[:, FREQUENCY] < high)))
-    crowd, zones, filled, zone = (
-        blank_crowd(most + SPARE_ROOM, patches.sampling),
-        patches.zones,
-        0,
-        0,
-    )
+    crowd, zones = blank_crowd(most + SPARE_ROOM, patches.sampling), patches.zones
+    filled = zone = 0
     order = np.zeros(len(crowd.sources), np.int64)
     room = _Room(blank_group(patches.sampling), blank_scanner(size), order)
     result = np.empty((len(sources) + len(zones) * (most + SPARE_ROOM), COLUMNS))

@@ -22,7 +22,8 @@ from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.stage import Stage, window_data
 
 HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts the doubtful sources
-# A patch that is expected to hold fewer sources is visited in only some sweeps, as if it held so many.
+# A patch that is expected to hold fewer sources is visited in only some sweeps, as if it held so
+# many.
 FEWEST_EXPECTED = 0.9
 # A sweep's set-up costs about as much as the cycles of so many sources. A sparse window gets more
 # cycles towards that, at most so many, which makes its draws nearly independent.
@@ -108,15 +109,13 @@ def sweep(
     """Update a window's sources once, in place, with the noise's power taken `level` times."""
     firsts, limits = _turns(model.data.window, model.data.duration, rng)
     rates, scale = np.array([*MOVES.values()]), float(level) ** -0.5
-    for first, own, zones in zip(
-        firsts, limits, _zones(model.data, limits, budget, rng), strict=True
-    ):
+    planned = _zones(model.data, limits, budget, rng)
+    for first, own, zones in zip(firsts, limits, planned, strict=True):
         if not len(zones):
             continue
         visited = np.bincount(zones[:, PATCH].astype(int), minlength=len(own)) > 0
-        moving = (
-            np.searchsorted(own[visited].ravel(), model.sources[:, FREQUENCY], "right") % 2 == 1
-        )
+        place = np.searchsorted(own[visited].ravel(), model.sources[:, FREQUENCY], "right")
+        moving = place % 2 == 1
         sampling, gains, residuals = model.adjoining(int(first), visited)
         patches = Patches(sampling, gains * scale, residuals * scale, own, zones)
         moved = visit(model.sources[moving], patches, prior, rates, tally, rng)
@@ -142,19 +141,26 @@ def _zones(
     data: WindowData, limits: FloatArray, budget: StepBudget, rng: np.random.Generator
 ) -> list[FloatArray]:
     """Each turn's rows for `Patches.zones`: whole patches, and the places that need more cycles."""
-    overlap = 2 * data.window.reach * len(limits) / data.window.patch_size
-    expected = budget.expected(limits)
+    expected, found = budget.expected(limits), []
     cycles = min(max(round(SWEEP_SOURCES / max(expected.sum(), 1)), CYCLES), MOST_CYCLES)
     chosen = rng.random(expected.shape) * FEWEST_EXPECTED < expected
-    jumping, found = np.maximum(expected, FEWEST_EXPECTED) * CYCLES / cycles, []
+    jumping = np.maximum(expected, FEWEST_EXPECTED) * CYCLES / cycles  # more cycles bring no jumps
+    overlap = 2 * data.window.reach * len(limits) / data.window.patch_size  # of the turns
     more = (budget.cycles / overlap + rng.random(len(budget.cycles))).astype(int)
-    at, more, reach = budget.frequency[more > 0], more[more > 0], ZONE_BINS / data.duration
     for own, visited, jumps in zip(limits, chosen, jumping, strict=True):
         whole = np.column_stack([np.arange(len(own)), own, np.full(len(own), cycles), jumps])
-        patch, inside = np.divmod(np.searchsorted(own.ravel(), at, "right"), 2)
-        patch, centres = patch[inside > 0], at[inside > 0, None]
-        ends = (centres + [-reach, reach]).clip(own[patch, :1], own[patch, 1:])
-        narrow = np.column_stack([patch, ends, more[inside > 0], np.full(len(patch), ZONE_SOURCES)])
+        narrow = _narrow_zones(own, budget.frequency[more > 0], more[more > 0], data.duration)
         zones = np.concatenate([narrow, whole[visited]])
         found.append(zones[np.argsort(zones[:, PATCH], kind="stable")])
     return found
+
+
+def _narrow_zones(
+    limits: FloatArray, frequency: FloatArray, cycles: IntArray, duration: float
+) -> FloatArray:
+    """Zones with so many `cycles` around each `frequency` that lies within a patch's `limits`."""
+    patch, inside = np.divmod(np.searchsorted(limits.ravel(), frequency, "right"), 2)
+    patch, frequency, cycles = (one[inside > 0] for one in (patch, frequency, cycles))
+    ends = np.add.outer(frequency, np.array([-ZONE_BINS, ZONE_BINS]) / duration)
+    ends = ends.clip(limits[patch, :1], limits[patch, 1:])
+    return np.column_stack([patch, ends, cycles, np.full(len(patch), ZONE_SOURCES)])
