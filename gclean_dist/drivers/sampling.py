@@ -147,22 +147,15 @@ class SamplingDriver:
                 )
         return stored
 
-    def _summed(self) -> Posterior | None:
-        """The stored posterior, if it is whole and has the draws that are wanted for now."""
+    def _finished(self) -> Posterior | None:
+        """The stored posterior, if it is whole and leaves nothing to do."""
         if not self._stored() or summed_draws(self._run) < self._draws:
             return None
         try:
-            return verified_posterior(self._run, self._sampler.result.reference)
+            posterior = verified_posterior(self._run, self._sampler.result.reference)
         except DamageError:
             return None
-
-    def _finished(self) -> Posterior | None:
-        """The stored posterior, if it leaves nothing to do."""
-        if (posterior := self._summed()) is None or not self._goal.short(posterior).any():
-            return posterior
-        chains = read_checkpoint(self._run) if self._continued() else None
-        further = not chains or self._goal.next(posterior, chains, self._sampler.result.duration)
-        return None if further else posterior
+        return posterior if posterior and self._goal.ends_at(posterior) else None
 
     def _continued(self) -> bool:
         """Whether there are chains to go on with. Only the code that began them may do that.
@@ -221,13 +214,14 @@ class SamplingDriver:
                 self._begin_draws(chains, draws)
             note_asked(self._run, draws, asdict(self._goal))
             chains, posterior = self._stretch(chains, draws, pool, lease)
-            if (following := self._goal.next(posterior, chains, duration)) is None:
+            if self._goal.ends_at(posterior):
                 return posterior
-            if following[1] is not chains:
-                slow = counted(int(self._goal.short(posterior).sum()), "slow source")
-                self._display.say(f"Giving {slow} more steps; the draws so far become burn-in")
-                write_checkpoint(self._run, following[1])
-            draws, chains = following
+            draws, chains = self._goal.further(posterior, chains, duration)
+            if chains.first_kept == chains.rounds:
+                self._display.say(
+                    "Slow sources get more steps, and the draws so far become burn-in"
+                )
+                write_checkpoint(self._run, chains)
 
     def _stretch(
         self, chains: Chains, count: int, pool: Pool, lease: Lease

@@ -29,7 +29,7 @@ def posterior_summary(sampled: Sampled) -> list[str]:
 def goal_line(sampled: Sampled, goal: Goal) -> str:
     """Whether the confident sources have the effective draws of a `goal`, and which have not."""
     posterior, wanted = sampled.posterior, f"{goal.effective:,} effective draws"
-    short, confident = np.flatnonzero(goal.short(posterior)), np.count_nonzero(sampled.confident)
+    short, confident = np.flatnonzero(goal.short(posterior)), int(sampled.confident.sum())
     if not len(short):
         return f"All confident sources have {wanted}, and an Rhat below {AGREEING}"
     short = short[np.argsort(posterior.effective_size[short])]

@@ -7,7 +7,7 @@ Phys. Rev. D 76, 083006). A `Sampling` has those instants, and `response` the fo
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, inlined
 from gclean_dist.physics.response import Triple, Vector, along, arm_gains, rotation
 from gclean_dist.physics.sampling import (
@@ -193,11 +193,11 @@ def derivatives(sources: FloatArray, sampling: Sampling) -> FloatArray:
 
 
 @compiled
-def waves(sources: FloatArray, first_bins: FloatArray, sampling: Sampling) -> FloatArray:
+def waves(sources: FloatArray, first_bins: IntArray, sampling: Sampling) -> FloatArray:
     """Each source's wave (source, planar) as the slow series from a first bin of its own.
 
-    `first_bins` (source,) are integers, and take the place of the sampling's own. So one sampling
-    draws sources from anywhere in the band, each in the bins around it.
+    `first_bins` (source,) take the place of the sampling's own. So one sampling draws
+    sources from anywhere in the band, each in the bins around it.
     """
     geometry, mix, kind, duration, _, weight, unit = sampling
     rows = blank_rows(1, sampling)[0]

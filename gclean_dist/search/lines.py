@@ -15,10 +15,10 @@ from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import Strip, joined, reaching_into
 from gclean_dist.band.windows import MOST_BINS
 from gclean_dist.conditioning.line_fit import CHANNELS
-from gclean_dist.physics.disturbances.lines import Line
+from gclean_dist.physics.disturbances.lines import Line, are_polar
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.stage import Stage
-from gclean_dist.search.swarms import FIT_BINS, Found, are_polar, are_steady, find_lines
+from gclean_dist.search.swarms import FIT_BINS, Found, are_steady, find_lines
 from gclean_dist.search.visits import Start, share_stage
 from gclean_dist.simd import power_of_two
 from gclean_dist.tasks.task import Task

@@ -20,8 +20,8 @@ from gclean_dist.band.noise import Noise
 from gclean_dist.band.patches import patch_weight
 from gclean_dist.band.strips import Strip, joined
 from gclean_dist.conditioning.line_fit import CHANNELS, Tone, ToneFit
-from gclean_dist.physics.constants import AU_SECONDS, YEAR
-from gclean_dist.physics.disturbances.lines import WING, Line
+from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.disturbances.lines import WING, Line, are_polar
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.sampling import Sampling, complex_series, planar, sample
@@ -37,7 +37,6 @@ FIT_BINS, TEST_BINS, STEADY = 256, 64, 20
 CORE, OUTSKIRTS = 12, 100  # from a line: where all sources, and where some, may belong to it
 SUSPECT = 0.4  # share of a source's wave that the data hold, in the combination where it is least
 SLACK = 2.0, 0.02  # SNR², and share of the source's, within which that cannot be told
-POLAR = 0.25, 1.5  # radians from a pole, or of Doppler phase, within which any source is a suspect
 # Binaries that are badly fitted so far can lose to a line too. But their antenna pattern leaves
 # more than this share of its power in the nearest bins, or the pattern is more circular than a
 # delay of one arm makes it, by more than the second number.
@@ -57,12 +56,6 @@ def are_steady(sources: FloatArray, duration: float) -> BoolArray:
     """Which sources spread over so few bins, in a span of `duration` seconds, as to be tested."""
     swinging = sources[:, FREQUENCY] * np.cos(sources[:, LATITUDE])
     return half_width(swinging, sources[:, FDOT], duration) < STEADY * max(1.0, duration / YEAR)
-
-
-def are_polar(sources: FloatArray) -> BoolArray:
-    """Which sources have so little Doppler shift that they are suspects in any case."""
-    swing = 2 * np.pi * sources[:, FREQUENCY] * AU_SECONDS
-    return np.cos(sources[:, LATITUDE]) < np.maximum(POLAR[0], POLAR[1] / swing)
 
 
 def find_lines(

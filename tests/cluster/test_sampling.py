@@ -185,6 +185,45 @@ def test_other_choices_or_code_need_overwrite(copy, client, monkeypatch):
     assert np.all(xarray.open_zarr(copy, group="prior")["sky_share"][:, 0] == 1)
 
 
+@pytest.mark.slow
+def test_more_chains_take_turns_and_cannot_be_changed_later(finished, client):
+    asked = {"client": client, "progress": False}
+    assert gclean_dist.sample(finished, draws=20, chains=3, **asked).meta["draws"] == 24
+    table = gclean_dist.sample(finished, draws=49, **asked)
+    assert (table.meta["draws"], table["Confident"].sum()) == (72, rig.SOURCES)
+    assert list(xarray.open_zarr(finished, group="draws")["chain"][:4]) == [0, 1, 2, 0]
+    with pytest.raises(gclean_dist.InputError, match="chains = 3, not 2"):
+        gclean_dist.sample(finished, chains=2, **asked)
+
+
+@pytest.mark.slow
+def test_it_goes_on_until_the_sources_have_their_effective_draws(copy, client):
+    table = gclean_dist.sample(copy, effective=250, client=client, progress=False)
+    confident = table[table["Confident"]]
+    assert len(confident) == rig.SOURCES
+    assert confident["EffectiveDraws"].min() >= 250
+    assert confident["Rhat"].max() < 1.05
+    written = (copy / "posterior/zarr.json").stat().st_mtime_ns
+    gclean_dist.sample(copy, client=client, progress=False)
+    assert (copy / "posterior/zarr.json").stat().st_mtime_ns == written
+
+
+@pytest.mark.slow
+def test_at_the_cap_it_names_what_falls_short_even_if_it_was_stopped(copy, client, monkeypatch):
+    """It is stopped between making the draws so far burn-in and clearing them away."""
+    asked = {"effective": 1000, "draws": 288, "client": client, "progress": False}
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(driver, "delete_draws", lambda _: 1 / 0)
+        gclean_dist.sample(copy, **asked)
+    earlier = gclean_dist.read_catalogue(copy)
+    assert earlier.meta["draws"] == 256
+    with pytest.warns(UserWarning, match=f"cap of 288 draws, {rig.SOURCES} of") as said:
+        table = gclean_dist.sample(copy, client=client, progress=False)
+    confident = table[table["Confident"]]
+    assert confident["Name"][confident["EffectiveDraws"].argmin()] in str(said[0].message)
+    assert (table.meta["draws"], read_sampling(copy)["first_kept"]) == (288, 16)
+
+
 def test_a_new_run_takes_the_old_posterior_away(copy, gclean_run):
     assert gclean_run(copy, "--overwrite", "--fmax", 2.1e-3)[0] == 0
     assert read_sampling(copy) is None
@@ -196,6 +235,8 @@ def test_a_new_run_takes_the_old_posterior_away(copy, gclean_run):
     [
         (["sample", "nowhere.zarr"], "nowhere.zarr: no such store"),
         (["sample", "copy.zarr", "--draws", "0"], "draws must be a whole number"),
+        (["sample", "copy.zarr", "--chains", "1"], "chains must be a whole number from 2"),
+        (["sample", "copy.zarr", "--effective", "-5"], "effective must be a whole number"),
         (["export", "copy.zarr", "a.csv", "--table", "draws"], "copy.zarr: has no draws yet"),
         (["export", "copy.zarr", "a.npz", "--residual", "--draw", "0"], "has no draws yet"),
         (["export", "sampled.zarr", "a.npz", "--residual", "--draw", "64"], "from 0 to 63, not 64"),

@@ -44,22 +44,23 @@ class Goal:
         enough = (posterior.effective_size >= (self.effective or 0)) & (posterior.rhat < AGREEING)
         return posterior.confident & ~enough & bool(self.effective)
 
-    def next(
-        self, posterior: Posterior, chains: Chains, duration: float
-    ) -> tuple[int, Chains] | None:
-        """How many draws to have next, and the chains to make them; or None to stop.
+    def ends_at(self, posterior: Posterior) -> bool:
+        """Whether it is time to stop: no source falls short, or the draws have reached the cap."""
+        return posterior.draws.count >= self.draws or not self.short(posterior).any()
+
+    def further(self, posterior: Posterior, chains: Chains, duration: float) -> tuple[int, Chains]:
+        """How many draws to have next, and the chains to make them, unless it `ends_at` these.
 
         The `chains` stand at the end of the `posterior`'s draws, in a span of `duration` seconds.
         """
-        count, short = posterior.draws.count, self.short(posterior)
-        if not (self.effective and chains.budget and short.any()):
-            return None
+        assert self.effective and chains.budget
+        count, short, each = posterior.draws.count, self.short(posterior), len(chains.sources)
         lacking = max(1, self.effective / posterior.effective_size[short].min())
-        wanted = whole_draws(int(MARGIN * lacking * count), len(chains.sources))
+        wanted = whole_draws(int(MARGIN * lacking * count), each)
         if wanted <= self.draws or chains.first_kept > BURN_IN:
-            return (min(wanted, self.draws), chains) if count < self.draws else None
-        slowness = count / posterior.effective_size[short]
-        allowed, at = self.draws / self.effective / MARGIN, posterior.sources[short, FREQUENCY]
+            return min(wanted, self.draws), chains
+        draws = max(count, min(self.draws, whole_draws(CAP * self.effective, each)))
+        slowness, allowed = count / posterior.effective_size[short], draws / self.effective / MARGIN
+        at = posterior.sources[short, FREQUENCY]
         budget = hurried(chains.budget, at, slowness, allowed, duration)
-        draws = min(self.draws, whole_draws(CAP * self.effective, len(chains.sources)))
         return draws, replace(chains, budget=budget, first_kept=chains.rounds)

@@ -159,8 +159,9 @@ def _narrow_zones(
     limits: FloatArray, frequency: FloatArray, cycles: IntArray, duration: float
 ) -> FloatArray:
     """Zones with so many `cycles` around each `frequency` that lies within a patch's `limits`."""
-    patch, inside = np.divmod(np.searchsorted(limits.ravel(), frequency, "right"), 2)
-    patch, frequency, cycles = (one[inside > 0] for one in (patch, frequency, cycles))
+    place = np.searchsorted(limits.ravel(), frequency, "right")
+    inside = place % 2 == 1
+    patch, frequency, cycles = place[inside] // 2, frequency[inside], cycles[inside]
     ends = np.add.outer(frequency, np.array([-ZONE_BINS, ZONE_BINS]) / duration)
     ends = ends.clip(limits[patch, :1], limits[patch, 1:])
     return np.column_stack([patch, ends, cycles, np.full(len(patch), ZONE_SOURCES)])

@@ -10,13 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.physics.constants import AU_SECONDS
+from gclean_dist.physics.parameters import FREQUENCY, LATITUDE
 
 # Of a line: its frequency in Hz; its amplitude in A and E together; its SNR; and the rms of its
 # phase about a steady tone, in radians.
 LINE_COLUMNS = ("frequency", "amplitude", "snr", "wander")
 FINER = 32  # than a line's steps: between such points its envelope is straight to a thousandth
 WING = 0.2  # of a wandering line's SNR: the most that lies beyond its fit
+POLAR = 0.25, 1.5  # radians from a pole, or of Doppler phase, within which a source is like a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,3 +93,9 @@ def line_rows(lines: Sequence[Line], duration: float) -> FloatArray:
         if not any(is_wing(line, other) for other in lines)
     ]
     return np.array(rows).reshape(-1, len(LINE_COLUMNS))
+
+
+def are_polar(sources: FloatArray) -> BoolArray:
+    """Which rows of `SOURCE_COLUMNS` have so little Doppler shift that they may be lines."""
+    swing = 2 * np.pi * sources[:, FREQUENCY] * AU_SECONDS
+    return np.cos(sources[:, LATITUDE]) < np.maximum(POLAR[0], POLAR[1] / swing)

@@ -13,6 +13,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.patches import WindowModel
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.disturbances.lines import are_polar
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
 from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job, Outcome
@@ -28,7 +29,6 @@ from gclean_dist.search.record import Record
 from gclean_dist.search.scan.finder import finder_for
 from gclean_dist.search.scan.peaks import Peaks
 from gclean_dist.search.shards import Scan
-from gclean_dist.search.swarms import are_polar
 
 ECHO = 1.7  # times the spread; so far from a source, its side maxima may be the best peak
 ECHOING = 1.5  # times the threshold; a lesser peak near a border is taken as it is
