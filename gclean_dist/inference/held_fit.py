@@ -15,7 +15,7 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.inference.listed_prior import conformed, for_fitting, linearised
 from gclean_dist.physics.measurements import ERRORS, PLACE, TIME, UNMEASURED, held_in_place
-from gclean_dist.physics.parameters import AMPLITUDES, FDDOT, FDOT, FREQUENCY
+from gclean_dist.physics.parameters import AMPLITUDES, FDDOT, FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW, derivatives, parameter_steps
 from gclean_dist.search.fit.prior import Prior, prior_cost
@@ -175,6 +175,9 @@ def forced(model: Model, start: FloatArray, row: FloatArray) -> Model:
         placed = row
     elif row[ERRORS + FDOT] == UNMEASURED:
         placed = for_fitting(placed, start[FREQUENCY], span)
+    if placed[ERRORS:][PLACE].any() and not start[STRAINS].any():  # or only its prior would pull
+        start, basis = start.copy(), drawn(start[None], model.sampling)[0, AMPLITUDES:WAVE_ROW]
+        start[STRAINS] = np.linalg.lstsq(basis.T, model.residual)[0] * model.sampling.unit
     model = refitted(model.with_held(conformed(placed, start, span), placed))[0]
     if not shaped:
         return model

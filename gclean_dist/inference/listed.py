@@ -146,7 +146,7 @@ def _found(row: FloatArray, grid: FloatArray, result: Result) -> FloatArray:
         source, covariance = result.sources[index], result.covariances[index]
         apart = tension(row, source, covariance, span)[:AMPLITUDES]
         if np.isfinite(covariance).all() and apart.max() < DISCORD:
-            place = conformed(row, source, span)
+            place = conformed(for_fitting(row, source[FREQUENCY], span), source, span)
             place[STRAINS] = 0
             return place[None]
     return grid[:0]

@@ -7,7 +7,7 @@ other functions here take them so. Sources are rows of `SOURCE_COLUMNS`.
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.inference.sampler.observed import offsets
+from gclean_dist.inference.sampler.observed import FACE_ON, offsets
 from gclean_dist.physics.inspiral import radiated_fdot
 from gclean_dist.physics.measurements import (
     AMPLITUDE,
@@ -23,6 +23,7 @@ from gclean_dist.physics.measurements import (
     TIME,
     UNMEASURED,
     held_in_place,
+    nothing_measured,
 )
 from gclean_dist.physics.parameters import (
     FDDOT,
@@ -58,9 +59,12 @@ def observed_table(rows: FloatArray) -> FloatArray:
 def for_fitting(row: FloatArray, frequency: float, duration: float) -> FloatArray:
     """A row for least squares near `frequency` in Hz, in which a free ḟ has the widest usual prior.
 
-    An exact frequency at the row's time then ties f to ḟ, and so is made `FINEST` instead.
+    An exact frequency at the row's time then ties f to ḟ, and so is made `FINEST` instead. An
+    inclination is kept one error from face-on, where the wave has no slope in it.
     """
     row = row.copy()
+    least = min(row[ERRORS + INCLINATION] + FACE_ON, np.pi / 4)
+    row[INCLINATION] = np.clip(row[INCLINATION], least, np.pi - least)
     if row[ERRORS + FDOT] == row[ERRORS + CHIRP_MASS] == UNMEASURED:
         row[[FDOT, ERRORS + FDOT]] = CHIRP_SHAPES[0] * frequency ** (11 / 3)
     if row[ERRORS + FDOT] and not row[ERRORS + FREQUENCY]:
@@ -92,10 +96,19 @@ def tension(
     return np.nan_to_num(np.abs(offset) / np.sqrt(np.maximum(variance, np.finfo(float).tiny)))
 
 
+def linear_errors(source: FloatArray, covariance: FloatArray, duration: float) -> FloatArray:
+    """The errors of a source's amplitude and inclination, to first order in its `covariance`."""
+    row, wanted = nothing_measured(1)[0], [AMPLITUDE, INCLINATION]
+    row[np.add(wanted, ERRORS)] = 0
+    slopes = linearised(row, source, duration)[1][wanted]
+    return np.sqrt(np.abs(np.einsum("qi,ij,qj->q", slopes, covariance, slopes)))
+
+
 def conformed(row: FloatArray, source: FloatArray, duration: float) -> FloatArray:
     """The source with each quantity that is over `DISCORD` errors off put at its listed value.
 
-    Fits and chains begin there, since a narrow prior's far tail gives them no useful step.
+    Fits begin there, since a narrow prior's far tail gives them no useful step. A frequency that
+    has an error is left to the fit, which knows how much of its offset is due to ḟ.
     """
     source = source.copy()
 
@@ -124,7 +137,8 @@ def conformed(row: FloatArray, source: FloatArray, duration: float) -> FloatArra
         source[FDOT] /= nearer
     else:
         source[STRAINS] *= nearer
-    source[FREQUENCY] -= off(FREQUENCY)
+    if not row[ERRORS + FREQUENCY]:
+        source[FREQUENCY] -= off(FREQUENCY)
     source[STRAINS] = (source[STRAINS].view(complex) * np.exp(1j * off(PHASE))).view(float)
     return source
 
@@ -135,10 +149,7 @@ def _oriented(source: FloatArray, row: FloatArray, tilted: bool, turn: float) ->
         return source[STRAINS]
     binary = binaries_from_sources(source[None], 0.0)[0]
     if tilted:
-        # Exactly face-on, one of the two circular amplitudes would have no phase.
-        iota = np.clip(
-            row[INCLINATION], row[ERRORS + INCLINATION], np.pi - row[ERRORS + INCLINATION]
-        )
+        iota = row[INCLINATION]
         binary[INCLINATION] = np.pi - iota if iota < np.pi / 2 < binary[INCLINATION] else iota
     binary[POLARIZATION] -= turn
     strains = sources_from_binaries(binary[None], 0.0)[0, STRAINS]

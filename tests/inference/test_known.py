@@ -3,11 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gclean_dist.catalogue.chirp import masses_and_distances
 from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.matching import pair_up
-from gclean_dist.inference.known import blended, measure_known
+from gclean_dist.inference.drift import with_drift_errors
+from gclean_dist.inference.known import blended, is_held, measure_known
 from gclean_dist.inference.uncertainty import parameter_errors
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.measurements import ERRORS, held_as_listed
 from gclean_dist.physics.mock.galaxy import galaxy
 from gclean_dist.physics.observation import end_taper
 from tests.catalogue.sky import BINARIES, observed, searched, small_search, unmeasured
@@ -47,7 +50,8 @@ def test_found_ones_give_way_and_a_faint_one_is_added():
 def test_a_rough_listing_names_a_loud_source_and_leaves_its_fit():
     problem, found = small_search()
     rough = listed(BINARIES[:1]) + np.array([4e-9, 0, 0, 0, 0, 0, 0, 0, 0])
-    result, known = measure_known(problem, found, ["rough"], rough)
+    with pytest.warns(UserWarning, match="the data contradict .*: rough"):
+        result, known = measure_known(problem, found, ["rough"], rough)
     assert known["row"].tolist() == [0]
     np.testing.assert_array_equal(result.sources, found.sources)
 
@@ -60,6 +64,28 @@ def test_an_unlisted_drift_is_looked_for():
     assert len(result.sources) == 3
     assert known["row"].tolist() == [0, 1]
     assert np.all(pair_up(result, BINARIES).overlap > 0.98)
+    errors = parameter_errors(result)
+    assert np.all(np.abs(result.binaries - BINARIES[:3])[:2, 1] < 4 * errors[:2, 1])
+    assert np.isfinite(masses_and_distances(result, errors)[0]).all()
+
+
+def test_listed_errors_are_priors_and_a_rough_position_finds_its_source():
+    problem, found = small_search()
+    rows = listed(BINARIES[[0, 3]])
+    priors, amplitude = held_as_listed(rows), BINARIES[3, 2]
+    priors[0, 2], priors[0, ERRORS : ERRORS + 4] = 4.9, [1e-7, 1e-18, 0.3, 0.3]
+    priors[1, [4, 6]], priors[1, [ERRORS + 4, ERRORS + 6]] = (
+        [amplitude, 0.8],
+        [amplitude / 50, 0.01],
+    )
+    result, known = measure_known(problem, found, "ad", rows, priors=priors)
+    assert known["held"].all()
+    assert known["row"].tolist() == np.flatnonzero(is_held(result)).tolist() == [0, 3]
+    errors, own = parameter_errors(with_drift_errors(result)), ([0, 0, 3, 3], [1, 3, 2, 6])
+    assert np.all(np.abs(result.binaries - BINARIES)[own] < 4 * errors[own])
+    # The data add little to these priors, and errors from 128 draws are right to about 5%.
+    np.testing.assert_allclose(errors[own][[0, 2, 3]], [1e-18, amplitude / 50, 0.01], rtol=0.15)
+    assert errors[0, 3] < 0.01
 
 
 def shifted(binary, bins):

@@ -30,6 +30,7 @@ CAP, KEPT, FEWEST_ASKED = 200, 4, 200
 MARGIN = 1.1  # times the effective draws asked for, as their estimate is itself uncertain by 10%
 NEAR = 4.0  # bins, beyond which no wave is like the source's
 SELDOM = 0.1  # a chain that has the source this much less often than another would hold all up
+RARE, RARE_CUT = 0.25, 20  # for a source in a smaller share of the draws the cap is so much lower
 FEWEST = 8  # draws in a chain that can be judged
 
 
@@ -104,7 +105,8 @@ def follow(
         ]
         traces = np.concatenate([traces, more], axis=1)
         followed = _summed_up(target, chains[0], traces, KEPT * asked)
-        if followed.reaches(MARGIN * effective) or traces.shape[1] >= most:
+        rare = followed.present < RARE and traces.shape[1] >= most / RARE_CUT
+        if followed.reaches(MARGIN * effective) or traces.shape[1] >= most or rare:
             return followed
         watch(followed)
         wanted = traces.shape[1] * np.clip(

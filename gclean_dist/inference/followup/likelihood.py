@@ -16,7 +16,7 @@ from gclean_dist.band.windows import Window, spread_at
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FREQUENCY, sources_from_binaries
 from gclean_dist.physics.sampling import Sampling, complex_series, sample
-from gclean_dist.physics.waveform import waves
+from gclean_dist.physics.waveform import add_waves, waves
 from gclean_dist.search.result import Result
 from gclean_dist.search.stage import Stage, window_data
 
@@ -66,10 +66,10 @@ def patch_likelihood(
     window = Window(0, first, first + size, size, int(spread_at(centre, span)))
     data = window_data(stage, window, Strip(result.first_bin, result.residual, result.sources))
     model = WindowModel(data, (first, first + size))
-    model.sources = restored
-    model.exchange(np.ones(len(restored), bool), restored[:0])
     patch = model.patch(centre, reach=0)
     plain = sample(data.instrument, result.start, span, size)._replace(first_bin=first, unit=UNIT)
-    whitened = complex_series(patch.data, patch.sampling).astype(complex)
+    # Put back as templates, since a loud wave's spectrum has tails that the patch would cut off.
+    series = add_waves(patch.data, restored, patch.sampling, 1.0)
+    whitened = complex_series(series, patch.sampling).astype(complex)
     channels = data.instrument.channels
     return PatchLikelihood(channels, whitened, model.wave_whitener(centre), plain, result.reference)

@@ -47,6 +47,9 @@ UNIT_FDOT = float(radiated_fdot(_ONE, _ONE))  # at 1 Hz, for a chirp mass of one
 UNIT_STRAIN = float(strain_amplitude(_ONE, _ONE, _ONE))  # of that binary at 1 kpc
 # In a step's units: how far it reaches along an exact quantity. That part of it is thrown away.
 HAIR = 1e-4
+# An inclination's prior ends at this angle from face-on. The weaker hand is ι⁴/16 of the stronger,
+# so a little further on it is lost to rounding, and a chain could never leave.
+FACE_ON = 2e-3
 
 
 @inlined
@@ -205,6 +208,8 @@ def _log_position(row: FloatArray, source: FloatArray, room: FloatArray, pull: F
 @inlined
 def _log_inclination(row: FloatArray, iota: float) -> float:
     """Relative to an isotropic orientation."""
+    if not np.sin(iota) > FACE_ON:
+        return IMPOSSIBLE
     value, error = row[INCLINATION], row[ERRORS + INCLINATION]
     density = -(((iota - value) / error) ** 2) / 2
     if value <= np.pi / 2:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gclean_dist.inference.sampler.observed import FACE_ON
 from gclean_dist.physics import measurements as m
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
@@ -71,3 +72,16 @@ def test_with_no_likelihood_the_observers_prior_returns(case):
     wanted = toy.parameters(np.concatenate([toy.from_prior(rng) for _ in range(10)]))
     for name in usual:
         assert stats.ks_2samp(toy.parameters(held)[name], wanted[name]).pvalue > CHANCE, name
+
+
+@pytest.mark.slow
+def test_a_binary_listed_as_face_on_never_sticks_there():
+    toy, rng = Toy(COUNT, mean=0.5, width=6, likelihood=False), np.random.default_rng(6)
+    start = np.tile([0, 1e-16, 1e-23, 2.0, 0.9, 0.7, 0.02, 3.0], (COUNT, 1))
+    start[:, 0], rows = toy.limits.mean(axis=1), m.nothing_measured(COUNT)
+    rows[:, m.ERRORS + m.INCLINATION], rows[:, m.MARK] = 0.02, 1 + np.arange(COUNT)
+    toy.prior = toy.prior._replace(observed=np.vstack([toy.prior.observed, rows]))
+    sources = np.column_stack([sources_from_binaries(start, 0.0), rows[:, m.MARK]])
+    iota = toy.parameters(toy.step(sources, 0.0, 100, rng, ("amplitudes",))[0])["iota"]
+    law = stats.truncnorm(FACE_ON / 0.02, np.inf, scale=0.02)
+    assert stats.kstest(np.minimum(iota, np.pi - iota), law.cdf).pvalue > CHANCE
