@@ -9,7 +9,13 @@ from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.errors import InputError
 from gclean_dist.formats.lists.blocks import Remarks, Rows, some
 from gclean_dist.formats.lists.measured import measurements
-from gclean_dist.formats.lists.reading import ListInput, list_name, list_rows, row_texts
+from gclean_dist.formats.lists.reading import (
+    ListInput,
+    list_name,
+    list_rows,
+    position_columns,
+    row_texts,
+)
 from gclean_dist.formats.lists.sources import ecliptic_binaries
 from gclean_dist.physics.measurements import ERRORS, QUANTITIES, TIME, UNMEASURED
 from gclean_dist.physics.parameters import FDDOT
@@ -49,6 +55,10 @@ def _with_errors(rows: Rows, own: BoolArray, origin: float, remarks: Remarks) ->
         # A catalogue has 0 ± 0 for an f̈ that was not fitted.
         if column.endswith("Error") and not column.startswith(QUANTITIES[FDDOT]):
             rows.refuse(column, own & (errors == 0), "is no error; give a positive one")
+    halves = position_columns(rows)
+    placed = np.isfinite([rows.column(name) for name in halves]).any(axis=0)
+    for name in halves:
+        rows.refuse(name, own & placed & np.isnan(rows.column(name)), "is missing")
     found = measurements(rows, own, ecliptic_binaries(rows, own), origin)
     errors = found[:, ERRORS:TIME]
     bare = [QUANTITIES[index] for index in np.flatnonzero(errors[0] == 0) if index != FDDOT]

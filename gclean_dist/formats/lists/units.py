@@ -51,7 +51,9 @@ _TYPED = {
     | dict.fromkeys(("d", "day", "days"), DAY),
     "rad": dict.fromkeys(("rad", "radian", "radians"), 1.0)
     | dict.fromkeys(DEGREES, np.pi / 180)
-    | dict.fromkeys(('"', "''", "asec"), np.pi / 648_000),
+    | dict.fromkeys(('"', "''", "asec", "arcsec"), np.pi / 648_000)
+    | {"mas": np.pi / 648e6},
+    "mas": {"mas": 1.0},
     "solMass": dict.fromkeys(("msun", "msol", "solar", "solarmasses", "suns"), 1.0),
     "solRad": dict.fromkeys(("rsun", "rsol"), 1.0),
     "": _PURE,

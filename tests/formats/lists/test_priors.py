@@ -62,6 +62,7 @@ def test_an_equatorial_ellipse_keeps_its_axes_and_a_period_its_epoch(tmp_path):
         ("Name,Mc\na,0.3", "gives no value with an error"),
         ("Name,Inclination,InclinationError\na,84,1", "too large to be in radians"),
         ("Name,Distance [s],DistanceError\na,0.3,0.1", "not in a unit like kpc"),
+        ("Name,lambda,beta,PositionError\na,0.3,,0.1", "the EclipticLatitude is missing"),
         ("Name,RA [deg],PositionError\na,1,1e-6", "has no column Declination"),
         (
             "Name,Mc,McError,PositionError\na,0.3,0.1,0.1",
