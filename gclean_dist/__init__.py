@@ -4,8 +4,8 @@
 posterior. `read_catalogue`, `export`, `export_residual` and `write_report` read such a store, and
 `simulate` and `evaluate` make test data and score a run against their truth. `completeness`,
 `crossmatch` and `export_sky_maps` serve astronomers, and `Block` and `EnchiladaBlock` a global fit.
-All of them live in `api/`, where a reader may begin. Names load on first use, so that workers and
-the command line import only what they need.
+`followup` and `Likelihood` are for one source. All of them live in `api/`, where a reader may
+begin. Names load on first use, so that workers and the command line import only what they need.
 """
 
 from importlib import import_module
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from gclean_dist.api.astronomy.sky_maps import export_sky_maps as export_sky_maps
     from gclean_dist.api.catalogue import read_catalogue as read_catalogue
     from gclean_dist.api.evaluation import evaluate as evaluate
+    from gclean_dist.api.followup.likelihood import Likelihood as Likelihood
+    from gclean_dist.api.followup.sampling import followup as followup
     from gclean_dist.api.handover.block import Block as Block
     from gclean_dist.api.handover.exports import export as export
     from gclean_dist.api.handover.exports import export_residual as export_residual
@@ -38,6 +40,7 @@ _HOMES = {
     "Block": "api.handover.block",
     "EnchiladaBlock": "api.handover.wheel",
     "InputError": "errors",
+    "Likelihood": "api.followup.likelihood",
     "RunError": "errors",
     "completeness": "api.astronomy.completeness",
     "crossmatch": "api.astronomy.crossmatch",
@@ -45,6 +48,7 @@ _HOMES = {
     "export": "api.handover.exports",
     "export_residual": "api.handover.exports",
     "export_sky_maps": "api.astronomy.sky_maps",
+    "followup": "api.followup.sampling",
     "log_prior": "api.posterior.prior",
     "read_catalogue": "api.catalogue",
     "run": "api.running",

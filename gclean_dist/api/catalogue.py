@@ -171,7 +171,12 @@ def on_lisas_clock(info: RunInfo) -> bool:
     return bool(info.description["layout"].startswith(mojito.LAYOUT))
 
 
-def table_destination(run: Location, listed: ListInput, out: Location | None) -> Path | None:
+def table_destination(
+    run: Location,
+    listed: ListInput,
+    out: Location | None,
+    suffixes: tuple[str, ...] = tuple(tabular.WRITERS),
+) -> Path | None:
     """`out` as a path, if a table that is made of a run and a `listed` source list may go there.
 
     It is checked before the work is done. An unknown suffix, a folder that is absent, and the
@@ -180,8 +185,8 @@ def table_destination(run: Location, listed: ListInput, out: Location | None) ->
     if out is None:
         return None
     path, source = user_path(out), list_path(listed)
-    if path.suffix.lower() not in tabular.WRITERS:
-        raise InputError(f"{path}: a table is written as {', '.join(tabular.WRITERS)}")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: a table is written as {', '.join(suffixes)}")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder is absent'}")
     if source and source.exists() and path.exists() and path.samefile(source):

@@ -58,13 +58,13 @@ def reconstruct_run(
     indices, starts = np.unique(windows, return_index=True)  # one pass, in order of window
     records = dict(zip(indices.tolist(), np.split(rows, starts)[1:], strict=True))
     with claim(target) as lease:
-        before, (names, binaries) = read_result(run), read_known_list(run)
+        before, (names, binaries, priors) = read_result(run), read_known_list(run)
         result = reconstruct(before, records, settings)
         if names:
             result, tables["known"] = measure_known(
-                _posed(before, settings), result, names, binaries
+                _posed(before, settings), result, names, binaries, priors=priors
             )
-            tables["known_list"] = known_list_table(names, binaries)
+            tables["known_list"] = known_list_table(names, binaries, priors)
         info = replace(info, settings=asdict(settings))
         lease.check()
         if not in_place:

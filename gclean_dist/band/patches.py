@@ -141,6 +141,14 @@ class WindowModel(Generic[Data]):
         ends = (self._psd.take(at + step, axis=1, mode="clip") for step in (-reach, reach - 1))
         return np.sqrt(self.data.duration / np.maximum(np.maximum(*ends), self._psd)).T[..., None]
 
+    def wave_whitener(self, centre: int) -> ComplexArray:
+        """The (channel, channel, time) matrix that takes a plain slow series to a patch's wave."""
+        grid, gain = (
+            self._grid(size := self.data.window.patch_size),
+            self.whitening(centre, size)[1],
+        )
+        return grid.whitener * grid.sampling.weight[0] ** 2 * gain[..., None]
+
     def patch(self, centre: int, reach: float = np.inf) -> Patch:
         """The patch around the bin `centre`, with the sources within `reach` bins put back in.
 

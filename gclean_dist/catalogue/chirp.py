@@ -4,6 +4,7 @@ import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.inference.drift import drift_error
+from gclean_dist.inference.known import is_held
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
 from gclean_dist.search.result import Result
 
@@ -28,13 +29,15 @@ def masses_and_distances(result: Result, errors: FloatArray) -> FloatArray:
     """Rows (source, 4) of chirp mass in suns, its 1σ error, distance in kpc and its 1σ error.
 
     `errors` (source, 9) are those of `BINARY_COLUMNS`, and are propagated as if independent. A row
-    is NaN unless ḟ was fitted, and lies `SIGNIFICANCE` errors above zero without the prior's help.
+    is NaN unless ḟ lies `SIGNIFICANCE` errors above zero without the help of the usual prior.
     """
     binaries = result.binaries
     found = np.full((len(binaries), 4), np.nan)
     # The fit's error holds the prior too, which alone must not pass for a measurement.
-    least = SIGNIFICANCE * np.maximum(errors[:, 1], drift_error(result))
-    measured = (errors[:, 1] > 0) & (binaries[:, 1] > least)
+    listed = is_held(result) & (errors[:, 1] > 0)  # an observer's may
+    measured = binaries[:, 1] > SIGNIFICANCE * np.maximum(
+        errors[:, 1], drift_error(result) * ~listed
+    )
     by_fdot, by_amplitude = (errors[measured, 1:3] / binaries[measured, 1:3]).T
     mass, distance = mass_and_distance(binaries[measured]).T
     found[measured] = np.column_stack(

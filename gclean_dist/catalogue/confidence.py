@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.inference.known import is_held
 from gclean_dist.inference.overlap import MATCHED
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.result import Result
@@ -44,7 +45,7 @@ def match_probability(result: Result) -> FloatArray:
     measured. A known binary that was held in place may be far fainter than any that the model has
     seen. It also misses if the noise in its amplitudes, of three degrees of freedom, outweighs it.
     """
-    held = result.covariances[:, FREQUENCY, FREQUENCY] == 0
+    held = is_held(result)
     allowed = (1 - MATCHED**2) * np.maximum(result.measure("delta_chi2"), 0)
     return special.expit(signs(result) @ WEIGHTS) * np.where(held, special.chdtr(3, allowed), 1)
 

@@ -26,6 +26,7 @@ COMMANDS = (
     "demo",
     "run",
     "sample",
+    "followup",
     "export",
     "report",
     "completeness",

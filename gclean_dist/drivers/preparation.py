@@ -137,7 +137,7 @@ def prepare(
         fingerprint=reading.fingerprint,
         intervals=reading.observation.intervals,
         start_from=None if start_from is None else digest(start_from),
-        known=None if known is None else digest(known.binaries, np.array(known.names, object)),
+        known=None if known is None else digest(*known.telling),
         identity=_identity(reading, bank),
         code=CODE,
     )

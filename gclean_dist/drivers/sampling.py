@@ -35,7 +35,7 @@ from gclean_dist.inference.sampler.rounds import BURN_IN, Turn
 from gclean_dist.location import Location
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.settings import Settings
-from gclean_dist.store import read_result, read_table
+from gclean_dist.store import read_result
 from gclean_dist.store.bank import read_bank
 from gclean_dist.store.checkpoints import read_checkpoint, write_checkpoint
 from gclean_dist.store.columns import DamageError
@@ -56,7 +56,13 @@ from gclean_dist.store.posterior import (
     verified_posterior,
     write_posterior,
 )
-from gclean_dist.store.result import delete_posterior, finished_run, is_sampled, unconsolidate
+from gclean_dist.store.result import (
+    delete_posterior,
+    finished_run,
+    is_sampled,
+    read_held,
+    unconsolidate,
+)
 from gclean_dist.store.run import provenance
 from gclean_dist.tasks.calls import Receipt
 from gclean_dist.tasks.runner import Pool, Runner, Watch
@@ -79,13 +85,11 @@ class SamplingDriver:
         info, result = finished_run(run), read_result(run)
         stored = {} if plan.overwrite else read_sampling(run) or {}
         own = {name: one[name] for one in (stored, chosen) for name in CHOICES if name in one}
-        known = read_table(run, "known").get("row", np.empty(0, int))
-        held = known[result.covariances[known, FREQUENCY, FREQUENCY] == 0]
         settings, chains = (
             pick(Settings, info.settings | own),
             plan.chains or stored.get("chains", CHAINS),
         )
-        self._sampler = Sampler(result, settings, np.unique(held).tolist(), chains=chains)
+        self._sampler = Sampler(result, settings, read_held(run, result), chains=chains)
         self._journal = StoreJournal(resolve(run), info.id)
         self._facts = {name: getattr(settings, name) for name in CHOICES} | {"chains": chains}
         self._round_draws = chains * self._sampler.sweeps

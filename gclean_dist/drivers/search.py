@@ -146,8 +146,10 @@ class SearchDriver:
         tables = ledger.tables(result.duration)
         if known:
             listed = known.names, known.binaries
-            result, tables["known"] = measure_known(last.problem, result, *listed, runner)
-            tables["known_list"] = known_list_table(*listed)
+            result, tables["known"] = measure_known(
+                last.problem, result, *listed, runner, priors=known.priors
+            )
+            tables["known_list"] = known_list_table(*listed, known.priors)
         lease.check()
         journal.clear()
         return replace(info, failures=tuple(ledger.failures)), result, tables

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.inference.known import is_held
 from gclean_dist.inference.uncertainty import ONE_SIGMA
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
@@ -53,6 +54,7 @@ def with_drift_errors(result: Result) -> Result:
     pieces = np.split(each, range(AT_ONCE, len(each), AT_ONCE))
     reach = np.concatenate([_posterior_reach(*piece.T[..., None]) for piece in pieces])
     change = priors_share * (np.minimum(reach, from_data) ** 2 - variance)
+    change[is_held(result)] = 0  # its prior is its own
     along = covariances[:, FDOT] / np.where(variance > 0, variance, np.inf)[:, None]
     stretch = change[:, None, None] * along[:, :, None] * along[:, None, :]
     return replace(result, covariances=covariances + stretch)

@@ -12,6 +12,8 @@ import numpy as np
 from scipy import special
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.inference.known import is_held
+from gclean_dist.inference.listed_prior import linear_errors
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.parameters import (
     AMPLITUDES,
@@ -61,6 +63,12 @@ def parameter_errors(result: Result) -> FloatArray:
         rows = slice(first, first + DRAWS_AT_ONCE // ERROR_DRAWS)
         offsets = differences(draw_binaries(result, rows, normal), binaries[rows, None])
         errors[rows, CURVED] = np.quantile(np.abs(offsets[..., CURVED]), ONE_SIGMA, axis=1)
+    for row in np.flatnonzero(is_held(result)):
+        # An observer's narrow prior is a curved ridge in the strains, which straight draws leave.
+        linear = linear_errors(result.sources[row], covariances[row], result.duration)
+        errors[row, [2, 6]] = np.where(
+            2 * linear < errors[row, [2, 6]], linear, errors[row, [2, 6]]
+        )
     return errors
 
 

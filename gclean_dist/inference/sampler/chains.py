@@ -6,8 +6,8 @@ each chain settles them in its own way. All windows wait only where the prior is
 of the burn-in's last three rounds. From then on the prior and the share of steps stay fixed.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import Placed, Strip, between, by_frequency, reaching_into
 from gclean_dist.band.windows import Window, window_over
 from gclean_dist.bank.tiers import Bank
+from gclean_dist.inference.listed_prior import centred, observed_table
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.learning import (
     CATALOGUED,
@@ -42,6 +43,7 @@ from gclean_dist.inference.sampler.step_budget import StepBudget, step_budget_fo
 from gclean_dist.inference.sampler.sweeps import Swept
 from gclean_dist.inference.sampler.tilings import sampler_tilings, window_seconds
 from gclean_dist.inference.stored_stage import stage_of
+from gclean_dist.physics.measurements import MARK, nothing_measured
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.costs import batched
 from gclean_dist.search.job import Job
@@ -99,14 +101,14 @@ class RoundTasks(NamedTuple):
 class Sampler:
     """The posterior that belongs to a search's `result` and `settings`.
 
-    `held` are the rows of the binaries that were listed beforehand and fitted in their place. If
-    a `noise` is given it is held, and not sampled. There are so many `chains`, and a round has
-    so many `sweeps`.
+    `held` are the priors of the binaries that were listed beforehand, as `physics.measurements`
+    that are marked with their rows + 1. If a `noise` is given it is held, and not sampled. There
+    are so many `chains`, and a round has so many `sweeps`.
     """
 
     result: Result
     settings: Settings
-    held: Sequence[int] = ()
+    held: FloatArray = field(default_factory=lambda: nothing_measured(0))
     noise: Noise | None = None
     sweeps: int = SWEEPS
     chains: int = CHAINS
@@ -117,8 +119,14 @@ class Sampler:
         return replace(stage_of(self.result, self.settings), noise=self.noise)
 
     @cached_property
-    def _seen(self) -> Sensitivity:
+    def seen(self) -> Sensitivity:
+        """What the run can see."""
         return sensitivity_of(self.result)
+
+    @cached_property
+    def observed(self) -> FloatArray:
+        """The priors of the held binaries, as an `Intensity` has them."""
+        return observed_table(centred(self.held, self.result.reference, self.result.duration))
 
     @cached_property
     def _data(self) -> ComplexArray:
@@ -137,7 +145,7 @@ class Sampler:
     def start_from(self, best: FloatArray) -> Chains:
         """Every chain at some rows of `SOURCE_COLUMNS`, of which the result's come first."""
         marks = np.zeros(len(best))
-        marks[list(self.held)] = np.add(self.held, 1)
+        marks[self.held[:, MARK].astype(int) - 1] = self.held[:, MARK]
         sources = by_frequency(np.column_stack([best, marks]))
         return self._adapted(0, (sources,) * self.chains, CATALOGUED)
 
@@ -158,11 +166,11 @@ class Sampler:
         return between(np.concatenate([result.sources[:0], *found]), stage.bins, result.duration)
 
     def _adapted(self, rounds: int, sources: tuple[FloatArray, ...], least: float) -> Chains:
-        prior, free = broad_intensity(self._seen), np.concatenate(sources)
+        prior, free = broad_intensity(self.seen), np.concatenate(sources)
         if self.settings.population_prior:
-            prior = learn_intensity(self._seen, free[free[:, -1] == 0], len(sources), least)
-        fixed = rounds == BURN_IN
-        budget = step_budget_for(self.result, self._seen, prior, sources) if fixed else None
+            prior = learn_intensity(self.seen, free[free[:, -1] == 0], len(sources), least)
+        prior, fixed = prior._replace(observed=self.observed), rounds == BURN_IN
+        budget = step_budget_for(self.result, self.seen, prior, sources) if fixed else None
         return Chains(rounds, sources, prior, budget)
 
     @cached_property
@@ -242,7 +250,7 @@ class Sampler:
         result, (first, stop) = self.result, self.stage.bins
 
         def setting() -> Setting:
-            return Setting(replace(self.stage), result.outline(), self._seen, self.sweeps)
+            return Setting(replace(self.stage), result.outline(), self.seen, self.sweeps)
 
         def strip(low: int) -> Strip:
             return Strip(low, self._data[:, low - first :][:, :DATA_BINS], result.sources[:0])

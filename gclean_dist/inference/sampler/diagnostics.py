@@ -6,7 +6,7 @@ normal scores of their ranks, so heavy tails do no harm and −∞ may stand for
 """
 
 import numpy as np
-from scipy import fft, special, stats
+from scipy import fft, special
 
 from gclean_dist.arrays import FloatArray
 
@@ -40,8 +40,19 @@ def _pooled(traces: FloatArray) -> FloatArray:
     return traces.reshape(*traces.shape[:-2], traces.shape[-2] * traces.shape[-1])
 
 
+def _ranks(values: FloatArray) -> FloatArray:
+    """From 1 along the last axis, with ties at their mean. SciPy's takes a second to import."""
+    order, places = np.argsort(values, axis=-1), np.arange(1, values.shape[-1] + 1)
+    rising, ranks = np.take_along_axis(values, order, -1), np.empty(values.shape)
+    new = rising != np.roll(rising, 1, axis=-1)
+    first = np.maximum.accumulate(np.where(new, places, 1), axis=-1)
+    last = np.minimum.accumulate(np.where(np.roll(new, -1, -1), places, len(places))[..., ::-1], -1)
+    np.put_along_axis(ranks, order, (first + last[..., ::-1]) / 2, -1)
+    return ranks
+
+
 def _normal_scores(traces: FloatArray) -> FloatArray:
-    ranks = stats.rankdata(_pooled(traces), axis=-1)
+    ranks = _ranks(_pooled(traces))
     return special.ndtri((ranks - 3 / 8) / (ranks.shape[-1] + 1 / 4)).reshape(traces.shape)
 
 

@@ -17,7 +17,14 @@ from gclean_dist.inference.overlap import MATCHED, RELATED
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import UNIT
-from gclean_dist.physics.parameters import FDDOT, FREQUENCY, SOURCE_COLUMNS, STRAINS, on_the_sphere
+from gclean_dist.physics.parameters import (
+    FDDOT,
+    FREQUENCY,
+    LONGITUDE,
+    SOURCE_COLUMNS,
+    STRAINS,
+    on_the_sphere,
+)
 from gclean_dist.physics.sampling import Sampling, sample
 from gclean_dist.physics.waveform import waves
 from gclean_dist.search.fit.levenberg_marquardt import fit
@@ -164,9 +171,10 @@ class _Patch:
         return row, wave / norm
 
     def _held(self, mark: float) -> tuple[FloatArray, IntArray, FloatArray]:
-        """A listed binary is in every draw, and its mean wave is that of its mean amplitudes."""
+        """A listed binary is in every draw, and its row has its mean place and amplitudes."""
         own = np.flatnonzero(self.sources[:, HELD] == mark)
-        row = self.sources[own[0]].copy()
-        row[STRAINS] = self.sources[own[own < self.placing], STRAINS].mean(axis=0)
+        offsets = self.sources[own[own < self.placing]] - self.sources[own[0]]
+        offsets[:, LONGITUDE] = (offsets[:, LONGITUDE] + np.pi) % (2 * np.pi) - np.pi
+        row = self.sources[own[0]] + offsets.mean(axis=0)
         wave = waves(row[None], np.array([self.sampling.first_bin]), self.sampling)[0]
         return row, own, self.waves[own] @ (wave / np.linalg.norm(wave))
