@@ -30,8 +30,8 @@ from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Task
 
-PATCHES = 8  # in a window whose draws are grouped together, which bounds the memory
-PIECE_SOURCES = 128  # of one draw, from which a piece takes no more windows: seconds of work
+PATCHES = 4  # in a window whose draws are grouped together, which bounds the memory
+PIECE_SOURCES = 64  # of one draw, from which a piece takes no more windows: under a second of work
 # Of a row, against the search's noise. Many fainter ones are real, but lists of true binaries end
 # near an SNR of 3 against all confusion, so such rows could not be checked.
 LEAST_SNR = 5.0
