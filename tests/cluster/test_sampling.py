@@ -85,6 +85,7 @@ def test_another_epoch_moves_rows_and_draws_alike(sampled):
         first, later = (gclean_dist.read_catalogue(sampled, name, epoch=t) for t in (0, 1e7))
         assert list(first["Name"]) == list(later["Name"])
         moved = first["Frequency"] + 1e7 * first["FrequencyDerivative"].data
+        moved += 1e7**2 / 2 * first["FrequencySecondDerivative"].data
         np.testing.assert_allclose(later["Frequency"], moved, rtol=1e-13)
 
 
