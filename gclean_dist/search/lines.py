@@ -23,7 +23,7 @@ from gclean_dist.search.visits import Start, share_stage
 from gclean_dist.simd import power_of_two
 from gclean_dist.tasks.task import Task
 
-SOURCES = 700  # in a stretch, over the span in years; that takes up to a fifth of a second
+SOURCES = 1200  # in a stretch, over the span in years; that takes up to a third of a second
 TRIAL = 30  # the time of fitting a line, which is tried at every polar source, over a source's own
 BORDER = 1.0  # bins; two stretches may place a line so differently, so both keep one that near
 

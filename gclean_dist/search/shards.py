@@ -15,7 +15,9 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.tasks.calls import SITE
 
 TEMPLATES_PER_SECOND = 5e8  # of one core's scan, roughly; it only sets the scale of the estimates
-SHARD_SECONDS = 0.01  # a shard of less work would end no sooner, for its round trip
+# A shard of less work is not worth a round trip. On a busy cluster it also waits for a worker, so
+# sharding the many short scans of every task that runs late makes a search slower.
+SHARD_SECONDS = 0.03
 
 
 class Scores(NamedTuple):
@@ -68,41 +70,34 @@ def best_of(parts: Iterable[Scores]) -> Scores:
 class Sharding(NamedTuple):
     """How a task cuts a scan's sky: into `shards` if `fixed`, and else into at most so many.
 
-    Once the task has run for `patience` seconds of CPU, it holds up its pass. From then on shards
-    go to other workers if they are worth a round trip, and regardless if `always`. Otherwise the
-    task scores them itself, one after another, with the same result.
+    Shards go to other workers when they are worth a round trip, and regardless if `always`.
+    Otherwise the task scores them itself, one after another, with the same result.
     """
 
     shards: int = 1
-    patience: float = 0.0
     fixed: bool = False
     always: bool = False
 
 
 class ShardedScan:
-    """The `Scan` of one task, which sends shards to other workers as `sharding` says.
+    """The `Scan` of one window's job, which sends shards to other workers as `sharding` says.
 
     `sent` has, for each scan that it has sent, the CPU seconds that each shard took.
     """
 
     def __init__(self, sharding: Sharding) -> None:
         self._sharding, self.sent = sharding, list[tuple[float, ...]]()
-        self._began = time.thread_time()
-        self._template_seconds = 1 / TEMPLATES_PER_SECOND  # as the last scan has measured them
 
     def __call__(self, request: Request) -> Scores:
-        most, patience, fixed, always = self._sharding
-        late = time.thread_time() - self._began >= patience
-        worthwhile = int(late * request.size * self._template_seconds / SHARD_SECONDS)
+        most, fixed, always = self._sharding
+        worthwhile = int(request.size / TEMPLATES_PER_SECOND / SHARD_SECONDS)
         shards = most if fixed else max(1, min(most, worthwhile))
         sends, score = shards > 1 and (always or worthwhile > 1), partial(_timed, request, shards)
-        sent = sends and SITE.get().spread("shard", score, shards)
-        scores, seconds = zip(*sent or map(score, range(shards)), strict=True)
-        if sent:
+        if sends and (timed := SITE.get().spread("shard", score, shards)):
+            scores, seconds = zip(*timed, strict=True)
             self.sent.append(seconds)
-        if sum(seconds) > SHARD_SECONDS:  # a shorter scan is mostly its set-up
-            self._template_seconds = sum(seconds) / request.size
-        return best_of(scores)
+            return best_of(scores)
+        return best_of(request.score(shard, shards) for shard in range(shards))
 
 
 def _timed(request: Request, shards: int, shard: int) -> tuple[Scores, float]:

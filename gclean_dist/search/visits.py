@@ -30,8 +30,6 @@ from gclean_dist.tasks.task import Done, Part, Task
 
 TASKS_A_THREAD = 5  # in a pass, so that the last one leaves the other threads idle only briefly
 TASK_SECONDS = 1.2  # at most, which is what a small cluster gets
-# Seconds. A task that has taken its thread's share of a pass asks for help, but never sooner.
-LEAST_PATIENCE = 0.3
 BANK = "bank"  # the step that shares the bank, for the whole of a search
 # What a window gets in a pass's place: any pass with the same windows, or None for no visit.
 Choice = Callable[[Pass, Window], Pass | None]
@@ -121,7 +119,7 @@ def run_passes(
     """Do a stage's passes. Returns the outcomes by pass and window, and where the next would start.
 
     That has its strips only if they are to be handed on. `shards` is the number of parts of each
-    scan's sky; with None, only tasks that hold up a pass are sharded. Windows that `choose`
+    scan's sky; with None, only windows that would hold up a pass are sharded. Windows that `choose`
     passes over keep their sources. Where there is a journal to resume from, so do those that fail,
     and `RunError` is raised only if all of a searching pass fail.
     """
@@ -184,7 +182,7 @@ def _batches(
             indices = list(group)
             own = slice(indices[0], indices[-1] + 1)
             share = float(seconds[own].sum() / total)
-            sharding = Sharding(threads, max(LEAST_PATIENCE, total * (1 / threads - share)))
+            sharding = Sharding(threads if share * threads > 1 else 1)
             if shards:
                 sharding = Sharding(shards, fixed=True, always=pass_.always_shards)
             work = windows[own], len(windows), share, seconds[own], chosen[own]
@@ -194,9 +192,9 @@ def _batches(
 def _visit(bare: Stage, bank: Bank, batch: Batch, before: list[list[Strip]]) -> Done:
     stage, clocks = _with_bank(bare, bank), _clocks()
     strip = joined(list(chain(*before)), stage.needed(*batch.windows), stage.duration)
-    visits, strips, scan = [], [], ShardedScan(batch.sharding)
+    visits, strips = [], []
     for window, pass_, likely in zip(batch.windows, batch.chosen, batch.likely, strict=True):
-        scan.sent, failure = [], None
+        scan, failure = ShardedScan(batch.sharding), None
         if pass_:
             job = job_for(stage, pass_, window, strip)
             outcome, failure = _tried(job, scan) if batch.lenient else (job.run(scan), None)
