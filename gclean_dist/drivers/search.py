@@ -9,7 +9,6 @@ does the tasks itself.
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
@@ -157,14 +156,12 @@ class SearchDriver:
     def _finish(
         self, info: RunInfo, result: Result, tables: dict[str, Columns], lease: Lease, began: float
     ) -> list[str]:
-        """Write the result of a search that `began` then, and meanwhile sum it up."""
+        """Write the result of a search that `began` then, and sum it up."""
         searched = time.perf_counter()
-        with ThreadPoolExecutor(1) as beside:
-            summary = beside.submit(self._summary, result)
-            finish_run(self._out, info, with_drift_errors(result), tables)
+        finish_run(self._out, info, with_drift_errors(result), tables)
         marks = np.diff([self._started, began, searched, time.perf_counter()])
         lease.progress = {"seconds": dict(zip(("start", "search", "finish"), marks, strict=True))}
-        return summary.result()
+        return self._summary(result)
 
     def _watcher(self, ledger: Ledger, pool: Pool, lease: Lease, shares: FloatArray) -> Watch:
         """Shows and publishes the progress, given each pass's share of the time."""
