@@ -19,7 +19,7 @@ from gclean_dist.inference.block.changes import Fitted
 from gclean_dist.inference.block.updates import Memory
 from gclean_dist.inference.sampler.chains import Chains
 from gclean_dist.inference.sampler.intensity import Intensity
-from gclean_dist.inference.sampler.step_budget import DISPUTED_CYCLES, StepBudget
+from gclean_dist.inference.sampler.step_budget import AGREED_CYCLES, DISPUTED_CYCLES, StepBudget
 from gclean_dist.physics.disturbances.lines import Line
 
 FORMAT = 2
@@ -80,4 +80,5 @@ def _early_budget(
     Each had 8, or 60 if the other chain lacked it, and a faint source had 10.
     """
     weight = np.full(len(frequency), 1 / 2)
-    return StepBudget(frequency, weight, weight * DISPUTED_CYCLES * (steps > 8), nodes, spread / 10)
+    cycles = weight * np.where(steps > 8, DISPUTED_CYCLES, AGREED_CYCLES)
+    return StepBudget(frequency, weight, cycles, nodes, spread / 10)

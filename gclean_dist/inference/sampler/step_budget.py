@@ -16,9 +16,10 @@ from gclean_dist.inference.sampler.learning import Sensitivity
 from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.search.result import Result
 
-CYCLES = 2  # of steps, that every source gets in a sweep
-ZONE_BINS = 2.5  # either side of a source, within which all share the cycles that it asks for
-DISPUTED_CYCLES = 2.0  # more, around a source that the next chain lacks
+ZONE_BINS = 2.0  # either side of a source, within which all share the cycles that it asks for
+# Every source gets a cycle of steps in a sweep. So many more go to the zone around a clear one that
+# the next chain has too, and around one that it lacks.
+AGREED_CYCLES, DISPUTED_CYCLES = 1.0, 2.5
 MOST_HURRIED = 24.0  # more, around a slow source: one that needs still more is stuck in a mode
 CLEAR = 6.0  # the SNR from which a source counts for itself, and no longer as a faint one
 AGREED = 0.85  # overlap; two draws of one source differ by more than either does from the truth
@@ -67,7 +68,7 @@ def step_budget_for(
             own[ours], other[theirs], result.instrument, result.start, result.duration
         )
         agreed = np.isin(np.arange(len(own)), ours[values > AGREED])
-        cycles.append(~agreed * DISPUTED_CYCLES / len(chains))
+        cycles.append(np.where(agreed, AGREED_CYCLES, DISPUTED_CYCLES) / len(chains))
     frequency = np.concatenate(clear)[:, FREQUENCY]
     order = np.argsort(frequency, kind="stable")
     faint = (np.exp(prior.log_density) * (1 - seen.above(CLEAR))).sum(axis=1) * STRENGTH_STEP
@@ -79,12 +80,13 @@ def step_budget_for(
 def hurried(
     budget: StepBudget, frequency: FloatArray, slowness: FloatArray, allowed: float, duration: float
 ) -> StepBudget:
-    """A budget whose only further cycles go to the slow sources at each `frequency` in Hz.
+    """A budget that favours the slow sources at each `frequency` in Hz, and no disputed ones.
 
     Each has needed so many draws for an effective one, its `slowness`, and is `allowed` so many.
     What exceeds one draw should fall in proportion to the cycles. The span is `duration` seconds.
     """
-    more = np.clip(CYCLES * ((slowness - 1) / max(allowed - 1, 0.5) - 1), 0, MOST_HURRIED)
+    too_slow = (slowness - 1) / max(allowed - 1, 0.5)
+    more = np.clip((1 + AGREED_CYCLES) * (too_slow - 1), 0, MOST_HURRIED)
     frequency, more = frequency[order := np.argsort(frequency)], more[order]
     ends = np.searchsorted(frequency, frequency + np.array([[-1], [1]]) * ZONE_BINS / duration)
     shared = np.diff(np.append(0, more.cumsum())[ends], axis=0)[0]
@@ -94,7 +96,7 @@ def hurried(
         budget,
         frequency=np.insert(budget.frequency, places, frequency),
         weight=np.insert(budget.weight, places, 0),
-        cycles=np.insert(np.zeros_like(budget.cycles), places, more),
+        cycles=np.insert(AGREED_CYCLES * budget.weight, places, more),
     )
 
 

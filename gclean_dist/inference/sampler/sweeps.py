@@ -16,7 +16,7 @@ from gclean_dist.band.patches import WindowData, WindowModel
 from gclean_dist.band.strips import Strip, between, by_frequency
 from gclean_dist.band.windows import Window
 from gclean_dist.inference.sampler.intensity import Intensity
-from gclean_dist.inference.sampler.step_budget import CYCLES, ZONE_BINS, StepBudget
+from gclean_dist.inference.sampler.step_budget import ZONE_BINS, StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, PATCH, Patches, visit
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.stage import Stage, window_data
@@ -27,8 +27,8 @@ HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts t
 FEWEST_EXPECTED = 0.9
 # A sweep's set-up costs about as much as the cycles of so many sources. A sparse window gets more
 # cycles towards that, at most so many, which makes its draws nearly independent.
-SWEEP_SOURCES, MOST_CYCLES = 60, 4
-ZONE_SOURCES = 1.5  # expected in the zone around a slow source, itself included
+SWEEP_SOURCES, MOST_CYCLES = 40, 2
+ZONE_SOURCES = 1.0  # expected in the zone around a clear source, which sets its number of jumps
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,11 +142,11 @@ def _zones(
 ) -> list[FloatArray]:
     """Each turn's rows for `Patches.zones`: whole patches, and the places that need more cycles."""
     expected, found = budget.expected(limits), []
-    cycles = min(max(round(SWEEP_SOURCES / max(expected.sum(), 1)), CYCLES), MOST_CYCLES)
+    cycles = min(max(round(SWEEP_SOURCES / max(expected.sum(), 1)), 1), MOST_CYCLES)
     chosen = rng.random(expected.shape) * FEWEST_EXPECTED < expected
-    jumping = np.maximum(expected, FEWEST_EXPECTED) * CYCLES / cycles  # more cycles bring no jumps
-    overlap = 2 * data.window.reach * len(limits) / data.window.patch_size  # of the turns
-    more = (budget.cycles / overlap + rng.random(len(budget.cycles))).astype(int)
+    jumping = np.maximum(expected, FEWEST_EXPECTED) / cycles  # more cycles bring no jumps
+    # Rounded together, so that a source which each chain lists with a share of a cycle gets one.
+    more = np.diff((np.append(0, budget.cycles.cumsum()) + rng.random()).astype(int))
     for own, visited, jumps in zip(limits, chosen, jumping, strict=True):
         whole = np.column_stack([np.arange(len(own)), own, np.full(len(own), cycles), jumps])
         narrow = _narrow_zones(own, budget.frequency[more > 0], more[more > 0], data.duration)

@@ -42,7 +42,7 @@ def test_slow_sources_get_more_steps_once_and_earlier_draws_are_dropped():
     pair, lone, quick = np.histogram(
         chains.budget.frequency * YEAR - 1e5, [-5, 25, 70, 99], weights=chains.budget.cycles
     )[0]
-    assert pair == lone > quick == 0
+    assert pair - 2 * quick == lone - quick > 0  # each of them has the quick one's besides
     assert chains.budget.expected(np.array([0, 1])) == 4
     later = replace(chains, rounds=32)
     assert GOAL.further(posterior(512, 16), later, YEAR) == (GOAL.draws, later)
