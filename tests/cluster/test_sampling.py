@@ -212,17 +212,17 @@ def test_it_goes_on_until_the_sources_have_their_effective_draws(copy, client):
 @pytest.mark.slow
 def test_at_the_cap_it_names_what_falls_short_even_if_it_was_stopped(copy, client, monkeypatch):
     """It is stopped between making the draws so far burn-in and clearing them away."""
-    asked = {"effective": 1000, "draws": 288, "client": client, "progress": False}
+    asked = {"effective": 1000, "draws": 512, "client": client, "progress": False}
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(driver, "delete_draws", lambda _: 1 / 0)
         gclean_dist.sample(copy, **asked)
     earlier = gclean_dist.read_catalogue(copy)
     assert earlier.meta["draws"] == 256
-    with pytest.warns(UserWarning, match=f"cap of 288 draws, {rig.SOURCES} of") as said:
+    with pytest.warns(UserWarning, match=f"cap of 512 draws, {rig.SOURCES} of") as said:
         table = gclean_dist.sample(copy, client=client, progress=False)
     confident = table[table["Confident"]]
     assert confident["Name"][confident["EffectiveDraws"].argmin()] in str(said[0].message)
-    assert (table.meta["draws"], read_sampling(copy)["first_kept"]) == (288, 16)
+    assert (table.meta["draws"], read_sampling(copy)["first_kept"]) == (512, 16)
 
 
 def test_a_new_run_takes_the_old_posterior_away(copy, gclean_run):

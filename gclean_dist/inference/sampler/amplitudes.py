@@ -135,6 +135,13 @@ def loudness(form: Form, hands: Hands) -> float:
 
 
 @inlined
+def log_likelihood(form: Form, hands: Hands) -> float:
+    """That of a wave, less that of none."""
+    fit = hands[0].conjugate() * form.on_left + hands[1].conjugate() * form.on_right
+    return fit.real - loudness(form, hands) / 2
+
+
+@inlined
 def put_hands(crowd: Crowd, slot: int, hands: Hands, unit: float) -> None:
     """Give a slot's source these amplitudes, in a `unit` of strain. Its rows stay as they are."""
     plus, cross, rows = (hands[0] + hands[1]) * 0.5, (hands[0] - hands[1]) * -0.5j, crowd.sources
@@ -218,8 +225,7 @@ def log_weight(
     The likelihood is relative to that without the source.
     """
     log_amplitude, unit, span = np.log(amplitude_of(hands)), sampling.unit, sampling.duration
-    weight = (hands[0].conjugate() * form.on_left + hands[1].conjugate() * form.on_right).real
-    weight -= loudness(form, hands) / 2 + _log_proposal(form, hands)
+    weight = log_likelihood(form, hands) - _log_proposal(form, hands)
     weight -= 0.75 * np.log(_norm(hands[0]) * _norm(hands[1])) + np.log(32 * np.pi**2)
     return weight + log_prior(crowd, slot, hands, log_amplitude, unit, span, prior) - log_amplitude
 

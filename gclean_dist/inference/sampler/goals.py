@@ -1,8 +1,9 @@
 """How far the sampling goes: to so many draws, or until the sources have so many effective ones.
 
 For the second, the usual draws come first and show how slowly each source moves. If more of the
-same will do, the chains go on. If not, the slow sources get more steps, and the draws so far become
-burn-in. So all draws that are kept were made by one fixed rule, and are a true Markov chain's.
+same will do, the chains go on. If not, and at most half of the cap is spent, the slow sources get
+more steps, and the draws so far become burn-in. So all draws that are kept were made by one fixed
+rule, and are a true Markov chain's.
 """
 
 from dataclasses import dataclass, replace
@@ -57,7 +58,7 @@ class Goal:
         count, short, each = posterior.draws.count, self.short(posterior), len(chains.sources)
         lacking = max(1, self.effective / posterior.effective_size[short].min())
         wanted = whole_draws(int(MARGIN * lacking * count), each)
-        if wanted <= self.draws or chains.first_kept > BURN_IN:
+        if wanted <= self.draws or chains.first_kept > BURN_IN or 2 * count > self.draws:
             return min(wanted, self.draws), chains
         draws = max(count, min(self.draws, whole_draws(CAP * self.effective, each)))
         slowness, allowed = count / posterior.effective_size[short], draws / self.effective / MARGIN

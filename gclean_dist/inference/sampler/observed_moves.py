@@ -10,10 +10,9 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import (
-    Form,
     form_of,
     hands_of,
-    loudness,
+    log_likelihood,
     set_hands,
     strength_of,
 )
@@ -107,12 +106,6 @@ def _log_density(
     return density + np.log(np.sin(orientation_of(hands)[1]))
 
 
-@inlined
-def _log_likelihood(form: Form, hands: Hands) -> float:
-    fit = hands[0].conjugate() * form.on_left + hands[1].conjugate() * form.on_right
-    return fit.real - loudness(form, hands) / 2
-
-
 @subroutine
 def _reorient(
     crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
@@ -125,10 +118,10 @@ def _reorient(
     # That of the data, since a step's scale must not depend on where the step begins.
     snr = np.sqrt(1 + abs(form.on_left) ** 2 / form.left + abs(form.on_right) ** 2 / form.right)
     hands, changed = hands_of(crowd, slot, sampling.unit), False
-    height = _log_density(crowd, slot, hands, sampling, prior) + _log_likelihood(form, hands)
+    height = _log_density(crowd, slot, hands, sampling, prior) + log_likelihood(form, hands)
     for kind in range(TURNS):
         offer = _turned(row, hands, kind, snr, rng)
-        offered = _log_density(crowd, slot, offer, sampling, prior) + _log_likelihood(form, offer)
+        offered = _log_density(crowd, slot, offer, sampling, prior) + log_likelihood(form, offer)
         if accepted(offered - height, rng):
             hands, height, changed = offer, offered, True
     if changed:

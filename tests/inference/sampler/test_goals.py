@@ -34,6 +34,7 @@ def test_chains_that_will_get_there_go_on_as_they_are():
     draws, chains = GOAL.further(posterior(256, [200, 128, 250, 250]), CHAINS, YEAR)
     assert chains is CHAINS
     assert 800 < draws < GOAL.draws
+    assert GOAL.further(posterior(1600, 16), CHAINS, YEAR) == (GOAL.draws, CHAINS)  # too late
 
 
 def test_slow_sources_get_more_steps_once_and_earlier_draws_are_dropped():
