@@ -154,10 +154,10 @@ def tiling(
         width = _narrowed(width, edges[-1], duration) if narrow else width
         stop = edges[-1] + width
         edges.append(stop if bins[1] - stop >= max(width / 2, shortest) else bins[1])
-    return windows_between(edges, duration, shifted=shifted)
+    return windows_between(edges, duration, shifted)
 
 
-def windows_between(edges: list[int], duration: float, *, shifted: bool) -> tuple[Window, ...]:
+def windows_between(edges: list[int], duration: float, shifted: bool = False) -> tuple[Window, ...]:
     """The windows between some rising bins, or if `shifted` those centred on the inner ones."""
     bins = edges[0], edges[-1]
     seams = [0, *edges[1:-1], 0] if shifted else [0] * len(edges)

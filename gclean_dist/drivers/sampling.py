@@ -217,9 +217,7 @@ class SamplingDriver:
                 return posterior
             draws, chains = self._goal.further(posterior, chains, duration)
             if chains.first_kept == chains.rounds:
-                self._display.say(
-                    "Slow sources get more steps, and the draws so far become burn-in"
-                )
+                self._display.say("Slow sources get more steps; the draws so far become burn-in")
                 write_checkpoint(self._run, chains)
 
     def _stretch(

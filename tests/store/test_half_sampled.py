@@ -20,7 +20,9 @@ BEST_FIT = "at 16 of 32 draws, and this is from the best fit; `gclean sample` re
 def folder(tmp_path_factory):
     """Release 0.3.0's half_sampled.zarr, and a store that was stopped in an extension."""
     folder = unpacked(tmp_path_factory.mktemp("release"))
-    note_asked(shutil.copytree(folder / "sampled.zarr", folder / "extended.zarr"), 32)
+    note_asked(
+        shutil.copytree(folder / "sampled.zarr", folder / "extended.zarr"), 32, {"draws": 32}
+    )
     return folder
 
 

@@ -35,7 +35,7 @@ def data_around(stage: Stage, result: Result, centre: int, bins: tuple[int, int]
     """The best fit's residual and noise around the bin `centre`, in a window within `bins`."""
     half = PATCHES * patch_size_at(centre, result.duration) // 2
     edges = [max(centre - half, bins[0]), min(centre + half, bins[1])]
-    (window,) = windows_between(edges, result.duration, shifted=False)
+    (window,) = windows_between(edges, result.duration)
     data = window_data(stage, window, Strip(result.first_bin, result.residual, result.sources))
     return replace(data, sources=np.pad(data.sources, ((0, 0), (0, 1))))
 

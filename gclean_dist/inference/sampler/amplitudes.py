@@ -42,6 +42,9 @@ from gclean_dist.simd import (
 )
 
 WIDEST = 300.0  # an average SNR: the proposals' width where the data say nothing of a hand
+# Of the stronger hand. Rounding can leave the weaker at zero, where the prior is infinite, and from
+# where no move would lead away.
+LEAST_HAND = 1e-17
 TRIES = 3  # proposals for one quadratic form, which costs as much as two of them
 
 
@@ -109,7 +112,8 @@ def hands_of(crowd: Crowd, slot: int, unit: float) -> Hands:
     """L and R of a slot's source, in a `unit` of strain."""
     rows = crowd.sources
     plus, turned = complex(rows[slot, 4], rows[slot, 5]), complex(-rows[slot, 7], rows[slot, 6])
-    return (plus + turned) * (1 / unit), (plus - turned) * (1 / unit)
+    left, right = (plus + turned) * (1 / unit), (plus - turned) * (1 / unit)
+    return left + LEAST_HAND * right, right + LEAST_HAND * left
 
 
 @inlined

@@ -67,7 +67,7 @@ def draw_chart(
     """Fill `chart` with a pivot and a λ for the source in a slot."""
     ratio = _modulus(_pivoted(crowd, slot, 1.0, unit)[1])
     chart[SENSE] = 1.0 if rng.random() * (1 + ratio**4) < 1 else -1.0
-    chart[NARROWNESS] = rng.standard_gamma(0.75) * (ratio**-2 if chart[SENSE] > 0 else ratio**2)
+    chart[NARROWNESS] = rng.standard_gamma(0.75) * ratio ** (-2 * chart[SENSE])
 
 
 @subroutine

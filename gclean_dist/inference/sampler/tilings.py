@@ -13,8 +13,7 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.costs import even_runs
 
 # A window's width in patches: enough to share the cost of its noise estimate, and so many at the
-# least that few of its sources rest beside a border.
-# Borders are drawn at multiples of the last.
+# least that few of its sources rest beside a border. It is a multiple of the last.
 MOST_PATCHES, FEWEST_PATCHES, UNIT_PATCHES = 32, 12, 4
 # A window is no wider than takes so long, for each year of data. A year's round then has some 150
 # such shares for each chain, and so keeps over a hundred workers busy.
@@ -62,4 +61,4 @@ def round_windows(edges: IntArray, duration: float, rounds: int) -> tuple[Window
     shift = rounds * GOLDEN % 1
     inner = (edges[:-1] + shift * np.diff(edges)).astype(int) if len(edges) > 2 else edges[:0]
     inner = inner[int(shift < LEAST_OUTER) : len(inner) - (shift > 1 - LEAST_OUTER)]
-    return windows_between(np.r_[edges[0], inner, edges[-1]].tolist(), duration, shifted=False)
+    return windows_between(np.r_[edges[0], inner, edges[-1]].tolist(), duration)

@@ -150,3 +150,13 @@ def test_a_lone_source_gets_a_fresh_draw_in_each_sweep(sine):
     f, fdot, longitude, latitude = np.transpose(draws)[:4]
     traces = [f, fdot, np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude)]
     assert health(np.array(traces)[:, None])[1].min() > 0.6 * len(draws)
+
+
+@pytest.mark.parametrize("cosine", [-1.0, 1.0])
+def test_a_source_that_is_exactly_face_on_moves_on(cosine):
+    toy, rng = Toy(1, mean=1, width=5), np.random.default_rng(7)
+    start = as_sources(toy, np.r_[PAIR[0, :6], cosine, PAIR[0, 7]])
+    data = toy.signal(start) + rng.normal(size=(1, 256))
+    moved = toy.step(start, data, 10, rng, ("langevin", "amplitudes"))[0]
+    assert moved[0, 0] != start[0, 0]
+    assert np.sin(toy.parameters(moved)["iota"][0]) > 1e-3
