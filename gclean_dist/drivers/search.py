@@ -49,7 +49,7 @@ from gclean_dist.tasks.runner import Pool, Runner, ThisProcess, Watch
 from gclean_dist.tasks.task import Task
 
 STATUS_SECONDS = 1.0  # between updates of the published progress, which cost the driver time
-SMALL_SECONDS = 4.0  # of work; loading Dask and starting workers would cost half as much
+SMALL_SECONDS = 8.0  # of likely work; starting workers and handing data on would cost half as much
 
 
 class SearchDriver:
