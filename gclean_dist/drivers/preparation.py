@@ -94,6 +94,8 @@ class Prepared:
             return None, False
         done = stored.complete and not (stored.failures or damaged_groups(out, stored))
         wanted = self.info if stored.code else _as_0_2_0_would(self)
+        if self.known and stored.code != CODE and stored.known == digest(*self.known.telling[:2]):
+            wanted = replace(wanted, known=stored.known)  # release 0.3.0 ignored a list's errors
         require_same(out, stored, wanted, resume=not done)
         return stored, done
 
@@ -193,7 +195,7 @@ def _known(plan: Plan, reading: Reading, band: tuple[float, float]) -> SourceLis
         return None
     times = Times.of(reading.description)
     epoch = times.list_epoch(plan.epoch)
-    return read_source_list(plan.known, epoch=epoch, origin=times.origin, band=band)
+    return read_source_list(plan.known, epoch=epoch, origin=times.origin, band=band, priors=True)
 
 
 def _starting_binaries(

@@ -66,7 +66,7 @@ class SourceList:
     `snr`. What the list doesn't give is NaN, but zero for f̈ and "" in `names`. `epoch` is in
     seconds on the data's clock. `outside` counts the rows that lie outside the band.
 
-    A list that need not be complete also has each binary's `priors`, as `physics.measurements` with
+    If they were asked for, it also has each binary's `priors`, as `physics.measurements` with
     their times counted from the `epoch`.
     """
 
@@ -92,6 +92,7 @@ def read_source_list(
     origin: float | None = None,
     band: tuple[float, float] = (0.0, np.inf),
     complete: bool = False,
+    priors: bool = False,
 ) -> SourceList:
     """Read a list that gives at least each binary's frequency and position.
 
@@ -101,9 +102,11 @@ def read_source_list(
 
     Only binaries whose moved frequency lies in `band`, in Hz and with its ends, are kept.
     `complete` demands all eight parameters of every row. Without it, a row that lacks its frequency
-    or position is left out, with a warning. Bad input raises `InputError`.
+    or position is left out, with a warning. With `priors` its errors are read too. Bad input raises
+    `InputError`.
     """
-    blocks = source_blocks(source, epoch=epoch, origin=origin, band=band, complete=complete)
+    placing = {"epoch": epoch, "origin": origin, "band": band}
+    blocks = source_blocks(source, **placing, complete=complete, priors=priors)
     return _joined(source, blocks, origin)
 
 
@@ -123,6 +126,7 @@ def source_blocks(
     origin: float | None = None,
     band: tuple[float, float] = (0.0, np.inf),
     complete: bool = False,
+    priors: bool = False,
     seed: int | None = None,
 ) -> Iterator[SourceList]:
     """What `read_source_list` returns, in consecutive pieces, for lists too long to hold.
@@ -132,9 +136,7 @@ def source_blocks(
     """
     remarks, dated = Remarks(), (origin or 0.0) > 0  # only data on LISA's clock begin after zero
     placing = {"epoch": epoch, "origin": origin, "dated": dated, "seed": seed}
-    for rows, usable in list_rows(
-        source, remarks, **placing, complete=complete, priors=not complete
-    ):
+    for rows, usable in list_rows(source, remarks, **placing, complete=complete, priors=priors):
         epochs = rows.numbers[EPOCH]
         origin = float(epochs[usable.argmax()]) if origin is None else origin
         binaries = at_later_epoch(_as_listed(rows), origin - epochs)
@@ -153,7 +155,7 @@ def source_blocks(
             rows.column("SNR")[kept],
             origin,
             int(np.count_nonzero(usable & ~kept)),
-            nothing_measured(0) if complete else _priors(rows, kept, origin, remarks),
+            _priors(rows, kept, origin, remarks) if priors else nothing_measured(0),
         )
 
 

@@ -80,7 +80,7 @@ def test_a_value_without_an_error_is_exact_only_in_a_known_binarys_place(tmp_pat
     with pytest.warns(UserWarning, match="lack of an error: Frequency, .*Inclination"):
         assert given(prior(tmp_path, text)).keys() == {"ChirpMass"}
     with pytest.warns(UserWarning, match="without the listed Inclination"):
-        (row,) = read_source_list(written(tmp_path, text), origin=0.0).priors
+        (row,) = read_source_list(written(tmp_path, text), origin=0.0, priors=True).priors
     errors = {name: error for name, (_, error) in given(row).items() if error}
     assert errors == {"Amplitude": ANY_AMPLITUDE, "ChirpMass": 0.01}
     assert given(row)["Frequency"] == (5e-3, 0)
@@ -89,7 +89,7 @@ def test_a_value_without_an_error_is_exact_only_in_a_known_binarys_place(tmp_pat
 def test_a_widening_binarys_mass_and_distance_give_only_its_amplitude(tmp_path):
     text = "Frequency,fdot,lambda,beta,Mc,Distance [kpc]\n5e-3,-1e-16,1,0.5,0.300(9),2.0(1)"
     with pytest.warns(UserWarning, match="radiation cannot give"):
-        (row,) = read_source_list(written(tmp_path, text), origin=0.0).priors
+        (row,) = read_source_list(written(tmp_path, text), origin=0.0, priors=True).priors
     amplitude = strain_amplitude(5e-3, 0.3, 2.0)
     assert not {"ChirpMass", "Distance"} & given(row).keys()
     np.testing.assert_allclose(given(row)["Amplitude"], [amplitude, amplitude * 0.05 * 2**0.5])
