@@ -153,6 +153,20 @@ def test_known_sources_get_their_table(data, out, client, tmp_path, gclean_run):
         rig.run(data, out, known=table, client=client)
 
 
+@pytest.mark.slow
+def test_a_run_that_ignored_a_lists_errors_is_still_complete(
+    data, out, client, tmp_path, monkeypatch
+):
+    table = Table.read(write_list(tmp_path / "known.csv", ["Frequency", *LDC_COLUMNS[3:5]]))
+    rig.run(data, out, known=table, client=client)  # as release 0.3.0 took the list below
+    table["FrequencyError"] = 1e-10
+    with pytest.raises(InputError, match="the known sources differ"):
+        rig.run(data, out, known=table, client=client)
+    monkeypatch.setattr("gclean_dist.drivers.preparation.CODE", "later")
+    with pytest.warns(UserWarning, match="the work of another release"):
+        rig.run(data, out, known=table, client=client)
+
+
 def test_reconstruct_needs_only_the_store(data, reference, out, tmp_path, gclean, gclean_run):
     config, moved, new = tmp_path / "paper.toml", tmp_path / "moved.npz", tmp_path / "new.zarr"
     config.write_text('method = "paper"\ngain = 0.2')
