@@ -1,6 +1,7 @@
 """A job's speed-up on larger clusters: a PROJECTION from its recorded tasks, not a measurement.
 
-    python benchmarks/projection.py TRACE.json [--workers N ...] [--request SECONDS] [--check N]
+    python benchmarks/projection.py TRACE.json [--workers N ...] [--check N]
+        [--request SECONDS] [--delay SECONDS]
 
 The trace is from recording.py. Its tasks go through the real runner, with a pool that only keeps a
 clock. That counts the driver's recorded time, the scheduler, the requests to the store and the
@@ -33,10 +34,10 @@ class Clockwork:
 
     remote = True
 
-    def __init__(self, workers, request, *, shards=True):
+    def __init__(self, workers, network, *, shards=True):
         self.now, self.dispatch, self.moved, self.durations = 0.0, 0.0, 0, {}
         self._free, self._kept = [0.0] * workers, [set() for _ in range(workers)]
-        self._request, self._shards = request, shards
+        (self._request, self._delay), self._shards = network, shards
         self._scheduler, self._store, self._ends = 0.0, 0.0, []
 
     def serve(self, journal):
@@ -49,8 +50,8 @@ class Clockwork:
         for call in calls:
             self.now += self.dispatch + SENDING
             self._scheduler = max(self._scheduler, self.now) + SCHEDULING
-            end = self._done(call.task.arguments[0], self._scheduler + DELAY / 2)
-            heapq.heappush(self._ends, (end + DELAY / 2, call.task.key))
+            end = self._done(call.task.arguments[0], self._scheduler + self._delay / 2)
+            heapq.heappush(self._ends, (end + self._delay / 2, call.task.key))
 
     def finished(self):
         lingering, ended = min(MOST_LINGERING, LINGERING * len(self._ends)), []
@@ -83,10 +84,10 @@ class Clockwork:
         ends = []
         self._scheduler += SCHEDULING * len(shards)
         for count, seconds in enumerate(shards, 1):
-            worker, began = self._soonest(at + count * SCHEDULING + DELAY / 2)
+            worker, began = self._soonest(at + count * SCHEDULING + self._delay / 2)
             self._free[worker] = began + HANDLING + seconds
             ends.append(self._free[worker])
-        return max(ends) + DELAY / 2
+        return max(ends) + self._delay / 2
 
 
 def tasks_of(phase, work, argument):
@@ -108,11 +109,11 @@ def played(phases, pool):
     return seconds
 
 
-def on_real_workers(phases, workers, request):
+def on_real_workers(phases, workers, network):
     """The seconds that a real scheduler takes for tasks that wait, and what was projected."""
     import projection  # by this name the workers find `wait` too
 
-    projected = sum(played(phases, model := Clockwork(workers, request, shards=False)))
+    projected = sum(played(phases, model := Clockwork(workers, network, shards=False)))
     local = LocalProcesses(workers)
     try:
         with dask_pool(None, local, None, (None,) * 3, print) as pool:
@@ -134,8 +135,8 @@ def wait(seconds, _):
     return Done(None, [None])
 
 
-def project(path, clusters, request, check, verbose):
-    trace = json.loads(Path(path).read_text())
+def project(path, clusters, request, delay, check, verbose):
+    trace, network = json.loads(Path(path).read_text()), (request, delay)
     phases, ends = trace["phases"], trace["phases"][0]["before"] + trace["after"]
     tasks = [task for phase in phases for task in phase["tasks"]]
     between = sum(phase["before"] for phase in phases[1:])
@@ -149,7 +150,7 @@ def project(path, clusters, request, check, verbose):
         "Workers  Seconds  Speed-up  With start and finish  GB moved"
     )
     for workers in clusters:
-        total = sum(each := played(phases, pool := Clockwork(workers, request)))
+        total = sum(each := played(phases, pool := Clockwork(workers, network)))
         print(
             f"{workers:7}{total:9.1f}{alone / total:10.1f}{(alone + ends) / (total + ends):23.1f}"
             f"{pool.moved / 1e9:10.1f}"
@@ -162,7 +163,7 @@ def project(path, clusters, request, check, verbose):
                 f"{len(cpu)} tasks of {sum(cpu):.1f} s, the longest {max(cpu):.2f} s"
             )
     if check:
-        took, projected = on_real_workers(phases, check, request)
+        took, projected = on_real_workers(phases, check, network)
         print(
             f"On {check} real workers that wait, with no shards: {took:.1f} s for {projected:.1f} s"
         )
@@ -173,6 +174,7 @@ if __name__ == "__main__":
     parser.add_argument("trace")
     parser.add_argument("--workers", type=int, nargs="+", default=[2, 16, 64, 128, 512])
     parser.add_argument("--request", type=float, default=REQUEST)
+    parser.add_argument("--delay", type=float, default=DELAY)
     parser.add_argument("--check", type=int)
     parser.add_argument("--verbose", action="store_true", help="list the phases")
     project(*vars(parser.parse_args()).values())
