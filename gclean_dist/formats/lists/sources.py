@@ -39,6 +39,7 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.frames import at_later_epoch, ecliptic_polarization, ecliptic_position
 from gclean_dist.physics.inspiral import radiated_fdot
 from gclean_dist.physics.measurements import (
+    AMPLITUDE,
     ANY_AMPLITUDE,
     ERRORS,
     QUANTITIES,
@@ -81,7 +82,8 @@ class SourceList:
     def telling(self) -> list[np.ndarray]:
         """The arrays that tell it from another list: its priors too, if they have any errors."""
         errors = self.priors[:, ERRORS:TIME]
-        plain = np.isin(errors, (0, ANY_AMPLITUDE, UNMEASURED)).all()
+        unset = np.where(np.arange(len(QUANTITIES)) == AMPLITUDE, ANY_AMPLITUDE, UNMEASURED)
+        plain = np.all((errors == 0) | (errors == unset))
         return [self.binaries, np.array(self.names, object), *([] if plain else [self.priors])]
 
 
