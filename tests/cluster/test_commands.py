@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from gclean_dist.physics.parameters import BINARY_COLUMNS, LDC_COLUMNS
 from gclean_dist.search.job import ACTIONS
 from gclean_dist.store import read_record, read_result, read_run, read_table
 from gclean_dist.store.lease import Lease
+from gclean_dist.store.run import write_run
 from gclean_dist.version import __version__
 from tests.cluster import rig
 
@@ -154,15 +156,14 @@ def test_known_sources_get_their_table(data, out, client, tmp_path, gclean_run):
 
 
 @pytest.mark.slow
-def test_a_run_that_ignored_a_lists_errors_is_still_complete(
-    data, out, client, tmp_path, monkeypatch
-):
+def test_a_run_that_ignored_a_lists_errors_is_still_complete(data, out, client, tmp_path):
     table = Table.read(write_list(tmp_path / "known.csv", ["Frequency", *LDC_COLUMNS[3:5]]))
     rig.run(data, out, known=table, client=client)  # as release 0.3.0 took the list below
     table["FrequencyError"] = 1e-10
     with pytest.raises(InputError, match="the known sources differ"):
         rig.run(data, out, known=table, client=client)
-    monkeypatch.setattr("gclean_dist.drivers.preparation.CODE", "later")
+    info = read_run(out)
+    write_run(out, replace(info, code="early", provenance=info.provenance | {"version": "0.3.0"}))
     with pytest.warns(UserWarning, match="the work of another release"):
         rig.run(data, out, known=table, client=client)
 
