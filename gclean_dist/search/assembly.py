@@ -21,7 +21,7 @@ from gclean_dist.search.problem import Problem
 from gclean_dist.search.result import Result
 from gclean_dist.search.snapshot import Snapshot
 from gclean_dist.search.stage import searched_channels, windows_of
-from gclean_dist.search.transform import exact_spectra
+from gclean_dist.search.transform import transformed
 
 
 def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]) -> Result:
@@ -43,9 +43,14 @@ def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]
     spurs = power < ROUNDING * np.fmax.reduce(power, initial=0)
     listed = np.flatnonzero((frequency >= low) & (frequency <= high) & ~spurs)
     listed = listed[np.argsort(frequency[listed], kind="stable")]
-    problem, residual, data = exact_spectra(problem, instrument, sources[listed], runner, bins)
+    problem, spectra = transformed(
+        problem, instrument, sources[listed], runner, "result", with_data=True
+    )
     # Those fitted just outside the band are not listed, but they are no noise either.
-    whole, stage = Strip(first, residual.copy(), sources), problem.stage(instrument)
+    whole, stage = (
+        Strip(first, spectra[0].between(runner, bins), sources),
+        problem.stage(instrument),
+    )
     for outer in np.split(np.delete(sources, listed, axis=0), [np.count_nonzero(frequency < low)]):
         stage.spectra.add(whole.residual, first, outer, -1)
     noise = estimate_noise(whole.residual, first, stage.duration, stage.live, sources[:, FREQUENCY])
@@ -60,6 +65,8 @@ def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]
         )
         for one in windows
     ]
+    del whole  # over years each spectrum takes 100 MB, so the residual is fetched again
+    residual, data = (one.between(runner, bins) for one in spectra)
     measures, covariances = _allowing_for_fills(
         observation,
         measures[listed],
