@@ -20,9 +20,11 @@ pytestmark = pytest.mark.slow
 
 URL, SCHEDULER = "s3://lisa/run.zarr", f"tcp://{address('scheduler')}:8786"
 WORKERS = "first", "second"
-SHORT = 20  # seconds of a cut; Dask gives a connection up after 30
+SHORT = 20  # seconds of a cut
 DRAWS = 16
-S3 = {
+# TCP doubles its wait before each new try, so a connection is sure to outlast only half its timeout.
+ENV = {
+    "DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP": f"{2 * SHORT}s",
     "AWS_ENDPOINT_URL": f"http://{address('store')}:9000",
     "AWS_ACCESS_KEY_ID": "dummy",
     "AWS_SECRET_ACCESS_KEY": "dummy",
@@ -39,6 +41,13 @@ try:
     print(min(once() for _ in range(3)))
 except OSError:
     print("inf")
+"""
+CHATTER = f"""
+from distributed import Client
+def start(dask_worker):  # a worker does this by itself once a minute
+    from tornado.ioloop import PeriodicCallback
+    PeriodicCallback(lambda: dask_worker.batched_send({{"op": "keep-alive"}}), 500).start()
+Client("{SCHEDULER}").run(start)
 """
 
 
@@ -61,7 +70,7 @@ class Site:
 
     def _serve(self, host, *command):
         with (self.net.folder / f"{host}.log").open("a") as log:
-            options = {"env": S3, "stdout": log, "stderr": subprocess.STDOUT}
+            options = {"env": ENV, "stdout": log, "stderr": subprocess.STDOUT}
             process = self.net.started(host, sys.executable, "-m", *command, **options)
             return self._stack.enter_context(process)
 
@@ -93,7 +102,7 @@ class Site:
         return bool(asked) and asked[-1][0] == "GET" and asked[-1][1].startswith("pass")
 
     def python(self, host, code):
-        with self.net.started(host, sys.executable, "-c", code, env=S3) as process:
+        with self.net.started(host, sys.executable, "-c", code, env=ENV) as process:
             output, errors = process.communicate(timeout=rig.TIMEOUT)
         assert process.returncode == 0, errors
         return output.strip()
@@ -114,7 +123,7 @@ class Site:
 
     def gclean(self, *arguments):
         command = *rig.GCLEAN, *arguments, "--scheduler", SCHEDULER
-        return self._stack.enter_context(self.net.started("run", *command, env=S3))
+        return self._stack.enter_context(self.net.started("run", *command, env=ENV))
 
     def search(self, *more):
         return self.gclean("run", "input.npz", "--out", URL, *rig.FLAGS, *more)
@@ -159,6 +168,7 @@ def test_a_run_across_the_network_gives_the_same_catalogue(site, data, reference
 
 @pytest.mark.parametrize("cut", [Network.silenced, Network.unplugged])
 def test_a_worker_goes_on_after_a_short_cut(site, reference, cut):
+    site.python("run", CHATTER)  # the worst case: a message is under way as the cut begins
     run = site.search()
     rig.wait_until(lambda: site.is_in_a_task("second"), run)
     with cut(site.net, "second"):
