@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
-from gclean_dist.band.windows import Window, tiling, windows_between
+from gclean_dist.band.windows import Window, spread_at, tiling, windows_between
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.search.costs import even_runs
 
@@ -18,12 +18,15 @@ MOST_PATCHES, FEWEST_PATCHES, UNIT_PATCHES = 32, 12, 4
 # A window is no wider than takes so long, for each year of data. A year's round then has some 150
 # such shares for each chain, and so keeps over a hundred workers busy.
 WINDOW_SECONDS = 0.33
+# Times that, from which a unit stands alone. High up over years, one source takes seconds a round.
+ALONE = 2.0
 GOLDEN = (5**0.5 - 1) / 2
 LEAST_OUTER = 0.3  # the share of a window that must be left at the band's end, or it joins the next
 # The CPU seconds of a chain's round for each source of the best fit, against its frequency in Hz,
 # for each year of data. Lower down, each stands for more that are too faint to list.
 SOURCE_SECONDS = (1e-3, 3e-3, 6e-3), (10e-3, 3.5e-3, 1.5e-3)
-BIN_SECONDS = 3.2e-6  # the same for each frequency bin, in which births are tried
+SPREAD_SECONDS = 2.5e-4  # or for each bin that its wave spreads over either side, if that is more
+BIN_SECONDS = 2e-6  # for each frequency bin, in which the noise is told and births are tried
 
 
 def round_seconds(
@@ -31,7 +34,9 @@ def round_seconds(
 ) -> tuple[FloatArray, FloatArray]:
     """What a chain's round takes for a source at each `frequency` in Hz, and for so many `bins`."""
     years = max(1, duration / YEAR)  # a patch grows with the span
-    return np.interp(frequency, *SOURCE_SECONDS) * years, BIN_SECONDS * bins * years
+    usual = np.interp(frequency, *SOURCE_SECONDS) * years
+    wide = SPREAD_SECONDS * spread_at(frequency * duration, duration)
+    return np.maximum(usual, wide), BIN_SECONDS * bins
 
 
 def window_seconds(windows: Sequence[Window], frequency: FloatArray, duration: float) -> FloatArray:
@@ -45,7 +50,8 @@ def window_edges(bins: tuple[int, int], duration: float, frequency: FloatArray) 
     """The first round's edges, from one end of the `bins` to the other, for sources at these Hz."""
     narrow = tiling(bins, duration, UNIT_PATCHES, shifted=False)
     loads = window_seconds(narrow, frequency, duration) / WINDOW_SECONDS / max(1, duration / YEAR)
-    loads = loads.clip(UNIT_PATCHES / MOST_PATCHES, UNIT_PATCHES / FEWEST_PATCHES)
+    most = np.where(loads > ALONE, np.inf, UNIT_PATCHES / FEWEST_PATCHES)
+    loads = loads.clip(UNIT_PATCHES / MOST_PATCHES, most)
     runs = list(even_runs(loads))
     if len(runs) > 1 and loads[runs[-1]].sum() < 0.5:  # too little for a window of its own
         runs.pop()
