@@ -143,10 +143,8 @@ class WindowModel(Generic[Data]):
 
     def wave_whitener(self, centre: int) -> ComplexArray:
         """The (channel, channel, time) matrix that takes a plain slow series to a patch's wave."""
-        grid, gain = (
-            self._grid(size := self.data.window.patch_size),
-            self.whitening(centre, size)[1],
-        )
+        size = self.data.window.patch_size
+        grid, gain = self._grid(size), self.whitening(centre, size)[1]
         return grid.whitener * grid.sampling.weight[0] ** 2 * gain[..., None]
 
     def patch(self, centre: int, reach: float = np.inf) -> Patch:
@@ -209,10 +207,14 @@ class WindowModel(Generic[Data]):
 
     def exchange(self, leaving: BoolArray, sources: FloatArray) -> None:
         """Put `sources` in the place of those of the model that are `leaving`, anywhere in it."""
+        self._spectra.add(self.residual, self.data.first_bin, self._swap(leaving, sources), 1)
+
+    def _swap(self, leaving: BoolArray, sources: FloatArray) -> FloatArray:
+        """Change only the list. Returns the rows whose waves the residual must then gain."""
         change = np.concatenate([self.sources[leaving], sources])
         change[np.count_nonzero(leaving) :, STRAINS] *= -1
-        self._spectra.add(self.residual, self.data.first_bin, change, 1)
         self.sources = np.concatenate([self.sources[~leaving], sources])
+        return change
 
     def nudge(self, first: int, leaving: BoolArray, sources: FloatArray) -> None:
         """`exchange` for sources that have hardly changed, in patches `adjoining` from `first` on.
@@ -221,8 +223,7 @@ class WindowModel(Generic[Data]):
         What it throws further is small, as the tails of the old and the new waves nearly cancel.
         """
         size, duration = self.data.window.patch_size, self.data.duration
-        change = np.concatenate([self.sources[leaving], sources])
-        change[np.count_nonzero(leaving) :, STRAINS] *= -1
+        change = self._swap(leaving, sources)
         patch = (change[:, FREQUENCY] * duration - first).astype(np.int64) // size
         first, sampling = first - size // 2, self._spectra.sampling(2 * size)
         summed = _sums(waves(change, first + size * patch, sampling), patch)
@@ -232,17 +233,19 @@ class WindowModel(Generic[Data]):
         drawn[:, 1:] += lines[..., size:]
         drawn = drawn.reshape(len(drawn), -1) * (UNIT * duration / (4 * size))
         self._spectra.add_drawn(self.residual, first - self.data.first_bin, drawn)
-        self.sources = np.concatenate([self.sources[~leaving], sources])
 
     def whitened_power(self) -> FloatArray:
         """The residual's power (bin,) over the noise's, as a mean of the channels."""
         live = self.data.weight_harmonics[0].real
         return self._bin_chi2(slice(None)).mean(axis=0) / (2 * live)
 
-    def chi2(self) -> float:
-        """The residual's χ² over the window's own bins."""
-        window, first = self.data.window, self.data.first_bin
-        return float(self._bin_chi2(slice(window.first - first, window.stop - first)).sum())
+    def chi2(self, bins: tuple[int, int] | None = None) -> float:
+        """The residual's χ² from one bin up to another, by default over the window's own."""
+        (first, stop), at = (
+            bins or (self.data.window.first, self.data.window.stop),
+            self.data.first_bin,
+        )
+        return float(self._bin_chi2(slice(first - at, stop - at)).sum())
 
     def _bin_chi2(self, bins: slice) -> FloatArray:
         """4 |r|² / (T S) as (channel, bin): each is χ² of two degrees of freedom, without gaps."""

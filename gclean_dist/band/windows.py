@@ -76,6 +76,12 @@ class Window:
         first = min(self.first + self.spread + self.rims[0], self.stop)
         return first, max(first, self.stop - self.spread - self.rims[1])
 
+    @property
+    def modelled(self) -> tuple[int, int]:
+        """Its bins in which all binaries can be subtracted: beside a rim, only the `free` ones."""
+        first, stop = self.free
+        return first if self.rims[0] else self.first, stop if self.rims[1] else self.stop
+
 
 def bin_templates(window: Window, tier: Tier, duration: float) -> int:
     """The templates that a blind scan scores for each frequency bin of a window.

@@ -16,7 +16,7 @@ from gclean_dist.band.windows import patch_size_at, windows_between
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
-from gclean_dist.inference.sampler.sweeps import HOTTEST, sweep
+from gclean_dist.inference.sampler.sweeps import draw_level, heated, sweep
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.waveform import add_waves
 from gclean_dist.search.result import Result
@@ -58,12 +58,13 @@ class Chain:
     def anneal(self, prior: Intensity, budget: StepBudget, sweeps: int) -> None:
         """Make so many sweeps with the noise overstated less and less, which parts the chains."""
         for heat in np.linspace(1, 0, sweeps):
-            level = HOTTEST**heat * self._level() ** (1 - heat)
+            level = heated(draw_level(self.model, self._live, self._rng), heat)
             sweep(self.model, prior, budget, level, self._tally, self._rng)
 
     def advance(self, prior: Intensity, budget: StepBudget) -> tuple[list[FloatArray], float]:
         """`VISITS` draws of the sources in the patch, and the noise's level for them."""
-        model, level, size = self.model, self._level(), self.model.data.window.patch_size
+        model, size = self.model, self.model.data.window.patch_size
+        level = draw_level(model, self._live, self._rng)
         sweep(model, prior, budget, level, self._tally, self._rng)
         wide, close = self._limits(model.data.window.reach), self._limits(CLOSE)
         plans = [(limits, _zone(budget, limits)) for limits in (wide, *[close] * (WIDE_EVERY - 1))]
@@ -86,14 +87,6 @@ class Chain:
         return (
             np.clip([[self.centre - reach, self.centre + reach]], *data.window.free) / data.duration
         )
-
-    def _level(self) -> float:
-        """A draw of the noise's level, from the bins in which the chain has moved the sources."""
-        data, (first, stop) = self.model.data, self.model.data.window.free
-        power = self.model.whitened_power()[first - data.first_bin : stop - data.first_bin]
-        values = 2 * len(data.residual) * len(power)
-        chi2 = power.mean() * values * data.weight_harmonics[0].real
-        return float(chi2 / self._rng.chisquare(values * self._live))
 
 
 def _within(sources: FloatArray, limits: FloatArray) -> BoolArray:

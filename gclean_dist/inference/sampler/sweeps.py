@@ -51,9 +51,8 @@ class Sweeps:
     `strip` holds the data that `Stage.needed` asks for, with nothing subtracted, and the chain's
     sources that reach into them. The noise's shape in frequency is that of `noise` if one is given,
     and else is estimated from the chain's residual. Its level is drawn in each sweep, unless the
-    stage has a noise to hold. There is a sweep for each of the `heats`, which blend that level
-    geometrically with `HOTTEST` times the shape's own: one is all of the latter, and zero the true
-    posterior. The PSD is reported at the frequencies `probes`, and only the last draw unless all
+    stage has a noise to hold. There is a sweep for each of the `heats`, at which that level is
+    `heated`. The PSD is reported at the frequencies `probes`, and only the last draw unless all
     are `kept`.
     """
 
@@ -72,13 +71,10 @@ class Sweeps:
         """Make the sweeps."""
         data, window, rng = self._data(), self.window, np.random.default_rng(self.seed)
         model = WindowModel(data, (window.first, window.stop))
-        # Gaps leave fewer independent values than the bins hold.
-        values = 2 * len(data.residual) * (window.stop - window.first) * self.stage.live
         draws, levels, tally = [], [], np.zeros((len(MOVES), 2), np.int64)
         for heat in self.heats:
-            levels.append(1.0 if self.stage.noise else model.chi2() / rng.chisquare(values))
-            level = HOTTEST**heat * levels[-1] ** (1 - heat)
-            sweep(model, self.prior, self.budget, level, tally, rng)
+            levels.append(1.0 if self.stage.noise else draw_level(model, self.stage.live, rng))
+            sweep(model, self.prior, self.budget, heated(levels[-1], heat), tally, rng)
             draws.append(by_frequency(model.sources))
         psd = np.outer(levels, data.noise.at(self.probes)[0])
         return Swept(draws if self.kept else draws[-1:], psd, tally)
@@ -96,6 +92,23 @@ class Sweeps:
             ),
             noise=replace(noise, psd=noise.psd[: len(data.residual)]),
         )
+
+
+def draw_level(model: WindowModel[WindowData], live: float, rng: np.random.Generator) -> float:
+    """A draw of the factor on the noise's power in a window, given the model's sources.
+
+    The bins at the band's ends don't count, as loud binaries beyond would pass for noise there.
+    `live` is the mean square of the time weight: gaps leave fewer values than the bins hold.
+    """
+    first, stop = model.data.window.modelled
+    return model.chi2((first, stop)) / rng.chisquare(
+        2 * len(model.residual) * (stop - first) * live
+    )
+
+
+def heated(level: float, heat: float) -> float:
+    """The noise's `level` while annealing: `HOTTEST` at a `heat` of one, and itself at zero."""
+    return HOTTEST**heat * level ** (1 - heat)
 
 
 def sweep(
