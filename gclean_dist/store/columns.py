@@ -16,10 +16,10 @@ from gclean_dist.errors import InputError
 from gclean_dist.location import Location
 from gclean_dist.store.chunks import array_files, is_text
 from gclean_dist.store.location import (
+    attributes_file,
     open_array,
     reaching,
     read_attributes,
-    write_attributes,
     write_files,
 )
 from gclean_dist.store.ownership import delete
@@ -53,6 +53,13 @@ class Variable(NamedTuple):
     chunks: tuple[int, ...] | None = None
 
 
+class Group(NamedTuple):
+    """Some arrays to store by their names, and `attributes` for JSON."""
+
+    variables: Mapping[str, Variable]
+    attributes: Mapping[str, Any] = {}
+
+
 def along(dimension: str, columns: Mapping[str, NDArray[Any]]) -> dict[str, Variable]:
     """The columns of a table as variables that share the one axis `dimension`.
 
@@ -64,20 +71,29 @@ def along(dimension: str, columns: Mapping[str, NDArray[Any]]) -> dict[str, Vari
 def write_group(
     location: Location, group: str, variables: Mapping[str, Variable], **attributes: Any
 ) -> None:
-    """Write a group of arrays with `attributes` for JSON, in the place of any earlier one.
+    """`write_groups` for one group, with `attributes` for JSON."""
+    write_groups(location, {group: Group(variables, attributes)})
 
-    Text is stored as UTF-8 of any length. The checksums are written last, and so mark the group as
+
+def write_groups(location: Location, groups: Mapping[str, Group]) -> None:
+    """Write some groups by their names, in the place of any earlier ones.
+
+    Text is stored as UTF-8 of any length. The checksums are written last, and so mark a group as
     whole: an interrupted write leaves a damaged group, never a wrong one.
     """
-    delete(location, group)
+    delete(location, *groups)
     files = (
         (f"{group}/{name}/{file}", content)
+        for group, (variables, _) in groups.items()
         for name, (dimensions, values, chunks) in variables.items()
         for file, content in array_files(values, chunks or _chunks(values.shape), dimensions)
     )
     write_files(location, files)
-    checksums = {name: _checksum(variable.values) for name, variable in variables.items()}
-    write_attributes(location, group, {**attributes, "checksums": checksums})
+    marks = []
+    for group, (variables, attributes) in groups.items():
+        checksums = {name: _checksum(variable.values) for name, variable in variables.items()}
+        marks.append(attributes_file(group, {**attributes, "checksums": checksums}))
+    write_files(location, marks)
 
 
 def read_group(location: Location, group: str) -> tuple[Columns, dict[str, Any]]:

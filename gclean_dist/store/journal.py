@@ -14,9 +14,10 @@ import pickle
 import re
 import uuid
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from gclean_dist.location import Location
 from gclean_dist.store.chunks import array_metadata
 from gclean_dist.store.location import (
     StoreError,
-    delete_folder,
+    delete_folders,
     delete_key,
     names_in,
     read_attributes,
@@ -54,6 +55,9 @@ class StoreJournal:
     location: str
     id: str
 
+    def steps(self) -> set[str]:
+        return {name.removesuffix(PARTS) for name in names_in(self.location, GROUP)}
+
     def entered(self, step: str, *, reports: bool) -> set[int]:
         names = names_in(self.location, f"{GROUP}/{step}{'' if reports else PARTS}")
         return {int(found[1]) for found in map(_FILE.fullmatch, names) if found}
@@ -75,16 +79,21 @@ class StoreJournal:
             found.append((self._decoded(content), len(content)))
         return found
 
-    def write(self, parts: dict[Part, Any]) -> int:
-        files = [(_part_file(part), _encoded(value)) for part, value in parts.items()]
-        write_files(self.location, files)
-        return sum(len(content) for _, content in files)
+    def write(self, parts: Iterable[tuple[Part, Any]]) -> int:
+        sizes = []
+
+        def file(part: Part, value: Any) -> tuple[str, bytes]:
+            sizes.append(len(content := _encoded(value)))
+            return _part_file(part), content
+
+        write_files(self.location, starmap(file, parts))
+        return sum(sizes)
 
     def enter(self, key: Key, entry: Any) -> None:
         write_bytes(self.location, _entry_file(key), _encoded(entry))
 
-    def forget(self, step: str) -> None:
-        delete_folder(self.location, f"{GROUP}/{step}{PARTS}")
+    def forget(self, steps: Iterable[str]) -> None:
+        delete_folders(self.location, (f"{GROUP}/{step}{PARTS}" for step in steps))
 
     def kept_threads(self, step: str, threads: int) -> int:
         if step not in (attributes := read_attributes(self.location, GROUP) or {}):
@@ -94,7 +103,7 @@ class StoreJournal:
 
     def drop(self, step: str) -> None:
         """Remove the entries of a step that a checkpoint has made needless."""
-        delete_folder(self.location, f"{GROUP}/{step}")
+        delete_folders(self.location, [f"{GROUP}/{step}"])
 
     def clear(self, entries_of: str | None = None) -> None:
         """Remove all parts, and all that is kept of the steps whose names begin `entries_of`."""
@@ -102,8 +111,8 @@ class StoreJournal:
         def goes(name: str) -> bool:
             return name.endswith(PARTS) or bool(entries_of and name.startswith(entries_of))
 
-        for name in filter(goes, names_in(self.location, GROUP)):
-            delete_folder(self.location, f"{GROUP}/{name}")
+        names = filter(goes, names_in(self.location, GROUP))
+        delete_folders(self.location, (f"{GROUP}/{name}" for name in names))
         if entries_of:
             cuts = read_attributes(self.location, GROUP) or {}
             _write_metadata(self.location, {step: cuts[step] for step in cuts if not goes(step)})

@@ -270,10 +270,9 @@ def _together(
     return answers
 
 
-def delete_folder(location: Location, folder: str) -> None:
-    """Remove one of a store's folders with all that is in it, if it is there."""
-    with reaching(location):
-        sync(backend(location, writable=True).delete_dir(folder))
+def delete_folders(location: Location, folders: Iterable[str]) -> None:
+    """Remove those of some folders that a store has, with all that is in them, several at once."""
+    _together(location, backend(location, writable=True).delete_dir, ((one,) for one in folders))
 
 
 def create_bytes(location: Location, key: str, content: bytes) -> None:
@@ -329,12 +328,17 @@ def write_attributes(location: Location, group: str, attributes: dict[str, Any])
 
     The attributes must suit JSON, but may hold NumPy's numbers. The root is the group "".
     """
+    write_bytes(location, *attributes_file(group, attributes))
+
+
+def attributes_file(group: str, attributes: dict[str, Any]) -> tuple[str, bytes]:
+    """The key and the content that `write_attributes` writes."""
     content = json.dumps(
         {"zarr_format": 3, "node_type": "group", "attributes": attributes},
         indent=1,
         default=lambda number: number.item(),
     )
-    write_bytes(location, f"{group}/zarr.json".lstrip("/"), content.encode())
+    return f"{group}/zarr.json".lstrip("/"), content.encode()
 
 
 def open_array(location: Location, path: str, *, writable: bool = False) -> "zarr.Array[Any]":

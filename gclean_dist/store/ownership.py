@@ -12,7 +12,7 @@ from typing import Any
 from gclean_dist.errors import InputError
 from gclean_dist.location import Location
 from gclean_dist.store.location import (
-    delete_folder,
+    delete_folders,
     keys_in,
     local_path,
     names_in,
@@ -90,20 +90,21 @@ def is_vacant(location: Location) -> bool:
     return True
 
 
-def delete(location: Location, group: str) -> None:
-    """Remove one of a store's groups, in whatever state it is.
+def delete(location: Location, *groups: str) -> None:
+    """Remove those of some groups that a store has, in this order and in whatever state they are.
 
-    If it holds a file that no run writes, or is itself a file or a link, it is instead renamed to
+    If one holds a file that no run writes, or is itself a file or a link, it is instead renamed to
     the first free one of GROUP.bak, GROUP.2.bak and so on, with a warning.
     """
-    if foreign := _foreign(location, group):
-        taken = names_in(location)
-        names = (f"{group}{f'.{n}' if n > 1 else ''}.bak" for n in count(1))
-        _copy_aside(location, group, aside := next(name for name in names if name not in taken))
-        warnings.warn(
-            f"{location}: no run wrote {foreign}, so {group} is kept as {aside}", stacklevel=2
-        )
-    delete_folder(location, group)
+    taken = names_in(location)
+    for group in (one for one in groups if one in taken):
+        if foreign := _foreign(location, group):
+            names = (f"{group}{f'.{n}' if n > 1 else ''}.bak" for n in count(1))
+            _copy_aside(location, group, aside := next(one for one in names if one not in taken))
+            warnings.warn(
+                f"{location}: no run wrote {foreign}, so {group} is kept as {aside}", stacklevel=2
+            )
+        delete_folders(location, [group])
 
 
 def delete_leftovers(location: Location) -> None:

@@ -27,7 +27,15 @@ from gclean_dist.physics.orbits.table import Orbits
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
-from gclean_dist.store.columns import Columns, DamageError, Variable, along, read_group, write_group
+from gclean_dist.store.columns import (
+    Columns,
+    DamageError,
+    Group,
+    Variable,
+    along,
+    read_group,
+    write_groups,
+)
 from gclean_dist.store.journal import GROUP as JOURNAL
 from gclean_dist.store.journal import prepare_journal
 from gclean_dist.store.location import (
@@ -85,12 +93,12 @@ def finish_run(
         "lines": named(result.lines, LINE_COLUMNS),
     }
     tables = {**tables, **{name: rows for name, rows in subtracted.items() if len(rows["snr"])}}
-    for name in set(info.groups) - {*RESULT_GROUPS, *tables}:
-        delete(location, name)
-    _write_result(location, result)
+    delete(location, *set(info.groups) - {*RESULT_GROUPS, *tables})
+    groups = _result_groups(result)
     for name, columns in tables.items():
         legend = {"actions": ACTIONS} if name == "record" else {}
-        write_group(location, name, along("row", columns), **legend)
+        groups[name] = Group(along("row", columns), legend)
+    write_groups(location, groups)
     info = replace(
         info, complete=True, groups=(*RESULT_GROUPS, *tables), intervals=result.intervals
     )
@@ -133,15 +141,12 @@ def is_sampled(location: Location) -> bool:
 
 def delete_posterior(location: Location) -> None:
     """Remove all that the sampler writes."""
-    for name in POSTERIOR_GROUPS:
-        delete(location, name)
+    delete(location, *POSTERIOR_GROUPS)
 
 
 def delete_draws(location: Location) -> None:
     """Remove the draws and their catalogue, but not the chains' state."""
-    for name in POSTERIOR_GROUPS:
-        if name not in CHECKPOINT_GROUPS:
-            delete(location, name)
+    delete(location, *(name for name in POSTERIOR_GROUPS if name not in CHECKPOINT_GROUPS))
 
 
 def _is_of_another_fit(location: Location) -> bool:
@@ -150,45 +155,38 @@ def _is_of_another_fit(location: Location) -> bool:
     return made_for is not None and made_for != fit_digest(location)
 
 
-def _write_result(location: Location, result: Result) -> None:
+def _result_groups(result: Result) -> dict[str, Group]:
     instrument, orbits = result.instrument, result.instrument.orbits
     measures = named(result.measures, MEASURE_COLUMNS)
     catalogue = named(result.binaries, BINARY_COLUMNS) | {"SNR": measures["snr"]}
-    write_group(location, "catalogue", along("source", catalogue))
     fit = along("source", named(result.sources, SOURCE_COLUMNS) | measures)
     fit["covariance"] = Variable(("source", "parameter", "other_parameter"), result.covariances)
-    write_group(location, "fit", fit, reference=result.reference, parameters=SOURCE_COLUMNS)
-    write_group(location, "orphans", along("orphan", named(result.orphans, ORPHAN_COLUMNS)))
-    write_group(location, "windows", along("window", named(result.windows, WINDOW_COLUMNS)))
-    write_group(
-        location,
-        "spectra",
-        {
-            "data": Variable(("channel", "bin"), result.data),
-            "residual": Variable(("channel", "bin"), result.residual),
-            "weight_harmonics": Variable(("harmonic",), result.weight_harmonics),
-        },
-        start=result.start,
-        duration=result.duration,
-        band=result.band,
-        first_bin=result.first_bin,
-        live=result.live,
-    )
+    spectra = {
+        "data": Variable(("channel", "bin"), result.data),
+        "residual": Variable(("channel", "bin"), result.residual),
+        "weight_harmonics": Variable(("harmonic",), result.weight_harmonics),
+    }
+    axis = {key: getattr(result, key) for key in ("start", "duration", "band", "first_bin", "live")}
     noise = along("frequency", {"frequency": result.noise.frequency})
     noise["psd"] = Variable(("channel", "frequency"), result.noise.psd)
-    write_group(location, "noise", noise)
     table = along("time", {"time": orbits.times})
     table["positions"] = Variable(("time", "spacecraft", "axis"), orbits.positions)
-    write_group(
-        location,
-        "instrument",
-        table,
-        orbits=orbits.name,
-        response=instrument.response,
-        channels=instrument.channels,
-        links=instrument.links,
-        detector=asdict(instrument.detector),
-    )
+    model = {
+        "orbits": orbits.name,
+        "response": instrument.response,
+        "channels": instrument.channels,
+        "links": instrument.links,
+        "detector": asdict(instrument.detector),
+    }
+    return {
+        "catalogue": Group(along("source", catalogue)),
+        "fit": Group(fit, {"reference": result.reference, "parameters": SOURCE_COLUMNS}),
+        "orphans": Group(along("orphan", named(result.orphans, ORPHAN_COLUMNS))),
+        "windows": Group(along("window", named(result.windows, WINDOW_COLUMNS))),
+        "spectra": Group(spectra, axis),
+        "noise": Group(noise),
+        "instrument": Group(table, model),
+    }
 
 
 def finished_run(location: Location) -> RunInfo:

@@ -18,7 +18,7 @@ from typing import Any
 from gclean_dist.location import Location
 from gclean_dist.physics.observation import Interval
 from gclean_dist.search.settings import Settings
-from gclean_dist.store.location import names_in, read_attributes, write_attributes
+from gclean_dist.store.location import read_attributes, write_attributes
 from gclean_dist.store.ownership import (
     FORMAT,
     MARK,
@@ -129,9 +129,7 @@ def begin_run(location: Location, info: RunInfo) -> None:
     """
     groups = {*GROUPS, *POSTERIOR_GROUPS, *(read_attributes(location) or {}).get("groups", ())}
     write_run(location, info)  # first, so that what is half deleted is never taken for a result
-    for name in names_in(location):
-        if name in groups:
-            delete(location, name)
+    delete(location, *sorted(groups))
 
 
 def find_run(location: Location, *, overwrite: bool = False) -> RunInfo | None:

@@ -6,7 +6,7 @@ orbits or the prior, comes from the store only once.
 
 import threading
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -20,6 +20,9 @@ KEPT_BYTES = 2**27  # of parts that a worker keeps: many times what a step's tas
 class Journal(Hashable, Protocol):
     """Where a job's outcomes are kept, for the workers and for resuming. It can be pickled."""
 
+    def steps(self) -> set[str]:
+        """Names among which are all steps that have a report or a part there."""
+
     def entered(self, step: str, *, reports: bool) -> set[int]:
         """The tasks of a step that have a report there, or else a part, be it whole or not."""
 
@@ -32,14 +35,14 @@ class Journal(Hashable, Protocol):
     def read(self, parts: Sequence[Part]) -> list[tuple[Any, int]]:
         """The value of each part, and its size in bytes."""
 
-    def write(self, parts: dict[Part, Any]) -> int:
-        """Keep some parts, and return their size in bytes."""
+    def write(self, parts: Iterable[tuple[Part, Any]]) -> int:
+        """Keep some parts with their values, a few at a time, and return their size in bytes."""
 
     def enter(self, key: Key, entry: Any) -> None:
         """Keep a task's entry."""
 
-    def forget(self, step: str) -> None:
-        """Remove the parts of a step. Its entries stay."""
+    def forget(self, steps: Iterable[str]) -> None:
+        """Remove the parts of some steps. Their entries stay."""
 
     def probe(self) -> None:
         """Raise unless this process sees the journal, and can write to it."""
@@ -122,7 +125,7 @@ def perform(call: Call) -> Receipt:
     report, parts, flawed = outcome if isinstance(outcome, Done) else Done(outcome)
     cpu, began = time.thread_time() - cpu, time.perf_counter()
     if journal and call.stored and parts:
-        written, parts = journal.write({task.part(i): one for i, one in enumerate(parts)}), ()
+        written, parts = journal.write((task.part(i), one) for i, one in enumerate(parts)), ()
     cost = Cost(SITE.get().name, cpu, waited + time.perf_counter() - began, read, written)
     if journal and call.entered and not flawed:
         journal.enter(task.key, (report, cost))

@@ -89,6 +89,8 @@ class Runner:
         self._made: dict[str, set[int]] = {}  # by step, the tasks whose parts this runner has made
         self._values: dict[Part, Any] = {}  # the parts that it holds, or None for one it has found
         self._stale: set[str] = set()
+        self._unwritten: list[Part] = []  # shared parts, which go to the store together
+        self._begun = journal.steps() if journal else set()  # by earlier runners
 
     def threads_for(self, step: str) -> int:
         """The number of threads to cut a step for. A step that is resumed keeps its first cut."""
@@ -155,6 +157,7 @@ class Runner:
                     else:
                         wanted.add(task.key)
                         self._add(task, queue)
+                self._write_shared()
                 if not queue:
                     return
                 for key, receipt in self._advance(queue, threads):
@@ -174,13 +177,14 @@ class Runner:
         calls = [self._call(task) for task in queue.take(room)]
         own = [one for one in calls if one.task.light and not self._store]
         self.pool.start([one for one in calls if one not in own])
-        while self._store and self._stale:
-            self._store.forget(self._stale.pop())
+        if self._store and self._stale:
+            self._store.forget(self._stale)
+            self._stale.clear()
         return [(one.task.key, perform(one)) for one in own] or self.pool.finished()
 
     def _replayed(self, task: Task) -> Receipt | None:
         """A task's outcome, if the journal has it."""
-        if not self.journal or self._flawed:
+        if not self.journal or self._flawed or task.step not in self._begun:
             return None
         if task.step not in self._entered:
             self._entered[task.step] = self.journal.entered(task.step, reports=task.reports)
@@ -217,10 +221,14 @@ class Runner:
         """What an earlier runner has shared is never trusted, as it may follow from a flaw."""
         if part not in self._values:
             self._stale.discard(part.step)
-            value = self._makers[part]()
+            self._values[part] = None if self._store else self._makers[part]()
             if self._store:
-                self._store.write({part: value})
-            self._values[part] = None if self._store else value
+                self._unwritten.append(part)
+
+    def _write_shared(self) -> None:
+        if self._store and self._unwritten:
+            self._store.write((part, self._makers[part]()) for part in self._unwritten)
+            self._unwritten.clear()
 
     def _call(self, task: Task) -> Call:
         held = {} if self._store else {one: self._values[one] for one in parts_in(task.arguments)}

@@ -22,7 +22,8 @@ URL, SCHEDULER = "s3://lisa/run.zarr", f"tcp://{address('scheduler')}:8786"
 WORKERS = "first", "second"
 SHORT = 20  # seconds of a cut
 DRAWS = 16
-# TCP doubles its wait before each new try, so a connection is sure to outlast only half its timeout.
+ROOT_WRITTEN = r"PUT /lisa/run.zarr/zarr.json"
+# TCP doubles its wait before each new try, so only a cut of half the timeout is safe.
 ENV = {
     "DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP": f"{2 * SHORT}s",
     "AWS_ENDPOINT_URL": f"http://{address('store')}:9000",
@@ -204,8 +205,9 @@ def test_the_run_goes_on_after_a_short_cut_while_it_writes(site, reference):
         end = time.monotonic() + SHORT
         site.assert_cut_off("run")
         time.sleep(max(0, end - time.monotonic()))
-        assert not site.requests("run", r"PUT \S*/passes/")
+        before = site.requests("run", ROOT_WRITTEN)
     assert_succeeds(run)
+    assert site.requests("run", ROOT_WRITTEN) > before  # so the cut came before the last write
     rig.assert_same(site.fetched(), reference)
 
 

@@ -50,7 +50,7 @@ def test_a_file_that_is_being_written_is_no_entry(journal, tmp_path):
 
 
 def test_a_part_that_is_lost_is_named_and_never_misread(journal, tmp_path):
-    journal.write({(part := Part("pass0", 3)): np.arange(100.0)})
+    journal.write([(part := Part("pass0", 3), np.arange(100.0))])
     assert journal.holds(part)
     os.truncate(tmp_path / "journal/pass0.parts/c.3.1", 500)
     assert not journal.holds(part)

@@ -33,7 +33,7 @@ def test_a_new_store_opens_whole_during_its_run_and_after(folder, tmp_path):
     begin_run(tmp_path, info)
     prepare_journal(tmp_path)
     (journal := StoreJournal(str(tmp_path), info.id)).enter(("pass0", 3), outcome(10))
-    journal.write({Part("pass0", 3): np.arange(3)})
+    journal.write([(Part("pass0", 3), np.arange(3))])
     loaded(tmp_path, consolidated=False)
     finish_run(tmp_path, info, result, {})
     np.testing.assert_array_equal(loaded(tmp_path)["catalogue/Frequency"], result.binaries[:, 0])
