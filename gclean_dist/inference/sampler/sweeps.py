@@ -1,9 +1,9 @@
 """One window's work in one round of a chain: some sweeps, each of which gives a draw.
 
 A sweep draws the noise's level, and then visits every patch of the window once, at a random offset.
-That is Gibbs sampling: a patch's sources are updated with all others subtracted. Sources within a
-bandwidth of the window's borders stay as they are, so no two windows move overlapping waves at
-once. The next round has its borders elsewhere.
+That is Gibbs sampling: a patch's sources are updated with all others subtracted. Sources right
+beside the window's borders stay as they are, so no two windows move waves at once that could stand
+in for each other. The next round has its borders elsewhere.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +18,7 @@ from gclean_dist.band.windows import Window
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import ZONE_BINS, StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, PATCH, Patches, visit
+from gclean_dist.inference.sampler.tilings import moving_bins
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.stage import Stage, window_data
 
@@ -147,7 +148,7 @@ def _turns(
     firsts = window.first - (rng.integers(size) + np.arange(turns) * size // turns) % size
     centres = firsts[:, None] + size * np.arange(count) + size // 2
     limits = centres[..., None] + [-window.reach, window.reach]
-    return firsts, limits.clip(*window.free) / duration
+    return firsts, limits.clip(*moving_bins(window, duration)) / duration
 
 
 def _zones(

@@ -20,6 +20,10 @@ MOST_PATCHES, FEWEST_PATCHES, UNIT_PATCHES = 32, 12, 4
 WINDOW_SECONDS = 0.33
 # Times that, from which a unit stands alone. High up over years, one source takes seconds a round.
 ALONE = 2.0
+# Sources rest within so many bins a year of a border, or a share of their spread if that is more.
+# Waves twice so far apart overlap by under 0.1 as a rule. A whole spread would cost a quarter of
+# the effective draws, but is needed in half a year, where a Doppler shift passes for a frequency.
+RESTING_BINS, RESTING_SHARE = 4, ((0.5 * YEAR, YEAR), (1.0, 0.25))
 GOLDEN = (5**0.5 - 1) / 2
 LEAST_OUTER = 0.3  # the share of a window that must be left at the band's end, or it joins the next
 # The CPU seconds of a chain's round for each source of the best fit, against its frequency in Hz,
@@ -68,3 +72,16 @@ def round_windows(edges: IntArray, duration: float, rounds: int) -> tuple[Window
     inner = (edges[:-1] + shift * np.diff(edges)).astype(int) if len(edges) > 2 else edges[:0]
     inner = inner[int(shift < LEAST_OUTER) : len(inner) - (shift > 1 - LEAST_OUTER)]
     return windows_between(np.r_[edges[0], inner, edges[-1]].tolist(), duration)
+
+
+def moving_bins(window: Window, duration: float) -> tuple[int, int]:
+    """The bins in which a window's sources move, while its neighbours move theirs.
+
+    Each side sees the other as the round found it. That leaves each side's own law as it should
+    be, and drops only their slight correlation across the border, for this one round.
+    """
+    share = float(np.interp(duration, *RESTING_SHARE))
+    rest = round(max(RESTING_BINS * duration / YEAR, share * window.spread))
+    first, stop = window.modelled
+    first = max(first, window.first + rest)
+    return first, max(first, min(stop, window.stop - rest))

@@ -6,17 +6,22 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gclean_dist.band.windows import windows_between
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.conditioning.weights import weighted_observation
+from gclean_dist.inference.overlap import RELATED, overlaps
 from gclean_dist.inference.sampler import learning
 from gclean_dist.inference.sampler.chains import CHAINS, Sampler
 from gclean_dist.inference.sampler.draws import drawn_at, draws_in_memory
 from gclean_dist.inference.sampler.posterior import summarise
 from gclean_dist.inference.sampler.rounds import BURN_IN
+from gclean_dist.inference.sampler.tilings import moving_bins
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import instrument_psd
+from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings
@@ -70,6 +75,37 @@ def test_a_pair_across_a_border_has_one_posterior(noise_alone):
     for members in drawn_at(found.posterior.draws, slots):  # they move in every other round
         assert len(set(members[:, 0])) > len(members) / 3
     assert max(found.result.snr_of(drawn.sources).max() for drawn, _ in found.inside()) < 60
+
+
+@pytest.mark.parametrize("years", [0.25, 0.5, 1, 4])
+@pytest.mark.parametrize("frequency", [1e-3, 3.5e-3, 12e-3])
+def test_sources_that_move_on_two_sides_of_a_border_hardly_overlap(years, frequency):
+    span, rng = years * YEAR, np.random.default_rng(4)
+    border = int(frequency * span)
+    below, above = windows_between([border - 500, border, border + 500], span)
+    sides = []
+    for at in (moving_bins(below, span)[1], moving_bins(above, span)[0]):
+        rows = np.zeros((500, 9))
+        rows[:, 0], rows[:, 2] = (
+            at / span + rng.uniform(-0.5, 0.5, 500) / span,
+            rng.uniform(0, 7, 500),
+        )
+        rows[:, 3], rows[:, 4:8] = (
+            np.arcsin(rng.uniform(-1, 1, 500)),
+            rng.normal(0, 1e-22, (500, 4)),
+        )
+        sides.append(rows)
+    values = overlaps(*sides, Instrument(equal_arm_orbits(0.0, span)), 0.0, span)
+    assert np.sqrt(np.mean(values**2)) < 0.1
+    assert np.abs(values).max() < RELATED
+
+
+def test_loud_binaries_beyond_the_band_do_not_pass_for_noise(noise_alone):
+    beyond = Sampler(noise_alone, Settings()).stage.bins[1] + np.array([2, 6])
+    truth = scene.binaries(beyond / YEAR, 200, 1)
+    windows = sampled(searched(scene.observe(truth, 3.2e-3, 0)), rounds=2).window_table()
+    level = instrument_psd((windows["LowFrequency"] + windows["HighFrequency"]).data / 2)
+    np.testing.assert_allclose(windows["DrawnPSD"], level, rtol=0.15)
 
 
 @pytest.mark.slow
