@@ -18,9 +18,10 @@ from unittest import mock
 
 import numpy as np
 
+from gclean_dist.inference.sampler.annealing import HOT_ROUNDS
 from gclean_dist.inference.sampler.chains import DATA_BINS, DRAWS, SWEEPS, Sampler, rounds_for
 from gclean_dist.inference.sampler.posterior import pieces_of
-from gclean_dist.inference.sampler.rounds import BURN_IN, HOT_ROUNDS
+from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.inference.sampler.tilings import window_seconds
 from gclean_dist.search.settings import Settings
 from gclean_dist.store import read_result

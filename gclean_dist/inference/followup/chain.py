@@ -13,10 +13,11 @@ from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.band.patches import WindowData, WindowModel
 from gclean_dist.band.strips import Strip, between
 from gclean_dist.band.windows import patch_size_at, windows_between
+from gclean_dist.inference.sampler.annealing import heated
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
-from gclean_dist.inference.sampler.sweeps import draw_level, heated, sweep
+from gclean_dist.inference.sampler.sweeps import draw_level, sweep
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.waveform import add_waves
 from gclean_dist.search.result import Result

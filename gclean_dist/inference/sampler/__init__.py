@@ -5,7 +5,7 @@ sweeps, in the windows of `tilings`, for as long as the user's `goals` ask. `rou
 that does some of those, and `sweeps` is one window's work in a round. It cuts the window into
 patches, whose sources are a `crowd`, and `steps` moves those: by `langevin` steps in their
 `charts`, with fresh `drifts`; by new `amplitudes` and `bends`; and by `jumps`, which add and remove
-sources. `step_budget` says where the steps go.
+sources. `step_budget` says where the steps go, and `annealing` how hot the burn-in is.
 
 The prior is an `intensity`, which `learning` takes from the chains. A listed binary's is what was
 `observed`, which calls for `observed_moves`. The `draws` are kept by block of frequency. `grouping`

@@ -1,9 +1,8 @@
 """Independent chains over the whole band, from the search's best fit to the posterior's draws.
 
-They advance in *rounds* of some sweeps. The first rounds are the burn-in. They begin with the noise
-overstated, which melts the best fit's doubtful parts, and cool slowly (simulated annealing), so
-each chain settles them in its own way. All windows wait only where the prior is learnt, after each
-of the burn-in's last three rounds. From then on the prior and the share of steps stay fixed.
+They advance in *rounds* of some sweeps. The first rounds are the burn-in, whose `annealing` sets
+the chains apart. All windows wait only where the prior is learnt, after each of the burn-in's last
+three rounds. From then on the prior and the share of steps stay fixed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,6 +18,7 @@ from gclean_dist.band.strips import Placed, Strip, between, by_frequency, reachi
 from gclean_dist.band.windows import Window, window_over
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.inference.listed_prior import centred, observed_table
+from gclean_dist.inference.sampler.annealing import HOT_ROUNDS, crowd_heats
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.learning import (
     CATALOGUED,
@@ -30,7 +30,6 @@ from gclean_dist.inference.sampler.learning import (
 )
 from gclean_dist.inference.sampler.rounds import (
     BURN_IN,
-    HOT_ROUNDS,
     Round,
     Setting,
     Turn,
@@ -261,7 +260,8 @@ class Sampler:
         result, (first, stop) = self.result, self.stage.bins
 
         def setting() -> Setting:
-            return Setting(replace(self.stage), result.outline(), self.seen, self.sweeps)
+            heats = crowd_heats(result)
+            return Setting(replace(self.stage), result.outline(), self.seen, self.sweeps, heats)
 
         def strip(low: int) -> Strip:
             return Strip(low, self._data[:, low - first :][:, :DATA_BINS], result.sources[:0])

@@ -15,6 +15,7 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.band.strips import Strip, between, joined
 from gclean_dist.band.subtraction import footprint
 from gclean_dist.band.windows import Window
+from gclean_dist.inference.sampler.annealing import HOT_ROUNDS, heats_of
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.learning import Sensitivity
 from gclean_dist.inference.sampler.step_budget import StepBudget, step_budget_for
@@ -23,8 +24,7 @@ from gclean_dist.search.result import Result
 from gclean_dist.search.stage import Stage
 from gclean_dist.tasks.task import Done
 
-# The burn-in: rounds in which the noise is overstated, and rounds in which the prior settles.
-HOT_ROUNDS, SETTLING_ROUNDS = 6, 2
+SETTLING_ROUNDS = 2  # which end the burn-in, and in which the prior settles
 BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
 
 
@@ -32,13 +32,14 @@ BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
 class Setting:
     """What all tasks share: the `stage`, the outline of the search's `result`, and `seen`.
 
-    A round has so many `sweeps`.
+    A round has so many `sweeps`. `crowd_heats` are those of the result's windows.
     """
 
     stage: Stage
     result: Result
     seen: Sensitivity
     sweeps: int
+    crowd_heats: FloatArray
 
     @cached_property
     def probes(self) -> FloatArray:
@@ -127,7 +128,8 @@ def _sweeps(
         rivals = [between(one, near, span) for one in chains]
         budget = step_budget_for(setting.result, setting.seen, prior, rivals)
     strip = joined(data, (first, stop), span)
-    cooled = (turn.rounds + np.arange(1, setting.sweeps + 1) / setting.sweeps) / HOT_ROUNDS
+    rounds = turn.rounds + np.arange(1, setting.sweeps + 1) / setting.sweeps
+    crowd_heat = float(np.interp(window.centre / span, probes, setting.crowd_heats))
     noise = setting.result.noise.between(first / span, stop / span)
     return Sweeps(
         stage=stage,
@@ -135,7 +137,7 @@ def _sweeps(
         strip=replace(strip, sources=between(sources, reached(stage, window), span)),
         prior=prior,
         budget=budget.around(window.first / span, window.stop / span),
-        heats=tuple(np.maximum(1 - cooled, 0)),
+        heats=tuple(heats_of(turn.chain, rounds, crowd_heat)),
         noise=noise if turn.rounds < HOT_ROUNDS else None,
         probes=probes[(probes * span >= window.first) & (probes * span < window.stop)],
         kept=turn.rounds >= BURN_IN,

@@ -15,6 +15,7 @@ from gclean_dist.band.noise import Noise
 from gclean_dist.band.patches import WindowData, WindowModel
 from gclean_dist.band.strips import Strip, between, by_frequency
 from gclean_dist.band.windows import Window
+from gclean_dist.inference.sampler.annealing import heated
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import ZONE_BINS, StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, PATCH, Patches, visit
@@ -22,7 +23,6 @@ from gclean_dist.inference.sampler.tilings import moving_bins
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.stage import Stage, window_data
 
-HOTTEST = 2.0  # times the search's noise: where annealing begins, which melts the doubtful sources
 # A patch that is expected to hold fewer sources is visited in only some sweeps, as if it held so
 # many.
 FEWEST_EXPECTED = 0.9
@@ -105,11 +105,6 @@ def draw_level(model: WindowModel[WindowData], live: float, rng: np.random.Gener
     return model.chi2((first, stop)) / rng.chisquare(
         2 * len(model.residual) * (stop - first) * live
     )
-
-
-def heated(level: float, heat: float) -> float:
-    """The noise's `level` while annealing: `HOTTEST` at a `heat` of one, and itself at zero."""
-    return HOTTEST**heat * level ** (1 - heat)
 
 
 def sweep(
