@@ -7,7 +7,7 @@ unless the caller chooses another, and every export of binaries states both.
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,9 @@ import numpy as np
 from astropy.table import Column, Table
 
 from gclean_dist.api.posterior.reading import read_sampled, require_sampled, warn_if_half_sampled
-from gclean_dist.catalogue import disturbances, tables
+from gclean_dist.catalogue.by_name import OF_BINARIES, SAMPLED_TABLES, TABLES, best_fit_table
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.catalogue.sky.regions import Regions, fitted_regions
-from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions
 from gclean_dist.formats.epochs import Times
@@ -32,27 +31,6 @@ from gclean_dist.location import Location
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run
 from gclean_dist.store.result import read_known_names
-
-TABLES: dict[str, Callable[[Result, Mapping[int, str]], Table]] = {
-    "sources": tables.source_table,
-    "best-fit": tables.source_table,
-    "windows": lambda result, _: tables.window_table(result),
-    "noise": lambda result, _: tables.noise_table(result),
-    "eccentric": tables.eccentric_table,
-    "orphans": lambda result, _: tables.orphan_table(result),
-    "events": lambda result, _: disturbances.event_table(result),
-    "lines": lambda result, _: disturbances.line_table(result),
-    "tracks": lambda result, _: disturbances.track_table(result),
-    "times": lambda result, _: disturbances.time_table(result),
-}
-# What a sampled run has besides those, or in their place, each as its consecutive parts.
-SAMPLED_TABLES: dict[str, Callable[[Sampled], Iterable[Table]]] = {
-    "sources": lambda sampled: [sampled.source_table()],
-    "draws": Sampled.draw_tables,
-    "windows": lambda sampled: [sampled.window_table()],
-}
-CATALOGUES = ("sources", "best-fit")
-OF_BINARIES = (*CATALOGUES, "draws", "eccentric", "orphans")  # the tables that depend on the epoch
 
 
 def read_catalogue(run: Location, table: str = "sources", *, epoch: Any = None) -> Table:
@@ -112,7 +90,7 @@ def table_parts(
         moved = sampled if epoch == origin else replace(sampled, epoch=epoch - origin)
         parts, meta = SAMPLED_TABLES[table](moved), {"draws": sampled.posterior.draws.count}
     else:
-        parts, meta = [_best_fit_table(result, read_known_names(run), table, epoch - origin)], {}
+        parts, meta = [best_fit_table(result, read_known_names(run), table, epoch - origin)], {}
     about = {
         "input": ", ".join(tabular.legible(Path(path).name) for path in info.inputs) or "arrays",
         "epoch": epoch,
@@ -134,16 +112,6 @@ def sampled_for(run: Location, result: Result, table: str) -> Sampled | None:
         warn_if_half_sampled(run)
         return None
     return read_sampled(run, result) if table in TABLES else require_sampled(run, result)
-
-
-def _best_fit_table(result: Result, listed: Mapping[int, str], table: str, later: float) -> Table:
-    names = tables.source_names(result, listed)
-    moved = replace(result, start=result.start - later)
-    rows = TABLES[table](moved, dict(enumerate(names.tolist())) if table == "eccentric" else listed)
-    if table in CATALOGUES:
-        rows["Name"] = rows["Name"].copy(data=names)
-        rows["SNR"][:] = loudness(result)  # the orbits stay on the run's own clock
-    return rows
 
 
 def run_origin(run: Location, info: RunInfo) -> float:

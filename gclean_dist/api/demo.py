@@ -19,24 +19,20 @@ from gclean_dist.api.handover.exports import export
 from gclean_dist.api.reporting import write_report
 from gclean_dist.api.running import run_to_store
 from gclean_dist.api.simulation import simulate, truth_path
-from gclean_dist.arrays import FloatArray
-from gclean_dist.catalogue.matching import Pairing, pair_up
+from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.scores import matchable
-from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import is_own, move_aside, replacing
 from gclean_dist.formats.paths import user_path
 from gclean_dist.location import Location
 from gclean_dist.physics.parameters import BINARY_COLUMNS
+from gclean_dist.report.comparison import comparison_lines
 from gclean_dist.report.picture import save_before_and_after
-from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
 from gclean_dist.store import read_result, read_run
 
 BAND = 4.5e-3, 4.55e-3  # Hz; about a hundred binaries, most of which overlap another
 STEP = 60.0  # seconds; enough for the band
-SHOWN = 10  # of the loudest binaries: with the rest of the output, they fill one screen
-LEVELS = (20, 10, 7)  # of SNR: certain, likely, and at the edge of detection
 KIND = "demo"  # marks its files, so that a user's own demo.h5 or demo.csv is not taken for them
 
 
@@ -65,7 +61,7 @@ def demo(folder: Location) -> Iterator[str]:
     binaries = np.column_stack([injected[name] for name in BINARY_COLUMNS])
     truth, snr = matchable(result, [(binaries, np.full(len(binaries), np.nan))])
     pairing = pair_up(result, truth)
-    yield from _comparison(result, truth, snr, pairing)
+    yield from comparison_lines(result, truth, snr, pairing)
     with replacing(picture, KIND) as partial:
         save_before_and_after(partial, result, truth, snr, pairing)
     for out, write in ((table, export), (page, write_report)):
@@ -98,20 +94,3 @@ def _simulate(data: Path) -> Table:
             with replacing(out, KIND) as partial:
                 shutil.copyfile(Path(scratch, out.name), partial)
     return injected
-
-
-def _comparison(
-    result: Result, truth: FloatArray, snr: FloatArray, pairing: Pairing
-) -> Iterator[str]:
-    yield f"\n{'Injected, mHz':>14}{'SNR':>8}{'Found, mHz':>14}{'SNR':>8}{'Overlap':>10}"
-    frequency, found_snr = result.binaries[:, 0] * 1e3, loudness(result)
-    for true in np.argsort(-snr)[:SHOWN]:
-        found = [
-            f"{frequency[row]:14.6f}{found_snr[row]:8.1f}{pairing.overlap[row]:10.4f}"
-            for row in np.flatnonzero(pairing.partner == true)
-        ]
-        yield f"{truth[true, 0] * 1e3:14.6f}{snr[true]:8.1f}{''.join(found) or 'missed':>14}"
-    recovered = np.isin(np.arange(len(truth)), pairing.partner[pairing.matched])
-    yield f"\nFound {len(frequency)} binaries; {recovered.sum()} match an injected one."
-    for level in LEVELS:
-        yield f"Above SNR {level:2}: {recovered[snr > level].sum()} of {np.sum(snr > level)} found"

@@ -11,16 +11,17 @@ import numpy as np
 
 from gclean_dist.drivers.plan import Plan, gather_settings
 from gclean_dist.drivers.preparation import SERIES_COPIES, prepare
-from gclean_dist.drivers.progress import Display, clock
-from gclean_dist.drivers.sampling_costs import SamplingCost, sampling_cost
-from gclean_dist.drivers.search_costs import pass_seconds
+from gclean_dist.drivers.progress import Display
 from gclean_dist.inference.sampler.chains import CHAINS
+from gclean_dist.inference.sampler.costs import SamplingCost, sampling_cost
 from gclean_dist.inference.sampler.goals import Goal
 from gclean_dist.location import Location
 from gclean_dist.search.costs import likely_sources, templates_by_window
+from gclean_dist.search.expected_time import pass_seconds
 from gclean_dist.search.scan.f_statistic import HELD_BYTES
 from gclean_dist.search.schedule import schedule
 from gclean_dist.search.stage import windows_of
+from gclean_dist.wording import clock
 
 PROCESS_BYTES = 4e8  # of one that has loaded the libraries and kernels
 WORKER_COPIES = 4  # of the series' size: a worker transforms whole channels, and holds strips
@@ -56,8 +57,9 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     posterior = []
     if prepared.plan.posterior:
         chains = prepared.plan.chains or CHAINS
-        asked = Goal.of(prepared.plan.draws, prepared.plan.effective, chains), chains
-        posterior = [_sampling_line(sampling_cost(frequency, counts, bins, duration, asked))]
+        goal = Goal.of(prepared.plan.draws, prepared.plan.effective, chains)
+        cost = sampling_cost(frequency, counts, bins, duration, goal=goal, chains=chains)
+        posterior = [_sampling_line(cost)]
     return [
         *prepared.described(),
         f"Band: {1e3 * band[0]:g} to {1e3 * band[1]:g} mHz, method {prepared.settings.method}",

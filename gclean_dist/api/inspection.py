@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gclean_dist.drivers.progress import clock, unmeasured_line
+from gclean_dist.catalogue.account import unmeasured_line
 from gclean_dist.formats import describe
 from gclean_dist.location import Location
 from gclean_dist.store import RunInfo, read_run, read_table
@@ -18,6 +18,7 @@ from gclean_dist.store.lease import holder_lives, read_status
 from gclean_dist.store.ownership import MARK, read_root
 from gclean_dist.store.posterior import unfinished_sampling, verified_posterior
 from gclean_dist.store.result import damaged_groups
+from gclean_dist.wording import clock
 
 PASS_HEADER = "Pass  Kind      Windows  Tasks  Cores  Driver/s    Wall/s    Work/s"
 

@@ -3,7 +3,7 @@
 from gclean_dist.api.catalogue import protect_inputs, table_of_run
 from gclean_dist.api.posterior import reading
 from gclean_dist.catalogue.account import account
-from gclean_dist.drivers.summaries import posterior_summary
+from gclean_dist.catalogue.posterior_account import posterior_summary
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
 from gclean_dist.formats.atomic import replacing

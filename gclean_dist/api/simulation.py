@@ -45,18 +45,11 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.detector import LISA, SANGRIA, SCIRD, TAIJI, Detector, detector_with_arms
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.mock.galaxy import AT_ONCE, galaxy
-from gclean_dist.physics.mock.hazards import (
-    HAZARDS,
-)
-from gclean_dist.physics.mock.observing import instrument_noise, nominal_snr, spoil
+from gclean_dist.physics.mock.hazards import HAZARDS
+from gclean_dist.physics.mock.observing import add_binaries, as_recorded, instrument_noise, spoil
 from gclean_dist.physics.observation import PASSBAND
-from gclean_dist.physics.parameters import (
-    BINARY_COLUMNS,
-    FDDOT,
-    FDOT,
-    FREQUENCY,
-)
-from gclean_dist.physics.synthesis import FADE, half_width, synthesize
+from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
+from gclean_dist.physics.synthesis import FADE, half_width
 from gclean_dist.simd import power_of_two
 
 NOISES = {"sangria": SANGRIA, "scird": SCIRD, "taiji": TAIJI.noise, "none": None}
@@ -160,18 +153,13 @@ def simulate(
             if NOISES[noise]
             else np.zeros((len(instrument.channels), samples))
         )
-        kept = [np.empty((0, len(BINARY_COLUMNS) + 1))]
-        for binaries in blocks:
-            series += synthesize(binaries, instrument, 0.0, step, samples)
-            snr = nominal_snr(binaries, instrument, duration, crowd=sources is None)
-            kept.append(np.column_stack([binaries, snr])[(snr >= FAINTEST) | (sources is not None)])
+        rows = add_binaries(series, instrument, step, blocks, FAINTEST if sources is None else None)
         spoil(series, instrument, step, chosen, _line_band(fmin, fmax, step), for_hazards)
-        rows = np.concatenate(kept)
         truth = binary_table(rows[:, :-1], rows[:, -1])
         if any(names):
             truth["Name"] = names
         truth.sort("Frequency")
-        write_series(data_file, *_as_recorded(series, instrument), 0.0, step)
+        write_series(data_file, *as_recorded(series, instrument), 0.0, step)
         write_table(truth, truth_file)
     return truth
 
@@ -236,12 +224,6 @@ def _instrument(response: Response, orbits: str | OrbitTable, grid: Grid) -> Ins
     check_table(orbits, grid, 0.0)
     frame = apparent_frame(orbits.positions) or orbits.frame
     return Instrument(orbits_from_table(orbits, frame, grid, 0.0), response, ("A", "E", "T"))
-
-
-def _as_recorded(series: FloatArray, instrument: Instrument) -> tuple[FloatArray, Instrument]:
-    if instrument.response == "long-wavelength":
-        return series, instrument
-    return instrument.mix.T @ series, replace(instrument, channels=("X", "Y", "Z"))
 
 
 def _galaxy_band(fmin: float | None, fmax: float | None, step: float) -> tuple[float, float]:

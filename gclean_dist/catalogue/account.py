@@ -10,6 +10,7 @@ from gclean_dist.catalogue.days import DAY, chance_excess, day_by_day
 from gclean_dist.catalogue.inspirals import inspiral_tracks
 from gclean_dist.physics.observation import TAPERED
 from gclean_dist.search.result import Result
+from gclean_dist.wording import counted, first_few
 
 MOST_NAMED = 12  # frequencies or days in a line
 NOISY = 2.0  # times the mean noise, from which a day is worth a mention
@@ -18,6 +19,25 @@ CAUSES = {
     "merger": ("merger", "mergers"),
     "glitch": ("glitch of unknown shape", "glitches of unknown shape"),
 }
+
+
+def search_summary(result: Result) -> list[str]:
+    """What a search has found and how well that fits, with its `account`."""
+    snr = result.measure("snr")
+    chi2, freedom = (health.window_column(result, name).sum() for name in ("chi2", "freedom"))
+    low, high = (1e3 * edge for edge in result.band)
+    found = (
+        f"{counted(len(snr), 'source')} from {low:g} to {high:g} mHz, "
+        f"{np.count_nonzero(snr > 20):,} above SNR 20; the residual's χ² is "
+        f"{chi2 / freedom:.3f} per degree of freedom"
+    )
+    unmeasured = int(np.isnan(snr).sum())
+    return [found, *account(result), *([unmeasured_line(unmeasured)] if unmeasured else [])]
+
+
+def unmeasured_line(count: int) -> str:
+    """What a run and `gclean inspect` say of sources whose window failed in the last pass."""
+    return f"Kept without SNR or errors, as their measuring failed: {counted(count, 'source')}"
 
 
 def account(result: Result) -> list[str]:
@@ -75,6 +95,4 @@ def _mended(result: Result) -> str:
 
 
 def _some(values: Iterable[float], figures: int) -> str:
-    texts = [f"{value:.{figures}g}" for value in values]
-    more = len(texts) - MOST_NAMED
-    return ", ".join(texts[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    return first_few((f"{value:.{figures}g}" for value in values), MOST_NAMED)

@@ -19,7 +19,7 @@ def draw_table(followed: Followed) -> Table:
     binaries = followed.binaries.reshape(-1, len(BINARY_COLUMNS)).copy()
     binaries[:, PERIODIC] -= 2 * np.pi * (binaries[:, PERIODIC] > 2 * np.pi).any(axis=0)
     chain, draw = np.indices(followed.psd.shape).reshape(2, -1)
-    meanings = (*(meaning for _, meaning in PARAMETERS), "Zero unless it is fitted or listed")
+    meanings = (*(meaning for _, meaning in PARAMETERS), "Near radiation's unless the data differ")
     mass, distance = mass_and_distance(binaries).T
     table = table_of(
         [

@@ -10,25 +10,10 @@ from types import TracebackType
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+from gclean_dist.wording import clock
+
 LINE_SECONDS = 15  # between plain lines within a pass: a sign of life that doesn't flood a log
 SETTLED_SHARE, SETTLED_SECONDS = 0.01, 1.0  # of work, before the time left is worth stating
-
-
-def clock(seconds: float) -> str:
-    """A span of seconds as people say it: "42 s", "3.5 min" or "2.1 h"."""
-    if seconds < 99.5:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 5940 else f"{seconds / 3600:.1f} h"
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, such as "1 core" or "11,300 sources"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def unmeasured_line(count: int) -> str:
-    """What a run and `gclean inspect` say of sources whose window failed in the last pass."""
-    return f"Kept without SNR or errors, as their measuring failed: {counted(count, 'source')}"
 
 
 def printable(line: str) -> str:

@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 
 from gclean_dist.catalogue.posterior import Sampled
+from gclean_dist.catalogue.posterior_account import goal_line, posterior_summary
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.pool import dask_pool
 from gclean_dist.drivers.drawing import draw
 from gclean_dist.drivers.plan import Plan, pick
-from gclean_dist.drivers.progress import Display, clock, counted
-from gclean_dist.drivers.sampling_costs import CATALOGUE_SHARE, SamplingCost, sampling_cost
-from gclean_dist.drivers.summaries import goal_line, posterior_summary
+from gclean_dist.drivers.progress import Display
 from gclean_dist.errors import InputError, RunError
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.inference.sampler.chains import (
@@ -30,6 +29,7 @@ from gclean_dist.inference.sampler.chains import (
     round_step,
     rounds_for,
 )
+from gclean_dist.inference.sampler.costs import CATALOGUE_SHARE, SamplingCost, sampling_cost
 from gclean_dist.inference.sampler.goals import Goal
 from gclean_dist.inference.sampler.posterior import Posterior, summarise
 from gclean_dist.inference.sampler.rounds import BURN_IN, Turn
@@ -70,6 +70,7 @@ from gclean_dist.tasks.calls import Receipt
 from gclean_dist.tasks.runner import Pool, Runner, Watch
 from gclean_dist.tasks.task import Task
 from gclean_dist.version import CODE, __version__
+from gclean_dist.wording import clock, counted
 
 CHOICES = ("population_prior", "seed")  # the run's settings that the sampler may have its own of
 
@@ -109,10 +110,10 @@ class SamplingDriver:
         return self._cost(chains.rounds if chains else 0)
 
     def _cost(self, done: int) -> SamplingCost:
-        result, goal = self._sampler.result, self._goal
-        asked = replace(goal, draws=max(goal.draws, self._draws)), self._sampler.chains
-        frequency, bins = result.sources[:, FREQUENCY], result.residual.shape[1]
-        return sampling_cost(frequency, np.ones(len(frequency)), bins, result.duration, asked, done)
+        result, chains = self._sampler.result, self._sampler.chains
+        goal = replace(self._goal, draws=max(self._goal.draws, self._draws))
+        fit = result.sources[:, FREQUENCY], np.ones(len(result.sources)), result.residual.shape[1]
+        return sampling_cost(*fit, result.duration, goal=goal, chains=chains, done=done)
 
     def drive(self, client: Any, local: LocalProcesses | None) -> None:
         """Begin, resume or extend the sampling, or mend its groups; if it is done, only sum it up.

@@ -17,20 +17,18 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.tiers import Bank
-from gclean_dist.catalogue.account import account
-from gclean_dist.catalogue.health import window_column
+from gclean_dist.catalogue.account import search_summary
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.warmup import warm_up
 from gclean_dist.drivers.ledger import Ledger
 from gclean_dist.drivers.plan import Plan
 from gclean_dist.drivers.preparation import Prepared
-from gclean_dist.drivers.progress import Display, clock, counted, unmeasured_line
-from gclean_dist.drivers.search_costs import pass_seconds
+from gclean_dist.drivers.progress import Display
 from gclean_dist.errors import RunError
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
 from gclean_dist.location import Location
-from gclean_dist.search.job import MEASURE_COLUMNS
+from gclean_dist.search.expected_time import pass_seconds
 from gclean_dist.search.pipeline import solve
 from gclean_dist.search.problem import Problem
 from gclean_dist.search.result import Result
@@ -47,6 +45,7 @@ from gclean_dist.store.run import begin_run, write_run
 from gclean_dist.tasks.calls import Receipt
 from gclean_dist.tasks.runner import Pool, Runner, ThisProcess, Watch
 from gclean_dist.tasks.task import Task
+from gclean_dist.wording import clock, counted
 
 STATUS_SECONDS = 1.0  # between updates of the published progress, which cost the driver time
 SMALL_SECONDS = 8.0  # of likely work; starting workers and handing data on would cost half as much
@@ -186,18 +185,7 @@ class SearchDriver:
         return watch
 
     def _summary(self, result: Result) -> list[str]:
-        if not self._display.shown:
-            return []
-        snr = result.measures[:, MEASURE_COLUMNS.index("snr")]
-        chi2, freedom = (window_column(result, name).sum() for name in ("chi2", "freedom"))
-        low, high = (1e3 * edge for edge in result.band)
-        found = (
-            f"{counted(len(snr), 'source')} from {low:g} to {high:g} mHz, "
-            f"{np.count_nonzero(snr > 20):,} above SNR 20; the residual's χ² is "
-            f"{chi2 / freedom:.3f} per degree of freedom"
-        )
-        unmeasured = int(np.isnan(snr).sum())
-        return [found, *account(result), *([unmeasured_line(unmeasured)] if unmeasured else [])]
+        return search_summary(result) if self._display.shown else []
 
     def _conclude(self, summary: list[str]) -> None:
         for line in summary:

@@ -4,8 +4,9 @@ Begin with `read_observation`, in `inputs`, which recognises a layout by its con
 source lists, `exports` writes catalogues and series, and `text` parses text tables for both kinds
 of reader. The modules beside them serve all four: paths, quantities, containers in memory, HDF5,
 ESA's and Taiji's orbits, the check of free memory, and `atomic`, through which all is written.
+`block_state` is the file in which a global fit's block is saved.
 
-This folder may import `conditioning` and `physics`; never `store` or `catalogue`.
+This folder may import `inference` and all below it; never `store` or `catalogue`.
 """
 
 from gclean_dist.formats.exports.series import write_residual, write_series

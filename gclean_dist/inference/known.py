@@ -32,13 +32,13 @@ from gclean_dist.search.snapshot import take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
 from gclean_dist.search.transform import exact_spectra
 from gclean_dist.tasks.runner import Runner
+from gclean_dist.wording import first_few
 
 ALIKE = 0.5  # the share of a found source's power in the listed wave from which it may be that one
 SAME = 0.8  # and from which it is, even if the listed values are too rough to fit the data
 REPEATED = 0.99  # two listed waves that share this much cannot be measured apart
 HOLDING_COST = 30.0  # of χ², for holding four parameters; noise exceeds it once in 200,000 times
 LEAST_GAIN = 1e-3  # stands for any Δχ² below it, as zero would mark a blend
-MOST_NAMED = 10  # in a warning
 SNR, GAP = (MEASURE_COLUMNS.index(name) for name in ("snr", "gap"))
 _MEASURING = Measure(0)
 
@@ -83,9 +83,8 @@ def measure_known(
 
 
 def _warn(remark: str, names: list[str]) -> None:
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     if names:
-        warnings.warn(f"{remark}: {', '.join(names[:MOST_NAMED])}{more}", stacklevel=3)
+        warnings.warn(f"{remark}: {first_few(names)}", stacklevel=3)
 
 
 def is_held(result: Result) -> BoolArray:

@@ -13,7 +13,7 @@ from astropy.table import Table
 from click.testing import CliRunner
 
 import gclean_dist
-from gclean_dist.api.catalogue import TABLES
+from gclean_dist.catalogue.by_name import TABLES
 from gclean_dist.catalogue.tables import binary_table
 from gclean_dist.cli import gclean
 from gclean_dist.errors import InputError

@@ -16,9 +16,9 @@ import pytest
 import xarray
 
 import gclean_dist
-from gclean_dist.api.handover.state import read_state
 from gclean_dist.api.inspection import inspect
 from gclean_dist.drivers import sampling as driver
+from gclean_dist.formats.block_state import read_state
 from gclean_dist.store import read_run
 from tests.store.releases import unpacked
 

@@ -37,13 +37,9 @@ class Likelihood:
                 f"{run}: bins must be up to its {result.residual.shape[1]}, not {bins!r}"
             )
         size = int(power_of_two(max(bins, patch_size_at(named.centre, result.duration))))
-        likeness = Target(result, np.append(source, 0)).likeness(
-            np.pad(result.sources, ((0, 0), (0, 1)))
-        )
-        own = result.sources[(likeness > 0) & (likeness == likeness.max(initial=0))]
-        self._patch = patch_likelihood(
-            stage_of(result, Settings()), result, named.centre, size, own
-        )
+        unmarked, fitted = np.append(source, 0), np.pad(result.sources, ((0, 0), (0, 1)))
+        own, stage = Target(result, unmarked).among(fitted), stage_of(result, Settings())
+        self._patch = patch_likelihood(stage, result, named.centre, size, result.sources[own])
         self.channels, self.frequencies = self._patch.channels, self._patch.frequencies
         self.best = binaries_from_sources(source[None], result.reference)[0]
         self.epoch, self.start = run_origin(run, read_run(run)), result.start

@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 from astropy.table import Table
 
-from gclean_dist.api.handover.state import read_state, write_state
 from gclean_dist.api.running import local_cluster
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.noise import Noise
@@ -21,6 +20,7 @@ from gclean_dist.cluster.pool import DaskPool, dask_pool
 from gclean_dist.drivers.plan import CLUSTER, Plan, gather_settings, pick, require_among
 from gclean_dist.errors import InputError
 from gclean_dist.formats import InputOptions, Reading, read_observation
+from gclean_dist.formats.block_state import read_state, write_state
 from gclean_dist.formats.exports.series import signal_like
 from gclean_dist.formats.inputs.orbit_files import orbit_table_from
 from gclean_dist.formats.paths import user_path

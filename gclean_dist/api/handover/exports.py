@@ -4,17 +4,10 @@ All are made from the store, which is only read. Every export of binaries states
 epoch, in seconds on the clock of the data's file.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from astropy.table import Table
-
 from gclean_dist.api.catalogue import (
-    CATALOGUES,
-    OF_BINARIES,
     on_lisas_clock,
     protect_inputs,
     sampled_for,
@@ -24,9 +17,9 @@ from gclean_dist.api.catalogue import (
     with_epoch_columns,
 )
 from gclean_dist.api.posterior.reading import drawn_binaries, warn_if_half_sampled
-from gclean_dist.arrays import FloatArray
-from gclean_dist.catalogue.chirp import mass_and_distance
+from gclean_dist.catalogue.by_name import CATALOGUES, OF_BINARIES
 from gclean_dist.catalogue.posterior import Sampled
+from gclean_dist.catalogue.samples import draws_of, samples_of
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_observation, write_residual
 from gclean_dist.formats.exports import submission, tabular
@@ -37,14 +30,11 @@ from gclean_dist.formats.inputs.detection import Input
 from gclean_dist.formats.inputs.reading import recorded_options
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
 from gclean_dist.formats.paths import user_path
-from gclean_dist.inference.uncertainty import draw_binaries, unwrapped
 from gclean_dist.location import Location
-from gclean_dist.physics.parameters import BINARY_COLUMNS
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run
 
 FORMATS = ("mojito", "l3c")  # those that no suffix tells
-SAMPLES = 256  # of a best fit's source: enough for a corner plot, at 33 kB each
 
 
 def export(
@@ -78,12 +68,12 @@ def export(
         return
     rows = table_of_run(run, result, sampled, table, epoch)
     if format == "mojito":
-        write_mojito(with_epoch_columns(rows), _draws(sampled, rows) if sampled else None, out)
+        write_mojito(with_epoch_columns(rows), draws_of(sampled, rows) if sampled else None, out)
     elif format == "l3c":
         about, spectra = SAMPLED if sampled else GAUSSIAN, _spectra(info, result, sampled)
-        write_l3c(rows, _samples(result, sampled, rows), about, spectra, out)
+        write_l3c(rows, samples_of(result, sampled, rows), about, spectra, out)
     elif out.suffix.lower() in HDF5_SUFFIXES:
-        write_lisacattools(rows, _samples(result, sampled, rows), out, sampled=bool(sampled))
+        write_lisacattools(rows, samples_of(result, sampled, rows), out, sampled=bool(sampled))
     else:
         submission.write_submission(rows, out)
 
@@ -134,26 +124,6 @@ def _recorded_inputs(run: Location, info: RunInfo) -> tuple[str, ...]:
         if not Path(path).exists():
             raise InputError(f"{run}: its input {path} is gone; give its new place with --input")
     return info.inputs
-
-
-def _draws(sampled: Sampled, rows: Table) -> Iterator[FloatArray]:
-    """Blocks (source, draw, column) at the epoch of the `rows`; NaN where a draw lacks a source.
-
-    The columns are `BINARY_COLUMNS` and then `DERIVED_COLUMNS`.
-    """
-    return replace(sampled, epoch=sampled.result.start - rows.meta["start"]).chains()
-
-
-def _samples(result: Result, sampled: Sampled | None, rows: Table) -> Iterator[FloatArray]:
-    """Each source's own `_draws`, or else some from its covariance, which have no `LogPrior`."""
-    if sampled:
-        yield from (one[np.isfinite(one[:, 0])] for block in _draws(sampled, rows) for one in block)
-        return
-    rng, moved = np.random.default_rng(0), replace(result, start=rows.meta["start"])
-    for row, binary in enumerate(moved.binaries):
-        normal = rng.standard_normal((SAMPLES, len(BINARY_COLUMNS)))
-        drawn = unwrapped(draw_binaries(moved, slice(row, row + 1), normal)[0], binary)
-        yield np.column_stack([drawn, mass_and_distance(drawn), np.full(SAMPLES, np.nan)])
 
 
 def _spectra(info: RunInfo, result: Result, sampled: Sampled | None) -> Spectra:

@@ -10,7 +10,6 @@ from gclean_dist.formats.lists.reading import ListInput
 from gclean_dist.formats.lists.sources import read_source_list
 from gclean_dist.location import Location
 from gclean_dist.store import read_result, read_run
-from gclean_dist.store.posterior import read_prior
 
 
 def log_prior(run: Location, sources: ListInput, *, epoch: Any = None) -> FloatArray:
@@ -25,7 +24,8 @@ def log_prior(run: Location, sources: ListInput, *, epoch: Any = None) -> FloatA
     is the data's t = 0. A run without a posterior raises `InputError`.
     """
     info, result = read_run(run), read_result(run)
-    require_sampled(run, result)
+    prior = require_sampled(run, result).prior
+    assert prior
     origin, epoch = run_origin(run, info), Times.of(info.description).list_epoch(epoch)
     listed = read_source_list(sources, epoch=epoch, origin=origin, complete=True)
-    return read_prior(run).log_density(listed.binaries, result.reference)
+    return prior.log_density(listed.binaries, result.reference)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.inference.followup.chain import VISITS, Chain
 from gclean_dist.inference.overlap import RELATED, overlaps
 from gclean_dist.inference.sampler.crowd import HELD
@@ -57,6 +57,11 @@ class Target:
         span = result.start, result.duration
         found[eligible] = overlaps(ours, sources[eligible], result.instrument, *span)
         return found * (found > RELATED)
+
+    def among(self, sources: FloatArray) -> BoolArray:
+        """Which one of some rows of `CHAIN_COLUMNS` stands for it best, if any does at all."""
+        likeness = self.likeness(sources)
+        return (likeness > 0) & (likeness == likeness.max(initial=0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,8 +58,7 @@ def refit(chain: Chain, target: Target, before: FloatArray, row: FloatArray) -> 
     Its prior was the row `before`. The neighbours stay as they are.
     """
     window, span, start = chain.model, target.result.duration, target.source[:HELD]
-    likeness = target.likeness(window.sources)
-    window.exchange((likeness > 0) & (likeness == likeness.max(initial=0)), window.sources[:0])
+    window.exchange(target.among(window.sources), window.sources[:0])
     patch = window.patch(chain.centre, reach=0)
     nobody = NO_SOURCES, np.zeros(0, bool), nothing_measured(0)
     empty = Model(*nobody, patch.data.astype(float), patch.sampling, UNINFORMED.prior(0))

@@ -1,6 +1,7 @@
 """What a detector would record of some binaries, with its noise and a mission's hazards."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,8 @@ from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.mock.hazards import add_glitches, add_lines, missing_samples, uneven_noise
 from gclean_dist.physics.noise import foreground_psd, gaussian_noise, instrument_psd
-from gclean_dist.physics.parameters import FREQUENCY, sources_from_binaries
+from gclean_dist.physics.parameters import BINARY_COLUMNS, FREQUENCY, sources_from_binaries
+from gclean_dist.physics.synthesis import synthesize
 
 
 def instrument_noise(
@@ -23,6 +25,33 @@ def instrument_noise(
     return np.array(
         [gaussian_noise(partial(psd, channel=c), samples, step, rng) for c in instrument.channels]
     )
+
+
+def add_binaries(
+    series: FloatArray,
+    instrument: Instrument,
+    step: float,
+    blocks: Iterable[FloatArray],
+    faintest: float | None,
+) -> FloatArray:
+    """Add blocks of rows of `BINARY_COLUMNS` to a (channel, sample) series that begins at t = 0.
+
+    Returns the rows with their `nominal_snr` appended. With a `faintest` SNR they are taken for a
+    whole Galaxy, whose foreground counts as noise, and those below it are not returned.
+    """
+    samples, kept = series.shape[1], [np.empty((0, len(BINARY_COLUMNS) + 1))]
+    for binaries in blocks:
+        series += synthesize(binaries, instrument, 0.0, step, samples)
+        snr = nominal_snr(binaries, instrument, samples * step, crowd=faintest is not None)
+        kept.append(np.column_stack([binaries, snr])[~(snr < (faintest or 0))])
+    return np.concatenate(kept)
+
+
+def as_recorded(series: FloatArray, instrument: Instrument) -> tuple[FloatArray, Instrument]:
+    """A series of A, E and T as X, Y and Z, with its instrument. The paper's channel stays."""
+    if instrument.response == "long-wavelength":
+        return series, instrument
+    return instrument.mix.T @ series, replace(instrument, channels=("X", "Y", "Z"))
 
 
 def spoil(

@@ -1,5 +1,5 @@
-from gclean_dist.cluster import warmup
 from gclean_dist.compiled.dispatch import WHOLES
+from gclean_dist.search import rehearsal
 
 
 def test_the_second_process_compiles_only_what_the_search_calls():
@@ -8,7 +8,7 @@ def test_the_second_process_compiles_only_what_the_search_calls():
     def loaded():
         return {name: set(kernel.signatures) for name, kernel in WHOLES.items()}
 
-    warmup._find_one_binary()
+    rehearsal.find_one_binary()
     before = loaded()
-    warmup._compile_late_kernels()
+    rehearsal.call_late_kernels()
     assert loaded() == before

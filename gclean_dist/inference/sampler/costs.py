@@ -37,15 +37,17 @@ def sampling_cost(
     counts: FloatArray,
     bins: int,
     duration: float,
-    asked: tuple[Goal, int],
+    *,
+    goal: Goal,
+    chains: int,
     done: int = 0,
 ) -> SamplingCost:
-    """The cost of the goal and the chains that are `asked` for, once so many rounds are `done`.
+    """The cost of a `goal` with so many `chains`, once so many rounds are `done`.
 
     The best fit has `counts` sources at each `frequency` in Hz, in a band of so many `bins` of a
     span of `duration` seconds. A goal of effective draws is taken to run to its cap.
     """
-    (each, empty), (goal, chains) = round_seconds(frequency, np.array(bins), duration), asked
+    each, empty = round_seconds(frequency, np.array(bins), duration)
     a_round = ROUND_SECONDS + chains * float(empty + counts @ each) * (1 + CATALOGUE_SHARE)
     rounds, sources = BURN_IN + rounds_for(goal.first_draws(chains), chains), float(counts.sum())
     rounds += rounds_for(goal.draws, chains) if goal.effective else 0

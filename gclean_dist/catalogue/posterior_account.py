@@ -3,11 +3,9 @@
 import numpy as np
 
 from gclean_dist.catalogue.posterior import Sampled
-from gclean_dist.drivers.progress import counted
 from gclean_dist.inference.sampler.diagnostics import AGREEING, DISAGREEING
 from gclean_dist.inference.sampler.goals import Goal
-
-MOST_NAMED = 10  # of the sources that fall short, the slowest
+from gclean_dist.wording import counted, first_few
 
 
 def posterior_summary(sampled: Sampled) -> list[str]:
@@ -33,11 +31,10 @@ def goal_line(sampled: Sampled, goal: Goal) -> str:
     if not len(short):
         return f"All confident sources have {wanted}, and an Rhat below {AGREEING}"
     short = short[np.argsort(posterior.effective_size[short])]
-    names = (f"{sampled.names[i]} ({posterior.effective_size[i]:.0f})" for i in short[:MOST_NAMED])
-    more = f" and {len(short) - MOST_NAMED:,} more" if len(short) > MOST_NAMED else ""
+    names = (f"{sampled.names[i]} ({posterior.effective_size[i]:.0f})" for i in short)
     return (
         f"at the cap of {posterior.draws.count:,} draws, {len(short):,} of "
         f"{counted(confident, 'confident source')} still lack {wanted} or an Rhat below "
-        f"{AGREEING}: {', '.join(names)}{more}. The catalogue's EffectiveDraws and Rhat show them "
+        f"{AGREEING}: {first_few(names)}. The catalogue's EffectiveDraws and Rhat show them "
         "all, and more --draws go on"
     )
