@@ -28,7 +28,7 @@ from gclean_dist.store import read_result
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import SHARED, parts_in
 
-TIMED = 14  # windows, at even steps of the band's likely cost
+TIMED = 24  # windows, at even steps of the band's likely cost
 RECORDED_SOURCES = 11_400  # in a year's best fit
 SOURCE_BYTES, SHARED_BYTES = 200, 3 * 8 * DATA_BINS  # in a draw with its faint ones; of any part
 
@@ -97,7 +97,9 @@ def main(run, count, workers, recorded, out):
     for phase, like in zip(phases, recorded["phases"], strict=True):
         during = like["during"] * len(phase["tasks"]) / len(like["tasks"])
         phase |= {"before": like["before"] * larger, "during": during, "seconds": 0.0}
-    Path(out).write_text(json.dumps({"phases": phases, "after": recorded["after"] * larger}))
+        phase["requests"] = like["requests"]
+    ending = {"after": recorded["after"] * larger, "requests": recorded["requests"]}
+    Path(out).write_text(json.dumps({"phases": phases} | ending))
 
 
 if __name__ == "__main__":

@@ -4,9 +4,9 @@
         [--request SECONDS] [--delay SECONDS]
 
 The trace is from recording.py. Its tasks go through the real runner, with a pool that only keeps a
-clock. That counts the driver's recorded time, the scheduler, the requests to the store and the
-bytes moved, at the costs stated below. A worker reads each part once. `--check` also sends the
-tasks to a real scheduler with so many workers, where each waits out its time.
+clock. That counts the driver's recorded time, the scheduler, the requests of driver and workers to
+the store and the bytes moved, at the costs stated below. A worker reads each part once. `--check`
+also sends the tasks to a real scheduler with so many workers, where each waits out its time.
 """
 
 import argparse
@@ -37,7 +37,7 @@ class Clockwork:
     def __init__(self, workers, network, *, shards=True):
         self.now, self.dispatch, self.moved, self.durations = 0.0, 0.0, 0, {}
         self._free, self._kept = [0.0] * workers, [set() for _ in range(workers)]
-        (self._request, self._delay), self._shards = network, shards
+        (self.request, self._delay), self._shards = network, shards
         self._scheduler, self._store, self._ends = 0.0, 0.0, []
 
     def serve(self, journal):
@@ -71,7 +71,7 @@ class Clockwork:
         size = sum(one[-1] for one in lacking) + task["written"]
         trips = -(-len(lacking) // FILES_AT_ONCE) + -(-task["written"] // 2**24) + 1
         self._store, self.moved = max(self._store, self.now) + size / STORE, self.moved + size
-        at = max(began + size / LINK, self._store) + trips * self._request
+        at = max(began + size / LINK, self._store) + trips * self.request
         at += HANDLING + task["cpu_seconds"]
         for scan in task["sent"]:
             self._free[worker] = at
@@ -103,7 +103,7 @@ def played(phases, pool):
     seconds = []
     for phase in phases:
         began, pool.dispatch = pool.now, phase["during"] / len(phase["tasks"])
-        pool.now += phase["before"] if seconds else 0
+        pool.now += phase["before"] + phase["requests"] * pool.request if seconds else 0
         Runner(pool).reports(tasks_of(phase, print, lambda task: task))
         seconds.append(pool.now - began)
     return seconds
@@ -120,7 +120,8 @@ def on_real_workers(phases, workers, network):
             Runner(pool).reports(Task("first", i, time.sleep, (1,)) for i in range(workers))
             began = time.perf_counter()
             for phase in phases:
-                time.sleep(0 if phase is phases[0] else phase["before"])
+                own = phase["before"] + phase["requests"] * model.request
+                time.sleep(0 if phase is phases[0] else own)
                 waits = tasks_of(
                     phase, projection.wait, lambda t: model.durations[t["step"], t["index"]]
                 )
@@ -138,6 +139,7 @@ def wait(seconds, _):
 def project(path, clusters, request, delay, check, verbose):
     trace, network = json.loads(Path(path).read_text()), (request, delay)
     phases, ends = trace["phases"], trace["phases"][0]["before"] + trace["after"]
+    waiting = (phases[0]["requests"] + trace["requests"]) * request
     tasks = [task for phase in phases for task in phase["tasks"]]
     between = sum(phase["before"] for phase in phases[1:])
     alone = between + sum(one["cpu_seconds"] + sum(map(sum, one["sent"])) for one in tasks)
@@ -147,13 +149,13 @@ def project(path, clusters, request, delay, check, verbose):
         f"{alone:.0f} s, {between:.1f} s of that in the driver.\nThe driver takes "
         f"{phases[0]['before']:.1f} s more "
         f"to start and {trace['after']:.1f} s to finish.\nPROJECTION, not a measurement:\n"
-        "Workers  Seconds  Speed-up  With start and finish  GB moved"
+        "Workers  Seconds  Speed-up  With start and finish  Speed-up  GB moved"
     )
     for workers in clusters:
         total = sum(each := played(phases, pool := Clockwork(workers, network)))
         print(
-            f"{workers:7}{total:9.1f}{alone / total:10.1f}{(alone + ends) / (total + ends):23.1f}"
-            f"{pool.moved / 1e9:10.1f}"
+            f"{workers:7}{total:9.1f}{alone / total:10.1f}{total + ends + waiting:23.1f}"
+            f"{(alone + ends) / (total + ends + waiting):10.1f}{pool.moved / 1e9:10.1f}"
         )
         for phase, seconds in zip(phases, each, strict=True) if verbose else ():
             cpu = [one["cpu_seconds"] for one in phase["tasks"]]

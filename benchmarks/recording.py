@@ -13,6 +13,7 @@ import resource
 import sys
 import threading
 import time
+from collections import Counter
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from unittest import mock
@@ -20,6 +21,7 @@ from unittest import mock
 import psutil
 
 from gclean_dist.cli import main
+from gclean_dist.store import location
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import parts_in
 
@@ -28,12 +30,20 @@ class Trace:
     """Phases of tasks. All of one phase have ended before the driver begins the next.
 
     A phase has the CPU seconds of the driver's main thread `before` its first task, and
-    `during` all the others.
+    `during` all the others. Since the phase before, that thread has waited for the store so many
+    times: its `requests`, each of which may be for several files.
     """
 
     def __init__(self):
         self.phases, self.longest, self._open = [], 0.0, {}
-        self.start = self._cpu = 0.0
+        self.start, self._cpu, self._requests = 0.0, 0.0, Counter()
+
+    def counting(self, wait):
+        def counted(request):
+            self._requests[threading.current_thread()] += 1
+            return wait(request)
+
+        return counted
 
     def patches(self):
         run, call, noted = Runner._run, Runner._call, Runner._noted
@@ -52,6 +62,7 @@ class Trace:
                 phase["before"] = self._spent()
                 self.start = self.start if self.phases else time.process_time()
                 self.phases.append(phase)
+            phase["requests"] = phase.get("requests", 0) + self._asked()
             needs = [[*part, _size(runner, part)] for part in parts_in(task.arguments)]
             phase["tasks"][task.key]["needs"] = needs
             return call(runner, task)
@@ -70,7 +81,11 @@ class Trace:
     def write(self, path):
         phases = [one | {"tasks": [*one["tasks"].values()]} for one in self.phases]
         phases[0]["before"] = self.start
-        Path(path).write_text(json.dumps({"phases": phases, "after": self._spent()}))
+        ending = {"after": self._spent(), "requests": self._asked()}
+        Path(path).write_text(json.dumps({"phases": phases} | ending))
+
+    def _asked(self):
+        return self._requests.pop(threading.main_thread(), 0)
 
     def _spent(self):
         before, self._cpu = self._cpu, time.thread_time()
@@ -102,6 +117,7 @@ def record(path, threads, command):
     patches = trace.patches() | ({"threads_for": lambda *_: threads} if threads else {})
     with ExitStack() as stack, suppress(SystemExit):
         stack.enter_context(mock.patch.multiple(Runner, **patches))
+        stack.enter_context(mock.patch.object(location, "sync", trace.counting(location.sync)))
         main(command)
     trace.write(path)
     (scheduler, _), *workers = seen.values()
