@@ -154,7 +154,7 @@ def table_destination(
         return None
     path, source = user_path(out), list_path(listed)
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: a table is written as {', '.join(suffixes)}")
+        raise InputError(f"{path}: can only be written as {', '.join(suffixes)}")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder is absent'}")
     if source and source.exists() and path.exists() and path.samefile(source):

@@ -285,13 +285,9 @@ def _forced(one: Listed, model: Model) -> Model:
 
 def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
     """The `MEASURE_COLUMNS` and covariance of a held source, whose only rival is its absence."""
-    source, sampling, block = (
-        model.sources[index],
-        model.sampling,
-        model.amplitude_covariances[index],
-    )
+    source, sampling = model.sources[index], model.sampling
     amplitudes = source[STRAINS] / sampling.unit
-    delta_chi2 = amplitudes @ np.linalg.solve(block, amplitudes)
+    delta_chi2 = amplitudes @ np.linalg.solve(model.amplitude_covariances[index], amplitudes)
     if is_shaped(model.listed[index]):  # its amplitudes are not the data's best
         delta_chi2 = max(delta_chi2 + 2 * model.rows[index, WAVE_ROW] @ model.residual, LEAST_GAIN)
     width = half_width(source[FREQUENCY], source[FDOT], sampling.duration)
@@ -303,6 +299,5 @@ def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
         "local_chi2": local_chi2(model.residual, source[None], sampling)[0],
         "neighbours": np.count_nonzero(apart < width) - 1,
     }
-    return np.array([values.get(name, np.nan) for name in MEASURE_COLUMNS]), model.covariances[
-        index
-    ]
+    measures = np.array([values.get(name, np.nan) for name in MEASURE_COLUMNS])
+    return measures, model.covariances[index]

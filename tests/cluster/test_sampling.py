@@ -268,6 +268,20 @@ def test_listed_binaries_get_posteriors_or_upper_limits(data, out, client):
     assert 0 < absent["AmplitudeUpperLimit"] < there["Amplitude"] / 3
 
 
+@pytest.mark.slow
+def test_listed_errors_become_the_priors_of_the_draws(data, out, client):
+    """They are far smaller than the data's own, so the draws must have about those widths."""
+    listed = TRUTH[[5]]["Frequency", "EclipticLongitude", "EclipticLatitude", "Inclination"]
+    listed["Name"], listed["PositionError"], listed["InclinationError"] = ["seen"], 1e-4, 3e-3
+    settings = rig.SETTINGS | {"known": listed, "posterior": True, "draws": 128, "progress": False}
+    table = gclean_dist.run(data, out, client=client, **settings)
+    (row,) = table[table["Known"]]
+    assert row["Name"] == "seen"
+    for name, error in (("EclipticLatitude", 1e-4), ("Inclination", 3e-3)):
+        assert (row[f"{name}High"] - row[f"{name}Low"]) / 2 == pytest.approx(error, rel=0.35)
+        assert row[f"{name}Median"] == pytest.approx(listed[name][0], abs=error)
+
+
 def test_outcomes_come_in_order_and_a_failure_is_named(client):
     def inverses(numbers):
         return Runner(DaskPool(client)).reports(Task("step", n, rig.inverse, (n,)) for n in numbers)

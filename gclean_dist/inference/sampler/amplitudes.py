@@ -171,6 +171,20 @@ def set_hands(crowd: Crowd, slot: int, hands: Hands, sampling: Sampling) -> None
 
 
 @inlined
+def lifted_form(crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity) -> Form:
+    """Make the trial residual that without a slot's source, and return its `form_of` there."""
+    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
+    return form_of(crowd, slot, crowd.trial, sampling, prior)
+
+
+@inlined
+def put_back(crowd: Crowd, slot: int, hands: Hands, sampling: Sampling) -> None:
+    """Give the source of a `lifted_form` new amplitudes, and the crowd the residual they leave."""
+    set_hands(crowd, slot, hands, sampling)
+    add_wave(crowd, slot, -1.0, crowd.trial, crowd.residual)
+
+
+@inlined
 def _left_chance(form: Form) -> float:
     """The chance that a proposal takes the left hand for the stronger."""
     lead = _norm(form.on_left) / (form.left + form.ridge)
@@ -240,8 +254,7 @@ def new_amplitudes(
 ) -> bool:
     """Offer the source in a slot some new amplitudes. True if it takes any."""
     changed = False
-    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
-    form = form_of(crowd, slot, crowd.trial, sampling, prior)
+    form = lifted_form(crowd, slot, sampling, prior)
     hands = hands_of(crowd, slot, sampling.unit)
     weight = log_weight(crowd, slot, form, hands, sampling, prior)
     for _ in range(TRIES):
@@ -250,6 +263,5 @@ def new_amplitudes(
         if accepted(offered - weight, rng):
             hands, weight, changed = offer, offered, True
     if changed:
-        set_hands(crowd, slot, hands, sampling)
-        add_wave(crowd, slot, -1.0, crowd.trial, crowd.residual)
+        put_back(crowd, slot, hands, sampling)
     return changed

@@ -18,6 +18,7 @@ from gclean_dist.inference.sampler.amplitudes import (
     circular_waves,
     form_of,
     hands_of,
+    lifted_form,
     log_weight,
     loudness,
     propose,
@@ -206,11 +207,7 @@ def _offer(
 @subroutine
 def _lift(crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity) -> tuple[float, float]:
     """Make the trial residual that without a source. Returns its `log_weight` and its SNR²."""
-    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
-    form, hands = (
-        form_of(crowd, slot, crowd.trial, sampling, prior),
-        hands_of(crowd, slot, sampling.unit),
-    )
+    form, hands = lifted_form(crowd, slot, sampling, prior), hands_of(crowd, slot, sampling.unit)
     return log_weight(crowd, slot, form, hands, sampling, prior), loudness(form, hands)
 
 

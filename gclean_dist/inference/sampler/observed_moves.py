@@ -10,9 +10,10 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import (
-    form_of,
     hands_of,
+    lifted_form,
     log_likelihood,
+    put_back,
     set_hands,
     strength_of,
 )
@@ -20,7 +21,6 @@ from gclean_dist.inference.sampler.bends import carry_bend
 from gclean_dist.inference.sampler.crowd import (
     Crowd,
     accepted,
-    add_wave,
     copy_source,
     scale_strains,
     spare,
@@ -110,11 +110,8 @@ def _log_density(
 def _reorient(
     crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
 ) -> bool:
-    add_wave(crowd, slot, 1.0, crowd.residual, crowd.trial)
-    form, row = (
-        form_of(crowd, slot, crowd.trial, sampling, prior),
-        prior.observed[row_of(prior, crowd.sources[slot])],
-    )
+    form = lifted_form(crowd, slot, sampling, prior)
+    row = prior.observed[row_of(prior, crowd.sources[slot])]
     # That of the data, since a step's scale must not depend on where the step begins.
     snr = np.sqrt(1 + abs(form.on_left) ** 2 / form.left + abs(form.on_right) ** 2 / form.right)
     hands, changed = hands_of(crowd, slot, sampling.unit), False
@@ -125,8 +122,7 @@ def _reorient(
         if accepted(offered - height, rng):
             hands, height, changed = offer, offered, True
     if changed:
-        set_hands(crowd, slot, hands, sampling)
-        add_wave(crowd, slot, -1.0, crowd.trial, crowd.residual)
+        put_back(crowd, slot, hands, sampling)
     return changed
 
 

@@ -13,6 +13,7 @@ from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.conditioning.weights import weighted_observation
 from gclean_dist.inference.overlap import RELATED, overlaps
 from gclean_dist.inference.sampler import learning
+from gclean_dist.inference.sampler.annealing import crowd_heats
 from gclean_dist.inference.sampler.chains import CHAINS, Sampler
 from gclean_dist.inference.sampler.draws import drawn_at, draws_in_memory
 from gclean_dist.inference.sampler.posterior import summarise
@@ -106,6 +107,31 @@ def test_loud_binaries_beyond_the_band_do_not_pass_for_noise(noise_alone):
     windows = sampled(searched(scene.observe(truth, 3.2e-3, 0)), rounds=2).window_table()
     level = instrument_psd((windows["LowFrequency"] + windows["HighFrequency"]).data / 2)
     np.testing.assert_allclose(windows["DrawnPSD"], level, rtol=0.15)
+
+
+@pytest.mark.slow
+def test_one_chain_melts_part_of_a_loud_crowd_and_finds_it_again():
+    band, rng = (3e-3, 3.03e-3), np.random.default_rng(5)
+    frequencies, snr = np.sort(rng.uniform(*band, 160)), 15 * rng.uniform(0.02, 1, 160) ** -0.8
+    truth = scene.binaries(frequencies, snr, 1)
+    result = search(scene.problem(scene.observe(truth, 3.2e-3, 0), band))
+    sampler = Sampler(result, Settings())
+    start = sampler.start_from(result.sources)
+    (first,) = sampler.rounds(start, 1, runner := Runner(), reported=True)
+    left = np.zeros(CHAINS)
+    for task, swept in runner.run(first.tasks):
+        left[task.arguments[2].chain] += np.count_nonzero(result.snr_of(swept.draws[-1]) > 10)
+    assert left[1] < 0.95 * left[0]
+    found = sampled(result, rounds=2)
+    matched = pair_up(found.catalogue, truth).matched
+    assert matched.sum() > 0.8 * len(truth)
+    assert matched[found.confident].mean() > 0.9
+
+
+def test_a_lone_loud_source_is_not_melted():
+    result = searched(scene.observe(scene.binaries([3.05e-3], 1000, 1), 3.2e-3, 0))
+    assert len(result.sources) == 1
+    assert not crowd_heats(result).any()
 
 
 @pytest.mark.slow
