@@ -7,6 +7,7 @@ posterior's. Intervals are judged on the matched sources above SNR 20.
 """
 
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.store import read_result
 
 PURITIES = 0.98, 0.95, 0.915
+BANDS = 0.3, 2, 3, 3.5, 5, 10, 30  # mHz
 
 
 def ranked(name, table, matched, purities):
@@ -29,6 +31,18 @@ def ranked(name, table, matched, purities):
     purity = hits / np.arange(1, len(hits) + 1)
     counts = (f"{hits[purity >= least].max(initial=0)} at {least:.1%}" for least in purities)
     print(f"{name}: {matched.sum()} of {len(matched)} match;", ", ".join(counts))
+
+
+def mixing(table):
+    """The effective draws of some rows, and how many are fit to publish, by band and in all."""
+    for low, high in (*pairwise(BANDS), (BANDS[0], BANDS[-1])):
+        if len(own := table[(table["Frequency"] > low / 1e3) & (table["Frequency"] < high / 1e3)]):
+            size, agreed = own["EffectiveDraws"].data, own["Rhat"].data < 1.05
+            print(
+                f"{low:4} to {high:4} mHz: median size {np.median(size):.0f}, tenth percentile "
+                f"{np.percentile(size, 10):.0f}; R̂ below 1.05 for {agreed.mean():.0%}, and with "
+                f"400 effective draws for {(agreed & (size >= 400)).mean():.0%}"
+            )
 
 
 def main(run, truth):
@@ -41,9 +55,10 @@ def main(run, truth):
     ranked("Posterior", table, matched, purities)
     confident, agree = table["Confident"], table["ChainsAgree"]
     print(f"Confident: {confident.sum()}, of which {matched[confident].mean():.1%} match")
-    print(
-        f"Chains agree on {agree.mean():.1%}; median size {np.median(table['EffectiveDraws']):.0f}"
-    )
+    found = np.isin(np.arange(len(true)), pairing.partner[matched])
+    found = found[(snr > 20) & (true[:, 0] > result.band[0]) & (true[:, 0] < result.band[1])]
+    print(f"Found above SNR 20: {found.mean():.1%}. Chains agree on {agree.mean():.1%}")
+    mixing(table[confident])
     probability = table["MatchProbability"].data
     tenths = (10 * probability).astype(int)
     for own in (tenths == tenth for tenth in np.unique(tenths)):
