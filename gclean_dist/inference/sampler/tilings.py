@@ -14,7 +14,7 @@ from gclean_dist.search.costs import even_runs
 
 # A window's width in patches: enough to share the cost of its noise estimate, and so many at the
 # least that few of its sources rest beside a border. It is a multiple of the last.
-MOST_PATCHES, FEWEST_PATCHES, UNIT_PATCHES = 32, 12, 4
+MOST_PATCHES, FEWEST_PATCHES, UNIT_PATCHES = 32, 8, 4
 # A window is no wider than takes so long, for each year of data. A year's round then has some 150
 # such shares for each chain, and so keeps over a hundred workers busy.
 WINDOW_SECONDS = 0.33
@@ -27,9 +27,11 @@ RESTING_BINS, RESTING_SHARE = 4, ((0.5 * YEAR, YEAR), (1.0, 0.25))
 GOLDEN = (5**0.5 - 1) / 2
 LEAST_OUTER = 0.3  # the share of a window that must be left at the band's end, or it joins the next
 # The CPU seconds of a chain's round for each source of the best fit, against its frequency in Hz,
-# for each year of data. Lower down, each stands for more that are too faint to list.
-SOURCE_SECONDS = (1e-3, 3e-3, 6e-3), (10e-3, 3.5e-3, 1.5e-3)
-SPREAD_SECONDS = 2.5e-4  # or for each bin that its wave spreads over either side, if that is more
+# for each year of data. Lower down, each stands for more that are too faint to list. The frequency
+# at which that ends falls as the years to the power `CLEARING`.
+SOURCE_SECONDS, CLEARING = ((1e-3, 2.5e-3, 3.3e-3, 4.5e-3), (12e-3, 9e-3, 3.7e-3, 2.4e-3)), 0.25
+# Or if that is more: so many times the bins that its wave spreads over, to this power.
+SPREAD_SECONDS, SPREAD_POWER = 6e-5, 1.15
 BIN_SECONDS = 2e-6  # for each frequency bin, in which the noise is told and births are tried
 
 
@@ -38,8 +40,8 @@ def round_seconds(
 ) -> tuple[FloatArray, FloatArray]:
     """What a chain's round takes for a source at each `frequency` in Hz, and for so many `bins`."""
     years = max(1, duration / YEAR)  # a patch grows with the span
-    usual = np.interp(frequency, *SOURCE_SECONDS) * years
-    wide = SPREAD_SECONDS * spread_at(frequency * duration, duration)
+    usual = np.interp(frequency * years**CLEARING, *SOURCE_SECONDS) * years
+    wide = SPREAD_SECONDS * spread_at(frequency * duration, duration) ** SPREAD_POWER
     return np.maximum(usual, wide), BIN_SECONDS * bins
 
 
