@@ -9,6 +9,7 @@ other chain begins so hot that most of the crowd melts and must be found anew, s
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
+from gclean_dist.band.windows import tiling
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.result import Result
 
@@ -16,14 +17,18 @@ HOT_ROUNDS, MELTING_ROUNDS = 6, 2.5  # in which the usual heat is lost, and a cr
 # A crowd's factor on the noise, over its sources' SNR² for each bin. A source counts only up to an
 # SNR: a lone loud one is in no doubt, and its faint neighbours would melt for nothing.
 MELTING, LOUDEST = 0.1, 40.0
+CROWD_PATCHES = 16  # over which that is averaged, which hold some hundred sources of a crowd
 
 
 def crowd_heats(result: Result) -> FloatArray:
-    """The extra heat (window,) that melts the crowd in each of the windows of a best fit."""
-    edges = np.append(result.windows[:, 0], result.windows[-1, 1])
+    """The extra heat that melts a best fit's crowds, as (2, node): rising bins, and its values."""
+    bins = result.first_bin, result.first_bin + result.residual.shape[1]
+    cells = tiling(bins, result.duration, CROWD_PATCHES, shifted=False)
+    edges = [*(one.first for one in cells), bins[1]]
+    at = result.sources[:, FREQUENCY] * result.duration
     power = np.minimum(result.snr_of(result.sources), LOUDEST) ** 2
-    power = np.histogram(result.sources[:, FREQUENCY], edges, weights=power)[0]
-    return np.log2(np.maximum(MELTING * power / (np.diff(edges) * result.duration) / 2, 1))
+    factors = MELTING * np.histogram(at, edges, weights=power)[0] / np.diff(edges)
+    return np.array([[one.centre for one in cells], np.log2(np.maximum(factors / 2, 1))])
 
 
 def heats_of(chain: int, rounds: FloatArray, crowd_heat: float) -> FloatArray:

@@ -32,7 +32,7 @@ BURN_IN = HOT_ROUNDS + SETTLING_ROUNDS
 class Setting:
     """What all tasks share: the `stage`, the outline of the search's `result`, and `seen`.
 
-    A round has so many `sweeps`. `crowd_heats` are those of the result's windows.
+    A round has so many `sweeps`. The `crowd_heats` are those of `annealing`.
     """
 
     stage: Stage
@@ -129,7 +129,7 @@ def _sweeps(
         budget = step_budget_for(setting.result, setting.seen, prior, rivals)
     strip = joined(data, (first, stop), span)
     rounds = turn.rounds + np.arange(1, setting.sweeps + 1) / setting.sweeps
-    crowd_heat = float(np.interp(window.centre / span, probes, setting.crowd_heats))
+    crowd_heat = float(np.interp(window.centre, *setting.crowd_heats))
     noise = setting.result.noise.between(first / span, stop / span)
     return Sweeps(
         stage=stage,

@@ -131,7 +131,7 @@ def test_one_chain_melts_part_of_a_loud_crowd_and_finds_it_again():
 def test_a_lone_loud_source_is_not_melted():
     result = searched(scene.observe(scene.binaries([3.05e-3], 1000, 1), 3.2e-3, 0))
     assert len(result.sources) == 1
-    assert not crowd_heats(result).any()
+    assert not crowd_heats(result)[1].any()
 
 
 @pytest.mark.slow
