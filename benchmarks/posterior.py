@@ -17,6 +17,7 @@ from gclean_dist.api.posterior.reading import require_sampled
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.scores import matchable
 from gclean_dist.formats.lists.truth import read_truth
+from gclean_dist.inference.sampler.diagnostics import AGREEING
 from gclean_dist.inference.uncertainty import differences
 from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.store import read_result
@@ -37,11 +38,11 @@ def mixing(table):
     """The effective draws of some rows, and how many are fit to publish, by band and in all."""
     for low, high in (*pairwise(BANDS), (BANDS[0], BANDS[-1])):
         if len(own := table[(table["Frequency"] > low / 1e3) & (table["Frequency"] < high / 1e3)]):
-            size, agreed = own["EffectiveDraws"].data, own["Rhat"].data < 1.05
+            size, agreed = own["EffectiveDraws"].data, own["Rhat"].data < AGREEING
             print(
                 f"{low:4} to {high:4} mHz: median size {np.median(size):.0f}, tenth percentile "
-                f"{np.percentile(size, 10):.0f}; R̂ below 1.05 for {agreed.mean():.0%}, and with "
-                f"400 effective draws for {(agreed & (size >= 400)).mean():.0%}"
+                f"{np.percentile(size, 10):.0f}; R̂ below {AGREEING} for {agreed.mean():.0%}, and "
+                f"with 400 effective draws for {(agreed & (size >= 400)).mean():.0%}"
             )
 
 

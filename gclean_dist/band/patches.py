@@ -241,10 +241,8 @@ class WindowModel(Generic[Data]):
 
     def chi2(self, bins: tuple[int, int] | None = None) -> float:
         """The residual's χ² from one bin up to another, by default over the window's own."""
-        (first, stop), at = (
-            bins or (self.data.window.first, self.data.window.stop),
-            self.data.first_bin,
-        )
+        window, at = self.data.window, self.data.first_bin
+        first, stop = bins or (window.first, window.stop)
         return float(self._bin_chi2(slice(first - at, stop - at)).sum())
 
     def _bin_chi2(self, bins: slice) -> FloatArray:

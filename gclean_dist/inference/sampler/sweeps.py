@@ -102,9 +102,8 @@ def draw_level(model: WindowModel[WindowData], live: float, rng: np.random.Gener
     `live` is the mean square of the time weight: gaps leave fewer values than the bins hold.
     """
     first, stop = model.data.window.modelled
-    return model.chi2((first, stop)) / rng.chisquare(
-        2 * len(model.residual) * (stop - first) * live
-    )
+    values = 2 * len(model.residual) * (stop - first) * live
+    return model.chi2((first, stop)) / rng.chisquare(values)
 
 
 def sweep(
