@@ -35,7 +35,7 @@ def forecast(data: Any, out: Location, config: Location | None, **settings: Any)
     The arguments are those of `run`. What a run would refuse or warn of is refused or warned of
     here, another run in `out` included. Nothing is written, and no cluster is started.
     """
-    prepared = prepare(data, config, gather_settings(config, settings))
+    prepared = prepare(data, config, gather_settings(config, settings)).as_stored(out)
     stored, done = prepared.stored_run(out)
     action = "make" if stored is None else "keep the complete" if done else "resume"
     observation, band = prepared.reading.observation, prepared.reading.band

@@ -49,6 +49,8 @@ def inspect(location: Location) -> list[str]:
         f"Band: {1e3 * info.band[0]:g} to {1e3 * info.band[1]:g} mHz",
         "Settings: " + ", ".join(f"{name} = {value}" for name, value in chosen.items()),
     ]
+    if info.mended:
+        lines.append("Mended: " + ", ".join(f"{name} = {one}" for name, one in info.mended.items()))
     status = read_status(location)
     return lines + (_finished(location, info, status) if info.complete else _unfinished(status))
 

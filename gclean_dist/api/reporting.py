@@ -2,7 +2,7 @@
 
 from gclean_dist.api.catalogue import protect_inputs, table_of_run
 from gclean_dist.api.posterior import reading
-from gclean_dist.catalogue.account import account
+from gclean_dist.catalogue.account import account, check_lines
 from gclean_dist.catalogue.posterior_account import posterior_summary
 from gclean_dist.errors import InputError
 from gclean_dist.formats import describe
@@ -29,7 +29,7 @@ def write_report(run: Location, out: Location) -> None:
     info, result = read_run(run), read_result(run)
     doubts = *info.failures, reading.half_sampled_note(run, uses_draws=True)
     sampled = reading.read_sampled(run, result)
-    notes = [*describe(info.description), *account(result)]
+    notes = [*check_lines(result), *describe(info.description), *account(result)]
     notes += [f"Warning: {doubt}" for doubt in doubts if doubt]
     page = render_page(
         result,

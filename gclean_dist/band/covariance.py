@@ -7,13 +7,16 @@ the Galactic centre. All of that is one Hermitian matrix C(t), relative to the s
 quiet combinations of the channels more.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.subtraction import smoothed_weight
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.outages import Outage
 
 STEPS_A_YEAR = 128  # of C(t); no patch of a crowded band has more
 SLOW_TIME = YEAR / 30  # the foreground changes no faster
@@ -22,6 +25,7 @@ DISTINCT = 3.0  # σ by which two times' levels may differ and still be averaged
 LOUD_BINS, LOUD = 16, 2.5  # so many bins at so many times the level hold a source, and are dimmed
 DISTRUST = 1.3  # times the variation that chance alone would give is taken off that measured
 STAND_IN = 0.02  # share of live time at which the mean over time counts as much as the data
+DEAF = 1e6  # times the mean level: the noise that stands for no data at all
 QUIETEST = 0.05  # of the mean level: caps the weight of any time or combination
 
 
@@ -31,17 +35,21 @@ def steady_covariance(channels: int) -> ComplexArray:
 
 
 def estimate_covariance(
-    whitened: ComplexArray, weight: FloatArray, duration: float
+    whitened: ComplexArray, weight: FloatArray, duration: float, unheard: FloatArray | None = None
 ) -> ComplexArray:
     """C(t) as (time, channel, channel), from some thousand bins of a residual's spectrum.
 
     `whitened` (channel, bin) is the spectrum over the root of its smooth level, in any unit.
     `weight` is the time weight at the even steps through `duration` seconds that the result has.
     The result's diagonal averages to one over the live time. Variation that could be chance is
-    shrunk to none, so that steady noise is not weighted by its own scatter.
+    shrunk to none, so that steady noise is not weighted by its own scatter. The combinations that
+    outages leave `unheard`, from `unheard_steps`, count as if they had the usual noise.
     """
     (channels, bins), steps = whitened.shape, len(weight)
     power, live = _outer_products(_dimmed(whitened), steps), np.maximum(weight, 0, dtype=np.float32)
+    if unheard is not None:
+        heard = live @ (channels - np.einsum("tii->t", unheard))
+        power += unheard * (live * np.einsum("tii->", power).real / heard)[:, None, None]
     mean = power.sum(axis=0) / live.sum()
     scale = np.trace(mean).real / channels
     if not scale > 0:
@@ -56,6 +64,36 @@ def estimate_covariance(
     trust = max(0.0, 1 - DISTRUST * (live @ chance) / max(seen, 1e-30))
     covariance = mean + trust * change.reshape(power.shape)
     return (1 - QUIETEST) * covariance + QUIETEST * np.eye(channels)
+
+
+def unheard_steps(
+    outages: Sequence[Outage],
+    span: tuple[float, float, int],
+    mix: FloatArray,
+    levels: FloatArray,
+) -> FloatArray:
+    """The projectors (time, channel, channel) on the combinations that some outages have lost.
+
+    `span` is a start and a duration in seconds, and the number of even steps through it. `mix` and
+    `levels` are as for `Outage.unheard`. Adding `DEAF` times the result to C(t) takes all weight
+    from those combinations.
+    """
+    start, duration, steps = span
+    unheard = np.zeros((steps, len(mix), len(mix)))
+    for outage in outages:
+        unheard[outage.samples(start, duration / steps, steps)] = outage.unheard(mix, levels)
+    return unheard
+
+
+def heard_share(
+    outages: Sequence[Outage], harmonics: ComplexArray, start: float, duration: float
+) -> float:
+    """The share of the power in A and E that outages leave, given the time weight's `harmonics`."""
+    weight = smoothed_weight(harmonics, STEPS_A_YEAR)
+    edges = start + duration * np.arange(len(weight) + 1) / len(weight)
+    so_far = np.append(0, weight.cumsum() / weight.sum())
+    spans = (np.ptp(np.interp([one.start, one.stop], edges, so_far)) for one in outages)
+    return float(1 - sum(one.lost_share * span for one, span in zip(outages, spans, strict=True)))
 
 
 def whitener(covariance: ComplexArray, size: int) -> ComplexArray:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from gclean_dist.band.covariance import whitener
+from gclean_dist.band.covariance import DEAF, whitener
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import between
 from gclean_dist.band.subtraction import SourceSpectra, smoothed_weight
@@ -27,7 +27,7 @@ from gclean_dist.physics.parameters import FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.sampling import Sampling, complex_series, planar_mix, sample
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import add_waves, waves
-from gclean_dist.simd import aligned
+from gclean_dist.simd import WIDTH, aligned
 
 # The smoothed weight rings around a long gap. It is kept above this share of a smoother version
 # that doesn't, and above the least weight, so that its root can be divided out.
@@ -301,6 +301,10 @@ def local_chi2(residual: FloatArray, sources: FloatArray, sampling: Sampling) ->
 
 
 def occupied_share(sampling: Sampling) -> float:
-    """The share of a patch's steps that hold noise: all but those deep in a gap or an end taper."""
-    weight = sampling.weight[0] ** 2
-    return float(np.minimum(weight * (len(weight) / OCCUPIED / weight.sum()), 1).mean())
+    """The share of a patch's values that hold noise.
+
+    That is all but those deep in a gap or an end taper, and those of a channel in an outage.
+    """
+    weight, mix = sampling.weight[0] ** 2, sampling.mix.reshape(-1, 6, WIDTH)
+    heard = np.count_nonzero(np.einsum("ijk,ijk->ik", mix, mix) > DEAF**-0.5) / sampling.weight.size
+    return float(np.minimum(weight * (len(weight) / OCCUPIED / weight.sum()), 1).mean()) * heard

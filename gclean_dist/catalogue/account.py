@@ -5,10 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from gclean_dist.band.covariance import heard_share
 from gclean_dist.catalogue import health
 from gclean_dist.catalogue.days import DAY, chance_excess, day_by_day
 from gclean_dist.catalogue.inspirals import inspiral_tracks
 from gclean_dist.physics.observation import TAPERED
+from gclean_dist.search.findings import failed
 from gclean_dist.search.result import Result
 from gclean_dist.wording import counted, first_few
 
@@ -32,7 +34,20 @@ def search_summary(result: Result) -> list[str]:
         f"{chi2 / freedom:.3f} per degree of freedom"
     )
     unmeasured = int(np.isnan(snr).sum())
-    return [found, *account(result), *([unmeasured_line(unmeasured)] if unmeasured else [])]
+    return [
+        *check_lines(result),
+        found,
+        *account(result),
+        *([unmeasured_line(unmeasured)] if unmeasured else []),
+    ]
+
+
+def check_lines(result: Result) -> list[str]:
+    """A warning for each check that has failed, and a line if the sources could make none."""
+    lines = [f"Warning: {check.line}" for check in failed(result.checks)]
+    if result.checks and (general := result.checks[0]).passed is None:
+        lines.append(f"The channels, clock and orbits are taken on trust. {general.finding}")
+    return lines
 
 
 def unmeasured_line(count: int) -> str:
@@ -51,6 +66,12 @@ def account(result: Result) -> list[str]:
     odd = ~health.noise_like(result, allowing_faint=True)
     centres = sum(health.window_column(result, edge) for edge in ("low", "high")) / 2
     lines = [_time_lost(result), _mended(result)]
+    if result.outages:
+        spans = (
+            f"{one.lost} on days {one.start / DAY:.1f} to {one.stop / DAY:.1f}"
+            for one in result.outages
+        )
+        lines.append(f"Channels lost, while the others were used: {first_few(spans, MOST_NAMED)}")
     if len(result.lines):
         lines.append(f"Instrumental lines, subtracted: {_some(1e3 * result.lines[:, 0], 6)} mHz")
     if len(tracks := inspiral_tracks(result)):
@@ -76,7 +97,8 @@ def _time_lost(result: Result) -> str:
     for one in sorted(cut, key=lambda one: one.start):
         shares[one.kind] += max(0, one.stop - max(one.start, reached)) / result.duration
         reached = max(reached, one.stop)
-    lost = max(sum(shares.values()), 1 - result.live / TAPERED)
+    heard = heard_share(result.outages, result.weight_harmonics, result.start, result.duration)
+    lost = max(sum(shares.values()), 1 - result.live / heard / TAPERED)
     parts = [
         f"{shares[kind]:.1%} to {counts[kind]:,} {names[counts[kind] > 1]}"
         for kind, names in CAUSES.items()

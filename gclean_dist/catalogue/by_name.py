@@ -6,6 +6,7 @@ from dataclasses import replace
 from astropy.table import Table
 
 from gclean_dist.catalogue import disturbances, tables
+from gclean_dist.catalogue.checks import check_table
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.search.result import Result
@@ -16,10 +17,12 @@ TABLES: dict[str, Callable[[Result, Mapping[int, str]], Table]] = {
     "windows": lambda result, _: tables.window_table(result),
     "noise": lambda result, _: tables.noise_table(result),
     "eccentric": tables.eccentric_table,
+    "triples": tables.triple_table,
     "orphans": lambda result, _: tables.orphan_table(result),
     "events": lambda result, _: disturbances.event_table(result),
     "lines": lambda result, _: disturbances.line_table(result),
     "tracks": lambda result, _: disturbances.track_table(result),
+    "checks": lambda result, _: check_table(result),
     "times": lambda result, _: disturbances.time_table(result),
 }
 # What a sampled run has besides those, or in their place, each as its consecutive parts.
@@ -29,7 +32,8 @@ SAMPLED_TABLES: dict[str, Callable[[Sampled], Iterable[Table]]] = {
     "windows": lambda sampled: [sampled.window_table()],
 }
 CATALOGUES = ("sources", "best-fit")
-OF_BINARIES = (*CATALOGUES, "draws", "eccentric", "orphans")  # the tables that depend on the epoch
+# The tables that depend on the epoch.
+OF_BINARIES = (*CATALOGUES, "draws", "eccentric", "triples", "orphans")
 
 
 def best_fit_table(result: Result, listed: Mapping[int, str], table: str, later: float) -> Table:
@@ -39,7 +43,7 @@ def best_fit_table(result: Result, listed: Mapping[int, str], table: str, later:
     """
     names = tables.source_names(result, listed)
     moved = replace(result, start=result.start - later)
-    rows = TABLES[table](moved, dict(enumerate(names.tolist())) if table == "eccentric" else listed)
+    rows = TABLES[table](moved, listed if table in CATALOGUES else dict(enumerate(names.tolist())))
     if table in CATALOGUES:
         rows["Name"] = rows["Name"].copy(data=names)
         rows["SNR"][:] = loudness(result)  # the orbits stay on the run's own clock

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.catalogue.flags import may_be_confident
 from gclean_dist.inference.known import is_held
 from gclean_dist.inference.overlap import MATCHED
 from gclean_dist.physics.parameters import FREQUENCY
@@ -56,4 +57,4 @@ def confident(result: Result) -> BoolArray:
     This is the catalogue's column `Confident`. It needs no truth, so it serves on real data. A
     source that was not measured is never confident.
     """
-    return match_probability(result) >= LEAST_PROBABILITY
+    return (match_probability(result) >= LEAST_PROBABILITY) & may_be_confident(result)

@@ -15,14 +15,14 @@ GLITCH_LENGTH = 7.0  # times τ, after which 99% of a kick has been given
 
 
 def event_table(result: Result) -> Table:
-    """The gaps, glitches and mergers in order of time, with what was done about each."""
+    """The gaps, outages, glitches and mergers in order of time, with what was done about each."""
 
     def rows(kinds: list[str], actions: list[str], times: FloatArray, fits: FloatArray) -> Table:
         masses = np.where(np.isnan(fits[:, SNR]), 0, LINK_LABELS[fits[:, TEST_MASS].astype(int)])
         return table_of(
             [
-                ("Kind", np.array(kinds, "U6"), None, "gap, glitch or merger"),
-                ("Action", np.array(actions, "U13"), None, "weighted down, filled or subtracted"),
+                ("Kind", np.array(kinds, "U6"), None, "gap, outage, glitch or merger"),
+                ("Action", np.array(actions, "U13"), None, "What was done about it"),
                 ("Start", times[:, 0], "s", "After t = 0"),
                 ("Stop", times[:, 1], "s", "After t = 0"),
                 ("SNR", fits[:, SNR], None, "Of a subtracted glitch"),
@@ -38,14 +38,15 @@ def event_table(result: Result) -> Table:
         )
 
     glitches, kinds = result.glitches, [one.kind for one in result.intervals]
+    actions = ["filled" if kind == "filled" else "weighted down" for kind in kinds]
+    kinds += ["outage"] * len(result.outages)
+    actions += [f"{one.lost} left out" for one in result.outages]
     unfitted = np.full((len(kinds), glitches.shape[1]), np.nan)
     unfitted[:, TEST_MASS] = 0
-    marked = rows(
-        ["gap" if kind == "filled" else kind for kind in kinds],
-        ["filled" if kind == "filled" else "weighted down" for kind in kinds],
-        np.array([(one.start, one.stop) for one in result.intervals]).reshape(-1, 2),
-        unfitted,
-    )
+    spans = [(one.start, one.stop) for one in result.intervals]
+    spans += [(one.start, one.stop) for one in result.outages]
+    kinds = ["gap" if kind == "filled" else kind for kind in kinds]
+    marked = rows(kinds, actions, np.reshape(spans, (-1, 2)), unfitted)
     times = glitches[:, ONSET, None] + np.outer(glitches[:, DECAY], [0, GLITCH_LENGTH])
     fitted = rows(["glitch"] * len(glitches), ["subtracted"] * len(glitches), times, glitches)
     table = vstack([marked, fitted])
@@ -54,13 +55,14 @@ def event_table(result: Result) -> Table:
 
 def line_table(result: Result) -> Table:
     """The instrumental lines that were subtracted, in order of frequency."""
-    frequency, amplitude, snr, wander = result.lines.T
+    frequency, amplitude, snr, wander, variation = result.lines.T
     return table_of(
         [
             ("Frequency", frequency, "Hz", "The mean over the span"),
             ("Amplitude", amplitude, None, "In A and E together, as fractional frequency"),
             ("SNR", snr, None, "Signal-to-noise ratio"),
             ("Wander", wander, "rad", "The rms of its phase about a steady tone"),
+            ("Variation", variation, None, "The rms of its amplitude's changes, over the mean"),
         ]
     )
 

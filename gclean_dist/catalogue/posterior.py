@@ -31,6 +31,7 @@ from gclean_dist.physics.parameters import (
     STRAINS,
     binaries_from_sources,
 )
+from gclean_dist.search.findings import are_trusted
 from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
@@ -72,7 +73,7 @@ class Sampled:
     @property
     def confident(self) -> BoolArray:
         """Whether each row has a match probability of `CONFIDENT` or more."""
-        return self.posterior.confident
+        return self.posterior.confident & are_trusted(self.result.checks)
 
     @cached_property
     def known(self) -> dict[int, int]:

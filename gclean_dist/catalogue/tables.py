@@ -11,11 +11,13 @@ from gclean_dist.catalogue import health
 from gclean_dist.catalogue.chirp import implausible, masses_and_distances
 from gclean_dist.catalogue.confidence import confident, match_probability
 from gclean_dist.catalogue.eccentric import harmonic_series
+from gclean_dist.catalogue.flags import flags_of, modulated_rows
 from gclean_dist.catalogue.sky.regions import Regions, fitted_regions
 from gclean_dist.catalogue.unmeasured import loudness, measured, neighbours
 from gclean_dist.inference import uncertainty
 from gclean_dist.inference.known import blended
 from gclean_dist.physics.frames import icrs_angles, icrs_position
+from gclean_dist.physics.modulation import PERIOD, PERIOD_ERROR, RADIANS, RADIANS_ERROR
 from gclean_dist.physics.paper.long_wavelength import paper_columns
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, LDC_COLUMNS, binaries_from_sources
 from gclean_dist.search.result import Result
@@ -92,6 +94,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
         *sky,
         (f"{fddot.name}Error", errors[:, FDDOT], "Hz/s2", "1 sigma"),
         flag,
+        *flag_entries(result),
         # Last, so that a reader that cannot unquote a name still finds every number.
         ("Name", source_names(result, known), None, "As listed, or from the frequency"),
     ]
@@ -148,6 +151,17 @@ def astrophysics(result: Result, errors: FloatArray) -> list[Entry]:
         ("Distance", distance, "kpc", "If radiation alone drives the binary"),
         ("DistanceError", distance_error, "kpc", "1 sigma"),
         ("Implausible", implausible(found), None, "Too heavy or far for Galactic white dwarfs"),
+    ]
+
+
+def flag_entries(result: Result) -> list[Entry]:
+    """The columns of the test of each source's fit, and of what else a row may be."""
+    flags = flags_of(result)
+    return [
+        ("FitPValue", flags.p_value, None, "The chance that noise leaves so much along its wave"),
+        ("Misfit", flags.misfit, None, "Whether a steady binary fits it badly"),
+        ("Triple", flags.triple, None, "Whether it is in the table of triples"),
+        ("LineLike", flags.line_like, None, "Whether an instrumental line would fit as well"),
     ]
 
 
@@ -234,6 +248,29 @@ def eccentric_table(result: Result, known: Mapping[int, str]) -> Table:
             ),
             ("Harmonics", harmonics, None, "Multiples of the orbital frequency"),
             ("Members", members, None, "Their names in the catalogue"),
+        ]
+    )
+
+
+def triple_table(result: Result, known: Mapping[int, str]) -> Table:
+    """The binaries whose phase a third body modulates, in order of frequency.
+
+    `known` maps catalogue rows to listed names, so that each has its name in the catalogue.
+    """
+    rows = modulated_rows(result)
+    kept = (rows >= 0) & ~np.isnan(result.modulated[:, PERIOD])
+    found, rows = result.modulated[kept], rows[kept]
+    errors = uncertainty.parameter_errors(result)[rows]
+    return table_of(
+        [
+            ("Frequency", result.binaries[rows, 0], "Hz", "Of the inner binary's waves, at t = 0"),
+            ("FrequencyError", errors[:, 0], "Hz", "1 sigma"),
+            ("OuterPeriod", found[:, PERIOD], "s", "Of a circular outer orbit"),
+            ("OuterPeriodError", found[:, PERIOD_ERROR], "s", "1 sigma"),
+            ("OuterPhaseAmplitude", found[:, RADIANS], "rad", "By which it swings the phase"),
+            ("OuterPhaseAmplitudeError", found[:, RADIANS_ERROR], "rad", "1 sigma"),
+            ("SNR", loudness(result)[rows], None, "Of all its sidebands together"),
+            ("Name", source_names(result, known)[rows], None, "In the best fit's catalogue"),
         ]
     )
 

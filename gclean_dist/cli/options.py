@@ -46,6 +46,12 @@ _INPUT = (
     click.option("--columns", metavar="t,X,Y,Z", help="The names of a plain table's columns."),
     click.option("--laser-frequency", type=float, metavar="HZ", help="For data that are in Hz."),
     click.option("--mask", metavar="FILE", help="For each row, 1 if it is good and 0 in a gap."),
+    click.option("--wiring", metavar="Y,X,-Z", help="What the file's channels truly are."),
+    click.option("--gains", metavar="X,Y,Z", help="The factors by which they are too large."),
+    click.option("--delays", metavar="X,Y,Z", help="The seconds by which they are late."),
+    click.option("--orbit-shift", type=float, metavar="SECONDS", help="Added to the orbits' time."),
+    click.option("--clock-jumps", metavar="TIME:SECONDS,...", help="Added to the file's times."),
+    click.option("--outages", metavar="YZ:START:STOP,...", help="Channels that hold no signal."),
 )
 _SAMPLING = (
     click.option("--draws", type=int, metavar="N", help="Of all chains together.  [default: 256]"),

@@ -32,6 +32,11 @@ from gclean_dist.cli.options import (
 @click.option("--known", metavar="LIST", help="Measure these binaries, however faint.")
 @epoch_option("When those lists hold, if they don't say")
 @click.option("--bank", metavar="BANK.zarr", help="A bank from `gclean bank`.")
+@click.option(
+    "--calibrate/--no-calibrate",
+    default=None,
+    help="Mend the faults that the checks find, or only warn.  [default: calibrate]",
+)
 @click.option("--posterior", is_flag=True, default=None, help="Go on to `gclean sample`.")
 @sampling_options
 @cluster_options

@@ -3,6 +3,7 @@
 The phase is taken as a random walk. Its best estimate is then the phase of the data, averaged
 under a kernel exp(−|t|/τ). A short τ follows more wander, and more noise. Each τ of a ladder is
 tried, and pays for the degrees of freedom that it takes, so a steady line keeps a steady phase.
+A loud line's amplitude may vary in the same way, with or without its phase.
 """
 
 from dataclasses import dataclass
@@ -21,15 +22,20 @@ RUNGS, SHORTEST = 9, 0.4  # of the ladder of τ, which falls from four spans to 
 FREEDOM_COST = 2.5
 # SNR² for each degree of freedom, below which the phase follows the noise, which alone gives 2.3.
 LOCKED = 8.0
+VARYING_SNR = 40.0  # from which an amplitude may vary; a fainter one could follow any blend
+VARYING_COST = 20.0  # so that a steady line stays one, beside binaries that are not yet fitted
+SLOW_RUNG = 2  # whose phase a line has while only its amplitude varies quickly
 
 
 class Tone(NamedTuple):
-    """Fits to several series, each `amplitudes` (series, channel) × exp(i `phase` (series, step)).
+    """Fits to several series, each `amplitudes` (series, channel) × `envelope` × exp(i `phase`).
 
-    `cost` (series,) is the χ² that a fit leaves, plus what its phase's freedom costs.
+    The last two are (series, step), and the envelope's mean square is one. `cost` (series,) is the
+    χ² that a fit leaves, plus what its phase's freedom costs.
     """
 
     amplitudes: ComplexArray
+    envelope: FloatArray
     phase: FloatArray
     cost: FloatArray
 
@@ -38,10 +44,12 @@ class Tone(NamedTuple):
 class ToneFit:
     """Fits lines to whitened complex series, in which a wave is multiplied by √`weight` (step,).
 
-    The real and imaginary parts of their noise have unit variance.
+    The real and imaginary parts of their noise have unit variance. A line's amplitude is constant,
+    unless it `may_vary`.
     """
 
     weight: FloatArray
+    may_vary: bool = False
 
     @cached_property
     def _kernels(self) -> FloatArray:
@@ -51,9 +59,12 @@ class ToneFit:
         return fft.fft(kernels).real.astype(np.float32)
 
     @cached_property
+    def _covered(self) -> FloatArray:
+        return np.maximum(self._smoothed(self.weight[None])[0].real, self.weight + 1e-3)
+
+    @cached_property
     def _freedom(self) -> FloatArray:
-        covered = self._smoothed(self.weight[None])[0].real
-        return (self.weight / np.maximum(covered, self.weight + 1e-3)).sum(axis=1)
+        return (self.weight / self._covered).sum(axis=1)
 
     def _smoothed(self, series: ComplexArray | FloatArray) -> ComplexArray:
         size = len(self.weight)
@@ -72,8 +83,14 @@ class ToneFit:
             wander = np.unwrap(np.angle(smooth))
             phase, pattern = steady + wander, amplitudes[:, :CHANNELS]
             if turn < rounds:
-                steady = steady + np.outer(np.polyfit(share, wander.T, 1, w=root)[0], share)
-        return Tone(amplitudes / self.weight.sum(), phase, _power(series) + cost)
+                steady = steady + np.outer(
+                    [
+                        np.polyfit(share, one, 1, w=root * np.abs(size))[0]
+                        for one, size in zip(wander, smooth, strict=True)
+                    ],
+                    share,
+                )
+        return Tone(amplitudes / self.weight.sum(), np.abs(smooth), phase, _power(series) + cost)
 
     def costs(self, series: ComplexArray, offset: float) -> FloatArray:
         """Only the `Tone.cost` of one round, which is quicker."""
@@ -96,15 +113,41 @@ class ToneFit:
     def _followed(
         self, weighted: ComplexArray, steady: FloatArray, pattern: ComplexArray
     ) -> tuple[ComplexArray, ComplexArray, FloatArray]:
-        """At the best τ: the sums along the line, exp(i wander), and the change in cost."""
+        """At the best τ: the sums along the line, its complex envelope, and the change in cost."""
         turned = weighted * np.exp(-1j * steady)[:, None]
         smooth = self._smoothed((pattern.conj()[:, None] @ turned[:, :CHANNELS])[:, 0])
-        smooth = smooth * (1 / (np.abs(smooth) + np.float32(1e-30)))
-        sums = smooth.conj() @ turned.transpose(0, 2, 1)
+        shapes = smooth * (1 / (np.abs(smooth) + np.float32(1e-30)))
+        prices = np.tile(FREEDOM_COST * self._freedom, (len(smooth), 1))
+        least = LOCKED * self._freedom
+        if self.may_vary:
+            across = pattern[:, 1, None] * turned[:, 0] - pattern[:, 0, None] * turned[:, 1]
+            varying, dear = self._varying(smooth, across / np.linalg.norm(pattern, axis=1)[:, None])
+            shapes, prices = np.concatenate([shapes, varying], axis=1), np.hstack([prices, dear])
+            least = np.append(least, np.tile(np.maximum(2 * least, VARYING_SNR**2), 2))
+        sums = shapes.conj() @ turned.transpose(0, 2, 1)
         gain = (np.abs(sums[..., :CHANNELS]) ** 2).sum(axis=2) / self.weight.sum()
-        costs = FREEDOM_COST * self._freedom - gain * (gain > LOCKED * self._freedom)
+        costs = prices - gain * (gain > least)
         best = np.arange(len(costs)), costs.argmin(axis=1)
-        return sums[best], smooth[best], costs[best]
+        return sums[best], shapes[best], costs[best]
+
+    def _varying(
+        self, smooth: ComplexArray, across: ComplexArray
+    ) -> tuple[ComplexArray, FloatArray]:
+        """Envelopes (series, 2 × rung, step) whose amplitude varies, and what their freedom costs.
+
+        They could follow binaries too, but those put as much power `across` the line's pattern as
+        along it. So an envelope also pays for what it could gain there.
+        """
+        free, slow = smooth / self._covered, np.exp(1j * np.angle(smooth[:, SLOW_RUNG, None]))
+        shapes = np.concatenate([(free * slow.conj()).real * slow, free], axis=1)
+        shapes /= np.sqrt(np.square(np.abs(shapes)) @ self.weight / self.weight.sum() + 1e-30)[
+            ..., None
+        ]
+        other = self._smoothed(across) / self._covered
+        gain = 2 * np.vecdot(other, across[:, None]).real - np.square(np.abs(other)) @ self.weight
+        price = FREEDOM_COST * self._freedom + np.maximum(gain - 3 * self._freedom, 0)
+        slowly = FREEDOM_COST * self._freedom[SLOW_RUNG]
+        return shapes, VARYING_COST + np.hstack([price + slowly, 2 * price])
 
 
 def _power(series: ComplexArray) -> FloatArray:

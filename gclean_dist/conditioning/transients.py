@@ -14,10 +14,11 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from gclean_dist.arrays import BoolArray, FloatArray
+from gclean_dist.conditioning.chirps import chirps
 from gclean_dist.conditioning.medians import median
 from gclean_dist.conditioning.notches import RAMP, notched, runs
 from gclean_dist.physics.instrument import Instrument
-from gclean_dist.physics.noise import foreground_psd, instrument_psd
+from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.observation import Observation
 
 FRAME_SECONDS = (500, 2_000, 8_000, 32_000)
@@ -26,14 +27,12 @@ MEDIAN_FRAMES = 400  # give each bin's level to 7%
 FALSE_ALARM = 1e-10  # a frame, in Gaussian noise
 WIDENING = 1.5  # a narrow band alone would hold too few bins to see a transient by
 CROWDED_BELOW = 5e-3  # Hz: binaries thin out above, and excess noise there matters less
-# The foreground swings twice a year. A median over two weeks follows that and a bad
-# fortnight, which are weighted by the search itself, but no merger.
-SWING_CELL, SWING_CELLS = 2 * 86_400.0, 7
+# The foreground swings twice a year. A median over ten days follows that and a bad
+# week, which are weighted by the search itself, but no merger.
+SWING_CELL, SWING_CELLS = 2 * 86_400.0, 5
 # What stays below this share of the nominal noise is harmless, even in data with no noise.
 NOISE_FLOOR = 0.1
 LARGEST_SHARE = 0.25  # of the span; data that would lose more are unsteady rather than glitchy
-# Where, and for how long before the peak, an inspiral is looked for. This decides only the name.
-INSPIRAL_BAND, INSPIRAL_SECONDS = (3e-4, 2e-3), (3_000, 10_000, 30_000)
 UNIT = 1e-20  # keeps squares within single precision
 BATCH = 2**17  # samples transformed at once
 
@@ -57,8 +56,8 @@ def find_transients(
 ) -> list[tuple[str, int, int]]:
     """The stretches that are worth cutting out of an observation for the sake of `band` (Hz).
 
-    Each is its kind, "glitch" or "merger", its first sample, and the one past its last. Together
-    they take at most about the share `allowance` of the span.
+    Each is its kind, "merger" if it chirps and else "glitch", its first sample, and the one past
+    its last. Together they take at most about the share `allowance` of the span.
     """
     series, weight, step = observation.series, observation.weight, observation.step
     instrument = observation.instrument
@@ -77,7 +76,7 @@ def find_transients(
             cut[length // 4 :][: len(loud) * length // 2] |= np.repeat(loud, length // 2)
             notches = notched(np.ones(len(weight)), runs(cut), RAMP / step)
             result, data = weight * notches, original * notches.astype(np.float32)
-    return [(_kind(original, one, step, instrument), *one) for one in _events(cut, step)]
+    return _events(original, cut, step)
 
 
 def _spectrogram(
@@ -145,42 +144,24 @@ def _swing(level: FloatArray, hop: float) -> FloatArray:
     cells = sliding_window_view(level, len(level) // count)[np.arange(count) * len(level) // count]
     medians = np.pad(median(cells), SWING_CELLS // 2, mode="reflect")
     slow = median(sliding_window_view(medians, SWING_CELLS))
+    slow = sliding_window_view(np.pad(slow, 1, "edge"), 3).max(axis=1)  # a step lies within a cell
     centres = (np.arange(count) + 0.5) * len(level) / count
     return np.maximum(1, np.interp(np.arange(len(level)), centres, slow))
 
 
-def _events(cut: BoolArray, step: float) -> list[tuple[int, int]]:
-    """Stretches that are cut, with the ragged start of an inspiral joined to its merger."""
-    events: list[tuple[int, int]] = []
+def _events(data: FloatArray, cut: BoolArray, step: float) -> list[tuple[str, int, int]]:
+    """The stretches that are `cut`, by kind. The ragged start of an inspiral joins its merger."""
+    groups: list[list[tuple[int, int]]] = []
     for first, stop in runs(cut)[::-1].tolist():
-        later = events[-1] if events else None
-        if later and later[0] - stop < min(FRAME_SECONDS[-1] / step, 4 * (later[1] - later[0])):
-            events[-1] = first, later[1]
+        begins, ends = (groups[-1][-1][0], groups[-1][0][1]) if groups else (np.inf, np.inf)
+        if groups and begins - stop < min(FRAME_SECONDS[-1] / step, 4 * (ends - begins)):
+            groups[-1].append((first, stop))
         else:
-            events.append((first, stop))
-    return events[::-1]
-
-
-def _kind(data: FloatArray, event: tuple[int, int], step: float, instrument: Instrument) -> str:
-    """A merger has an inspiral before its peak; a glitch has as much power after it, or more."""
-    reach = round(2 * INSPIRAL_SECONDS[-1] / step)
-    low = max(0, event[0] - reach)
-    stretch = data[:, low : event[1] + reach]
-    samples = stretch.shape[1]
-    fade = notched(np.ones(samples), np.array([[0, 1], [samples - 1, samples]]), reach / 4)
-    size = fft.next_fast_len(samples, real=True)
-    f = fft.rfftfreq(size, step)
-    model = instrument.channels[0], instrument.response, instrument.detector
-    gain = (instrument_psd(f, *model) + foreground_psd(f, *model)) ** -0.5
-    gain *= np.exp(-((INSPIRAL_BAND[0] / np.maximum(f, f[1])) ** 4) - (f / INSPIRAL_BAND[1]) ** 4)
-    # Positive frequencies only, so that the power follows the envelope.
-    power = (np.abs(fft.ifft(fft.rfft(stretch * fade, size) * gain, size)) ** 2).sum(axis=0)
-    peak = event[0] - low + int(np.argmax(power[event[0] - low : event[1] - low]))
-    near = max(2, round(INSPIRAL_SECONDS[0] / 5 / step))
-    for seconds in INSPIRAL_SECONDS:
-        far = min(round(seconds / step), peak, samples - peak - 1)
-        before, after = power[peak - far : peak - near], power[peak + near + 1 : peak + far + 1]
-        scatter = np.sqrt(2 / (seconds * INSPIRAL_BAND[1] * len(data)))
-        if far > near and before.mean() > after.mean() * (1.5 + 5 * scatter):
-            return "merger"
-    return "glitch"
+            groups.append([(first, stop)])
+    events = []
+    for group in groups[::-1]:
+        if chirps(data, whole := (group[-1][0], group[0][1]), step):
+            events.append(("merger", *whole))
+        else:
+            events += [("glitch", *one) for one in group[::-1]]
+    return events

@@ -22,7 +22,7 @@ CLUSTER = ("workers", "scheduler", *TLS_FILES)
 PATHS = ("bank", *LISTS, *TLS_FILES)
 # The settings that have a unit, to which a Quantity is converted. All others are pure numbers.
 UNITS = dict.fromkeys(("fmin", "fmax", "laser_frequency"), "Hz")
-UNITS |= dict.fromkeys(("step", "start", "epoch"), "s")
+UNITS |= dict.fromkeys(("step", "start", "epoch", "orbit_shift"), "s")
 # The sampler's settings and their ranges. The most draws are weeks of work for a Galaxy, and a
 # single chain could not be compared with another.
 SAMPLING = {"draws": (1, 100_000), "chains": (2, 64), "effective": (1, 30_000)}

@@ -8,6 +8,7 @@ or not progress is shown. A dry run and `gclean bank` prepare in the same way.
 import hashlib
 import warnings
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -66,6 +67,29 @@ class Prepared:
     known: SourceList | None
     bank: Bank | None
     info: RunInfo
+    data: Input
+
+    @property
+    def options(self) -> InputOptions:
+        """Those with which the `data` were read: the user's, and any that have been mended."""
+        return InputOptions(**self.info.options | self.info.mended)
+
+    def mended(self, settings: dict[str, Any]) -> "Prepared":
+        """With the data read again under more `settings`. That may raise `InputError`."""
+        info = replace(
+            self.info, mended=self.info.mended | settings, mendings=self.info.mendings + 1
+        )
+        band, options = (self.plan.fmin, self.plan.fmax), InputOptions(**info.options | info.mended)
+        reading = read_observation(self.data, band=band, options=options)
+        return replace(self, reading=reading, info=replace(info, **_as_read(reading, self.bank)))
+
+    def as_stored(self, out: Location) -> "Prepared":
+        """With all that a run in `out` has mended, if it was given the same options."""
+        stored = find_run(out, overwrite=self.plan.overwrite)
+        if stored and stored.mended and stored.options == self.info.options:
+            with suppress(InputError):  # these are other data, as `stored_run` will say
+                return self.mended(stored.mended)
+        return self
 
     def made_bank(self) -> Bank:
         """The bank that the plan names, or else a new one for the input's orbits, span and band."""
@@ -135,13 +159,10 @@ def prepare(
         band=reading.band,
         inputs=tuple(str(path.resolve()) for path in input_paths(data)),
         options=stored_options,
-        description=reading.description,
-        fingerprint=reading.fingerprint,
-        intervals=reading.observation.intervals,
         start_from=None if start_from is None else digest(start_from),
         known=None if known is None else digest(*known.telling),
-        identity=_identity(reading, bank),
         code=CODE,
+        **_as_read(reading, bank),
     )
     if known and not _serves("known", plan.known, known.binaries, reading.band):
         known = None
@@ -149,12 +170,18 @@ def prepare(
         "start_from", plan.start_from, start_from, (low, high)
     ):
         start_from = None  # a warm start has fewer passes, which would miss sources
-    return Prepared(plan, settings, reading, start_from, known, bank, info)
+    return Prepared(plan, settings, reading, start_from, known, bank, info, data)
 
 
-def _identity(reading: Reading, bank: Bank | None) -> dict[str, Any]:
+def _as_read(reading: Reading, bank: Bank | None) -> dict[str, Any]:
+    """The fields of a `RunInfo` that follow from reading the input."""
     facts = {name: value for name, value in reading.description.items() if name not in WORDING}
-    return outline(replace(reading, description=facts), "input") | outline(bank, "bank")
+    return {
+        "description": reading.description,
+        "fingerprint": reading.fingerprint,
+        "intervals": reading.observation.intervals,
+        "identity": outline(replace(reading, description=facts), "input") | outline(bank, "bank"),
+    }
 
 
 def _warn_of_settings(plan: Plan, settings: Settings) -> None:

@@ -1,15 +1,15 @@
 """A run from its checked input to its finished store.
 
-The driver is the user's own process. It holds the store's lease, gives the search a runner,
-measures the known binaries and writes the result. Workers never see the input: they read the
-conditioned series from the store. A search of a few seconds needs no cluster, and the driver then
-does the tasks itself.
+The driver is the user's own process. It holds the store's lease, gives the search a runner, mends
+what the checks find, measures the known binaries and writes the result. Workers never see the
+input: they read the conditioned series from the store. A search of a few seconds needs no cluster,
+and the driver then does the tasks itself.
 """
 
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -20,16 +20,19 @@ from gclean_dist.bank.tiers import Bank
 from gclean_dist.catalogue.account import search_summary
 from gclean_dist.cluster.local import LocalProcesses
 from gclean_dist.cluster.warmup import warm_up
+from gclean_dist.drivers.calibration import account_of_checks, as_options, other_families, remedies
 from gclean_dist.drivers.ledger import Ledger
 from gclean_dist.drivers.plan import Plan
 from gclean_dist.drivers.preparation import Prepared
 from gclean_dist.drivers.progress import Display
-from gclean_dist.errors import RunError
+from gclean_dist.errors import InputError, RunError
 from gclean_dist.inference.drift import with_drift_errors
 from gclean_dist.inference.known import measure_known
 from gclean_dist.location import Location
+from gclean_dist.search.checks.examination import Verdict, examine
 from gclean_dist.search.expected_time import pass_seconds
-from gclean_dist.search.pipeline import solve
+from gclean_dist.search.findings import are_trusted, failed
+from gclean_dist.search.pipeline import completed, surveyed
 from gclean_dist.search.problem import Problem
 from gclean_dist.search.result import Result
 from gclean_dist.search.visits import failures_line
@@ -47,6 +50,7 @@ from gclean_dist.tasks.runner import Pool, Runner, ThisProcess, Watch
 from gclean_dist.tasks.task import Task
 from gclean_dist.wording import clock, counted
 
+MOST_MENDINGS = 5  # of the input in one run; a gross fault takes one, and refining it another
 STATUS_SECONDS = 1.0  # between updates of the published progress, which cost the driver time
 SMALL_SECONDS = 8.0  # of likely work; starting workers and handing data on would cost half as much
 
@@ -72,7 +76,7 @@ class SearchDriver:
         written, and `RunError` then names them. `prepare` reads the input, which is let go before
         the result is written.
         """
-        prepared = prepare()
+        prepared = prepare().as_stored(self._out)
         for line in prepared.described():
             self._display.say(line)
         stored, done = prepared.stored_run(self._out)
@@ -82,15 +86,20 @@ class SearchDriver:
             self._display.say(f"{self._out} is already complete")
             return self._conclude(self._summary(read_result(self._out)))
         problem = prepared.problem()
-        likely = pass_seconds(problem, warm=prepared.start_from is not None)
-        if local and not local.started and likely.sum() < SMALL_SECONDS:
+        likely = pass_seconds(problem, warm=prepared.start_from is not None).sum()
+        if local and not local.started and likely < SMALL_SECONDS:
             client = local = None
         elif local:
             local.start()
         with self._pool(prepared.plan, client, local) as pool, claim(self._out) as lease:
             info, bank = self._opened(prepared, problem.bank)
-            problem, began = replace(problem, bank=bank), time.perf_counter()
-            info, result, tables = self._search(prepared, problem, info, pool, lease, likely)
+            prepared, problem = replace(prepared, info=info), replace(problem, bank=bank)
+            began, (low, high) = time.perf_counter(), (1e3 * edge for edge in problem.band)
+            threads = counted(pool.threads(), "core")
+            self._display.say(f"Searching {low:g} to {high:g} mHz on {threads}")
+            while isinstance(outcome := self._search(prepared, problem, pool, lease), Prepared):
+                prepared, problem = outcome, self._begun_again(outcome)
+            info, result, tables = outcome
             del prepared, problem
             summary = self._finish(info, result, tables, lease, began)
         self._conclude(summary)
@@ -125,22 +134,28 @@ class SearchDriver:
             return info, bank
 
     def _search(
-        self,
-        prepared: Prepared,
-        problem: Problem,
-        info: RunInfo,
-        pool: Pool,
-        lease: Lease,
-        likely: FloatArray,
-    ) -> tuple[RunInfo, Result, dict[str, Columns]]:
-        known, shards, ledger = prepared.known, prepared.plan.sky_shards, Ledger()
+        self, prepared: Prepared, problem: Problem, pool: Pool, lease: Lease
+    ) -> Prepared | tuple[RunInfo, Result, dict[str, Columns]]:
+        """What is to be stored; or the mended input, if the survey's checks find a fault."""
+        info, known, reading, ledger = prepared.info, prepared.known, prepared.reading, Ledger()
+        warm, shards = prepared.start_from is not None, prepared.plan.sky_shards
+        likely, fixed = pass_seconds(problem, warm=warm), None if shards == "auto" else int(shards)
+        if mended := self._mended(prepared, None):
+            return mended
         journal = StoreJournal(resolve(self._out), info.id)
         runner = Runner(pool, journal, self._watcher(ledger, pool, lease, likely / likely.sum()))
-        low, high = (1e3 * edge for edge in problem.band)
-        threads = counted(pool.threads(), "core")
-        self._display.say(f"Searching {low:g} to {high:g} mHz on {threads}")
-        fixed = shards if isinstance(shards, int) else None
-        last, result = solve(problem, runner, prepared.start_from, fixed)
+        snapshot, verdict = surveyed(problem, runner, prepared.start_from, fixed), None
+        if problem.settings.method != "paper":
+            verdict = examine(snapshot, prepared.options.corrections, other_families(reading))
+        if mended := self._mended(prepared, verdict):
+            return mended
+        checks = account_of_checks(prepared.options, info.mended, reading, verdict)
+        for check in failed(checks):
+            warnings.warn(f"{', '.join(info.inputs) or 'arrays'}: {check.line}", stacklevel=2)
+        last, result = completed(
+            snapshot, fixed, warm=warm, live=problem.live_share, modulations=are_trusted(checks)
+        )
+        result = replace(result, checks=checks)
         tables = ledger.tables(result.duration)
         if known:
             listed = known.names, known.binaries
@@ -151,6 +166,25 @@ class SearchDriver:
         lease.check()
         journal.clear()
         return replace(info, failures=tuple(ledger.failures)), result, tables
+
+    def _mended(self, prepared: Prepared, verdict: Verdict | None) -> Prepared | None:
+        """The input read again with the `remedies`, if there are any and they may be applied."""
+        settings = remedies(prepared.options, prepared.reading, verdict)
+        if settings and prepared.settings.calibrate and prepared.info.mendings < MOST_MENDINGS:
+            with suppress(InputError):  # the input lacks the channels, or too little would be left
+                mended = prepared.mended(settings)
+                self._display.say(f"The checks call for {as_options(settings)}; searching again")
+                return mended
+        return None
+
+    def _begun_again(self, prepared: Prepared) -> Problem:
+        """The problem of a mended input. The journal goes first, lest it be replayed for that."""
+        problem = prepared.problem()
+        StoreJournal(resolve(self._out), prepared.info.id).clear(entries_of="")
+        write_bank(self._out, problem.bank, prepared.reading.observation)
+        write_run(self._out, prepared.info)
+        self._display.restart()
+        return problem
 
     def _finish(
         self, info: RunInfo, result: Result, tables: dict[str, Columns], lease: Lease, began: float

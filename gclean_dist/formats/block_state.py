@@ -22,7 +22,7 @@ from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.step_budget import AGREED_CYCLES, DISPUTED_CYCLES, StepBudget
 from gclean_dist.physics.disturbances.lines import Line
 
-FORMAT = 2
+FORMAT = 3
 SMALL = ("reference", "edges", "links", "disturbed")
 
 

@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from gclean_dist.band.goodness import fit_p_values
 from gclean_dist.band.patches import Patch, WindowModel, local_chi2
 from gclean_dist.band.windows import Window
 from gclean_dist.inference.held_fit import Model, anchored, drawn, forced, is_shaped, refitted
@@ -297,6 +298,7 @@ def _measured(model: Model, index: int) -> tuple[FloatArray, FloatArray]:
         "delta_chi2": delta_chi2,
         "gap": delta_chi2,
         "local_chi2": local_chi2(model.residual, source[None], sampling)[0],
+        "p_value": fit_p_values(model.rows[[index], WAVE_ROW], model.residual, sampling)[0],
         "neighbours": np.count_nonzero(apart < width) - 1,
     }
     measures = np.array([values.get(name, np.nan) for name in MEASURE_COLUMNS])

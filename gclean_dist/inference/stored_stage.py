@@ -28,6 +28,7 @@ def stage_of(result: Result, settings: Settings) -> Stage:
         bank=Bank(()),
         population=UNINFORMED,
         leak=leak_reach(result.weight_harmonics, result.duration),
+        outages=result.outages,
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.physics.disturbances.glitches import NO_GLITCHES
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.outages import Outage
 
 # Share of the span over which the weight rises from zero, at each end. Shorter ramps keep more
 # signal but let bright sources leak further.
@@ -45,7 +46,8 @@ class Observation:
     The samples `filled` were missing, and hold what the others predict. The `glitches`, rows of
     `GLITCH_COLUMNS`, have been subtracted. Up to the share `passband` of the sampling rate, no
     filter has touched the series. Outside the frequencies that are `covered`, in Hz, it holds no
-    data: the input had none there, or they were filtered out.
+    data: the input had none there, or they were filtered out. During the `outages` the series is
+    mixed from the valid channels and their stand-ins.
     """
 
     series: FloatArray
@@ -58,6 +60,7 @@ class Observation:
     glitches: FloatArray = field(default_factory=lambda: NO_GLITCHES)
     passband: float = PASSBAND
     covered: tuple[float, float] = ALL_FREQUENCIES
+    outages: tuple[Outage, ...] = ()
 
     @property
     def duration(self) -> float:

@@ -14,6 +14,7 @@ from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.constants import LIGHT_SPEED
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.orbits.table import Orbits
+from gclean_dist.physics.parameters import AMPLITUDES, FDDOT, later
 from gclean_dist.simd import WIDTH, aligned
 
 # Rows of the geometry. Arm a joins spacecraft a and a + 1; distances are in seconds.
@@ -94,6 +95,33 @@ def planar_mix(mix: ComplexArray) -> FloatArray:
     blocks = mix.reshape(channels, 3, -1, WIDTH)
     parts[0], parts[1] = blocks.real, blocks.imag
     return result
+
+
+def complex_mix(sampling: Sampling) -> ComplexArray:
+    """The inverse of `planar_mix`: a sampling's matrix as (channel, XYZ, sample)."""
+    channels, size = sampling.weight.shape
+    real, imaginary = sampling.mix.reshape(-1, channels, 3, 2, WIDTH).transpose(3, 1, 2, 0, 4)
+    return (real + 1j * imaginary).reshape(channels, 3, size)
+
+
+def centre_of(sampling: Sampling) -> FloatArray:
+    """The guiding centre's position (xyz, sample), in light seconds."""
+    return sampling.geometry[:, CENTRE:ARMS].swapaxes(0, 1).reshape(3, -1).astype(float)
+
+
+def carrier(source: FloatArray, sampling: Sampling) -> ComplexArray:
+    """A source's phase factor (sample,) at the guiding centre, as a slow series.
+
+    It has the chirp and the Doppler shift of a row of `SOURCE_COLUMNS`. What else its wave has is
+    the antenna pattern, which changes only a few times a year.
+    """
+    f, fdot, longitude, latitude = source[:AMPLITUDES]
+    level, time = np.cos(latitude), sampling.geometry[:, TIME].ravel().astype(float)
+    lead = [level * np.cos(longitude), level * np.sin(longitude), np.sin(latitude)] @ centre_of(
+        sampling
+    )
+    turns = later(f, fdot, source[FDDOT], time * sampling.duration + lead)[0]
+    return np.exp(2j * np.pi * (turns - sampling.first_bin * (time - 0.5)))
 
 
 def planar(series: ComplexArray) -> FloatArray:

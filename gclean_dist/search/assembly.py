@@ -6,6 +6,8 @@ search's approximations.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,8 +16,9 @@ from gclean_dist.band.noise import FITTED_FREEDOM, Noise, estimate_noise
 from gclean_dist.band.strips import Strip, between
 from gclean_dist.band.windows import STORED_PATCHES, Window, searched_bins, tiling
 from gclean_dist.physics.disturbances.lines import line_rows
+from gclean_dist.physics.modulation import NO_MODULATED
 from gclean_dist.physics.observation import Observation
-from gclean_dist.physics.parameters import FREQUENCY, binaries_from_sources
+from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS, binaries_from_sources
 from gclean_dist.search.job import MEASURE_COLUMNS, ROUNDING, Outcome, Pass
 from gclean_dist.search.problem import Problem
 from gclean_dist.search.result import Result
@@ -43,6 +46,12 @@ def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]
     spurs = power < ROUNDING * np.fmax.reduce(power, initial=0)
     listed = np.flatnonzero((frequency >= low) & (frequency <= high) & ~spurs)
     listed = listed[np.argsort(frequency[listed], kind="stable")]
+    carriers = (
+        binaries_from_sources(one.row[None, : len(SOURCE_COLUMNS)], reference)
+        for one in problem.modulated
+    )
+    inside = (low <= one[0, FREQUENCY] <= high for one in carriers)
+    problem = replace(problem, modulated=tuple(compress(problem.modulated, inside)))
     problem, spectra = transformed(
         problem, instrument, sources[listed], runner, "result", with_data=True
     )
@@ -72,6 +81,8 @@ def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]
         measures[listed],
         np.concatenate([outcome.covariances for outcome in outcomes])[listed],
     )
+    for one in problem.modulated if len(listed) else ():
+        covariances[np.abs(sources[listed, FREQUENCY] - one.row[FREQUENCY]).argmin()] += one.scatter
     return Result(
         instrument=instrument,
         start=observation.start,
@@ -89,6 +100,9 @@ def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]
         windows=np.array(rows),
         intervals=problem.intervals,
         glitches=problem.glitches,
+        outages=observation.outages,
+        modulated=np.vstack([NO_MODULATED, *(one.row for one in problem.modulated)]),
+        sidebands=problem.sidebands,
         lines=line_rows(problem.lines, observation.duration),
     )
 
@@ -124,11 +138,7 @@ def _health(problem: Problem, whole: Strip, noise: Noise, window: Window) -> tup
     stop = min(window.stop, problem.bins[1] - edge)
     psd = noise.at(np.arange(first, stop) / duration)[:channels]
     residual = whole.residual[:channels, first - whole.first_bin : stop - whole.first_bin]
-    chi2 = (
-        (np.square(np.abs(residual), dtype=float) / psd).sum()
-        * 4
-        / (duration * problem.weighting.live)
-    )
+    chi2 = (np.square(np.abs(residual), dtype=float) / psd).sum() * 4 / (duration * problem.live)
     fitted = len(between(whole.sources, (first, stop), duration))
     freedom = 2 * residual.size - FITTED_FREEDOM * fitted
     edges = window.first / duration, window.stop / duration

@@ -40,9 +40,9 @@ ACTIONS = ("added", "moved", "dropped", "subtracted")
 # `power_left` the window's χ² after it, over that at the start of the task.
 RECORD_COLUMNS = ("iteration", "action", *SOURCE_COLUMNS, "delta_chi2", "power_left")
 # Of a source: its SNR; the Δχ² that it earns once its neighbours are refitted; how much more the
-# best explanation without it costs; the χ² per degree of freedom of the residual under it; and
-# the number of other sources within its bandwidth.
-MEASURE_COLUMNS = ("snr", "delta_chi2", "gap", "local_chi2", "neighbours")
+# best explanation without it costs; the χ² per degree of freedom of the residual under it; the
+# p-value of its fit; and the number of other sources within its bandwidth.
+MEASURE_COLUMNS = ("snr", "delta_chi2", "gap", "local_chi2", "p_value", "neighbours")
 
 
 @dataclass(frozen=True)

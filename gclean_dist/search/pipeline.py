@@ -14,6 +14,7 @@ from gclean_dist.band.strips import between
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_binaries
 from gclean_dist.search.assembly import assemble_result
 from gclean_dist.search.job import RECORD_COLUMNS
+from gclean_dist.search.modulation.finding import with_modulations
 from gclean_dist.search.multifit.link_model import better_links
 from gclean_dist.search.paper.reconstruction import reconstruct_windows
 from gclean_dist.search.pause import pause
@@ -45,26 +46,51 @@ def solve(
 
     Every task follows from the outcomes before it, so replaying stored outcomes resumes a search.
     """
+    snapshot = surveyed(problem, runner, start_from, shards)
+    return completed(
+        snapshot, shards, warm=start_from is not None, live=problem.live_share, modulations=False
+    )
+
+
+def surveyed(
+    problem: Problem, runner: Runner, start_from: FloatArray | None, shards: int | None
+) -> Snapshot:
+    """The first part of `solve`: the survey and the pause after it. The paper's method has none."""
     found, settings = problem.observation, problem.settings
     known = NO_SOURCES if start_from is None else start_from
     sources = sources_from_binaries(known, found.start + found.duration / 2)
     sources = between(sources, problem.bins, found.duration)
     snapshot = take_snapshot(problem, found.instrument, sources, runner)
-    warm, done = start_from is not None, 0
     if settings.method == "paper":
-        cleaning = schedule(settings, warm=warm)[:1]
-        (outcomes,), _ = run_passes(snapshot, cleaning, shards)
+        return snapshot
+    survey = schedule(settings, warm=start_from is not None)[:1]
+    (outcomes,), after = run_passes(snapshot, survey, shards)
+    return pause(snapshot, better_links(found.instrument, outcomes), after.sources, "pause1")
+
+
+def completed(
+    snapshot: Snapshot, shards: int | None, *, warm: bool, live: float, modulations: bool
+) -> tuple[Snapshot, Result]:
+    """The rest of `solve`, from where `surveyed` has left a search that began `warm` or not.
+
+    `live` is the problem's `live_share` as it was read, which later cuts must not change. With
+    `modulations`, triples and other modulated binaries are sought after the last pause.
+    """
+    settings, done = snapshot.problem.settings, 1
+    if settings.method == "paper":
+        (outcomes,), _ = run_passes(snapshot, schedule(settings)[:1], shards)
         return snapshot, reconstructed(snapshot, dict(enumerate(one.record for one in outcomes)))
     while True:
         settled, disturbed = snapshot.stage.population.settled, snapshot.problem.disturbed
-        passes = schedule(settings, warm=warm, live=problem.live_share, disturbed=disturbed)
+        passes = schedule(settings, warm=warm, live=live, disturbed=disturbed)
         some = next_stage(passes[done:], settled=settled, disturbed=disturbed)
+        last = (done := done + len(some)) == len(passes)
+        snapshot = with_modulations(snapshot) if last and modulations else snapshot
         by_pass, after = run_passes(snapshot, some, shards)
-        if (done := done + len(some)) == len(passes):
+        if last:
             result = assemble_result(snapshot, some[-1], by_pass[-1])
             return replace(snapshot, sources=after.sources, strips=[]), result
-        instrument = better_links(snapshot.stage.instrument, by_pass[-1])
-        snapshot = pause(snapshot, instrument, after.sources, f"pause{done}")
+        snapshot = pause(snapshot, snapshot.stage.instrument, after.sources, f"pause{done}")
 
 
 def reconstructed(snapshot: Snapshot, records: Mapping[int, FloatArray]) -> Result:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.band.covariance import heard_share
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.subtraction import leak_margin, leak_reach
 from gclean_dist.band.windows import rim_at, searched_bins, window_over
@@ -14,7 +15,9 @@ from gclean_dist.bank.tiers import Bank
 from gclean_dist.conditioning.repairs import Repairs, intervals_with
 from gclean_dist.physics.disturbances.lines import Line
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.modulation import Modulated
 from gclean_dist.physics.observation import TAPERED, Interval, Observation
+from gclean_dist.physics.parameters import NO_SOURCES
 from gclean_dist.search.fit.population import UNINFORMED, Population
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.stage import Stage, harmonics_needed
@@ -39,7 +42,8 @@ class Problem:
     `bins` are those searched, past `band` on both sides. A `noise` that is given takes the place of
     any estimate. The observation itself never changes. Pauses find instrumental `lines`, and
     `repairs` for glitches and mergers, which are None until one has conditioned the data anew.
-    `cleared` is the sensitivity at which a pause has found no glitch, or zero.
+    `cleared` is the sensitivity at which a pause has found no glitch, or zero. The sidebands of the
+    `modulated` binaries are subtracted as the lines are.
     """
 
     observation: Observation
@@ -52,6 +56,12 @@ class Problem:
     lines: tuple[Line, ...] = ()
     repairs: Repairs | None = None
     cleared: float = 0.0
+    modulated: tuple[Modulated, ...] = ()
+
+    @property
+    def sidebands(self) -> FloatArray:
+        """Those of all the `modulated` binaries, as rows of `SOURCE_COLUMNS`."""
+        return np.concatenate([NO_SOURCES, *(one.sidebands for one in self.modulated)])
 
     @property
     def intervals(self) -> tuple[Interval, ...]:
@@ -70,12 +80,19 @@ class Problem:
         The schedule then pauses more often, because each pause sees more glitches and lines, and
         fills the gaps better.
         """
-        return bool(self.weighting.leak or self.intervals or len(self.glitches) or self.lines)
+        lost = self.weighting.leak or self.intervals or self.observation.outages
+        return bool(lost or len(self.glitches) or self.lines)
+
+    @property
+    def live(self) -> float:
+        """The time weight's mean square, less the share of A and E that outages have taken."""
+        found, (harmonics, live, _) = self.observation, self.weighting
+        return live * heard_share(found.outages, harmonics, found.start, found.duration)
 
     @property
     def live_share(self) -> float:
-        """The share of the time that gaps and cuts have left, roughly."""
-        return round(self.weighting.live / TAPERED, 2)
+        """The share of the time that gaps, cuts and outages have left, roughly."""
+        return round(self.live / TAPERED, 2)
 
     def stage(self, instrument: Instrument, population: Population = UNINFORMED) -> Stage:
         """What all jobs share, given a model of the links and what has been learnt."""
@@ -85,12 +102,13 @@ class Problem:
             start=self.observation.start,
             duration=self.observation.duration,
             bins=self.bins,
-            live=self.weighting.live,
+            live=self.live,
             weight_harmonics=self.weighting.harmonics,
             leak=self.weighting.leak,
             bank=self.bank,
             population=population,
             noise=self.noise,
+            outages=self.observation.outages,
         )
 
 

@@ -15,8 +15,16 @@ from gclean_dist.physics.disturbances.glitches import NO_GLITCHES
 from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import signal_to_noise
+from gclean_dist.physics.modulation import NO_MODULATED
 from gclean_dist.physics.observation import Interval
-from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS, binaries_from_sources
+from gclean_dist.physics.outages import Outage
+from gclean_dist.physics.parameters import (
+    FREQUENCY,
+    NO_SOURCES,
+    SOURCE_COLUMNS,
+    binaries_from_sources,
+)
+from gclean_dist.search.findings import Check
 from gclean_dist.search.job import MEASURE_COLUMNS
 
 # Of each window: its edges in Hz; the first channel's noise PSD; the count of sources; the
@@ -38,6 +46,9 @@ class Result:
 
     The `intervals` were weighted down or filled. The `glitches`, with `GLITCH_COLUMNS`, and the
     instrumental `lines`, with `LINE_COLUMNS`, are subtracted from `data` and `residual` alike.
+    So are the `sidebands`, with `SOURCE_COLUMNS`, of the binaries that are `modulated`, which have
+    `MODULATED_COLUMNS`. What the `outages` have lost is zero in the residual, and `live` allows for
+    it. The `checks` tell whether the model of the instrument can be trusted.
     """
 
     instrument: Instrument
@@ -58,6 +69,10 @@ class Result:
     intervals: tuple[Interval, ...] = ()
     glitches: FloatArray = field(default_factory=lambda: NO_GLITCHES)
     lines: FloatArray = field(default_factory=lambda: np.empty((0, len(LINE_COLUMNS))))
+    outages: tuple[Outage, ...] = ()
+    checks: tuple[Check, ...] = ()
+    modulated: FloatArray = field(default_factory=lambda: NO_MODULATED)
+    sidebands: FloatArray = field(default_factory=lambda: NO_SOURCES)
 
     @property
     def reference(self) -> float:

@@ -27,7 +27,8 @@ class Settings:
     Cornish & Larson (2003). `threshold` is the fall of χ² that a source must earn where sources are
     rare, about its SNR². `population_prior` lets the search learn where binaries lie and how they
     chirp. Windows with more templates a frequency bin than `blind_limit`, times the years observed,
-    are searched from coarse to fine.
+    are searched from coarse to fine. A run mends the faults that it finds in its input, unless
+    `calibrate` is false.
 
     For "multifit", `effort` sets the number of passes over the band, and `seed` starts the random
     choices made in repairing a crowded fit.
@@ -49,12 +50,13 @@ class Settings:
     discrete_bank: bool = False
     group_overlap: float = 0.7
     minimum_band_snr: float = 2.0
+    calibrate: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in (("method", Method), ("effort", Effort)):
             if getattr(self, name) not in get_args(choices):
                 self._refuse(name, f"one of {', '.join(get_args(choices))}")
-        for name in ("population_prior", "discrete_bank"):
+        for name in ("population_prior", "discrete_bank", "calibrate"):
             if not isinstance(getattr(self, name), bool):
                 self._refuse(name, "true or false")
         if self.discrete_bank and self.method != "paper":

@@ -12,7 +12,14 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
-from gclean_dist.band.covariance import STEPS_A_YEAR, estimate_covariance, steady_covariance
+from gclean_dist.band.covariance import (
+    DEAF,
+    STEPS_A_YEAR,
+    estimate_covariance,
+    heard_share,
+    steady_covariance,
+    unheard_steps,
+)
 from gclean_dist.band.noise import Noise, estimate_noise
 from gclean_dist.band.patches import Data, WindowData
 from gclean_dist.band.strips import Strip, between, joined
@@ -21,6 +28,7 @@ from gclean_dist.band.windows import MARGIN, WIDE, Window, tiling
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.outages import Outage
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.job import Job, Outcome, Pass
@@ -36,9 +44,10 @@ class Stage:
     """What all jobs of some passes share, as `Problem` and `Snapshot` have it.
 
     The span lasts `duration` seconds from `start`, and `bins` are those searched. `live`,
-    `weight_harmonics` and `leak` describe the time weight. `population` is what the sources found
-    so far tell of positions and chirps, and `loudest` is their greatest SNR. A `noise` that is
-    given is taken as steady, and in place of any estimate. Every worker is sent the stage.
+    `weight_harmonics` and `leak` describe the time weight, and `live` allows for the `outages`.
+    `population` is what the sources found so far tell of positions and chirps, and `loudest` is
+    their greatest SNR. A `noise` that is given is taken as steady, and in place of any estimate.
+    Every worker is sent the stage.
     """
 
     settings: Settings
@@ -53,6 +62,7 @@ class Stage:
     leak: int = 0
     noise: Noise | None = None
     loudest: float = 0.0
+    outages: tuple[Outage, ...] = ()
 
     @cached_property
     def spectra(self) -> SourceSpectra:
@@ -65,6 +75,12 @@ class Stage:
     def coarse_weight(self) -> FloatArray:
         """The time weight, smoothed, at the steps of the noise's covariance."""
         return smoothed_weight(self.weight_harmonics, STEPS_A_YEAR * self.years)
+
+    @cached_property
+    def variance(self) -> float:
+        """The noise's variance in a patch's data, which hold w² of noise over w̄ of weight."""
+        heard = heard_share(self.outages, self.weight_harmonics, self.start, self.duration)
+        return self.live / heard / self.weight_harmonics[0].real
 
     @property
     def years(self) -> int:
@@ -135,14 +151,14 @@ def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
     One that rests is spared the estimate of the noise.
     """
     job = Job(
-        **vars(_under(stage, window, strip, UNIT_NOISE)),
+        **vars(_under(stage, window, strip)),
         pass_=pass_,
         settings=stage.settings,
         tier=stage.bank.tier_at(window.centre / stage.duration),
         population=stage.population,
         loudest=stage.loudest,
     )
-    return job if job.rests else _with_own_noise(stage, job, strip)
+    return job if job.rests else _with_noise(stage, job, strip)
 
 
 def window_data(
@@ -154,12 +170,11 @@ def window_data(
     so they improve with every pass, unless the stage has a noise or one is `given`. The result
     keeps only the window's own bins and a margin.
     """
-    data = _under(stage, window, strip, given or UNIT_NOISE)
-    return data if given else _with_own_noise(stage, data, strip)
+    return _with_noise(stage, _under(stage, window, strip), strip, given)
 
 
-def _under(stage: Stage, window: Window, strip: Strip, noise: Noise) -> WindowData:
-    """A window's data under some steady noise."""
+def _under(stage: Stage, window: Window, strip: Strip) -> WindowData:
+    """A window's data, as yet with no noise of their own."""
     duration, channels = stage.duration, searched_channels(stage.instrument, window, stage.duration)
     own = joined([strip], window.padded, duration)
     return WindowData(
@@ -170,34 +185,36 @@ def _under(stage: Stage, window: Window, strip: Strip, noise: Noise) -> WindowDa
         first_bin=own.first_bin,
         residual=own.residual[: len(channels)],
         sources=own.sources,
-        noise=replace(noise, psd=noise.psd[: len(channels)]),
-        covariance=steady_covariance(len(channels)) * _share(stage),
+        noise=replace(UNIT_NOISE, psd=UNIT_NOISE.psd[: len(channels)]),
+        covariance=steady_covariance(len(channels)),
         weight_harmonics=stage.harmonics(window),
         leak=stage.leak,
     )
 
 
-def _with_own_noise(stage: Stage, data: Data, strip: Strip) -> Data:
+def _with_noise(stage: Stage, data: Data, strip: Strip, given: Noise | None = None) -> Data:
+    """With a noise that is `given` or the stage's, taken as steady, or else with an estimate."""
     channels, duration = len(data.residual), stage.duration
-    if stage.noise:
-        return replace(data, noise=replace(stage.noise, psd=stage.noise.psd[:channels]))
-    first, stop = stage.needed(data.window)
-    around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
-    residual, fitted = around.residual[:channels], around.sources[:, FREQUENCY]
-    noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
-    covariance = _covariance(stage, residual, around.first_bin, noise)
-    return replace(data, noise=noise, covariance=covariance)
-
-
-def _covariance(stage: Stage, residual: ComplexArray, first_bin: int, noise: Noise) -> ComplexArray:
-    psd = noise.at((first_bin + np.arange(residual.shape[1])) / stage.duration)
-    whitened = residual * (1 / np.sqrt(psd)).astype(np.float32)
-    return estimate_covariance(whitened, stage.coarse_weight, stage.duration) * _share(stage)
-
-
-def _share(stage: Stage) -> float:
-    """The noise's variance in a patch's data, which hold w² of noise over w̄ of weight."""
-    return stage.live / stage.weight_harmonics[0].real
+    if steady := given or stage.noise:
+        noise, whitened = replace(steady, psd=steady.psd[:channels]), None
+    else:
+        first, stop = stage.needed(data.window)
+        around = joined([strip], (max(first, stage.bins[0]), min(stop, stage.bins[1])), duration)
+        residual, fitted = around.residual[:channels], around.sources[:, FREQUENCY]
+        noise = estimate_noise(residual, around.first_bin, duration, stage.live, fitted)
+        psd = noise.at((around.first_bin + np.arange(residual.shape[1])) / duration)
+        whitened = residual * (1 / np.sqrt(psd)).astype(np.float32)
+    unheard = None
+    if stage.outages:
+        levels = np.sqrt(noise.at(np.array([data.window.centre / duration]))[:, 0])
+        span = stage.start, duration, len(stage.coarse_weight)
+        unheard = unheard_steps(stage.outages, span, data.instrument.mix, levels / levels[0])
+    covariance = steady_covariance(channels)
+    if whitened is not None:
+        covariance = estimate_covariance(whitened, stage.coarse_weight, duration, unheard)
+    if unheard is not None:
+        covariance = covariance + DEAF * unheard
+    return replace(data, noise=noise, covariance=covariance * stage.variance)
 
 
 def sources_after(

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.patches import patch_weight
 from gclean_dist.band.strips import Strip, joined
-from gclean_dist.conditioning.line_fit import CHANNELS, Tone, ToneFit
+from gclean_dist.conditioning.line_fit import CHANNELS, VARYING_SNR, Tone, ToneFit
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.disturbances.lines import WING, Line, are_polar
+from gclean_dist.physics.disturbances.lines import WING, Line, are_polar, is_linear
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE
 from gclean_dist.physics.sampling import Sampling, complex_series, planar, sample
@@ -38,9 +38,8 @@ CORE, OUTSKIRTS = 12, 100  # from a line: where all sources, and where some, may
 SUSPECT = 0.4  # share of a source's wave that the data hold, in the combination where it is least
 SLACK = 2.0, 0.02  # SNR², and share of the source's, within which that cannot be told
 # Binaries that are badly fitted so far can lose to a line too. But their antenna pattern leaves
-# more than this share of its power in the nearest bins, or the pattern is more circular than a
-# delay of one arm makes it, by more than the second number.
-UNEXPLAINED, CIRCULAR = 0.2, 0.35
+# more than this share of its power in the nearest bins, or the pattern is too circular.
+UNEXPLAINED = 0.2
 RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a thousand times fewer
 FAINTEST = 20.0  # SNR; a Galaxy has a few blends and polar binaries that pass for fainter lines
 
@@ -70,15 +69,18 @@ def find_lines(
     suspects, loudness = band.suspects()
     places = strip.sources[:, FREQUENCY] * stage.duration
     wanted = suspects & (places > bins[0]) & (places < bins[1])
-    seeds: list[tuple[float, Line | None]] = [
-        (one.frequency * stage.duration, one) for one in known
-    ]
-    seeds += [(places[row], None) for row in np.argsort(-loudness) if wanted[row]]
-    tried: list[float] = []
-    for at, before in seeds:
-        if before or np.all(np.abs(np.array(tried) - at) > CORE * band.years / 2):
-            tried.append(at)
-            band.try_line(at, suspects, before)
+    rows = [row for row in np.argsort(-loudness).tolist() if wanted[row]]
+    # Constant amplitudes go first, lest one line that varies stand for two that beat.
+    for varying in (False, True):
+        before = [Found(one, strip.sources[:0]) for one in known if one.varies == varying]
+        before += band.found if varying else []
+        tried = [one.line.frequency * stage.duration for one in before]
+        for at, one in zip(tried, before, strict=True):
+            band.try_line(at, suspects, one, varying=varying)
+        for row in rows:
+            if np.all(np.abs(np.array(tried) - places[row]) > CORE * band.years / 2):
+                tried.append(places[row])
+                band.try_line(places[row], suspects, None, varying=varying)
     return band.found
 
 
@@ -106,8 +108,8 @@ class _Band:
         return self._sampling(FIT_BINS)
 
     @cached_property
-    def _fit(self) -> ToneFit:
-        return ToneFit(self._wide.weight[0].astype(float))
+    def _fits(self) -> dict[bool, ToneFit]:
+        return {one: ToneFit(self._wide.weight[0].astype(float), one) for one in (False, True)}
 
     def suspects(self) -> tuple[BoolArray, FloatArray]:
         """Whether the data lack part of each source's wave, and the SNR² of those tested.
@@ -137,11 +139,34 @@ class _Band:
             suspects[rows[tested]] = _least_share(own[tested], seen) < SUSPECT
         return suspects | are_polar(sources) & (loudness > 0), loudness
 
-    def try_line(self, at: float, suspects: BoolArray, before: Line | None) -> None:
-        """Fit a line near a bin, where there was one `before` or not, and keep it if it wins."""
-        stage, fit, size = self.stage, self._fit, self._wide.weight.shape[1]
+    def try_line(
+        self, at: float, suspects: BoolArray, before: Found | None, *, varying: bool
+    ) -> None:
+        """Fit a line near a bin, where there was one `before` or not, and keep it if it wins.
+
+        Its amplitude may be `varying`. One that was found just now gives way only to such a line.
+        """
+        just_found = any(one is before for one in self.found)
         if before:
-            self._add(before, 1)
+            self._add(before.line, 1)
+            self.found = [one for one in self.found if one is not before]
+        line, members = self._fitted(at, suspects, bool(before), self._fits[varying])
+        if before and just_found and not (line and line.varies):
+            line, members = before.line, members[:0]
+        if line:
+            swarm = self.strip.sources[members]
+            self.found.append(
+                Found(line, np.concatenate([before.swarm, swarm]) if before else swarm)
+            )
+            self.kept[members] = False
+            self.stage.spectra.add(self.strip.residual, self.strip.first_bin, swarm, 1)
+            self._add(line, -1)
+
+    def _fitted(
+        self, at: float, suspects: BoolArray, before: bool, fit: ToneFit
+    ) -> tuple[Line | None, IntArray]:
+        """The line near a bin, if one wins, and the rows of the sources that it replaces."""
+        stage, size, nothing = self.stage, self._wide.weight.shape[1], (None, np.empty(0, int))
         first, root = round(at) - size // 2, np.sqrt(fit.weight)
         gain = np.sqrt(stage.duration / (size * self.noise.at(np.array([at / stage.duration]))))
         weight = (root * gain * UNIT).astype(np.float32)
@@ -154,8 +179,9 @@ class _Band:
         sources, prior = self.strip.sources[rows], stage.population.prior(stage.settings.threshold)
         drawn = complex_series(waves(sources, np.full(len(rows), first), sampling), sampling)
         likely, every = (distance[rows] < CORE) | suspects[rows], np.ones(len(rows), bool)
-        if not before and _most_power(residual, drawn[likely]) < FAINTEST**2 / 2:
-            return
+        faintest = VARYING_SNR if fit.may_vary else FAINTEST
+        if not before and _most_power(residual, drawn[likely]) < faintest**2 / 2:
+            return nothing
         blank = planar(residual)
         costs = np.array([information(one[None], blank, sampling, prior)[1][0] for one in sources])
         unchanged = (np.abs(residual[:CHANNELS]) ** 2).sum() - prior.threshold - RARITY
@@ -165,42 +191,41 @@ class _Band:
         for free in (likely | members, every):
             members, cost = _swarm(fit, residual, drawn, costs, members, free)
             if cost > unchanged and not before:
-                return
+                return nothing
         series = residual + drawn[members].sum(axis=0)
         tone = fit(series[None], size / 2, rounds=4)
         cheaper = min(cost, tone.cost[0] - costs[members].sum()) < unchanged
         if not (cheaper and self._is_like_a_line(series, tone, at)):
-            return
+            return nothing
 
         share = np.arange(size) / size
-        slope, phase = np.polyfit(share, tone.phase[0], 1, w=root)
+        slope, phase = np.polyfit(share, tone.phase[0], 1, w=root * tone.envelope[0])
         line = Line(
             frequency=float((first + slope / (2 * np.pi)) / stage.duration),
             amplitudes=tone.amplitudes[0] / gain[:, 0] * np.exp(1j * phase),
             phase=tone.phase[0] - slope * share - phase,
             snr=float(np.linalg.norm(tone.amplitudes[0, :CHANNELS]) * np.sqrt(fit.weight.sum())),
+            envelope=tone.envelope[0],
         )
         if line.snr < FAINTEST:
-            return
+            return nothing
         # A louder line's own fit leaves nothing so near, so this is the remains of a binary.
         for other, _ in self.found:
             apart = abs(other.frequency - line.frequency) * stage.duration
             if apart < CORE * self.years and line.snr < WING * other.snr:
-                return
-        self.found.append(Found(line, sources[members]))
-        self.kept[rows[members]] = False
-        stage.spectra.add(self.strip.residual, self.strip.first_bin, sources[members], 1)
-        self._add(line, -1)
+                return nothing
+        return line, rows[members]
 
     def _is_like_a_line(self, series: ComplexArray, tone: Tone, at: float) -> bool:
-        a, e = amplitudes = tone.amplitudes[0, :CHANNELS]
-        weight, power = self._fit.weight, np.sum(np.abs(amplitudes) ** 2)
-        delay = 2 * np.pi * at / self.stage.duration * self.stage.instrument.detector.arm_seconds
-        left = series[:CHANNELS] * np.exp(-1j * tone.phase) - amplitudes[:, None] * np.sqrt(weight)
+        amplitudes = tone.amplitudes[0, :CHANNELS]
+        weight, power = self._fits[False].weight, np.sum(np.abs(amplitudes) ** 2)
+        arm = self.stage.instrument.detector.arm_seconds
+        fitted = amplitudes[:, None] * (tone.envelope * np.sqrt(weight))
+        left = series[:CHANNELS] * np.exp(-1j * tone.phase) - fitted
         harmonics = (np.abs(fft.fft(left, norm="ortho")) ** 2).sum(axis=0) - 2 * CHANNELS
         near = np.abs(fft.fftfreq(len(weight), 1 / len(weight))) <= CORE * self.years / 2
         return bool(
-            abs(2 * (a * e.conjugate()).imag) < (CIRCULAR + delay) * power
+            is_linear(amplitudes, at / self.stage.duration, arm)
             and harmonics[near].sum() < UNEXPLAINED * power * weight.sum()
         )
 

@@ -18,9 +18,11 @@ from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.band.noise import cell_size
 from gclean_dist.conditioning.repairs import Repairs, cut_allowance, joined, repaired, searched
 from gclean_dist.conditioning.time_blocks import TimeBlock, cut_out, time_blocks
+from gclean_dist.physics.corrections import AS_LABELLED
 from gclean_dist.physics.disturbances.lines import Line, line_series
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import Observation
+from gclean_dist.physics.outages import Outage
 from gclean_dist.physics.parameters import binaries_from_sources
 from gclean_dist.physics.synthesis import synthesize
 from gclean_dist.search.problem import Problem, Weighting, fourier_series, weighting_of
@@ -55,13 +57,14 @@ class Spectrum:
 
 
 class Treatment(NamedTuple):
-    """What is done to every block: `binaries` (t = 0) and `lines` go, and `repairs` are made.
+    """What every block gets: `binaries`, `sidebands` (t = 0) and `lines` out, and `repairs`.
 
     With an `allowance`, the share of the time that may still be cut for the sake of `band`, more
     are sought. The lines' phases count from `start`. The data are handed on too, if `with_data`.
     """
 
     binaries: FloatArray
+    sidebands: FloatArray
     instrument: Instrument
     lines: tuple[Line, ...]
     start: float
@@ -89,6 +92,7 @@ def transformed(
     found, channels = problem.observation, len(problem.observation.series)
     treatment = Treatment(
         binaries=binaries_from_sources(sources, found.start + found.duration / 2),
+        sidebands=binaries_from_sources(problem.sidebands, found.start + found.duration / 2),
         instrument=instrument,
         lines=problem.lines,
         start=found.start,
@@ -164,9 +168,13 @@ def _treat(piece: Observation, block: TimeBlock, treatment: Treatment) -> Done:
     times, repairs, owned = (piece.start, piece.step, len(piece.weight)), treatment.repairs, None
     model = synthesize(treatment.binaries, treatment.instrument, *times)
     series = piece.series - model
+    if len(treatment.sidebands):
+        series -= synthesize(treatment.sidebands, treatment.instrument, *times)
     if treatment.lines:
         span = treatment.start, block.samples * block.step
         series -= line_series(treatment.lines, span, *times)
+    for outage in piece.outages:
+        _keep_valid(series, model, piece, outage, treatment)
     piece = replace(piece, series=series)
     if repairs and treatment.allowance is not None:
         piece, owned = searched(piece, block, repairs, treatment.band, treatment.allowance)
@@ -177,6 +185,29 @@ def _treat(piece: Observation, block: TimeBlock, treatment: Treatment) -> Done:
         rows += [*(piece.series[:, block.kept] + model[:, block.kept])]
     parts = [weight, *(row * (weight * piece.step) for row in rows)]
     return Done(owned, [one.astype(np.float32) for one in parts])
+
+
+def _keep_valid(
+    residual: FloatArray,
+    model: FloatArray,
+    piece: Observation,
+    outage: Outage,
+    treatment: Treatment,
+) -> None:
+    """Make the residual during an outage from that of the valid channels alone, in place.
+
+    The data hold stand-ins for the lost channels there, and the `model` that was taken from them
+    did not. So the result is what would be left if the lost channels had held just the model.
+    """
+    own, mix = outage.samples(piece.start, piece.step, len(piece.weight)), piece.instrument.mix
+    if own.stop > own.start:
+        michelson = replace(treatment.instrument, channels=AS_LABELLED)
+        waves = synthesize(
+            treatment.binaries, michelson, piece.start, piece.step, len(piece.weight)
+        )
+        made = mix @ outage.stand_ins
+        left = residual[:, own] + model[:, own] - made @ waves[:, own]
+        residual[:, own] = made @ np.linalg.pinv(made) @ left
 
 
 def _summed(pieces: Sequence[FloatArray], blocks: Sequence[TimeBlock]) -> FloatArray:

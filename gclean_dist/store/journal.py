@@ -109,11 +109,12 @@ class StoreJournal:
         """Remove all parts, and all that is kept of the steps whose names begin `entries_of`."""
 
         def goes(name: str) -> bool:
-            return name.endswith(PARTS) or bool(entries_of and name.startswith(entries_of))
+            step = entries_of is not None and name.startswith(entries_of) and "." not in name
+            return step or name.endswith(PARTS)
 
         names = filter(goes, names_in(self.location, GROUP))
         delete_folders(self.location, (f"{GROUP}/{name}" for name in names))
-        if entries_of:
+        if entries_of is not None:
             cuts = read_attributes(self.location, GROUP) or {}
             _write_metadata(self.location, {step: cuts[step] for step in cuts if not goes(step)})
 

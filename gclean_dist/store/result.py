@@ -23,8 +23,11 @@ from gclean_dist.physics.disturbances.glitches import GLITCH_COLUMNS
 from gclean_dist.physics.disturbances.lines import LINE_COLUMNS
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.measurements import MARK, MEASUREMENT_COLUMNS, held_as_listed
+from gclean_dist.physics.modulation import MODULATED_COLUMNS
 from gclean_dist.physics.orbits.table import Orbits
+from gclean_dist.physics.outages import Outage
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FDDOT, FREQUENCY, SOURCE_COLUMNS
+from gclean_dist.search.findings import Check
 from gclean_dist.search.job import ACTIONS, MEASURE_COLUMNS
 from gclean_dist.search.result import ORPHAN_COLUMNS, WINDOW_COLUMNS, Result
 from gclean_dist.store.columns import (
@@ -56,6 +59,13 @@ from gclean_dist.store.run import (
 )
 
 SECOND_DERIVATIVES = BINARY_COLUMNS[FDDOT], SOURCE_COLUMNS[FDDOT]
+# The fields of a result that become tables of their name if they have rows, with their columns.
+SUBTRACTED = {
+    "glitches": GLITCH_COLUMNS,
+    "lines": LINE_COLUMNS,
+    "modulated": MODULATED_COLUMNS,
+    "sidebands": SOURCE_COLUMNS,
+}
 PRIORS = tuple(f"prior_{name}" for name in MEASUREMENT_COLUMNS[:MARK])
 
 
@@ -88,11 +98,11 @@ def finish_run(
     Returns `info` as it now stands in the store.
     """
     write_run(location, replace(read_run(location), complete=False))
-    subtracted = {
-        "glitches": named(result.glitches, GLITCH_COLUMNS),
-        "lines": named(result.lines, LINE_COLUMNS),
+    subtracted = {name: getattr(result, name) for name in SUBTRACTED}
+    tables = {
+        **tables,
+        **{name: named(rows, SUBTRACTED[name]) for name, rows in subtracted.items() if len(rows)},
     }
-    tables = {**tables, **{name: rows for name, rows in subtracted.items() if len(rows["snr"])}}
     delete(location, *set(info.groups) - {*RESULT_GROUPS, *tables})
     groups = _result_groups(result)
     for name, columns in tables.items():
@@ -177,6 +187,8 @@ def _result_groups(result: Result) -> dict[str, Group]:
         "channels": instrument.channels,
         "links": instrument.links,
         "detector": asdict(instrument.detector),
+        "outages": [asdict(one) for one in result.outages],
+        "checks": [asdict(one) for one in result.checks],
     }
     return {
         "catalogue": Group(along("source", catalogue)),
@@ -254,9 +266,15 @@ def read_result(location: Location) -> Result:
         noise=Noise(noise["frequency"], noise["psd"]),
         windows=stacked(windows, WINDOW_COLUMNS),
         intervals=info.intervals,
-        glitches=stacked(read_table(location, "glitches") or {"snr": np.empty(0)}, GLITCH_COLUMNS),
-        lines=stacked(read_table(location, "lines") or {"snr": np.empty(0)}, LINE_COLUMNS),
+        **{name: _rows(location, name) for name in SUBTRACTED},
+        outages=tuple(Outage(**one) for one in model.get("outages", ())),
+        checks=tuple(Check(**one) for one in model.get("checks", ())),
     )
+
+
+def _rows(location: Location, name: str) -> Any:
+    """One of the tables `SUBTRACTED`, which a store lacks if it has no rows."""
+    return stacked(read_table(location, name) or {"": np.empty(0)}, SUBTRACTED[name])
 
 
 def _detector(model: Mapping[str, Any]) -> Detector:

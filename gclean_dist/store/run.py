@@ -65,7 +65,8 @@ class RunInfo:
     `inputs` are absolute paths, or none for arrays; `description`, `fingerprint` and `intervals`
     come from reading them. `start_from` and `known` are digests of those lists of sources.
     `identity` is the `outline` of all that was read, and `code` the digest of the package's source;
-    release 0.2.0 recorded neither.
+    release 0.2.0 recorded neither. `mended` are the options that the run has changed, by its
+    checks, in so many `mendings`.
 
     `id` tells this run from one that overwrites it. `groups` are those of a `complete` run, and
     `failures` has a line for each window that failed in it.
@@ -82,6 +83,8 @@ class RunInfo:
     known: str | None = None
     identity: dict[str, Any] = field(default_factory=dict)
     code: str | None = None
+    mended: dict[str, Any] = field(default_factory=dict)
+    mendings: int = 0
     provenance: dict[str, Any] = field(default_factory=provenance)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     complete: bool = False

@@ -153,7 +153,7 @@ class Block:
         at_first = binaries_from_sources(sources, result.reference - about["start"])
         table = binary_table(at_first, result.snr_of(sources))
         table.meta.update(epoch=about["epoch"] + about["start"], frame="ecliptic")
-        return signal_like(data, self._options, binaries, result.instrument, reading.tapers), table
+        return signal_like(data, self._options, binaries, result.instrument, reading), table
 
 
 def _tabulated(noise: NoiseModel, reading: Reading) -> Noise:

@@ -95,11 +95,11 @@ def export_residual(
     binaries = result.binaries if draw is None else drawn_binaries(run, result, draw)
     if data is None:
         data = _recorded_inputs(run, info)
-    options = recorded_options(info.options, info.description)
+    options = recorded_options(info.options | info.mended, info.description)
     reading = read_observation(data, band=info.band, options=options)
     if reading.fingerprint != info.fingerprint:
         raise InputError(f"{run}: was made from other data than its input holds now")
-    write_residual(data, options, binaries, result.instrument, out, reading.tapers)
+    write_residual(data, options, binaries, result.instrument, out, reading)
 
 
 def _check_format(out: Path, table: str, format: str | None) -> None:

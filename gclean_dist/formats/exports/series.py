@@ -21,8 +21,12 @@ from gclean_dist.formats.inputs.layouts.sangria import write_sangria
 from gclean_dist.formats.inputs.layouts.tables import TABLE_SUFFIXES, write_table
 from gclean_dist.formats.inputs.layouts.taiji import write_taiji
 from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.formats.inputs.outages import with_stand_ins
+from gclean_dist.formats.inputs.reading import Reading
 from gclean_dist.formats.inputs.recording import (
     HDF5_SUFFIXES,
+    Block,
+    Grid,
     Recording,
     blocks,
     find_grid,
@@ -31,8 +35,10 @@ from gclean_dist.formats.inputs.recording import (
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.formats.paths import user_path
 from gclean_dist.location import Location
+from gclean_dist.physics.corrections import AS_LABELLED, UNCORRECTED, Corrections
 from gclean_dist.physics.detector import TAIJI
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.outages import MICHELSON
 from gclean_dist.physics.parameters import BINARY_COLUMNS, FREQUENCY
 
 MODEL_BLOCK = 2**21  # samples made at once: each block costs some time for every binary
@@ -49,13 +55,14 @@ def write_residual(
     binaries: Binaries,
     instrument: Instrument,
     out: Location,
-    tapers: FloatArray = NO_TAPERS,
+    reading: Reading | None = None,
 ) -> None:
     """Write the input less `binaries`, rows of `BINARY_COLUMNS`, as `instrument` sees them.
 
-    The result has the input's layout, units, sampling and gaps, and the binaries fade with its mask
-    and with the `tapers` of its `Reading`. Arrays go to a `.npz` file.
-    A plain table can also be written as another kind, or as Sangria, by the suffix of `out`.
+    The result has the input's layout, units, sampling and gaps, and the binaries fade with its
+    mask. Given the input's `reading`, they fade with its tapers too, and have all the faults that
+    it has corrected. Arrays go to a `.npz` file. A plain table can also be written as another kind,
+    or as Sangria, by the suffix of `out`.
     """
     out = user_path(out)
     suffix = out.suffix.lower()
@@ -63,10 +70,10 @@ def write_residual(
     if out.exists() and any(path.exists() and out.samefile(path) for path in sources):
         raise InputError(f"{out}: is an input, and the residual would replace it")
     with open_recording(data, options) as recording:
-        model = _model(recording, options, binaries, instrument, tapers)
+        model = _model(recording, options, binaries, instrument, reading)
         if suffix in recording.suffixes:
             with replacing(out, "residual") as partial:
-                recording.write_less(partial, model)
+                recording.write_less(partial, ((block.rows, signal) for block, signal in model))
         elif recording.suffixes == HDF5_SUFFIXES:
             raise InputError(f"{out}: the residual of {recording.layout} is HDF5; name it .h5")
         else:
@@ -98,7 +105,7 @@ def signal_like(
     options: InputOptions,
     binaries: FloatArray,
     instrument: Instrument,
-    tapers: FloatArray,
+    reading: Reading,
 ) -> dict[str, np.ndarray]:
     """What `write_residual` would subtract from the input, by channel, such as "X" or "A".
 
@@ -107,8 +114,8 @@ def signal_like(
     """
     with open_recording(data, options) as recording:
         signal: np.ndarray = np.empty((len(recording.channels), recording.rows))
-        for rows, model in _model(recording, options, binaries, instrument, tapers):
-            signal[:, rows] = model
+        for block, model in _model(recording, options, binaries, instrument, reading):
+            signal[:, block.rows] = model
         if recording.spectrum:
             grid = find_grid(recording)
             first, last = (round(edge * grid.span) for edge in recording.band)
@@ -121,29 +128,46 @@ def _model(
     options: InputOptions,
     binaries: Binaries,
     instrument: Instrument,
-    tapers: FloatArray,
-) -> Iterator[tuple[slice, FloatArray]]:
-    """The binaries' signal in the recording's channels and units; zero in its gaps."""
-    from gclean_dist.physics.synthesis import synthesize  # loads numba, which reading does not
-
+    reading: Reading | None,
+) -> Iterator[tuple[Block, FloatArray]]:
+    """Each block, and the binaries' signal in the recording's channels and units; zero in gaps."""
+    tapers = reading.tapers if reading else NO_TAPERS
+    corrections = reading.corrections if reading else UNCORRECTED
     stated = find_grid(recording)
     grid = true_grid(recording, stated, options)[0]
-    instrument = replace(instrument, channels=recording.channels)
-    first = 0
+    recorded, first = corrections.recorded(recording.channels) * recording.unit, 0
     signal: FloatArray = np.empty((0, 0))
-    for block in blocks(recording, stated):
+    for block in blocks(with_stand_ins(recording, stated, grid, corrections), stated):
         if block.index[-1] >= first + signal.shape[1]:
             # The last stretch is a whole one too: a short one would not fade in smoothly.
             samples = min(MODEL_BLOCK, grid.samples)
             first = min(block.index[0], grid.samples - samples)
-            start = grid.start + first * grid.step
-            signal = np.zeros((len(instrument.channels), samples))
+            own = Grid(grid.start + first * grid.step, grid.step, samples)
+            signal = np.zeros((len(MICHELSON), samples))
             for part in binaries() if callable(binaries) else [binaries]:
-                signal += synthesize(
-                    _gained(part, recording), instrument, start, grid.step, samples
-                )
+                _add_michelson(signal, _gained(part, recording), instrument, own, corrections)
         share = block.share * taper_gain(tapers, grid.start + block.index * grid.step)
-        yield block.rows, signal[:, block.index - first] * (recording.unit * share)
+        yield block, recorded @ signal[:, block.index - first] * share
+
+
+def _add_michelson(
+    signal: FloatArray,
+    binaries: FloatArray,
+    instrument: Instrument,
+    grid: Grid,
+    corrections: Corrections,
+) -> None:
+    """Add the true X, Y and Z (3, sample) at the file's times, with their delays and outages."""
+    from gclean_dist.physics.synthesis import synthesize  # loads numba, which reading does not
+
+    instrument, times = replace(instrument, channels=AS_LABELLED), (grid.step, grid.samples)
+    for own, late in corrections.stretches(grid.start, *times):
+        for delay in sorted(set(corrections.delays)):
+            waves = synthesize(binaries, instrument, grid.start + late - delay, *times)
+            for channel in np.flatnonzero(np.equal(corrections.delays, delay)):
+                signal[channel, own] += waves[channel, own]
+    for outage in corrections.outages:
+        signal[~outage.valid, outage.samples(grid.start, *times)] = 0
 
 
 def _gained(binaries: FloatArray, recording: Recording) -> FloatArray:
@@ -156,17 +180,17 @@ def _gained(binaries: FloatArray, recording: Recording) -> FloatArray:
 
 
 def _residual_columns(
-    recording: Recording, options: InputOptions, model: Iterator[tuple[slice, FloatArray]]
+    recording: Recording, options: InputOptions, model: Iterator[tuple[Block, FloatArray]]
 ) -> tuple[FloatArray, Mapping[str, FloatArray]]:
     """Times in seconds and channels in our units, with NaN in the gaps."""
     shape = len(recording.channels) + 1, recording.rows
     require_memory(recording.source, 16 * shape[0] * shape[1], "its residual as another table")
     table = np.empty(shape)
-    stated = find_grid(recording)
-    grid = true_grid(recording, stated, options)[0]
-    for block, (rows, signal) in zip(blocks(recording, stated), model, strict=True):
-        table[0, rows] = grid.start + block.index * grid.step
-        table[1:, rows] = np.where(block.present, block.values - signal / recording.unit, np.nan)
+    grid = true_grid(recording, find_grid(recording), options)[0]
+    for block, signal in model:
+        values = (recording.read(block.rows)[1] - signal) / recording.unit
+        table[0, block.rows] = grid.start + block.index * grid.step
+        table[1:, block.rows] = np.where(block.present, values, np.nan)
     return table[0], dict(zip(recording.channels, table[1:], strict=True))
 
 

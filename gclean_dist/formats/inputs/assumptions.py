@@ -1,10 +1,11 @@
 """The instrument that an input is taken to come from, and checks of that against its noise.
 
 Few files state their TDI generation and orbits, and a wrong guess gives a wrong catalogue. So each
-guess is recorded, and doubted aloud where the data speak against it, but never changed unasked.
+guess is recorded, and doubted aloud where the data speak against it. Reading never changes one.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,6 +17,7 @@ from gclean_dist.formats.inputs import orbit_files
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.options import InputOptions
 from gclean_dist.formats.inputs.recording import Grid, OrbitTable, Recording
+from gclean_dist.physics.corrections import AS_LABELLED, UNCORRECTED, Corrections
 from gclean_dist.physics.detector import LISA, detector_with_arms
 from gclean_dist.physics.instrument import Instrument, Response
 from gclean_dist.physics.noise import foreground_psd, instrument_psd
@@ -28,6 +30,7 @@ T_HELPS_ABOVE = 15e-3  # Hz
 CHECK_BAND = 2e-4, 5e-4
 CHECK_SECONDS, CHECK_FRAMES = 60_000, 64
 CHECK_TOLERANCE = 10.0  # in power; the LDC's own noise models differ by a factor of two
+MOST_TILT = 1.0  # as a power of the frequency, in which the two generations differ by two
 # Hz, and a share of the power: there the sum of X and Y keeps half, and that of A and E all.
 CANCEL_BAND, CANCELLED = (5e-4, 2e-3), 0.72
 COLUMN_DOUBTS: dict[tuple[str, ...], str] = {
@@ -94,6 +97,22 @@ def choose_instrument(
     )
 
 
+def check_corrections(recording: Recording, corrections: Corrections) -> None:
+    """Raise `InputError` if the recording lacks the channels that its corrections need."""
+    channels = searchable(recording.channels)
+    needing = {
+        "delays": len(channels) < 3 and any(corrections.delays),
+        "outages": len(channels) < 3 and corrections.outages,
+        "wiring": channels[0] == "I" and corrections.wiring != AS_LABELLED,
+    }
+    rows = corrections.recorded(channels) @ UNCORRECTED.recorded(channels).T
+    needing["wiring"] |= np.linalg.matrix_rank(rows, 1e-9 * np.abs(corrections.gains).min()) < len(
+        rows
+    )
+    for name in (name for name, lacks in needing.items() if lacks):
+        raise recording.error(f"holds only {', '.join(channels)}, too few for this setting {name}")
+
+
 def channels_for(instrument: Instrument, highest: float) -> Instrument:
     """The instrument without its channel T, unless a band reaches past `T_HELPS_ABOVE` Hz."""
     return (
@@ -103,44 +122,49 @@ def channels_for(instrument: Instrument, highest: float) -> Instrument:
     )
 
 
-def noise_warnings(observation: Observation) -> list[str]:
-    """What the noise in `CHECK_BAND` says against the TDI generation or the units.
+class NoiseCheck(NamedTuple):
+    """What the noise in `CHECK_BAND` says of the TDI generation and the units.
 
-    Returns a sentence if the first channel's PSD is not within `CHECK_TOLERANCE` of the nominal
-    one, and none if it is, or if the observation doesn't cover those frequencies.
+    It `fits` the stated generation, or its level and its slope are both those of the `other`, or
+    neither holds. There are `warnings` if its level is off.
     """
-    response, channel = observation.instrument.response, observation.instrument.channels[0]
-    covered = observation.covered
+
+    fits: bool = False
+    other: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def check_noise(observation: Observation) -> NoiseCheck:
+    """Whether the first channel's PSD is within `CHECK_TOLERANCE` of the nominal one.
+
+    Nothing is said if the observation doesn't cover those frequencies.
+    """
+    instrument, covered = observation.instrument, observation.covered
     reaches = (
         covered[0] <= CHECK_BAND[0] and min(covered[1], 0.5 / observation.step) > CHECK_BAND[1]
     )
-    if response == "long-wavelength" or not reaches or (measured := _low_psd(observation)) is None:
-        return []
-    (f, psd), detector = measured, observation.instrument.detector
-    ratios = {
-        other: float(
-            np.median(
-                psd
-                / (
-                    instrument_psd(f, channel, other, detector)
-                    + foreground_psd(f, channel, other, detector)
-                )
-            )
-        )
-        for other in GENERATIONS.values()
-    }
-    fitting = [
-        other for other, ratio in ratios.items() if 1 / CHECK_TOLERANCE < ratio < CHECK_TOLERANCE
-    ]
-    if response in fitting:
-        return []
+    tdi = instrument.response != "long-wavelength"
+    if not (tdi and reaches) or (measured := _low_psd(observation)) is None:
+        return NoiseCheck()
+    (f, psd), ratios, tilts = measured, {}, {}
+    for generation, response in GENERATIONS.items():
+        model = instrument.channels[0], response, instrument.detector
+        ratio = psd / (instrument_psd(f, *model) + foreground_psd(f, *model))
+        ratios[generation] = float(np.median(ratio))
+        tilts[generation] = abs(np.polyfit(np.log(f), np.log(ratio + 1e-300), 1)[0])
+    own, other = sorted(GENERATIONS, key=lambda one: GENERATIONS[one] != instrument.response)
+    fitting = [one for one in ratios if 1 / CHECK_TOLERANCE < ratios[one] < CHECK_TOLERANCE]
+    if own in fitting:
+        return NoiseCheck(fits=True)
     level = (
         f"the noise power at {CHECK_BAND[0] * 1e3:g} to {CHECK_BAND[1] * 1e3:g} mHz is "
-        f"{ratios[response]:.2g} times {detector.name}'s nominal level for TDI {response[4:]}"
+        f"{ratios[own]:.2g} times {instrument.detector.name}'s nominal level for TDI {own:g}"
     )
-    if fitting:
-        return [f"{level} but fits TDI {fitting[0][4:]}; if that is right, set the generation"]
-    return [f"{level}; unless it is meant to differ, check the generation, step and units"]
+    if not fitting:
+        advice = "unless it is meant to differ, check the generation, step and units"
+        return NoiseCheck(warnings=(f"{level}; {advice}",))
+    warning = f"{level} but fits TDI {other:g}; if that is right, set the generation"
+    return NoiseCheck(other=other if tilts[other] < MOST_TILT else None, warnings=(warning,))
 
 
 def column_warnings(recording: Recording, excerpts: FloatArray, step: float) -> list[str]:

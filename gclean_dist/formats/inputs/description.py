@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.formats.inputs.assumptions import Choice, noise_warnings
+from gclean_dist.formats.inputs.assumptions import Choice, check_noise
 from gclean_dist.formats.inputs.recording import Grid, Recording
 from gclean_dist.formats.inputs.samples import Samples
 from gclean_dist.physics.constants import DAY, YEAR
@@ -38,7 +38,8 @@ def description_of(
     instrument = observation.instrument
     usable = usable_share(observation, len(samples.missing) * observation.step)
     counts = Counter(interval.kind for interval in observation.intervals)
-    warnings = [*recording.warnings, *choice.warnings, *noise_warnings(observation)]
+    noise = check_noise(observation)
+    warnings = [*recording.warnings, *choice.warnings, *noise.warnings]
     if samples.made_up:
         warnings.append(
             f"{samples.made_up} rows repeat or interpolate their neighbours, or are zero, and are "
@@ -60,6 +61,8 @@ def description_of(
         "channels": list(instrument.channels),
         "response": instrument.response,
         "generation": {"tdi-1.5": 1.5, "tdi-2": 2.0}.get(instrument.response),
+        "noise_fits": noise.fits,
+        "other_generation": noise.other,
         "orbits": instrument.orbits.name,
         "frame": choice.frame,
         "start": float(grid.start),

@@ -12,11 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from gclean_dist.errors import InputError
+from gclean_dist.formats.inputs.corrections import SETTINGS, as_text, stated_corrections
 from gclean_dist.formats.paths import user_path
 from gclean_dist.formats.quantities import is_number, plain_number
+from gclean_dist.physics.corrections import Corrections
 
 NAMED_ORBITS = ("equal-arm", "keplerian")
-_UNITS = {"generation": "", "step": "s", "start": "s", "laser_frequency": "Hz"}
+_UNITS = {"generation": "", "step": "s", "start": "s", "laser_frequency": "Hz", "orbit_shift": "s"}
+_LEAST = {"step": 0, "laser_frequency": 0, "start": -math.inf, "orbit_shift": -math.inf}
 _CHOICES = {
     "generation": (1.5, 2),
     "frame": ("ecliptic", "icrs"),
@@ -38,6 +41,7 @@ class InputOptions:
     columns: the names of a plain table's columns, such as "t,A,E,T".
     laser_frequency: in Hz, for data that are in Hz rather than fractional frequency.
     mask: a .npy or text file with a number for each row: 1 where it is good, and 0 in a gap.
+    wiring, gains, delays, orbit_shift, clock_jumps, outages: the `corrections`.
     """
 
     generation: float | None = None
@@ -50,6 +54,12 @@ class InputOptions:
     columns: str | None = None
     laser_frequency: float | None = None
     mask: str | None = None
+    wiring: str | None = None
+    gains: str | None = None
+    delays: str | None = None
+    orbit_shift: float | None = None
+    clock_jumps: str | None = None
+    outages: str | None = None
 
     def __post_init__(self) -> None:
         for name, unit in _UNITS.items():
@@ -68,12 +78,21 @@ class InputOptions:
         for name in ("orbits", "dataset", "columns"):
             if not isinstance(getattr(self, name), str | None) or getattr(self, name) == "":
                 self._refuse(name, "text")
-        for name, least in (("step", 0), ("laser_frequency", 0), ("start", -math.inf)):
+        for name, least in _LEAST.items():
             value = getattr(self, name)
             if value is not None and not (is_number(value) and least < float(value) < math.inf):
                 self._refuse(name, "a positive number" if least == 0 else "a finite number")
         if self.response == "long-wavelength" and self.generation is not None:
             raise InputError("the long-wavelength response has no TDI generation; drop one setting")
+        for name in SETTINGS:
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_text(value))
+        stated_corrections(vars(self))  # refuses what is none
+
+    @property
+    def corrections(self) -> Corrections:
+        """How the input differs from its own account of its channels, clock and orbits."""
+        return stated_corrections(vars(self))
 
     @property
     def orbit_paths(self) -> list[Path]:

@@ -18,10 +18,18 @@ from scipy import fft
 from gclean_dist.arrays import FloatArray
 from gclean_dist.conditioning.excess import LOUD, Excess, decibels_against, measure_excess
 from gclean_dist.conditioning.isolation import Filtered, isolated
+from gclean_dist.conditioning.level_steps import without_steps
+from gclean_dist.conditioning.retiming import retimed
+from gclean_dist.conditioning.ringing import without_ringing
 from gclean_dist.conditioning.tapers import find_tapers, on_tapers
 from gclean_dist.conditioning.weights import GlitchFoundError, weighted_observation
 from gclean_dist.errors import InputError
-from gclean_dist.formats.inputs.assumptions import channels_for, choose_instrument, column_warnings
+from gclean_dist.formats.inputs.assumptions import (
+    channels_for,
+    check_corrections,
+    choose_instrument,
+    column_warnings,
+)
 from gclean_dist.formats.inputs.band import (
     Band,
     band_for,
@@ -39,6 +47,7 @@ from gclean_dist.formats.inputs.description import description_of, usable_share
 from gclean_dist.formats.inputs.detection import Input, input_paths, open_recording
 from gclean_dist.formats.inputs.layouts import radler
 from gclean_dist.formats.inputs.options import InputOptions
+from gclean_dist.formats.inputs.outages import usable_outages, with_found_outages, with_stand_ins
 from gclean_dist.formats.inputs.recording import (
     LEAST_GAIN,
     Grid,
@@ -55,8 +64,10 @@ from gclean_dist.formats.inputs.samples import (
     read_samples,
 )
 from gclean_dist.physics.constants import DAY, YEAR
+from gclean_dist.physics.corrections import Corrections, shifted_orbits
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import Observation
+from gclean_dist.wording import counted
 
 SHORTEST_SPAN = 7 * DAY  # in less, the orbit tells nothing of a source's position
 LONGEST_SPAN = 20 * YEAR  # twice the longest mission: more likely, times are not in seconds
@@ -70,6 +81,7 @@ class Reading:
     `description` can be written as JSON. `fingerprint` follows the samples and their times, and
     any tabulated orbits; it doesn't depend on the band or on the file's name. `tapers` are
     rows of the times in seconds at which the data are zero and whole, at each edge where they fade.
+    The `corrections` that were made are those of the options, and the outages that the data show.
     """
 
     observation: Observation
@@ -77,6 +89,7 @@ class Reading:
     description: dict[str, Any]
     fingerprint: str
     tapers: FloatArray
+    corrections: Corrections
 
 
 def read_observation(
@@ -93,6 +106,7 @@ def read_observation(
     what is merely doubtful is listed under "warnings" in the reading's description.
     """
     options = options or InputOptions()
+    corrections = options.corrections
     band = checked_band(", ".join(map(str, input_paths(data))) or "arrays", band)
     with open_recording(data, options) as recording:
         stated = find_grid(recording)
@@ -105,35 +119,50 @@ def read_observation(
         excess = _excess_in(excerpts, grid.step, choice.instrument, asked)
         (low, high), doubts = usable_band(asked, excess, default_top=band[1] is None)
         doubts += narrowed + column_warnings(recording, excerpts, grid.step)
-        instrument = channels_for(choice.instrument, high)
+        check_corrections(recording, corrections)
+        true_orbits = shifted_orbits(
+            choice.instrument.orbits, corrections.orbit_shift, grid.start, grid.span
+        )
+        whole = replace(choice.instrument, orbits=true_orbits)
+        instrument = whole if any(corrections.delays) else channels_for(whole, high)
 
         plan = partial(plan_decimation, grid, high, deeper=_extra_decibels(excess, high))
         decimation, mildest = plan(likely_gaps(excerpts, grid)), plan(math.inf)
         del excerpts
 
-        read = partial(read_samples, recording, stated, instrument=instrument)
-        condition = partial(_conditioned, recording, grid, instrument, (low, high))
-        samples = read(decimation)
+        samples = read_samples(recording, stated, decimation, instrument, corrections)
         known, fitting = samples.digest, plan(samples.gaps)
-        if fitting.factor != decimation.factor:
+        corrections = with_found_outages(corrections, recording, grid, samples.dead)
+        mended = with_stand_ins(recording, stated, grid, corrections)
+        read = partial(
+            read_samples,
+            mended,
+            stated,
+            instrument=instrument,
+            corrections=corrections,
+            known=known,
+        )
+        condition = partial(_conditioned, recording, grid, instrument, corrections, (low, high))
+        if fitting.factor != decimation.factor or corrections.outages:
             del samples  # so that two series are never held
-            samples = read(decimation := fitting, known=known)
+            samples = read(decimation := fitting)
         conditioned = None
         with suppress(GlitchFoundError):
             conditioned = condition(samples, decimation, mildest.factor < decimation.factor)
         # Glitches are told from binaries by their width in frequency, so they need all there is.
         if conditioned is None:
             del samples
-            conditioned = condition(samples := read(mildest, known=known), mildest, False)
+            conditioned = condition(samples := read(mildest), mildest, False)
 
-    observation, tapers = conditioned
+    observation, tapers, notes = conditioned
     description = description_of(recording, grid, epoch, choice, samples, observation, tapers)
-    description["warnings"] += doubts
+    description["warnings"] += doubts + notes
     digest = hashlib.sha256(samples.digest + np.array([grid.start, grid.step, epoch]).tobytes())
     if choice.frame is not None:
         # To a megametre, so that another machine's rounding doesn't count.
-        digest.update(np.rint(instrument.orbits.positions[::16] / 1e6).astype(np.int64).tobytes())
-    return Reading(observation, (low, high), description, digest.hexdigest(), tapers)
+        positions = choice.instrument.orbits.positions[::16]
+        digest.update(np.rint(positions / 1e6).astype(np.int64).tobytes())
+    return Reading(observation, (low, high), description, digest.hexdigest(), tapers, corrections)
 
 
 def recorded_options(options: dict[str, Any], description: dict[str, Any]) -> InputOptions:
@@ -172,21 +201,30 @@ def _conditioned(
     recording: Recording,
     grid: Grid,
     instrument: Instrument,
+    corrections: Corrections,
     band: tuple[float, float],
     samples: Samples,
     decimation: Decimation,
     refuse_glitches: bool,
-) -> tuple[Observation, FloatArray]:
-    """With the `tapers` of a `Reading`. The samples' series becomes the observation's."""
+) -> tuple[Observation, FloatArray, list[str]]:
+    """The samples, not copied, as an observation, with the `tapers` of a `Reading` and warnings."""
     kept = decimation.grid(grid)
     series = samples.series[:, : kept.samples]
     ends = decimation.reach if decimation.attenuation > ATTENUATION else 0
     data = Filtered(series, samples.missing, kept.step, decimation.reach, ends, recording.band)
+    data, steps = without_steps(data)
+    notes = _subtracted(steps, without_ringing(data))
     data = isolated(data, instrument, band)
     # The power of a narrow slice of a spectrum swells and fades by itself.
     broad = recording.band[0] < recording.band[1] / 2
     tapers = find_tapers(data.series, data.missing) if broad else np.empty((0, 2), int)
     data = replace(data, missing=data.missing | on_tapers(tapers, kept.samples))
+    data = retimed(data, kept.start, instrument.mix, corrections)
+    outages, unusable = usable_outages(corrections.true_outages(), kept)
+    data, instrument = (
+        replace(data, missing=data.missing | unusable),
+        channels_for(instrument, band[1]),
+    )
     nothing_left = _nothing_left(recording, data.covered != recording.band, len(tapers) > 0)
     if data.unspoilt().mean() < LEAST_WEIGHT:
         raise nothing_left
@@ -195,7 +233,7 @@ def _conditioned(
         for channel in series:
             channel[:] = fft.irfft(fft.rfft(channel) / gain, kept.samples)
     observation = weighted_observation(
-        samples.series,
+        samples.series[: len(instrument.channels)],
         data.missing,
         kept.start,
         kept.step,
@@ -209,7 +247,19 @@ def _conditioned(
     )
     if usable_share(observation, kept.span) < LEAST_WEIGHT:
         raise nothing_left
-    return observation, kept.start + tapers * kept.step
+    return replace(observation, outages=outages), kept.start + tapers * kept.step, notes
+
+
+def _subtracted(steps: int, rung: int) -> list[str]:
+    found = {
+        f"{counted(steps, 'step')} in level": steps,
+        f"ringing after {counted(rung, 'gap')}": rung,
+    }
+    return [
+        f"{what}: subtracted for the search, but not from an exported residual"
+        for what, count in found.items()
+        if count
+    ]
 
 
 def _nothing_left(recording: Recording, filtered: bool, tapered: bool) -> InputError:

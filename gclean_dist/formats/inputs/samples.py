@@ -17,9 +17,11 @@ from gclean_dist.conditioning.weights import fast_length
 from gclean_dist.errors import InputError
 from gclean_dist.formats.inputs.columns import searchable
 from gclean_dist.formats.inputs.decimation import Decimation
+from gclean_dist.formats.inputs.outages import DeadChannels, DeadStretch
 from gclean_dist.formats.inputs.recording import Block, Grid, Recording, blocks, spread_stretches
 from gclean_dist.formats.memory import require_memory
-from gclean_dist.physics.instrument import MIXES, Instrument
+from gclean_dist.physics.corrections import UNCORRECTED, Corrections
+from gclean_dist.physics.instrument import Instrument
 
 EXCERPT_SECONDS = 80_000.0  # each of the stretches of the first look; resolves 0.3 mHz
 BY_CHANCE = 2  # gaps in the first look that say nothing of how many there are
@@ -34,7 +36,8 @@ class Samples:
 
     The series goes on with zeros to its `fast_length`, so that it need not be copied for that. The
     counts are at the input's own sampling: its `gaps`, the samples `lost` in them, and those
-    among these that had been `made_up`.
+    among these that had been `made_up`. Stretches in which some channels are `dead` are missing
+    too.
     """
 
     series: FloatArray
@@ -43,6 +46,7 @@ class Samples:
     lost: int
     made_up: int
     digest: bytes
+    dead: list[DeadStretch]
 
 
 def read_excerpts(recording: Recording, grid: Grid, step: float) -> FloatArray:
@@ -84,25 +88,28 @@ def read_samples(
     grid: Grid,
     decimation: Decimation,
     instrument: Instrument,
+    corrections: Corrections,
     known: bytes = b"",
 ) -> Samples:
     """One pass over the input, whose `grid` is from `find_grid`, for the instrument's channels.
 
-    The digest is not taken again if it is `known` from an earlier pass. An input with no data, or
+    The wiring and the gains of the `corrections` are undone. The digest, which doesn't depend on
+    those, is not taken again if it is `known` from an earlier pass. An input with no data, or
     with a channel that never changes, raises `InputError`.
     """
     rows = _searched_rows(recording)
-    used = [recording.channels[row] for row in rows]
-    mix = np.round(instrument.mix @ np.linalg.pinv([MIXES[name] for name in used]), 15)
+    used = searchable(recording.channels)
+    mix = _unmixing(used, instrument, corrections)
     factor, kept = decimation.factor, decimation.grid(grid).samples
     needed = kept * (BYTES_A_CHANNEL * len(mix) + BYTES_BESIDES)
     require_memory(recording.source, needed, "this band; a lower fmax takes less")
     series, missing = np.zeros((len(mix), fast_length(kept))), np.zeros(kept, bool)
-    digest = hashlib.sha256()
+    digest, dead = hashlib.sha256(), DeadChannels(used)
     loudest = np.zeros(len(used) + len(mix))
     last_stated, last_present, present, gaps, made_up = -1, -1, 0, 0, 0
     for block in blocks(recording, grid):
-        values = block.values if used == list(recording.channels) else block.values[rows]
+        values = block.values if used == recording.channels else block.values[rows]
+        dead.note(block.index, values)
         index, values = _chosen(block.stated, block.index, values)
         if not len(index):
             continue
@@ -124,12 +131,27 @@ def read_samples(
         decimation.add(series[:, :kept], index, mixed)
     if last_present + 1 < grid.samples:
         missing[(last_present + 1) // factor :] = True
+    for one in dead.stretches:
+        missing[one.first // factor : (one.stop - 1) // factor + 1] = True
     if last_stated < 0:
         raise recording.error("holds no data: in every row a channel is NaN, or all are zero")
     for name, size in zip((*used, *instrument.channels), loudest, strict=True):
         if size <= 1e-12 * loudest.max() and name != "T":
             raise recording.error(f"channel {name} is zero or constant throughout")
-    return Samples(series, missing, gaps, grid.samples - present, made_up, known or digest.digest())
+    lost = grid.samples - present
+    return Samples(series, missing, gaps, lost, made_up, known or digest.digest(), dead.stretches)
+
+
+def _unmixing(
+    used: tuple[str, ...], instrument: Instrument, corrections: Corrections
+) -> FloatArray:
+    """The matrix that makes the instrument's channels from those of a file that are `used`.
+
+    Where those are fewer than three, the true combinations that they lack count as zero.
+    """
+    labelled = UNCORRECTED.recorded(used)
+    back = np.linalg.pinv(labelled)
+    return np.round(instrument.mix @ back @ np.linalg.inv(corrections.recorded(used) @ back), 15)
 
 
 def _searched_rows(recording: Recording) -> list[int]:

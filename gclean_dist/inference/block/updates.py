@@ -172,6 +172,7 @@ def _as_result(snapshot: Snapshot) -> Result:
         live=stage.live,
         noise=stage.noise or snapshot.noise,
         windows=np.empty((0, len(WINDOW_COLUMNS))),
+        outages=stage.outages,
     )
 
 

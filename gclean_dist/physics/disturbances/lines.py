@@ -1,7 +1,8 @@
-"""An instrumental line: a tone from the spacecraft, whose phase may wander.
+"""An instrumental line: a tone from the spacecraft, whose phase and amplitude may wander.
 
-It enters each channel with a constant complex amplitude g, as Re[g exp(2πi f t + i φ(t))]. Unlike
-a binary it has no yearly Doppler shift, and no antenna pattern that turns with the constellation.
+It enters each channel with a constant complex amplitude g, as Re[g a(t) exp(2πi f t + i φ(t))].
+Unlike a binary it has no yearly Doppler shift, and no antenna pattern that turns with the
+constellation.
 """
 
 from collections.abc import Sequence
@@ -14,11 +15,13 @@ from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.physics.constants import AU_SECONDS
 from gclean_dist.physics.parameters import FREQUENCY, LATITUDE
 
-# Of a line: its frequency in Hz; its amplitude in A and E together; its SNR; and the rms of its
-# phase about a steady tone, in radians.
-LINE_COLUMNS = ("frequency", "amplitude", "snr", "wander")
+# Of a line: its frequency in Hz; its amplitude in A and E together; its SNR; the rms of its
+# phase about a steady tone, in radians; and the rms of its amplitude's changes, over the mean.
+LINE_COLUMNS = ("frequency", "amplitude", "snr", "wander", "variation")
 FINER = 32  # than a line's steps: between such points its envelope is straight to a thousandth
 WING = 0.2  # of a wandering line's SNR: the most that lies beyond its fit
+# A line's pattern is no more circular than a delay of one arm makes it, plus this share.
+CIRCULAR = 0.35
 POLAR = 0.25, 1.5  # radians from a pole, or of Doppler phase, within which a source is like a line
 
 
@@ -26,14 +29,20 @@ POLAR = 0.25, 1.5  # radians from a pole, or of Doppler phase, within which a so
 class Line:
     """A tone at `frequency` Hz with the complex `amplitudes` (channel,), and its `snr`.
 
-    `phase` holds φ in radians, at an even number of even steps through the span. Time is counted
-    from the span's start.
+    `phase` holds φ in radians, at an even number of even steps through the span, and `envelope` the
+    factor a. Time is counted from the span's start.
     """
 
     frequency: float
     amplitudes: ComplexArray
     phase: FloatArray
     snr: float
+    envelope: FloatArray | float = 1.0
+
+    @property
+    def varies(self) -> bool:
+        """Whether its amplitude does, by more than rounding."""
+        return bool(np.ptp(self.envelope) > 1e-3)
 
     def first_bin(self, duration: float) -> int:
         """The lowest of the frequency bins that `slow` covers, for a span in seconds."""
@@ -43,7 +52,8 @@ class Line:
         """The series z (channel, step) with signal = Re[z exp(2πi `first_bin` t/T)]."""
         turns = self.frequency * duration - self.first_bin(duration)
         share = np.arange(len(self.phase)) / len(self.phase)
-        return self.amplitudes[:, None] * np.exp(1j * (2 * np.pi * turns * share + self.phase))
+        tone = self.envelope * np.exp(1j * (2 * np.pi * turns * share + self.phase))
+        return self.amplitudes[:, None] * tone
 
 
 def line_series(
@@ -87,12 +97,21 @@ def line_rows(lines: Sequence[Line], duration: float) -> FloatArray:
         near = abs(line.frequency - of.frequency) * duration < len(of.phase)
         return near and line.snr < WING * of.snr
 
-    rows = [
-        (line.frequency, np.linalg.norm(line.amplitudes[:2]), line.snr, np.std(line.phase))
-        for line in lines
-        if not any(is_wing(line, other) for other in lines)
-    ]
+    def row(line: Line) -> FloatArray:
+        amplitude, envelope = np.linalg.norm(line.amplitudes[:2]), line.envelope
+        wander = np.sqrt(np.mean(np.square(line.phase * envelope)))
+        variation = np.std(envelope) / np.mean(envelope)
+        return np.array([line.frequency, amplitude, line.snr, wander, variation])
+
+    rows = [row(line) for line in lines if not any(is_wing(line, other) for other in lines)]
     return np.array(rows).reshape(-1, len(LINE_COLUMNS))
+
+
+def is_linear(pattern: ComplexArray, frequency: FloatArray | float, arm: float) -> BoolArray:
+    """Whether patterns (..., channel) over A and E may be a line's; the `arm` is in seconds."""
+    a, e = pattern[..., 0], pattern[..., 1]
+    allowed = CIRCULAR + 2 * np.pi * frequency * arm
+    return np.abs(2 * (a * e.conj()).imag) < allowed * (np.abs(a) ** 2 + np.abs(e) ** 2)
 
 
 def are_polar(sources: FloatArray) -> BoolArray:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.band.goodness import fit_p_values
 from gclean_dist.band.patches import Patch, WindowModel, local_chi2
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.synthesis import half_width
@@ -116,7 +117,8 @@ def _measures(moves: PatchMoves, solution: Solution) -> FloatArray:
     patch, (margins, costs) = moves.patch, moves.margins(solution)
     waves = moves.waves(patch.sources)
     misfit = local_chi2(solution.residual, solution.sources, patch.sampling)
-    return np.array([np.sqrt(np.vecdot(waves, waves)), margins + costs, margins, misfit]).T
+    chances = fit_p_values(waves, solution.residual, patch.sampling)
+    return np.array([np.sqrt(np.vecdot(waves, waves)), margins + costs, margins, misfit, chances]).T
 
 
 def _gaps(moves: PatchMoves, solution: Solution, trial: Solution) -> FloatArray:

@@ -1,0 +1,54 @@
+"""Stretches of time in which only some of the Michelson channels X, Y and Z hold data.
+
+When an arm is lost, the two channels that use it go with it, and the third is as good as before.
+Noise and waves both nearly cancel in X + Y + Z, so stand-ins that make this sum zero are put in the
+place of the lost channels. The data can then be mixed into A and E as at any other time. The
+combinations that the stand-ins have made up are given no weight, in `band.covariance`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gclean_dist.arrays import BoolArray, FloatArray
+
+MICHELSON = "XYZ"
+
+
+@dataclass(frozen=True)
+class Outage:
+    """The channels `lost`, such as "YZ", hold no data from `start` to `stop` s after t = 0."""
+
+    lost: str
+    start: float
+    stop: float
+
+    @property
+    def valid(self) -> BoolArray:
+        """Which of X, Y and Z still hold data."""
+        return np.array([name not in self.lost for name in MICHELSON])
+
+    @property
+    def stand_ins(self) -> FloatArray:
+        """The matrix (3, 3) that keeps the valid channels, and makes the others from them."""
+        valid = self.valid
+        return np.diag(valid) - np.outer(~valid, valid) / len(self.lost)
+
+    def samples(self, start: float, step: float, count: int) -> slice:
+        """Those of so many samples, at the times `start + i * step`, that lie within it."""
+        ends = np.ceil((np.array([self.start, self.stop]) - start) / step - 1e-6)
+        return slice(*ends.clip(0, count).astype(int).tolist())
+
+    def unheard(self, mix: FloatArray, levels: FloatArray) -> FloatArray:
+        """The projector (channel, channel) on the combinations that hold no data.
+
+        The channels are `mix` (channel, XYZ) of X, Y and Z, each divided by one of its `levels`
+        (channel,). A and E lose nothing if only one of X, Y and Z is lost.
+        """
+        heard = mix[:, self.valid] * levels[:, None]
+        return np.eye(len(mix)) - heard @ np.linalg.pinv(heard)
+
+    @property
+    def lost_share(self) -> float:
+        """The share of the power in A and E together that is lost meanwhile."""
+        return (len(self.lost) - 1) / 2

@@ -1,0 +1,141 @@
+"""The corrections under which the witnesses fit best.
+
+The order and the signs of the channels are tried one by one, each with a fresh scan of the sky. All
+other faults are found from linear equations, which are set up again until the answer stands.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import permutations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gclean_dist.physics.corrections import AS_LABELLED, Corrections
+from gclean_dist.physics.observation import Interval
+from gclean_dist.physics.waveform import add_waves
+from gclean_dist.search.checks.equations import CELLS, Equations, equations_of
+from gclean_dist.search.checks.faults import (
+    DECISIVE,
+    Fault,
+    applied_faults,
+    corrected_for,
+    pursued,
+    sizes_of,
+)
+from gclean_dist.search.checks.suppositions import Supposition
+from gclean_dist.search.checks.witnesses import Witness, improvement
+
+MOST_ROUNDS = 8  # of the linear equations
+SETTLED = 2.0  # a fall of χ² in one round, below which they are not set up again
+SCANNED = 6  # the loudest witnesses, on which every wiring is tried
+PLACING = 48  # and those that tell a jump's time, or an outage's ends
+FINER = np.linspace(-1.5, 1.5, 25)  # cells from a time, at which a better one is sought
+MARGIN = 0.2  # cells, by which an outage is widened, as its ends are known only so well
+GAP_ODDS = 6.0  # χ²: a jump or an outage is some twenty times likelier to begin in a gap
+
+
+class Calibration(NamedTuple):
+    """A `supposition`, and the `witnesses` as they are fitted under it."""
+
+    supposition: Supposition
+    witnesses: list[Witness]
+
+    def under(self, supposed: Corrections, *, scan: bool = False) -> "Calibration":
+        """With other corrections. The witnesses may `scan` the sky again if they are alone."""
+        supposition = replace(self.supposition, supposed=supposed)
+        return Calibration(
+            supposition, [one.under(supposition, scan=scan) for one in self.witnesses]
+        )
+
+
+def wirings() -> Iterator[tuple[str, ...]]:
+    """All that binaries can tell apart, each with the fewest signs changed that it can have."""
+    for order, flipped in product(permutations(AS_LABELLED), (None, 0, 1, 2)):
+        yield tuple(f"-{name}" if at == flipped else name for at, name in enumerate(order))
+    yield from (("E", "A", "T"), ("E", "-A", "T"))
+
+
+def ranked_wirings(alone: Calibration) -> list[Corrections]:
+    """The supposed corrections with each of the `wirings`, the best first."""
+    few, supposed = alone._replace(witnesses=alone.witnesses[:SCANNED]), alone.supposition.supposed
+    tried = [replace(supposed, wiring=wiring) for wiring in wirings()]
+
+    def unexplained(corrections: Corrections) -> float:
+        fitted = few.under(corrections, scan=True).witnesses
+        return float(np.mean([np.log(one.solution.chi2) for one in fitted]))
+
+    return sorted(tried, key=unexplained)
+
+
+def calibrated(start: Calibration, gaps: Sequence[Interval], *, scan: bool) -> Calibration:
+    """With all faults corrected that the equations show. The data have these long `gaps`."""
+    now = start
+    for _ in range(MOST_ROUNDS):
+        equations = equations_of(now.witnesses, now.supposition)
+        faults = pursued(equations, now.supposition)
+        before, now = now, _corrected(now, equations, faults, scan=scan)
+        pairs = zip(before.witnesses, now.witnesses, strict=True)
+        if (
+            abs(sum((old.solution.chi2 - new.solution.chi2) / new.variance for old, new in pairs))
+            < SETTLED
+        ):
+            break
+    # A fault must not rest on one witness, whose track a loud neighbour may cross.
+    for fault in faults[len(applied_faults(now.supposition.applied)) :][::-1]:
+        without = _corrected(now, equations, fewer := [one for one in faults if one != fault])
+        if improvement(without.witnesses, now.witnesses) < DECISIVE:
+            now, faults = without, fewer
+    return _placed(now, gaps)
+
+
+def _corrected(
+    now: Calibration, equations: Equations, faults: list[Fault], *, scan: bool = False
+) -> Calibration:
+    supposed = corrected_for(
+        now.supposition, faults, sizes_of(equations, now.supposition, faults)[0]
+    )
+    return now if supposed == now.supposition.supposed else now.under(supposed, scan=scan)
+
+
+def _placed(now: Calibration, gaps: Sequence[Interval]) -> Calibration:
+    """With each jump, and each new outage's ends, moved to the best time nearby."""
+    supposition, middles = now.supposition, [round((one.start + one.stop) / 2) for one in gaps]
+    supposed, cell = supposition.supposed, supposition.duration / CELLS
+
+    def best(time: float, moved: Callable[[float], Corrections]) -> float:
+        even = (time + FINER * cell).round().tolist()
+        times = [*even, *(float(one) for one in middles if even[0] < one < even[-1])]
+        return min(times, key=lambda one: _cost(now, moved(one)) - GAP_ODDS * (one in middles))
+
+    for at, jump in enumerate(supposed.jumps):
+        moved = partial(_with_time, supposed, "jumps", at, "time")
+        supposed = moved(best(jump.time, moved))
+    for at in range(len(supposition.applied.outages), len(supposed.outages)):
+        for end, outwards in (("start", -MARGIN), ("stop", MARGIN)):
+            moved = partial(_with_time, supposed, "outages", at, end)
+            time = best(getattr(supposed.outages[at], end), moved)
+            supposed = moved(time if time in middles else round(time + outwards * cell, 0))
+    supposed = replace(supposed, jumps=tuple(sorted(supposed.jumps)))
+    return now if supposed == supposition.supposed else now.under(supposed)
+
+
+def _with_time(
+    corrections: Corrections, kind: str, at: int, field: str, time: float
+) -> Corrections:
+    """The corrections with another `time` in some `field` of one of their jumps or outages."""
+    items = list(getattr(corrections, kind))
+    items[at] = replace(items[at], **{field: time})
+    changed: dict[str, Any] = {kind: tuple(items)}
+    return replace(corrections, **changed)
+
+
+def _cost(now: Calibration, supposed: Corrections) -> float:
+    """The loudest witnesses' χ² under other corrections, with no new fit."""
+    supposition, total = replace(now.supposition, supposed=supposed), 0.0
+    for one in now.witnesses[:PLACING]:
+        sampling = supposition.sampling(one.plain, one.frequency)
+        residual = add_waves(one.data, one.solution.sources, sampling, -1.0).astype(float)
+        total += residual @ residual / one.variance
+    return total

@@ -1,0 +1,53 @@
+"""Whether the sources lie where the Milky Way does.
+
+Orbits that are turned about the ecliptic's pole, or mirrored in its plane, fit every binary as well
+as the true ones. They only move it on the sky. So the sources are asked together: a broad Galaxy is
+turned and mirrored until it suits them best. Sources that form no Galaxy favour no direction.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import FloatArray
+from gclean_dist.physics.parameters import LATITUDE, LONGITUDE
+from gclean_dist.search.fit.population import LEARNING_SNR, normalised_sky
+from gclean_dist.search.fit.prior import sky_components
+
+# Shares, and widths in radians along and across the Galactic plane: an even sky, a disc and a
+# bulge.
+SHARES, WIDTHS = np.array([0.2, 0.4, 0.4]), np.array([(np.inf, np.inf), (0.8, 0.1), (0.15, 0.07)])
+FEWEST, MOST = 20, 200  # sources, the loudest
+TURNS = np.radians(np.arange(-180, 180, 2.0))
+DECISIVE = 50.0  # 2 ln of the odds
+SLIGHT = np.radians(5)  # a Galaxy's bar and its few nearby sources move its middle by less
+
+
+class Bearing(NamedTuple):
+    """The `turn` in longitude, in radians, that brings the sources onto the Milky Way.
+
+    They may have to be `mirrored` in the ecliptic too. It is `wrong` if that is beyond doubt.
+    """
+
+    turn: float
+    mirrored: bool
+    wrong: bool
+
+
+def bearing_of(sources: FloatArray, snr: FloatArray) -> Bearing | None:
+    """That of rows of `SOURCE_COLUMNS` with an `snr`; None if they are too few, or no Galaxy."""
+    loudest = np.argsort(-snr, kind="stable")[: min(MOST, np.count_nonzero(snr > LEARNING_SNR))]
+    if len(loudest) < FEWEST:
+        return None
+    longitude, latitude = sources[loudest].T[[LONGITUDE, LATITUDE]]
+    sides = np.array([1, -1])[:, None, None]
+    places = np.stack(np.broadcast_arrays(longitude + TURNS[:, None], sides * latitude), axis=-1)
+    density = sky_components(normalised_sky(*WIDTHS.T**-2.0), places.reshape(-1, 2)) @ SHARES
+    odds = 2 * np.log(density).reshape(places.shape[:-1]).sum(axis=-1)
+    if odds.max() < DECISIVE:
+        return None
+    side, turn = np.unravel_index(odds.argmax(), odds.shape)
+    as_it_is = odds[0, np.abs(TURNS) <= SLIGHT]
+    if odds.max() > as_it_is.max() + DECISIVE:
+        return Bearing(float(TURNS[turn]), bool(side), wrong=True)
+    return Bearing(float(TURNS[np.abs(TURNS) <= SLIGHT][as_it_is.argmax()]), False, wrong=False)

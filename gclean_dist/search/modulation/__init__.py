@@ -1,0 +1,5 @@
+"""Binaries whose phase is modulated, as by a third body, told from the combs fitted to them.
+
+Begin with `finding`, which is done once, after a search's last pause. `screening` picks the few
+sources that are worth a try, and `phase_fit` fits one binary with a modulated phase in their place.
+"""

@@ -1,0 +1,83 @@
+"""Which sources may be one binary with a modulated phase, together with some of their neighbours.
+
+Independent binaries beat, so their sum varies as much in amplitude as in phase. A comb that stands
+for one binary has a steady amplitude. So a source's neighbours from about the same direction are
+put back with it, its own wave is divided out, and the two variations are compared.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.band.patches import Patch
+from gclean_dist.physics.constants import AU_SECONDS, YEAR
+from gclean_dist.physics.parameters import FREQUENCY, LATITUDE, LONGITUDE
+from gclean_dist.physics.sampling import complex_series
+from gclean_dist.physics.waveform import waves
+
+WIDTHS = np.array([6, 12, 24, 48, 96])  # bins to either side, times the root of the years
+# Radians of Doppler phase, within which neighbours may belong to a comb. Sidebands that are far
+# apart are each placed well, and close ones are fitted by a swarm that scatters.
+NEARNESS = np.array([2.5, 12.0])
+STEADIER, LEAST = 3.0, 60.0  # the phase's χ² must exceed so many times the amplitude's by so much
+
+
+class Suspect(NamedTuple):
+    """A patch's `source`, by its row, and the `members` that may be part of it, itself included.
+
+    Within so many `bins` of it, their sum has this `phase` (step,) against its wave, which is known
+    with some `weight` (step,). The `score` is on the scale of χ².
+    """
+
+    score: float
+    source: int
+    members: BoolArray
+    bins: float
+    phase: FloatArray
+    weight: FloatArray
+
+
+def widest(duration: float) -> float:
+    """The bins to either side of a source that are looked at, in a span of so many seconds."""
+    return float(WIDTHS[-1] * max(1.0, duration / YEAR) ** 0.5)
+
+
+def in_ecliptic(sources: FloatArray) -> ComplexArray:
+    """Each source's direction as projected on the ecliptic, which alone sets its Doppler shift."""
+    return np.cos(sources[..., LATITUDE]) * np.exp(1j * sources[..., LONGITUDE])
+
+
+def suspects_at(patch: Patch, index: int) -> list[Suspect]:
+    """The ways in which one of a patch's sources looks modulated, the likeliest first."""
+    sources, sampling, own = patch.sources, patch.sampling, patch.sources[index]
+    widths, size = WIDTHS / WIDTHS[-1] * widest(sampling.duration), sampling.weight.shape[1]
+    drawn = complex_series(
+        waves(sources, np.full(len(sources), sampling.first_bin), sampling), sampling
+    )
+    root = np.linalg.norm(drawn[index], axis=0)
+    along = drawn[index].conj() / np.maximum(root, np.float32(1e-20))
+    each = np.einsum("ct,sct->st", along, drawn)
+    left = np.einsum("ct,ct->t", along, complex_series(patch.data, sampling)) - each.sum(axis=0)
+    swing = (
+        2 * np.pi * own[FREQUENCY] * AU_SECONDS * np.abs(in_ecliptic(sources) - in_ecliptic(own))
+    )
+    apart = np.abs(sources[:, FREQUENCY] - own[FREQUENCY]) * sampling.duration
+    members = ((swing < NEARNESS[:, None, None]) & (apart < widths[:, None])).reshape(
+        -1, len(sources)
+    )
+    widths = np.tile(widths, len(NEARNESS))
+    passed = np.abs(fft.fftfreq(size, 1 / size)) <= widths[:, None]
+    series = fft.ifft(fft.fft(left + members.astype(np.float32) @ each) * passed)
+    steady = fft.ifft(fft.fft(root) * passed).real
+    power, norm, level = np.vecdot(series, series).real, np.vecdot(steady, steady), np.abs(series)
+    amplitude = power - np.vecdot(steady, level) ** 2 / norm
+    phase = power - np.abs(np.vecdot(steady, series)) ** 2 / norm - amplitude
+    scores = phase - STEADIER * amplitude
+    return [
+        Suspect(
+            scores[i], index, members[i], widths[i], np.unwrap(np.angle(series[i])), level[i] * root
+        )
+        for i in np.argsort(-scores)[: np.count_nonzero(scores > LEAST)].tolist()
+    ]
