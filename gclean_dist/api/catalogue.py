@@ -28,6 +28,7 @@ from gclean_dist.formats.lists.labels import EPOCH, FRAME
 from gclean_dist.formats.lists.reading import ListInput, list_path
 from gclean_dist.formats.paths import user_path
 from gclean_dist.location import Location
+from gclean_dist.search.findings import failed
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run
 from gclean_dist.store.result import read_known_names
@@ -36,13 +37,13 @@ from gclean_dist.store.result import read_known_names
 def read_catalogue(run: Location, table: str = "sources", *, epoch: Any = None) -> Table:
     """One of a run's tables, with units; docs/catalogue.md describes them.
 
-    They are sources, best-fit, draws, windows, noise, eccentric, orphans, events, lines, tracks and
-    times. The sources are the posterior's once the run is sampled, and until then the best fit's.
-    Frequencies and phases, and their errors, are given at `epoch`, a number of seconds or a
-    Quantity on the clock of the data's file, or "start" or "middle" of the data. The default is the
-    data's t = 0, with a warning if that is far from them. The table's `meta` records the `epoch`
-    and `frame`, the data's `start` after that epoch and their `duration`, the band, and the input's
-    name.
+    They are sources, best-fit, draws, windows, noise, eccentric, triples, orphans, events, lines,
+    tracks, times and checks. The sources are the posterior's once the run is sampled, and until
+    then the best fit's. Frequencies and phases, and their errors, are given at `epoch`, a number of
+    seconds or a Quantity on the clock of the data's file, or "start" or "middle" of the data. The
+    default is the data's t = 0, with a warning if that is far from them. The table's `meta` records
+    the `epoch` and `frame`, the data's `start` after that epoch and their `duration`, the band, and
+    the input's name.
     """
     result = read_result(run)
     warn_of_epoch(run, table, epoch)
@@ -53,6 +54,13 @@ def warn_of_epoch(run: Location, table: str, epoch: Any) -> None:
     """Warn if a `table` of binaries is to be given at a default `epoch` far from the data."""
     if epoch is None and table in OF_BINARIES:
         Times.of(read_run(run).description).warn_if_far(run)
+
+
+def warn_if_untrusted(run: Location, result: Result) -> None:
+    """Warn of each check that a run has failed, unless it has mended the fault."""
+    for check in failed(result.checks):
+        if not check.mended:
+            warnings.warn(f"{run}: {check.line}", stacklevel=2)
 
 
 def located(run: Location) -> tuple[Table, Regions]:
@@ -82,6 +90,8 @@ def table_parts(
         raise InputError(f"{run}: has no table {table!r}, only {', '.join(names)}")
     if epoch is not None and table not in OF_BINARIES:
         raise InputError(f"the table of {table} has no epoch to choose")
+    if table in OF_BINARIES:
+        warn_if_untrusted(run, result)
     info = read_run(run)
     origin = run_origin(run, info)
     if (epoch := Times.of(info.description).epoch(epoch)) is None:

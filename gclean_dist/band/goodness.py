@@ -17,10 +17,13 @@ MODEL_SHARE = 5e-5  # of a source's SNR², that an exact template may leave
 RIDGE = 1e-4  # of the SNR², for the combinations of harmonics that lie in gaps
 
 
-def fit_p_values(waves: FloatArray, residual: FloatArray, sampling: Sampling) -> FloatArray:
+def fit_p_values(
+    waves: FloatArray, residual: FloatArray, sampling: Sampling, fitted: float = FITTED_FREEDOM
+) -> FloatArray:
     """The chance (source,) that noise leaves so much along each of some `waves` (source, planar).
 
-    They and the planar `residual` are whitened, with this `sampling`.
+    They and the planar `residual` are whitened, with this `sampling`. Each wave has been `fitted`
+    with so many parameters.
     """
     drawn, orders = complex_series(waves, sampling), np.arange(-HARMONICS, HARMONICS + 1)
     along = fft.fft((drawn.conj() * complex_series(residual, sampling)).sum(axis=1))[:, orders]
@@ -29,5 +32,5 @@ def fit_p_values(waves: FloatArray, residual: FloatArray, sampling: Sampling) ->
     gram = power[:, orders[:, None] - orders] + RIDGE * total * np.eye(len(orders))
     chi2 = np.vecdot(along, np.linalg.solve(gram, along[..., None])[..., 0]).real
     return special.chdtrc(
-        2 * len(orders) - FITTED_FREEDOM, np.maximum(chi2 - MODEL_SHARE * total[:, 0, 0], 0)
+        2 * len(orders) - fitted, np.maximum(chi2 - MODEL_SHARE * total[:, 0, 0], 0)
     )

@@ -8,6 +8,7 @@ import numpy as np
 from gclean_dist.band.covariance import heard_share
 from gclean_dist.catalogue import health
 from gclean_dist.catalogue.days import DAY, chance_excess, day_by_day
+from gclean_dist.catalogue.flags import flags_of
 from gclean_dist.catalogue.inspirals import inspiral_tracks
 from gclean_dist.physics.observation import TAPERED
 from gclean_dist.search.findings import failed
@@ -74,6 +75,7 @@ def account(result: Result) -> list[str]:
         lines.append(f"Channels lost, while the others were used: {first_few(spans, MOST_NAMED)}")
     if len(result.lines):
         lines.append(f"Instrumental lines, subtracted: {_some(1e3 * result.lines[:, 0], 6)} mHz")
+    lines.append(_flagged(result))
     if len(tracks := inspiral_tracks(result)):
         lines.append(f"Fast chirps, left in the residual: from {_some(1e3 * tracks[:, 0], 4)} mHz")
     if noisy.any():
@@ -85,6 +87,17 @@ def account(result: Result) -> list[str]:
         where = _some(days[times.bursts], 6)
         lines.append(f"Warning: the residual is not like noise on the days from t = {where}")
     return [line for line in lines if line]
+
+
+def _flagged(result: Result) -> str:
+    flags = flags_of(result)
+    counts = {
+        "triples": flags.triple.sum(),
+        "misfits": flags.misfit.sum(),
+        "possible lines": flags.line_like.sum(),
+    }
+    named = ", ".join(f"{count:,} as {what}" for what, count in counts.items() if count)
+    return named and f"Sources flagged: {named}"
 
 
 def _time_lost(result: Result) -> str:

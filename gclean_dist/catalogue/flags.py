@@ -49,9 +49,13 @@ def modulated_rows(result: Result) -> IntArray:
     return paired(carriers, result.sources, result.instrument, result.start, result.duration)[0]
 
 
-def flags_of(result: Result) -> Flags:
-    """Those of a result's sources. An unsteady one's p-value is that of a steady binary."""
-    p_value, rows = result.measure("p_value").copy(), modulated_rows(result)
+def flags_of(result: Result, p_values: FloatArray | None = None) -> Flags:
+    """Those of a result's sources, with the `p_values` that it has measured unless some are given.
+
+    An unsteady source's p-value is that which a steady binary would have.
+    """
+    p_value = np.array(result.measure("p_value") if p_values is None else p_values)
+    rows = modulated_rows(result)
     found, periodic = result.modulated[rows >= 0], ~np.isnan(result.modulated[rows >= 0, PERIOD])
     rows, every = rows[rows >= 0], np.arange(len(p_value))
     p_value[rows[~periodic]] = special.chdtrc(

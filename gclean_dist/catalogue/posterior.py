@@ -13,8 +13,10 @@ from astropy.table import Table
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gclean_dist.catalogue import intervals, tables
 from gclean_dist.catalogue.chirp import mass_and_distance
+from gclean_dist.catalogue.flags import flags_of, may_be_confident
 from gclean_dist.catalogue.sky.regions import Regions, drawn_regions
 from gclean_dist.catalogue.unmeasured import loudness
+from gclean_dist.inference.fit_tests import drawn_p_values
 from gclean_dist.inference.known import blended
 from gclean_dist.inference.overlap import RELATED, neighbours, overlaps
 from gclean_dist.inference.sampler.crowd import HELD
@@ -31,7 +33,6 @@ from gclean_dist.physics.parameters import (
     STRAINS,
     binaries_from_sources,
 )
-from gclean_dist.search.findings import are_trusted
 from gclean_dist.search.job import MEASURE_COLUMNS
 from gclean_dist.search.result import Result
 from gclean_dist.search.settings import Settings
@@ -72,8 +73,8 @@ class Sampled:
 
     @property
     def confident(self) -> BoolArray:
-        """Whether each row has a match probability of `CONFIDENT` or more."""
-        return self.posterior.confident & are_trusted(self.result.checks)
+        """Whether each row's match probability is `CONFIDENT` or more, with no flag against it."""
+        return self.posterior.confident & may_be_confident(self.catalogue)
 
     @cached_property
     def known(self) -> dict[int, int]:
@@ -163,7 +164,7 @@ class Sampled:
         right_ascension, declination, _ = icrs_angles(moved.binaries)
         *stars, flag = tables.astrophysics(moved, spread.errors)
         entries: list[tables.Entry] = [
-            ("Confident", self.confident, None, f"MatchProbability is {CONFIDENT} or more"),
+            ("Confident", self.confident, None, f"MatchProbability of {CONFIDENT}, and no flag"),
             *_by_parameter("Error", spread.errors, "Holds 68% of the draws"),
             ("RightAscension", right_ascension, "rad", "ICRS"),
             ("Declination", declination, "rad", "ICRS"),
@@ -182,6 +183,7 @@ class Sampled:
             *_interval_entries("ChirpMass", spread.mass, "solMass"),
             *_interval_entries("Distance", spread.distance, "kpc"),
             flag,
+            *tables.flag_entries(flags_of(self.catalogue, self._p_values())),
             ("Name", self.names, None, "As listed, or from the frequency"),
         ]
         table = tables.binary_table(moved.binaries, moved.measure("snr"))
@@ -235,16 +237,23 @@ class Sampled:
             drawn.sources[:, STRAINS] /= len(chosen)
             yield binaries_from_sources(drawn.sources[:, :HELD], self.result.reference)
 
-    def last_residuals(self) -> list[ComplexArray]:
-        """For each chain, the result's spectra (channel, bin) less its last draw's sources."""
-        result, draws, residuals = self.result, self.posterior.draws, []
+    def residual_of(self, draw: int) -> ComplexArray:
+        """The result's spectra (channel, bin) less the sources of one draw."""
+        result, residual = self.result, self.result.residual.copy()
         spectra = stage_of(result, Settings()).spectra
-        for draw in range(draws.count - draws.layout.chains, draws.count):
-            residuals.append(residual := result.residual.copy())
-            spectra.add(residual, result.first_bin, result.sources, 1)
-            for drawn, _ in self.inside(range(draw, draw + 1)):
-                spectra.add(residual, result.first_bin, drawn.sources[:, :HELD], -1)
-        return residuals
+        spectra.add(residual, result.first_bin, result.sources, 1)
+        for drawn, _ in self.inside(range(draw, draw + 1)):
+            spectra.add(residual, result.first_bin, drawn.sources[:, :HELD], -1)
+        return residual
+
+    def last_residuals(self) -> list[ComplexArray]:
+        """For each chain, the `residual_of` its last draw."""
+        count, chains = self.posterior.draws.count, self.posterior.draws.layout.chains
+        return [self.residual_of(draw) for draw in range(count - chains, count)]
+
+    def _p_values(self) -> FloatArray:
+        last = self.residual_of(self.posterior.draws.count - 1)
+        return drawn_p_values(self.result, last, self.catalogue.sources)
 
     @cached_property
     def counts(self) -> IntArray:

@@ -11,7 +11,7 @@ from gclean_dist.catalogue import health
 from gclean_dist.catalogue.chirp import implausible, masses_and_distances
 from gclean_dist.catalogue.confidence import confident, match_probability
 from gclean_dist.catalogue.eccentric import harmonic_series
-from gclean_dist.catalogue.flags import flags_of, modulated_rows
+from gclean_dist.catalogue.flags import Flags, flags_of, modulated_rows
 from gclean_dist.catalogue.sky.regions import Regions, fitted_regions
 from gclean_dist.catalogue.unmeasured import loudness, measured, neighbours
 from gclean_dist.inference import uncertainty
@@ -94,7 +94,7 @@ def source_table(result: Result, known: Mapping[int, str]) -> Table:
         *sky,
         (f"{fddot.name}Error", errors[:, FDDOT], "Hz/s2", "1 sigma"),
         flag,
-        *flag_entries(result),
+        *flag_entries(flags_of(result)),
         # Last, so that a reader that cannot unquote a name still finds every number.
         ("Name", source_names(result, known), None, "As listed, or from the frequency"),
     ]
@@ -154,9 +154,8 @@ def astrophysics(result: Result, errors: FloatArray) -> list[Entry]:
     ]
 
 
-def flag_entries(result: Result) -> list[Entry]:
+def flag_entries(flags: Flags) -> list[Entry]:
     """The columns of the test of each source's fit, and of what else a row may be."""
-    flags = flags_of(result)
     return [
         ("FitPValue", flags.p_value, None, "The chance that noise leaves so much along its wave"),
         ("Misfit", flags.misfit, None, "Whether a steady binary fits it badly"),

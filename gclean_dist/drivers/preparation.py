@@ -74,11 +74,12 @@ class Prepared:
         """Those with which the `data` were read: the user's, and any that have been mended."""
         return InputOptions(**self.info.options | self.info.mended)
 
-    def mended(self, settings: dict[str, Any]) -> "Prepared":
-        """With the data read again under more `settings`. That may raise `InputError`."""
-        info = replace(
-            self.info, mended=self.info.mended | settings, mendings=self.info.mendings + 1
-        )
+    def mended(self, settings: dict[str, Any], mendings: int) -> "Prepared":
+        """With the data read again under more `settings`, after so many `mendings` in all.
+
+        That may raise `InputError`.
+        """
+        info = replace(self.info, mended=self.info.mended | settings, mendings=mendings)
         band, options = (self.plan.fmin, self.plan.fmax), InputOptions(**info.options | info.mended)
         reading = read_observation(self.data, band=band, options=options)
         return replace(self, reading=reading, info=replace(info, **_as_read(reading, self.bank)))
@@ -88,7 +89,7 @@ class Prepared:
         stored = find_run(out, overwrite=self.plan.overwrite)
         if stored and stored.mended and stored.options == self.info.options:
             with suppress(InputError):  # these are other data, as `stored_run` will say
-                return self.mended(stored.mended)
+                return self.mended(stored.mended, stored.mendings)
         return self
 
     def made_bank(self) -> Bank:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gclean_dist.catalogue.account import check_lines
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.catalogue.posterior_account import goal_line, posterior_summary
 from gclean_dist.cluster.local import LocalProcesses
@@ -273,8 +274,9 @@ class SamplingDriver:
 
     def _summarise(self, posterior: Posterior) -> None:
         sampled = Sampled(self._sampler.result, posterior, self._listed)
-        for line in posterior_summary(sampled) if self._display.shown else ():
-            self._display.say(line)
+        if self._display.shown:
+            for line in (*check_lines(sampled.result), *posterior_summary(sampled)):
+                self._display.say(line)
         if self._goal.short(posterior).any():
             warnings.warn(f"{self._run}: {goal_line(sampled, self._goal)}", stacklevel=2)
         elif self._goal.effective:

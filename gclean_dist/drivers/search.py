@@ -172,7 +172,7 @@ class SearchDriver:
         settings = remedies(prepared.options, prepared.reading, verdict)
         if settings and prepared.settings.calibrate and prepared.info.mendings < MOST_MENDINGS:
             with suppress(InputError):  # the input lacks the channels, or too little would be left
-                mended = prepared.mended(settings)
+                mended = prepared.mended(settings, prepared.info.mendings + 1)
                 self._display.say(f"The checks call for {as_options(settings)}; searching again")
                 return mended
         return None

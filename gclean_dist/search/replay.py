@@ -32,6 +32,12 @@ def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Set
     """
     if settings.method != "paper":
         raise InputError(f"only a run of the method paper has pieces, not one of {settings.method}")
+    if (
+        result.outages
+    ):  # the stored spectra hold the old sources' waves in the place of what was lost
+        raise InputError(
+            "a run with outages cannot be reconstructed; give `gclean run` the thresholds"
+        )
     bins = result.first_bin, result.first_bin + result.data.shape[1]
     _require_same_windows(result, bins)
     bank = build_bank(result.instrument.orbits, result.start, result.duration, result.band)
@@ -41,7 +47,9 @@ def reconstruct(result: Result, records: Mapping[int, FloatArray], settings: Set
 
     snapshot = take_snapshot(problem, result.instrument, NO_SOURCES)
     again = reconstructed(snapshot, records)
-    return replace(again, intervals=result.intervals, glitches=result.glitches)
+    return replace(
+        again, intervals=result.intervals, glitches=result.glitches, checks=result.checks
+    )
 
 
 def _require_same_windows(result: Result, bins: tuple[int, int]) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gclean_dist.api.catalogue import warn_if_untrusted
 from gclean_dist.api.posterior.reading import read_sampled
 from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue.posterior import Sampled
@@ -40,6 +41,7 @@ class Named:
 def find_source(run: Location, name: str) -> Named:
     """The source of this `name` in the posterior's catalogue, or else in the best fit's."""
     result = read_result(run)
+    warn_if_untrusted(run, result)
     sampled, held = read_sampled(run, result), read_held(run, result)
     marks = np.arange(1.0, len(result.sources) + 1)
     rows = np.column_stack([result.sources, marks * np.isin(marks, held[:, MARK])])

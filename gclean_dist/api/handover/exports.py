@@ -4,6 +4,7 @@ All are made from the store, which is only read. Every export of binaries states
 epoch, in seconds on the clock of the data's file.
 """
 
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from gclean_dist.api.catalogue import (
     sampled_for,
     table_of_run,
     table_parts,
+    warn_if_untrusted,
     warn_of_epoch,
     with_epoch_columns,
 )
@@ -31,6 +33,7 @@ from gclean_dist.formats.inputs.reading import recorded_options
 from gclean_dist.formats.inputs.recording import HDF5_SUFFIXES
 from gclean_dist.formats.paths import user_path
 from gclean_dist.location import Location
+from gclean_dist.physics.parameters import binaries_from_sources
 from gclean_dist.search.result import Result
 from gclean_dist.store import RunInfo, read_result, read_run
 
@@ -92,14 +95,18 @@ def export_residual(
     protect_inputs(run, user_path(out))
     if draw is None:
         warn_if_half_sampled(run)
-    binaries = result.binaries if draw is None else drawn_binaries(run, result, draw)
+    warn_if_untrusted(run, result)
+    parts = drawn_binaries(run, result, draw) if draw is not None else lambda: [result.binaries]
+    sidebands = binaries_from_sources(result.sidebands, result.reference)
     if data is None:
         data = _recorded_inputs(run, info)
     options = recorded_options(info.options | info.mended, info.description)
     reading = read_observation(data, band=info.band, options=options)
     if reading.fingerprint != info.fingerprint:
         raise InputError(f"{run}: was made from other data than its input holds now")
-    write_residual(data, options, binaries, result.instrument, out, reading)
+    write_residual(
+        data, options, lambda: chain(parts(), [sidebands]), result.instrument, out, reading
+    )
 
 
 def _check_format(out: Path, table: str, format: str | None) -> None:
