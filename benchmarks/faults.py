@@ -4,7 +4,7 @@
 
 All the files hold the binaries of TRUTH. Each is searched from FMIN to FMAX Hz, into a store in
 DIR. Its row gives the matches, the false rows that are `Confident`, the share of the matches above
-SNR 20 that are over 3σ from their true position, the triples, the CPU seconds, and the checks that
+SNR 20 that are over 3σ from their true position, the triples, the seconds, and the checks that
 failed.
 """
 
@@ -36,11 +36,11 @@ def misplaced(table, offsets):
 def main(truth, fmin, fmax, folder, *files):
     warnings.simplefilter("ignore")
     band, sound = {"fmin": float(fmin), "fmax": float(fmax)}, None
-    print(f"{'':26}Matched   Share  False  Off  Triples   CPU/s")
+    print(f"{'':26}Matched   Share  False  Off  Triples Seconds")
     for data in map(Path, files):
-        run, began = Path(folder) / f"{data.stem}.zarr", time.process_time()
+        run, began = Path(folder) / f"{data.stem}.zarr", time.perf_counter()
         table = gclean_dist.run(data, run, overwrite=True, progress=False, **band)
-        seconds, result = time.process_time() - began, read_result(run)
+        seconds, result = time.perf_counter() - began, read_result(run)
         true, snr = matchable(result, read_truth(Path(truth)))
         pairing = pair_up(result, true)
         matched, sound = pairing.matched, sound or pairing.matched.sum()

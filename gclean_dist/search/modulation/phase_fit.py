@@ -1,26 +1,35 @@
 """The fit of one binary whose phase has a modulation φ(t), to a patch's whitened data.
 
 The modulation is a sinusoid, as a third body on a circular orbit gives, or any smooth curve. A
-first guess comes from the unwrapped phase of a `Suspect`, in which all is linear but the outer
-period. Gauss–Newton steps then fit the binary and its modulation together.
+first guess comes from the unwrapped phase of the data against a wave, in which all is linear but
+the outer period. Gauss–Newton steps then fit the binary and its modulation together.
+
+A slow modulation can mimic the Doppler shift, so a search has often misplaced the binary. A curve
+leaves the antenna pattern alone to place it, and the sinusoid is then guessed from there.
 """
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import Sampling, centre_of, complex_series, planar
-from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW, derivatives, parameter_steps
+from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW, derivatives, parameter_steps, waves
 from gclean_dist.search.fit.levenberg_marquardt import best_single
 from gclean_dist.search.fit.prior import Prior
-from gclean_dist.search.modulation.screening import Suspect, in_ecliptic
+from gclean_dist.search.modulation.screening import in_ecliptic
 
-FEWEST_CYCLES, CYCLES_STEP = 0.7, 0.05  # of a sinusoid in the span; a slower one passes for a chirp
+FEWEST_CYCLES, CYCLES_STEP = 0.7, 0.1  # of a sinusoid in the span; a slower one passes for a chirp
 SWING = 5.0  # radians: the width of a Gaussian prior on each term, for those that the binary mimics
-STEPS, TOLERANCE = 25, 0.02
+CURVE_TERMS = 6, 12, 24
+TERM_COST = 7.0  # χ² for each of a modulation's parameters, as the search charges for a binary's
+# How far a guess may move a binary's direction, in radians: from the search's, and from a curve's.
+LOOSE, TIGHT = 3.0, 0.05
+STEPS, TOLERANCE = 25, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,52 +86,74 @@ class Fit(NamedTuple):
     chi2: float
     fisher: FloatArray
 
+    @property
+    def cost(self) -> float:
+        """Its χ², and the price of the modulation's parameters."""
+        return self.chi2 + TERM_COST * (len(self.fisher) - PARAMETERS)
 
-def first_fits(
-    suspect: Suspect,
-    source: FloatArray,
-    data: ComplexArray,
-    sampling: Sampling,
-    prior: Prior,
-    shapes: list[Modulation],
-) -> list[Fit]:
-    """A fit to `data` (channel, step) from each of some `shapes`, of which only the kind counts.
 
-    `source` is the suspect's own, against whose wave its phase was taken.
-    """
-    time, fits = _times(sampling), []
-    doppler = 2 * np.pi * source[FREQUENCY] * centre_of(sampling)[:2]
-    own = np.vstack([2 * np.pi * time, np.pi * time**2, doppler, np.ones_like(time)])
-    for shape in shapes:
-        tried = [shape]
-        if shape.cycles:
-            tried = [
-                replace(shape, cycles=one)
-                for one in np.arange(FEWEST_CYCLES, suspect.bins, CYCLES_STEP).tolist()
-            ]
-        best, values = _best_phase(suspect, own, np.array([one.basis(time) for one in tried]))
-        start, modulation = (
-            _moved(source, values, sampling.duration),
-            replace(tried[best], terms=values[len(own) :]),
+class Phased(NamedTuple):
+    """Some `data` (channel, step) of a patch, whose modulation lies within so many `bins`."""
+
+    data: ComplexArray
+    sampling: Sampling
+    prior: Prior
+    bins: float
+
+    def curve(self, source: FloatArray, steps: int) -> Fit:
+        """A fit with a smooth curve in so many `steps`, from a source that is like the data."""
+        sizes = [one for one in CURVE_TERMS if one <= 2 * self.bins]
+        return self._from(source, [Modulation(np.zeros(one)) for one in sizes], LOOSE, steps)
+
+    def candidates(self, source: FloatArray, curve: Fit) -> tuple[Fit, Fit]:
+        """The best sinusoid and the best curve, given the search's `source` and a first `curve`."""
+        mirrored = curve.source * np.where(np.arange(len(source)) == LATITUDE, -1, 1)
+        curve = min(
+            (self.curve(one, STEPS) for one in (curve.source, mirrored)), key=attrgetter("cost")
         )
-        steady = planar(data * np.exp(-1j * modulation.phase(time)))
-        fits.append(
-            refitted(
-                best_single(start[None], steady, sampling, prior).sources[0],
-                modulation,
-                data,
-                sampling,
-            )
+        cycles = np.arange(FEWEST_CYCLES, self.bins, CYCLES_STEP).tolist()
+        shapes = [Modulation(np.zeros(2), one) for one in cycles]
+        fits = (
+            self._from(source, shapes, LOOSE, STEPS),
+            self._from(curve.source, shapes, TIGHT, STEPS),
         )
-    return fits
+        return min(fits, key=attrgetter("cost")), curve
+
+    def _from(
+        self, source: FloatArray, shapes: list[Modulation], freedom: float, steps: int
+    ) -> Fit:
+        """From the best of some `shapes`, if the source's direction has so much `freedom`."""
+        sampling, time = self.sampling, _times(self.sampling)
+        doppler = 2 * np.pi * source[FREQUENCY] * centre_of(sampling)[:2]
+        own = np.vstack([2 * np.pi * time, np.pi * time**2, doppler, np.ones_like(time)])
+        widths = np.array([np.inf, LOOSE, freedom, freedom, np.inf])
+        modulation, values = _best_phase(self._against(source), own, widths, shapes)
+        steady = planar(self.data * np.exp(-1j * modulation.phase(time)))
+        start = best_single(
+            _moved(source, values, sampling.duration)[None], steady, sampling, self.prior
+        )
+        return refitted(start.sources[0], modulation, self.data, sampling, steps)
+
+    def _against(self, source: FloatArray) -> ComplexArray:
+        """The data times the conjugate of a source's wave (step,), smoothed to the `bins`."""
+        sampling, size = self.sampling, self.data.shape[1]
+        wave = complex_series(
+            waves(source[None], np.array([sampling.first_bin]), sampling), sampling
+        )[0]
+        passed = np.abs(fft.fftfreq(size, 1 / size)) <= self.bins
+        return fft.ifft(fft.fft((wave.conj() * self.data).sum(axis=0)) * passed)
 
 
 def refitted(
-    source: FloatArray, modulation: Modulation, data: ComplexArray, sampling: Sampling
+    source: FloatArray,
+    modulation: Modulation,
+    data: ComplexArray,
+    sampling: Sampling,
+    steps: int = STEPS,
 ) -> Fit:
     """The best fit to `data` (channel, step) near some source and its modulation."""
     (best, pull), damping = _evaluated(source, modulation, data, sampling), 1e-4
-    for _ in range(STEPS):
+    for _ in range(steps):
         scale = np.maximum(best.fisher.diagonal(), 1e-30) ** -0.5
         matrix = best.fisher * scale * scale[:, None] + damping * np.eye(len(scale))
         step = scale * np.linalg.solve(matrix, scale * pull)
@@ -163,16 +194,23 @@ def _evaluated(
     return Fit(source, modulation, rows[WAVE_ROW], chi2, fisher), pull
 
 
-def _best_phase(suspect: Suspect, own: FloatArray, bases: FloatArray) -> tuple[int, FloatArray]:
-    """Which of some `bases` (basis, term, time) best fits a suspect's phase, with the `own` ones.
+def _best_phase(
+    series: ComplexArray, own: FloatArray, widths: FloatArray, shapes: list[Modulation]
+) -> tuple[Modulation, FloatArray]:
+    """The one of some `shapes` that best fits a series' phase, and the values of the `own` terms.
 
-    With its index come the coefficients, first of those.
+    Those are functions (term, step), whose values have Gaussian priors of these `widths`.
     """
-    design = np.concatenate([np.broadcast_to(own, (len(bases), *own.shape)), bases], axis=1)
-    matrix, pull = design * suspect.weight @ design.mT, design @ (suspect.weight * suspect.phase)
-    ridge = np.append(np.full(len(own), 0.1), np.full(bases.shape[1], SWING**-2))
-    values = np.linalg.solve(matrix + np.diag(ridge), pull[..., None])[..., 0]
-    return (best := int(np.vecdot(values, pull).argmax())), values[best]
+    phase, weight = np.unwrap(np.angle(series)), np.abs(series)
+    time, fits = np.arange(len(series)) / len(series) - 0.5, []
+    for shape in shapes:
+        design = np.vstack([own, shape.basis(time)])
+        ridge = np.append(widths, np.full(len(shape.terms), SWING)) ** -2.0
+        pull = design @ (weight * phase)
+        values = np.linalg.solve(design * weight @ design.T + np.diag(ridge), pull)
+        fits.append((values @ pull - TERM_COST * len(values), shape, values))
+    _, shape, values = max(fits, key=lambda one: one[0])
+    return replace(shape, terms=values[len(own) :]), values[: len(own)]
 
 
 def _moved(source: FloatArray, values: FloatArray, duration: float) -> FloatArray:

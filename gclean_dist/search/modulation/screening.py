@@ -1,8 +1,8 @@
 """Which sources may be one binary with a modulated phase, together with some of their neighbours.
 
 Independent binaries beat, so their sum varies as much in amplitude as in phase. A comb that stands
-for one binary has a steady amplitude. So a source's neighbours from about the same direction are
-put back with it, its own wave is divided out, and the two variations are compared.
+for one binary has a steady amplitude. So a source's fainter neighbours from about the same
+direction are put back with it, its own wave is divided out, and the two variations are compared.
 """
 
 from typing import NamedTuple
@@ -21,22 +21,23 @@ WIDTHS = np.array([6, 12, 24, 48, 96])  # bins to either side, times the root of
 # Radians of Doppler phase, within which neighbours may belong to a comb. Sidebands that are far
 # apart are each placed well, and close ones are fitted by a swarm that scatters.
 NEARNESS = np.array([2.5, 12.0])
-STEADIER, LEAST = 3.0, 60.0  # the phase's χ² must exceed so many times the amplitude's by so much
+LEAST = 50.0  # χ², by which the phase's variation must exceed a multiple of the amplitude's
+# That multiple for a clear case, and for a close comb. To mimic sidebands within `CLOSE` widths, a
+# fit gives up some of the antenna pattern, and so some of the steady amplitude.
+CLEARLY, BARELY, CLOSE = 3.0, 1.2, 2
+MOST_CLEAR = 2  # ways in which one source is tried
 
 
 class Suspect(NamedTuple):
     """A patch's `source`, by its row, and the `members` that may be part of it, itself included.
 
-    Within so many `bins` of it, their sum has this `phase` (step,) against its wave, which is known
-    with some `weight` (step,). The `score` is on the scale of χ².
+    They lie within so many `bins` of it. If the case is `clear`, chance neighbours hardly mimic it.
     """
 
-    score: float
     source: int
     members: BoolArray
     bins: float
-    phase: FloatArray
-    weight: FloatArray
+    clear: bool
 
 
 def widest(duration: float) -> float:
@@ -64,9 +65,10 @@ def suspects_at(patch: Patch, index: int) -> list[Suspect]:
         2 * np.pi * own[FREQUENCY] * AU_SECONDS * np.abs(in_ecliptic(sources) - in_ecliptic(own))
     )
     apart = np.abs(sources[:, FREQUENCY] - own[FREQUENCY]) * sampling.duration
-    members = ((swing < NEARNESS[:, None, None]) & (apart < widths[:, None])).reshape(
-        -1, len(sources)
-    )
+    powers = np.vecdot(drawn, drawn).real.sum(axis=1)
+    fainter = powers <= powers[index]
+    members = fainter & (swing < NEARNESS[:, None, None]) & (apart < widths[:, None])
+    members = members.reshape(-1, len(sources))
     widths = np.tile(widths, len(NEARNESS))
     passed = np.abs(fft.fftfreq(size, 1 / size)) <= widths[:, None]
     series = fft.ifft(fft.fft(left + members.astype(np.float32) @ each) * passed)
@@ -74,10 +76,9 @@ def suspects_at(patch: Patch, index: int) -> list[Suspect]:
     power, norm, level = np.vecdot(series, series).real, np.vecdot(steady, steady), np.abs(series)
     amplitude = power - np.vecdot(steady, level) ** 2 / norm
     phase = power - np.abs(np.vecdot(steady, series)) ** 2 / norm - amplitude
-    scores = phase - STEADIER * amplitude
-    return [
-        Suspect(
-            scores[i], index, members[i], widths[i], np.unwrap(np.angle(series[i])), level[i] * root
-        )
-        for i in np.argsort(-scores)[: np.count_nonzero(scores > LEAST)].tolist()
-    ]
+    clear = phase - CLEARLY * amplitude
+    close = np.where(widths <= widths[CLOSE - 1], phase - BARELY * amplitude, 0)
+    chosen = [*np.argsort(-clear)[: min(MOST_CLEAR, np.count_nonzero(clear > LEAST))].tolist()]
+    if not chosen and close.max() > LEAST:
+        chosen = [int(close.argmax())]
+    return [Suspect(index, members[i], widths[i], clear[i] > LEAST) for i in chosen]

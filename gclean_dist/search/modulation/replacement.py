@@ -1,0 +1,144 @@
+"""One modulated binary in the place of the comb of sources that a search has fitted to it.
+
+It takes their place only if it explains the data at less cost, by the measure that the search
+itself uses, and with a price for its rarity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.band.patches import Patch
+from gclean_dist.physics.modulation import Modulated, sidebands_of
+from gclean_dist.physics.parameters import NO_SOURCES, on_the_sphere
+from gclean_dist.physics.sampling import Sampling, complex_series, planar
+from gclean_dist.physics.waveform import PARAMETERS, add_waves, parameter_steps, waves
+from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit, information
+from gclean_dist.search.fit.prior import Prior
+from gclean_dist.search.job import MODEL_ERROR
+from gclean_dist.search.modulation.phase_fit import Fit, Phased, refitted
+from gclean_dist.search.modulation.screening import Suspect
+
+# The cost of having a third body at all, beyond a binary's own and its modulation's. A phase that
+# wanders in any other way is rarer still.
+RARITY, UNSTEADY_RARITY = 20.0, 45.0
+FIRST_STEPS = 4  # of the first fit, which is all that most suspects get
+# The share of a steady binary's excess χ² that this fit may leave. Of unrelated neighbours, a
+# phase can take only about half.
+HOPEFUL = 0.3
+JOINS = 0.3  # a source is part of the comb if the modulated wave holds this share of its own
+STEPS, TOLERANCE, ROUNDS = 20, 0.1, 2
+
+
+class Replacement(NamedTuple):
+    """A `modulated` binary, its `gain` in cost, and the sources `before` and `after` it."""
+
+    gain: float
+    modulated: Modulated
+    before: FloatArray
+    after: FloatArray
+
+
+class _Comb(NamedTuple):
+    """A `patch`, its sources' `waves` (source, planar), and which of them are `members`."""
+
+    patch: Patch
+    waves: FloatArray
+    members: BoolArray
+
+    @property
+    def data(self) -> FloatArray:
+        """The patch's planar data, less all other sources."""
+        return self.patch.data - self.waves[~self.members].sum(axis=0)
+
+    def joined_by(self, wave: ComplexArray) -> "_Comb":
+        """With all sources as members that are part of a modulated `wave` (channel, step)."""
+        parts = self.waves @ planar(wave) > JOINS * np.vecdot(self.waves, self.waves)
+        return self._replace(members=self.members | parts)
+
+
+def replacements(patch: Patch, suspect: Suspect, prior: Prior) -> list[Replacement]:
+    """Of the best triple and the best unsteady binary, those that beat a suspect's comb."""
+    sampling, source = patch.sampling, patch.sources[suspect.source]
+    drawn = waves(patch.sources, np.full(len(patch.sources), sampling.first_bin), sampling)
+    comb = _Comb(patch, drawn, suspect.members)
+    phased = Phased(complex_series(comb.data, sampling), sampling, prior, suspect.bins)
+    curve = phased.curve(source, FIRST_STEPS)
+    now = float(np.square(patch.data - drawn.sum(axis=0), dtype=float).sum())
+    steady = fit(source[None], comb.data, sampling, prior, STEPS, TOLERANCE).chi2
+    if not suspect.clear and curve.chi2 - now > HOPEFUL * (steady - now):
+        return []
+    tried = (_replacement(comb, one, prior) for one in phased.candidates(source, curve))
+    return [one for one in tried if one.gain > 0]
+
+
+def _replacement(comb: _Comb, best: Fit, prior: Prior) -> Replacement:
+    patch, sampling = comb.patch, comb.patch.sampling
+    for _ in range(ROUNDS):
+        comb = comb.joined_by(best.wave)
+        best = refitted(best.source, best.modulation, complex_series(comb.data, sampling), sampling)
+    members, data = patch.sources[comb.members], comb.data
+    best, rest = _among_others(best, members, data, sampling, prior)
+    own_cost = information(best.source[None], patch.data, sampling, prior)[1][0]
+    rarity = RARITY if best.modulation.cycles else UNSTEADY_RARITY
+    margin = MODEL_ERROR * float(np.vdot(best.wave, best.wave).real)
+    cost = best.cost + own_cost + rarity + margin + rest.cost - rest.chi2
+    gain = fit(members, data, sampling, prior, STEPS, TOLERANCE).cost - cost
+    alone = complex_series(add_waves(data, rest.sources, sampling, -1.0), sampling)
+    after = on_the_sphere(np.vstack([best.source, rest.sources]))
+    return Replacement(gain, _described(best, alone, patch, prior), members, after)
+
+
+def _among_others(
+    best: Fit, members: FloatArray, data: FloatArray, sampling: Sampling, prior: Prior
+) -> tuple[Fit, Solution]:
+    """The fit again, with the ordinary binaries that lie within its comb.
+
+    Those are added one by one, each from the best of the `members` as a start.
+    """
+    rest = fit(NO_SOURCES, data - planar(best.wave), sampling, prior, 0, TOLERANCE)
+    for _ in members:
+        left = add_waves(data - planar(best.wave), rest.sources, sampling, -1.0)
+        added = best_single(members, left, sampling, prior)
+        if added.cost >= left @ left:
+            break
+        others = np.vstack([rest.sources, added.sources])
+        for _ in range(ROUNDS):
+            rest = fit(others, data - planar(best.wave), sampling, prior, STEPS, TOLERANCE)
+            alone, others = complex_series(rest.residual, sampling) + best.wave, rest.sources
+            best = refitted(best.source, best.modulation, alone, sampling)
+    return best, rest
+
+
+def _described(fitted: Fit, data: ComplexArray, patch: Patch, prior: Prior) -> Modulated:
+    sampling, modulation, span = patch.sampling, fitted.modulation, patch.sampling.duration
+    snr, source = float(np.linalg.norm(fitted.wave)), on_the_sphere(fitted.source[None])[0]
+    covariance, own = _inverse(fitted.fisher), slice(PARAMETERS)
+    steps, scatter = parameter_steps(sampling), np.zeros((len(source), len(source)))
+    scatter[own, own] = (
+        (covariance[own, own] - _inverse(fitted.fisher[own, own])) * steps * steps[:, None]
+    )
+    radians, terms = (
+        float(np.linalg.norm(modulation.terms)),
+        slice(PARAMETERS, PARAMETERS + len(modulation.terms)),
+    )
+    radians_error = (
+        np.sqrt(modulation.terms @ covariance[terms, terms] @ modulation.terms) / radians
+    )
+    period = span * modulation.period if modulation.cycles else np.nan
+    period_error = period * modulation.period * np.sqrt(covariance[-1, -1])
+    excess = fit(source[None], planar(data), sampling, prior, STEPS, TOLERANCE).chi2 - fitted.chi2
+    row = np.append(source, [period, period_error, radians, radians_error, snr, excess])
+    size = 2 * sampling.weight.shape[1]
+    phase = modulation.phase(np.arange(size) / size * modulation.period)
+    return Modulated(row, sidebands_of(source, phase, span * modulation.period, snr), scatter)
+
+
+def _inverse(fisher: FloatArray) -> FloatArray:
+    scale = np.maximum(fisher.diagonal(), 1e-30) ** -0.5
+    return (
+        np.linalg.inv(fisher * scale * scale[:, None] + 1e-9 * np.eye(len(scale)))
+        * scale
+        * scale[:, None]
+    )
