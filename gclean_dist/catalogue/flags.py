@@ -13,8 +13,9 @@ from gclean_dist.physics.disturbances.lines import are_polar, is_linear
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import SAMPLES_A_YEAR, UNIT
 from gclean_dist.physics.modulation import EXCESS, PERIOD
-from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
+from gclean_dist.physics.parameters import FDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.sampling import complex_series, sample
+from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import waves
 from gclean_dist.search.findings import are_trusted
 from gclean_dist.search.result import Result
@@ -68,10 +69,13 @@ def flags_of(result: Result, p_values: FloatArray | None = None) -> Flags:
 def may_be_confident(result: Result) -> BoolArray:
     """Whether nothing but its match probability decides if a source (source,) is `Confident`.
 
-    None may be if a check of the instrument has failed, nor one that is unsteady or may be a line.
+    None may be if a check of the instrument has failed, nor one that may be a line. Nor may an
+    unsteady binary, or any source within its bandwidth, which may be what its fit has left.
     """
-    flags = flags_of(result)
-    return ~(flags.unsteady | flags.line_like) & are_trusted(result.checks)
+    flags, (frequency, fdot) = flags_of(result), result.sources[:, [FREQUENCY, FDOT]].T
+    widths = half_width(frequency[flags.unsteady], fdot[flags.unsteady], result.duration)
+    apart = np.abs(frequency[:, None] - frequency[flags.unsteady]) * result.duration
+    return ~((apart <= widths).any(axis=1) | flags.line_like) & are_trusted(result.checks)
 
 
 def _line_share(

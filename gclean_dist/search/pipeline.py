@@ -57,13 +57,13 @@ def surveyed(
 ) -> Snapshot:
     """The first part of `solve`: the survey and the pause after it. The paper's method has none."""
     found, settings = problem.observation, problem.settings
+    survey = schedule(settings, warm=start_from is not None)[:1]
     known = NO_SOURCES if start_from is None else start_from
     sources = sources_from_binaries(known, found.start + found.duration / 2)
     sources = between(sources, problem.bins, found.duration)
     snapshot = take_snapshot(problem, found.instrument, sources, runner)
     if settings.method == "paper":
         return snapshot
-    survey = schedule(settings, warm=start_from is not None)[:1]
     (outcomes,), after = run_passes(snapshot, survey, shards)
     return pause(snapshot, better_links(found.instrument, outcomes), after.sources, "pause1")
 

@@ -298,7 +298,10 @@ INTERVALS = (
     Interval("filled", 3e6, 3.0001e6),
     Interval("merger", 7e6, 8e6),
 )
-GLITCHES, LINES = np.array([[5e6, 20.0, 3e-12, 2, 45.0]]), np.array([[5.007e-3, 1e-22, 30.0, 0.4]])
+GLITCHES, LINES = (
+    np.array([[5e6, 20.0, 3e-12, 2, 45.0]]),
+    np.array([[5.007e-3, 1e-22, 30.0, 0.4, 0.1]]),
+)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from gclean_dist.catalogue.tables import eccentric_table, source_table
 from gclean_dist.inference.drift import with_drift_errors
 from tests.catalogue.sky import BINARIES, small_search, unmeasured
 
-SIGNS = ("MatchProbability", "DeltaChi2", "Gap", "LocalChi2", "ChirpMass", "Distance")
+SIGNS = ("MatchProbability", "FitPValue", "DeltaChi2", "Gap", "LocalChi2", "ChirpMass", "Distance")
 
 
 @pytest.mark.filterwarnings("error")

@@ -131,6 +131,9 @@ def _append_fits(rows: "Table", total: int, file: IO[bytes]) -> None:
     """Add some rows to a FITS table. The first bring the headers, which promise `total` rows."""
     from astropy.io import fits
 
+    for column in rows.itercols():
+        if column.dtype.kind == "b" and hasattr(column, "mask"):  # else an empty cell reads as true
+            column.info.serialize_method["fits"] = "data_mask"
     rows.write(image := io.BytesIO(), format="fits")
     image.seek(0)
     primary, header = fits.Header.fromfile(image), fits.Header.fromfile(image)

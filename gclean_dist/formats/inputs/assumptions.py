@@ -105,10 +105,8 @@ def check_corrections(recording: Recording, corrections: Corrections) -> None:
         "outages": len(channels) < 3 and corrections.outages,
         "wiring": channels[0] == "I" and corrections.wiring != AS_LABELLED,
     }
-    rows = corrections.recorded(channels) @ UNCORRECTED.recorded(channels).T
-    needing["wiring"] |= np.linalg.matrix_rank(rows, 1e-9 * np.abs(corrections.gains).min()) < len(
-        rows
-    )
+    mixed = corrections.recorded(channels) @ UNCORRECTED.recorded(channels).T
+    needing["wiring"] |= np.linalg.matrix_rank(mixed, 1e-9 * min(corrections.gains)) < len(mixed)
     for name in (name for name, lacks in needing.items() if lacks):
         raise recording.error(f"holds only {', '.join(channels)}, too few for this setting {name}")
 
@@ -149,9 +147,10 @@ def check_noise(observation: Observation) -> NoiseCheck:
     (f, psd), ratios, tilts = measured, {}, {}
     for generation, response in GENERATIONS.items():
         model = instrument.channels[0], response, instrument.detector
-        ratio = psd / (instrument_psd(f, *model) + foreground_psd(f, *model))
-        ratios[generation] = float(np.median(ratio))
-        tilts[generation] = abs(np.polyfit(np.log(f), np.log(ratio + 1e-300), 1)[0])
+        bare = instrument_psd(f, *model)
+        ratio = psd / np.array([bare + foreground_psd(f, *model), bare])  # data may lack a Galaxy
+        ratios[generation] = float(np.median(ratio[0]))
+        tilts[generation] = np.abs(np.polyfit(np.log(f), np.log(ratio.T + 1e-300), 1)[0]).min()
     own, other = sorted(GENERATIONS, key=lambda one: GENERATIONS[one] != instrument.response)
     fitting = [one for one in ratios if 1 / CHECK_TOLERANCE < ratios[one] < CHECK_TOLERANCE]
     if own in fitting:

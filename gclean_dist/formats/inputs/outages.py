@@ -20,19 +20,21 @@ from gclean_dist.physics.outages import MICHELSON, Outage
 
 FEWEST_ROWS = 8  # in a row that a channel must be dead for, as rounded values repeat by chance
 SHORTEST_OUTAGE = 3 * DAY  # the noise's covariance follows nothing shorter, which becomes a gap
-EDGE = (
-    1800.0  # seconds left out to either side of an outage's ends, under which the channels switch
-)
+EDGE = 1800.0  # seconds left out on either side of an outage's ends, where the channels switch
 
 
 @dataclass
 class DeadStretch:
-    """From sample `first` up to `stop`, so many `rows` are dead in the `channels` (channel,)."""
+    """From sample `first` up to `stop`, so many `rows` are dead in the `channels` (channel,).
+
+    It is `blank` if they hold NaN or a fill value, and not a number that passes for data.
+    """
 
     channels: tuple[bool, ...]
     first: int
     stop: int
     rows: int
+    blank: bool
 
 
 class DeadChannels:
@@ -46,6 +48,7 @@ class DeadChannels:
     def note(self, index: IntArray, values: FloatArray) -> None:
         """Take in the (channel, row) `values` of the next rows, which are the samples `index`."""
         dead = ~(np.abs(values) <= ABSURD)
+        blank = dead.any(axis=0)
         repeated = values[:, 1:] == values[:, :-1]
         dead[:, 1:] |= repeated
         dead[:, :-1] |= repeated
@@ -54,14 +57,16 @@ class DeadChannels:
             self._open = False
             return
         heard = ~dead[self._judged].all(axis=0)
-        index, dead = index[heard], dead[:, heard]
+        index, dead, blank = index[heard], dead[:, heard], blank[heard]
         begins = np.flatnonzero(np.diff(dead, prepend=~dead[:, :1]).any(axis=0)).tolist()
         for first, stop in zip(begins, [*begins[1:], len(index)], strict=False):
             channels, end = tuple(dead[:, first].tolist()), int(index[stop - 1]) + 1
             if self._open and (last := self._stretches[-1]).channels == channels:
                 last.stop, last.rows = end, last.rows + stop - first
             elif any(channels):
-                self._stretches.append(DeadStretch(channels, int(index[first]), end, stop - first))
+                self._stretches.append(
+                    DeadStretch(channels, int(index[first]), end, stop - first, bool(blank[first]))
+                )
             self._open = any(channels)
 
     @property
@@ -73,7 +78,10 @@ class DeadChannels:
 def with_found_outages(
     corrections: Corrections, recording: Recording, grid: Grid, dead: list[DeadStretch]
 ) -> Corrections:
-    """The corrections with the `dead` stretches of a recording on `grid`, if those are outages."""
+    """The corrections with the `dead` stretches of a recording on `grid`, if those are outages.
+
+    Short ones that are blank have been read as gaps, and stay so.
+    """
     names = [name.removeprefix("-") for name in corrections.wiring]
     if searchable(recording.channels) != AS_LABELLED or names[0] not in MICHELSON:
         return corrections
@@ -84,6 +92,7 @@ def with_found_outages(
             grid.start + one.stop * grid.step,
         )
         for one in dead
+        if not one.blank or (one.stop - one.first) * grid.step >= SHORTEST_OUTAGE
     )
     return replace(corrections, outages=(*corrections.outages, *found))
 

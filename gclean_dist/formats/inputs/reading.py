@@ -221,10 +221,8 @@ def _conditioned(
     data = replace(data, missing=data.missing | on_tapers(tapers, kept.samples))
     data = retimed(data, kept.start, instrument.mix, corrections)
     outages, unusable = usable_outages(corrections.true_outages(), kept)
-    data, instrument = (
-        replace(data, missing=data.missing | unusable),
-        channels_for(instrument, band[1]),
-    )
+    data = replace(data, missing=data.missing | unusable)
+    instrument = channels_for(instrument, band[1])
     nothing_left = _nothing_left(recording, data.covered != recording.band, len(tapers) > 0)
     if data.unspoilt().mean() < LEAST_WEIGHT:
         raise nothing_left

@@ -5,7 +5,7 @@ Unlike a binary it has no yearly Doppler shift, and no antenna pattern that turn
 constellation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from gclean_dist.physics.parameters import FREQUENCY, LATITUDE
 # phase about a steady tone, in radians; and the rms of its amplitude's changes, over the mean.
 LINE_COLUMNS = ("frequency", "amplitude", "snr", "wander", "variation")
 FINER = 32  # than a line's steps: between such points its envelope is straight to a thousandth
+BEATING, ALIKE = 0.05, 0.98  # two lines are one within this share of their bins, at this overlap
 WING = 0.2  # of a wandering line's SNR: the most that lies beyond its fit
 # A line's pattern is no more circular than a delay of one arm makes it, plus this share.
 CIRCULAR = 0.35
@@ -87,6 +88,34 @@ def line_series(
     return series.reshape(len(series), -1)[:, :samples]
 
 
+def _with_pairs_joined(lines: Sequence[Line], duration: float) -> Iterator[Line]:
+    """Lines in order of frequency, with one of varying amplitude for two that beat in one pattern.
+
+    A fit can switch a line off by making two of constant amplitude cancel.
+    """
+    rest = list(lines)
+    while rest:
+        line = rest.pop(0)
+        if rest and abs(rest[0].frequency - line.frequency) * duration < BEATING * len(line.phase):
+            pattern, other = (
+                one.amplitudes[:2] / np.linalg.norm(one.amplitudes[:2]) for one in (line, rest[0])
+            )
+            if abs(np.vdot(pattern, other)) > ALIKE:
+                line = _joined(line, rest.pop(0), duration)
+        yield line
+
+
+def _joined(line: Line, other: Line, duration: float) -> Line:
+    share, own = np.arange(len(line.phase)) / len(line.phase), line.amplitudes[:2]
+    turns = np.exp(2j * np.pi * (other.first_bin(duration) - line.first_bin(duration)) * share)
+    tone = own.conj() @ (line.slow(duration) + other.slow(duration) * turns)[:2] / np.vdot(own, own)
+    size, step = float(np.sqrt(np.mean(np.abs(tone) ** 2))), np.vdot(tone[:-1], tone[1:])
+    cycles = np.angle(step) % (2 * np.pi) / (2 * np.pi) * len(tone)
+    phase = np.angle((steady := tone * np.exp(-2j * np.pi * cycles * share)) / steady.sum())
+    frequency = float((line.first_bin(duration) + cycles) / duration)
+    return Line(frequency, line.amplitudes * size, phase, line.snr * size, np.abs(tone) / size)
+
+
 def line_rows(lines: Sequence[Line], duration: float) -> FloatArray:
     """Rows of `LINE_COLUMNS` for lines in a span of `duration` seconds.
 
@@ -103,6 +132,7 @@ def line_rows(lines: Sequence[Line], duration: float) -> FloatArray:
         variation = np.std(envelope) / np.mean(envelope)
         return np.array([line.frequency, amplitude, line.snr, wander, variation])
 
+    lines = list(_with_pairs_joined(lines, duration))
     rows = [row(line) for line in lines if not any(is_wing(line, other) for other in lines)]
     return np.array(rows).reshape(-1, len(LINE_COLUMNS))
 

@@ -1,9 +1,10 @@
 """The general test of fit: whether loud binaries leave residue in proportion to their SNR².
 
-A wrong model does that, whatever the cause, and the estimated noise then rises to hide it. So each
-witness's residue is compared with the power in places beside it, and with no level of noise. If the
-model is right, its own place is no likelier to hold a neighbour than any other, so its rank among
-them is even.
+A wrong model does that, whatever the cause, and the estimated noise then rises to hide it. So
+neither of the two tests uses a level of noise. The first compares each witness's residue with the
+power in places beside it: if the model is right, its own place is no likelier to hold a neighbour
+than any other. The second asks whether the witnesses are all modulated alike, as by a gain or a
+clock that wanders. Neighbours and noise would modulate each in its own way.
 """
 
 from collections.abc import Sequence
@@ -16,11 +17,8 @@ from gclean_dist.search.checks.witnesses import CONTROLS, Witness
 
 SUSPECT, FAILED = 0.02, 1e-5  # chances, below which a cause is sought, and the test has failed
 SLIGHT = 3e-3  # of a binary's SNR²: less residue changes no overlap that matters
-LOUDEST = (
-    8,
-    16,
-    None,
-)  # so many witnesses are tested together, as a slight fault shows only in few
+# So many witnesses are tested together, as a slight fault shows only in the loudest.
+LOUDEST = 8, 16, None
 
 
 class Misfit(NamedTuple):
@@ -35,10 +33,27 @@ class Misfit(NamedTuple):
 
 
 def misfit_of(alone: Sequence[Witness]) -> Misfit:
-    """The test's outcome for witnesses that are each fitted alone, loudest first.
+    """The outcome of the test that tells most, for witnesses that are each fitted alone.
 
-    The ranks u, as shares, are joined as in Fisher's method: −Σ ln u has a gamma distribution.
+    They come loudest first.
     """
+    both = _by_residue(alone), _by_modulation(alone)
+    return min(both, key=lambda one: (one.share <= SLIGHT, one.chance))
+
+
+def _by_modulation(alone: Sequence[Witness]) -> Misfit:
+    """Rayleigh's test of whether the phases of each Fourier term agree among the witnesses."""
+    terms, count = np.array([one.modulation for one in alone]), len(alone)
+    lengths = np.abs(np.exp(1j * np.angle(terms)).sum(axis=0))
+    # Zar (2010), Biostatistical Analysis, equation 27.4.
+    chances = np.exp(np.sqrt(1 + 4 * count + 4 * (count**2 - lengths**2)) - 1 - 2 * count)
+    common = np.median(terms.real, axis=0) ** 2 + np.median(terms.imag, axis=0) ** 2
+    share = common[chances * len(chances) < SUSPECT].sum()
+    return Misfit(float(share), min(1.0, float(chances.min()) * len(chances)))
+
+
+def _by_residue(alone: Sequence[Witness]) -> Misfit:
+    """The ranks u among the controls are joined as by Fisher: −Σ ln u has a gamma distribution."""
     residues = np.array([one.residues for one in alone])
     ranks = ((residues[:, 1:] < residues[:, :1]).sum(axis=1) + 0.5) / (CONTROLS + 1)
     chances = [

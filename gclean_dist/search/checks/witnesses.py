@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.band.patches import WindowModel
 from gclean_dist.band.strips import Strip, joined
 from gclean_dist.band.windows import Window, spread_at, window_over
@@ -34,6 +34,7 @@ from gclean_dist.simd import power_of_two
 FAINTEST = 20.0  # SNR of a witness
 FAULT_BINS = 4  # beyond the antenna pattern's sidebands, within which a fault leaves most residue
 CONTROLS = 16  # places as wide beside a witness, with which its residue is compared
+HARMONICS = 60  # of the span, in which a fault that varies in time is sought
 STEPS, TOLERANCE = 20, 0.1
 PRIOR = UNINFORMED.prior(0.0)
 
@@ -101,6 +102,14 @@ class Witness:
         reach = residue_bins(self.job.duration)
         places = np.roll(np.arange(CONTROLS + 1) - CONTROLS // 2, -(CONTROLS // 2))
         return power[places[:, None] * (2 * reach + 1) + np.arange(-reach, reach + 1)].sum(axis=1)
+
+    @cached_property
+    def modulation(self) -> ComplexArray:
+        """The Fourier terms of the data over the fitted wave, at ±1 to `HARMONICS` cycles."""
+        residual = complex_series(self.solution.residual, self.sampling)
+        wave = complex_series(self.data, self.sampling) - residual
+        along = fft.fft((wave.conj() * residual).sum(axis=0)) / max(self.power, 1e-9)
+        return np.concatenate([along[-HARMONICS:], along[1 : HARMONICS + 1]])
 
     @property
     def variance(self) -> float:

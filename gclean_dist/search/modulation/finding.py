@@ -24,7 +24,7 @@ from gclean_dist.search.visits import share_stage
 from gclean_dist.simd import power_of_two
 from gclean_dist.tasks.task import Task
 
-FAINTEST = 22.0  # the SNR of a comb's loudest source, from which it is looked at
+FAINTEST = 27.0  # the SNR of a comb's loudest source, from which it is looked at
 STRETCH_BINS, STRETCHES = 4096, 6  # bins a year that share one estimate of the noise; and in a task
 
 

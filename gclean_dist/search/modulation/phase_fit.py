@@ -23,7 +23,8 @@ from gclean_dist.search.fit.levenberg_marquardt import best_single
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.modulation.screening import in_ecliptic
 
-FEWEST_CYCLES, CYCLES_STEP = 0.7, 0.1  # of a sinusoid in the span; a slower one passes for a chirp
+# Of a sinusoid in the span. A slower one hardly repeats, so that any smooth curve would mimic it.
+FEWEST_CYCLES, CYCLES_STEP = 1.15, 0.1
 SWING = 5.0  # radians: the width of a Gaussian prior on each term, for those that the binary mimics
 CURVE_TERMS = 6, 12, 24
 TERM_COST = 7.0  # χ² for each of a modulation's parameters, as the search charges for a binary's
@@ -47,6 +48,11 @@ class Modulation:
     def period(self) -> float:
         """In units of the span."""
         return 1 / self.cycles if self.cycles else 2.0
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it is a sinusoid with enough cycles to be told from any other curve."""
+        return (self.cycles or 0) >= FEWEST_CYCLES
 
     def basis(self, time: FloatArray) -> FloatArray:
         """The functions (term, time) that the terms multiply."""

@@ -25,8 +25,8 @@ from gclean_dist.search.modulation.screening import Suspect
 RARITY, UNSTEADY_RARITY = 20.0, 45.0
 FIRST_STEPS = 4  # of the first fit, which is all that most suspects get
 # The share of a steady binary's excess χ² that this fit may leave. Of unrelated neighbours, a
-# phase can take only about half.
-HOPEFUL = 0.3
+# phase can take only about half. In a clear case the first fit may still lack some of a wide comb.
+HOPEFUL, HOPEFUL_IF_CLEAR = 0.3, 0.7
 JOINS = 0.3  # a source is part of the comb if the modulated wave holds this share of its own
 STEPS, TOLERANCE, ROUNDS = 20, 0.1, 2
 
@@ -67,13 +67,16 @@ def replacements(patch: Patch, suspect: Suspect, prior: Prior) -> list[Replaceme
     curve = phased.curve(source, FIRST_STEPS)
     now = float(np.square(patch.data - drawn.sum(axis=0), dtype=float).sum())
     steady = fit(source[None], comb.data, sampling, prior, STEPS, TOLERANCE).chi2
-    if not suspect.clear and curve.chi2 - now > HOPEFUL * (steady - now):
+    if curve.chi2 - now > (HOPEFUL_IF_CLEAR if suspect.clear else HOPEFUL) * (steady - now):
         return []
-    tried = (_replacement(comb, one, prior) for one in phased.candidates(source, curve))
+    fits = phased.candidates(source, curve)
+    places = np.array([one.source for one in fits])
+    tried = (_replacement(comb, one, places, prior) for one in fits)
     return [one for one in tried if one.gain > 0]
 
 
-def _replacement(comb: _Comb, best: Fit, prior: Prior) -> Replacement:
+def _replacement(comb: _Comb, best: Fit, places: FloatArray, prior: Prior) -> Replacement:
+    """It must also beat a steady binary from the `places` of all fits, which a search may miss."""
     patch, sampling = comb.patch, comb.patch.sampling
     for _ in range(ROUNDS):
         comb = comb.joined_by(best.wave)
@@ -81,13 +84,15 @@ def _replacement(comb: _Comb, best: Fit, prior: Prior) -> Replacement:
     members, data = patch.sources[comb.members], comb.data
     best, rest = _among_others(best, members, data, sampling, prior)
     own_cost = information(best.source[None], patch.data, sampling, prior)[1][0]
-    rarity = RARITY if best.modulation.cycles else UNSTEADY_RARITY
+    rarity = RARITY if best.modulation.repeats else UNSTEADY_RARITY
     margin = MODEL_ERROR * float(np.vdot(best.wave, best.wave).real)
     cost = best.cost + own_cost + rarity + margin + rest.cost - rest.chi2
-    gain = fit(members, data, sampling, prior, STEPS, TOLERANCE).cost - cost
-    alone = complex_series(add_waves(data, rest.sources, sampling, -1.0), sampling)
+    alone = add_waves(data, rest.sources, sampling, -1.0)
+    steady = best_single(np.vstack([places, members]), alone, sampling, prior)
+    as_it_is = fit(members, data, sampling, prior, STEPS, TOLERANCE)
+    gain = min(as_it_is.cost, steady.cost + rest.cost - rest.chi2) - cost
     after = on_the_sphere(np.vstack([best.source, rest.sources]))
-    return Replacement(gain, _described(best, alone, patch, prior), members, after)
+    return Replacement(gain, _described(best, steady.chi2 - best.chi2, sampling), members, after)
 
 
 def _among_others(
@@ -111,24 +116,21 @@ def _among_others(
     return best, rest
 
 
-def _described(fitted: Fit, data: ComplexArray, patch: Patch, prior: Prior) -> Modulated:
-    sampling, modulation, span = patch.sampling, fitted.modulation, patch.sampling.duration
+def _described(fitted: Fit, excess: float, sampling: Sampling) -> Modulated:
+    """`excess` is the χ² that a steady binary would leave beyond the fit's."""
+    modulation, span = fitted.modulation, sampling.duration
     snr, source = float(np.linalg.norm(fitted.wave)), on_the_sphere(fitted.source[None])[0]
     covariance, own = _inverse(fitted.fisher), slice(PARAMETERS)
     steps, scatter = parameter_steps(sampling), np.zeros((len(source), len(source)))
-    scatter[own, own] = (
-        (covariance[own, own] - _inverse(fitted.fisher[own, own])) * steps * steps[:, None]
-    )
-    radians, terms = (
-        float(np.linalg.norm(modulation.terms)),
-        slice(PARAMETERS, PARAMETERS + len(modulation.terms)),
-    )
+    added = covariance[own, own] - _inverse(fitted.fisher[own, own])
+    scatter[own, own] = added * steps * steps[:, None]
+    radians = float(np.linalg.norm(modulation.terms))
+    terms = slice(PARAMETERS, PARAMETERS + len(modulation.terms))
     radians_error = (
         np.sqrt(modulation.terms @ covariance[terms, terms] @ modulation.terms) / radians
     )
-    period = span * modulation.period if modulation.cycles else np.nan
+    period = span * modulation.period if modulation.repeats else np.nan
     period_error = period * modulation.period * np.sqrt(covariance[-1, -1])
-    excess = fit(source[None], planar(data), sampling, prior, STEPS, TOLERANCE).chi2 - fitted.chi2
     row = np.append(source, [period, period_error, radians, radians_error, snr, excess])
     size = 2 * sampling.weight.shape[1]
     phase = modulation.phase(np.arange(size) / size * modulation.period)

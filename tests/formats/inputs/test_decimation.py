@@ -57,9 +57,9 @@ def passes(monkeypatch):
     """The factor of decimation in each pass over the input."""
     factors, read_samples = [], reading_module.read_samples
 
-    def counted(recording, grid, decimation, **rest):
+    def counted(recording, grid, decimation, *more, **rest):
         factors.append(decimation.factor)
-        return read_samples(recording, grid, decimation, **rest)
+        return read_samples(recording, grid, decimation, *more, **rest)
 
     monkeypatch.setattr(reading_module, "read_samples", counted)
     return factors

@@ -190,8 +190,8 @@ def test_the_residual_is_tapered_as_the_data_were(given, tmp_path):
     instrument = read_observation(columns(t, xyz)).observation.instrument
     signal = made.AET.T @ synthesize(BINARY, instrument, 0.0, STEP, len(t))
     data = columns(t, (xyz + signal) * mask, **({"mask": mask} if given else {}))
-    tapers = read_observation(data).tapers
-    write_residual(data, InputOptions(), BINARY, instrument, tmp_path / "out.npz", tapers)
+    reading = read_observation(data)
+    write_residual(data, InputOptions(), BINARY, instrument, tmp_path / "out.npz", reading)
     left = np.load(tmp_path / "out.npz")["X"] - xyz[0] * mask
     on_ramps = signal[0] * mask * (mask < 1)
     assert left @ left < (1e-6 if given else 1e-2) * (on_ramps @ on_ramps)
