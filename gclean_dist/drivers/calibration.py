@@ -38,6 +38,7 @@ CHECKS = {
 }
 OF_MICHELSONS = ("wiring", "gains", "delays", "outages")
 DISTRUSTED = "No source is Confident."
+UNEXPLAINED = f"{DISTRUSTED} Check the channels, step, clock and orbits."
 
 
 def other_families(reading: Reading) -> dict[str, Orbits]:
@@ -95,7 +96,7 @@ def _checks(
     reading: Reading,
     verdict: Verdict | None,
 ) -> Iterator[Check]:
-    yield _general_check(verdict)
+    yield _general_check(verdict, mended=bool(mended.keys() - {"generation"}))
     for setting, name in CHECKS.items():
         if setting in mended or setting in left:
             finding, stated = _fault(setting, best), as_options({setting: getattr(best, setting)})
@@ -132,15 +133,19 @@ def _why_untested(setting: str, reading: Reading, verdict: Verdict | None) -> st
     return "the sources don't fit, for another reason" if verdict.misfit.is_below(FAILED) else None
 
 
-def _general_check(verdict: Verdict | None) -> Check:
+def _general_check(verdict: Verdict | None, *, mended: bool) -> Check:
+    """What has been `mended` on the word of loud sources must be confirmed by them."""
     name = "loud sources' fit"
     if verdict is None or (misfit := verdict.misfit) is None:
-        return _untested(name, _lack_of_witnesses(verdict))
+        lack = _lack_of_witnesses(verdict)
+        if mended:
+            return Check(name, False, f"The mending is unconfirmed: {lack}.", UNEXPLAINED)
+        return _untested(name, lack)
     loudest = f"The {verdict.witnesses} loudest lone sources leave"
     if not misfit.is_below(FAILED):
         return Check(name, True, f"{loudest} no residue in proportion to their SNR².")
     finding = f"{loudest} {misfit.share:.1%} or more of their SNR², so the model is wrong."
-    return Check(name, False, finding, f"{DISTRUSTED} Check the channels, step, clock and orbits.")
+    return Check(name, False, finding, UNEXPLAINED)
 
 
 def _galaxy_check(verdict: Verdict | None) -> Check:
@@ -189,7 +194,7 @@ def _fault(setting: str, best: InputOptions) -> str:
         "wiring": f"The file's {', '.join(labels)} are truly {', '.join(found.wiring)}.",
         "gains": "X, Y and Z have the gains {:.3g}, {:.3g} and {:.3g}.".format(*found.gains),
         "delays": "X, Y and Z are late by {:.3g}, {:.3g} and {:.3g} s.".format(*found.delays),
-        "outages": f"There is no signal in {', nor in '.join(outages)}.",
+        "outages": f"The sources' signal is missing in {', and in '.join(outages)}.",
         "generation": f"The noise at 0.2 to 0.5 mHz is that of TDI {best.generation}.",
         "orbits": f"The {best.orbits} orbits fit better.",
         "orbit_shift": f"The spacecraft are {abs(found.orbit_shift) / DAY:.3g} days "

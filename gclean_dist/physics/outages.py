@@ -6,7 +6,9 @@ place of the lost channels. The data can then be mixed into A and E as at any ot
 combinations that the stand-ins have made up are given no weight, in `band.covariance`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,3 +54,15 @@ class Outage:
     def lost_share(self) -> float:
         """The share of the power in A and E together that is lost meanwhile."""
         return (len(self.lost) - 1) / 2
+
+
+def disjoint(outages: Sequence[Outage]) -> tuple[Outage, ...]:
+    """The same losses as outages in order of time, each with all the channels that it lacks."""
+    parts = list[Outage]()
+    for start, stop in pairwise(sorted({end for one in outages for end in (one.start, one.stop)})):
+        lost = {name for one in outages if one.start <= start < one.stop for name in one.lost}
+        part = Outage("".join(sorted(lost)), start, stop)
+        if parts and parts[-1].lost == part.lost:
+            part = replace(parts.pop(), stop=stop)
+        parts.append(part)
+    return tuple(one for one in parts if one.lost)

@@ -63,6 +63,16 @@ def test_a_correction_that_is_none_is_refused_by_name(stated):
         InputOptions(**stated)
 
 
+def test_outages_that_overlap_lose_all_their_channels_together():
+    day = made.DAY
+    stated = [("Y", 2 * day, 16 * day), ("Z", 6 * day, 16 * day), ("X", 11 * day, 12 * day)]
+    found = read(NOISE, outages=stated).observation
+    spans = [(one.lost, one.start / day, one.stop / day) for one in found.outages]
+    assert spans == [("Y", 2, 6), ("YZ", 6, 11), ("YZ", 12, 16)]
+    at = np.rint(np.array([4, 8, 11.5, 14]) * day / found.step).astype(int)
+    assert found.weight[at].round().tolist() == [1, 1, 0, 1]
+
+
 @pytest.mark.parametrize("kind", ["step", "ringing"])
 def test_what_follows_the_gaps_is_subtracted_and_costs_little_time(kind):
     rng, since, after = np.random.default_rng(2), TIMES % 50_000, (TIMES // 50_000).astype(int)

@@ -16,7 +16,7 @@ from gclean_dist.formats.inputs.gaps import ABSURD
 from gclean_dist.formats.inputs.recording import Grid, Recording
 from gclean_dist.physics.constants import DAY
 from gclean_dist.physics.corrections import AS_LABELLED, Corrections
-from gclean_dist.physics.outages import MICHELSON, Outage
+from gclean_dist.physics.outages import MICHELSON, Outage, disjoint
 
 FEWEST_ROWS = 8  # in a row that a channel must be dead for, as rounded values repeat by chance
 SHORTEST_OUTAGE = 3 * DAY  # the noise's covariance follows nothing shorter, which becomes a gap
@@ -94,7 +94,7 @@ def with_found_outages(
         for one in dead
         if not one.blank or (one.stop - one.first) * grid.step >= SHORTEST_OUTAGE
     )
-    return replace(corrections, outages=(*corrections.outages, *found))
+    return replace(corrections, outages=disjoint([*corrections.outages, *found]))
 
 
 def with_stand_ins(
@@ -128,21 +128,16 @@ def with_stand_ins(
 def usable_outages(outages: tuple[Outage, ...], grid: Grid) -> tuple[tuple[Outage, ...], BoolArray]:
     """The outages whose valid channels are searched, and which samples of `grid` become gaps.
 
-    Those are the ends of such an outage, and all of a shorter one or of one that overlaps another.
+    Those are the ends of such an outage, and all of a shorter one or of one that leaves no channel.
+    The `outages` are `disjoint`.
     """
     kept, gaps, edge = list[Outage](), [], round(EDGE / grid.step)
-    for outage in sorted(outages, key=lambda one: one.start):
+    for outage in outages:
         own = outage.samples(grid.start, grid.step, grid.samples)
-        if kept and kept[-1].lost == outage.lost and outage.start <= kept[-1].stop:
-            kept[-1] = replace(kept[-1], stop=max(outage.stop, kept[-1].stop))
-        elif (own.stop - own.start) * grid.step < SHORTEST_OUTAGE:
+        if (own.stop - own.start) * grid.step < SHORTEST_OUTAGE or not outage.valid.any():
             gaps.append((own.start - 1, own.stop + 1))
         else:
-            if kept and outage.start < kept[-1].stop:
-                gaps.append((own.start, kept[-1].samples(grid.start, grid.step, own.stop).stop))
             kept.append(outage)
-    for outage in kept:
-        own = outage.samples(grid.start, grid.step, grid.samples)
-        inner = (end for end in (own.start, own.stop) if 0 < end < grid.samples)
-        gaps += [(end - edge, end + edge) for end in inner]
+            inner = (end for end in (own.start, own.stop) if 0 < end < grid.samples)
+            gaps += [(end - edge, end + edge) for end in inner]
     return tuple(kept), widened(np.array(gaps, int).reshape(-1, 2), 0, grid.samples)

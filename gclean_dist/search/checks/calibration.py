@@ -29,6 +29,7 @@ from gclean_dist.search.checks.witnesses import Witness, improvement
 
 MOST_ROUNDS = 8  # of the linear equations
 SETTLED = 2.0  # a fall of χ² in one round, below which they are not set up again
+LONGEST_JUMP = 4000.0  # seconds; beyond, the orbit has moved too far for a jump to be a mere phase
 SCANNED = 6  # the loudest witnesses, on which every wiring is tried
 PLACING = 48  # and those that tell a jump's time, or an outage's ends
 FINER = np.linspace(-1.5, 1.5, 25)  # cells from a time, at which a better one is sought
@@ -76,18 +77,51 @@ def calibrated(start: Calibration, gaps: Sequence[Interval], *, scan: bool) -> C
         equations = equations_of(now.witnesses, now.supposition)
         faults = pursued(equations, now.supposition)
         before, now = now, _corrected(now, equations, faults, scan=scan)
-        pairs = zip(before.witnesses, now.witnesses, strict=True)
-        if (
-            abs(sum((old.solution.chi2 - new.solution.chi2) / new.variance for old, new in pairs))
-            < SETTLED
-        ):
+        if abs(_fall(before, now)) < SETTLED:
             break
     # A fault must not rest on one witness, whose track a loud neighbour may cross.
     for fault in faults[len(applied_faults(now.supposition.applied)) :][::-1]:
         without = _corrected(now, equations, fewer := [one for one in faults if one != fault])
         if improvement(without.witnesses, now.witnesses) < DECISIVE:
             now, faults = without, fewer
-    return _placed(now, gaps)
+    return _unwrapped(_placed(now, gaps))
+
+
+def _fall(before: Calibration, after: Calibration) -> float:
+    pairs = zip(before.witnesses, after.witnesses, strict=True)
+    return sum((old.solution.chi2 - new.solution.chi2) / new.variance for old, new in pairs)
+
+
+def _unwrapped(now: Calibration) -> Calibration:
+    """With whole periods of the waves added to the jumps, if the witnesses' own phases ask for it.
+
+    In a narrow band such a jump fits nearly as well, and the linear equations never reach it.
+    """
+    supposition, loudest = now.supposition, now.witnesses[:PLACING]
+    if not (supposed := supposition.supposed).jumps:
+        return now
+    patterns = np.array(
+        [Fault("jump", start=one.time).pattern(supposition) for one in supposed.jumps]
+    )
+    made, said = supposition.changes(CELLS).ravel(), []
+    for score, fisher in (equations_of([one], supposition) for one in loudest):
+        said.append((patterns @ (score - fisher @ made), np.vecdot(patterns @ fisher, patterns)))
+    (pull, information), turn = (
+        np.transpose(said, (1, 2, 0)),
+        2 * np.pi * np.array([one.frequency for one in loudest]),
+    )
+    further = np.arange(-LONGEST_JUMP, LONGEST_JUMP, 0.02 / turn.max())
+    for at, jump in enumerate(supposed.jumps):
+        own = pull[at] / np.maximum(information[at], 1e-30)
+        fit = np.cos(turn * (further[:, None] - own)) @ (information[at] / turn**2)
+        if abs(best := float(further[fit.argmax()])) > np.pi / turn.min():
+            trial = now.under(
+                _with_time(
+                    now.supposition.supposed, "jumps", at, "seconds", round(jump.seconds + best, 3)
+                )
+            )
+            now = trial if improvement(now.witnesses, trial.witnesses) > DECISIVE else now
+    return now
 
 
 def _corrected(

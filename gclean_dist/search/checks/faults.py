@@ -32,7 +32,9 @@ MOST_FAULTS = 12
 # share, and the others are in seconds.
 SLIGHT = {"gain": 0.02, "delay": 0.5, "jump": 1.0, "shift": 3600.0}
 GAIN_RANGE = 0.3, 3.0  # beyond, a channel is no longer the one that it claims to be
-LOST_RANGE = 0.6, 1.7  # the share of the signal that an outage may seem to lack, in a first fit
+# The share of the signal that an outage may seem to lack, in a first fit. A channel that has the
+# wrong sign for a while lacks it twice, and is left out for that while too.
+LOST_RANGE = 0.6, 2.5
 LOST_SETS = tuple("".join(some) for count in (1, 2) for some in combinations(MICHELSON, count))
 APART = 3  # cells between two jumps; closer ones would only share out a jump within a cell
 OPEN = 1e-7  # of a pattern's own information: with less left, the other faults stand in for it
@@ -123,7 +125,7 @@ def corrected_for(supposition: Supposition, faults: list[Fault], sizes: FloatArr
     for fault, size in zip(faults, sizes.tolist(), strict=True):
         channel = MICHELSON.index(fault.channels[0])
         if fault.kind == "gain":
-            gains[channel] *= float(np.clip(1 + size, *GAIN_RANGE))
+            gains[channel] = float(np.clip(gains[channel] * (1 + size), *GAIN_RANGE))
         elif fault.kind == "delay":
             delays[channel] += size
         elif fault.kind == "jump":

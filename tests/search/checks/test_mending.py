@@ -176,6 +176,12 @@ def test_a_fault_that_nothing_mends_leaves_no_source_confident_even_if_sampled(t
     ].any()
 
 
+@pytest.mark.slow
+def test_channels_that_no_wiring_explains_leave_no_source_confident(tmp_path):
+    found = run(made.AET @ sound(), tmp_path, fmax=4.05e-3)
+    assert False in found.failed.values() and not found.table["Confident"].any()
+
+
 def test_a_band_with_few_loud_sources_says_that_it_could_not_check(tmp_path):
     found = run(swapped(), tmp_path, fmax=4.009e-3)
     assert found.failed == {} and "Could not be checked" in found.checks[WIRING]["Finding"]
