@@ -33,7 +33,7 @@ def regions_hold(regions, pairing, truth):
 
 
 def probabilities_hold(chance, pairing, truth):
-    matched = np.isin(np.arange(len(chance)), pairing.partner[pairing.matched])
+    matched = pairing.recovered(truth.binaries)
     print(f"The probabilities sum to {chance.sum():.0f}, and {matched.sum()} match")
     tenths = (10 * chance).astype(int).clip(0, 9)
     for name, bins in (("Tenth", tenths), ("Band", np.searchsorted(EDGES, truth.binaries[:, 0]))):

@@ -56,7 +56,7 @@ def main(run, truth):
     ranked("Posterior", table, matched, purities)
     confident, agree = table["Confident"], table["ChainsAgree"]
     print(f"Confident: {confident.sum()}, of which {matched[confident].mean():.1%} match")
-    found = np.isin(np.arange(len(true)), pairing.partner[matched])
+    found = pairing.recovered(true)
     found = found[(snr > 20) & (true[:, 0] > result.band[0]) & (true[:, 0] < result.band[1])]
     print(f"Found above SNR 20: {found.mean():.1%}. Chains agree on {agree.mean():.1%}")
     mixing(table[confident])

@@ -15,8 +15,8 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def first_few(texts: Iterable[str], most: int = 10) -> str:
-    """Some texts with commas, as "a, b and 5 more" if there are over `most` of them."""
+def first_few(texts: Iterable[str], most: int = 10, between: str = ", ") -> str:
+    """Some texts with commas `between`, as "a, b and 5 more" if there are over `most` of them."""
     texts = list(texts)
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
+    return between.join(texts[:most]) + more

@@ -30,6 +30,10 @@ class Pairing:
         """Whether each found source has a true one by the LDC's measure."""
         return self.overlap >= MATCHED
 
+    def recovered(self, truth: FloatArray) -> np.ndarray:
+        """Whether each row of the `truth` that was paired up has a found source that matches it."""
+        return np.isin(np.arange(len(truth)), self.partner[self.matched])
+
 
 def pair_up(result: Result, truth: FloatArray) -> Pairing:
     """Pair a result's sources one to one with true ones, the greatest overlaps first.

@@ -46,7 +46,7 @@ def score_table(result: Result, trusted: BoolArray, truth: FloatArray, snr: Floa
     true binaries from SNR 8 up, and so on. A share of nothing is NaN.
     """
     pairing = pair_up(result, truth)
-    recovered = np.isin(np.arange(len(truth)), pairing.partner[pairing.matched])
+    recovered = pairing.recovered(truth)
     frequency, (first, last) = result.binaries[:, FREQUENCY], result.band
     parts = list(pairwise([first, *(edge for edge in EDGES if first < edge < last), last]))
     rows = []

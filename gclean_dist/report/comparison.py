@@ -28,7 +28,7 @@ def comparison_lines(
             for row in np.flatnonzero(pairing.partner == true)
         ]
         yield f"{truth[true, 0] * 1e3:14.6f}{snr[true]:8.1f}{''.join(found) or 'missed':>14}"
-    recovered = np.isin(np.arange(len(truth)), pairing.partner[pairing.matched])
+    recovered = pairing.recovered(truth)
     yield f"\nFound {len(frequency)} binaries; {recovered.sum()} match an injected one."
     for level in LEVELS:
         yield f"Above SNR {level:2}: {recovered[snr > level].sum()} of {np.sum(snr > level)} found"

@@ -27,6 +27,7 @@ from gclean_dist.search.stage import Stage, job_for, sources_after, strip_after,
 from gclean_dist.tasks.calls import SITE
 from gclean_dist.tasks.runner import Runner
 from gclean_dist.tasks.task import Done, Part, Task
+from gclean_dist.wording import first_few
 
 TASKS_A_THREAD = 5  # in a pass, so that the last one leaves the other threads idle only briefly
 TASK_SECONDS = 1.2  # at most, which is what a small cluster gets
@@ -158,8 +159,7 @@ def run_passes(
 
 def failures_line(failures: Sequence[str]) -> str:
     """The first three lines on failed windows, joined into one, and a count of the rest."""
-    more = f"; and {len(failures) - 3} more" if len(failures) > 3 else ""
-    return "; ".join(failures[:3]) + more
+    return first_few(failures, 3, "; ")
 
 
 def _in_order(visits: list[Visit]) -> list[Visit]:

@@ -14,9 +14,11 @@ from gclean_dist.physics.parameters import LATITUDE, LONGITUDE
 from gclean_dist.search.fit.population import LEARNING_SNR, normalised_sky
 from gclean_dist.search.fit.prior import sky_components
 
-# Shares, and widths in radians along and across the Galactic plane: an even sky, a disc and a
-# bulge.
+# Of an even sky, a disc and a bulge: shares, and widths in radians along and across the plane.
 SHARES, WIDTHS = np.array([0.2, 0.4, 0.4]), np.array([(np.inf, np.inf), (0.8, 0.1), (0.15, 0.07)])
+# Clumps of nearby sources can pass for a bulge. A Galaxy has at least this share of the sources in
+# its disc or its bulge, where they fill so many cells of this size in radians.
+BELONGING, FEWEST_CELLS, CELL = 2 / 3, 14, 0.2
 FEWEST, MOST = 20, 200  # sources, the loudest
 TURNS = np.radians(np.arange(-180, 180, 2.0))
 DECISIVE = 50.0  # 2 ln of the odds
@@ -42,11 +44,15 @@ def bearing_of(sources: FloatArray, snr: FloatArray) -> Bearing | None:
     longitude, latitude = sources[loudest].T[[LONGITUDE, LATITUDE]]
     sides = np.array([1, -1])[:, None, None]
     places = np.stack(np.broadcast_arrays(longitude + TURNS[:, None], sides * latitude), axis=-1)
-    density = sky_components(normalised_sky(*WIDTHS.T**-2.0), places.reshape(-1, 2)) @ SHARES
-    odds = 2 * np.log(density).reshape(places.shape[:-1]).sum(axis=-1)
-    if odds.max() < DECISIVE:
-        return None
+    parts = sky_components(normalised_sky(*WIDTHS.T**-2.0), places.reshape(-1, 2))
+    parts = parts.reshape(*places.shape[:-1], len(SHARES))
+    odds = 2 * np.log(parts @ SHARES).sum(axis=-1)
     side, turn = np.unravel_index(odds.argmax(), odds.shape)
+    best = parts[side, turn]
+    belongs = 2 * SHARES[0] * best[:, 0] < best @ SHARES
+    cells = np.unique(np.floor(places[side, turn, belongs] / CELL), axis=0)
+    if odds.max() < DECISIVE or belongs.mean() < BELONGING or len(cells) < FEWEST_CELLS:
+        return None
     as_it_is = odds[0, np.abs(TURNS) <= SLIGHT]
     if odds.max() > as_it_is.max() + DECISIVE:
         return Bearing(float(TURNS[turn]), bool(side), wrong=True)

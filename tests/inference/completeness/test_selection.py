@@ -28,7 +28,7 @@ def survey():
     problem = scene.problem(observation, BAND, effort="quick")
     result = search(problem)
     pairing = pair_up(result, truth)
-    matched = np.isin(np.arange(len(truth)), pairing.partner[pairing.matched])
+    matched = pairing.recovered(truth)
     return truth, matched, calibrate(result, problem.settings, problem.bank)
 
 
