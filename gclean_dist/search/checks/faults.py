@@ -36,7 +36,9 @@ GAIN_RANGE = 0.3, 3.0  # beyond, a channel is no longer the one that it claims t
 # wrong sign for a while lacks it twice, and is left out for that while too.
 LOST_RANGE = 0.6, 2.5
 LOST_SETS = tuple("".join(some) for count in (1, 2) for some in combinations(MICHELSON, count))
-APART = 3  # cells between two jumps; closer ones would only share out a jump within a cell
+# The fewest cells between two jumps, or an outage's ends. Closer ones would only make up for a jump
+# that lies within a cell.
+APART = 3
 OPEN = 1e-7  # of a pattern's own information: with less left, the other faults stand in for it
 
 
@@ -175,7 +177,7 @@ def _candidates(
     for lost in LOST_SETS if several else ():
         score, fisher = _between(left, Fault("outage", lost).pattern(supposition))
         sizes = score / fisher
-        gains = np.triu(score * sizes * (sizes > LOST_RANGE[0]) * (sizes < LOST_RANGE[1]))
+        gains = np.triu(score * sizes * (sizes > LOST_RANGE[0]) * (sizes < LOST_RANGE[1]), APART)
         first, stop = np.unravel_index(gains.argmax(), gains.shape)
         yield gains.max(), Fault("outage", lost, float(times[first]), float(times[stop]))
 
