@@ -4,7 +4,8 @@ A wrong model does that, whatever the cause, and the estimated noise then rises 
 neither of the two tests uses a level of noise. The first compares each witness's residue with the
 power in places beside it: if the model is right, its own place is no likelier to hold a neighbour
 than any other. The second asks whether the witnesses are all modulated alike, as by a gain or a
-clock that wanders. Neighbours and noise would modulate each in its own way.
+clock that wanders, or by channels that are mixed. Neighbours and noise would modulate each in its
+own way.
 """
 
 from collections.abc import Sequence

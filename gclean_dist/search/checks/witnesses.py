@@ -34,7 +34,7 @@ from gclean_dist.simd import power_of_two
 FAINTEST = 20.0  # SNR of a witness
 FAULT_BINS = 4  # beyond the antenna pattern's sidebands, within which a fault leaves most residue
 CONTROLS = 16  # places as wide beside a witness, with which its residue is compared
-HARMONICS = 60  # of the span, in which a fault that varies in time is sought
+HARMONICS = 60  # of the span, to either side, in which a fault that varies in time is sought
 STEPS, TOLERANCE = 20, 0.1
 PRIOR = UNINFORMED.prior(0.0)
 
@@ -105,11 +105,14 @@ class Witness:
 
     @cached_property
     def modulation(self) -> ComplexArray:
-        """The Fourier terms of the data over the fitted wave, at ±1 to `HARMONICS` cycles."""
-        residual = complex_series(self.solution.residual, self.sampling)
-        wave = complex_series(self.data, self.sampling) - residual
-        along = fft.fft((wave.conj() * residual).sum(axis=0)) / max(self.power, 1e-9)
-        return np.concatenate([along[-HARMONICS:], along[1 : HARMONICS + 1]])
+        """How the residual follows the wave, as flat terms whose squares are shares of its power.
+
+        There is one for each pair of the first two channels, and each of the `HARMONICS`.
+        """
+        residual = complex_series(self.solution.residual, self.sampling)[:2]
+        wave = complex_series(self.data, self.sampling)[:2] - residual
+        along = fft.fft(wave.conj()[:, None] * residual)[..., np.arange(-HARMONICS, HARMONICS + 1)]
+        return along.ravel() * np.sqrt(len(wave)) / max(self.power, 1e-9)
 
     @property
     def variance(self) -> float:

@@ -183,15 +183,11 @@ def _evaluated(
 ) -> tuple[Fit, FloatArray]:
     """With minus half the gradient of its χ², which includes the prior on the terms."""
     time, terms = _times(sampling), modulation.terms
-    rows = complex_series(derivatives(source[None], sampling)[0], sampling) * np.exp(
-        1j * modulation.phase(time)
-    )
-    turned = 1j * rows[WAVE_ROW] * modulation.slopes(time)[:, None]
-    design = (
-        np.concatenate([rows[:PARAMETERS], turned])
-        .view(float)
-        .reshape(PARAMETERS + len(turned), -1)
-    )
+    slopes = modulation.slopes(time)
+    rows = complex_series(derivatives(source[None], sampling)[0], sampling)
+    rows = rows * np.exp(1j * (terms @ slopes[: len(terms)]))
+    design = np.concatenate([rows[:PARAMETERS], 1j * rows[WAVE_ROW] * slopes[:, None]])
+    design = design.view(float).reshape(len(design), -1)
     residual = (data - rows[WAVE_ROW]).view(float).ravel()
     fisher, pull, held = design @ design.T, design @ residual, PARAMETERS + np.arange(len(terms))
     fisher[held, held] += SWING**-2

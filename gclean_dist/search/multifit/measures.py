@@ -32,14 +32,15 @@ UNRIVALLED = 200.0  # Δχ² of a lone source, from which seeking a rival only c
 # the width within which sources are measured in one patch.
 ALONE, TOGETHER = 0.25, 0.5
 RIDGES = 1e-7, 1e-6, 1e-5, 1e-3  # the first is float32's precision
-GAP = MEASURE_COLUMNS.index("gap")
+GAP, P_VALUE = MEASURE_COLUMNS.index("gap"), MEASURE_COLUMNS.index("p_value")
 
 
 class Neighbourhood(NamedTuple):
     """A few close sources, with a patch around them and its `solution` as it stands.
 
     `inside` indexes the patch's sources among the window's, and `own` these few among the patch's.
-    `measures` are their `MEASURE_COLUMNS` but the last, with a source's absence as its only rival.
+    `measures` are their `MEASURE_COLUMNS` up to the p-value, with a source's absence as its only
+    rival.
     """
 
     moves: PatchMoves
@@ -89,7 +90,9 @@ def measure(job: Job, scan: Scan) -> Outcome:
     allowance = rival_allowance(job)
     for moves, solution, inside, own, measured in neighbourhoods(model, finder):
         moves.allow(PLACE_SHARE * (allowance - finder.work))
-        measures[inside[own], :-1] = measured
+        measures[inside[own], :P_VALUE] = measured
+        drawn, sampling = moves.waves(solution.sources[own]), moves.patch.sampling
+        measures[inside[own], P_VALUE] = fit_p_values(drawn, solution.residual, sampling)
         covariances[inside[own]] = _covariances(moves.patch, solution, prior, own)
         for source, index in zip(inside[own], own.tolist(), strict=True):
             # No other explanation comes near that of a loud source on its own.
@@ -113,12 +116,11 @@ def measure(job: Job, scan: Scan) -> Outcome:
 
 
 def _measures(moves: PatchMoves, solution: Solution) -> FloatArray:
-    """Each source's `MEASURE_COLUMNS` but the last, with its absence as the only rival."""
+    """Each source's `MEASURE_COLUMNS` up to the p-value, with its absence as the only rival."""
     patch, (margins, costs) = moves.patch, moves.margins(solution)
     waves = moves.waves(patch.sources)
     misfit = local_chi2(solution.residual, solution.sources, patch.sampling)
-    chances = fit_p_values(waves, solution.residual, patch.sampling)
-    return np.array([np.sqrt(np.vecdot(waves, waves)), margins + costs, margins, misfit, chances]).T
+    return np.array([np.sqrt(np.vecdot(waves, waves)), margins + costs, margins, misfit]).T
 
 
 def _gaps(moves: PatchMoves, solution: Solution, trial: Solution) -> FloatArray:

@@ -15,7 +15,7 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.parameters import weaker_hand
 from gclean_dist.search.fit.prior import UNRESOLVED
 from gclean_dist.search.job import MEASURE_COLUMNS, Job, Outcome
-from gclean_dist.search.multifit.measures import neighbourhoods, widened_model
+from gclean_dist.search.multifit.measures import P_VALUE, neighbourhoods, widened_model
 from gclean_dist.search.record import Record
 from gclean_dist.search.scan.finder import finder_for
 from gclean_dist.search.shards import Scan
@@ -35,7 +35,7 @@ def select(job: Job, scan: Scan, least: float) -> Outcome:
 
     A circularly polarised source over a χ² of one must earn the Δχ² `least` beyond its cost.
     """
-    model, none = widened_model(job), np.empty((0, len(MEASURE_COLUMNS) - 1))
+    model, none = widened_model(job), np.empty((0, P_VALUE))
     record, finder = Record(job.duration, model.chi2()), finder_for(model, job.prior, scan)
     measures = np.concatenate([none, *(one.measures for one in neighbourhoods(model, finder))])
     sources, power = job.own_sources, measures[:, _SNR] ** 2

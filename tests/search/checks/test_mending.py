@@ -154,6 +154,23 @@ def test_the_other_generation_is_told_by_the_noise(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_mended_run_resumes_on_workers_and_its_report_leads_with_the_fault(tmp_path, monkeypatch):
+    def stop(*_, **__):
+        raise KeyboardInterrupt
+
+    xyz = jumping()[[0, 2, 1]]
+    whole = run(xyz, tmp_path, "whole.zarr")
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr("gclean_dist.drivers.search.completed", stop)
+        run(xyz, tmp_path)
+    resumed = run(xyz, tmp_path, workers=2)
+    assert resumed.failed == whole.failed == {WIRING: True, "clock": True}
+    np.testing.assert_array_equal(resumed.result.sources, whole.result.sources)
+    gclean_dist.write_report(resumed.store, page := tmp_path / "report.html")
+    assert 0 < (text := page.read_text()).index("truly X, Z, Y") < text.index("Arrays: X, Y, Z")
+
+
+@pytest.mark.slow
 def test_without_calibrate_a_run_only_warns_and_so_does_every_export(tmp_path):
     found = run(swapped(), tmp_path, calibrate=False)
     assert found.failed[WIRING] is False and not read_run(found.store).mended
