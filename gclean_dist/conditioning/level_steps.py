@@ -42,14 +42,9 @@ def without_steps(data: Filtered) -> tuple[Filtered, int]:
     steps, missing, count = np.zeros_like(values), data.missing.copy(), 0
     for first, stop in holes:
         step = levels[:, stop + SIDE] - levels[:, first]
-        size, sides = (
-            np.linalg.norm(step / usual[:, 0]),
-            (levels[:, first::-1], levels[:, stop + SIDE :]),
-        )
-        if (
-            size > SIGNIFICANT
-            and _wander([side[:, :REACH] / usual for side in sides]) < ALIKE * size
-        ):
+        size = np.linalg.norm(step / usual[:, 0])
+        sides = levels[:, first::-1][:, :REACH], levels[:, stop + SIDE :][:, :REACH]
+        if size > SIGNIFICANT and _wander([side / usual for side in sides]) < ALIKE * size:
             middle, count = (first + stop + BLUR - 1) * cell // 2, count + 1
             if not np.isnan(values[0, first]):
                 missing[middle - 3 * cell // 2 : middle + 3 * cell // 2] = True

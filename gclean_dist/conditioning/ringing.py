@@ -14,10 +14,8 @@ from gclean_dist.conditioning.isolation import Filtered
 from gclean_dist.conditioning.notches import runs
 
 STRETCH = 8000.0  # seconds after a gap that are fitted
-FEWEST_GAPS, MOST_GAPS = (
-    8,
-    48,
-)  # from which the tone is told; fewer cost little time if they are cut
+# The gaps from which the tone is told. Fewer cost little time if their ringing is cut out.
+FEWEST_GAPS, MOST_GAPS = 8, 48
 LOUDER = 30.0  # times the median power before the gaps, that some frequency must have after them
 ORDER = 24  # of the linear prediction
 EARNED = 25.0  # the fall of χ² for which one gap's ringing is subtracted

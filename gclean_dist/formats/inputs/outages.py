@@ -48,7 +48,7 @@ class DeadChannels:
     def note(self, index: IntArray, values: FloatArray) -> None:
         """Take in the (channel, row) `values` of the next rows, which are the samples `index`."""
         dead = ~(np.abs(values) <= ABSURD)
-        blank = dead.any(axis=0)
+        blank = np.logical_or.reduce(dead)
         repeated = values[:, 1:] == values[:, :-1]
         dead[:, 1:] |= repeated
         dead[:, :-1] |= repeated

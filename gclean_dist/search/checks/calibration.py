@@ -106,10 +106,8 @@ def _unwrapped(now: Calibration) -> Calibration:
     made, said = supposition.changes(CELLS).ravel(), []
     for score, fisher in (equations_of([one], supposition) for one in loudest):
         said.append((patterns @ (score - fisher @ made), np.vecdot(patterns @ fisher, patterns)))
-    (pull, information), turn = (
-        np.transpose(said, (1, 2, 0)),
-        2 * np.pi * np.array([one.frequency for one in loudest]),
-    )
+    pull, information = np.transpose(said, (1, 2, 0))  # each is (jump, witness)
+    turn = 2 * np.pi * np.array([one.frequency for one in loudest])
     further = np.arange(-LONGEST_JUMP, LONGEST_JUMP, 0.02 / turn.max())
     for at, jump in enumerate(supposed.jumps):
         own = pull[at] / np.maximum(information[at], 1e-30)

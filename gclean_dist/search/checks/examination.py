@@ -73,10 +73,8 @@ def examine(snapshot: Snapshot, applied: Corrections, families: Mapping[str, Orb
     gaps = [one for one in snapshot.problem.intervals if one.kind == "gap"]
     psd = snapshot.noise.at(sources[:, FREQUENCY]) / stage.live
     shared = share_stage(runner, "checks-stage", stage), runner.share(BANK, 0, lambda: stage.bank)
-    strips, case = (
-        [one.part for one in snapshot.strips],
-        _Case(sources, psd, applied, families, gaps),
-    )
+    strips = [one.part for one in snapshot.strips]
+    case = _Case(sources, psd, applied, families, gaps)
     return runner.reports([Task("checks", 0, _examine, (*shared, strips, case), light=True)])[0]
 
 
@@ -100,13 +98,10 @@ def _examine(bare: Stage, bank: Bank, parts: list[list[Strip]], case: _Case) -> 
         return verdict
     more = [call_witness(stage, strips, one)[1] for one in chosen[FEW:]]
     among = among._replace(witnesses=among.witnesses + more).under(applied)
-    (family, gain), fine = (
-        _best_family(among, case.families),
-        calibrated(among, case.gaps, scan=False),
-    )
-    verdict = replace(
-        verdict, errors=sensitivities(equations_of(among.witnesses, as_read), as_read)
-    )
+    family, gain = _best_family(among, case.families)
+    fine = calibrated(among, case.gaps, scan=False)
+    errors = sensitivities(equations_of(among.witnesses, as_read), as_read)
+    verdict = replace(verdict, errors=errors)
     refining = improvement(among.witnesses, fine.witnesses)
     if gain > max(DECISIVE, refining):
         return replace(verdict, orbits=family)
@@ -120,10 +115,8 @@ def _gross_faults(
 ) -> Corrections | None:
     """The corrections that explain the witnesses' misfit, or else a wiring that fits better."""
     applied = alone.supposition.applied
-    others = (
-        ranked_wirings(alone)[:RUNNERS_UP] if has_michelsons(alone.supposition.instrument) else []
-    )
-    others = list(takewhile(lambda rewired: rewired != applied, others))
+    ranked = ranked_wirings(alone) if has_michelsons(alone.supposition.instrument) else []
+    others = list(takewhile(lambda rewired: rewired != applied, ranked[:RUNNERS_UP]))
     if not (others or misfit.is_below(SUSPECT)):
         return None
     best = calibrated(alone.under(applied, scan=True), gaps, scan=True)

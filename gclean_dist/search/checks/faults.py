@@ -103,9 +103,8 @@ def sizes_of(
     matrix = patterns @ equations.fisher @ patterns.T
     scale = np.maximum(matrix.diagonal(), 1e-30) ** -0.5
     inverse = np.linalg.inv(matrix * scale * scale[:, None] + OPEN * np.eye(len(faults)))
-    return scale * (inverse @ (scale * (patterns @ equations.score))), scale * np.sqrt(
-        inverse.diagonal()
-    )
+    sizes = scale * (inverse @ (scale * (patterns @ equations.score)))
+    return sizes, scale * np.sqrt(inverse.diagonal())
 
 
 def sensitivities(equations: Equations, supposition: Supposition) -> dict[str, float]:
@@ -118,11 +117,8 @@ def sensitivities(equations: Equations, supposition: Supposition) -> dict[str, f
 def corrected_for(supposition: Supposition, faults: list[Fault], sizes: FloatArray) -> Corrections:
     """The applied corrections with some faults added to them, and the supposed wiring."""
     old = supposition.applied
-    gains, delays, jumps = (
-        list(old.gains),
-        list(old.delays),
-        {one.time: one.seconds for one in old.jumps},
-    )
+    gains, delays = list(old.gains), list(old.delays)
+    jumps = {one.time: one.seconds for one in old.jumps}
     shift, outages = old.orbit_shift, list(old.outages)
     for fault, size in zip(faults, sizes.tolist(), strict=True):
         channel = MICHELSON.index(fault.channels[0])

@@ -137,10 +137,8 @@ class Witness:
         job = replace(job, window=window_over(0, at, at + 1, job.duration), population=UNINFORMED)
         bare = WindowModel(job, job.window.padded)
         bare.exchange(np.ones(len(bare.sources), bool), NO_SOURCES)
-        patch, finder = (
-            bare.patch(at),
-            finder_for(_SupposedModel(job, supposition), job.prior, scan_here),
-        )
+        patch = bare.patch(at)
+        finder = finder_for(_SupposedModel(job, supposition), job.prior, scan_here)
         peaks = finder.peaks(patch, patch.data, patch.low, patch.high, None)
         return peaks.rivals if len(peaks.scores) else peaks.starts
 

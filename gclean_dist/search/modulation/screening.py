@@ -61,9 +61,8 @@ def suspects_at(patch: Patch, index: int) -> list[Suspect]:
     along = drawn[index].conj() / np.maximum(root, np.float32(1e-20))
     each = np.einsum("ct,sct->st", along, drawn)
     left = np.einsum("ct,ct->t", along, complex_series(patch.data, sampling)) - each.sum(axis=0)
-    swing = (
-        2 * np.pi * own[FREQUENCY] * AU_SECONDS * np.abs(in_ecliptic(sources) - in_ecliptic(own))
-    )
+    turned = np.abs(in_ecliptic(sources) - in_ecliptic(own))
+    swing = 2 * np.pi * own[FREQUENCY] * AU_SECONDS * turned
     apart = np.abs(sources[:, FREQUENCY] - own[FREQUENCY]) * sampling.duration
     powers = np.vecdot(drawn, drawn).real.sum(axis=1)
     fainter = powers <= powers[index]
@@ -78,7 +77,7 @@ def suspects_at(patch: Patch, index: int) -> list[Suspect]:
     phase = power - np.abs(np.vecdot(steady, series)) ** 2 / norm - amplitude
     clear = phase - CLEARLY * amplitude
     close = np.where(widths <= widths[CLOSE - 1], phase - BARELY * amplitude, 0)
-    chosen = [*np.argsort(-clear)[: min(MOST_CLEAR, np.count_nonzero(clear > LEAST))].tolist()]
+    chosen = [i for i in np.argsort(-clear)[:MOST_CLEAR].tolist() if clear[i] > LEAST]
     if not chosen and close.max() > LEAST:
         chosen = [int(close.argmax())]
     return [Suspect(index, members[i], widths[i], clear[i] > LEAST) for i in chosen]
