@@ -46,7 +46,7 @@ def _by_modulation(alone: Sequence[Witness]) -> Misfit:
     """Rayleigh's test of whether the phases of each Fourier term agree among the witnesses."""
     terms, count = np.array([one.modulation for one in alone]), len(alone)
     lengths = np.abs(np.exp(1j * np.angle(terms)).sum(axis=0))
-    # Zar (2010), Biostatistical Analysis, equation 27.4.
+    # The tail of Rayleigh's test for a small count; for a large one it is exp(−length²/count).
     chances = np.exp(np.sqrt(1 + 4 * count + 4 * (count**2 - lengths**2)) - 1 - 2 * count)
     common = np.median(terms.real, axis=0) ** 2 + np.median(terms.imag, axis=0) ** 2
     share = common[chances * len(chances) < SUSPECT].sum()
