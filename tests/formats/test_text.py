@@ -1,12 +1,15 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_observation
 from gclean_dist.formats.inputs.columns import is_known
-from gclean_dist.formats.text import read_numbers, sniff
+from gclean_dist.formats.text import TextTable, plain_cells, read_numbers, records, sniff
 from tests.formats import made
 
 
@@ -118,3 +121,21 @@ def test_an_empty_row_does_not_shift_a_series_without_times(content, tmp_path):
 def test_missing_first_samples_are_rows_and_blank_lines_are_not(header, tmp_path):
     values = numbers(tmp_path / "a.csv", header + "NA,NA\nNA,NA\n3,4\n\n1,2\n,\n")
     np.testing.assert_array_equal(values, [[np.nan, np.nan, 3, 1], [np.nan, np.nan, 4, 2]])
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(
+    st.sampled_from(",;\t| "),
+    st.lists(
+        st.lists(st.sampled_from(["1.5", "-2e-3", "7", "", "---", "1 2"]), max_size=3), min_size=1
+    ),
+)
+@example(",", [["1.5", "7"], ["-2e-3", "7"]])
+def test_lines_of_bare_numbers_are_split_as_any_others(separator, rows):
+    table = TextTable(Path(), "utf-8", separator, width=2)
+    lines = [separator.join(row) + "\r\n" for row in rows]
+    cells = plain_cells(table, lines)
+    if all(len(row) == 2 and {*row} <= {"1.5", "-2e-3", "7"} for row in rows):
+        assert cells == [cell for _, row in records(table, lines, 0) for cell in row]
+    elif separator != " ":  # with which "1 2" is two cells
+        assert cells is None

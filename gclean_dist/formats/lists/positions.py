@@ -165,7 +165,8 @@ def _unstated_unit(cells: Cells, chosen: Chosen, longitude: Found, latitude: Fou
 def _is_sexagesimal(cells: Cells, column: Found) -> bool:
     if _SEXAGESIMAL_UNIT.fullmatch(unit_key(column.unit)):
         return True
-    return cells.is_text(column) and any(map(_SEXAGESIMAL.fullmatch, cells.strings(column)))
+    worded = cells.is_text(column) and cells.bare_numbers(column) is None
+    return worded and any(map(_SEXAGESIMAL.fullmatch, cells.strings(column)))
 
 
 def _angle(cells: Cells, column: Found, unstated: str) -> tuple[FloatArray, FloatArray]:

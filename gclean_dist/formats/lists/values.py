@@ -118,6 +118,15 @@ class Cells:
             printed = np.fmax(printed, values)
         return printed
 
+    def bare_numbers(self, column: Found) -> FloatArray | None:
+        """A column's values if NumPy can convert them all at once, and else None."""
+        if not self.block.text or self.block.text.decimal == ".":
+            with suppress(ValueError, TypeError):
+                values = (array := self.array(column)).data.astype(float)
+                values[array.mask] = np.nan
+                return values
+        return None
+
     def as_stated(self, column: Found) -> tuple[FloatArray, FloatArray]:
         """A column's values in its own unit, and the errors that its cells hold."""
         array, none = self.array(column), np.broadcast_to(np.nan, self.length)
@@ -126,11 +135,8 @@ class Cells:
                 f"{self.block.source}: the column {column.name} holds {array.dtype}, "
                 "not real numbers"
             )
-        if not self.block.text or self.block.text.decimal == ".":
-            with suppress(ValueError, TypeError):
-                values = array.data.astype(float)
-                values[array.mask] = np.nan
-                return values, none
+        if (bare := self.bare_numbers(column)) is not None:
+            return bare, none
         parsed = [self._parsed(column, row, cell) for row, cell in enumerate(self.strings(column))]
         values, errors, limits = np.reshape(parsed, (-1, 3)).T
         remark = f"read without a value of {column.label!r}, as that is only a limit"

@@ -5,12 +5,13 @@ not limited by memory. Every row is either returned or refused with its line num
 """
 
 import re
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 import numpy as np
 import yaml
+from numpy.typing import NDArray
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats import text
@@ -43,16 +44,30 @@ def text_blocks(path: Path) -> Iterator[Block]:
         raise InputError(f"{path}: has no header that names {needed}")
     senses = [meaning(label) for label in table.labels]
     names = [i for i, sense in enumerate(senses) if sense and sense.name == "Name"]
-    lines = chain.from_iterable(batch for _, batch in text.chunks(table))
-    records = text.records(table, (_regrouped(table, line) for line in lines), table.skip)
+    for numbers, cells in _cells(table):
+        for at in names:
+            cells[:, at] = [*map(_name, repeat(table), numbers, cells[:, at])]
+        yield Block(str(path), [*map(Column, table.labels, cells.T)], text=table, lines=numbers)
+
+
+def _cells(table: text.TextTable) -> Iterator[tuple[Sequence[int], NDArray[np.object_]]]:
+    """The line numbers and the cells (row, column) of a table's rows, in one or more batches.
+
+    From the first batch that holds more than numbers, the rest is read as one stream, because a
+    quoted cell may span two batches.
+    """
+    chunks, rest, before = text.chunks(table), list[str](), table.skip
+    for before, rest in chunks:
+        if (plain := text.plain_cells(table, rest)) is None:
+            break
+        numbers, rest = range(before + 1, before + 1 + len(rest)), []
+        yield numbers, np.array(plain, object).reshape(-1, table.width)
+    lines = chain(rest, chain.from_iterable(batch for _, batch in chunks))
+    records = text.records(table, (_regrouped(table, line) for line in lines), before)
     while True:
         block = list(islice(records, text.CHUNK_LINES))
-        for line, row in block:
-            for at in names:
-                row[at] = _name(table, line, row[at])
-        cells = np.array([row[: table.width] for _, row in block], object).reshape(-1, table.width)
-        columns = [*map(Column, table.labels, cells.T)]
-        yield Block(str(path), columns, text=table, lines=[line for line, _ in block])
+        cells = np.array([row[: table.width] for _, row in block], object)
+        yield [line for line, _ in block], cells.reshape(-1, table.width)
         if len(block) < text.CHUNK_LINES:
             return
 

@@ -18,7 +18,7 @@ from gclean_dist.formats.text.cells import (
     split_label,
 )
 from gclean_dist.formats.text.layout import encoding_of, sniff
-from gclean_dist.formats.text.rows import CHUNK_LINES, chunks, read_numbers, records
+from gclean_dist.formats.text.rows import CHUNK_LINES, chunks, plain_cells, read_numbers, records
 
 __all__ = [
     "CHUNK_LINES",
@@ -30,6 +30,7 @@ __all__ = [
     "is_number",
     "is_units",
     "parse_number",
+    "plain_cells",
     "read_numbers",
     "records",
     "sniff",

@@ -31,6 +31,7 @@ from gclean_dist.formats.text.cells import (
 )
 
 CHUNK_LINES = 2**13  # few enough that one odd line sends little down the slow path
+_IN_NUMBERS = b"0123456789+-.eE\r\n"
 _ONLY_NUMBERS = re.compile(r"[-+ ]*[0-9][-+0-9.,;eE\s]*")
 
 
@@ -69,6 +70,22 @@ def records(table: TextTable, lines: Iterable[str], before: int) -> Iterator[tup
             cause = "is the file cut short?" if len(cells) < table.width else "check its separators"
             raise table.error(number, f"has {len(cells)} cells, not {table.width}; {cause}")
         yield number, cells + [""] * (table.width - len(cells))
+
+
+def plain_cells(table: TextTable, lines: list[str]) -> list[str] | None:
+    """The cells of all `lines`, row after row, if each is a full row of bare numbers; else None.
+
+    They are those that `records` would give, without its tests of each line.
+    """
+    whole, separator = "".join(lines), table.separator
+    if table.width < 2 or not whole.isascii():
+        return None
+    if whole.encode().translate(None, _IN_NUMBERS + separator.encode()):
+        return None
+    words = whole.replace(separator, " ").split()
+    marks = {line.count(separator) for line in lines}
+    full = marks == {table.width - 1} and len(words) == len(lines) * table.width
+    return words if full and "--" not in whole else None
 
 
 def read_numbers(table: TextTable, columns: Sequence[int]) -> FloatArray:

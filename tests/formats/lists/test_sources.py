@@ -4,6 +4,7 @@ from astropy.table import MaskedColumn, Table
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats import read_source_list
+from gclean_dist.formats.text import CHUNK_LINES
 from gclean_dist.physics.frames import icrs_angles
 from gclean_dist.physics.parameters import LDC_COLUMNS
 
@@ -177,3 +178,13 @@ def test_every_absent_parameter_is_named_where_all_are_needed(tmp_path):
     read(tmp_path, HEAD + A)
     with pytest.raises(InputError, match="no column FrequencyDerivative, Amplitude, Polarization"):
         read_source_list(tmp_path / "list.csv", complete=True)
+
+
+def test_a_long_list_that_stops_being_plain_keeps_its_rows_and_line_numbers(tmp_path):
+    plain = [f"{row},0.002,1,0.5\n" for row in range(2 * CHUNK_LINES - 1)]
+    text = "".join([HEAD, *plain, '"two\nlines",0.003,2,-1\n', "last,0.004,3,0\n"])
+    assert read(tmp_path, text).names == (*map(str, range(len(plain))), "two\nlines", "last")
+    with pytest.raises(InputError, match=f"line {len(plain) + 5}: has 2 cells"):
+        read(tmp_path, text + "cut,0.005\n")
+    with pytest.raises(InputError, match=f"line {CHUNK_LINES + 7}: the Frequency"):
+        read(tmp_path, text.replace(f"\n{CHUNK_LINES + 5},0.002", "\n1,-0.002"))
