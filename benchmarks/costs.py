@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 
 from gclean_dist.band.subtraction import leak_reach
 from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.costs import cost_terms
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.schedule import next_stage, schedule
@@ -68,4 +69,5 @@ if __name__ == "__main__":
             by_kind[kind].append(pair)
     for kind, pairs in by_kind.items():
         costs = fitted(*map(np.concatenate, zip(*pairs, strict=True)))
-        print(f"{kind}: ({', '.join(f'{cost:.2g}' for cost in costs)})")
+        named = (f"{name}={cost:.2g}" for name, cost in CostTerms(*costs)._asdict().items() if cost)
+        print(f"{kind}: CostTerms({', '.join(named)})")

@@ -145,6 +145,17 @@ total = _unary(
 )
 pair = _binary(_COMPLEX, lambda _, x, y: (x[0], y[0]))
 quotient = _binary(_REAL, lambda b, x, y: (b.fdiv(x[0], y[0]), None))
+square_root = _unary(_REAL, lambda b, x: (_call(b, "sqrt", _VECTOR, x[0]), None))
+
+
+def _power_of_two(builder: Any, x: _Parts) -> _Parts:
+    """2ˣ for whole x from −127 to 127, by writing a float's exponent. The lowest gives zero."""
+    whole = ir.VectorType(ir.IntType(32), WIDTH)
+    exponent = builder.add(builder.fptosi(x[0], whole), whole([127] * WIDTH))
+    return builder.bitcast(builder.shl(exponent, whole([23] * WIDTH)), _VECTOR), None
+
+
+_two_to = _unary(_REAL, _power_of_two)
 
 
 @_intrinsic
@@ -211,6 +222,16 @@ def store_complex(array: FloatArray, at: int, apart: int, value: SimdComplex) ->
     """Store the real parts at the flat offset `at`, and the imaginary ones at `at + apart`."""
     store(array, at, real(value))
     store(array, at + apart, imag(value))
+
+
+@inlined
+def decay(x: SimdReal) -> SimdReal:
+    """exp(−x) in each lane, for x from zero on, to some parts in a million. From 88 on it is 0."""
+    x = where_above(88.0, x, x, 88.0)
+    halvings = rounded(x * -1.4426950408889634)
+    y = halvings * -0.6931471805599453 - x
+    series = 1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720)))
+    return (1.0 + y * (1.0 + y * (0.5 + y * series))) * _two_to(halvings)
 
 
 def power_of_two(least: FloatArray | IntArray | float) -> IntArray:

@@ -1,11 +1,13 @@
 """A user's parameters for a simulated Galaxy, named as in the table of a population fit."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import astuple
 from typing import Any
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats.quantities import number_within
+from gclean_dist.inference.population.models import FEW_LIGHTER
 from gclean_dist.physics.milky_way import Shape
 from gclean_dist.physics.mock.galaxy import ToyGalaxy, usual_census
 
@@ -37,6 +39,12 @@ def toy_galaxy(given: Any) -> ToyGalaxy:
     if not low < median < high:
         found = f"{low:.3g}, {median:.3g} and {high:.3g}"
         raise InputError(f"the galaxy's {', '.join(MASSES)} must rise, and are {found}")
+    if low < FEW_LIGHTER:
+        warnings.warn(
+            f"the population's fit takes chirp masses below {FEW_LIGHTER} suns to be very rare, so "
+            f"it will not recover a ChirpMassLow of {low:.3g}",
+            stacklevel=2,
+        )
     return ToyGalaxy(shape, values.get("Count"), (low, median, high))
 
 

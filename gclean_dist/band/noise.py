@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import whole_years
 
 # Bins in one raw estimate of the level, for each year of data. In benchmarks/constants.py, halving
 # it lost 7 of 92 matches, and doubling it 2.6 points of purity.
@@ -73,7 +73,7 @@ def estimate_noise(
 
 def cell_size(bins: int, duration: float) -> int:
     """The number of bins in one raw estimate of the noise, at most the `bins` available."""
-    return min(CELL * max(1, round(duration / YEAR)), bins)
+    return min(CELL * whole_years(duration), bins)
 
 
 def cell_levels(residual: ComplexArray, cell: int) -> FloatArray:

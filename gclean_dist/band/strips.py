@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gclean_dist.arrays import ComplexArray, FloatArray
+from gclean_dist.arrays import ComplexArray, FloatArray, add_at
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.tasks.task import Part
 
@@ -54,10 +54,7 @@ def joined(strips: Sequence[Strip], bins: tuple[int, int], duration: float) -> S
     first, stop = bins
     residual = np.zeros((len(strips[0].residual), stop - first), np.complex64)
     for strip in strips:
-        low = max(first, strip.first_bin)
-        high = max(low, min(stop, strip.first_bin + strip.residual.shape[1]))
-        own = strip.residual[:, low - strip.first_bin : high - strip.first_bin]
-        residual[:, low - first : high - first] += own
+        add_at(residual, strip.first_bin - first, strip.residual)
     sources = np.concatenate([strip.sources for strip in strips])
     return Strip(first, residual, by_frequency(between(sources, bins, duration)))
 

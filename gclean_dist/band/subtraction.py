@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray, add_at
 from gclean_dist.band.windows import spread_at
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import whole_years
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.observation import end_taper
@@ -51,7 +51,7 @@ def leak_reach(weight_harmonics: ComplexArray, duration: float) -> int:
     """
     power = np.abs(weight_harmonics) ** 2
     leaky = 2 * power[TAIL:].sum() > LEAK * power[0]
-    return min(LEAK_REACH * max(1, round(duration / YEAR)), len(power)) if leaky else 0
+    return min(LEAK_REACH * whole_years(duration), len(power)) if leaky else 0
 
 
 def leak_margin(weight_harmonics: ComplexArray, duration: float) -> int:
@@ -115,7 +115,7 @@ class SourceSpectra:
         Unless `far`, the gaps spread them only within their own bins, which is much quicker.
         """
         if self.leak and not far:
-            _add_at(spectrum, at, fft.fft(slow * self._gap_weight(slow.shape[1]), overwrite_x=True))
+            add_at(spectrum, at, fft.fft(slow * self._gap_weight(slow.shape[1]), overwrite_x=True))
         else:
             self.add_drawn(spectrum, at, fft.fft(slow))
 
@@ -130,7 +130,7 @@ class SourceSpectra:
             wide[:, self.leak : self.leak + drawn.shape[1]] = drawn
             series = fft.ifft(wide, overwrite_x=True) * self._gap_weight(size)
             at, drawn = at - self.leak, fft.fft(series, overwrite_x=True)
-        _add_at(spectrum, at, drawn)
+        add_at(spectrum, at, drawn)
 
     def sampling(self, size: int) -> Sampling:
         """A sampling of `size` steps through the span, for waves to be given to `add_drawn`.
@@ -153,10 +153,3 @@ class SourceSpectra:
             )
             self._gaps[size] = (whole * taper / (taper**2 + LEAST_TAPER**2)).astype(np.float32)
         return self._gaps[size]
-
-
-def _add_at(spectrum: ComplexArray, at: int, values: ComplexArray) -> None:
-    """Add (channel, bin) `values` to a spectrum from its column `at` on, as far as it reaches."""
-    low = max(at, 0)
-    high = max(low, min(at + values.shape[1], spectrum.shape[1]))
-    spectrum[:, low:high] += values[:, low - at : high - at]

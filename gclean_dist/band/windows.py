@@ -15,7 +15,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.bank.fdot import fastest_fdot, fdot_grid
 from gclean_dist.bank.tiers import Tier
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import years_in
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.simd import power_of_two
 
@@ -137,7 +137,7 @@ def patch_size_at(at: float, duration: float) -> int:
     the sources may lie.
     """
     spread = int(spread_at(at, duration))
-    room = max(PATCH_ROOM * max(1, duration / YEAR), spread / 2)
+    room = max(PATCH_ROOM * years_in(duration), spread / 2)
     return int(power_of_two(2 * spread + room))
 
 
@@ -168,7 +168,7 @@ def _narrowed(width: int, at: int, duration: float) -> int:
     It is never more than the usual `width`.
     """
     power = np.interp(at / duration, NARROWED_FROM, (0, NARROWING))
-    wanted = min(round(width / max(1.0, duration / YEAR) ** power), MOST_BINS)
+    wanted = min(round(width / years_in(duration) ** power), MOST_BINS)
     # The next window's spread counts too, and that is greater.
     beyond = at + 2 * LEAST_SPREADS * int(spread_at(at, duration))
     return min(width, max(wanted, LEAST_SPREADS * int(spread_at(beyond, duration))))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, special
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import years_in
 from gclean_dist.search.result import Result
 from gclean_dist.search.scan.track_sums import sum_along
 from gclean_dist.simd import WIDTH
@@ -34,7 +34,7 @@ def inspiral_tracks(result: Result) -> FloatArray:
     In a year, a track is seen from an SNR of about 20 if it rises by 200 to 4,000 bins. Its SNR is
     that of the excess power, which is too low for a loud one.
     """
-    segments = round(SEGMENTS * np.sqrt(max(1, result.duration / YEAR)))
+    segments = round(SEGMENTS * np.sqrt(years_in(result.duration)))
     inner = result.inner_bins
     if inner.stop - inner.start < LEVEL_CELLS * segments:
         return np.empty((0, len(TRACK_COLUMNS)))

@@ -18,7 +18,6 @@ from gclean_dist.inference.population.models import Model
 from gclean_dist.inference.population.posterior import Census
 from gclean_dist.inference.sampler.diagnostics import health
 from gclean_dist.physics.parameters import FREQUENCY, LATITUDE, LONGITUDE
-from gclean_dist.search.fit.prior import sky_components
 from gclean_dist.search.result import Result
 from gclean_dist.search.stage import Stage
 
@@ -55,11 +54,11 @@ def _spread(sources: FloatArray, stage: Stage) -> FloatArray:
     ends = np.add.outer([-SPREAD_OVER, SPREAD_OVER], np.arange(len(sources))).clip(
         0, len(sources) - 1
     )
-    galactic = sky_components(stage.population.prior(0).sky, sources[:, [LONGITUDE, LATITUDE]])
+    galactic = stage.population.prior(0).sky_density(sources[:, [LONGITUDE, LATITUDE]])
     per_hertz = np.ptp(ends, axis=0) / np.maximum(
         np.ptp(sources[ends, FREQUENCY], axis=0), 1 / stage.duration
     )
-    return per_hertz * (ODD_ANYWHERE + (1 - ODD_ANYWHERE) * galactic.sum(axis=1))
+    return per_hertz * (ODD_ANYWHERE + (1 - ODD_ANYWHERE) * galactic)
 
 
 def population_table(model: Model, scores: FloatArray, shifts: FloatArray) -> Table:

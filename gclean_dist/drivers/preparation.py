@@ -134,10 +134,7 @@ class Prepared:
         if (stored := find_run(out, overwrite=self.plan.overwrite)) is None:
             return None, False
         done = stored.complete and not (stored.failures or damaged_groups(out, stored))
-        wanted = self.info if stored.code else _as_0_2_0_would(self)
-        if self.known and stored.code != CODE and stored.known == digest(*self.known.telling[:2]):
-            wanted = replace(wanted, known=stored.known)  # release 0.3.0 ignored a list's errors
-        require_same(out, stored, wanted, resume=not done)
+        require_same(out, stored, _as_recorded(self, stored), resume=not done)
         return stored, done
 
 
@@ -273,11 +270,16 @@ def _inherited(plan: Plan, reading: Reading, band: tuple[float, float]) -> _Inhe
     return _Inherited(at_later_epoch(earlier.binaries, shift), carried, heritage.later(shift))
 
 
-def _as_0_2_0_would(prepared: Prepared) -> RunInfo:
-    """The run's `RunInfo` as release 0.2.0 would have recorded it, to compare with its stores.
+def _as_recorded(prepared: Prepared, stored: RunInfo) -> RunInfo:
+    """The run's `RunInfo` as the release that wrote the `stored` one would have recorded it.
 
-    That release took digests of whole source lists, not cut to the band, and to six figures.
+    Release 0.3.0 ignored a list's errors. Release 0.2.0 recorded no code, and took digests of whole
+    source lists, not cut to the band, and to six figures.
     """
+    if stored.code:
+        listed = prepared.known if stored.code != CODE else None
+        alike = listed and stored.known == digest(*listed.telling[:2])
+        return replace(prepared.info, known=stored.known) if alike else prepared.info
 
     def rough(binaries: FloatArray, *names: str) -> str:
         rows = (" ".join(f"{value:.5e}" for value in row) for row in binaries[:, :8].tolist())

@@ -17,6 +17,7 @@ from gclean_dist.band.windows import Window, bin_templates
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
+from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.job import CROWDED, Pass
 from gclean_dist.search.shards import TEMPLATES_PER_SECOND
 from gclean_dist.search.stage import Stage, windows_of
@@ -57,9 +58,7 @@ def likely_seconds(stage: Stage, pass_: Pass, sources: FloatArray | None) -> Flo
 def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray | None) -> FloatArray:
     """The (term, window) quantities that a pass's time is taken to be linear in.
 
-    There are twelve, in the order of `Pass.seconds`: three for setting up and refitting, three for
-    looking for new sources, three for trying rivals to each source, one for close pairs, and
-    two for adding sources. The arguments are those of `likely_seconds`.
+    They are in the order of `CostTerms`. The arguments are those of `likely_seconds`.
     """
     windows, duration = windows_of(stage.bins, stage.duration, pass_), stage.duration
     first, stop, patch = np.array([(one.first, one.stop, one.patch_size) for one in windows]).T
@@ -76,17 +75,25 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray | None) -> FloatAr
     tries = pass_.tries
     close = at[1:][np.diff(at) < np.interp(at[1:], first, patch) / CLOSE]
     pairs = tries * np.diff(np.searchsorted(close, [first, stop]), axis=0)[0]
-    setting_up = np.ones(len(bins)), bins, count * patch
-    looking = looked / patch, looked * scan, looked * tracked * np.sqrt(patch)
-    trying = tries * count * np.array([crowding, patch * scan, tracked])
     # The sources that a typical Galaxy has, and that are not yet known, are there to be found.
     lacking = (count - known) * (looked > 0) * np.sqrt(patch)
-    terms = np.array(
-        [*setting_up, *looking, *trying, pairs * tracked, lacking * tracked, lacking * ~tracked]
+    active = ~pass_.rests(np.where(count < 1, 0, crowding), ~tracked)
+    work = CostTerms(
+        refits=count * patch,
+        patches=looked / patch,
+        blind_scans=looked * scan,
+        tracked_scans=looked * tracked * np.sqrt(patch),
+        crowded_tries=tries * count * crowding,
+        blind_tries=tries * count * patch * scan,
+        tracked_tries=tries * count * tracked,
+        close_pairs=pairs * tracked,
+        tracked_finds=lacking * tracked,
+        blind_finds=lacking * ~tracked,
     )
-    terms[2:] *= ~pass_.rests(np.where(count < 1, 0, crowding), ~tracked)
-    terms[1] *= np.where(terms[2] > 0, 1, RESTING)
-    return terms
+    work = CostTerms._make(term * active for term in work)
+    return np.array(
+        work._replace(window=np.ones(len(bins)), bins=bins * np.where(active, 1, RESTING))
+    )
 
 
 @lru_cache(maxsize=4)

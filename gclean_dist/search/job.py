@@ -21,8 +21,9 @@ from gclean_dist.band.patches import WindowData
 from gclean_dist.band.strips import between
 from gclean_dist.band.windows import PATCHES_PER_WINDOW, Window, bin_templates
 from gclean_dist.bank.tiers import Tier
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import YEAR, years_in
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
+from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.settings import Settings
@@ -75,12 +76,12 @@ class Pass(ABC):
     one scans fewer templates, and leaves faint sources to later passes.
 
     Each subclass states its name as `kind`, and its cost as `seconds`: the time of one core for
-    each term of `costs.cost_terms`. The cost decides only how the work is cut into tasks and shown
+    each of the `CostTerms`. The cost decides only how the work is cut into tasks and shown
     as progress.
     """
 
     kind: ClassVar[str]
-    seconds: ClassVar[tuple[float, ...]] = (5e-4, 0, 2.5e-6, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+    seconds: ClassVar[CostTerms] = CostTerms(window=5e-4, refits=2.5e-6)
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
     narrow: ClassVar[bool] = True  # whether windows have fewer `patches` where jobs would be long
 
@@ -131,7 +132,7 @@ class Pass(ABC):
         costs more then. A `hasty` pass doesn't raise it: it adds many sources, and would scan blind
         after each.
         """
-        return settings.blind_limit * (1.0 if self.hasty else max(1.0, duration / YEAR))
+        return settings.blind_limit * (1.0 if self.hasty else years_in(duration))
 
     def rests(self, crowding: FloatArray | float, blind: BoolArray | bool) -> BoolArray:
         """Whether this pass skips the windows that have a given `Job.crowding`.
@@ -199,7 +200,7 @@ class Job(WindowData):
 
         It is the window's spread, divided by the span in years if that is more than one.
         """
-        return self.window.spread / max(1.0, self.duration / YEAR)
+        return self.window.spread / years_in(self.duration)
 
     @property
     def tangled_bins(self) -> float:

@@ -45,8 +45,7 @@ class Snapshot(Start):
 
     def snr(self) -> FloatArray:
         """Work out each source's optimal SNR (source,) in the `noise`, allowing for gaps."""
-        stage, psd = self.stage, self.noise.at(self.sources[:, FREQUENCY]) / self.stage.live
-        return signal_to_noise(self.sources, psd, stage.instrument, stage.start, stage.duration)
+        return _snr(self.stage, self.sources, self.noise)
 
 
 def take_snapshot(
@@ -111,8 +110,7 @@ def informed(snapshot: Snapshot, step: str) -> Snapshot:
     The runner is also told to drop the intermediate data that later tasks no longer need.
     """
     stage, runner, sources = snapshot.stage, snapshot.runner, snapshot.sources
-    psd = snapshot.noise.at(sources[:, FREQUENCY]) / stage.live
-    arguments = share_stage(runner, f"{step}-learning", stage), sources, psd
+    arguments = share_stage(runner, f"{step}-learning", stage), sources, snapshot.noise
     (learnt,) = runner.reports([Task(f"{step}-population", 0, _learn, arguments, light=True)])
     runner.keep_only(
         [SERIES, BANK, snapshot.spectrum.parts[0][0].step, snapshot.strips[0].part.step]
@@ -147,8 +145,13 @@ def _subtract(stage: Stage, links: Links, channels: list[ComplexArray], chunk: _
     return Done(cell_levels(searched, chunk.cell), [[Strip(first, residual, chunk.own)]])
 
 
-def _learn(stage: Stage, sources: FloatArray, psd: FloatArray) -> tuple[Population, float]:
-    snr = signal_to_noise(sources, psd, stage.instrument, stage.start, stage.duration)
+def _snr(stage: Stage, sources: FloatArray, noise: Noise) -> FloatArray:
+    psd = noise.at(sources[:, FREQUENCY]) / stage.live
+    return signal_to_noise(sources, psd, stage.instrument, stage.start, stage.duration)
+
+
+def _learn(stage: Stage, sources: FloatArray, noise: Noise) -> tuple[Population, float]:
+    snr = _snr(stage, sources, noise)
     learns = stage.settings.population_prior
     population = learn_population(sources, snr, stage.duration) if learns else UNINFORMED
     return population, float(snr.max(initial=0))

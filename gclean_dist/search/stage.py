@@ -27,7 +27,7 @@ from gclean_dist.band.strips import Strip, between, joined
 from gclean_dist.band.subtraction import SourceSpectra, footprint, smoothed_weight
 from gclean_dist.band.windows import MARGIN, WIDE, Window, tiling
 from gclean_dist.bank.tiers import Bank
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import whole_years
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.outages import Outage
 from gclean_dist.physics.parameters import FREQUENCY
@@ -90,7 +90,7 @@ class Stage:
     @property
     def years(self) -> int:
         """The span in whole years, one at the least."""
-        return max(1, round(self.duration / YEAR))
+        return whole_years(self.duration)
 
     def harmonics(self, window: Window) -> ComplexArray:
         """As many of the time weight's harmonics as a window needs."""
@@ -132,7 +132,7 @@ def harmonics_needed(window: Window, duration: float, leak: int) -> int:
         WIDE * window.patch_size // 2,
         beyond,
         leak,
-        STEPS_A_YEAR * max(1, round(duration / YEAR)),
+        STEPS_A_YEAR * whole_years(duration),
     )
 
 

@@ -21,7 +21,7 @@ from gclean_dist.band.noise import Noise
 from gclean_dist.band.patches import patch_weight
 from gclean_dist.band.strips import Strip, joined
 from gclean_dist.conditioning.line_fit import CHANNELS, VARYING_SNR, Tone, ToneFit
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import years_in
 from gclean_dist.physics.disturbances.lines import WING, Line, are_polar, is_linear
 from gclean_dist.physics.loudness import UNIT
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE
@@ -65,7 +65,7 @@ def are_steady(sources: FloatArray, duration: float) -> BoolArray:
     `sources` are rows of `SOURCE_COLUMNS`, and `duration` is the span in seconds.
     """
     swinging = sources[:, FREQUENCY] * np.cos(sources[:, LATITUDE])
-    return half_width(swinging, sources[:, FDOT], duration) < STEADY * max(1.0, duration / YEAR)
+    return half_width(swinging, sources[:, FDOT], duration) < STEADY * years_in(duration)
 
 
 def find_lines(
@@ -110,7 +110,7 @@ class _Band:
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.strip.sources), bool)
         self.found: list[Found] = []
-        self.years = max(1.0, self.stage.duration / YEAR)
+        self.years = years_in(self.stage.duration)
         self._forget_unheard()
 
     def _heard(self, slow: ComplexArray) -> ComplexArray:
@@ -271,7 +271,7 @@ class _Band:
         slow = line.slow(duration) * spectra.sampling(len(line.phase)).weight
         at = line.first_bin(duration) - self.strip.first_bin
         scale = sign * duration / (2 * len(line.phase))
-        spectra.add_slow(self.strip.residual, at, slow * scale, far=True)
+        spectra.add_drawn(self.strip.residual, at, fft.fft(slow * scale))
 
 
 def _least_share(own: ComplexArray, seen: ComplexArray) -> FloatArray:

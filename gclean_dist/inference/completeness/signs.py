@@ -16,13 +16,12 @@ from gclean_dist.band.noise import Noise
 from gclean_dist.band.patches import WindowModel
 from gclean_dist.band.strips import Strip
 from gclean_dist.band.windows import STORED_PATCHES, Window, tiling
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import years_in
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.synthesis import BATCH_SAMPLES
 from gclean_dist.physics.waveform import waves
 from gclean_dist.search.fit.population import DRIFT_ERROR, Population
-from gclean_dist.search.fit.prior import chirp_components, sky_components
 from gclean_dist.search.result import WINDOW_COLUMNS, Result
 from gclean_dist.search.stage import Stage, window_data
 
@@ -96,13 +95,13 @@ def signs_of(result: Result, population: Population, sources: FloatArray, snr: F
     """
     frequency, prior = sources[:, FREQUENCY], population.prior(0.0)
     depth, scale = depth_at(result, frequency), frequency ** (-11 / 3)
-    sky = sky_components(prior.sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
+    sky = prior.sky_density(sources[:, [LONGITUDE, LATITUDE]])
     errors = DRIFT_ERROR / np.minimum(depth, 20) / result.duration**2 * scale
     own, usual = (
-        chirp_components(prior.chirp, ratios, errors).sum(axis=1)
+        prior.chirp_density(ratios, errors)
         for ratios in (sources[:, FDOT] * scale, np.full(len(scale), prior.chirp[-1, 1]))
     )
-    reach = CROWD_BINS * max(1, result.duration / YEAR) / result.duration
+    reach = CROWD_BINS * years_in(result.duration) / result.duration
     ends = np.clip([frequency - reach, frequency + reach], *result.band)
     counts = np.diff(np.searchsorted(np.sort(result.sources[:, FREQUENCY]), ends), axis=0)[0]
     crowd = counts / np.maximum((ends[1] - ends[0]) * result.duration, 1)

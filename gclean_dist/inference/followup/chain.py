@@ -45,7 +45,7 @@ class Chain:
     """A Markov chain over the sources in the window that `data_around` gives for bin `centre`.
 
     It begins at `start`, rows of `CHAIN_COLUMNS` that replace the best fit's sources in the window.
-    `live` is the mean square of the time weight.
+    `live` is the mean square of the time weight. Priors must be `Intensity.for_kernels`.
     """
 
     def __init__(

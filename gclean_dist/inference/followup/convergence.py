@@ -105,16 +105,17 @@ def follow(
 
     After each batch that falls short, `watch` is called with the draws so far.
     """
+    tables = prior.for_kernels()
     for sweeps in (HOT_SWEEPS, 0):
         budget = step_budget_for(target.result, seen, prior, [one.model.sources for one in chains])
         for chain in chains:
-            chain.anneal(prior, budget, sweeps)
+            chain.anneal(tables, budget, sweeps)
     asked, traces = max(effective, FEWEST_ASKED), np.empty((len(chains), 0, HELD + 1))
     wanted, most = 2.0 * asked / len(chains), CAP * asked / len(chains)
     while True:
         rounds = int(np.ceil((min(wanted, most) - traces.shape[1]) / VISITS))
         more = [
-            np.concatenate([_traced(target, *one.advance(prior, budget)) for _ in range(rounds)])
+            np.concatenate([_traced(target, *one.advance(tables, budget)) for _ in range(rounds)])
             for one in chains
         ]
         traces = np.concatenate([traces, more], axis=1)

@@ -10,6 +10,7 @@ readout, ordered by (time, component). Then come the weights of the shapes in fr
 `priors.spectral_basis` gives.
 """
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -178,17 +179,22 @@ class NoiseFit:
 def fit_noise(
     cells: Cells, components: Components, channels: tuple[str, ...], duration: float
 ) -> NoiseFit:
-    """Fit the levels of the `components` to `cells` whose data span `duration` seconds."""
+    """Fit the levels of the `components` to `cells` whose data span `duration` seconds.
+
+    It warns if the fit does not settle.
+    """
     fit = _first_guess(cells, components, channels, duration)
     for count in range(MOST_STEPS):
         step = fit.step
         if count > LEARNING_STEPS.stop and step @ fit.equations[1] < 2 * SETTLED:
-            break
+            return fit
         before, fit = fit, _stepped(fit, step)
         if count in LEARNING_STEPS:
             fit = replace(fit, widths=_learnt_widths(before, fit.unknowns), trust=_trust(fit))
         if count < LEARNING_STEPS.stop:
             fit = _restored(fit)
+    remark = f"the noise's fit had not settled after {MOST_STEPS} steps, so its errors may be small"
+    warnings.warn(remark, stacklevel=2)
     return fit
 
 

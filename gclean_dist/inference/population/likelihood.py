@@ -71,7 +71,8 @@ class Likelihood:
         """Find the posterior's peak by Fisher scoring, from the scores `start`.
 
         The information of a Poisson process is estimated as the sum over its sources of s sᵀ, where
-        s is the gradient of a source's ln λ.
+        s is the gradient of a source's ln λ. It may stop short of the peak, at `MOST_STEPS`. The
+        chains only start there, and their own convergence is tested.
         """
         scores = start
         for _ in range(MOST_STEPS):

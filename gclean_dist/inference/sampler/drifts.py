@@ -12,9 +12,10 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import strength_of
 from gclean_dist.inference.sampler.crowd import Crowd
-from gclean_dist.inference.sampler.intensity import Intensity, chirp_density, chirp_part, class_of
+from gclean_dist.inference.sampler.intensity import Intensity, chirp_density, chirp_parts, class_of
 from gclean_dist.physics.parameters import FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
+from gclean_dist.simd import WIDTH, store
 
 
 @subroutine
@@ -28,15 +29,18 @@ def fresh_drift(
 ) -> float:
     """Draw a change of a source's ḟ, in 1/T², from the prior times a Gaussian likelihood.
 
-    `likely` is the likelihood's mean and variance for that change.
+    `likely` is the likelihood's mean and variance for that change. The crowd's trial residual is
+    overwritten.
     """
     chirp, now, unit = _chirp_law(crowd, slot, sampling, prior)
     mean, variance = now + likely[0] * unit, likely[1] * unit**2
+    for at in range(0, chirp.shape[1], WIDTH):
+        store(crowd.trial, at, chirp_parts(chirp, at, mean, variance))
     left = rng.random() * chirp_density(chirp, mean, variance)
-    for part in range(len(chirp)):
-        if (left := left - chirp_part(chirp, part, mean, variance)) < 0:
-            share = variance / (variance + chirp[part, 2] ** 2)
-            mean, variance = mean + share * (chirp[part, 1] - mean), variance * (1 - share)
+    for part in range(chirp.shape[1]):
+        if (left := left - crowd.trial[part]) < 0:
+            share = variance / (variance + chirp[2, part] ** 2)
+            mean, variance = mean + share * (chirp[1, part] - mean), variance * (1 - share)
             break
     return (mean + np.sqrt(variance) * rng.standard_normal() - now) / unit
 

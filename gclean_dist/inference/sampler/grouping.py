@@ -28,7 +28,7 @@ from gclean_dist.physics.parameters import (
 from gclean_dist.physics.sampling import Sampling, sample
 from gclean_dist.physics.waveform import waves_in
 from gclean_dist.search.fit.levenberg_marquardt import fit
-from gclean_dist.search.fit.prior import Prior
+from gclean_dist.search.fit.prior import Prior, in_lanes
 
 LISTED = 0.3  # a row must be matched in at least this share of the earlier half of the draws
 # The draws at even odds that `match_probability` adds. With fewer, rows with probabilities near 0.8
@@ -43,7 +43,9 @@ ROUNDS = 3  # of gathering and fitting
 # to list.
 BEYOND = 0.3
 _SHARP = 100.0  # the SNR at which a mean wave is fitted, so that the fit's tolerance is fine
-_NO_PRIOR = Prior(np.array([[1.0, 0, 0]]), np.array([[1.0, 0, 1.0]]), 0.0, 0.0, 0.0)
+_NO_PRIOR = Prior(
+    in_lanes(np.array([[1.0, 0, 0]])).T, in_lanes(np.array([[1.0, 0, 1.0]])).T, 0.0, 0.0, 0.0
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,14 +16,21 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.physics.measurements import held_in_place
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
-from gclean_dist.search.fit.prior import CHIRP_FLOOR, GALACTIC_CENTRE, GALACTIC_POLE, sky_cost
+from gclean_dist.search.fit.prior import (
+    CHIRP_FLOOR,
+    GALACTIC_CENTRE,
+    GALACTIC_POLE,
+    components_at,
+    in_lanes,
+    sky_cost,
+)
+from gclean_dist.simd import WIDTH, SimdReal, decay, quotient, splat, square_root, total
 
 # The steps of the table in ln f and in u. The noise's level and the Galaxy change little over one.
 FREQUENCY_STEP, STRENGTH_STEP = 0.02, 0.1
 # The classes' lowest border and their width in u. A typical binary of the bulge has u = −49.
 FIRST_CLASS, CLASS_WIDTH, CLASSES = -50.5, 0.5, 10
 IMPOSSIBLE = -1e30  # a logarithm of zero that sums and differences keep finite
-FARTHEST = 6.0  # widths from its mean, at which a part of the mixture of ḟ ends
 _SIDEWAYS = tuple(np.cross(GALACTIC_POLE, GALACTIC_CENTRE).tolist())
 
 
@@ -52,6 +59,16 @@ class Intensity(NamedTuple):
     sky_shares: FloatArray
     chirp: FloatArray
     observed: FloatArray = held_in_place(1)
+
+    def for_kernels(self) -> "Intensity":
+        """The prior as every kernel must get it, with its three mixtures' components in lanes.
+
+        `sky` and `chirp` become (class, 3, lane), and `sky_shares` (class, lane).
+        """
+        sky = in_lanes(self.sky)
+        shares = np.zeros(sky[:, 0].shape)
+        shares[:, -self.sky.shape[1] :] = self.sky_shares
+        return self._replace(sky=sky, sky_shares=shares, chirp=in_lanes(self.chirp))
 
 
 @inlined
@@ -94,22 +111,21 @@ def log_chirp(prior: Intensity, kind: int, source: FloatArray) -> float:
 
 
 @inlined
-def chirp_part(chirp: FloatArray, part: int, ratio: float, variance: float) -> float:
-    """The term that the Gaussian `part` adds to `chirp_density`, without that sum's floor."""
-    square, offset = chirp[part, 2] ** 2 + variance, (ratio - chirp[part, 1]) ** 2
-    if offset > FARTHEST**2 * square:
-        return 0.0
-    height = chirp[part, 0] * chirp[part, 2] / np.sqrt(square) if variance else chirp[part, 0]
-    return height * np.exp(np.float32(-offset / square / 2))
+def chirp_parts(chirp: FloatArray, at: int, ratio: float, variance: float) -> SimdReal:
+    """The terms of `chirp_density` from sixteen Gaussians, from the lane `at` on."""
+    height, mean, width = components_at(chirp, at)
+    by_width = quotient(splat(1.0), square_root(width * width + variance))
+    offset = (ratio - mean) * by_width
+    return height * width * by_width * decay(offset * offset * 0.5)
 
 
 @inlined
 def chirp_density(chirp: FloatArray, ratio: float, variance: float) -> float:
     """The density of a class's `chirp` at ḟ/f^(11/3) = `ratio`, blurred by a `variance`."""
-    density = CHIRP_FLOOR
-    for part in range(len(chirp)):
-        density += chirp_part(chirp, part, ratio, variance)
-    return density
+    parts = splat(0.0)
+    for at in range(0, chirp.shape[1], WIDTH):
+        parts += chirp_parts(chirp, at, ratio, variance)
+    return CHIRP_FLOOR + total(parts)
 
 
 @subroutine
@@ -129,9 +145,9 @@ def log_place(
 def draw_place(prior: Intensity, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
     """Give a source, in place, a position and an ḟ drawn from the law of `log_place`."""
     part, left = 0, rng.random()
-    while part < prior.sky.shape[1] - 1 and (left := left - prior.sky_shares[kind, part]) > 0:
+    while part < prior.sky.shape[2] - 1 and (left := left - prior.sky_shares[kind, part]) > 0:
         part += 1
-    central, flat = max(prior.sky[kind, part, 1], 1e-6), prior.sky[kind, part, 2]
+    central, flat = max(prior.sky[kind, 1, part], 1e-6), prior.sky[kind, 2, part]
     while True:  # Fisher's law around the Galactic centre, thinned away from the plane
         x = 1 + np.log1p(rng.random() * np.expm1(-2 * central)) / central
         ring, angle = np.sqrt(max(1 - x * x, 0.0)), 2 * np.pi * rng.random()
@@ -149,9 +165,9 @@ def draw_place(prior: Intensity, kind: int, source: FloatArray, rng: np.random.G
 def draw_chirp(prior: Intensity, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
     """Give a source, in place, an ḟ drawn from the law of its class `kind`."""
     chirp, part, left = prior.chirp[kind], 0, rng.random() / np.sqrt(2 * np.pi)
-    while part < len(chirp) - 1 and (left := left - chirp[part, 0] * chirp[part, 2]) > 0:
+    while part < chirp.shape[1] - 1 and (left := left - chirp[0, part] * chirp[2, part]) > 0:
         part += 1
-    ratio = chirp[part, 1] + chirp[part, 2] * rng.standard_normal()
+    ratio = chirp[1, part] + chirp[2, part] * rng.standard_normal()
     source[FDOT] = ratio * source[FREQUENCY] ** (11 / 3)
 
 

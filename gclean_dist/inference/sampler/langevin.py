@@ -95,6 +95,11 @@ def blank_group(sampling: Sampling) -> Group:
 
 
 @inlined
+def _nearness(crowd: Crowd, slot: int, at: float, span: float) -> float:
+    return np.exp(np.float32(-abs(crowd.sources[slot, FREQUENCY] - at) * span / NEAR))
+
+
+@inlined
 def _odds(crowd: Crowd, slots: IntArray, members: int, other: int, at: float, span: float) -> float:
     """The odds that the source in slot `other` joins a group whose first member is at `at` Hz.
 
@@ -103,7 +108,7 @@ def _odds(crowd: Crowd, slots: IntArray, members: int, other: int, at: float, sp
     for member in range(members):
         if slots[0, member] == other:
             return 0.0
-    return np.exp(-abs(crowd.sources[other, FREQUENCY] - at) * span / NEAR)
+    return _nearness(crowd, other, at, span)
 
 
 @inlined
@@ -132,7 +137,7 @@ def _log_choice(crowd: Crowd, slots: IntArray, point: int, size: int, span: floa
     if size < MOST_MOVED:
         chance = SOLITUDE / odds
     for member in range(size - 1, 0, -1):
-        own = np.exp(-abs(crowd.sources[slots[point, member], FREQUENCY] - at) * span / NEAR)
+        own = _nearness(crowd, slots[point, member], at, span)
         odds += own
         chance *= own / odds
     return np.log(chance)

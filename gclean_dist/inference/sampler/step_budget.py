@@ -23,6 +23,9 @@ ZONE_BINS = 2.0  # a source's extra cycles go to all sources within this many bi
 AGREED_CYCLES, DISPUTED_CYCLES = 1.0, 2.5
 # The most extra cycles around a slow source. One that needs still more is stuck in a mode.
 MOST_HURRIED = 24.0
+# All slow sources together get at most this many extra cycles for each source that is expected, and
+# those of a few stuck ones besides. In the confusion nearly all are slow, and would take far more.
+HURRIED_SHARE, FEW_STUCK = 0.4, 5
 CLEAR = 6.0  # the SNR from which a source is *clear*: counted singly, and not as a density
 AGREED = 0.85  # overlap; two draws of one source differ by more than either does from the truth
 
@@ -98,6 +101,8 @@ def hurried(
     ends = np.searchsorted(frequency, frequency + np.array([[-1], [1]]) * ZONE_BINS / duration)
     shared = np.diff(np.append(0, more.cumsum())[ends], axis=0)[0]
     more *= np.divide(more, shared, where=shared > 0, out=np.zeros_like(more))  # as zones overlap
+    expected = budget.weight.sum() + np.trapezoid(budget.spread, budget.nodes)
+    more[:] = _trimmed(more, HURRIED_SHARE * expected + FEW_STUCK * MOST_HURRIED)
     places = np.searchsorted(budget.frequency, frequency)
     return replace(
         budget,
@@ -105,6 +110,13 @@ def hurried(
         weight=np.insert(budget.weight, places, 0),
         cycles=np.insert(AGREED_CYCLES * budget.weight, places, more),
     )
+
+
+def _trimmed(values: FloatArray, most: float) -> FloatArray:
+    """`values` with the greatest cut down to one level, as far as is needed for a sum of `most`."""
+    levels = np.append(0, np.sort(values))
+    sums = levels.cumsum() + levels * np.arange(len(levels))[::-1]
+    return np.minimum(values, np.interp(most, sums, levels))
 
 
 def _clear(result: Result, sources: FloatArray) -> FloatArray:

@@ -71,11 +71,11 @@ class Sweeps:
     def run(self) -> Swept:
         """Make the sweeps, and return their draws, the noise's PSDs and the tally of moves."""
         data, window, rng = self._data(), self.window, np.random.default_rng(self.seed)
-        model = WindowModel(data, (window.first, window.stop))
+        model, prior = WindowModel(data, (window.first, window.stop)), self.prior.for_kernels()
         draws, levels, tally = [], [], np.zeros((len(MOVES), 2), np.int64)
         for heat in self.heats:
             levels.append(1.0 if self.stage.noise else draw_level(model, self.stage.live, rng))
-            sweep(model, self.prior, self.budget, heated(levels[-1], heat), tally, rng)
+            sweep(model, prior, self.budget, heated(levels[-1], heat), tally, rng)
             draws.append(by_frequency(model.sources))
         psd = np.outer(levels, data.noise.at(self.probes)[0])
         return Swept(draws if self.kept else draws[-1:], psd, tally)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.band.windows import Window, spread_at, tiling, windows_between
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import YEAR, years_in
 from gclean_dist.search.costs import even_runs
 
 # A window's greatest and least width in patches, and the unit of which it is a multiple. A wide
@@ -45,7 +45,7 @@ def round_seconds(
     The first is for one source of the best fit at each `frequency` in Hz, and the second for each
     of the numbers of frequency `bins`. The span is `duration` seconds.
     """
-    years = max(1, duration / YEAR)  # a patch grows with the span
+    years = years_in(duration)  # a patch grows with the span
     usual = np.interp(frequency * years**CLEARING, *SOURCE_SECONDS) * years
     wide = SPREAD_SECONDS * spread_at(frequency * duration, duration) ** SPREAD_POWER
     return np.maximum(usual, wide), BIN_SECONDS * bins
@@ -64,7 +64,7 @@ def window_edges(bins: tuple[int, int], duration: float, frequency: FloatArray) 
     `frequency` has the best fit's frequencies in Hz, from which the windows' costs are predicted.
     """
     narrow = tiling(bins, duration, UNIT_PATCHES, shifted=False)
-    loads = window_seconds(narrow, frequency, duration) / WINDOW_SECONDS / max(1, duration / YEAR)
+    loads = window_seconds(narrow, frequency, duration) / WINDOW_SECONDS / years_in(duration)
     most = np.where(loads > ALONE, np.inf, UNIT_PATCHES / FEWEST_PATCHES)
     loads = loads.clip(UNIT_PATCHES / MOST_PATCHES, most)
     runs = list(even_runs(loads))

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from gclean_dist.arrays import ComplexArray, FloatArray, IntArray
+from gclean_dist.arrays import ComplexArray, FloatArray, IntArray, add_at
 from gclean_dist.physics.constants import LIGHT_SPEED
 from gclean_dist.physics.disturbances.couplings import mass_couplings, mean_arms
 from gclean_dist.physics.instrument import Instrument
@@ -98,6 +98,4 @@ class GlitchWaves:
             shapes *= sign / self.step * batch[:, KICK, None]
             waves = fft.irfft(self.impulses[batch[:, TEST_MASS].astype(int)] * shapes[:, None])
             for first, wave in zip(firsts, waves, strict=True):
-                low = max(first, 0)
-                high = max(low, min(first + self.size, self.samples))
-                series[:, low:high] += wave[:, low - first : high - first]
+                add_at(series, first, wave)

@@ -13,7 +13,7 @@ from scipy import special
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
-from gclean_dist.search.fit.prior import Prior, chirp_components, sky_components
+from gclean_dist.search.fit.prior import Prior, chirp_components, in_lanes, sky_components
 
 # Widths in radians along and across the Galactic plane: an even sky, discs, and bulges. In
 # benchmarks/constants.py, doubling all the widths lost 4 of 92 matches.
@@ -90,7 +90,7 @@ class Population:
         chirp[:, 0] *= self.chirp
         means = CHIRP_SHAPES[:, 0]
         chirp[:, 0] /= chirp_components(chirp, means, np.zeros_like(means)).sum(axis=1).max()
-        return sky[self.sky > 1e-3], chirp[self.chirp > 1e-3]
+        return in_lanes(sky[self.sky > 1e-3]).T, in_lanes(chirp[self.chirp > 1e-3]).T
 
 
 UNINFORMED = Population(np.eye(len(SKY_SHAPES))[0], np.eye(len(CHIRP_SHAPES))[0], settled=True)

@@ -13,6 +13,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import compiled, inlined
 from gclean_dist.search.fit.fddot_prior import bend_cost
+from gclean_dist.simd import WIDTH, SimdReal, decay, load, quotient, splat, total
 
 # Ecliptic unit vectors to the Galactic centre and the north Galactic pole (J2000).
 GALACTIC_CENTRE = (-0.05487554, -0.99382138, -0.09647663)
@@ -31,7 +32,8 @@ class Prior(NamedTuple):
 
     The rows (h, κ, p) of `sky` sum as h exp[κ(x − 1) − p z²/2] to the density relative to an even
     sky, with x the direction's component along the Galactic centre and z that along the pole. The
-    rows (h, mean, σ) of `chirp` sum as Gaussians of height h in ḟ/f^(11/3), in SI units.
+    rows (h, mean, σ) of `chirp` sum as Gaussians of height h in ḟ/f^(11/3), in SI units. Both
+    are transposes of what `in_lanes` gives.
 
     Bright sources are rare, so one of SNR ρ pays `brightness` ln(1 + ρ²/`FAINT`). Randomly inclined
     binaries are mostly seen nearly circularly polarised, so each of the two circular parts pays
@@ -43,6 +45,33 @@ class Prior(NamedTuple):
     threshold: float
     polarisation: float
     brightness: float
+
+    def sky_density(self, directions: FloatArray) -> FloatArray:
+        """The density, relative to an even sky, in `directions` (direction, 2) of the ecliptic."""
+        return sky_components(self.sky[self.sky[:, 0] > 0], directions).sum(axis=1)
+
+    def chirp_density(self, ratios: FloatArray, errors: FloatArray) -> FloatArray:
+        """The density at some `ratios` ḟ/f^(11/3) in SI units, blurred by their 1σ `errors`."""
+        return chirp_components(self.chirp[self.chirp[:, 0] > 0], ratios, errors).sum(axis=1)
+
+
+def in_lanes(mixture: FloatArray) -> FloatArray:
+    """A mixture's rows (..., component, 3) as the float32 columns (..., 3, lane) that kernels take.
+
+    Components of zero height come first, to fill whole SIMD vectors.
+    """
+    *outer, count, _ = mixture.shape
+    lanes = np.zeros((*outer, 3, count + -count % WIDTH), np.float32)
+    lanes[..., 2, :] = 1  # no width may be zero
+    lanes[..., -count:] = mixture.swapaxes(-1, -2)
+    return lanes
+
+
+@inlined
+def components_at(lanes: FloatArray, at: int) -> tuple[SimdReal, SimdReal, SimdReal]:
+    """The three columns of sixteen components from `at` on, of a mixture from `in_lanes`."""
+    count = lanes.shape[1]
+    return load(lanes, at), load(lanes, count + at), load(lanes, 2 * count + at)
 
 
 @inlined
@@ -61,19 +90,19 @@ def _projections(axis: tuple[float, ...], longitude: float, latitude: float) -> 
 
 @inlined
 def sky_cost(source: FloatArray, sky: FloatArray, curvature: FloatArray, pull: FloatArray) -> float:
-    """−2 ln of the sky prior's density at a source's position, for the rows of `Prior.sky`.
+    """−2 ln of the sky prior's density at a source's position, for a `sky` in lanes.
 
     Its terms of the normal equations are added to `curvature` and `pull`, as in `prior_cost`.
     """
     x, x_lon, x_lat = _projections(GALACTIC_CENTRE, source[2], source[3])
     z, z_lon, z_lat = _projections(GALACTIC_POLE, source[2], source[3])
-    density = central = flat = 0.0
-    for k in range(len(sky)):
-        part = sky[k, 0] * np.exp(sky[k, 1] * (x - 1) - sky[k, 2] * z * z / 2)
-        density += part
-        central += part * sky[k, 1]
-        flat += part * sky[k, 2]
-    central, flat = central / density, flat / density
+    parts = centrals = flats = splat(0.0)
+    for at in range(0, sky.shape[1], WIDTH):
+        height, kappa, p = components_at(sky, at)
+        part = height * decay(kappa * (1 - x) + p * (z * z / 2))
+        parts, centrals, flats = parts + part, centrals + part * kappa, flats + part * p
+    density = np.float64(total(parts))
+    central, flat = total(centrals) / density, total(flats) / density
     pull[2] += central * x_lon - flat * z * z_lon
     pull[3] += central * x_lat - flat * z * z_lat
     curvature[2, 2] += central * np.cos(source[3]) ** 2 + flat * z_lon * z_lon
@@ -87,21 +116,22 @@ def sky_cost(source: FloatArray, sky: FloatArray, curvature: FloatArray, pull: F
 def chirp_cost(
     source: FloatArray, duration: float, chirp: FloatArray, curvature: FloatArray, pull: FloatArray
 ) -> float:
-    """−2 ln of the prior's density at a source's ḟ, for the rows of `Prior.chirp`.
+    """−2 ln of the prior's density at a source's ḟ, for a `chirp` in lanes.
 
     Its terms of the normal equations are added to `curvature` and `pull`, as in `prior_cost`.
     """
     scale = abs(source[0]) ** (-11 / 3)
-    density, slope, stiffness = CHIRP_FLOOR, 0.0, 0.0
-    for k in range(len(chirp)):
-        offset = (source[1] * scale - chirp[k, 1]) / chirp[k, 2]
-        part = chirp[k, 0] * np.exp(-offset * offset / 2)
-        step = scale / duration**2 / chirp[k, 2]
-        density += part
-        slope -= part * offset * step
-        stiffness += part * step * step
-    pull[1] += slope / density
-    curvature[1, 1] += stiffness / density
+    parts = slopes = stiffnesses = splat(0.0)
+    for at in range(0, chirp.shape[1], WIDTH):
+        height, mean, width = components_at(chirp, at)
+        by_width = quotient(splat(1.0), width)
+        offset, step = (source[1] * scale - mean) * by_width, by_width * (scale / duration**2)
+        part = height * decay(offset * offset * 0.5)
+        parts, slopes = parts + part, slopes + part * offset * step
+        stiffnesses += part * step * step
+    density = CHIRP_FLOOR + total(parts)
+    pull[1] -= total(slopes) / density
+    curvature[1, 1] += total(stiffnesses) / density
     return -2 * np.log(density)
 
 
@@ -155,8 +185,8 @@ def prior_cost(
     """
     return (
         prior.threshold
-        + sky_cost(source, prior.sky, curvature, pull)
-        + chirp_cost(source, duration, prior.chirp, curvature, pull)
+        + sky_cost(source, prior.sky.T, curvature, pull)
+        + chirp_cost(source, duration, prior.chirp.T, curvature, pull)
         + _amplitude_cost(source, unit, gain, prior, curvature, pull)
         + bend_cost(source, duration)
     )

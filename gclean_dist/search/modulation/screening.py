@@ -12,7 +12,7 @@ from scipy import fft
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.band.patches import Patch
-from gclean_dist.physics.constants import AU_SECONDS, YEAR
+from gclean_dist.physics.constants import AU_SECONDS, years_in
 from gclean_dist.physics.parameters import FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import complex_series
 from gclean_dist.physics.waveform import waves_in
@@ -45,7 +45,7 @@ class Suspect(NamedTuple):
 
 def widest(duration: float) -> float:
     """The half width in bins of the widest comb that is tried, for `duration` seconds of data."""
-    return float(WIDTHS[-1] * max(1.0, duration / YEAR) ** 0.5)
+    return float(WIDTHS[-1] * years_in(duration) ** 0.5)
 
 
 def in_ecliptic(sources: FloatArray) -> ComplexArray:

@@ -10,10 +10,9 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.patches import WindowModel
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import YEAR, whole_years
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.synthesis import half_width
-from gclean_dist.search.fit.prior import sky_components
 from gclean_dist.search.job import Job
 
 NEAREST, FARTHEST = 1.0, 100.0  # bins; a neighbour's distance counts only between these
@@ -32,7 +31,7 @@ class Chances:
     def __init__(self, model: WindowModel[Job]) -> None:
         self._job = model.data
         self._sums = np.append(0, model.whitened_power().cumsum())
-        self._sky = self._job.population.prior(0.0).sky
+        self._prior = self._job.prior
 
     def tries(self, sources: FloatArray) -> FloatArray:
         """The number of fruitless rebuilds (source,) after which each source is left alone.
@@ -48,11 +47,10 @@ class Chances:
         distances = np.abs(at[:, None] - at) + np.diag(np.full(len(at), np.inf))
         apart = distances.min(axis=1, initial=np.inf)
         # Over years, sidebands lie several bins apart, and so do the sources that they confuse.
-        years = job.duration / YEAR
-        nearest = np.minimum(np.maximum(apart, NEAREST), FARTHEST) / max(round(years), 1)
+        nearest = np.minimum(np.maximum(apart, NEAREST), FARTHEST) / whole_years(job.duration)
         spare = SPARE * (ONE_CHANNEL if len(job.residual) == 1 else 1)
         odds *= 1 + spare * (1 - job.crowding) ** 6 * (apart < job.confusion_bins / 2)
-        density = sky_components(self._sky, sources[:, [LONGITUDE, LATITUDE]]).sum(axis=1)
+        density = self._prior.sky_density(sources[:, [LONGITUDE, LATITUDE]])
         # A span of under a year is cheap to search, and leaves more room for mistakes.
-        cost = np.maximum(frequency / COSTLY, 1) * min(max(years, 0.25), 1) ** 2
+        cost = np.maximum(frequency / COSTLY, 1) * min(max(job.duration / YEAR, 0.25), 1) ** 2
         return job.pass_.repair_tries * odds * nearest**-0.5 * density**SKY_POWER / cost

@@ -96,13 +96,15 @@ class _Window:
         Deep and settling passes also fit f̈ again in patches of twice a `LOUD` source's SNR.
         """
         done, reach, pass_ = -np.inf, self.job.window.reach, self.job.pass_
-        limit, loud = self.work + REFITTING, 4 * LOUD if pass_.settles or self.deep else np.inf
+        limit, wary = self.work + REFITTING, pass_.settles or self.deep
         for at in np.sort(self._bins()):
             if at > done and self.work < limit:
                 moves, before = self._open(at + reach / 2)
                 moves.allow(PLACE_SHARE * (limit - self.work))
                 refit = moves.settled if pass_.settles else moves.fitted
-                after = moves.curved(refit(before.sources), loud)
+                after = moves.curved(
+                    refit(before.sources), loud=wary and moves.is_louder_than(4 * LOUD)
+                )
                 self._accept(moves, before, moves.pruned(after))
                 self._fit_work += moves.work
                 done = at + reach
@@ -176,9 +178,14 @@ class _Window:
         at = peaks.starts[:, FREQUENCY] * self.job.duration
         if self._is_echo(at[0], peaks.scores[0]):
             return False
-        near = np.abs(at - at[0]) < self.job.window.reach
+        near, (first, stop) = np.abs(at - at[0]) < self.job.window.reach, self.model.bins
         moves, before = self._open(at[0], 2 * self.job.confusion_bins)
-        after = moves.extended(before, Peaks(peaks.scores[near], peaks.starts[near]), wary=True)
+        peaks = Peaks(peaks.scores[near], peaks.starts[near])
+        if self.finder.preview and not first <= at[0] < stop:
+            # The scan's patch lacked some sidebands of a source so far out, and this one has them.
+            low, high = at[0] + np.array([-0.5, 0.5]) * self.job.window.spread
+            peaks = self.finder.peaks(moves.patch, before.residual, low, high, None)
+        after = moves.extended(before, peaks, wary=True)
         if after is not before:
             self._accept(moves, before, moves.pruned(after))
         self._fit_work += moves.work

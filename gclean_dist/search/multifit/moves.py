@@ -15,7 +15,7 @@ from gclean_dist.band.patches import Patch
 from gclean_dist.bank.fdot import fastest_fdot
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.physics.waveform import WAVE_ROW, derivatives
+from gclean_dist.physics.waveform import waves_in
 from gclean_dist.search.fit.curvature import PHASE_A_BEND, curved
 from gclean_dist.search.fit.fddot_prior import fddot_priors
 from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit, margins_of
@@ -69,6 +69,8 @@ class PatchMoves:
             threshold=prior.threshold + threshold_rise(patch, job.model_error)
         )
         span, self._limit = patch.sampling.duration, np.inf
+        # Within half a year, a source's place also has maxima at the opposite Doppler shift.
+        self._around = AROUND * span + job.tangled_bins - job.confusion_bins
         drift = fastest_fdot(patch.centre / span) * span**2
         self._may_curve = (PHASE_A_BEND * 11 / 3 * drift**2 / patch.centre) ** 2 * self._power >= 1
 
@@ -92,13 +94,16 @@ class PatchMoves:
         self.work += fit_work(len(sources), len(data))
         return fit(sources, data, sampling, self.prior, STEPS, LAST_TOLERANCE)
 
-    def curved(self, solution: Solution, loud: float = np.inf) -> Solution:
+    def is_louder_than(self, power: float) -> bool:
+        """Whether the patch holds an SNR² of more than `power`, beyond its noise."""
+        return self._power > power + len(self.patch.data)
+
+    def curved(self, solution: Solution, *, loud: bool) -> Solution:
         """The solution with f̈ fitted, if radiation's f̈ could be large enough to show here.
 
-        It is also fitted if the patch's SNR² exceeds `loud`, and again if a source has its own.
+        It is also fitted if a source is `loud` enough to show any other, or already has its own.
         """
-        patch = self.patch
-        shows = self._may_curve or self._power > loud + len(patch.data)
+        patch, shows = self.patch, loud or self._may_curve
         if not (shows or fddot_priors(solution.sources, patch.sampling.duration)[2].any()):
             return solution
         self.work += fit_work(len(solution.sources), len(patch.data))
@@ -173,7 +178,7 @@ class PatchMoves:
         if new.cost - solution.chi2 > (1 - PROMISING) * self.prior.threshold:
             return solution
         trial = self.fitted(np.concatenate([solution.sources, new.sources]))
-        return self.curved(trial, 0 if wary and solution.chi2 - trial.chi2 > LOUD else np.inf)
+        return self.curved(trial, loud=wary and solution.chi2 - trial.chi2 > LOUD)
 
     def rebuilt(
         self, solution: Solution, index: int, rng: np.random.Generator
@@ -194,7 +199,7 @@ class PatchMoves:
         tangled = sum(distance < self._tangled for distance in distances)
         count = min(TAKEN_OUT[int(lots.pop() * len(TAKEN_OUT))], tangled)
         ordered, gone = solution.sources.take(order, axis=0), [at[i] for i in order[:count]]
-        low, high = min(gone) - AROUND * duration, max(gone) + AROUND * duration
+        low, high = min(gone) - self._around, max(gone) + self._around
         # Half of the time, those that stay may first spread into the room.
         trial = self.fitted(ordered[count:], 3 if lots.pop() < 0.5 else 0)
         random_starts = RANDOM_STARTS[int(lots.pop() * len(RANDOM_STARTS))]
@@ -215,7 +220,7 @@ class PatchMoves:
 
     def waves(self, sources: FloatArray) -> FloatArray:
         """Each source's whitened wave, (source, planar)."""
-        return derivatives(sources, self.patch.sampling)[:, WAVE_ROW]
+        return waves_in(sources, self.patch.sampling)
 
 
 def _random_peak(peaks: Peaks, rng: np.random.Generator) -> Peaks:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.paper.loop import clean_pieces
 from gclean_dist.search.shards import Scan
@@ -16,7 +17,7 @@ class Clean(Pass):
     """
 
     kind: ClassVar = "clean"
-    seconds: ClassVar = (1, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0)
+    seconds: ClassVar = CostTerms(window=1, blind_scans=8)
     narrow: ClassVar = False  # the record is kept by the store's windows
 
     def run(self, job: Job, scan: Scan) -> Outcome:

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.measures import measure
 from gclean_dist.search.shards import Scan
@@ -18,7 +19,9 @@ class Measure(Pass):
     """
 
     kind: ClassVar = "measure"
-    seconds: ClassVar = (8.8e-3, 0, 3e-7, 0, 0, 4.3e-9, 4.5e-4, 0, 0, 2.5e-3, 0, 0)
+    seconds: ClassVar = CostTerms(
+        window=8.8e-3, refits=3e-7, tracked_scans=4.3e-9, crowded_tries=4.5e-4, close_pairs=2.5e-3
+    )
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return measure(job, scan)

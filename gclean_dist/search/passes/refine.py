@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from gclean_dist.band.windows import Window
+from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.loop import multifit
 from gclean_dist.search.shards import Scan
@@ -18,7 +19,19 @@ class Refine(Pass):
     """
 
     kind: ClassVar = "refine"
-    seconds: ClassVar = (8.4e-3, 8e-7, 4e-7, 6e-4, 0.9, 1.4e-8, 4e-4, 6e-3, 0, 0.017, 6e-5, 8e-5)
+    seconds: ClassVar = CostTerms(
+        window=8.4e-3,
+        bins=8e-7,
+        refits=4e-7,
+        patches=6e-4,
+        blind_scans=0.9,
+        tracked_scans=1.4e-8,
+        crowded_tries=4e-4,
+        blind_tries=6e-3,
+        close_pairs=0.017,
+        tracked_finds=6e-5,
+        blind_finds=8e-5,
+    )
 
     def run(self, job: Job, scan: Scan) -> Outcome:
         return multifit(job, scan, job.owned)[1]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.selection import select
 from gclean_dist.search.shards import Scan
@@ -18,7 +19,7 @@ class Select(Pass):
     """
 
     kind: ClassVar = "select"
-    seconds: ClassVar = (4.3e-3, 0, 6.1e-7, 0, 4.8, 0, 0, 0, 0, 0, 0, 0)
+    seconds: ClassVar = CostTerms(window=4.3e-3, refits=6.1e-7, blind_scans=4.8)
 
     doubt: float = 0.0
 

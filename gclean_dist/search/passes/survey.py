@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from gclean_dist.band.strips import between
+from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.job import MODEL_ERROR, Job, Outcome, Pass
 from gclean_dist.search.multifit.link_model import other_links_gain
 from gclean_dist.search.multifit.loop import multifit
@@ -25,7 +26,15 @@ class Survey(Pass):
     """
 
     kind: ClassVar = "survey"
-    seconds: ClassVar = (0.025, 6.3e-6, 0, 0, 2.7, 2.2e-8, 0, 0.56, 1.1e-3, 0, 1.2e-4, 0)
+    seconds: ClassVar = CostTerms(
+        window=0.025,
+        bins=6.3e-6,
+        blind_scans=2.7,
+        tracked_scans=2.2e-8,
+        blind_tries=0.56,
+        tracked_tries=1.1e-3,
+        tracked_finds=1.2e-4,
+    )
     always_shards: ClassVar = True
 
     def run(self, job: Job, scan: Scan) -> Outcome:

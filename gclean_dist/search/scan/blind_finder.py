@@ -9,7 +9,7 @@ from gclean_dist.band.patches import Patch, WindowModel
 from gclean_dist.bank.fdot import STEP, fdot_grid
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FDOT
-from gclean_dist.search.fit.prior import Prior, chirp_components
+from gclean_dist.search.fit.prior import CHIRP_FLOOR, Prior
 from gclean_dist.search.job import CHEAP_TEMPLATES, Job
 from gclean_dist.search.scan.f_statistic import SkyScan, SkyTemplates
 from gclean_dist.search.scan.likely_sky import job_odds
@@ -69,7 +69,7 @@ class BlindFinder:
         frequency = job.window.centre / job.duration
         fdots, scale = fdot_grid(frequency, job.duration), frequency ** (-11 / 3)
         blur = np.full(len(fdots), STEP / 3 / job.duration**2 * scale)
-        density = chirp_components(self._prior.chirp, fdots * scale, blur).sum(axis=1) + 1e-12
+        density = self._prior.chirp_density(fdots * scale, blur) + CHIRP_FLOOR
         return fdots * job.duration**2, 2 * np.log(density / density.max()), int(density.argmax())
 
     def peaks(

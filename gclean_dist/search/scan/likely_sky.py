@@ -14,7 +14,6 @@ from gclean_dist.bank.sky import SPACING, doppler_metric
 from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.orbits.table import Orbits
 from gclean_dist.search.fit.population import Population
-from gclean_dist.search.fit.prior import sky_components
 from gclean_dist.search.job import Job
 
 LIKELY = 0.3  # a pixel is likely if its density of binaries exceeds this, relative to an even sky
@@ -62,6 +61,5 @@ def _odds(
     x, y = disc[:, None] + ring[..., None]
     around = np.arctan2(y, x), np.copysign(np.arccos(np.minimum(np.hypot(x, y), 1)), latitude)
     points = np.concatenate([tier.directions[None], np.stack(around, axis=-1)])
-    sky = population.prior(0.0).sky
-    density = np.mean([sky_components(sky, some).sum(axis=1) for some in points], axis=0)
+    density = np.mean([*map(population.prior(0.0).sky_density, points)], axis=0)
     return SkyOdds(2 * np.log(density), density > LIKELY, disc)

@@ -4,11 +4,12 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from gclean_dist.inference.sampler.chains import Chains
 from gclean_dist.inference.sampler.goals import Goal
 from gclean_dist.inference.sampler.posterior import Posterior
-from gclean_dist.inference.sampler.step_budget import StepBudget
+from gclean_dist.inference.sampler.step_budget import StepBudget, hurried
 from gclean_dist.inference.sampler.tilings import round_windows
 from gclean_dist.physics.constants import YEAR
 
@@ -47,6 +48,16 @@ def test_slow_sources_get_more_steps_once_and_earlier_draws_are_dropped():
     assert chains.budget.expected(np.array([0, 1])) == 4
     later = replace(chains, rounds=32)
     assert GOAL.further(posterior(512, 16), later, YEAR) == (GOAL.draws, later)
+
+
+def test_a_crowd_of_slow_sources_shares_a_bounded_number_of_steps():
+    at, each = (1e5 + 10 * np.arange(1000)) / YEAR, np.ones(1000)
+    budget, slowness = StepBudget(at, each, each, BUDGET.nodes, BUDGET.spread), 50 * each
+    slowness[0] = 4.3
+    more = hurried(budget, at, slowness, 4, YEAR).cycles[::2]
+    assert more.sum() < 0.6 * len(at)
+    assert more[0] == pytest.approx(0.2)  # all that it asks for
+    assert more[1:].min() == more.max() > 0.4
 
 
 def test_no_place_rests_beside_a_border_in_many_rounds():

@@ -89,7 +89,8 @@ class Toy:
         patches = Patches(self.sampling, gains, residuals, self.limits, zones)
         rates = np.array([float(name in moves) for name in MOVES])
         tally = np.zeros((len(MOVES), 2), np.int64)
-        return visit(sources, patches, self.prior, rates, tally, rng), tally[:, 1].sum()
+        moved = visit(sources, patches, self.prior.for_kernels(), rates, tally, rng)
+        return moved, tally[:, 1].sum()
 
     def parameters(self, sources):
         """Each source's parameters by name, in forms that don't depend on its patch."""

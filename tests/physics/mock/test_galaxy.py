@@ -55,3 +55,8 @@ def test_a_galaxy_has_the_number_and_the_masses_that_it_is_given():
 def test_parameters_that_no_galaxy_has_are_refused(given, cause):
     with pytest.raises(InputError, match=cause):
         toy_galaxy(given)
+
+
+def test_masses_that_the_populations_fit_cannot_recover_are_warned_of():
+    with pytest.warns(UserWarning, match="will not recover a ChirpMassLow of 0.11"):
+        toy_galaxy("ChirpMassLow=0.11")

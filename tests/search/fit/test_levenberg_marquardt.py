@@ -10,7 +10,7 @@ from gclean_dist.physics.waveform import add_waves, derivatives, parameter_steps
 from gclean_dist.search.fit.levenberg_marquardt import best_single, fit, information, margins_of
 from gclean_dist.search.fit.linear_algebra import blank_matrix, factorise, invert, substitute
 from gclean_dist.search.fit.population import CHIRP_SHAPES, SKY_SHAPES, UNINFORMED, Population
-from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, prior_cost
+from gclean_dist.search.fit.prior import GALACTIC_CENTRE, GALACTIC_POLE, in_lanes, prior_cost
 from tests.search import scene
 
 SAMPLING = sample(scene.LISA, 0.0, YEAR, 64)._replace(first_bin=126_000, unit=1e-25)
@@ -55,7 +55,7 @@ def test_solving_agrees_with_lapack(size):
 def test_information_is_the_gram_matrix_of_the_derivatives():
     sources, data = sources_at([29, 33, 35], 1)
     rows = derivatives(sources, SAMPLING)[:, :8].reshape(24, -1)
-    wide = FLAT._replace(chirp=np.array([[1.0, 0.0, 1.0]]))
+    wide = FLAT._replace(chirp=in_lanes(np.array([[1.0, 0.0, 1.0]])).T)
     gram = rows @ rows.T
     scale = np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
     matrix = information(sources, data, SAMPLING, wide)[0][:, :24]
@@ -74,8 +74,12 @@ def test_priors_pull_down_the_slope_of_their_cost():
 
     pull = np.zeros(8)
     cost(source, pull)
-    nudges = 1e-5 * STEPS
-    slopes = [(cost(source + n, 0 * pull) - cost(source - n, 0 * pull)) / 2e-5 for n in nudges]
+    # Five points, so that the steps can be long enough for single precision.
+    step, weights = 3e-3, {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
+    slopes = [
+        sum(weight * cost(source + n * nudge, 0 * pull) for n, weight in weights.items()) / step
+        for nudge in step * STEPS
+    ]
     np.testing.assert_allclose(pull[1:], -np.array(slopes[1:]) / 2, rtol=1e-4)
 
 

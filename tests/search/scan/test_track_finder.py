@@ -43,7 +43,7 @@ def test_a_source_at_the_end_of_the_free_bins_is_found_whole(side, beyond):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("side", [-1, 1])
-@pytest.mark.parametrize("beyond", [15, 25, 35, 50])
+@pytest.mark.parametrize("beyond", [15, 25, 31, 35, 50])
 def test_a_source_further_out_leaves_no_false_ones(side, beyond):
     assert np.all(np.abs(found_beside_the_border(side, beyond)) < 0.5)
 
