@@ -148,14 +148,14 @@ quotient = _binary(_REAL, lambda b, x, y: (b.fdiv(x[0], y[0]), None))
 square_root = _unary(_REAL, lambda b, x: (_call(b, "sqrt", _VECTOR, x[0]), None))
 
 
-def _power_of_two(builder: Any, x: _Parts) -> _Parts:
+def _emit_two_to(builder: Any, x: _Parts) -> _Parts:
     """2ˣ for whole x from −127 to 127, by writing a float's exponent. The lowest gives zero."""
     whole = ir.VectorType(ir.IntType(32), WIDTH)
     exponent = builder.add(builder.fptosi(x[0], whole), whole([127] * WIDTH))
     return builder.bitcast(builder.shl(exponent, whole([23] * WIDTH)), _VECTOR), None
 
 
-_two_to = _unary(_REAL, _power_of_two)
+_two_to = _unary(_REAL, _emit_two_to)
 
 
 @_intrinsic

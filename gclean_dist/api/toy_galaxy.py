@@ -7,8 +7,7 @@ from typing import Any
 
 from gclean_dist.errors import InputError
 from gclean_dist.formats.quantities import number_within
-from gclean_dist.inference.population.models import FEW_LIGHTER
-from gclean_dist.physics.milky_way import Shape
+from gclean_dist.physics.milky_way import FEW_LIGHTER, Shape
 from gclean_dist.physics.mock.galaxy import ToyGalaxy, usual_census
 
 # Each parameter's unit and range.

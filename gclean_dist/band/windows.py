@@ -22,18 +22,15 @@ from gclean_dist.simd import power_of_two
 # The fewest bins, per year of data, in which a patch's sources may lie. In benchmarks/constants.py,
 # doubling it lost 5 of 92 matches and gained 1.8 points of purity.
 PATCH_ROOM = 20
-# This width makes a crowded window's job last about a sixth of a second. In
-# benchmarks/constants.py, halving it lost 1.7 points of purity.
-PATCHES_PER_WINDOW = 8
-# Patches in a window of a store's table of windows, and of the paper's method. Stored records can
-# be reconstructed only with the value that they were made with.
-STORED_PATCHES = 16
+# The patches in a window of a search, and of a store's table of windows. Stored records can be
+# reconstructed only with the value that they were made with.
+PATCHES_PER_WINDOW = 16
 MOST_BINS = 2**16  # in a search's window: wider ones, high up over years, would hold up a cluster
 # Over years a patch holds more sources and each costs more, so the number of patches in a search's
 # window is divided by the years to the power `NARROWING`. That sets in between the two frequencies
 # `NARROWED_FROM`, in Hz. Below them jobs are short anyway, and more jobs would only spend more on
 # estimating the noise.
-NARROWING, NARROWED_FROM = 0.75, (1e-3, 2.5e-3)
+NARROWING, NARROWED_FROM = 1.2, (1e-3, 2.5e-3)
 # A window's least width, in spreads. Each tiling leaves one spread alone at both ends of a window,
 # and the other tiling must cover those well.
 LEAST_SPREADS = 5
@@ -198,9 +195,9 @@ def windows_between(edges: list[int], duration: float, shifted: bool = False) ->
     """The windows whose borders are the ascending bins `edges`.
 
     With `shifted`, the borders lie midway between the edges instead, so that each inner edge is
-    inside a window. The two ends of the range are the same either way.
+    inside a window. The two ends of the range are the same either way. A lone window stays whole.
     """
-    bins = edges[0], edges[-1]
+    bins, shifted = (edges[0], edges[-1]), shifted and len(edges) > 2
     seams = [0, *edges[1:-1], 0] if shifted else [0] * len(edges)
     if shifted:
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]

@@ -24,6 +24,8 @@ GALACTIC_AXES = np.array(
 )
 COUNTED = 3e-3, 30e-3  # Hz; a population's number and its masses are those of this band
 MASS_PERCENTILES = 0.16, 0.5, 0.84
+# Solar masses. No white dwarf is known below about this, which gives a pair a chirp mass of 0.13.
+FEW_LIGHTER = 0.15
 
 
 @dataclass(frozen=True)

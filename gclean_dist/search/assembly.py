@@ -14,7 +14,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.noise import FITTED_FREEDOM, Noise, estimate_noise
 from gclean_dist.band.strips import Strip, between
-from gclean_dist.band.windows import STORED_PATCHES, Window, searched_bins, tiling
+from gclean_dist.band.windows import PATCHES_PER_WINDOW, Window, searched_bins, tiling
 from gclean_dist.physics.disturbances.lines import line_rows
 from gclean_dist.physics.modulation import NO_MODULATED
 from gclean_dist.physics.observation import Observation
@@ -65,7 +65,7 @@ def assemble_result(snapshot: Snapshot, pass_: Pass, outcomes: Sequence[Outcome]
         stage.spectra.add(whole.residual, first, outer, -1)
     noise = estimate_noise(whole.residual, first, stage.duration, stage.live, sources[:, FREQUENCY])
     measured = windows_of(problem.bins, observation.duration, pass_)
-    windows = tiling(bins, observation.duration, STORED_PATCHES, shifted=False)
+    windows = tiling(bins, observation.duration, PATCHES_PER_WINDOW, shifted=False)
     firsts, stops = np.array([(one.first, one.stop) for one in measured]).T
     depths = np.array([outcome.depth for outcome in outcomes])
     rows = [

@@ -19,7 +19,7 @@ import numpy as np
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.band.patches import WindowData
 from gclean_dist.band.strips import between
-from gclean_dist.band.windows import PATCHES_PER_WINDOW, Window, bin_templates
+from gclean_dist.band.windows import Window, bin_templates
 from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.constants import YEAR, years_in
 from gclean_dist.physics.parameters import SOURCE_COLUMNS
@@ -63,9 +63,9 @@ MEASURE_COLUMNS = ("snr", "delta_chi2", "gap", "local_chi2", "p_value", "neighbo
 class Pass(ABC):
     """One visit to every window of the band. Each kind of pass is a subclass, in `passes/`.
 
-    `index` counts a search's passes from zero, and `patches` is the width of its windows, in
-    patches. A *repair* takes out a few sources and searches their place again; `repair_tries`
-    scales the number of fruitless repairs after which a source is left alone.
+    `index` counts a search's passes from zero. A *repair* takes out a few sources and searches
+    their place again; `repair_tries` scales the number of fruitless repairs after which a source is
+    left alone.
 
     Three fields are limits on a window's `Job.crowding`. From `deep_from` on it is scanned at every
     ḟ: over the whole sky if it also reaches `whole_from`, and else only where binaries are likely.
@@ -83,12 +83,11 @@ class Pass(ABC):
     kind: ClassVar[str]
     seconds: ClassVar[CostTerms] = CostTerms(window=5e-4, refits=2.5e-6)
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
-    narrow: ClassVar[bool] = True  # whether windows have fewer `patches` where jobs would be long
+    narrow: ClassVar[bool] = True  # whether windows have fewer patches where jobs would be long
 
     index: int
     repair_tries: float = 0.0
     deep_from: float = 0.0
-    patches: int = PATCHES_PER_WINDOW
     threshold_drop: float = 0.0
     settles: bool = True
     least_crowding: float = 0.0

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.band.windows import STORED_PATCHES, WIDE, tiling
+from gclean_dist.band.windows import PATCHES_PER_WINDOW, WIDE, tiling
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.errors import InputError
 from gclean_dist.physics.observation import Observation
@@ -61,7 +61,7 @@ def _require_same_windows(result: Result, bins: tuple[int, int]) -> None:
 
     CLEAN's record is kept by window, so it would be misread under any other cut.
     """
-    windows = tiling(bins, result.duration, STORED_PATCHES, shifted=False)
+    windows = tiling(bins, result.duration, PATCHES_PER_WINDOW, shifted=False)
     firsts = np.rint(result.windows[:, WINDOW_COLUMNS.index("low")] * result.duration).tolist()
     enough = len(result.weight_harmonics) >= WIDE * windows[-1].patch_size // 2
     if firsts != [window.first for window in windows] or not enough:

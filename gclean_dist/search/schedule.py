@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from gclean_dist.band.windows import PATCHES_PER_WINDOW, STORED_PATCHES
 from gclean_dist.errors import InputError
 from gclean_dist.search.job import BUSY, Pass
 from gclean_dist.search.passes.clean import Clean
@@ -39,8 +38,7 @@ class Effort:
     with nearly all its sources. The last `settling` of them refit to full precision. `doubt` is the
     Δχ² beyond its cost that the selection asks of a faint source, and `warm_doubt` replaces it to
     make up for the lower thresholds of a warm search. The measuring seeks `rivals` other
-    explanations for each source. Windows are `patches` patches wide: wide ones share the cost of
-    setting up, and narrow ones suit large clusters.
+    explanations for each source.
     """
 
     cold: tuple[Refine, ...]
@@ -49,7 +47,6 @@ class Effort:
     doubt: float = 1.0
     warm_doubt: float = 1.0
     settling: int = 2  # one for each tiling
-    patches: int = PATCHES_PER_WINDOW
 
 
 def _refine(
@@ -78,7 +75,6 @@ EFFORTS = {
         settling=1,
         doubt=-10.0,  # it finds fewer, and gives up purity for them
         warm_doubt=-10.0,
-        patches=2 * PATCHES_PER_WINDOW,
     ),
     "default": Effort(
         cold=(
@@ -123,10 +119,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
     if settings.method == "paper":
         if warm:
             raise InputError("the method paper cannot start from known sources; use multifit")
-        return [
-            Clean(0, patches=STORED_PATCHES),
-            Measure(1, patches=STORED_PATCHES),
-        ]
+        return [Clean(0), Measure(1)]
     effort = EFFORTS[settings.effort]
     rows = effort.warm if warm else effort.cold
     passes: list[Pass] = [Survey(0, threshold_drop=WARM_DROP * warm, settles=False, hasty=True)]
@@ -140,8 +133,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
         passes.append(refine)
     select = Select(len(passes), deep_from=NEVER, doubt=effort.warm_doubt if warm else effort.doubt)
     passes.append(replace(select, threshold_drop=DOUBTFUL_DROP, least_crowding=SELECTED_FROM))
-    passes.append(Measure(len(passes), effort.rivals))
-    return [replace(one, patches=effort.patches) for one in passes]
+    return [*passes, Measure(len(passes), effort.rivals)]
 
 
 def next_stage(passes: Sequence[Pass], *, settled: bool, disturbed: bool) -> Sequence[Pass]:

@@ -25,7 +25,7 @@ from gclean_dist.band.noise import Noise, estimate_noise
 from gclean_dist.band.patches import Data, WindowData
 from gclean_dist.band.strips import Strip, between, joined
 from gclean_dist.band.subtraction import SourceSpectra, footprint, smoothed_weight
-from gclean_dist.band.windows import MARGIN, WIDE, Window, tiling
+from gclean_dist.band.windows import MARGIN, PATCHES_PER_WINDOW, WIDE, Window, tiling
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import whole_years
 from gclean_dist.physics.instrument import Instrument
@@ -145,10 +145,10 @@ def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Win
     """The windows into which a pass cuts the band.
 
     They cover `bins`, the first and the one past the last, in order. `duration` is the span in
-    seconds. The pass says how wide they are, and whether they are shifted by half a window, as they
-    are in every other pass.
+    seconds. The pass says whether they are narrowed over years, and whether they are shifted by
+    half a window, as they are in every other pass.
     """
-    return tiling(bins, duration, pass_.patches, shifted=pass_.shifted, narrow=pass_.narrow)
+    return tiling(bins, duration, PATCHES_PER_WINDOW, shifted=pass_.shifted, narrow=pass_.narrow)
 
 
 def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:

@@ -15,7 +15,7 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.patches import WindowModel
 from gclean_dist.band.strips import Strip
-from gclean_dist.band.windows import STORED_PATCHES, Window, tiling
+from gclean_dist.band.windows import PATCHES_PER_WINDOW, Window, tiling
 from gclean_dist.physics.constants import years_in
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import Sampling
@@ -55,7 +55,7 @@ class Loudness:
 
     @cached_property
     def _windows(self) -> tuple[Window, ...]:
-        return tiling(self.stage.bins, self.stage.duration, STORED_PATCHES, shifted=False)
+        return tiling(self.stage.bins, self.stage.duration, PATCHES_PER_WINDOW, shifted=False)
 
     def snr(self, sources: FloatArray) -> FloatArray:
         """The SNR (source,) of rows of `SOURCE_COLUMNS`. Those outside the bins have zero."""

@@ -193,7 +193,7 @@ def fit_noise(
             fit = replace(fit, widths=_learnt_widths(before, fit.unknowns), trust=_trust(fit))
         if count < LEARNING_STEPS.stop:
             fit = _restored(fit)
-    remark = f"the noise's fit had not settled after {MOST_STEPS} steps, so its errors may be small"
+    remark = f"the noise's fit had not settled in {MOST_STEPS} steps; its errors may be too small"
     warnings.warn(remark, stacklevel=2)
     return fit
 

@@ -14,7 +14,7 @@ from scipy import special
 from gclean_dist.arrays import FloatArray
 from gclean_dist.inference.gaussian_process import smooth_basis
 from gclean_dist.inference.population.binaries import HEAVIEST, LIGHTEST, Binaries
-from gclean_dist.physics.milky_way import COUNTED, MASS_PERCENTILES, Shape
+from gclean_dist.physics.milky_way import COUNTED, FEW_LIGHTER, MASS_PERCENTILES, Shape
 
 # Normal priors, as (mean, σ): of the logarithms of a `Shape`'s three lengths in kpc, and of the log
 # odds of the bulge's share.
@@ -29,10 +29,9 @@ PIVOT = 5e-3  # Hz
 # The logarithm of the density in ln ℳ is a parabola about USUAL_MASS (solar masses), of width
 # MASS_WIDTH, plus a Gaussian process with σ MASS_FREEDOM and correlation length MASS_DETAIL.
 USUAL_MASS, MASS_WIDTH, MASS_FREEDOM, MASS_DETAIL = 0.3, 0.45, 2.0, 0.28
-# No white dwarf is known below about 0.15 solar masses, which gives a pair a chirp mass of 0.13. So
-# the density dies out below FEW_LIGHTER, over FADING in ln ℳ. Such binaries are all but unseen, and
-# a few false sources could otherwise call for thousands of them.
-FEW_LIGHTER, FADING = 0.15, 0.07
+# The density dies out below `FEW_LIGHTER`, over this much in ln ℳ. Such binaries are all but
+# unseen, and a few false sources could otherwise call for thousands of them.
+FADING = 0.07
 LOG_MASSES = np.linspace(np.log(LIGHTEST), np.log(HEAVIEST), 513)
 # The unit and the meaning of each of the built-in model's columns.
 MILKY_WAY_COLUMNS = {

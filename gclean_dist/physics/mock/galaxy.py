@@ -12,13 +12,19 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.physics.inspiral import radiated_fdot, strain_amplitude
-from gclean_dist.physics.milky_way import COUNTED, MASS_PERCENTILES, Shape, seen_from_sun
+from gclean_dist.physics.milky_way import (
+    COUNTED,
+    FEW_LIGHTER,
+    MASS_PERCENTILES,
+    Shape,
+    seen_from_sun,
+)
 
 ABOVE_ONE_MILLIHERTZ = 2e5  # binaries; gives about the foreground of the LDC's Galaxy
 NEAREST = 0.05  # kpc; nearer ones would have been seen
 HELIUM, CARBON = (0.28, 0.06), (0.62, 0.12)  # means and widths of the two kinds' masses, in suns
 HELIUM_SHARE = 0.75
-LIGHTEST, HEAVIEST = 0.15, 1.3
+HEAVIEST = 1.3  # suns
 CONTACT = 0.043  # Hz per solar mass of the lighter star: its size grows as it gets lighter
 WIDENING_SHARE, WIDENING_RATE = 0.03, -0.3  # the latter as a multiple of radiation's ḟ
 AT_ONCE = 2**19
@@ -76,7 +82,7 @@ def _frequencies(band: tuple[float, float], size: int, rng: np.random.Generator)
 def _stars(size: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
     """Draw `size` binaries' chirp masses, and their frequencies in Hz when the stars touch."""
     kinds = np.where(rng.random((2, size, 1)) < HELIUM_SHARE, HELIUM, CARBON)
-    masses = np.clip(rng.normal(kinds[..., 0], kinds[..., 1]), LIGHTEST, HEAVIEST)
+    masses = np.clip(rng.normal(kinds[..., 0], kinds[..., 1]), FEW_LIGHTER, HEAVIEST)
     return masses.prod(axis=0) ** (3 / 5) / masses.sum(axis=0) ** (1 / 5), CONTACT * masses.min(
         axis=0
     )

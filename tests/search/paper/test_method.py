@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gclean_dist import paper
-from gclean_dist.band.windows import STORED_PATCHES, searched_bins, tiling
+from gclean_dist.band.windows import PATCHES_PER_WINDOW, searched_bins, tiling
 from gclean_dist.bank.tiers import build_bank
 from gclean_dist.errors import InputError
 from gclean_dist.physics.constants import YEAR
@@ -144,7 +144,7 @@ def test_noise_costs_no_step():
 @pytest.mark.parametrize("offset", [-1.0, 0.0, 0.03, 1.0])
 def test_a_source_on_the_border_of_two_windows_is_listed_once(offset):
     band = (0.98e-3, 1.03e-3)
-    border = tiling(searched_bins(band, YEAR), YEAR, STORED_PATCHES, shifted=False)[0].stop
+    border = tiling(searched_bins(band, YEAR), YEAR, PATCHES_PER_WINDOW, shifted=False)[0].stop
     binary = np.array([(border + offset) / YEAR, *BINARY[1:]])
     observation = observe([binary], 60)
     result = run(observation, band, gain=0.2).result
