@@ -13,9 +13,9 @@ import numpy as np
 
 import gclean_dist
 from gclean_dist.formats import read_observation, read_source_list
-from gclean_dist.inference.overlap import MATCHED, paired
 from gclean_dist.physics.frames import at_later_epoch
 from gclean_dist.physics.noise import instrument_psd
+from gclean_dist.physics.overlap import MATCHED, paired
 from gclean_dist.physics.parameters import BINARY_COLUMNS, sources_from_binaries
 
 SNR, CHIRP_SECONDS, MERGES_AT = 1000.0, 2.5, 0.6  # 500,000 suns, at this share of the span

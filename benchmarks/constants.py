@@ -74,7 +74,7 @@ JITTER = 0.01  # the amplitude of the noise that a harmless run adds, over the i
 # Indices, array layouts and astronomical values, which cannot be tuned.
 NOT_TUNING = {
     *("GAP", "ADDED", "MOVED", "DROPPED", "SUBTRACTED", "NEIGHBOURS", "MIRROR"),
-    *("fft_kernel.CELL", "SAMPLE", "GALACTIC_CENTRE", "GALACTIC_POLE", "SAME_SOURCE"),
+    *("fft_kernel.CELL", "SAMPLE", "GALACTIC_CENTRE", "GALACTIC_POLE"),
     *("NO_PEAKS", "ANY", "NEVER", "FEWEST_BINS", "_SNR", "_MARGIN", "_MISFIT"),
 }
 # Constants of the paper's discrete bank, which no case reaches.

@@ -13,7 +13,7 @@ from gclean_dist.band.noise import FITTED_FREEDOM
 from gclean_dist.physics.sampling import Sampling, complex_series
 
 HARMONICS = 8  # harmonics of the span that are tested, to either side of zero
-MODEL_SHARE = 5e-5  # the share of a source's SNR² that even an exact template may leave
+MODEL_ERROR = 5e-5  # the share of a source's SNR² that an imperfect waveform may leave
 RIDGE = 1e-4  # as a share of the SNR²; it regularises combinations of harmonics that lie in gaps
 
 
@@ -28,7 +28,7 @@ def fit_p_values(
     """
     chi2, power = misfits(waves, residual, sampling)
     return special.chdtrc(
-        2 * (2 * HARMONICS + 1) - fitted, np.maximum(chi2 - MODEL_SHARE * power, 0)
+        2 * (2 * HARMONICS + 1) - fitted, np.maximum(chi2 - MODEL_ERROR * power, 0)
     )
 
 

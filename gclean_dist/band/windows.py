@@ -51,8 +51,7 @@ class Window:
     A source here spreads over at most `spread` bins either side of its frequency.
 
     `rims` are the widths in bins, at its lower and upper end, of the margins in which no source is
-    refitted because the searched range ends there. They are zero at any other end. For a window of
-    the shifted tiling, `seam` is the bin of the other tiling's border within it, or else zero.
+    refitted because the searched range ends there. They are zero at any other end.
     """
 
     index: int
@@ -61,7 +60,6 @@ class Window:
     patch_size: int
     spread: int
     rims: tuple[int, int] = (0, 0)
-    seam: int = 0
 
     @property
     def centre(self) -> int:
@@ -188,21 +186,15 @@ def tiling(
         width = _narrowed(width, edges[-1], duration) if narrow else width
         stop = edges[-1] + width
         edges.append(stop if bins[1] - stop >= max(width / 2, shortest) else bins[1])
-    return windows_between(edges, duration, shifted)
-
-
-def windows_between(edges: list[int], duration: float, shifted: bool = False) -> tuple[Window, ...]:
-    """The windows whose borders are the ascending bins `edges`.
-
-    With `shifted`, the borders lie midway between the edges instead, so that each inner edge is
-    inside a window. The two ends of the range are the same either way. A lone window stays whole.
-    """
-    bins, shifted = (edges[0], edges[-1]), shifted and len(edges) > 2
-    seams = [0, *edges[1:-1], 0] if shifted else [0] * len(edges)
-    if shifted:
+    if shifted and len(edges) > 2:  # a lone window has no border to cover
         edges = [bins[0], *((a + b) // 2 for a, b in pairwise(edges)), bins[1]]
-    rims = pairwise([rim_at(bins[0], duration), *[0] * (len(edges) - 2), rim_at(bins[1], duration)])
+    return windows_between(edges, duration)
+
+
+def windows_between(edges: list[int], duration: float) -> tuple[Window, ...]:
+    """The windows whose borders are the ascending bins `edges`, for `duration` seconds of data."""
+    rims = [rim_at(edges[0], duration), *[0] * (len(edges) - 2), rim_at(edges[-1], duration)]
     return tuple(
-        replace(window_over(i, *ends, duration), rims=next(rims), seam=seams[i])
+        replace(window_over(i, *ends, duration), rims=(rims[i], rims[i + 1]))
         for i, ends in enumerate(pairwise(edges))
     )

@@ -6,7 +6,7 @@ from scipy import special
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.catalogue.flags import may_be_confident
 from gclean_dist.inference.known import is_held
-from gclean_dist.inference.overlap import MATCHED
+from gclean_dist.physics.overlap import MATCHED
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.result import Result
 

@@ -7,12 +7,12 @@ from scipy import special
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.band.goodness import HARMONICS
-from gclean_dist.inference.overlap import paired
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.disturbances.lines import are_polar, is_linear
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import SAMPLES_A_YEAR, UNIT
 from gclean_dist.physics.modulation import EXCESS, PERIOD
+from gclean_dist.physics.overlap import paired
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.sampling import complex_series, sample
 from gclean_dist.physics.synthesis import half_width

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
-from gclean_dist.inference.overlap import MATCHED, paired
+from gclean_dist.physics.overlap import MATCHED, paired
 from gclean_dist.physics.parameters import (
     sources_from_binaries,
 )

@@ -9,7 +9,6 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.catalogue.confidence import match_probability
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.catalogue.tables import table_of
-from gclean_dist.inference.overlap import MATCHED, paired
 from gclean_dist.inference.population.clouds import Clouds, drawn_clouds
 from gclean_dist.inference.population.detectable import LEAST_SNR
 from gclean_dist.inference.population.likelihood import odd_share
@@ -17,6 +16,7 @@ from gclean_dist.inference.population.measurements import measure_freely
 from gclean_dist.inference.population.models import Model
 from gclean_dist.inference.population.posterior import Census
 from gclean_dist.inference.sampler.diagnostics import health
+from gclean_dist.physics.overlap import MATCHED, paired
 from gclean_dist.physics.parameters import FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.search.result import Result
 from gclean_dist.search.stage import Stage

@@ -18,7 +18,6 @@ from gclean_dist.catalogue.sky.regions import Regions, drawn_regions
 from gclean_dist.catalogue.unmeasured import loudness
 from gclean_dist.inference.fit_tests import drawn_p_values
 from gclean_dist.inference.known import blended
-from gclean_dist.inference.overlap import RELATED, neighbours, overlaps
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import DISAGREEING, by_chain, health
 from gclean_dist.inference.sampler.draws import AT_ONCE, Drawn, drawn_at, in_order_of_draw
@@ -27,6 +26,7 @@ from gclean_dist.inference.stored_prior import StoredPrior
 from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.inference.uncertainty import PERIODIC, unwrapped
 from gclean_dist.physics.frames import icrs_angles
+from gclean_dist.physics.overlap import RELATED, neighbours, overlaps
 from gclean_dist.physics.parameters import (
     BINARY_COLUMNS,
     DERIVED_COLUMNS,

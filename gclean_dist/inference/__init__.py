@@ -7,7 +7,7 @@ with their templates from `listed`, their `listed_prior` and the joint fit of `h
 The `sampler` goes on from the best fit to the posterior, and `followup` does so for one source.
 `completeness` tells what the search would miss, and `block` repeats the search or the sampling as
 the data change within a global fit. Those four use the likelihood that `stored_stage` rebuilds from
-a result. `overlap` says how alike two waves are.
+a result.
 
 This folder may import `search` and all below it. It knows nothing of files, tables or clusters.
 """

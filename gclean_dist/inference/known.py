@@ -23,11 +23,11 @@ from gclean_dist.band.windows import Window
 from gclean_dist.inference.held_fit import Model, anchored, drawn, forced, is_shaped, refitted
 from gclean_dist.inference.listed import Listed, measurable, power_in
 from gclean_dist.physics.measurements import held_as_listed, nothing_measured
+from gclean_dist.physics.overlap import MATCHED
 from gclean_dist.physics.parameters import AMPLITUDES, FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import WAVE_ROW
 from gclean_dist.search.job import MEASURE_COLUMNS, Job
-from gclean_dist.search.multifit.measures import SAME_SOURCE
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.problem import Problem
 from gclean_dist.search.result import Result
@@ -274,7 +274,7 @@ class _Catalogue:
         then, now = np.linalg.norm(found, axis=1), np.linalg.norm(after, axis=1)
         self._measures[moved, SNR] = self._result.measures[moved, SNR] * now / then
         # A neighbour that has become another wave has a rival: the one that the search found.
-        changed = np.vecdot(found, after) < SAME_SOURCE * then * now
+        changed = np.vecdot(found, after) < MATCHED * then * now
         self._measures[moved, GAP] = self._result.measures[moved, GAP] * ~changed
         window.replace(patch, fit.sources)
         self._sources[patch.inside] = np.nan

@@ -17,6 +17,7 @@ from typing import ClassVar
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
+from gclean_dist.band.goodness import MODEL_ERROR
 from gclean_dist.band.patches import WindowData
 from gclean_dist.band.strips import between
 from gclean_dist.band.windows import Window, bin_templates
@@ -43,11 +44,9 @@ CROWD_DROP = 4.0
 CHEAP_TEMPLATES = 600  # templates per bin; with fewer, a scan at every ḟ is too cheap to skip
 # Templates per bin. More give noise more chances, and the threshold rises to match.
 USUAL_TEMPLATES = 20_000
-MODEL_ERROR = 5e-5  # waveforms may be this imperfect, as a share of SNR²
 # Rounding errors leave false peaks along the band, of up to this share of its greatest SNR². They
 # show only in data without noise.
 ROUNDING = 5e-9
-LONG_SPAN = 1.2 * YEAR  # the span from which windows are notably narrower
 
 ACTIONS = ("added", "moved", "dropped", "subtracted")
 # `action` counts through ACTIONS. `delta_chi2` is the fall of χ² in the whole iteration, and
@@ -182,16 +181,6 @@ class Job(WindowData):
     def rests(self) -> bool:
         """Whether the pass skips this window, so that the job needs no estimate of the noise."""
         return bool(self.pass_.rests(self.crowding, self.blind))
-
-    @property
-    def searches_seam(self) -> bool:
-        """Whether the bins around the other tiling's border are searched here at every ḟ.
-
-        A refining pass leaves out the bins next to its windows' borders, and the later passes that
-        scan every ḟ all use the same tiling. Over years windows are narrow, so those bins are up to
-        a third of the band. The last pass with the shifted tiling makes up for them.
-        """
-        return bool(self.window.seam) and self.pass_.settles and self.duration > LONG_SPAN
 
     @property
     def confusion_bins(self) -> float:

@@ -27,7 +27,6 @@ SPARSE = 0.05  # the crowding below which sources hardly hide each other from th
 DOUBTFUL_DROP = 4.0
 # The same for the survey of a warm search, which must find again the sources that were given up.
 WARM_DROP = 8.0
-SELECTED_FROM = 0.3  # `Job.crowding`, below which the selection would hardly give up any
 
 
 @dataclass(frozen=True)
@@ -62,11 +61,11 @@ def _refine(
 
 
 # In a crowded band the noise estimate falls only as sources come out, so the first passes are not
-# worth repairing, and it takes many; sparse windows rest through some. Each tiling has a deep pass,
-# the second when the noise estimate has come down. Until the fits settle, a further drop of the
-# threshold takes sources out ahead of that estimate. A warm search has nearly all its sources, and
-# the noise is down already. So only its survey is deep, and it goes on with one pass for each
-# tiling.
+# worth repairing, and it takes many; sparse windows rest through some. Once that estimate has come
+# down, both tilings have a deep pass, as each leaves out the bins at its borders. Until the fits
+# settle, a further drop of the threshold takes sources out ahead of the estimate. A warm search has
+# nearly all its sources, and the noise is down already. So only its survey is deep, and it goes on
+# with one pass for each tiling.
 EFFORTS = {
     "quick": Effort(
         cold=(_refine(0, deep=SPARSE, drop=7), _refine(0, BUSY, drop=7), _refine(0.25, drop=3)),
@@ -81,8 +80,8 @@ EFFORTS = {
             _refine(0, deep=SPARSE, drop=3),
             _refine(0, BUSY, drop=3),
             _refine(0.7, BUSY, drop=3),
-            _refine(1, deep=0, whole=0.5, drop=3),
-            _refine(1.2),
+            _refine(1, BUSY, deep=BUSY, whole=0.5, drop=3),
+            _refine(1.2, deep=0),
             _refine(1.2),
         ),
         warm=(_refine(0, drop=6), _refine(0.7, drop=2)),
@@ -110,8 +109,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
     """The passes of a search, in order.
 
     A `warm` search starts with nearly all its sources known. Data that are `disturbed` by gaps,
-    glitches or lines get the same passes, but sparse windows have their scan at every ḟ later, in
-    the first pass that settles.
+    glitches or lines get the same passes, but the first that settles searches every window afresh.
 
     The default method surveys, refines several times, selects and measures. The paper's cleans once
     and measures, and raises `InputError` if it is to start warm.
@@ -128,11 +126,9 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
         refine = replace(row, index=index, threshold_drop=drop, settles=settles)
         if disturbed and settles and not passes[-1].settles:  # hazards may have hidden sources
             refine = replace(refine, least_crowding=0, deep_from=0)
-        elif disturbed:
-            refine = replace(refine, deep_from=max(row.deep_from, SPARSE))
         passes.append(refine)
     select = Select(len(passes), deep_from=NEVER, doubt=effort.warm_doubt if warm else effort.doubt)
-    passes.append(replace(select, threshold_drop=DOUBTFUL_DROP, least_crowding=SELECTED_FROM))
+    passes.append(replace(select, threshold_drop=DOUBTFUL_DROP, least_crowding=BUSY))
     return [*passes, Measure(len(passes), effort.rivals)]
 
 

@@ -3,7 +3,13 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gclean_dist.band.windows import LEAST_SPREADS, MOST_BINS, searched_bins, tiling
+from gclean_dist.band.windows import (
+    LEAST_SPREADS,
+    MOST_BINS,
+    PATCHES_PER_WINDOW,
+    searched_bins,
+    tiling,
+)
 from gclean_dist.physics.constants import YEAR
 
 
@@ -29,8 +35,6 @@ def test_tilings_cover_the_band_and_each_others_borders(low, width, years, patch
         assert all(w.first <= w.free[0] <= w.free[1] <= w.stop for w in windows)
     for one, after in pairwise(plain if narrow else ()):
         assert one.stop - one.first <= max(MOST_BINS, LEAST_SPREADS * after.spread)
-    assert [w.seam for w in shifted[1:-1]] == [w.first for w in plain[1:]]
-    assert not any(w.seam for w in plain)
     for before, after in pairwise(plain):
         clear = after.spread + before.spread
         assert any(w.first + clear < after.first < w.stop - clear for w in shifted)
@@ -39,7 +43,7 @@ def test_tilings_cover_the_band_and_each_others_borders(low, width, years, patch
 def test_only_long_spans_have_narrower_windows_and_only_where_jobs_are_long():
     def widths(years, band, narrow):
         bins = searched_bins(band, years * YEAR)
-        windows = tiling(bins, years * YEAR, 8, shifted=False, narrow=narrow)
+        windows = tiling(bins, years * YEAR, PATCHES_PER_WINDOW, shifted=False, narrow=narrow)
         return [one.stop - one.first for one in windows]
 
     assert widths(1, (3e-4, 3e-2), True) == widths(1, (3e-4, 3e-2), False)

@@ -6,8 +6,8 @@ import pytest
 from gclean_dist.catalogue.confidence import confident
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.scores import matchable, score_table
-from gclean_dist.inference.overlap import overlaps
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.overlap import overlaps
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.physics.synthesis import synthesize
 from tests.catalogue.sky import BINARIES, INSTRUMENT, SAMPLES, STEP, small_search, without_sources

@@ -45,8 +45,9 @@ def test_sources_are_subtracted_to_a_millionth_of_their_power(frequency, gaps):
 
 
 def test_after_several_passes_the_jobs_hold_the_residual_of_their_sources():
-    truth = scene.binaries(np.sort(np.random.default_rng(3).uniform(*BAND, 120)), 40, 4)
-    problem = scene.problem(observation := scene.observe(truth, 3.2e-3, 5), BAND)
+    band = 3e-3, 3.2e-3  # several windows
+    truth = scene.binaries(np.sort(np.random.default_rng(3).uniform(*band, 240)), 40, 4)
+    problem = scene.problem(observation := scene.observe(truth, 3.3e-3, 5), band)
     snapshot = take_snapshot(problem, scene.LISA, NO_SOURCES)
     passes = Survey(0), Refine(1, 1), Refine(2, 1), Measure(3)
     with scene.logged_jobs() as jobs:
@@ -55,7 +56,7 @@ def test_after_several_passes_the_jobs_hold_the_residual_of_their_sources():
     times = 0.0, observation.step, len(observation.weight)
     model = synthesize(binaries_from_sources(sources, YEAR / 2), scene.LISA, *times)
     exact = scene.spectrum(observation, observation.series - model)
-    assert len(sources) > 100
+    assert len(sources) > 200
     assert len(outcomes) > 4
     for job, _ in jobs[-len(outcomes) :]:
         wanted = exact[:, job.first_bin :][:, : job.residual.shape[1]]

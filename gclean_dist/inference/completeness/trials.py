@@ -16,8 +16,8 @@ from gclean_dist.band.strips import Strip, between, joined
 from gclean_dist.band.windows import Window, tiling
 from gclean_dist.bank.fdot import fdot_range
 from gclean_dist.inference.completeness.signs import Loudness, depth_at
-from gclean_dist.inference.overlap import MATCHED, paired
 from gclean_dist.inference.stored_stage import stage_for
+from gclean_dist.physics.overlap import MATCHED, paired
 from gclean_dist.physics.parameters import (
     FDOT,
     FREQUENCY,

@@ -11,13 +11,13 @@ import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray
 from gclean_dist.inference.followup.chain import VISITS, Chain
-from gclean_dist.inference.overlap import RELATED, overlaps
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import AGREEING, health
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.learning import Sensitivity
 from gclean_dist.inference.sampler.step_budget import step_budget_for
 from gclean_dist.inference.uncertainty import unwrapped
+from gclean_dist.physics.overlap import RELATED, overlaps
 from gclean_dist.physics.parameters import FDOT, FREQUENCY, binaries_from_sources
 from gclean_dist.search.result import Result
 

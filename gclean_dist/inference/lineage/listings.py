@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
-from gclean_dist.inference.overlap import RELATED, neighbours, overlaps
 from gclean_dist.physics.constants import DAY, YEAR
 from gclean_dist.physics.frames import at_later_epoch
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.overlap import RELATED, neighbours, overlaps
 from gclean_dist.physics.parameters import BINARY_COLUMNS, sources_from_binaries
 from gclean_dist.search.names import frequency_names, unique_names
 from gclean_dist.search.result import Result

@@ -19,7 +19,6 @@ from gclean_dist.band.strips import Placed, Strip, between, by_frequency, reachi
 from gclean_dist.band.windows import Window, window_over
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.inference.listed_prior import centred, observed_table
-from gclean_dist.inference.overlap import paired
 from gclean_dist.inference.sampler.annealing import HOT_ROUNDS, crowd_heats
 from gclean_dist.inference.sampler.intensity import Intensity
 from gclean_dist.inference.sampler.learning import (
@@ -45,6 +44,7 @@ from gclean_dist.inference.sampler.sweeps import Swept
 from gclean_dist.inference.sampler.tilings import round_windows, window_edges, window_seconds
 from gclean_dist.inference.stored_stage import stage_of
 from gclean_dist.physics.measurements import MARK, nothing_measured
+from gclean_dist.physics.overlap import paired
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.costs import batched
 from gclean_dist.search.job import Job

@@ -13,10 +13,10 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.band.windows import Window
-from gclean_dist.inference.overlap import MATCHED, RELATED
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.loudness import UNIT
+from gclean_dist.physics.overlap import MATCHED, RELATED
 from gclean_dist.physics.parameters import (
     FDDOT,
     FREQUENCY,

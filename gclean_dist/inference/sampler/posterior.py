@@ -13,11 +13,11 @@ import numpy as np
 
 from gclean_dist.arrays import BoolArray, FloatArray, IntArray
 from gclean_dist.band.windows import Window, tiling
-from gclean_dist.inference.overlap import MATCHED
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.diagnostics import by_chain, health
 from gclean_dist.inference.sampler.draws import Drawn, Draws, drawn_between
 from gclean_dist.inference.sampler.grouping import Groups, group_window, match_probability
+from gclean_dist.physics.overlap import MATCHED
 from gclean_dist.physics.parameters import (
     FDDOT,
     FDOT,

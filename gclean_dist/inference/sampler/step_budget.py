@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.inference.overlap import neighbours, overlaps
 from gclean_dist.inference.sampler.intensity import STRENGTH_STEP, Intensity
 from gclean_dist.inference.sampler.learning import Sensitivity
+from gclean_dist.physics.overlap import neighbours, overlaps
 from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.search.result import Result
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import FloatArray, IntArray
+from gclean_dist.band.goodness import MODEL_ERROR
 from gclean_dist.compiled import compiled, subroutine
 from gclean_dist.inference.sampler.amplitudes import new_amplitudes
 from gclean_dist.inference.sampler.bends import bend_steps
@@ -37,7 +38,6 @@ from gclean_dist.inference.sampler.observed_moves import observed_steps
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.search.fit.linear_algebra import dot
-from gclean_dist.search.job import MODEL_ERROR
 
 # How often each move is tried in a cycle. The first four rates are for each source in the zone, and
 # the last two for each source that the zone is expected to hold. Births and deaths share one rate.

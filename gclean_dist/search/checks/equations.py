@@ -17,10 +17,10 @@ from gclean_dist.physics.sampling import complex_series, planar_mix
 from gclean_dist.physics.waveform import PARAMETERS, WAVE_ROW, derivatives, waves
 from gclean_dist.search.checks.suppositions import CHANGE_ROWS, Supposition
 from gclean_dist.search.checks.witnesses import Witness
+from gclean_dist.search.fit.fisher import RIDGE
 
 CELLS = 128
 NUDGE = 21_600.0  # seconds, by which the orbits are shifted for the derivative in that shift
-RIDGE = 1e-9  # regularises Fisher matrices of unit diagonal in the directions the data leave open
 
 
 class Equations(NamedTuple):

@@ -23,7 +23,14 @@ from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.physics.sampling import Sampling, carrier, complex_series
 from gclean_dist.physics.synthesis import ANTENNA_HARMONICS
 from gclean_dist.search.checks.suppositions import Supposition
-from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit
+from gclean_dist.search.fit.levenberg_marquardt import (
+    SETTLED,
+    STEPS,
+    Solution,
+    best_single,
+    fit,
+    settle,
+)
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.job import Job
 from gclean_dist.search.passes.survey import Survey
@@ -37,7 +44,6 @@ FAULT_BINS = 4  # bins past the antenna pattern's sidebands that hold most of a 
 # ranges of bins beside a witness, each as wide as its own, to compare its residue with
 CONTROLS = 16
 HARMONICS = 60  # of the span, to either side, in which a fault that varies in time is sought
-STEPS, TOLERANCE = 20, 0.1
 PRIOR = UNINFORMED.prior(0.0)
 
 
@@ -140,7 +146,7 @@ class Witness:
         if scan:
             starts = np.concatenate([starts, self._peaks(supposition)])
             starts = best_single(starts, self.data, sampling, PRIOR).sources
-        solution = fit(starts, self.data, sampling, PRIOR, STEPS, TOLERANCE)
+        solution = settle(starts, self.data, sampling, PRIOR)
         return replace(self, sampling=sampling, solution=solution)
 
     def _peaks(self, supposition: Supposition) -> FloatArray:
@@ -182,7 +188,7 @@ def call_witness(
     order = np.argsort(np.abs(among.sources[:, FREQUENCY] - source[FREQUENCY]), kind="stable")
 
     def witness(data: FloatArray, sources: FloatArray, steps: int) -> Witness:
-        solution = fit(sources, data, bare.sampling, PRIOR, steps, TOLERANCE)
+        solution = fit(sources, data, bare.sampling, PRIOR, steps, SETTLED)
         return Witness(job, data, bare.sampling, bare.sampling, solution)
 
     return witness(bare.data, source[None], STEPS), witness(among.data, among.sources[order], 0)

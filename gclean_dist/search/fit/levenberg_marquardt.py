@@ -38,6 +38,8 @@ from gclean_dist.search.fit.linear_algebra import (
 from gclean_dist.search.fit.prior import Prior, prior_cost
 from gclean_dist.simd import WIDTH, aligned, load, store
 
+STEPS = 20  # the most iterations that a joint fit is given
+SETTLED = 0.02  # the tolerance of a final fit: what is left to gain is then far within the errors
 LEAST_DAMPING = 2e-5  # what float32 needs to invert the equations
 FIRST_DAMPING = 1e-3  # fits start near their optimum, so the first step is nearly Gauss–Newton's
 LONGEST_STEP = 0.5  # in bins or radians: the linear model holds no further
@@ -186,6 +188,11 @@ def fit(
             point, trial, cost = trial, point, trial_cost
         damping = max(damping / 6, LEAST_DAMPING) if moved else damping * 20
     return Solution(point.sources, point.residual, cost)
+
+
+def settle(sources: FloatArray, data: FloatArray, sampling: Sampling, prior: Prior) -> Solution:
+    """`fit` the `sources` until what is left to gain is far within their errors."""
+    return fit(sources, data, sampling, prior, STEPS, SETTLED)
 
 
 @compiled

@@ -9,15 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.band.goodness import MODEL_ERROR
 from gclean_dist.band.patches import Patch
 from gclean_dist.physics.modulation import Modulated, sidebands_of
 from gclean_dist.physics.parameters import NO_SOURCES, on_the_sphere
 from gclean_dist.physics.sampling import Sampling, complex_series, planar
 from gclean_dist.physics.waveform import PARAMETERS, add_waves, parameter_steps, waves_in
 from gclean_dist.search.fit.fisher import ridged_inverse
-from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit, information
+from gclean_dist.search.fit.levenberg_marquardt import (
+    Solution,
+    best_single,
+    information,
+    settle,
+)
 from gclean_dist.search.fit.prior import Prior
-from gclean_dist.search.job import MODEL_ERROR
 from gclean_dist.search.modulation.phase_fit import Fit, Phased, refitted
 from gclean_dist.search.modulation.screening import Suspect
 
@@ -29,8 +34,7 @@ FIRST_STEPS = 4  # iterations of the first fit, which is all that most suspects 
 # phase can take only about half. In a clear case the first fit may still lack some of a wide comb.
 HOPEFUL, HOPEFUL_IF_CLEAR = 0.3, 0.7
 JOINS = 0.3  # a source is part of the comb if the modulated wave holds this share of its own
-STEPS, TOLERANCE, ROUNDS = 20, 0.1, 2
-RIDGE = 1e-9  # keeps the errors finite in directions that the data leave open
+ROUNDS = 2  # in which a modulated binary and the ordinary ones beside it are fitted in turn
 
 
 class Replacement(NamedTuple):
@@ -76,7 +80,7 @@ def replacements(patch: Patch, suspect: Suspect, prior: Prior) -> list[Replaceme
     phased = Phased(complex_series(comb.data, sampling), sampling, prior, suspect.bins)
     curve = phased.curve(source, FIRST_STEPS)
     now = float(np.square(patch.data - drawn.sum(axis=0), dtype=float).sum())
-    steady = fit(source[None], comb.data, sampling, prior, STEPS, TOLERANCE).chi2
+    steady = settle(source[None], comb.data, sampling, prior).chi2
     if curve.chi2 - now > (HOPEFUL_IF_CLEAR if suspect.clear else HOPEFUL) * (steady - now):
         return []
     fits = phased.candidates(source, curve)
@@ -103,7 +107,7 @@ def _replacement(comb: _Comb, best: Fit, places: FloatArray, prior: Prior) -> Re
     cost = best.cost + own_cost + rarity + margin + rest.cost - rest.chi2
     alone = add_waves(data, rest.sources, sampling, -1.0)
     steady = best_single(np.vstack([places, members]), alone, sampling, prior)
-    as_it_is = fit(members, data, sampling, prior, STEPS, TOLERANCE)
+    as_it_is = settle(members, data, sampling, prior)
     gain = min(as_it_is.cost, steady.cost + rest.cost - rest.chi2) - cost
     after = on_the_sphere(np.vstack([best.source, rest.sources]))
     return Replacement(gain, _described(best, steady.chi2 - best.chi2, sampling), members, after)
@@ -117,7 +121,7 @@ def _among_others(
     Those are added one by one, each from the best of the comb's `members` as a start. Returns the
     new fit, and the solution of the ordinary binaries.
     """
-    rest = fit(NO_SOURCES, data - planar(best.wave), sampling, prior, 0, TOLERANCE)
+    rest = settle(NO_SOURCES, data - planar(best.wave), sampling, prior)
     for _ in members:
         left = add_waves(data - planar(best.wave), rest.sources, sampling, -1.0)
         added = best_single(members, left, sampling, prior)
@@ -125,7 +129,7 @@ def _among_others(
             break
         others = np.vstack([rest.sources, added.sources])
         for _ in range(ROUNDS):
-            rest = fit(others, data - planar(best.wave), sampling, prior, STEPS, TOLERANCE)
+            rest = settle(others, data - planar(best.wave), sampling, prior)
             alone, others = complex_series(rest.residual, sampling) + best.wave, rest.sources
             best = refitted(best.source, best.modulation, alone, sampling)
     return best, rest
@@ -138,9 +142,9 @@ def _described(fitted: Fit, excess: float, sampling: Sampling) -> Modulated:
     """
     modulation, span = fitted.modulation, sampling.duration
     snr, source = float(np.linalg.norm(fitted.wave)), on_the_sphere(fitted.source[None])[0]
-    covariance, own = ridged_inverse(fitted.fisher, RIDGE), slice(PARAMETERS)
+    covariance, own = ridged_inverse(fitted.fisher), slice(PARAMETERS)
     steps, scatter = parameter_steps(sampling), np.zeros((len(source), len(source)))
-    added = covariance[own, own] - ridged_inverse(fitted.fisher[own, own], RIDGE)
+    added = covariance[own, own] - ridged_inverse(fitted.fisher[own, own])
     scatter[own, own] = added * steps * steps[:, None]
     radians = float(np.linalg.norm(modulation.terms))
     terms = slice(PARAMETERS, PARAMETERS + len(modulation.terms))

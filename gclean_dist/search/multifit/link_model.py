@@ -14,12 +14,11 @@ from gclean_dist.band.patches import WindowModel
 from gclean_dist.band.strips import between
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.parameters import FREQUENCY, STRAINS
-from gclean_dist.search.fit.levenberg_marquardt import fit
+from gclean_dist.search.fit.levenberg_marquardt import settle
 from gclean_dist.search.job import Job, Outcome
 
 WITNESSES = 12  # the windows that tell the models apart best; the rest would add only noise
 DECISIVE = 10.0  # the Δχ² that it takes to change the model
-STEPS, TOLERANCE = 30, 0.05  # each fit ends far closer to its optimum than `DECISIVE`
 
 
 def other_links_gain(job: Job, model: WindowModel[Job]) -> float:
@@ -36,7 +35,7 @@ def other_links_gain(job: Job, model: WindowModel[Job]) -> float:
     other = WindowModel(replace(job, instrument=_other(job.instrument)), model.bins)
     samplings = patch.sampling, other.whitening(patch.centre, job.window.patch_size)[0]
     prior = job.population.prior(0.0)
-    ours, theirs = (fit(patch.sources, patch.data, s, prior, STEPS, TOLERANCE) for s in samplings)
+    ours, theirs = (settle(patch.sources, patch.data, s, prior) for s in samplings)
     return ours.cost - theirs.cost
 
 

@@ -50,10 +50,7 @@ def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[J
     window = _Window(job, scan, bins)
     window.polish()
     if window.deep or job.crowding >= BUSY:
-        window.grow(bins, None if window.deep else NO_SOURCES)
-    if job.searches_seam and not window.deep:
-        seam, spread = job.window.seam, job.window.spread
-        window.grow((max(seam - spread, bins[0]), min(seam + spread, bins[1])), None)
+        window.grow()
     window.repair()
     sources, finder = on_the_sphere(window.model.sources), window.finder
     outcome = Outcome(sources, window.record.rows(), templates=finder.templates)
@@ -109,14 +106,15 @@ class _Window:
                 self._fit_work += moves.work
                 done = at + reach
 
-    def grow(self, bins: tuple[int, int], like: FloatArray | None) -> None:
-        """Add sources in the range `bins`, brightest first.
+    def grow(self) -> None:
+        """Add sources in the free bins, brightest first.
 
-        With `like` None the scans are as deep as the pass asks; with no rows they try only the
-        likeliest ḟ. The bins are cut into cells that each fit into a patch. A cell is scanned again
-        if a new source may have removed its best peak.
+        A window that is not `deep` is scanned only at the likeliest ḟ. The bins are cut into cells
+        that each fit into a patch. A cell is scanned again if a new source may have removed its
+        best peak.
         """
-        window, (first, stop) = self.job.window, bins
+        window, (first, stop) = self.job.window, self.model.bins
+        like = None if self.deep else NO_SOURCES
         if first >= stop:
             return
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)

@@ -14,6 +14,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.band.goodness import fit_p_values
 from gclean_dist.band.patches import Patch, WindowModel, local_chi2
+from gclean_dist.physics.overlap import MATCHED
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import PARAMETERS, parameter_steps
@@ -26,7 +27,6 @@ from gclean_dist.search.multifit.work import PLACE_SHARE, rival_allowance
 from gclean_dist.search.scan.finder import Finder, finder_for
 from gclean_dist.search.shards import Scan
 
-SAME_SOURCE = 0.9  # the overlap at which the LDC counts a source as matched
 UNRIVALLED = 200.0  # a lone source that earns this Δχ² beyond its cost has no rival worth seeking
 # As shares of `Job.confusion_bins`: the distance to its neighbours from which a source is lone, and
 # the width within which sources are measured in one patch.
@@ -130,11 +130,11 @@ def _measures(moves: PatchMoves, solution: Solution) -> FloatArray:
 def _gaps(moves: PatchMoves, solution: Solution, trial: Solution) -> FloatArray:
     """How much more a `trial` costs than the `solution`, for each of the solution's sources.
 
-    It is infinite for a source that the trial also has, to an overlap of `SAME_SOURCE`.
+    It is infinite for a source that the trial also has, to an overlap of `MATCHED`.
     """
     ours, theirs = (moves.waves(one.sources) for one in (solution, trial))
     norms = np.sqrt(np.vecdot(ours, ours)[:, None] * np.vecdot(theirs, theirs))
-    kept = (ours @ theirs.T > SAME_SOURCE * norms).any(axis=1)
+    kept = (ours @ theirs.T > MATCHED * norms).any(axis=1)
     return np.where(kept, np.inf, trial.cost - solution.cost)
 
 

@@ -18,7 +18,14 @@ from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.waveform import waves_in
 from gclean_dist.search.fit.curvature import PHASE_A_BEND, curved
 from gclean_dist.search.fit.fddot_prior import fddot_priors
-from gclean_dist.search.fit.levenberg_marquardt import Solution, best_single, fit, margins_of
+from gclean_dist.search.fit.levenberg_marquardt import (
+    STEPS,
+    Solution,
+    best_single,
+    fit,
+    margins_of,
+    settle,
+)
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.job import Job
@@ -28,11 +35,9 @@ from gclean_dist.search.multifit.work import fit_work, step_work
 from gclean_dist.search.scan.finder import Finder
 from gclean_dist.search.scan.peaks import NO_PEAKS, Peaks
 
-STEPS = 20  # the most iterations of a joint fit
-# A joint fit ends when a step promises a fall of the cost below these: the first while searching,
-# and the second in a final fit. In benchmarks/constants.py, doubling the first lost 4 of 92 matches
-# and 2.0 points of purity.
-TOLERANCE, LAST_TOLERANCE = 0.7, 0.02
+# While searching, a joint fit ends when a step promises a fall of the cost below this. In
+# benchmarks/constants.py, doubling it lost 4 of 92 matches and 2.0 points of purity.
+TOLERANCE = 0.7
 # The grid and the neighbours, which have soaked up part of a source, both hide some of its worth.
 # So a peak is fitted, alone and then with its neighbours, from this share of the threshold on.
 PROMISING = 0.75
@@ -92,7 +97,7 @@ class PatchMoves:
         """The sources, refitted until what is left to gain is far within their errors."""
         data, sampling = self.patch.data, self.patch.sampling
         self.work += fit_work(len(sources), len(data))
-        return fit(sources, data, sampling, self.prior, STEPS, LAST_TOLERANCE)
+        return settle(sources, data, sampling, self.prior)
 
     def is_louder_than(self, power: float) -> bool:
         """Whether the patch holds an SNR² of more than `power`, beyond its noise."""

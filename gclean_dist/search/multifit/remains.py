@@ -7,11 +7,11 @@ swarm of false ones a little further off. So the remains are measured in the res
 
 import numpy as np
 
+from gclean_dist.band.goodness import MODEL_ERROR
 from gclean_dist.band.patches import Patch
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.sampling import complex_series
 from gclean_dist.physics.waveform import add_waves
-from gclean_dist.search.job import MODEL_ERROR
 
 HARMONICS = 2  # cycles a year, up to which the constellation's shape changes
 SAFETY = 2.0  # times the remains that those harmonics hold, since others hold some too

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from gclean_dist.band.goodness import MODEL_ERROR
 from gclean_dist.band.strips import between
 from gclean_dist.search.cost_terms import CostTerms
-from gclean_dist.search.job import MODEL_ERROR, Job, Outcome, Pass
+from gclean_dist.search.job import Job, Outcome, Pass
 from gclean_dist.search.multifit.link_model import other_links_gain
 from gclean_dist.search.multifit.loop import multifit
 from gclean_dist.search.shards import Scan

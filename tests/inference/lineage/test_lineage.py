@@ -7,9 +7,9 @@ from gclean_dist.catalogue.changes import change_table
 from gclean_dist.inference.lineage.coherence import stay_in_phase
 from gclean_dist.inference.lineage.listings import Listing, with_likely_span
 from gclean_dist.inference.lineage.naming import names_for
-from gclean_dist.inference.overlap import overlaps
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.frames import at_later_epoch
+from gclean_dist.physics.overlap import overlaps
 from gclean_dist.physics.parameters import (
     AMPLITUDES,
     binaries_from_sources,

@@ -11,7 +11,6 @@ from gclean_dist.bank.tiers import build_bank
 from gclean_dist.catalogue.matching import pair_up
 from gclean_dist.catalogue.posterior import Sampled
 from gclean_dist.conditioning.weights import weighted_observation
-from gclean_dist.inference.overlap import RELATED, overlaps
 from gclean_dist.inference.sampler import learning
 from gclean_dist.inference.sampler.annealing import crowd_heats
 from gclean_dist.inference.sampler.chains import CHAINS, Sampler
@@ -23,6 +22,7 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.noise import instrument_psd
 from gclean_dist.physics.orbits.table import equal_arm_orbits
+from gclean_dist.physics.overlap import RELATED, overlaps
 from gclean_dist.physics.parameters import LDC_COLUMNS
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.settings import Settings

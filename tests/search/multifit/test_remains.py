@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gclean_dist.inference.overlap import MATCHED, paired
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.overlap import MATCHED, paired
 from gclean_dist.physics.parameters import sources_from_binaries
 from gclean_dist.search.pipeline import search
 from tests.search import scene

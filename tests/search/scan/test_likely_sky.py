@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gclean_dist.inference.overlap import paired
 from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.overlap import paired
 from gclean_dist.physics.parameters import NO_SOURCES, sources_from_binaries
 from gclean_dist.search.fit.population import SKY_SHAPES, UNINFORMED
 from gclean_dist.search.passes.refine import Refine
