@@ -3,9 +3,10 @@
     python benchmarks/releases.py OLD/bin/gclean galaxy.h5 galaxy.truth.csv DIR [CASE ...]
 
 OLD is an environment with the earlier release. The cases are `whole`, `quick`, `narrow` and
-`first`, which is the narrow run with nothing compiled yet; by default all. The two releases take
-turns, and the ratio is the median over the pairs. This release scores both, and their stores stay
-in DIR. For four years, give `whole` a file of four years.
+`first`, which is the narrow run with nothing compiled yet. `completeness` times that command on the
+stores of `whole`, for the true binaries, and `million` for a million rows that are drawn from them.
+By default all are run. The two releases take turns, and the ratio is the median over the pairs.
+This release scores both, and their stores stay in DIR. For a long span, give `whole` a long file.
 """
 
 import argparse
@@ -17,41 +18,55 @@ import time
 from pathlib import Path
 
 import numpy as np
+from astropy.table import Table
 
 import gclean_dist
 from gclean_dist.store import read_table
 
 NARROW = "--fmin", "5e-3", "--fmax", "5.02e-3"
-# Each case's options, and the number of pairs.
-CASES = {
+# Each search's options, and the number of pairs.
+SEARCHES = {
     "whole": ((), 1),
     "quick": (("--effort", "quick"), 3),
     "narrow": (NARROW, 5),
     "first": (NARROW, 3),
 }
+LISTS = {"completeness": None, "million": 10**6}  # rows; None for the truth as it is
+CASES = *SEARCHES, *LISTS
 
 
-def timed_run(gclean, data, store, options, cache):
+def timed(command, cache):
     """Seconds from the command's start to its exit, with compiled kernels kept in `cache`."""
-    command = [gclean, "run", data, "--out", store, "--overwrite", *options]
     start, environment = time.perf_counter(), os.environ | {"XDG_CACHE_HOME": str(cache)}
     subprocess.run(command, check=True, capture_output=True, env=environment)
     return time.perf_counter() - start
 
 
-def compare(case, commands, arguments):
-    options, pairs = CASES[case]
-    stores = {name: arguments.folder / f"{case}-{name}.zarr" for name in commands}
+def search_command(gclean, data, store, options):
+    return [gclean, "run", data, "--out", store, "--overwrite", *options]
+
+
+def in_turns(case, commands, pairs, folder):
+    """Time each release's command in turn, print the ratio, and return their median seconds."""
     seconds = {name: [] for name in commands}
-    for _ in range(arguments.pairs or pairs):
-        for name, gclean in commands.items():
+    for _ in range(pairs):
+        for name, command in commands.items():
             with tempfile.TemporaryDirectory() as empty:
-                cache = empty if case == "first" else arguments.folder.resolve() / "cache"
-                seconds[name].append(
-                    timed_run(gclean, arguments.data, stores[name], options, cache)
-                )
+                cache = empty if case == "first" else folder.resolve() / "cache"
+                seconds[name].append(timed(command, cache))
     ratios = np.divide(seconds["old"], seconds["new"])
     print(f"{case}: faster by {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})")
+    return {name: np.median(own) for name, own in seconds.items()}
+
+
+def compare_searches(case, programs, arguments):
+    options, pairs = SEARCHES[case]
+    stores = {name: arguments.folder / f"{case}-{name}.zarr" for name in programs}
+    commands = {
+        name: search_command(gclean, arguments.data, stores[name], options)
+        for name, gclean in programs.items()
+    }
+    seconds = in_turns(case, commands, arguments.pairs or pairs, arguments.folder)
     for name, store in stores.items():
         score, passes = (
             gclean_dist.evaluate(store, arguments.truth)[-1],
@@ -62,11 +77,26 @@ def compare(case, commands, arguments):
             f"{kind} {passes['work_seconds'][passes['kind'] == kind].sum():.1f}" for kind in kinds
         )
         print(
-            f"  {name}: {np.median(seconds[name]):.2f} s; {score['Matched']:,} matched at "
+            f"  {name}: {seconds[name]:.2f} s; {score['Matched']:,} matched at "
             f"{score['Purity']:.2%}, {score['Found20']:.1%} above SNR 20; "
             f"CPU seconds: {', '.join(work)}",
             flush=True,
         )
+
+
+def compare_completeness(case, programs, arguments):
+    folder, listed = arguments.folder, arguments.truth
+    if rows := LISTS[case]:
+        truth, rng = Table.read(listed, format="ascii.csv", comment="#"), np.random.default_rng(0)
+        drawn, listed = truth[rng.integers(len(truth), size=rows)], folder / "drawn.csv"
+        drawn["Frequency"] *= rng.uniform(0.99, 1.01, rows)
+        drawn.write(listed, comment=False, overwrite=True)
+    commands = {
+        name: [gclean, "completeness", folder / f"whole-{name}.zarr", listed, folder / "odds.csv"]
+        for name, gclean in programs.items()
+    }
+    seconds = in_turns(case, commands, arguments.pairs or 1, folder)
+    print(*(f"  {name}: {own:.2f} s" for name, own in seconds.items()), sep="\n", flush=True)
 
 
 def main():
@@ -79,12 +109,13 @@ def main():
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no case {', '.join(unknown)}")
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    commands = {"old": arguments.old, "new": Path(sys.executable).with_name("gclean")}
-    for name, gclean in commands.items():  # so that all that a run needs is compiled
+    programs = {"old": arguments.old, "new": Path(sys.executable).with_name("gclean")}
+    for name, gclean in programs.items():  # so that all that a run needs is compiled
         store, cache = (arguments.folder.resolve() / one for one in (f"{name}.zarr", "cache"))
-        timed_run(gclean, arguments.data, store, ("--fmin", "20e-3", "--fmax", "20.2e-3"), cache)
+        band = "--fmin", "20e-3", "--fmax", "20.2e-3"
+        timed(search_command(gclean, arguments.data, store, band), cache)
     for case in arguments.cases or CASES:
-        compare(case, commands, arguments)
+        (compare_searches if case in SEARCHES else compare_completeness)(case, programs, arguments)
 
 
 if __name__ == "__main__":

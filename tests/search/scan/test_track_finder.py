@@ -11,6 +11,8 @@ from gclean_dist.physics.parameters import FDOT, FREQUENCY, NO_SOURCES
 from gclean_dist.search.multifit.loop import SWARM
 from gclean_dist.search.passes.refine import Refine
 from gclean_dist.search.passes.survey import Survey
+from gclean_dist.search.schedule import schedule
+from gclean_dist.search.settings import Settings
 from gclean_dist.search.snapshot import take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
 from gclean_dist.search.visits import run_passes
@@ -54,15 +56,16 @@ def found_by(pass_, observation):
     return run_passes(snapshot, [pass_])[1].sources[:, FREQUENCY] * SPAN
 
 
-def test_the_last_shifted_pass_of_a_long_span_searches_the_other_tilings_borders():
-    pass_ = Refine(7, deep_from=np.inf)
+def test_the_last_shifted_pass_searches_the_other_tilings_borders():
+    passes = schedule(Settings(), disturbed=True)  # in other data, a window without tracks rests
+    pass_ = [one for one in passes if one.kind == "refine" and one.shifted][-1]
     empty = scene.observe(scene.binaries([6e-3], 0, 1), 6.2e-3, 2, SPAN)
     at = windows_of(scene.problem(empty, BAND).bins, SPAN, Refine(8))[1].first
     truth = scene.binaries([at / SPAN], 40, 3, duration=SPAN)
     truth[:, FREQUENCY] -= truth[:, FDOT] * SPAN / 2
     observation = scene.observe(truth, 6.2e-3, 2, SPAN)
     np.testing.assert_allclose(found_by(pass_, observation), [at], rtol=0, atol=0.5)
-    assert not len(found_by(replace(pass_, settles=False), observation))
+    assert not len(found_by(replace(pass_, deep_from=np.inf), observation))
 
 
 @pytest.mark.slow
