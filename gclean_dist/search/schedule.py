@@ -80,7 +80,7 @@ EFFORTS = {
             _refine(0, deep=SPARSE, drop=3),
             _refine(0, BUSY, drop=3),
             _refine(0.7, BUSY, drop=3),
-            _refine(1, BUSY, deep=BUSY, whole=0.5, drop=3),
+            _refine(1, deep=SPARSE, whole=0.5, drop=3),
             _refine(1.2, deep=0),
             _refine(1.2),
         ),

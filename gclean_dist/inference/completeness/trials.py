@@ -32,9 +32,7 @@ from gclean_dist.search.stage import Stage
 from gclean_dist.search.visits import run_passes, start_from_strip
 
 PATCHES = 24  # in a stretch: enough bins to tell its noise, and few enough to share out
-# `SHARE` of the stretches are tried, but only `COSTLY_SHARE` of those above `COSTLY` Hz, where few
-# binaries lie near the threshold and each bin costs more.
-SHARE, COSTLY, COSTLY_SHARE = 0.7, 8e-3, 0.15
+LEAST_SHARE = 0.1  # of the stretches, which is tried even where no source is near the threshold
 # The number of injections for each of the catalogue's sources, and their least number per patch.
 SWAPPED, SPARSEST = 0.3, 0.7
 FOUND = 0.55  # the share of the injections that a search finds
@@ -82,13 +80,18 @@ class Trial:
 def stretches_of(result: Result, stage: Stage, lowest: float) -> list[Window]:
     """The stretches of a result's bins to try, in order, from the `lowest` frequency in Hz on.
 
-    In a narrow band a stretch may be listed several times, to get enough injections.
+    Chances are in doubt only near the threshold. So the share of the stretches that is tried is
+    the root of that of their sources that are faint, as in Neyman's allocation. In a narrow band a
+    stretch may be listed several times, to get enough injections.
     """
     every = tiling(stage.bins, stage.duration, PATCHES, shifted=False)
     stretches = [one for one in every if one.stop > lowest * stage.duration]
-    costly = np.array([one.first / stage.duration > COSTLY for one in stretches])
+    frequency = result.sources[:, FREQUENCY]
+    faint = result.measure("snr") < SNR_RANGE[1] * depth_at(result, frequency)
+    ends = np.searchsorted(frequency * stage.duration, [(one.first, one.stop) for one in stretches])
+    shares = np.array([faint[low:high].sum() / max(high - low, 1) for low, high in ends])
+    shares = np.maximum(np.sqrt(shares), LEAST_SHARE)
     counts = np.array([_count(result, one) for one in stretches])
-    shares = np.where(costly, COSTLY_SHARE, SHARE)
     shares = np.minimum(shares * max(1, ENOUGH / (shares @ counts)), MOST_REPEATS)
     repeats = np.diff(np.floor(np.append(0, shares.cumsum()) + 0.5)).astype(int)
     return [one for one, times in zip(stretches, repeats, strict=True) for _ in range(times)]

@@ -11,7 +11,7 @@ from gclean_dist.physics.parameters import FDOT, FREQUENCY, NO_SOURCES
 from gclean_dist.search.multifit.loop import SWARM
 from gclean_dist.search.passes.refine import Refine
 from gclean_dist.search.passes.survey import Survey
-from gclean_dist.search.schedule import schedule
+from gclean_dist.search.schedule import SPARSE, schedule
 from gclean_dist.search.settings import Settings
 from gclean_dist.search.snapshot import take_snapshot
 from gclean_dist.search.stage import job_for, windows_of
@@ -66,6 +66,13 @@ def test_the_last_shifted_pass_searches_the_other_tilings_borders():
     observation = scene.observe(truth, 6.2e-3, 2, SPAN)
     np.testing.assert_allclose(found_by(pass_, observation), [at], rtol=0, atol=0.5)
     assert not len(found_by(replace(pass_, deep_from=np.inf), observation))
+
+
+@pytest.mark.parametrize("effort", ["default", "thorough"])
+def test_both_tilings_of_a_sparse_band_are_scanned_once_its_loud_sources_are_out(effort):
+    later = [one for one in schedule(Settings(effort=effort))[1:] if one.kind == "refine"]
+    deep = [one for one in later if one.is_deep(SPARSE, 10**6) and not one.rests(SPARSE, False)]
+    assert {one.shifted for one in deep} == {False, True}
 
 
 @pytest.mark.slow
