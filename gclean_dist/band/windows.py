@@ -25,12 +25,7 @@ PATCH_ROOM = 20
 # The patches in a window of a search, and of a store's table of windows. Stored records can be
 # reconstructed only with the value that they were made with.
 PATCHES_PER_WINDOW = 16
-MOST_BINS = 2**16  # in a search's window: wider ones, high up over years, would hold up a cluster
-# Over years a patch holds more sources and each costs more, so the number of patches in a search's
-# window is divided by the years to the power `NARROWING`. That sets in between the two frequencies
-# `NARROWED_FROM`, in Hz. Below them jobs are short anyway, and more jobs would only spend more on
-# estimating the noise.
-NARROWING, NARROWED_FROM = 1.2, (1e-3, 2.5e-3)
+MOST_BINS = 2**14  # in a search's window, if its sources allow; wider ones would hold up a cluster
 # A window's least width, in spreads. Each tiling leaves one spread alone at both ends of a window,
 # and the other tiling must cover those well.
 LEAST_SPREADS = 5
@@ -157,16 +152,11 @@ def window_over(index: int, first: int, stop: int, duration: float) -> Window:
     return Window(index, first, stop, patch_size_at(stop, duration), int(spread_at(stop, duration)))
 
 
-def _narrowed(width: int, at: int, duration: float) -> int:
-    """The width in bins of a window that begins at the bin `at`, narrowed for a long span.
-
-    It is never more than the usual `width`.
-    """
-    power = np.interp(at / duration, NARROWED_FROM, (0, NARROWING))
-    wanted = min(round(width / years_in(duration) ** power), MOST_BINS)
+def _most_bins(at: int, duration: float) -> int:
+    """The greatest width in bins of a search's window that begins at the bin `at`."""
     # The next window's spread counts too, and that is greater.
     beyond = at + 2 * LEAST_SPREADS * int(spread_at(at, duration))
-    return min(width, max(wanted, LEAST_SPREADS * int(spread_at(beyond, duration))))
+    return max(MOST_BINS, LEAST_SPREADS * int(spread_at(beyond, duration)))
 
 
 @lru_cache(maxsize=8)
@@ -178,12 +168,12 @@ def tiling(
     The windows cover `bins` without gap or overlap, in order, and grow with frequency as patches
     do. Those of the `shifted` tiling are centred on the borders of the plain one. Passes take the
     two tilings in turn, so that no source stays on a border. With `narrow`, windows have fewer
-    patches where their jobs would be long, which a span of a year never needs.
+    patches at high frequencies, where their jobs would be long.
     """
     edges, shortest = [bins[0]], LAST_SPREADS * int(spread_at(bins[1], duration)) if narrow else 0
     while edges[-1] < bins[1]:
         width = patches * patch_size_at(edges[-1], duration)
-        width = _narrowed(width, edges[-1], duration) if narrow else width
+        width = min(width, _most_bins(edges[-1], duration)) if narrow else width
         stop = edges[-1] + width
         edges.append(stop if bins[1] - stop >= max(width / 2, shortest) else bins[1])
     if shifted and len(edges) > 2:  # a lone window has no border to cover

@@ -145,8 +145,8 @@ def windows_of(bins: tuple[int, int], duration: float, pass_: Pass) -> tuple[Win
     """The windows into which a pass cuts the band.
 
     They cover `bins`, the first and the one past the last, in order. `duration` is the span in
-    seconds. The pass says whether they are narrowed over years, and whether they are shifted by
-    half a window, as they are in every other pass.
+    seconds. The pass says whether they are narrowed at high frequencies, and whether they are
+    shifted by half a window, as they are in every other pass.
     """
     return tiling(bins, duration, PATCHES_PER_WINDOW, shifted=pass_.shifted, narrow=pass_.narrow)
 

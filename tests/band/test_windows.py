@@ -40,12 +40,11 @@ def test_tilings_cover_the_band_and_each_others_borders(low, width, years, patch
         assert any(w.first + clear < after.first < w.stop - clear for w in shifted)
 
 
-def test_only_long_spans_have_narrower_windows_and_only_where_jobs_are_long():
-    def widths(years, band, narrow):
-        bins = searched_bins(band, years * YEAR)
-        windows = tiling(bins, years * YEAR, PATCHES_PER_WINDOW, shifted=False, narrow=narrow)
+def test_windows_are_narrower_only_at_high_frequencies():
+    def widths(band, narrow):
+        bins = searched_bins(band, 4.5 * YEAR)
+        windows = tiling(bins, 4.5 * YEAR, PATCHES_PER_WINDOW, shifted=False, narrow=narrow)
         return [one.stop - one.first for one in windows]
 
-    assert widths(1, (3e-4, 3e-2), True) == widths(1, (3e-4, 3e-2), False)
-    assert widths(4.5, (3e-4, 9e-4), True) == widths(4.5, (3e-4, 9e-4), False)
-    assert widths(4.5, (4e-3, 5e-3), True)[0] < widths(4.5, (4e-3, 5e-3), False)[0] / 2
+    assert widths((3e-4, 5e-3), True) == widths((3e-4, 5e-3), False)
+    assert widths((12e-3, 14e-3), True)[0] <= widths((12e-3, 14e-3), False)[0] / 2

@@ -20,7 +20,9 @@ SKY_POWER = -0.17  # the tries go as this power of the density of binaries at a 
 # A χ² per degree of freedom above `MISFIT` tells of a loud source that is wrongly fitted. The χ²
 # multiplies the tries by at most `MOST_ODDS`.
 MISFIT, MOST_ODDS = 1.15, 4.0
-SPARE = 20.0  # more tries for close neighbours in a nearly empty window, which can afford them
+# More tries for close neighbours in a nearly empty window, which can afford them. Over years they
+# are fewer, as each costs more and the neighbours are better told apart.
+SPARE = 20.0
 ONE_CHANNEL = 9.0  # times those spare tries, as a lone channel leaves far more wrong maxima
 COSTLY = 5e-3  # Hz; above, a rebuild takes longer in proportion, and gets fewer tries
 
@@ -47,8 +49,9 @@ class Chances:
         distances = np.abs(at[:, None] - at) + np.diag(np.full(len(at), np.inf))
         apart = distances.min(axis=1, initial=np.inf)
         # Over years, sidebands lie several bins apart, and so do the sources that they confuse.
-        nearest = np.minimum(np.maximum(apart, NEAREST), FARTHEST) / whole_years(job.duration)
-        spare = SPARE * (ONE_CHANNEL if len(job.residual) == 1 else 1)
+        years = whole_years(job.duration)
+        nearest = np.minimum(np.maximum(apart, NEAREST), FARTHEST) / years
+        spare = SPARE / years * (ONE_CHANNEL if len(job.residual) == 1 else 1)
         odds *= 1 + spare * (1 - job.crowding) ** 6 * (apart < job.confusion_bins / 2)
         density = self._prior.sky_density(sources[:, [LONGITUDE, LATITUDE]])
         # A span of under a year is cheap to search, and leaves more room for mistakes.
