@@ -67,7 +67,8 @@ class ToneFit:
 
     @cached_property
     def _covered(self) -> FloatArray:
-        return np.maximum(self._smoothed(self.weight[None])[0].real, self.weight + 1e-3)
+        smooth = self._smoothed(self.weight[None])[0].real
+        return np.maximum(smooth, self.weight + 1e-3, dtype=np.float32)
 
     @cached_property
     def _freedom(self) -> FloatArray:
@@ -151,9 +152,8 @@ class ToneFit:
         """
         free, slow = smooth / self._covered, np.exp(1j * np.angle(smooth[:, SLOW_RUNG, None]))
         shapes = np.concatenate([(free * slow.conj()).real * slow, free], axis=1)
-        shapes /= np.sqrt(np.square(np.abs(shapes)) @ self.weight / self.weight.sum() + 1e-30)[
-            ..., None
-        ]
+        power = np.square(np.abs(shapes)) @ self.weight / self.weight.sum()
+        shapes *= (power[..., None] + 1e-30).astype(np.float32) ** -0.5
         other = self._smoothed(across) / self._covered
         gain = 2 * np.vecdot(other, across[:, None]).real - np.square(np.abs(other)) @ self.weight
         price = FREEDOM_COST * self._freedom + np.maximum(gain - 3 * self._freedom, 0)

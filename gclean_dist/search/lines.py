@@ -14,10 +14,10 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.noise import Noise
 from gclean_dist.band.strips import Strip, joined, reaching_into
-from gclean_dist.band.windows import MOST_BINS
 from gclean_dist.conditioning.line_fit import CHANNELS
 from gclean_dist.physics.disturbances.lines import Line, are_polar
 from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.costs import TASK_BINS
 from gclean_dist.search.stage import Stage
 from gclean_dist.search.swarms import FIT_BINS, Found, are_steady, find_lines
 from gclean_dist.search.visits import Start, share_stage
@@ -89,7 +89,7 @@ def line_tasks(start: Start, noise: Noise, known: tuple[Line, ...], step: str) -
     borders, first = np.r_[-np.inf, (at[1:] + at[:-1]) / 2, np.inf], 0
     while first < len(at):
         full = np.searchsorted(load, load[first] + SOURCES / stage.years)
-        stop = int(min(full, np.searchsorted(at, at[first] + MOST_BINS)))
+        stop = int(min(full, np.searchsorted(at, at[first] + TASK_BINS)))
         low, high = int(at[first]), int(at[stop - 1]) + 1
         bins = max(0, low - margin), min(high + margin, start.strips[-1].stop)
         tried = low - margin / 2, high + margin / 2

@@ -310,16 +310,17 @@ def _swarm(
 ) -> tuple[BoolArray, float]:
     """The mask of the waves that a line should replace, and the `_totals` of that choice.
 
-    The search is greedy: starting from `members`, one of the `free` waves joins or leaves at a
-    time.
+    The search is greedy. Starting from `members`, it tries each of the `free` waves as the one that
+    joins or leaves. It then makes the best of those changes, or as many together as pays most.
     """
     changes = np.vstack([np.zeros(len(free), bool), np.eye(len(free), dtype=bool)[free]])
     while True:
-        options = members ^ changes
-        totals = _totals(fit, residual, drawn, costs, options)
-        if totals.min() > totals[0] - 1:
+        totals = _totals(fit, residual, drawn, costs, members ^ changes)
+        if not (gaining := np.count_nonzero(totals < totals[0] - 1)):
             return members, float(totals[0])
-        members = options[totals.argmin()]
+        together = np.logical_or.accumulate(changes[totals.argsort()[:gaining]])
+        options = members ^ together[np.unique([0, gaining // 2, gaining - 1])]
+        members = options[_totals(fit, residual, drawn, costs, options).argmin()]
 
 
 def _bridged(tone: Tone, weight: FloatArray) -> tuple[float, float, FloatArray, FloatArray]:

@@ -13,6 +13,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
@@ -72,7 +73,8 @@ class Modulation:
         if self.cycles:
             angle = 2 * np.pi * self.cycles * time
             return np.array([np.cos(angle), np.sin(angle)])
-        return np.cos(np.pi * np.outer(1 + np.arange(len(self.terms)), time + 0.5))
+        # cos kx is a Chebyshev polynomial of cos x, whose recurrence is quicker than the cosines.
+        return chebvander(np.cos(np.pi * (time + 0.5)), len(self.terms)).T[1:]
 
     def phase(self, time: FloatArray) -> FloatArray:
         """The modulation in radians at some values of τ."""
