@@ -20,7 +20,11 @@ class Measure(Pass):
 
     kind: ClassVar = "measure"
     seconds: ClassVar = CostTerms(
-        window=8.8e-3, refits=3e-7, tracked_scans=4.3e-9, crowded_tries=4.5e-4, close_pairs=2.5e-3
+        refits=2.4e-7,
+        patches=3.7e-4,
+        tracked_scans=2.5e-9,
+        crowded_tries=1.5e-4,
+        close_pairs=4.8e-4,
     )
 
     def run(self, job: Job, scan: Scan) -> Outcome:

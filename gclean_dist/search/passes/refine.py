@@ -20,17 +20,15 @@ class Refine(Pass):
 
     kind: ClassVar = "refine"
     seconds: ClassVar = CostTerms(
-        window=8.4e-3,
-        bins=8e-7,
-        refits=4e-7,
-        patches=6e-4,
-        blind_scans=0.9,
-        tracked_scans=1.4e-8,
-        crowded_tries=4e-4,
-        blind_tries=6e-3,
-        close_pairs=0.017,
-        tracked_finds=6e-5,
-        blind_finds=8e-5,
+        window=1.9e-3,
+        refits=5.6e-7,
+        patches=3e-4,
+        blind_scans=0.19,
+        tracked_scans=1.1e-8,
+        crowded_tries=8.3e-5,
+        close_pairs=2.3e-3,
+        tracked_finds=1.3e-5,
+        blind_finds=8.2e-6,
     )
 
     def run(self, job: Job, scan: Scan) -> Outcome:

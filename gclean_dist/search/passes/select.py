@@ -19,7 +19,7 @@ class Select(Pass):
     """
 
     kind: ClassVar = "select"
-    seconds: ClassVar = CostTerms(window=4.3e-3, refits=6.1e-7, blind_scans=4.8)
+    seconds: ClassVar = CostTerms(window=2.4e-3, refits=2.1e-7, blind_scans=1.5)
 
     doubt: float = 0.0
 

@@ -28,13 +28,13 @@ class Survey(Pass):
 
     kind: ClassVar = "survey"
     seconds: ClassVar = CostTerms(
-        window=0.025,
-        bins=6.3e-6,
-        blind_scans=2.7,
-        tracked_scans=2.2e-8,
-        blind_tries=0.56,
-        tracked_tries=1.1e-3,
-        tracked_finds=1.2e-4,
+        window=3.2e-3,
+        bins=4.3e-6,
+        refits=6.3e-7,
+        blind_scans=0.45,
+        tracked_scans=6.6e-9,
+        blind_tries=0.065,
+        tracked_tries=4.9e-4,
     )
     always_shards: ClassVar = True
 
