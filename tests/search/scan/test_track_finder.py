@@ -18,7 +18,7 @@ from gclean_dist.search.stage import job_for, windows_of
 from gclean_dist.search.visits import run_passes
 from tests.search import scene
 
-BAND, SPAN = (6e-3, 6.04e-3), 2 * YEAR
+BAND, SPAN = (5.92e-3, 6.12e-3), 2 * YEAR  # three windows
 
 
 def found_beside_the_border(side, beyond):
