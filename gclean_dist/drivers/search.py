@@ -55,7 +55,7 @@ MOST_MENDINGS = 5  # corrections of the input in a run; a gross fault takes one,
 STATUS_SECONDS = 1.0  # between updates of the published progress, which cost the driver time
 # A search of less expected work runs in the driver: starting workers and handing data on would
 # cost half as much as the work itself.
-SMALL_SECONDS = 8.0
+SMALL_SECONDS = 3.0
 
 
 class SearchDriver:

@@ -31,7 +31,7 @@ CLOSE = 8  # two sources closer than a patch's size over this number get more tr
 RESTING = 0.2  # the share of the cost of setting up that a window pays when a pass skips it
 GROWTH = 0.7  # the number of sources found grows as the span to this power
 
-LEAST_SECONDS = 0.15  # the shortest task wanted; Dask and the store add a tenth of this to each
+LEAST_SECONDS = 0.04  # the shortest task wanted; Dask and the store add a tenth of this to each
 TASK_BINS = 2**17  # bins in a task, at about the most: wide, empty windows take memory, if not time
 MOST_TASKS = 350  # in a pass, since each leaves a file
 
