@@ -5,6 +5,7 @@ lowers χ² by more than its prior cost, and its neighbours move to make room. T
 `polish`, `grow` and `repair`. Each stops early if it uses up its allowance of `work`.
 """
 
+import math
 from bisect import bisect_right
 from collections import Counter
 
@@ -34,6 +35,7 @@ from gclean_dist.search.shards import Scan
 ECHO = 1.7
 ECHOING = 1.5  # times the threshold; a lower peak near a border is not tested as a side maximum
 USUAL_CROWD = 7  # sources in a fit; a rebuild among more takes longer, and counts for more
+ROUND_TRIES = 5.0  # the most rebuilds of one source in a round; no source in a crowd has more
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
@@ -213,29 +215,41 @@ class _Window:
         """Step through the window, and try rebuilding the sources at each place.
 
         A rebuild takes out a few close sources and searches their place again. `Chances` says how
-        many each place gets.
+        many each place gets. A swarm can be undone only where one place holds all of it, so many
+        rebuilds are spread over rounds, whose places are shifted at random.
         """
         if not (self.job.pass_.repair_tries and len(self.model.sources)):
             return
-        first, chances = self.model.bins[0], Chances(self.model)
+        chances, limit = Chances(self.model), self.work + repair_allowance(self.job)
+        rounds = math.ceil(chances.tries(self.model.sources).max() / ROUND_TRIES)
+        for _ in range(rounds):
+            self._repair_round(chances, 1 / rounds, limit)
+
+    def _repair_round(self, chances: Chances, share: float, limit: float) -> None:
+        """Give each place a `share` of its rebuilds, until the work reaches the `limit`."""
         stride = min(self.job.window.reach, round(self.job.tangled_bins))
-        first -= int(self.rng.integers(stride))
+        first = self.model.bins[0] - int(self.rng.integers(stride))
         steps = np.maximum((self._bins() - first) // stride, 0).astype(int)
-        tries = np.bincount(steps, chances.tries(self.model.sources))
+        tries = np.bincount(steps, share * chances.tries(self.model.sources))
         begun = self.rng.random(len(tries))  # so that a fraction of a try is a chance of one
-        limit = self.work + repair_allowance(self.job)
         for step in np.flatnonzero(begun < tries).tolist():
             if self.work >= limit:
                 break
             centre = first + (step + 0.5) * stride
             moves, before = self._open(centre, stride)
             moves.allow(PLACE_SHARE * (limit - self.work))
-            after = self._rebuild(moves, before, chances, stride, begun[step])
+            after = self._rebuild(moves, before, chances, share, stride, begun[step])
             self._accept(moves, before, after)
             self._fit_work += moves.work
 
     def _rebuild(
-        self, moves: PatchMoves, best: Solution, chances: Chances, stride: int, failures: float
+        self,
+        moves: PatchMoves,
+        best: Solution,
+        chances: Chances,
+        share: float,
+        stride: int,
+        failures: float,
     ) -> Solution:
         """Rebuild the sources at one place repeatedly, and return the best solution.
 
@@ -249,11 +263,11 @@ class _Window:
             return [0, *own.cumsum().tolist()]
 
         best = moves.fitted(best.sources)
-        sums = tries(best, 1)
+        sums = tries(best, share)
         while failures < sums[-1] and not moves.exhausted:
             chosen = bisect_right(sums, self.rng.random() * sums[-1]) - 1
             trial = moves.rebuilt(best, chosen, self.rng)[0]
             failures += max(1, len(best.sources) / USUAL_CROWD) ** 2
             if trial.cost < best.cost - SAME_COST:
-                best, sums, failures = trial, tries(trial, AFTER_SUCCESS), 0
+                best, sums, failures = trial, tries(trial, share * AFTER_SUCCESS), 0
         return best

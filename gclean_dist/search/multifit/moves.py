@@ -50,9 +50,9 @@ SAME_COST = 1.0  # solutions whose costs differ by less count as the same
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # a rebuild first removes a number of sources drawn from these
 TANGLED = 0.7  # of `Job.tangled_bins`; sources further apart do not mislead each other
 AROUND = 4 / YEAR  # Hz; a source's secondary maxima lie this near
-# The number of a rebuild's sources that start from a random peak is drawn from these.
-RANDOM_STARTS = (0, 1, 2, 2)
-PEAK_TEMPERATURE = 0.5  # a random peak's chance goes as its score to the inverse of this power
+# The number of a rebuild's sources that start from a random peak is drawn from these. A peak's
+# chance goes as its score.
+RANDOM_STARTS = (0, 1, 2, 3)
 AFRESH = 0.4  # the share of the rebuilds of several sources that forget their ḟ
 HOPELESS = 2.0  # a rebuild that costs this many thresholds more cannot be saved by pruning
 
@@ -231,6 +231,6 @@ class PatchMoves:
 def _random_peak(peaks: Peaks, rng: np.random.Generator) -> Peaks:
     if not len(peaks.scores):
         return peaks
-    odds = list(accumulate(score ** (1 / PEAK_TEMPERATURE) for score in peaks.scores.tolist()))
+    odds = list(accumulate(peaks.scores.tolist()))
     drawn = bisect_left(odds, rng.random() * odds[-1])
     return Peaks(peaks.scores[drawn : drawn + 1], peaks.starts[drawn : drawn + 1])
