@@ -158,10 +158,11 @@ class WindowModel(Generic[Data]):
         grid, gain = self._grid(size), self.whitening(centre, size)[1]
         return grid.whitener * grid.sampling.weight[0] ** 2 * gain[..., None]
 
-    def patch(self, centre: int, reach: float = np.inf) -> Patch:
+    def patch(self, centre: int, reach: float = np.inf, widening: float = 1.0) -> Patch:
         """The patch around the bin `centre`, with the sources within `reach` bins put back in.
 
-        By default those are all whose sidebands fit into the patch.
+        They are at most those whose sidebands fit into the patch, unless that distance is
+        multiplied by a `widening`. The outer sidebands of the further ones then wrap around.
         """
         size, duration = self.data.window.patch_size, self.data.duration
         sampling, gain = self.whitening(centre, size)
@@ -170,7 +171,7 @@ class WindowModel(Generic[Data]):
         series = _whitened(slow, self._grid(size).whitener, gain, 2 * size / duration)
         full = self.data.window.reach
         distance = np.abs(self.sources[:, FREQUENCY] * duration - centre)
-        inside = distance < min(full, reach)
+        inside = distance < widening * min(full, reach)
         if len(sources := self.sources.compress(inside, axis=0)):
             series = add_waves(series, sources, sampling, 1.0)
         low, high = max(centre - full, self.bins[0]), min(centre + full, self.bins[1])

@@ -27,7 +27,8 @@ def test_multifit_takes_the_papers_examples_down_to_the_noise(name, least, seeds
 
 @pytest.mark.slow
 def test_multifit_parts_the_overlapping_sources_on_every_seed():
-    assert min(scores("overlapping", "multifit", seed)[0] for seed in range(20)) > 0.9
+    seeds = *range(20), 125, 145, 150  # in the last three, the survey's swarm is wider than a place
+    assert min(scores("overlapping", "multifit", seed)[0] for seed in seeds) > 0.9
 
 
 @pytest.mark.slow

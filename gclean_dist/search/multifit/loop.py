@@ -8,6 +8,7 @@ lowers χ² by more than its prior cost, and its neighbours move to make room. T
 import math
 from bisect import bisect_right
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +36,8 @@ from gclean_dist.search.shards import Scan
 ECHO = 1.7
 ECHOING = 1.5  # times the threshold; a lower peak near a border is not tested as a side maximum
 USUAL_CROWD = 7  # sources in a fit; a rebuild among more takes longer, and counts for more
-ROUND_TRIES = 5.0  # the most rebuilds of one source in a round; no source in a crowd has more
+ROUND_TRIES = 5.0  # the most rebuilds of one source in a round; few in a crowd deserve more
+WIDENING = 1.5  # of a place, in odd rounds: a swarm reaches further than the binaries behind it
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
 MOST_RETURNS = 3  # to one template in a pass
@@ -59,6 +61,22 @@ def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[J
     return window.model, outcome
 
 
+class _Round(NamedTuple):
+    """Round number `turn` of a window's repairs, at places that lie `stride` bins apart."""
+
+    chances: Chances
+    turn: int
+    stride: int
+
+    @property
+    def widening(self) -> float:
+        return WIDENING if self.turn % 2 else 1.0
+
+    def tries(self, sources: FloatArray) -> FloatArray:
+        """This round's part of each source's tries: most have none left after the first."""
+        return (self.chances.tries(sources) - self.turn * ROUND_TRIES).clip(0, ROUND_TRIES)
+
+
 class _Window:
     def __init__(self, job: Job, scan: Scan, bins: tuple[int, int]) -> None:
         self.job, self.model = job, WindowModel(job, bins)
@@ -77,10 +95,11 @@ class _Window:
     def _bins(self) -> FloatArray:
         return self.model.sources[:, FREQUENCY] * self.job.duration
 
-    def _open(self, centre: float, reach: float = np.inf) -> tuple[PatchMoves, Solution]:
-        patch = self.model.patch(
-            int(min(max(centre, self.model.bins[0]), self.model.bins[1])), reach
-        )
+    def _open(
+        self, centre: float, reach: float = np.inf, widening: float = 1.0
+    ) -> tuple[PatchMoves, Solution]:
+        first, stop = self.model.bins
+        patch = self.model.patch(int(min(max(centre, first), stop)), reach, widening)
         moves = PatchMoves(patch, self.prior, self.finder, self.job)
         return moves, moves.fitted(patch.sources, 0)
 
@@ -215,41 +234,38 @@ class _Window:
         """Step through the window, and try rebuilding the sources at each place.
 
         A rebuild takes out a few close sources and searches their place again. `Chances` says how
-        many each place gets. A swarm can be undone only where one place holds all of it, so many
-        rebuilds are spread over rounds, whose places are shifted at random.
+        many each place gets. A swarm of false sources can be undone only where one place holds all
+        of it. So many rebuilds are spread over rounds, whose places are shifted at random, and are
+        wider in every other round.
         """
         if not (self.job.pass_.repair_tries and len(self.model.sources)):
             return
         chances, limit = Chances(self.model), self.work + repair_allowance(self.job)
         rounds = math.ceil(chances.tries(self.model.sources).max() / ROUND_TRIES)
-        for _ in range(rounds):
-            self._repair_round(chances, 1 / rounds, limit)
-
-    def _repair_round(self, chances: Chances, share: float, limit: float) -> None:
-        """Give each place a `share` of its rebuilds, until the work reaches the `limit`."""
         stride = min(self.job.window.reach, round(self.job.tangled_bins))
-        first = self.model.bins[0] - int(self.rng.integers(stride))
-        steps = np.maximum((self._bins() - first) // stride, 0).astype(int)
-        tries = np.bincount(steps, share * chances.tries(self.model.sources))
+        for turn in range(rounds):
+            self._repair(_Round(chances, turn, stride), limit)
+
+    def _repair(self, round_: _Round, limit: float) -> None:
+        """Make one round of rebuilds, until the work reaches the `limit`."""
+        first = self.model.bins[0] - int(self.rng.integers(round_.stride))
+        steps = np.maximum((self._bins() - first) // round_.stride, 0).astype(int)
+        tries = np.bincount(steps, round_.tries(self.model.sources))
         begun = self.rng.random(len(tries))  # so that a fraction of a try is a chance of one
         for step in np.flatnonzero(begun < tries).tolist():
             if self.work >= limit:
                 break
-            centre = first + (step + 0.5) * stride
-            moves, before = self._open(centre, stride)
+            centre = first + (step + 0.5) * round_.stride
+            moves, before = self._open(centre, round_.stride, round_.widening)
             moves.allow(PLACE_SHARE * (limit - self.work))
-            after = self._rebuild(moves, before, chances, share, stride, begun[step])
-            self._accept(moves, before, after)
+            after = self._rebuild(moves, before, round_, begun[step])
+            # A mere refit is not worth having where sidebands have wrapped around.
+            if round_.widening == 1 or after.cost < before.cost - SAME_COST:
+                self._accept(moves, before, after)
             self._fit_work += moves.work
 
     def _rebuild(
-        self,
-        moves: PatchMoves,
-        best: Solution,
-        chances: Chances,
-        share: float,
-        stride: int,
-        failures: float,
+        self, moves: PatchMoves, best: Solution, round_: _Round, failures: float
     ) -> Solution:
         """Rebuild the sources at one place repeatedly, and return the best solution.
 
@@ -259,15 +275,15 @@ class _Window:
 
         def tries(solution: Solution, factor: float) -> list[float]:
             at = solution.sources[:, FREQUENCY] * self.job.duration - moves.patch.centre
-            own = chances.tries(solution.sources) * (np.abs(at) <= stride / 2) * factor
+            own = round_.tries(solution.sources) * (np.abs(at) <= round_.stride / 2) * factor
             return [0, *own.cumsum().tolist()]
 
         best = moves.fitted(best.sources)
-        sums = tries(best, share)
+        sums = tries(best, 1)
         while failures < sums[-1] and not moves.exhausted:
             chosen = bisect_right(sums, self.rng.random() * sums[-1]) - 1
-            trial = moves.rebuilt(best, chosen, self.rng)[0]
+            trial = moves.rebuilt(best, chosen, self.rng, round_.widening)[0]
             failures += max(1, len(best.sources) / USUAL_CROWD) ** 2
             if trial.cost < best.cost - SAME_COST:
-                best, sums, failures = trial, tries(trial, share * AFTER_SUCCESS), 0
+                best, sums, failures = trial, tries(trial, AFTER_SUCCESS), 0
         return best

@@ -50,9 +50,9 @@ SAME_COST = 1.0  # solutions whose costs differ by less count as the same
 TAKEN_OUT = (1, 2, 2, 3, 3, 4)  # a rebuild first removes a number of sources drawn from these
 TANGLED = 0.7  # of `Job.tangled_bins`; sources further apart do not mislead each other
 AROUND = 4 / YEAR  # Hz; a source's secondary maxima lie this near
-# The number of a rebuild's sources that start from a random peak is drawn from these. A peak's
-# chance goes as its score.
-RANDOM_STARTS = (0, 1, 2, 3)
+# The number of a rebuild's sources that start from a random peak is drawn from these.
+RANDOM_STARTS = (0, 1, 2, 2)
+PEAK_TEMPERATURE = 0.5  # a random peak's chance goes as its score to the inverse of this power
 AFRESH = 0.4  # the share of the rebuilds of several sources that forget their ḟ
 HOPELESS = 2.0  # a rebuild that costs this many thresholds more cannot be saved by pruning
 
@@ -186,13 +186,14 @@ class PatchMoves:
         return self.curved(trial, loud=wary and solution.chi2 - trial.chi2 > LOUD)
 
     def rebuilt(
-        self, solution: Solution, index: int, rng: np.random.Generator
+        self, solution: Solution, index: int, rng: np.random.Generator, widening: float = 1.0
     ) -> tuple[Solution, list[int]]:
         """Take out source `index` and some neighbours, and search their place again.
 
         Two close sources can lock onto one wrong maximum that no fit escapes, but a start from a
-        lesser peak, chosen at random, can. Returns the new solution, which may be worse than the
-        old, and the indices of the sources that were taken out.
+        lesser peak, chosen at random, can. More are taken out, from further away, with a `widening`
+        above one. Returns the new solution, which may be worse than the old, and the indices of
+        the sources that were taken out.
         """
         duration, lots = (
             self.patch.sampling.duration,
@@ -201,8 +202,8 @@ class PatchMoves:
         at = (solution.sources[:, FREQUENCY] * duration).tolist()
         distances = [abs(one - at[index]) for one in at]
         order = sorted(range(len(at)), key=lambda i: distances[i] * (0.3 + 0.7 * lots[i]))
-        tangled = sum(distance < self._tangled for distance in distances)
-        count = min(TAKEN_OUT[int(lots.pop() * len(TAKEN_OUT))], tangled)
+        tangled = sum(distance < widening * self._tangled for distance in distances)
+        count = min(round(widening**2 * TAKEN_OUT[int(lots.pop() * len(TAKEN_OUT))]), tangled)
         ordered, gone = solution.sources.take(order, axis=0), [at[i] for i in order[:count]]
         low, high = min(gone) - self._around, max(gone) + self._around
         # Half of the time, those that stay may first spread into the room.
@@ -231,6 +232,6 @@ class PatchMoves:
 def _random_peak(peaks: Peaks, rng: np.random.Generator) -> Peaks:
     if not len(peaks.scores):
         return peaks
-    odds = list(accumulate(peaks.scores.tolist()))
+    odds = list(accumulate(score ** (1 / PEAK_TEMPERATURE) for score in peaks.scores.tolist()))
     drawn = bisect_left(odds, rng.random() * odds[-1])
     return Peaks(peaks.scores[drawn : drawn + 1], peaks.starts[drawn : drawn + 1])
