@@ -15,6 +15,7 @@ from gclean_dist.band.patches import WindowModel
 from gclean_dist.band.strips import Strip, joined, reaching_into
 from gclean_dist.band.windows import Window, window_over
 from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.search.costs import TASK_BINS, even_runs
 from gclean_dist.search.modulation.replacement import Replacement, replacements
 from gclean_dist.search.modulation.screening import suspects_at, widest
 from gclean_dist.search.snapshot import Snapshot, take_snapshot
@@ -24,9 +25,8 @@ from gclean_dist.simd import power_of_two
 from gclean_dist.tasks.task import Task
 
 FAINTEST = 27.0  # the least SNR at which a source is tested for modulation
-# The bins, per year of data, of a stretch that shares one estimate of the noise, and the number of
-# stretches in a task.
-STRETCH_BINS, STRETCHES = 4096, 6
+STRETCH_BINS = 4096  # per year of data, which share one estimate of the noise
+TASK_SOURCES = 400  # loud ones in a task, for a year of data; fewer in proportion for longer spans
 
 
 def with_modulations(snapshot: Snapshot) -> Snapshot:
@@ -60,10 +60,12 @@ def _tasks(snapshot: Snapshot) -> Iterator[Task]:
         window = window_over(0, int(own[0] * span), int(own[-1] * span) + 1, span)
         size = int(power_of_two(2 * (widest(span) + window.spread)))
         stretches.append((replace(window, patch_size=size), own))
-    for first in range(0, len(stretches), STRETCHES):
-        some = tuple(stretches[first : first + STRETCHES])
+    loads = np.array([len(own) for _, own in stretches]) * stage.years / TASK_SOURCES
+    bins = np.array([window.stop - window.first for window, _ in stretches]) / TASK_BINS
+    for part in even_runs(np.maximum(loads, bins)) if stretches else ():
+        some = tuple(stretches[part])
         near = reaching_into(snapshot.strips, stage.needed(some[0][0], some[-1][0]))
-        yield Task("modulation", first, _found_in, (shared, near, some))
+        yield Task("modulation", part.start, _found_in, (shared, near, some))
 
 
 def _found_in(
