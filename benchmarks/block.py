@@ -47,10 +47,13 @@ def main(data, truth, *band):
         "step": clean.step,
         "start": clean.start,
     }
+    # A reading is padded with zeros, which would be a gap only in the call without the merger.
+    recorded = np.flatnonzero(clean.weight)[-1] + 1
     cold, start = None, time.perf_counter()
     with gclean_dist.Block(**settings, **band) as block:
         for share in (1, 0, 0.02):
-            table = block.update(dict(zip("AET", clean.series + share * wave, strict=False)))[1]
+            series = (clean.series + share * wave)[:, :recorded]
+            table = block.update(dict(zip("AET", series, strict=False)))[1]
             cold = cold or time.perf_counter() - start
             seconds = time.perf_counter() - start
             found = at_later_epoch(

@@ -79,6 +79,7 @@ def report(what: str, began: float) -> None:
 def main() -> None:
     step, days = map(float, sys.argv[2:] or (STEP, DAYS))
     path = Path(sys.argv[1]) / f"mojito_{step:g}s_{days:g}d.h5"
+    path.parent.mkdir(parents=True, exist_ok=True)
     jobs = [partial(read, path, 3e-2), partial(read, path, 7e-3), partial(subtract, path)]
     for job in jobs if path.exists() else [partial(make, path, step, days), *jobs]:
         process = multiprocessing.get_context("spawn").Process(target=job)

@@ -67,18 +67,20 @@ class Change:
         light = replace(pass_, repair_tries=0, deep_from=np.inf)
         return light if chi2 >= REFIT and pass_.index <= REFITTING else None
 
-    def absorbed(self, before: Fitted, now: Fitted) -> Fitted:
+    def absorbed(self, before: Fitted, now: Fitted, after: Fitted) -> Fitted:
         """The residual and the noise against which the next call's change is to be measured.
 
-        They are those of `now` in and beside the cells that were refitted, and of `before`
-        elsewhere.
+        The change is that from `before` to `now`, and the passes have then left `after`. The
+        result is `after` in and beside the cells that were refitted. Elsewhere the change in the
+        data is still owed, but not what the passes have done there.
         """
         if not _comparable(before, now):
-            return now
+            return after
         near = np.convolve(self.chi2 >= REFIT, np.ones(3))[1:-1] > 0
-        visited = np.repeat(near, CELL)[: len(now.psd)]
-        residual = np.where(visited, now.residual, before.residual)
-        return replace(now, residual=residual, psd=np.where(visited, now.psd, before.psd))
+        owed = ~np.repeat(near, CELL)[: len(now.psd)]
+        residual = np.where(owed, before.residual + (after.residual - now.residual), after.residual)
+        psd = np.where(owed, before.psd * (after.psd / now.psd), after.psd)
+        return replace(after, residual=residual, psd=psd)
 
 
 def fitted_now(residual: ComplexArray, first_bin: int, duration: float, noise: Noise) -> Fitted:

@@ -165,7 +165,7 @@ class Call:
         left = run_passes(snapshot, SEARCHING, choose=change.pass_for, hand_on=True)[1]
         after, result = _remembered(replace(snapshot, sources=left.sources, strips=left.strips))
         assert after.fitted
-        return replace(after, fitted=change.absorbed(memory.fitted, after.fitted)), result
+        return replace(after, fitted=change.absorbed(memory.fitted, now, after.fitted)), result
 
 
 def _remembered(snapshot: Snapshot) -> tuple[Memory, Result]:
