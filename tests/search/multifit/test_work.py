@@ -42,7 +42,7 @@ def test_repairs_that_always_gain_end_and_leave_each_place_a_turn(
     job = max(jobs, key=lambda one: len(one.own_sources))
     places, rebuilt = [], PatchMoves.rebuilt
 
-    def always_better(moves, solution, index, rng):
+    def always_better(moves, solution, index, rng, widening):
         places.append(moves.patch.centre)
         assert len(places) < 3000, "the repairs do not end"
         return solution._replace(cost=solution.cost - 2), rebuilt(moves, solution, index, rng)[1]
