@@ -73,7 +73,8 @@ class Patch(NamedTuple):
     """The residual around the bin `centre`, as planar `data` of unit variance.
 
     The model's sources that are `inside` are put back into the data, to be fitted afresh. New
-    ones may lie between the bins `low` and `high`.
+    ones may lie between the bins `low` and `high`. With a `widening` above one, some of those
+    sources lie so far out that their outer sidebands wrap around.
     """
 
     centre: int
@@ -83,6 +84,7 @@ class Patch(NamedTuple):
     data: FloatArray
     inside: BoolArray
     sources: FloatArray
+    widening: float = 1.0
 
 
 class _Grid(NamedTuple):
@@ -162,20 +164,21 @@ class WindowModel(Generic[Data]):
         """The patch around the bin `centre`, with the sources within `reach` bins put back in.
 
         They are at most those whose sidebands fit into the patch, unless that distance is
-        multiplied by a `widening`. The outer sidebands of the further ones then wrap around.
+        multiplied by a `widening`.
         """
         size, duration = self.data.window.patch_size, self.data.duration
         sampling, gain = self.whitening(centre, size)
         first = sampling.first_bin - self.data.first_bin
         slow = fft.ifft(self.residual[:, first : first + size])
-        series = _whitened(slow, self._grid(size).whitener, gain, 2 * size / duration)
-        full = self.data.window.reach
-        distance = np.abs(self.sources[:, FREQUENCY] * duration - centre)
-        inside = distance < widening * min(full, reach)
-        if len(sources := self.sources.compress(inside, axis=0)):
-            series = add_waves(series, sources, sampling, 1.0)
+        full, matrix = self.data.window.reach, self._grid(size).whitener
+        series, inside, sources = _put_back(
+            _whitened(slow, matrix, gain, 2 * size / duration),
+            self.sources,
+            sampling,
+            float(widening * min(full, reach)),
+        )
         low, high = max(centre - full, self.bins[0]), min(centre + full, self.bins[1])
-        return Patch(centre, low, high, sampling, series, inside, sources)
+        return Patch(centre, low, high, sampling, series, inside, sources, widening)
 
     def adjoining(self, first: int, wanted: BoolArray) -> tuple[Sampling, FloatArray, FloatArray]:
         """The whitened residuals of patches that lie side by side from the bin `first` on.
@@ -300,6 +303,21 @@ def _whitened(
             result[2 * channel * size + t] = value.real * gain[channel, 0] * scale
             result[(2 * channel + 1) * size + t] = value.imag * gain[channel, 0] * scale
     return result
+
+
+@compiled
+def _put_back(
+    series: FloatArray, sources: FloatArray, sampling: Sampling, reach: float
+) -> tuple[FloatArray, BoolArray, FloatArray]:
+    """A planar series with the sources within `reach` bins of its centre, their mask and rows."""
+    centre, count = sampling.first_bin + sampling.weight.shape[1] // 2, 0
+    inside, rows = np.empty(len(sources), np.bool_), np.empty(sources.shape)
+    for i in range(len(sources)):
+        inside[i] = abs(sources[i, FREQUENCY] * sampling.duration - centre) < reach
+        for column in range(sources.shape[1] if inside[i] else 0):
+            rows[count, column] = sources[i, column]
+        count += inside[i]
+    return add_waves(series, rows[:count], sampling, 1.0), inside, rows[:count]
 
 
 def patch_weight(harmonics: ComplexArray, size: int) -> FloatArray:

@@ -5,7 +5,7 @@ windows lie elsewhere, and each adds up the strips that reach it. So no task nee
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +21,14 @@ class Strip:
 
     `residual` is (channel, bin) from `first_bin` on, and `sources` are rows of `SOURCE_COLUMNS`.
     The strips that one pass leaves overlap. The whole residual is the sum of their terms, and each
-    source is listed in exactly one of them.
+    source is listed in exactly one of them. `added` has the frequencies in Hz of the sources that
+    the pass has added, which tell the next where the fit is still improving.
     """
 
     first_bin: int
     residual: ComplexArray
     sources: FloatArray
+    added: FloatArray = field(default_factory=lambda: np.empty(0))
 
 
 class Placed(NamedTuple):
@@ -56,7 +58,8 @@ def joined(strips: Sequence[Strip], bins: tuple[int, int], duration: float) -> S
     for strip in strips:
         add_at(residual, strip.first_bin - first, strip.residual)
     sources = np.concatenate([strip.sources for strip in strips])
-    return Strip(first, residual, by_frequency(between(sources, bins, duration)))
+    added = between(np.concatenate([strip.added for strip in strips])[:, None], bins, duration)
+    return Strip(first, residual, by_frequency(between(sources, bins, duration)), added[:, 0])
 
 
 def between(sources: FloatArray, bins: tuple[int, int], duration: float) -> FloatArray:

@@ -27,6 +27,7 @@ GALAXY = (
     (0.4, 0.75, 1.75, 2.5, 3.0, 3.5, 4.0, 4.5, 5.5, 6.5, 8.0, 9.5, 13.5, 25),
     (50, 370, 970, 1900, 3300, 4400, 3200, 2100, 1000, 520, 230, 100, 11, 0.3),
 )
+BUSY = 0.4  # the `Job.crowding` from which a window's fit is expected to improve in every pass
 CLOSE = 8  # two sources closer than a patch's size over this number get more tries
 RESTING = 0.2  # the share of the cost of setting up that a window pays when a pass skips it
 GROWTH = 0.7  # the number of sources found grows as the span to this power
@@ -77,7 +78,7 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray | None) -> FloatAr
     pairs = tries * np.diff(np.searchsorted(close, [first, stop]), axis=0)[0]
     # The sources that a typical Galaxy has, and that are not yet known, are there to be found.
     lacking = (count - known) * (looked > 0) * np.sqrt(patch)
-    active = ~pass_.rests(np.where(count < 1, 0, crowding), ~tracked)
+    active = ~pass_.rests(np.where(count < 1, 0, crowding), ~tracked, crowding >= BUSY)
     work = CostTerms(
         refits=count * patch,
         patches=looked / patch,
@@ -129,4 +130,5 @@ def even_runs(shares: FloatArray) -> Iterator[slice]:
             yield slice(first, index)
             first, load = index, 0.0
         load += share
-    yield slice(first, len(shares))
+    if len(shares):
+        yield slice(first, len(shares))

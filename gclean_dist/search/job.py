@@ -23,7 +23,7 @@ from gclean_dist.band.strips import between
 from gclean_dist.band.windows import Window, bin_templates
 from gclean_dist.bank.tiers import Tier
 from gclean_dist.physics.constants import YEAR, years_in
-from gclean_dist.physics.parameters import SOURCE_COLUMNS
+from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.search.cost_terms import CostTerms
 from gclean_dist.search.fit.population import Population
 from gclean_dist.search.fit.prior import Prior
@@ -34,9 +34,8 @@ from gclean_dist.search.shards import Scan, scan_here
 # uncover more for the next. In benchmarks/constants.py, halving it lost 1.7 points of purity;
 # doubling it lost 53 of 92 matches and 2.0 points.
 CROWDED = 1 / 30
-# The `Job.crowding` from which taking sources out lowers the noise estimate enough to uncover more,
-# so that every pass looks for them.
-BUSY = 0.4
+# A window's fit has stopped improving once a pass adds less than this share of those sources.
+STALLED = 0.08
 # The Δχ² by which the threshold falls in a fully crowded window: where sources are common, a faint
 # peak is likelier to be one. In benchmarks/constants.py, doubling it added 3 to 92 matches and lost
 # 4.0 points of purity.
@@ -68,7 +67,8 @@ class Pass(ABC):
 
     Three fields are limits on a window's `Job.crowding`. From `deep_from` on it is scanned at every
     ḟ: over the whole sky if it also reaches `whole_from`, and else only where binaries are likely.
-    Below `least_crowding` it *rests*, which means that it is left as it is.
+    Below `least_crowding` it *rests*, which means that it is left as it is. It also rests once its
+    fit has stopped improving, unless the pass has something new to try.
 
     Crowded windows lower their threshold by up to a further `threshold_drop` in Δχ². A pass that
     `settles` refits its sources until what is left to gain is far within their errors. A `hasty`
@@ -132,19 +132,23 @@ class Pass(ABC):
         """
         return settings.blind_limit * (1.0 if self.hasty else years_in(duration))
 
-    def rests(self, crowding: FloatArray | float, blind: BoolArray | bool) -> BoolArray:
-        """Whether this pass skips the windows that have a given `Job.crowding`.
+    def rests(
+        self, crowding: FloatArray | float, blind: BoolArray | bool, improving: BoolArray | bool
+    ) -> BoolArray:
+        """Whether this pass skips windows, given their `Job.crowding` and `Job.improving`.
 
-        A window that is scanned `blind` is never skipped when a scan at every ḟ is due, because
-        such a scan finds more as the priors are learnt. The search for tracks uses no prior.
+        One that has stopped improving is visited only to be settled or scanned at every ḟ. A window
+        that is scanned `blind` is never skipped when that scan is due, because it finds more as the
+        priors are learnt. The search for tracks uses no prior.
         """
-        deep = np.logical_and(blind, crowding >= self.deep_from)
-        return np.logical_and(crowding < self.least_crowding, ~deep)
+        deep = np.asarray(crowding >= self.deep_from)
+        wanted = (crowding >= self.least_crowding) & (deep | improving | self.settles)
+        return np.logical_not(wanted | deep & blind)
 
     def is_deep(self, crowding: FloatArray | float, templates: IntArray | int) -> BoolArray:
         """Whether windows are searched at every ḟ, given their crowding and templates per bin.
 
-        Of the other windows, only `BUSY` ones are searched for new sources, at the likeliest ḟ.
+        Of the other windows, those that are still improving are searched at the likeliest ḟ.
         """
         return np.logical_or(crowding >= self.deep_from, templates < CHEAP_TEMPLATES)
 
@@ -155,6 +159,7 @@ class Job(WindowData):
 
     `tier` is the bank's sky grid for the window's frequency, and `population` what the run has
     learnt so far of where binaries lie and how they chirp. `loudest` is the greatest SNR so far.
+    The pass before has `added` so many sources in these bins.
     """
 
     pass_: Pass
@@ -162,6 +167,7 @@ class Job(WindowData):
     tier: Tier
     population: Population
     loudest: float = 0.0
+    added: int = 0
 
     def run(self, scan: Scan = scan_here) -> "Outcome":
         """Do the job as its kind of pass says, with `scan` to score templates."""
@@ -180,7 +186,12 @@ class Job(WindowData):
     @property
     def rests(self) -> bool:
         """Whether the pass skips this window, so that the job needs no estimate of the noise."""
-        return bool(self.pass_.rests(self.crowding, self.blind))
+        return bool(self.pass_.rests(self.crowding, self.blind, self.improving))
+
+    @property
+    def improving(self) -> bool:
+        """Whether the pass before took out enough sources to lower the noise, and uncover more."""
+        return self.added >= STALLED * CROWDED * self.residual.shape[1]
 
     @property
     def confusion_bins(self) -> float:
@@ -252,3 +263,9 @@ class Outcome:
     depth: float = 0.0
     templates: int = 0
     other_links_gain: float = 0.0
+
+    @property
+    def added(self) -> FloatArray:
+        """The frequencies in Hz at which the job has added a source."""
+        rows = self.record[self.record[:, RECORD_COLUMNS.index("action")] == ACTIONS.index("added")]
+        return rows[:, RECORD_COLUMNS.index(SOURCE_COLUMNS[FREQUENCY])]

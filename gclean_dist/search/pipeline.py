@@ -19,7 +19,6 @@ from gclean_dist.search.multifit.link_model import better_links
 from gclean_dist.search.paper.reconstruction import reconstruct_windows
 from gclean_dist.search.pause import pause, untapered
 from gclean_dist.search.problem import Problem
-from gclean_dist.search.record import ADDED
 from gclean_dist.search.result import Result
 from gclean_dist.search.schedule import next_stage, schedule
 from gclean_dist.search.snapshot import Snapshot, take_snapshot
@@ -30,7 +29,6 @@ from gclean_dist.tasks.runner import Runner
 # A search from known sources counts as warm if its first pass has added at most this share of all
 # its sources. A month more of data adds a tenth at the end of the first year.
 MOST_NEW = 0.2
-ACTION = RECORD_COLUMNS.index("action")
 
 
 def search(problem: Problem, start_from: FloatArray | None = None) -> Result:
@@ -74,9 +72,9 @@ def surveyed(
     if settings.method == "paper":
         return snapshot, False
     (outcomes,), after = run_passes(snapshot, survey, shards)
-    added = sum(np.count_nonzero(one.record[:, ACTION] == ADDED) for one in outcomes)
-    warm = start_from is not None and int(added) <= MOST_NEW * len(after.sources)
-    return pause(snapshot, better_links(found.instrument, outcomes), after.sources, "pause1"), warm
+    warm = start_from is not None and len(after.added) <= MOST_NEW * len(after.sources)
+    paused = pause(snapshot, better_links(found.instrument, outcomes), after.sources, "pause1")
+    return replace(paused, added=after.added), warm
 
 
 def completed(
@@ -88,7 +86,7 @@ def completed(
     are sought after the last pause. The long tapers are taken off the data's ends before the final
     refits. Returns the last snapshot and the result.
     """
-    settings, done = snapshot.problem.settings, 1
+    settings, done, added = snapshot.problem.settings, 1, snapshot.added
     if settings.method == "paper":
         (outcomes,), _ = run_passes(snapshot, schedule(settings)[:1], shards)
         return snapshot, reconstructed(snapshot, dict(enumerate(one.record for one in outcomes)))
@@ -100,11 +98,12 @@ def completed(
         if any(one.settles for one in some):
             snapshot = untapered(snapshot, f"ends{done}")
         snapshot = with_modulations(snapshot) if last and modulations else snapshot
-        by_pass, after = run_passes(snapshot, some, shards)
+        by_pass, after = run_passes(replace(snapshot, added=added), some, shards)
         if last:
             result = assemble_result(snapshot, some[-1], by_pass[-1])
             return replace(snapshot, sources=after.sources, strips=[]), result
         snapshot = pause(snapshot, snapshot.stage.instrument, after.sources, f"pause{done}")
+        added = after.added
 
 
 def reconstructed(snapshot: Snapshot, records: Mapping[int, FloatArray]) -> Result:

@@ -14,6 +14,7 @@ from gclean_dist.physics.waveform import derivatives, parameter_steps
 from gclean_dist.search.fit.levenberg_marquardt import best_single, information, margins_of
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.population import UNINFORMED
+from gclean_dist.search.fit.splitting import split
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.problem import problem_for
 from gclean_dist.search.record import Record
@@ -46,6 +47,7 @@ def call_late_kernels() -> None:
     persists(sources[0], data, sampling)
     margins_of(sources, data, sampling, prior)
     Record(YEAR, 1.0).note(sources, sources, 0.0)
+    split(sources, data, sampling, np.zeros((2, 4)))
     derivatives(sources, sampling)
     information(sources, data, sampling, prior)
     parameter_steps(sampling)

@@ -6,10 +6,10 @@ two pauses make a *stage*, within which a window waits only for its neighbours.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gclean_dist.errors import InputError
-from gclean_dist.search.job import BUSY, Pass
+from gclean_dist.search.job import Pass
 from gclean_dist.search.passes.clean import Clean
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.passes.refine import Refine
@@ -21,121 +21,92 @@ from gclean_dist.search.settings import Settings
 ANY, NEVER = 1e-9, math.inf
 SPARSE = 0.05  # the crowding below which sources hardly hide each other from the survey
 
+WHOLE_SKY = 0.5  # the crowding from which a later scan at every ḟ also covers the whole sky
+SELECTED = 0.4  # the crowding from which the most doubtful sources are given up
+
 # The further Δχ² by which the threshold is lowered in crowded windows while they are refined. The
 # selection pass later gives up the most doubtful of the sources that this lets in. In
 # benchmarks/constants.py, doubling it added 3 to 92 matches and lost 4.0 points of purity.
 DOUBTFUL_DROP = 4.0
-# The same for the survey of a warm search, which must find again the sources that were given up.
-WARM_DROP = 8.0
+# The noise estimate of a crowd falls only as its sources come out. So the threshold is lowered
+# ahead of it, by this Δχ² more for each refining pass that is still to come, up to `MOST_AHEAD`.
+AHEAD, MOST_AHEAD = 3.0, 6.0
+# A warm search must find again the sources that were given up, so its threshold is lower by this
+# Δχ² throughout. Its selection asks for `WARM_DOUBT` more.
+WARM_DROP, WARM_DOUBT = 2.5, 9.0
+CYCLE = 3  # refining passes from one scan at every ḟ, and the pause after it, to the next
+SETTLING = 2  # the last refining passes, one for each tiling, refit to full precision
 
 
-@dataclass(frozen=True)
-class Effort:
-    """The passes that one value of the setting `effort` stands for.
+class Effort(NamedTuple):
+    """What one value of the setting `effort` stands for.
 
-    `cold` lists the refining passes of a search from scratch, and `warm` those of one that starts
-    with nearly all its sources. The last `settling` of them refit to full precision. `doubt` is the
-    Δχ² beyond its cost that the selection asks of a faint source, and `warm_doubt` replaces it to
-    make up for the lower thresholds of a warm search. The measuring seeks `rivals` other
-    explanations for each source.
+    A search from scratch makes so many refining `passes`, and `tries` scales the repairs of each.
+    `doubt` is the Δχ² beyond its cost that the selection asks of a faint source. The measuring
+    seeks `rivals` other explanations for each source.
     """
 
-    cold: tuple[Refine, ...]
-    warm: tuple[Refine, ...]
+    passes: int
+    tries: float
+    doubt: float
     rivals: int
-    doubt: float = 1.0
-    warm_doubt: float = 1.0
-    settling: int = 2  # one for each tiling
 
 
-def _refine(
-    tries: float,
-    rest_below: float = ANY,
-    *,
-    deep: float = NEVER,
-    whole: float = NEVER,
-    drop: float = 0,
-) -> Refine:
-    """A refining pass for the table `EFFORTS`, with shorter names for the fields of `Pass`."""
-    return Refine(0, tries, deep, threshold_drop=drop, least_crowding=rest_below, whole_from=whole)
-
-
-# In a crowded band the noise estimate falls only as sources come out, so the first passes are not
-# worth repairing, and it takes many; sparse windows rest through some. Once that estimate has come
-# down, both tilings have a deep pass, as each leaves out the bins at its borders. Until the fits
-# settle, a further drop of the threshold takes sources out ahead of the estimate. A warm search has
-# nearly all its sources, and the noise is down already. So only its survey is deep, and it goes on
-# with one pass for each tiling.
 EFFORTS = {
-    "quick": Effort(
-        cold=(_refine(0, deep=SPARSE, drop=7), _refine(0, BUSY, drop=7), _refine(0.25, drop=3)),
-        warm=(_refine(0), _refine(0)),
-        rivals=0,
-        settling=1,
-        doubt=-10.0,  # it finds fewer, and gives up purity for them
-        warm_doubt=-10.0,
-    ),
-    "default": Effort(
-        cold=(
-            _refine(0, deep=SPARSE, drop=3),
-            _refine(0, BUSY, drop=3),
-            _refine(0.7, BUSY, drop=3),
-            _refine(1, deep=SPARSE, whole=0.5, drop=3),
-            _refine(1.2, deep=0),
-            _refine(1.2),
-        ),
-        warm=(_refine(0, drop=6), _refine(0.7, drop=2)),
-        rivals=1,
-        warm_doubt=10.0,
-    ),
-    "thorough": Effort(
-        cold=(
-            _refine(0, deep=SPARSE, whole=0, drop=3),
-            _refine(0, drop=3),
-            _refine(3),
-            _refine(6, 0, deep=0, whole=0),
-            *[_refine(6)] * 4,
-            _refine(8, deep=SPARSE, whole=0.5),
-            *[_refine(8)] * 3,
-        ),
-        warm=(_refine(3), *[_refine(5)] * 4),
-        rivals=3,
-    ),
+    "quick": Effort(3, 0.7, -10.0, 0),  # it finds fewer, and gives up purity for them
+    "default": Effort(5, 1.3, 1.0, 1),
+    "thorough": Effort(12, 5.0, 1.0, 3),
 }
-PAUSE_EVERY = 3  # refining passes; between two pauses the noise estimate still falls
 
 
 def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False) -> list[Pass]:
     """The passes of a search, in order.
 
-    A `warm` search starts with nearly all its sources known. Data that are `disturbed` by gaps,
-    glitches or lines get the same passes, but the first that settles searches every window afresh.
+    The default method surveys, refines several times, selects and measures. The first refining pass
+    of every `CYCLE` scans at every ḟ. Repairs wait until the first cycle has brought the noise
+    estimate down, or for the last pass. A `warm` search starts with nearly all its sources known,
+    and so makes a third of the passes, all of which repair and none of which scans so deeply. If
+    the data are `disturbed` by gaps, glitches or lines, the first pass that settles searches every
+    window afresh, as those may have hidden sources.
 
-    The default method surveys, refines several times, selects and measures. The paper's cleans once
-    and measures, and raises `InputError` if it is to start warm.
+    The paper's method cleans once and measures, and raises `InputError` if it is to start warm.
     """
     if settings.method == "paper":
         if warm:
             raise InputError("the method paper cannot start from known sources; use multifit")
         return [Clean(0), Measure(1)]
     effort = EFFORTS[settings.effort]
-    rows = effort.warm if warm else effort.cold
-    passes: list[Pass] = [Survey(0, threshold_drop=WARM_DROP * warm, settles=False, hasty=True)]
-    for index, row in enumerate(rows, 1):
-        settles, drop = index > len(rows) - effort.settling, DOUBTFUL_DROP + row.threshold_drop
-        refine = replace(row, index=index, threshold_drop=drop, settles=settles)
-        if disturbed and settles and not passes[-1].settles:  # hazards may have hidden sources
-            refine = replace(refine, least_crowding=0, deep_from=0)
+    count = max(effort.passes // CYCLE, SETTLING) if warm else effort.passes
+    drop = DOUBTFUL_DROP + (WARM_DROP if warm else 0)
+    passes: list[Pass] = [Survey(0, threshold_drop=drop if warm else 0, settles=False, hasty=True)]
+    for index in range(1, count + 1):
+        deep, left = index % CYCLE == 1 and not warm, count - index
+        afresh = disturbed and left == SETTLING - 1
+        refine = Refine(
+            index,
+            repair_tries=effort.tries if warm or index > CYCLE or not left else 0,
+            deep_from=0 if afresh else SPARSE if deep else NEVER,
+            whole_from=WHOLE_SKY if deep and index > 1 else NEVER,
+            least_crowding=0 if afresh else ANY,
+            threshold_drop=drop + min(AHEAD * left, MOST_AHEAD),
+            settles=left < SETTLING,
+        )
         passes.append(refine)
-    select = Select(len(passes), deep_from=NEVER, doubt=effort.warm_doubt if warm else effort.doubt)
-    passes.append(replace(select, threshold_drop=DOUBTFUL_DROP, least_crowding=BUSY))
-    return [*passes, Measure(len(passes), effort.rivals)]
+    doubt = effort.doubt + (WARM_DOUBT if warm else 0)
+    select = Select(
+        count + 1,
+        deep_from=NEVER,
+        threshold_drop=DOUBTFUL_DROP,
+        least_crowding=SELECTED,
+        doubt=doubt,
+    )
+    return [*passes, select, Measure(count + 2, effort.rivals)]
 
 
 def next_stage(passes: Sequence[Pass], *, settled: bool, disturbed: bool) -> Sequence[Pass]:
     """The passes of the next stage: the first of the remaining `passes`, up to the next pause.
 
-    Pauses follow the survey, the first refining pass, and every `PAUSE_EVERY` passes from there.
+    Pauses follow the survey, the first refining pass, and every `CYCLE` passes from there.
     They serve to learn the population prior, and to clear data that are `disturbed` by gaps,
     glitches or lines. So other data need none once the fits settle, nor after the first refining
     pass if the prior is `settled`, that is, known well enough.
@@ -144,7 +115,7 @@ def next_stage(passes: Sequence[Pass], *, settled: bool, disturbed: bool) -> Seq
     def pauses_after(one: Pass) -> bool:
         needed = disturbed or not (one.settles or (settled and one.index == 1))
         return isinstance(one, Survey) or (
-            isinstance(one, Refine) and one.index % PAUSE_EVERY == 1 and needed
+            isinstance(one, Refine) and one.index % CYCLE == 1 and needed
         )
 
     ends = [count for count, one in enumerate(passes, 1) if pauses_after(one)]

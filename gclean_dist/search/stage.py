@@ -163,6 +163,7 @@ def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
         tier=stage.bank.tier_at(window.centre / stage.duration),
         population=stage.population,
         loudest=stage.loudest,
+        added=len(between(strip.added[:, None], window.padded, stage.duration)),
     )
     return job if job.rests else _with_noise(stage, job, strip)
 
@@ -253,8 +254,8 @@ def strip_after(stage: Stage, job: Job, strip: Strip, outcome: Outcome) -> Strip
     sources = sources_after(stage, before.sources, [job.owned], [outcome])
     kept = (before.sources[:, None] == sources).all(axis=2)
     if kept.any(axis=0).all() and kept.any(axis=1).all():
-        return before
+        return Strip(before.first_bin, before.residual, before.sources)
     residual = joined([before], (first, stop), duration).residual
     stage.spectra.add(residual, first, before.sources[~kept.any(axis=1)], 1)
     stage.spectra.add(residual, first, sources[~kept.any(axis=0)], -1)
-    return Strip(first, residual, sources)
+    return Strip(first, residual, sources, outcome.added)

@@ -217,8 +217,10 @@ class _Band:
         sources, prior = self.strip.sources[rows], stage.population.prior(stage.settings.threshold)
         drawn = self._heard(complex_series(waves_in(sources, sampling), sampling))
         likely, every = (distance[rows] < CORE) | suspects[rows], np.ones(len(rows), bool)
+        # Most trials would be in vain, as the suspects are far too faint to stand for a line.
         faintest = VARYING_SNR if fit.may_vary else FAINTEST
-        if not before and _most_power(residual, drawn[likely]) < faintest**2 / 2:
+        telling = (distance[rows] < CORE) & suspects[rows]
+        if not before and _most_power(residual, drawn[telling]) < (faintest / 2) ** 2:
             return nothing
         blank = planar(residual)
         costs = np.array([information(one[None], blank, sampling, prior)[1][0] for one in sources])

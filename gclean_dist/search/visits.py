@@ -8,7 +8,7 @@ windows are cut into tasks suits the cluster, and changes no result.
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from itertools import chain, groupby
 from typing import NamedTuple
@@ -62,7 +62,8 @@ class Batch:
     The pass has `in_all` windows, and these make up the `share` of its cost. For each window,
     `likely` has the predicted seconds, and `chosen` the pass to run, or None to leave it as it is.
     If the batch is `lenient`, a window that fails doesn't stop the others. Strips of residual are
-    made for the next pass only if it `hands_on`.
+    made for the next pass only if it `hands_on`. In the first pass of a stage, `added` has the
+    frequencies of `Start.added` nearby.
     """
 
     pass_: Pass
@@ -74,6 +75,7 @@ class Batch:
     sharding: Sharding
     lenient: bool
     hands_on: bool
+    added: FloatArray | None = None
 
 
 class Visited(NamedTuple):
@@ -88,12 +90,14 @@ class Start:
     """The state from which passes start: their `stage`, all `sources` so far, and the residual.
 
     `strips` refer to the pieces of the residual. The `runner` holds those, and does the tasks.
+    `added` has the frequencies in Hz of the sources that the last pass has added.
     """
 
     runner: Runner
     stage: Stage
     sources: FloatArray
     strips: Sequence[Placed]
+    added: FloatArray = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def strip(self) -> Strip:
@@ -142,8 +146,11 @@ def run_passes(
         for pass_ in passes:
             made, after = [], []
             hands_on = hand_on or pass_ != passes[-1]
-            for batch in _batches(start, pass_, choose, (threads, shards), hands_on):
-                near = reaching_into(placed[-1], stage.needed(*batch.windows))
+            for bare in _batches(start, pass_, choose, (threads, shards), hands_on):
+                needed = stage.needed(*bare.windows)
+                added = between(start.added[:, None], needed, stage.duration)[:, 0]
+                batch = replace(bare, added=added) if pass_ is passes[0] else bare
+                near = reaching_into(placed[-1], needed)
                 name = f"pass{pass_.index}", batch.windows[0].index
                 task = Task(*name, _visit, (shared, bank, batch, near), light=not batch.chosen[0])
                 made.append((batch.share, task))
@@ -162,7 +169,8 @@ def run_passes(
     for pass_, own in zip(passes, outcomes, strict=True):
         owned = [pass_.owned(one) for one in windows_of(stage.bins, stage.duration, pass_)]
         sources = sources_after(stage, sources, owned, own)
-    return outcomes, replace(start, sources=sources, strips=placed[-1] if hand_on else [])
+    added, strips = np.concatenate([one.added for one in outcomes[-1]]), placed[-1]
+    return outcomes, replace(start, sources=sources, strips=strips if hand_on else [], added=added)
 
 
 def failures_line(failures: Sequence[str]) -> str:
@@ -204,6 +212,7 @@ def _batches(
 def _visit(bare: Stage, bank: Bank, batch: Batch, before: list[list[Strip]]) -> Done:
     stage, clocks = _with_bank(bare, bank), _clocks()
     strip = joined(list(chain(*before)), stage.needed(*batch.windows), stage.duration)
+    strip = strip if batch.added is None else replace(strip, added=batch.added)
     visits, strips = [], []
     for window, pass_, likely in zip(batch.windows, batch.chosen, batch.likely, strict=True):
         scan, failure = ShardedScan(batch.sharding), None
@@ -213,7 +222,8 @@ def _visit(bare: Stage, bank: Bank, batch: Batch, before: list[list[Strip]]) -> 
             if batch.hands_on:
                 strips.append(strip_after(stage, job, strip, outcome))
         else:
-            strips.append(joined([strip], stage.handed_on(window), stage.duration))
+            own = joined([strip], stage.handed_on(window), stage.duration)
+            strips.append(replace(own, added=own.added[:0]))
             outcome = Outcome(between(strip.sources, batch.pass_.owned(window), stage.duration))
         (wall, cpu), clocks = (_clocks() - clocks).tolist(), _clocks()
         visits.append(Visit(window, outcome, float(likely), wall, cpu, scan.sent, failure))

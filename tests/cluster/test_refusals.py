@@ -214,7 +214,7 @@ def test_a_worker_from_an_edited_checkout_is_named(
 ):
     edited = shutil.copytree(PACKAGE, tmp_path / "edited/gclean_dist")
     with (edited / "search/schedule.py").open("a") as file:
-        file.write("PAUSE_EVERY = 2\n")
+        file.write("CYCLE = 2\n")
     others, place = set(client.nthreads()), {"PYTHONPATH": str(edited.parent)}
     with rig.worker(scheduler_file, env=place, cwd=edited.parent):
         client.wait_for_workers(len(others) + 1, rig.TIMEOUT)

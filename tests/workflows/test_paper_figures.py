@@ -27,7 +27,7 @@ def test_multifit_takes_the_papers_examples_down_to_the_noise(name, least, seeds
 
 @pytest.mark.slow
 def test_multifit_parts_the_overlapping_sources_on_every_seed():
-    seeds = *range(20), 125, 145, 150  # in the last three, the survey's swarm is wider than a place
+    seeds = *range(20), 145, 150, 125, 162, 191  # the last three need a repair in a widened patch
     assert min(scores("overlapping", "multifit", seed)[0] for seed in seeds) > 0.9
 
 

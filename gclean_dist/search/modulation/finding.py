@@ -62,7 +62,7 @@ def _tasks(snapshot: Snapshot) -> Iterator[Task]:
         stretches.append((replace(window, patch_size=size), own))
     loads = np.array([len(own) for _, own in stretches]) * stage.years / TASK_SOURCES
     bins = np.array([window.stop - window.first for window, _ in stretches]) / TASK_BINS
-    for part in even_runs(np.maximum(loads, bins)) if stretches else ():
+    for part in even_runs(np.maximum(loads, bins)):
         some = tuple(stretches[part])
         near = reaching_into(snapshot.strips, stage.needed(some[0][0], some[-1][0]))
         yield Task("modulation", part.start, _found_in, (shared, near, some))

@@ -1,59 +1,79 @@
-"""How many rebuilds each source of a window deserves, by the chance that one finds a better fit.
+"""How many repairs each source deserves, by the chance that one finds a better fit.
 
-A *rebuild* takes out a source and some of its neighbours, and searches their place again. Only one
-in a hundred succeeds, so they are not spread evenly. In simulated Galaxies the chance goes as the
-χ² left under a source, as the inverse root of the distance to its nearest neighbour, and weakly
-with how unlikely its position is.
+Only one repair in a hundred succeeds, so they are not spread evenly. A wrong fit of a blend shows
+in two ways. The residual holds the source's own wave, slowly modulated. And the source is
+*entangled*: its neighbours could take over much of its SNR². In simulated Galaxies, the seventh of
+the sources that show those signs most have three fifths of the successes, and nearly nine tenths of
+those that recover a loud binary.
 """
 
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.band.patches import WindowModel
+from gclean_dist.band.goodness import MODEL_ERROR
+from gclean_dist.band.noise import FITTED_FREEDOM
+from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import YEAR, whole_years
-from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
-from gclean_dist.physics.synthesis import half_width
+from gclean_dist.physics.sampling import Sampling
+from gclean_dist.physics.waveform import waves_in
+from gclean_dist.search.fit.levenberg_marquardt import Solution
 from gclean_dist.search.job import Job
 
-NEAREST, FARTHEST = 1.0, 100.0  # bins; a neighbour's distance counts only between these
-SKY_POWER = -0.17  # the tries go as this power of the density of binaries at a source's position
-# A χ² per degree of freedom above `MISFIT` tells of a loud source that is wrongly fitted. The χ²
-# multiplies the tries by at most `MOST_ODDS`.
-MISFIT, MOST_ODDS = 1.15, 4.0
-# More tries for close neighbours in a nearly empty window, which can afford them. Over years they
+# The chance goes as these powers of the modulation's χ², and of the share of a source's SNR² that
+# its neighbours cannot take over.
+MODULATION_POWER, ENTANGLED_POWER = 1.7, -4.0
+USUAL_TRIES, MOST_TRIES = 0.15, 10.0  # for a lone source that fits well, and for any
+# A loud source matters more, so the tries go as its SNR² over `WORTH`, up to `MOST_WORTH` times.
+WORTH, MOST_WORTH = 200.0, 1.5
+# More tries for entangled sources in a nearly empty window, which can afford them. Over years they
 # are fewer, as each costs more and the neighbours are better told apart.
 SPARE = 20.0
 ONE_CHANNEL = 9.0  # times those spare tries, as a lone channel leaves far more wrong maxima
-COSTLY = 5e-3  # Hz; above, a rebuild takes longer in proportion, and gets fewer tries
+ENTANGLED = 0.97
 
 
-class Chances:
-    """Shares out the rebuilds in one window, by the residual that `model` holds at the start."""
+def deserved_tries(
+    job: Job, solution: Solution, sampling: Sampling, earned: FloatArray
+) -> FloatArray:
+    """The number of fruitless repairs (source,) after which each source of a patch is left alone.
 
-    def __init__(self, model: WindowModel[Job]) -> None:
-        self._job = model.data
-        self._sums = np.append(0, model.whitened_power().cumsum())
-        self._prior = self._job.prior
+    `sampling` whitens the patch, and `earned` (source,) is the χ² by which the fit would be worse
+    without each source, once the others are refitted. The numbers need not be whole.
+    """
+    years = whole_years(job.duration)
+    parts = 4 + 4 * years  # seasons, in which a wrong position modulates the wave
+    waves = waves_in(solution.sources, sampling)
+    chi2, power = _modulations(waves, solution.residual, sampling.weight.shape[1], parts)
+    # In noise the χ² is scaled to a mean of one, with the same scatter for any span.
+    freedom = 2 * parts - FITTED_FREEDOM
+    excess = (chi2 - MODEL_ERROR * power - freedom) / (10 * freedom) ** 0.5
+    share = np.maximum(np.minimum(earned / power, 1), 0.01)
+    tries = np.maximum(1 + excess, 0.1) ** MODULATION_POWER * share**ENTANGLED_POWER
+    tries *= np.minimum(power / WORTH, MOST_WORTH)
+    spare = SPARE / years * (ONE_CHANNEL if len(job.residual) == 1 else 1) * (1 - job.crowding) ** 6
+    tries = np.minimum(USUAL_TRIES * tries, MOST_TRIES) * (1 + spare * (share < ENTANGLED))
+    # A span of under a year is cheap to search, and leaves more room for mistakes.
+    return tries * (job.pass_.repair_tries / min(max(job.duration / YEAR, 0.25), 1) ** 2)
 
-    def tries(self, sources: FloatArray) -> FloatArray:
-        """The number of fruitless rebuilds (source,) after which each source is left alone.
 
-        `sources` are neighbouring rows of `SOURCE_COLUMNS`. The numbers need not be whole.
-        """
-        job, frequency = self._job, sources[:, FREQUENCY]
-        at = frequency * job.duration - job.first_bin
-        width = half_width(frequency, sources[:, FDOT], job.duration)
-        low, high = np.interp([at - width, at + width], np.arange(len(self._sums)), self._sums)
-        chi2 = (high - low) / (2 * width)
-        odds = np.minimum(chi2 * np.maximum(chi2 / MISFIT, 1) ** 4, MOST_ODDS)
-        distances = np.abs(at[:, None] - at) + np.diag(np.full(len(at), np.inf))
-        apart = distances.min(axis=1, initial=np.inf)
-        # Over years, sidebands lie several bins apart, and so do the sources that they confuse.
-        years = whole_years(job.duration)
-        nearest = np.minimum(np.maximum(apart, NEAREST), FARTHEST) / years
-        spare = SPARE / years * (ONE_CHANNEL if len(job.residual) == 1 else 1)
-        odds *= 1 + spare * (1 - job.crowding) ** 6 * (apart < job.confusion_bins / 2)
-        density = self._prior.sky_density(sources[:, [LONGITUDE, LATITUDE]])
-        # A span of under a year is cheap to search, and leaves more room for mistakes.
-        cost = np.maximum(frequency / COSTLY, 1) * min(max(job.duration / YEAR, 0.25), 1) ** 2
-        return job.pass_.repair_tries * odds * nearest**-0.5 * density**SKY_POWER / cost
+@compiled
+def _modulations(
+    waves: FloatArray, residual: FloatArray, size: int, parts: int
+) -> tuple[FloatArray, FloatArray]:
+    """The χ² that would go if each wave had its own amplitude and phase in `parts` of the span.
+
+    `waves` (source, planar) and the `residual` are whitened series of `size` steps. Also returns
+    each wave's SNR².
+    """
+    chi2, whole = np.zeros(len(waves)), np.zeros(len(waves))
+    for i, wave in enumerate(waves):
+        for part in range(parts):
+            along, power = 0j, 1e-30
+            for step in range(part * size // parts, (part + 1) * size // parts):
+                for at in range(step, len(wave), 2 * size):
+                    value = complex(wave[at], -wave[at + size])
+                    along += value * complex(residual[at], residual[at + size])
+                    power += value.real**2 + value.imag**2
+            chi2[i] += (along.real**2 + along.imag**2) / power
+            whole[i] += power
+    return chi2, whole

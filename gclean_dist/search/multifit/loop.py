@@ -5,10 +5,7 @@ lowers χ² by more than its prior cost, and its neighbours move to make room. T
 `polish`, `grow` and `repair`. Each stops early if it uses up its allowance of `work`.
 """
 
-import math
-from bisect import bisect_right
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +15,8 @@ from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.disturbances.lines import are_polar
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
 from gclean_dist.search.fit.levenberg_marquardt import Solution
-from gclean_dist.search.job import BUSY, Job, Outcome
-from gclean_dist.search.multifit.chances import Chances
+from gclean_dist.search.job import Job, Outcome
+from gclean_dist.search.multifit.chances import deserved_tries
 from gclean_dist.search.multifit.moves import LOUD, SAME_COST, PatchMoves
 from gclean_dist.search.multifit.work import (
     PLACE_SHARE,
@@ -35,8 +32,9 @@ from gclean_dist.search.shards import Scan
 # Within this many times a source's spread in bins, its side maxima may be a scan's best peak.
 ECHO = 1.7
 ECHOING = 1.5  # times the threshold; a lower peak near a border is not tested as a side maximum
-USUAL_CROWD = 7  # sources in a fit; a rebuild among more takes longer, and counts for more
-ROUND_TRIES = 5.0  # the most rebuilds of one source in a round; few in a crowd deserve more
+USUAL_CROWD = 7  # sources in a fit; a repair among more takes longer, and counts for more
+ROUND_TRIES = 4  # the most repairs of one source in a round; few in a crowd deserve more
+SPLITS = 0.7  # the share of the repairs that split sources; a widened patch has only rebuilds
 WIDENING = 1.5  # of a place, in odd rounds: a swarm reaches further than the binaries behind it
 AFTER_SUCCESS = 4.0  # times the tries: one mistake that was mended tends to uncover another
 # Two patches weigh a source a little differently, so one could add for ever what the other prunes.
@@ -53,28 +51,12 @@ def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[J
     """
     window = _Window(job, scan, bins)
     window.polish()
-    if window.deep or job.crowding >= BUSY:
+    if window.deep or job.improving:
         window.grow()
     window.repair()
     sources, finder = on_the_sphere(window.model.sources), window.finder
     outcome = Outcome(sources, window.record.rows(), templates=finder.templates)
     return window.model, outcome
-
-
-class _Round(NamedTuple):
-    """Round number `turn` of a window's repairs, at places that lie `stride` bins apart."""
-
-    chances: Chances
-    turn: int
-    stride: int
-
-    @property
-    def widening(self) -> float:
-        return WIDENING if self.turn % 2 else 1.0
-
-    def tries(self, sources: FloatArray) -> FloatArray:
-        """This round's part of each source's tries: most have none left after the first."""
-        return (self.chances.tries(sources) - self.turn * ROUND_TRIES).clip(0, ROUND_TRIES)
 
 
 class _Window:
@@ -86,6 +68,7 @@ class _Window:
         self.record = Record(job.duration, self.model.chi2())
         self.rng = np.random.default_rng([job.settings.seed, job.pass_.index, job.window.first])
         self._fit_work = 0.0
+        self._suspects: list[tuple[float, int]] = []  # a source's bin, and the repairs it is due
 
     @property
     def work(self) -> float:
@@ -104,9 +87,20 @@ class _Window:
         return moves, moves.fitted(patch.sources, 0)
 
     def _accept(self, moves: PatchMoves, before: Solution, after: Solution) -> None:
-        if after.cost < before.cost:
+        # A mere refit is not worth having where sidebands have wrapped around.
+        if after.cost < before.cost - (SAME_COST if moves.patch.widening > 1 else 0):
             self.model.replace(moves.patch, after.sources)
             self.record.note(before.sources, after.sources, before.chi2 - after.chi2)
+
+    def _suspect(self, moves: PatchMoves, solution: Solution, low: float, high: float) -> None:
+        """Note the repairs that a fit's sources from bin `low` to `high` are due in this pass."""
+        if self.job.pass_.repair_tries and len(solution.sources):
+            margins, costs = moves.margins(solution)
+            tries = deserved_tries(self.job, solution, moves.patch.sampling, margins + costs)
+            tries += self.rng.random(len(tries))  # so that a fraction of a try is a chance of one
+            bins = solution.sources[:, FREQUENCY] * self.job.duration
+            pairs = zip(bins.tolist(), tries.tolist(), strict=True)
+            self._suspects += [(at, int(due)) for at, due in pairs if due >= 1 and low <= at < high]
 
     def polish(self) -> None:
         """Refit and prune every source among its neighbours.
@@ -123,7 +117,8 @@ class _Window:
                 after = moves.curved(
                     refit(before.sources), loud=wary and moves.is_louder_than(4 * LOUD)
                 )
-                self._accept(moves, before, moves.pruned(after))
+                self._accept(moves, before, after := moves.pruned(after))
+                self._suspect(moves, after, done, at + reach)
                 self._fit_work += moves.work
                 done = at + reach
 
@@ -206,7 +201,8 @@ class _Window:
             peaks = self.finder.peaks(moves.patch, before.residual, low, high, None)
         after = moves.extended(before, peaks, wary=True)
         if after is not before:
-            self._accept(moves, before, moves.pruned(after))
+            self._accept(moves, before, pruned := moves.pruned(after))
+            self._suspect(moves, pruned, at[0] - 1, at[0] + 1)
         self._fit_work += moves.work
         return after is not before
 
@@ -231,59 +227,41 @@ class _Window:
         )
 
     def repair(self) -> None:
-        """Step through the window, and try rebuilding the sources at each place.
+        """Try other solutions around each suspect source, the most suspect first.
 
-        A rebuild takes out a few close sources and searches their place again. `Chances` says how
-        many each place gets. A swarm of false sources can be undone only where one place holds all
-        of it. So many rebuilds are spread over rounds, whose places are shifted at random, and are
-        wider in every other round.
+        A swarm of false sources can be undone only where one patch holds all of it. So many repairs
+        are spread over rounds, whose patches are shifted at random, and are wider in every other
+        round.
         """
-        if not (self.job.pass_.repair_tries and len(self.model.sources)):
-            return
-        chances, limit = Chances(self.model), self.work + repair_allowance(self.job)
-        rounds = math.ceil(chances.tries(self.model.sources).max() / ROUND_TRIES)
-        stride = min(self.job.window.reach, round(self.job.tangled_bins))
-        for turn in range(rounds):
-            self._repair(_Round(chances, turn, stride), limit)
-
-    def _repair(self, round_: _Round, limit: float) -> None:
-        """Make one round of rebuilds, until the work reaches the `limit`."""
-        first = self.model.bins[0] - int(self.rng.integers(round_.stride))
-        steps = np.maximum((self._bins() - first) // round_.stride, 0).astype(int)
-        tries = np.bincount(steps, round_.tries(self.model.sources))
-        begun = self.rng.random(len(tries))  # so that a fraction of a try is a chance of one
-        for step in np.flatnonzero(begun < tries).tolist():
+        limit, suspects = self.work + repair_allowance(self.job), self._suspects
+        reach = min(self.job.window.reach, self.job.tangled_bins)
+        visits = sorted(
+            (done // ROUND_TRIES, -due, at, min(due - done, ROUND_TRIES))
+            for at, due in suspects
+            for done in range(0, due, ROUND_TRIES)
+        )
+        for turn, _, at, tries in visits:
             if self.work >= limit:
                 break
-            centre = first + (step + 0.5) * round_.stride
-            moves, before = self._open(centre, round_.stride, round_.widening)
+            centre = at + (self.rng.random() - 0.5) * (reach if turn else 0)
+            moves, before = self._open(centre, reach, WIDENING if turn % 2 else 1)
             moves.allow(PLACE_SHARE * (limit - self.work))
-            after = self._rebuild(moves, before, round_, begun[step])
-            # A mere refit is not worth having where sidebands have wrapped around.
-            if round_.widening == 1 or after.cost < before.cost - SAME_COST:
-                self._accept(moves, before, after)
+            self._accept(moves, before, self._repaired(moves, before, at, tries))
             self._fit_work += moves.work
 
-    def _rebuild(
-        self, moves: PatchMoves, best: Solution, round_: _Round, failures: float
-    ) -> Solution:
-        """Rebuild the sources at one place repeatedly, and return the best solution.
+    def _repaired(self, moves: PatchMoves, best: Solution, at: float, tries: float) -> Solution:
+        """Split or rebuild the sources near the bin `at` repeatedly, and return the best solution.
 
-        It ends when enough rebuilds in a row have failed, counting from `failures`, or when the
-        allowance of work is used up.
+        It ends when so many `tries` in a row have failed, or when the allowance of work is used up.
         """
-
-        def tries(solution: Solution, factor: float) -> list[float]:
-            at = solution.sources[:, FREQUENCY] * self.job.duration - moves.patch.centre
-            own = round_.tries(solution.sources) * (np.abs(at) <= round_.stride / 2) * factor
-            return [0, *own.cumsum().tolist()]
-
-        best = moves.fitted(best.sources)
-        sums = tries(best, 1)
-        while failures < sums[-1] and not moves.exhausted:
-            chosen = bisect_right(sums, self.rng.random() * sums[-1]) - 1
-            trial = moves.rebuilt(best, chosen, self.rng, round_.widening)[0]
-            failures += max(1, len(best.sources) / USUAL_CROWD) ** 2
+        best, left = moves.fitted(best.sources), tries
+        while left > 0 and len(best.sources) and not moves.exhausted:
+            distances = np.abs(best.sources[:, FREQUENCY] * self.job.duration - at)
+            chosen = int((distances + self.rng.exponential(1, len(distances))).argmin())
+            splits = moves.patch.widening == 1 and self.rng.random() < SPLITS
+            move = moves.split if splits else moves.rebuilt
+            trial = move(best, chosen, self.rng)[0]
+            left -= max(1, len(best.sources) / USUAL_CROWD) ** 2
             if trial.cost < best.cost - SAME_COST:
-                best, sums, failures = trial, tries(trial, AFTER_SUCCESS), 0
+                best, left = trial, AFTER_SUCCESS * tries
         return best

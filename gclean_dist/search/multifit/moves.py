@@ -5,6 +5,7 @@ the detection threshold. So explanations with different numbers of sources compa
 move is good if it lowers the cost.
 """
 
+import math
 from bisect import bisect_left
 from itertools import accumulate
 
@@ -14,7 +15,7 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.band.patches import Patch
 from gclean_dist.bank.fdot import fastest_fdot
 from gclean_dist.physics.constants import YEAR
-from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.physics.parameters import FREQUENCY, STRAINS
 from gclean_dist.physics.waveform import waves_in
 from gclean_dist.search.fit.curvature import PHASE_A_BEND, curved
 from gclean_dist.search.fit.fddot_prior import fddot_priors
@@ -28,6 +29,7 @@ from gclean_dist.search.fit.levenberg_marquardt import (
 )
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.prior import Prior
+from gclean_dist.search.fit.splitting import split
 from gclean_dist.search.job import Job
 from gclean_dist.search.multifit.bent_scan import bent_peaks, may_be_bent
 from gclean_dist.search.multifit.remains import threshold_rise
@@ -54,7 +56,7 @@ AROUND = 4 / YEAR  # Hz; a source's secondary maxima lie this near
 RANDOM_STARTS = (0, 1, 2, 2)
 PEAK_TEMPERATURE = 0.5  # a random peak's chance goes as its score to the inverse of this power
 AFRESH = 0.4  # the share of the rebuilds of several sources that forget their ḟ
-HOPELESS = 2.0  # a rebuild that costs this many thresholds more cannot be saved by pruning
+HOPELESS = 2.0  # a repair that costs this many thresholds more cannot be saved by pruning
 
 
 class PatchMoves:
@@ -69,7 +71,8 @@ class PatchMoves:
 
     def __init__(self, patch: Patch, prior: Prior, finder: Finder, job: Job) -> None:
         self._power, self.work = float(patch.data @ patch.data), 0.0
-        self.patch, self.finder, self._tangled = patch, finder, TANGLED * job.tangled_bins
+        self.patch, self.finder = patch, finder
+        self._tangled = TANGLED * job.tangled_bins * patch.widening
         self.prior = prior._replace(
             threshold=prior.threshold + threshold_rise(patch, job.model_error)
         )
@@ -161,7 +164,6 @@ class PatchMoves:
         """
         if not len(peaks.scores):
             return solution
-        sampling = self.patch.sampling
         trial = self._with_best(solution, peaks, wary)
         if (
             wary
@@ -169,12 +171,15 @@ class PatchMoves:
             and (bent := bent_peaks(self.finder, self.patch, solution.residual, peaks)) is not peaks
         ):
             trial = min(trial, self._with_best(solution, bent, wary), key=lambda one: one.cost)
-        if not trial.cost < solution.cost:
-            return solution
-        at = [one * sampling.duration for one in trial.sources[:, FREQUENCY].tolist()]
-        if min(at) < sampling.first_bin or max(at) > sampling.first_bin + sampling.weight.shape[1]:
-            return solution
-        return trial if persists(trial.sources[-1], trial.residual, sampling) else solution
+        return trial if trial.cost < solution.cost and self._is_sound(trial, 1) else solution
+
+    def _is_sound(self, trial: Solution, new: int) -> bool:
+        """Whether all sources lie within the patch, and the last `new` last through the span."""
+        sampling, count = self.patch.sampling, len(trial.sources)
+        at = trial.sources[:, FREQUENCY] * sampling.duration - sampling.first_bin
+        return all(0 <= one <= sampling.weight.shape[1] for one in at.tolist()) and all(
+            persists(one, trial.residual, sampling) for one in trial.sources[count - new :]
+        )
 
     def _with_best(self, solution: Solution, peaks: Peaks, wary: bool) -> Solution:
         """The solution refitted with the best source from the `peaks`, if that is promising."""
@@ -186,25 +191,19 @@ class PatchMoves:
         return self.curved(trial, loud=wary and solution.chi2 - trial.chi2 > LOUD)
 
     def rebuilt(
-        self, solution: Solution, index: int, rng: np.random.Generator, widening: float = 1.0
+        self, solution: Solution, index: int, rng: np.random.Generator
     ) -> tuple[Solution, list[int]]:
         """Take out source `index` and some neighbours, and search their place again.
 
         Two close sources can lock onto one wrong maximum that no fit escapes, but a start from a
-        lesser peak, chosen at random, can. More are taken out, from further away, with a `widening`
-        above one. Returns the new solution, which may be worse than the old, and the indices of
+        lesser peak, chosen at random, can. More are taken out, from further away, in a widened
+        patch. Returns the new solution, which may be worse than the old, and the indices of
         the sources that were taken out.
         """
-        duration, lots = (
-            self.patch.sampling.duration,
-            rng.random(len(solution.sources) + 4).tolist(),
-        )
-        at = (solution.sources[:, FREQUENCY] * duration).tolist()
-        distances = [abs(one - at[index]) for one in at]
-        order = sorted(range(len(at)), key=lambda i: distances[i] * (0.3 + 0.7 * lots[i]))
-        tangled = sum(distance < widening * self._tangled for distance in distances)
-        count = min(round(widening**2 * TAKEN_OUT[int(lots.pop() * len(TAKEN_OUT))]), tangled)
-        ordered, gone = solution.sources.take(order, axis=0), [at[i] for i in order[:count]]
+        (order, tangled), lots = self._nearest(solution, index, rng), rng.random(4).tolist()
+        count = round(self.patch.widening**2 * TAKEN_OUT[int(lots.pop() * len(TAKEN_OUT))])
+        count, ordered = min(count, tangled), solution.sources.take(order, axis=0)
+        gone = (ordered[:count, FREQUENCY] * self.patch.sampling.duration).tolist()
         low, high = min(gone) - self._around, max(gone) + self._around
         # Half of the time, those that stay may first spread into the room.
         trial = self.fitted(ordered[count:], 3 if lots.pop() < 0.5 else 0)
@@ -221,8 +220,48 @@ class PatchMoves:
                 return trial, order[:count]
             if trial is smaller or self.exhausted:
                 break
-        hopeless = trial.cost > solution.cost + HOPELESS * self.prior.threshold
-        return trial if hopeless else self.pruned(trial), order[:count]
+        return self._pruned_if_near(trial, solution), order[:count]
+
+    def split(
+        self, solution: Solution, index: int, rng: np.random.Generator
+    ) -> tuple[Solution, list[int]]:
+        """Replace source `index` and one neighbour by more sources near them, and refit all.
+
+        One or two more are put in than are taken out, mostly near the louder, and those that don't
+        earn their cost are then dropped. It returns the same as `rebuilt`, in a third of the time,
+        as it needs no scan.
+        """
+        sources, sampling = solution.sources, self.patch.sampling
+        order, tangled = self._nearest(solution, index, rng)
+        taken = min(2, tangled)
+        blend, others = sources.take(order[:taken], axis=0), sources.take(order[taken:], axis=0)
+        offsets = rng.standard_normal((taken + 1 + (rng.random() < 0.5), 4))
+        offsets -= offsets.sum(axis=0) / len(offsets)
+        power = [math.hypot(*strains) ** 2 for strains in blend[:, STRAINS].tolist()]
+        offsets[:, 0] = rng.random(len(offsets)) * sum(power) > power[0]
+        starts = split(blend, solution.residual, sampling, offsets)
+        trial = self._pruned_if_near(self.fitted(np.concatenate([others, starts])), solution)
+        sound = trial.cost > solution.cost - SAME_COST or self._is_sound(trial, len(trial.sources))
+        return trial if sound else solution, order[:taken]
+
+    def _nearest(
+        self, solution: Solution, index: int, rng: np.random.Generator
+    ) -> tuple[list[int], int]:
+        """The sources in a roughly rising order of distance from source `index`, which is first.
+
+        Also returns how many lie near enough to mislead each other.
+        """
+        at = (solution.sources[:, FREQUENCY] * self.patch.sampling.duration).tolist()
+        distances, lots = (
+            [abs(one - at[index]) for one in at],
+            rng.uniform(0.3, 1, len(at)).tolist(),
+        )
+        order = sorted(range(len(at)), key=lambda i: distances[i] * lots[i])
+        return order, sum(distance < self._tangled for distance in distances)
+
+    def _pruned_if_near(self, trial: Solution, best: Solution) -> Solution:
+        hopeless = trial.cost > best.cost + HOPELESS * self.prior.threshold
+        return trial if hopeless else self.pruned(trial)
 
     def waves(self, sources: FloatArray) -> FloatArray:
         """Each source's whitened wave, (source, planar)."""

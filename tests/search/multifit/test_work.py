@@ -42,14 +42,14 @@ def test_repairs_that_always_gain_end_and_leave_each_place_a_turn(
     job = max(jobs, key=lambda one: len(one.own_sources))
     places, rebuilt = [], PatchMoves.rebuilt
 
-    def always_better(moves, solution, index, rng, widening):
+    def always_better(moves, solution, index, rng):
         places.append(moves.patch.centre)
         assert len(places) < 3000, "the repairs do not end"
         return solution._replace(cost=solution.cost - 2), rebuilt(moves, solution, index, rng)[1]
 
     monkeypatch.setattr(PatchMoves, "rebuilt", always_better)
-    monkeypatch.setattr("gclean_dist.search.multifit.chances.SPARE", 0)
-    monkeypatch.setattr("gclean_dist.search.multifit.chances.FARTHEST", 1e-3)  # all are tried
+    monkeypatch.setattr(loop, "SPLITS", 0)
+    monkeypatch.setattr(loop, "deserved_tries", lambda _, fit, *__: np.ones(len(fit.sources)))
     monkeypatch.setattr(work, "REPAIRING", 5e7)
     job.run()
     # Each rebuild makes a fit, so it takes at least that much of the allowance.

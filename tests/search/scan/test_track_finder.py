@@ -56,11 +56,11 @@ def found_by(pass_, observation):
     return run_passes(snapshot, [pass_])[1].sources[:, FREQUENCY] * SPAN
 
 
-def test_the_last_shifted_pass_searches_the_other_tilings_borders():
+def test_the_pass_that_searches_afresh_covers_the_other_tilings_borders():
     passes = schedule(Settings(), disturbed=True)  # in other data, a window without tracks rests
-    pass_ = [one for one in passes if one.kind == "refine" and one.shifted][-1]
+    (pass_,) = (one for one in passes if one.kind == "refine" and not one.least_crowding)
     empty = scene.observe(scene.binaries([6e-3], 0, 1), 6.2e-3, 2, SPAN)
-    at = windows_of(scene.problem(empty, BAND).bins, SPAN, Refine(8))[1].first
+    at = windows_of(scene.problem(empty, BAND).bins, SPAN, Refine(pass_.index + 1))[1].first
     truth = scene.binaries([at / SPAN], 40, 3, duration=SPAN)
     truth[:, FREQUENCY] -= truth[:, FDOT] * SPAN / 2
     observation = scene.observe(truth, 6.2e-3, 2, SPAN)
@@ -71,7 +71,9 @@ def test_the_last_shifted_pass_searches_the_other_tilings_borders():
 @pytest.mark.parametrize("effort", ["default", "thorough"])
 def test_both_tilings_of_a_sparse_band_are_scanned_once_its_loud_sources_are_out(effort):
     later = [one for one in schedule(Settings(effort=effort))[1:] if one.kind == "refine"]
-    deep = [one for one in later if one.is_deep(SPARSE, 10**6) and not one.rests(SPARSE, False)]
+    deep = [
+        one for one in later if one.is_deep(SPARSE, 10**6) and not one.rests(SPARSE, False, False)
+    ]
     assert {one.shifted for one in deep} == {False, True}
 
 
