@@ -61,8 +61,8 @@ MEASURE_COLUMNS = ("snr", "delta_chi2", "gap", "local_chi2", "p_value", "neighbo
 class Pass(ABC):
     """One visit to every window of the band. Each kind of pass is a subclass, in `passes/`.
 
-    `index` counts a search's passes from zero. A *repair* takes out a few sources and searches
-    their place again; `repair_tries` scales the number of fruitless repairs after which a source is
+    `index` counts a search's passes from zero. A *repair* takes out a few sources and explains
+    their place anew; `repair_tries` scales the number of fruitless repairs after which a source is
     left alone.
 
     Three fields are limits on a window's `Job.crowding`. From `deep_from` on it is scanned at every

@@ -17,7 +17,7 @@ from gclean_dist.band.strips import Strip, joined, reaching_into
 from gclean_dist.conditioning.line_fit import CHANNELS
 from gclean_dist.physics.disturbances.lines import Line, are_polar
 from gclean_dist.physics.parameters import FREQUENCY
-from gclean_dist.search.costs import TASK_BINS
+from gclean_dist.search.costs import TASK_BINS, even_runs
 from gclean_dist.search.stage import Stage
 from gclean_dist.search.swarms import FIT_BINS, Found, are_steady, find_lines
 from gclean_dist.search.visits import Start, share_stage
@@ -85,12 +85,10 @@ def line_tasks(start: Start, noise: Noise, known: tuple[Line, ...], step: str) -
     steady = start.sources[are_steady(start.sources, span)]
     at = np.append(steady[:, FREQUENCY], [one.frequency for one in known]) * span
     costs = np.append(np.where(are_polar(steady), TRIAL, 1), np.full(len(known), TRIAL))
-    at, load = np.sort(at), costs[np.argsort(at)].cumsum()
-    borders, first = np.r_[-np.inf, (at[1:] + at[:-1]) / 2, np.inf], 0
-    while first < len(at):
-        full = np.searchsorted(load, load[first] + SOURCES / stage.years)
-        stop = int(min(full, np.searchsorted(at, at[first] + TASK_BINS)))
-        low, high = int(at[first]), int(at[stop - 1]) + 1
+    at, loads = np.sort(at), costs[np.argsort(at)] * stage.years / SOURCES
+    borders = np.r_[-np.inf, (at[1:] + at[:-1]) / 2, np.inf]
+    for run in even_runs(np.maximum(loads, np.diff(at, prepend=at[:1]) / TASK_BINS)):
+        low, high = int(at[run.start]), int(at[run.stop - 1]) + 1
         bins = max(0, low - margin), min(high + margin, start.strips[-1].stop)
         tried = low - margin / 2, high + margin / 2
         stretch = _Stretch(
@@ -98,8 +96,7 @@ def line_tasks(start: Start, noise: Noise, known: tuple[Line, ...], step: str) -
             noise.between(bins[0] / span, bins[1] / span),
             tuple(one for one in known if tried[0] < one.frequency * span < tried[1]),
             tried,
-            (borders[first], borders[stop]),
+            (borders[run.start], borders[run.stop]),
         )
         near = reaching_into(start.strips, bins)
-        yield Task(f"{step}-lines", first, _lines_in, (shared, near, stretch))
-        first = stop
+        yield Task(f"{step}-lines", run.start, _lines_in, (shared, near, stretch))

@@ -65,7 +65,7 @@ def test_an_update_makes_few_passes_unless_much_is_new(folder, tmp_path):
     table = gclean_dist.run(parts, tmp_path / "run.zarr", start_from=few, **BAND)
     stores = folder / "old.zarr", folder / "new.zarr", tmp_path / "run.zarr"
     cold, warm, sparse = (len(read_table(store, "passes")["pass"]) for store in stores)
-    assert (cold, warm, sparse) == (9, 5, 9)
+    assert (cold, warm, sparse) == (8, 5, 8)
     assert len(table) == 12 and table["Name"][:3].tolist() == few["Name"].tolist()
 
 

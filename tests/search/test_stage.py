@@ -75,3 +75,20 @@ def test_windows_wait_for_the_whole_band_only_while_it_matters(gaps, stages, mon
     monkeypatch.setattr("gclean_dist.search.pipeline.run_passes", counted)
     search(scene.problem(observation, BAND, effort="quick", population_prior=False))
     assert lengths == stages
+
+
+def test_a_window_stops_once_a_pass_has_added_nothing_there():
+    band = 3e-3, 3.2e-3
+    truth = scene.binaries(np.sort(np.random.default_rng(3).uniform(*band, 120)), 30, 4)
+    problem = scene.problem(scene.observe(truth, 3.3e-3, 5), band)
+    known = sources_from_binaries(truth[truth[:, 0] < 3.1e-3], YEAR / 2)
+    snapshot = take_snapshot(problem, scene.LISA, known)
+    passes = Refine(0), Refine(1, deep_from=np.inf, settles=False)
+    with scene.logged_jobs() as together:
+        run_passes(snapshot, passes)
+    with scene.logged_jobs() as apart:
+        run_passes(run_passes(snapshot, passes[:1], hand_on=True)[1], passes[1:])
+    for log in together, apart:
+        rested = {job.window.centre / YEAR: job.rests for job, _ in log if job.pass_.index}
+        assert {rests for at, rests in rested.items() if at < 3.07e-3} == {True}
+        assert {rests for at, rests in rested.items() if 3.11e-3 < at < 3.19e-3} == {False}

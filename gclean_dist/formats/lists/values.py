@@ -6,7 +6,7 @@ A cell may hold its error too, as in 8.33(1), 8.33 ± 0.01, (-1.87 ± 0.02)e-11 
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,7 @@ class Cells:
     block: Block
     length: int
     remarks: Remarks
+    _converted: dict[Found, FloatArray | None] = field(default_factory=dict)
 
     def array(self, column: Found) -> np.ma.MaskedArray:
         """A column's bare values (row,) with their mask, which NumPy alone would lose."""
@@ -120,12 +121,13 @@ class Cells:
 
     def bare_numbers(self, column: Found) -> FloatArray | None:
         """A column's values if NumPy can convert them all at once, and else None."""
-        if not self.block.text or self.block.text.decimal == ".":
-            with suppress(ValueError, TypeError):
-                values = (array := self.array(column)).data.astype(float)
-                values[array.mask] = np.nan
-                return values
-        return None
+        if column not in self._converted:
+            self._converted[column] = None
+            if not self.block.text or self.block.text.decimal == ".":
+                with suppress(ValueError, TypeError):
+                    array = self.array(column)
+                    self._converted[column] = np.where(array.mask, np.nan, array.data.astype(float))
+        return None if (values := self._converted[column]) is None else values.copy()
 
     def as_stated(self, column: Found) -> tuple[FloatArray, FloatArray]:
         """A column's values in its own unit, and the errors that its cells hold."""

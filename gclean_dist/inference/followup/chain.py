@@ -14,7 +14,7 @@ from gclean_dist.band.patches import WindowData, WindowModel
 from gclean_dist.band.strips import Strip, between
 from gclean_dist.band.windows import patch_size_at, windows_between
 from gclean_dist.inference.sampler.annealing import heated
-from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.intensity import KernelPrior
 from gclean_dist.inference.sampler.step_budget import StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, Patches, visit
 from gclean_dist.inference.sampler.sweeps import draw_level, sweep
@@ -45,7 +45,7 @@ class Chain:
     """A Markov chain over the sources in the window that `data_around` gives for bin `centre`.
 
     It begins at `start`, rows of `CHAIN_COLUMNS` that replace the best fit's sources in the window.
-    `live` is the mean square of the time weight. Priors must be `Intensity.for_kernels`.
+    `live` is the mean square of the time weight.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Chain:
         self.model = model = WindowModel(data, (data.window.first, data.window.stop))
         model.exchange(np.ones(len(model.sources), bool), between(start, model.bins, data.duration))
 
-    def anneal(self, prior: Intensity, budget: StepBudget, sweeps: int) -> None:
+    def anneal(self, prior: KernelPrior, budget: StepBudget, sweeps: int) -> None:
         """Make some `sweeps` in which the noise's power is overstated less and less.
 
         This lets chains that began at the same point move apart.
@@ -65,7 +65,7 @@ class Chain:
             level = heated(draw_level(self.model, self._live, self._rng), heat)
             sweep(self.model, prior, budget, level, self._tally, self._rng)
 
-    def advance(self, prior: Intensity, budget: StepBudget) -> tuple[list[FloatArray], float]:
+    def advance(self, prior: KernelPrior, budget: StepBudget) -> tuple[list[FloatArray], float]:
         """Make one sweep of the window, and then `VISITS` draws of the central patch.
 
         Returns the draws, each as rows of `CHAIN_COLUMNS`, and the factor on the noise's power

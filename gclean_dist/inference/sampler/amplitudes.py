@@ -23,7 +23,7 @@ from gclean_dist.inference.sampler.crowd import (
     load_complex,
     row_start,
 )
-from gclean_dist.inference.sampler.intensity import Intensity, faintest_at
+from gclean_dist.inference.sampler.intensity import KernelPrior, faintest_at
 from gclean_dist.inference.sampler.observed import Hands, log_prior
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling
@@ -85,7 +85,7 @@ def _norm(value: complex) -> float:
 
 @subroutine
 def form_of(
-    crowd: Crowd, slot: int, data: FloatArray, sampling: Sampling, prior: Intensity
+    crowd: Crowd, slot: int, data: FloatArray, sampling: Sampling, prior: KernelPrior
 ) -> Form:
     """The likelihood of the amplitudes of a slot's source, in planar `data` that still hold it."""
     size, zero = sampling.weight.shape[1], splat(0.0)
@@ -176,7 +176,7 @@ def set_hands(crowd: Crowd, slot: int, hands: Hands, sampling: Sampling) -> None
 
 
 @inlined
-def lifted_form(crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity) -> Form:
+def lifted_form(crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior) -> Form:
     """Take a slot's source out of the model, and return the likelihood of its amplitudes.
 
     The residual with the source's wave added back is written to `crowd.trial`. The crowd's own
@@ -248,7 +248,7 @@ def _log_proposal(form: Form, hands: Hands) -> float:
 
 @subroutine
 def log_weight(
-    crowd: Crowd, slot: int, form: Form, hands: Hands, sampling: Sampling, prior: Intensity
+    crowd: Crowd, slot: int, form: Form, hands: Hands, sampling: Sampling, prior: KernelPrior
 ) -> float:
     """ln of likelihood × prior ÷ the density of `propose`, for a slot's source with these `hands`.
 
@@ -262,7 +262,7 @@ def log_weight(
 
 @subroutine
 def new_amplitudes(
-    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Propose new amplitudes `TRIES` times for a slot's source. True if any are accepted."""
     changed = False

@@ -12,7 +12,7 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import hands_of
 from gclean_dist.inference.sampler.crowd import HELD, Crowd, accepted, copy_source, spare, taken
-from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.intensity import KernelPrior
 from gclean_dist.inference.sampler.observed import is_exact, is_given, log_observed, row_of
 from gclean_dist.physics.parameters import FDDOT, FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
@@ -25,7 +25,7 @@ VISIBLE = 1.0  # f̈T³ off the centre, which a source of SNR 50 shows at 1σ
 
 
 @inlined
-def has_usual_bend(prior: Intensity, source: FloatArray) -> bool:
+def has_usual_bend(prior: KernelPrior, source: FloatArray) -> bool:
     """Whether a source's f̈ follows the Cauchy law, as no observer has fixed it."""
     if not source[HELD]:
         return True
@@ -52,7 +52,9 @@ def draw_bend(source: FloatArray, rng: np.random.Generator) -> None:
 
 
 @inlined
-def carry_bend(prior: Intensity, before: FloatArray, source: FloatArray, duration: float) -> float:
+def carry_bend(
+    prior: KernelPrior, before: FloatArray, source: FloatArray, duration: float
+) -> float:
     """Adjust the f̈ of `source` in place, after a step in f and ḟ from `before`.
 
     Returns the term that this adds to the logarithm of the step's acceptance ratio.
@@ -71,7 +73,7 @@ def carry_bend(prior: Intensity, before: FloatArray, source: FloatArray, duratio
 
 @subroutine
 def bend_steps(
-    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Propose for a slot's source an f̈ from the prior, and then a random step scaled by its SNR.
 
@@ -96,7 +98,7 @@ def bend_steps(
 
 @subroutine
 def _bent(
-    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Accept or reject the f̈ in the first trial slot, for the source in `slot`.
 

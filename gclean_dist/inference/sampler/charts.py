@@ -25,7 +25,7 @@ from gclean_dist.inference.sampler.crowd import (
     load_complex,
     row_start,
 )
-from gclean_dist.inference.sampler.intensity import Intensity, class_of
+from gclean_dist.inference.sampler.intensity import KernelPrior, class_of
 from gclean_dist.inference.sampler.observed import (
     has_usual_chirp,
     is_exact,
@@ -132,7 +132,7 @@ def _combine(crowd: Crowd, own: int, scale: float, other: int, share: float) -> 
 
 @subroutine
 def log_charted_prior(
-    crowd: Crowd, slot: int, chart: FloatArray, guided: bool, sampling: Sampling, prior: Intensity
+    crowd: Crowd, slot: int, chart: FloatArray, guided: bool, sampling: Sampling, prior: KernelPrior
 ) -> float:
     """ln of a source's prior as a density in its coordinates, given its chart.
 
@@ -190,7 +190,7 @@ def displace(
     chart: FloatArray,
     step: FloatArray,
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
 ) -> bool:
     """Write the source in the slot `origin`, moved by `step`, into `slot`.
 

@@ -12,11 +12,15 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import inlined, subroutine
 from gclean_dist.inference.sampler.amplitudes import strength_of
 from gclean_dist.inference.sampler.crowd import Crowd
-from gclean_dist.inference.sampler.intensity import Intensity, chirp_density, chirp_parts, class_of
+from gclean_dist.inference.sampler.intensity import (
+    KernelPrior,
+    chirp_density,
+    chirp_parts,
+    class_of,
+)
 from gclean_dist.physics.parameters import FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
-from gclean_dist.search.fit.prior import CHIRP_FLOOR
-from gclean_dist.simd import WIDTH, splat, store, total
+from gclean_dist.simd import WIDTH, store
 
 
 @subroutine
@@ -25,7 +29,7 @@ def fresh_drift(
     slot: int,
     likely: tuple[float, float],
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
     rng: np.random.Generator,
 ) -> float:
     """Draw a change of a source's ḟ, in 1/T², from the prior times a Gaussian likelihood.
@@ -35,12 +39,9 @@ def fresh_drift(
     """
     chirp, now, unit = _chirp_law(crowd, slot, sampling, prior)
     mean, variance = now + likely[0] * unit, likely[1] * unit**2
-    summed = splat(0.0)
     for at in range(0, chirp.shape[1], WIDTH):
-        parts = chirp_parts(chirp, at, mean, variance)
-        store(crowd.trial, at, parts)
-        summed += parts
-    left = rng.random() * (CHIRP_FLOOR + total(summed))
+        store(crowd.trial, at, chirp_parts(chirp, at, mean, variance))
+    left = rng.random() * chirp_density(chirp, mean, variance)
     for part in range(chirp.shape[1]):
         if (left := left - crowd.trial[part]) < 0:
             share = variance / (variance + chirp[2, part] ** 2)
@@ -56,7 +57,7 @@ def fresh_drift_cost(
     likely: tuple[float, float],
     change: float,
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
 ) -> float:
     """−2 ln of the density with which `fresh_drift` proposes a `change` of ḟ, in 1/T².
 
@@ -70,7 +71,7 @@ def fresh_drift_cost(
 
 @inlined
 def _chirp_law(
-    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity
+    crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior
 ) -> tuple[FloatArray, float, float]:
     """The prior's mixture for a source's ḟ/f^(11/3), and two values on that scale.
 

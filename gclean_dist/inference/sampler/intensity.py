@@ -35,7 +35,7 @@ _SIDEWAYS = tuple(np.cross(GALACTIC_POLE, GALACTIC_CENTRE).tolist())
 
 
 class Intensity(NamedTuple):
-    """The population's prior as tables that compiled code can read.
+    """The population's prior as tables, in the form in which it is learnt and stored.
 
     `log_density` (frequency, strength) is ln λ, with λ per Hz and per unit of u. Its first node is
     at `log_frequency` and `strength`, and λ is zero beyond its strengths. `faintest` (frequency,)
@@ -60,15 +60,28 @@ class Intensity(NamedTuple):
     chirp: FloatArray
     observed: FloatArray = held_in_place(1)
 
-    def for_kernels(self) -> "Intensity":
-        """The prior as every kernel must get it, with its three mixtures' components in lanes.
-
-        `sky` and `chirp` become (class, 3, lane), and `sky_shares` (class, lane).
-        """
+    def for_kernels(self) -> "KernelPrior":
+        """The same prior, with its mixtures laid out for SIMD."""
         sky = in_lanes(self.sky)
         shares = np.zeros(sky[:, 0].shape)
         shares[:, -self.sky.shape[1] :] = self.sky_shares
-        return self._replace(sky=sky, sky_shares=shares, chirp=in_lanes(self.chirp))
+        return KernelPrior(*self._replace(sky=sky, sky_shares=shares, chirp=in_lanes(self.chirp)))
+
+
+class KernelPrior(NamedTuple):
+    """An `Intensity` as kernels take it, with its mixtures' components in lanes.
+
+    `sky` and `chirp` are (class, 3, lane), and `sky_shares` is (class, lane).
+    """
+
+    log_frequency: float
+    strength: float
+    log_density: FloatArray
+    faintest: FloatArray
+    sky: FloatArray
+    sky_shares: FloatArray
+    chirp: FloatArray
+    observed: FloatArray
 
 
 @inlined
@@ -78,21 +91,21 @@ def class_of(strength: float) -> int:
 
 
 @inlined
-def _node(prior: Intensity, log_frequency: float) -> tuple[int, float]:
+def _node(prior: KernelPrior, log_frequency: float) -> tuple[int, float]:
     last = len(prior.faintest) - 1
     at = min(max((log_frequency - prior.log_frequency) / FREQUENCY_STEP, 0.0), last - 1e-9)
     return int(at), at - int(at)
 
 
 @inlined
-def faintest_at(prior: Intensity, log_frequency: float) -> float:
+def faintest_at(prior: KernelPrior, log_frequency: float) -> float:
     """The strength u at which an average binary has an SNR of one, at ln f."""
     row, share = _node(prior, log_frequency)
     return prior.faintest[row] * (1 - share) + prior.faintest[row + 1] * share
 
 
 @inlined
-def log_number(prior: Intensity, log_frequency: float, strength: float) -> tuple[float, float]:
+def log_number(prior: KernelPrior, log_frequency: float, strength: float) -> tuple[float, float]:
     """ln λ at ln f and u, and its slope in u."""
     table, at = prior.log_density, (strength - prior.strength) / STRENGTH_STEP
     if not 0 <= at < table.shape[1] - 1:
@@ -104,7 +117,7 @@ def log_number(prior: Intensity, log_frequency: float, strength: float) -> tuple
 
 
 @inlined
-def log_chirp(prior: Intensity, kind: int, source: FloatArray) -> float:
+def log_chirp(prior: KernelPrior, kind: int, source: FloatArray) -> float:
     """ln p(ḟ) of a source in the class `kind`, per Hz/s."""
     scale = source[FREQUENCY] ** (-11 / 3)
     return np.log(chirp_density(prior.chirp[kind], source[FDOT] * scale, 0.0) * scale)
@@ -130,7 +143,7 @@ def chirp_density(chirp: FloatArray, ratio: float, variance: float) -> float:
 
 @subroutine
 def log_place(
-    prior: Intensity, kind: int, source: FloatArray, curvature: FloatArray, pull: FloatArray
+    prior: KernelPrior, kind: int, source: FloatArray, curvature: FloatArray, pull: FloatArray
 ) -> float:
     """ln p(sky) p(ḟ) of a source in the class `kind`, per steradian and per Hz/s.
 
@@ -142,7 +155,7 @@ def log_place(
 
 
 @subroutine
-def draw_place(prior: Intensity, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
+def draw_place(prior: KernelPrior, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
     """Give a source, in place, a position and an ḟ drawn from the law of `log_place`."""
     part, left = 0, rng.random()
     while part < prior.sky.shape[2] - 1 and (left := left - prior.sky_shares[kind, part]) > 0:
@@ -162,7 +175,7 @@ def draw_place(prior: Intensity, kind: int, source: FloatArray, rng: np.random.G
 
 
 @subroutine
-def draw_chirp(prior: Intensity, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
+def draw_chirp(prior: KernelPrior, kind: int, source: FloatArray, rng: np.random.Generator) -> None:
     """Give a source, in place, an ḟ drawn from the law of its class `kind`."""
     chirp, part, left = prior.chirp[kind], 0, rng.random() / np.sqrt(2 * np.pi)
     while part < chirp.shape[1] - 1 and (left := left - chirp[0, part] * chirp[2, part]) > 0:

@@ -38,7 +38,7 @@ from gclean_dist.inference.sampler.crowd import (
     spare,
 )
 from gclean_dist.inference.sampler.intensity import (
-    Intensity,
+    KernelPrior,
     class_of,
     draw_place,
     faintest_at,
@@ -111,7 +111,7 @@ def blank_scanner(size: int) -> Scanner:
 
 
 @inlined
-def _stretch(crowd: Crowd, span: float, prior: Intensity, rng: np.random.Generator) -> _Stretch:
+def _stretch(crowd: Crowd, span: float, prior: KernelPrior, rng: np.random.Generator) -> _Stretch:
     room = crowd.zone[1] - crowd.zone[0]
     width = min(CELL / span, room)
     cells = min(CELLS, int(room / width + 1e-6))
@@ -189,7 +189,7 @@ def _offer(
     stretch: _Stretch,
     data: FloatArray,
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
     rng: np.random.Generator,
 ) -> tuple[Hands, float, float]:
     """Propose a new source for the planar `data`, and put it into the first trial slot.
@@ -217,7 +217,7 @@ def _offer(
 
 
 @subroutine
-def _lift(crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity) -> tuple[float, float]:
+def _lift(crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior) -> tuple[float, float]:
     """Write the residual without a slot's source to `crowd.trial`.
 
     Returns the source's `log_weight` and its SNR².
@@ -234,7 +234,7 @@ def _gives_way(
     stretch: _Stretch,
     log_odds: float,
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
     rng: np.random.Generator,
 ) -> bool:
     """Decide whether to remove a source that `_lift` has taken out of the trial residual.
@@ -266,7 +266,7 @@ def _settle(crowd: Crowd, slot: int, hands: Hands, data: FloatArray, sampling: S
 
 @subroutine
 def birth(
-    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Try to add a source. True if it is accepted."""
     if crowd.number[0] == spare(crowd):
@@ -283,7 +283,7 @@ def birth(
 
 @subroutine
 def death(
-    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Try to remove a source. True if that is accepted."""
     stretch = _stretch(crowd, sampling.duration, prior, rng)
@@ -301,7 +301,7 @@ def death(
 
 @subroutine
 def replacement(
-    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, scanner: Scanner, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Try another source in the place of a faint one. True if it is accepted."""
     stretch = _stretch(crowd, sampling.duration, prior, rng)
@@ -322,7 +322,7 @@ def replacement(
 
 @subroutine
 def reflection(
-    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Try a source on the other side of the ecliptic, where its Doppler shift is the same."""
     source, trial = crowd.sources[slot], spare(crowd)

@@ -37,7 +37,7 @@ from gclean_dist.inference.sampler.crowd import (
     spare,
 )
 from gclean_dist.inference.sampler.drifts import fresh_drift, fresh_drift_cost
-from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.intensity import KernelPrior
 from gclean_dist.inference.sampler.observed import has_usual_chirp
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.physics.sampling import Sampling
@@ -158,7 +158,7 @@ def _linearise(
     size: int,
     fresh: bool,
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
 ) -> float:
     """Work out the factors and the drift at a `point`, and store them at the index `kept`.
 
@@ -238,7 +238,9 @@ def _last_likelihood(group: Group, kept: int, size: int) -> tuple[float, float]:
 
 
 @inlined
-def _stepped(crowd: Crowd, group: Group, size: int, sampling: Sampling, prior: Intensity) -> float:
+def _stepped(
+    crowd: Crowd, group: Group, size: int, sampling: Sampling, prior: KernelPrior
+) -> float:
     """Apply the group's step, and write the outcome to the trial slots and the trial residual.
 
     Returns the term that the sources' f̈ add to the log acceptance ratio, or −∞ if a source is out
@@ -270,7 +272,7 @@ def langevin_steps(
     group: Group,
     slot: int,
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
     rng: np.random.Generator,
 ) -> bool:
     """Try some steps of a slot's source and a few neighbours. True if any is made."""

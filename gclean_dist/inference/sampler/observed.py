@@ -18,7 +18,7 @@ from gclean_dist.compiled import compiled, inlined, subroutine
 from gclean_dist.inference.sampler.crowd import HELD, Crowd
 from gclean_dist.inference.sampler.intensity import (
     IMPOSSIBLE,
-    Intensity,
+    KernelPrior,
     class_of,
     log_chirp,
     log_number,
@@ -56,7 +56,7 @@ FACE_ON = 2e-3
 
 
 @inlined
-def row_of(prior: Intensity, source: FloatArray) -> int:
+def row_of(prior: KernelPrior, source: FloatArray) -> int:
     """The row of `prior.observed` that has a held source's mark, or else the first."""
     table, low, high = prior.observed, 0, len(prior.observed)
     while high - low > 1:
@@ -78,7 +78,7 @@ def is_exact(row: FloatArray, quantity: int) -> bool:
 
 
 @inlined
-def has_usual_chirp(prior: Intensity, source: FloatArray) -> bool:
+def has_usual_chirp(prior: KernelPrior, source: FloatArray) -> bool:
     """Whether a source's ḟ follows the population's law, as no observer has fixed it."""
     if not source[HELD]:
         return True
@@ -280,7 +280,7 @@ def _log_stars(
 
 @subroutine
 def log_observed(
-    crowd: Crowd, slot: int, hands: Hands, unit: float, span: float, prior: Intensity
+    crowd: Crowd, slot: int, hands: Hands, unit: float, span: float, prior: KernelPrior
 ) -> float:
     """`log_prior` for a held source, up to a constant."""
     source, room, pull = crowd.sources[slot], crowd.curvature, crowd.pull
@@ -317,7 +317,7 @@ def log_prior(
     log_amplitude: float,
     unit: float,
     span: float,
-    prior: Intensity,
+    prior: KernelPrior,
 ) -> float:
     """ln of the prior of a slot's source, per df dḟ dΩ d ln 𝒜 and relative to isotropy.
 
@@ -336,7 +336,7 @@ def log_prior(
 
 
 @inlined
-def keep_exact(prior: Intensity, before: FloatArray, source: FloatArray) -> None:
+def keep_exact(prior: KernelPrior, before: FloatArray, source: FloatArray) -> None:
     """Undo what a step from `before` has done to the exact quantities of a held `source`."""
     row = prior.observed[row_of(prior, source)]
     if is_exact(row, FDOT):

@@ -26,7 +26,7 @@ from gclean_dist.inference.sampler.crowd import (
     spare,
     taken,
 )
-from gclean_dist.inference.sampler.intensity import Intensity, class_of, draw_chirp, log_chirp
+from gclean_dist.inference.sampler.intensity import KernelPrior, class_of, draw_chirp, log_chirp
 from gclean_dist.inference.sampler.observed import (
     Hands,
     is_exact,
@@ -55,7 +55,7 @@ BENDS = 30.0, 0.03  # the range of the scales of a step in f̈T³, for SNRs from
 
 @subroutine
 def observed_steps(
-    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Try steps in the orientation and the drift of a slot's held source. True if any is made."""
     changed = _reorient(crowd, slot, sampling, prior, rng)
@@ -106,7 +106,7 @@ def _turned(
 
 @inlined
 def _log_density(
-    crowd: Crowd, slot: int, hands: Hands, sampling: Sampling, prior: Intensity
+    crowd: Crowd, slot: int, hands: Hands, sampling: Sampling, prior: KernelPrior
 ) -> float:
     """The log prior of a held source with the amplitudes `hands`, as a density in ι."""
     density = log_observed(crowd, slot, hands, sampling.unit, sampling.duration, prior)
@@ -115,7 +115,7 @@ def _log_density(
 
 @subroutine
 def _reorient(
-    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     form = lifted_form(crowd, slot, sampling, prior)
     row = prior.observed[row_of(prior, crowd.sources[slot])]
@@ -135,7 +135,7 @@ def _reorient(
 
 @subroutine
 def _drift(
-    crowd: Crowd, slot: int, sampling: Sampling, prior: Intensity, rng: np.random.Generator
+    crowd: Crowd, slot: int, sampling: Sampling, prior: KernelPrior, rng: np.random.Generator
 ) -> bool:
     """Try another ḟ, or another f̈ if that is measured."""
     trial, span, before = spare(crowd), sampling.duration, crowd.sources[slot]

@@ -24,7 +24,7 @@ from gclean_dist.inference.sampler.crowd import (
     in_zone,
     render,
 )
-from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.intensity import KernelPrior
 from gclean_dist.inference.sampler.jumps import (
     Scanner,
     birth,
@@ -86,7 +86,7 @@ def _step(
     move: int,
     slot: int,
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
     rng: np.random.Generator,
 ) -> bool:
     if move == LANGEVIN:
@@ -111,7 +111,7 @@ def _cycle(
     room: _Room,
     expected: float,
     sampling: Sampling,
-    prior: Intensity,
+    prior: KernelPrior,
     rates: FloatArray,
     tally: IntArray,
     rng: np.random.Generator,
@@ -137,7 +137,7 @@ def _cycle(
 def visit(
     sources: FloatArray,
     patches: Patches,
-    prior: Intensity,
+    prior: KernelPrior,
     rates: FloatArray,
     tally: IntArray,
     rng: np.random.Generator,

@@ -16,7 +16,7 @@ from gclean_dist.band.patches import WindowData, WindowModel
 from gclean_dist.band.strips import Strip, between, by_frequency
 from gclean_dist.band.windows import Window
 from gclean_dist.inference.sampler.annealing import heated
-from gclean_dist.inference.sampler.intensity import Intensity
+from gclean_dist.inference.sampler.intensity import Intensity, KernelPrior
 from gclean_dist.inference.sampler.step_budget import ZONE_BINS, StepBudget
 from gclean_dist.inference.sampler.steps import MOVES, PATCH, Patches, visit
 from gclean_dist.inference.sampler.tilings import moving_bins
@@ -108,7 +108,7 @@ def draw_level(model: WindowModel[WindowData], live: float, rng: np.random.Gener
 
 def sweep(
     model: WindowModel[WindowData],
-    prior: Intensity,
+    prior: KernelPrior,
     budget: StepBudget,
     level: float,
     tally: IntArray,

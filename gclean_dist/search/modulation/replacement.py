@@ -121,7 +121,8 @@ def _among_others(
     Those are added one by one, each from the best of the comb's `members` as a start. Returns the
     new fit, and the solution of the ordinary binaries.
     """
-    rest = settle(NO_SOURCES, data - planar(best.wave), sampling, prior)
+    left: FloatArray = data - planar(best.wave)
+    rest = Solution(NO_SOURCES, left, float(left @ left))
     for _ in members:
         left = add_waves(data - planar(best.wave), rest.sources, sampling, -1.0)
         added = best_single(members, left, sampling, prior)

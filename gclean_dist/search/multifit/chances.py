@@ -29,7 +29,7 @@ WORTH, MOST_WORTH = 200.0, 1.5
 # are fewer, as each costs more and the neighbours are better told apart.
 SPARE = 20.0
 ONE_CHANNEL = 9.0  # times those spare tries, as a lone channel leaves far more wrong maxima
-ENTANGLED = 0.97
+ENTANGLED = 0.97  # a source is entangled if it holds less than this share of its SNR² alone
 
 
 def deserved_tries(

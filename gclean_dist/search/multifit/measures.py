@@ -80,9 +80,9 @@ def measure(job: Job, scan: Scan) -> Outcome:
     """The `MEASURE_COLUMNS` and covariance of every source that the window owns.
 
     To find a source's gap, rival explanations are made by taking it out and searching its place
-    again with `scan`. Each source gets the pass's `repair_tries` of them, and one rival counts for
-    all the sources that it takes out. No more are sought once the job's allowance of work is used
-    up.
+    again with `scan`, or by splitting it if it is loud. Each source gets the pass's `repair_tries`
+    of them, and one rival counts for all the sources that it takes out. No more are sought once the
+    job's allowance of work is used up.
     """
     model, prior = widened_model(job), job.prior
     finder = finder_for(model, prior, scan)

@@ -1,4 +1,4 @@
-"""Explaining one patch: adding, pruning and rebuilding its sources to lower their cost.
+"""Explaining one patch: adding, pruning and repairing its sources to lower their cost.
 
 The cost is the χ² of the patch's whitened residual plus each source's prior cost, which includes
 the detection threshold. So explanations with different numbers of sources compare directly, and a

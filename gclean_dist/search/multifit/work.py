@@ -49,7 +49,7 @@ def adding_allowance(job: Job) -> float:
 
 
 def repair_allowance(job: Job) -> float:
-    """The work after which a job begins no more rebuilds. Thorough passes get more of it."""
+    """The work after which a job begins no more repairs. Thorough passes get more of it."""
     return REPAIRING * max(1.0, job.pass_.repair_tries)
 
 
