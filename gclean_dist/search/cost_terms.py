@@ -19,9 +19,8 @@ class CostTerms(NamedTuple):
     patches: FloatArray | float = 0.0  # in which new sources are sought
     blind_scans: FloatArray | float = 0.0  # the seconds in which those patches are scored
     tracked_scans: FloatArray | float = 0.0  # their bins, times the root of a patch's
-    crowded_tries: FloatArray | float = 0.0  # the rebuilds of sources, times the crowding
+    crowded_tries: FloatArray | float = 0.0  # the repairs of sources, times the crowding
     blind_tries: FloatArray | float = 0.0  # those, times the seconds in which a patch is scored
     tracked_tries: FloatArray | float = 0.0
-    close_pairs: FloatArray | float = 0.0  # the rebuilds of close pairs in tracked windows
-    tracked_finds: FloatArray | float = 0.0  # sources yet to find, times the root of a patch's bins
-    blind_finds: FloatArray | float = 0.0
+    close_pairs: FloatArray | float = 0.0  # the repairs of close pairs in tracked windows
+    blind_finds: FloatArray | float = 0.0  # sources yet to find, times the root of a patch's bins

@@ -88,7 +88,6 @@ def cost_terms(stage: Stage, pass_: Pass, sources: FloatArray | None) -> FloatAr
         blind_tries=tries * count * patch * scan,
         tracked_tries=tries * count * tracked,
         close_pairs=pairs * tracked,
-        tracked_finds=lacking * tracked,
         blind_finds=lacking * ~tracked,
     )
     work = CostTerms._make(term * active for term in work)

@@ -80,7 +80,7 @@ class Pass(ABC):
     """
 
     kind: ClassVar[str]
-    seconds: ClassVar[CostTerms] = CostTerms(window=5e-4, refits=2.5e-6)
+    seconds: ClassVar[CostTerms]
     always_shards: ClassVar[bool] = False  # if the user asks for shards, whatever the scan's size
     narrow: ClassVar[bool] = True  # whether windows have fewer patches where jobs would be long
 

@@ -43,17 +43,19 @@ class Effort(NamedTuple):
 
     A search from scratch makes so many refining `passes`, and `tries` scales the repairs of each.
     `doubt` is the Δχ² beyond its cost that the selection asks of a faint source. The measuring
-    seeks `rivals` other explanations for each source.
+    seeks `rivals` other explanations for each source. Crowds are refined at a threshold that is
+    lower by a further `drop` in Δχ².
     """
 
     passes: int
     tries: float
     doubt: float
     rivals: int
+    drop: float = 0.0
 
 
 EFFORTS = {
-    "quick": Effort(3, 0.7, -10.0, 0),  # it finds fewer, and gives up purity for them
+    "quick": Effort(3, 0.6, -10.0, 0, drop=3.0),  # it finds fewer, and gives up purity for them
     "default": Effort(5, 1.3, 1.0, 1),
     "thorough": Effort(12, 5.0, 1.0, 3),
 }
@@ -65,9 +67,9 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
     The default method surveys, refines several times, selects and measures. The first refining pass
     of every `CYCLE` scans at every ḟ. Repairs wait until the first cycle has brought the noise
     estimate down, or for the last pass. A `warm` search starts with nearly all its sources known,
-    and so makes a third of the passes, all of which repair and none of which scans so deeply. If
-    the data are `disturbed` by gaps, glitches or lines, the first pass that settles searches every
-    window afresh, as those may have hidden sources.
+    and so makes a third of the passes, none of which scans so deeply. If the data are `disturbed`
+    by gaps, glitches or lines, the first pass that settles searches every window afresh, as those
+    may have hidden sources.
 
     The paper's method cleans once and measures, and raises `InputError` if it is to start warm.
     """
@@ -77,14 +79,14 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
         return [Clean(0), Measure(1)]
     effort = EFFORTS[settings.effort]
     count = max(effort.passes // CYCLE, SETTLING) if warm else effort.passes
-    drop = DOUBTFUL_DROP + (WARM_DROP if warm else 0)
+    drop = DOUBTFUL_DROP + effort.drop + (WARM_DROP if warm else 0)
     passes: list[Pass] = [Survey(0, threshold_drop=drop if warm else 0, settles=False, hasty=True)]
     for index in range(1, count + 1):
         deep, left = index % CYCLE == 1 and not warm, count - index
         afresh = disturbed and left == SETTLING - 1
         refine = Refine(
             index,
-            repair_tries=effort.tries if warm or index > CYCLE or not left else 0,
+            repair_tries=effort.tries if index > CYCLE or not left else 0,
             deep_from=0 if afresh else SPARSE if deep else NEVER,
             whole_from=WHOLE_SKY if deep and index > 1 else NEVER,
             least_crowding=0 if afresh else ANY,

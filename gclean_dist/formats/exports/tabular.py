@@ -12,7 +12,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from itertools import dropwhile, islice
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from gclean_dist.errors import InputError
 from gclean_dist.formats.atomic import replacing
 
 if TYPE_CHECKING:  # the readers of lists import this module, and astropy is slow to load
-    from astropy.table import Table
+    from astropy.table import Column, Table
 
 TEXT_ROWS = 2**14  # made into text at once, as the draws of a Galaxy have millions
 FITS_BLOCK = 2880  # bytes, of which a header and its data each take a whole number
@@ -85,7 +85,24 @@ def _write_csv(parts: Iterable["Table"], out: Path) -> None:
             if index == 0:
                 writer.writerow(rows.colnames)
             columns = _with_text(rows, _inert).itercols()
-            writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
+            writer.writerows(zip(*map(_cells, columns), strict=True))
+
+
+def _cells(column: "Column") -> list[Any]:
+    """A column's values for the CSV writer, with its floats in the fewest digits that are exact.
+
+    Python itself would take ten times as long to print them.
+    """
+    import orjson
+
+    if column.dtype.kind != "f" or column.ndim > 1 or not len(column):
+        return list(column.tolist())
+    values = np.ascontiguousarray(column, float)
+    cells = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].decode().split(",")
+    masked = np.ma.getmaskarray(column)
+    for row in np.flatnonzero(masked | ~np.isfinite(values)).tolist():  # JSON has no such numbers
+        cells[row] = "" if masked[row] else str(values[row])
+    return cells
 
 
 def _write_ecsv(parts: Iterable["Table"], out: Path) -> None:

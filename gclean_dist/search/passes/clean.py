@@ -17,7 +17,7 @@ class Clean(Pass):
     """
 
     kind: ClassVar = "clean"
-    seconds: ClassVar = CostTerms(window=1, blind_scans=8)
+    seconds: ClassVar = CostTerms(window=0.5, blind_scans=400)
     narrow: ClassVar = False  # the record is kept by the store's windows
 
     def run(self, job: Job, scan: Scan) -> Outcome:

@@ -20,11 +20,7 @@ class Measure(Pass):
 
     kind: ClassVar = "measure"
     seconds: ClassVar = CostTerms(
-        refits=2.4e-7,
-        patches=3.7e-4,
-        tracked_scans=2.5e-9,
-        crowded_tries=1.5e-4,
-        close_pairs=4.8e-4,
+        window=5.8e-3, refits=3.7e-7, tracked_scans=1.6e-9, crowded_tries=3.5e-5
     )
 
     def run(self, job: Job, scan: Scan) -> Outcome:

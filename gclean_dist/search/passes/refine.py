@@ -20,15 +20,15 @@ class Refine(Pass):
 
     kind: ClassVar = "refine"
     seconds: ClassVar = CostTerms(
-        window=1.9e-3,
-        refits=5.6e-7,
-        patches=3e-4,
-        blind_scans=0.19,
-        tracked_scans=1.1e-8,
-        crowded_tries=8.3e-5,
-        close_pairs=2.3e-3,
-        tracked_finds=1.3e-5,
-        blind_finds=8.2e-6,
+        window=1.7e-3,
+        refits=1.2e-6,
+        patches=2.2e-4,
+        blind_scans=0.28,
+        tracked_scans=3.2e-8,
+        crowded_tries=6.3e-5,
+        blind_tries=3.9e-4,
+        close_pairs=3.7e-3,
+        blind_finds=3.5e-6,
     )
 
     def run(self, job: Job, scan: Scan) -> Outcome:

@@ -19,7 +19,7 @@ class Select(Pass):
     """
 
     kind: ClassVar = "select"
-    seconds: ClassVar = CostTerms(window=2.4e-3, refits=2.1e-7, blind_scans=1.5)
+    seconds: ClassVar = CostTerms(window=1.2e-3, refits=6.3e-7, blind_scans=1.5)
 
     doubt: float = 0.0
 

@@ -28,13 +28,13 @@ class Survey(Pass):
 
     kind: ClassVar = "survey"
     seconds: ClassVar = CostTerms(
-        window=3.2e-3,
-        bins=4.3e-6,
-        refits=6.3e-7,
-        blind_scans=0.45,
-        tracked_scans=6.6e-9,
-        blind_tries=0.065,
-        tracked_tries=4.9e-4,
+        window=5.8e-3,
+        bins=1.6e-6,
+        patches=5.7e-5,
+        blind_scans=0.17,
+        tracked_scans=4e-8,
+        blind_tries=0.27,
+        tracked_tries=1.5e-3,
     )
     always_shards: ClassVar = True
 

@@ -1,5 +1,6 @@
 """A table that comes in parts is written without being joined."""
 
+import csv
 import tracemalloc
 
 import numpy as np
@@ -31,3 +32,14 @@ def test_fits_takes_the_memory_of_a_few_parts(tmp_path):
     tracemalloc.stop()
     assert fits.getval(tmp_path / "long.fits", "NAXIS2", 1) == count * len(part)
     assert peak < count / 2 * part.as_array().nbytes  # joining would take all of them twice
+
+
+def test_csv_keeps_every_bit_of_a_float_and_tells_missing_from_infinite(tmp_path):
+    drawn = np.random.default_rng(0).integers(0, 2**63, 2000).view(float)
+    values = np.r_[np.nan, np.inf, -np.inf, 1.0, -0.0, 5e-324, drawn[np.isfinite(drawn)]]
+    table = Table({"x": np.ma.array(values, mask=np.arange(len(values)) == 3), "y": values[::-1]})
+    tabular.write_table(table, tmp_path / "a.csv")
+    x, y = zip(*csv.reader((tmp_path / "a.csv").read_text().splitlines()[1:]), strict=True)
+    assert x[:4] == ("nan", "inf", "-inf", "")
+    assert np.array(x[4:], float).tobytes() == values[4:].tobytes()
+    np.testing.assert_array_equal(np.array(y, float), values[::-1])
