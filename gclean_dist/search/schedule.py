@@ -34,7 +34,7 @@ AHEAD, MOST_AHEAD = 3.0, 6.0
 # A warm search must find again the sources that were given up, so its threshold is lower by this
 # Δχ² throughout. Its selection asks for `WARM_DOUBT` more.
 WARM_DROP, WARM_DOUBT = 2.5, 9.0
-CYCLE = 3  # refining passes from one scan at every ḟ, and the pause after it, to the next
+CYCLE = 3  # refining passes from one pause, and the scan at every ḟ after it, to the next
 SETTLING = 2  # the last refining passes, one for each tiling, refit to full precision
 
 
@@ -56,7 +56,7 @@ class Effort(NamedTuple):
 
 EFFORTS = {
     "quick": Effort(3, 0.6, -10.0, 0, drop=3.0),  # it finds fewer, and gives up purity for them
-    "default": Effort(5, 1.3, 1.0, 1),
+    "default": Effort(5, 1.3, 2.0, 1),
     "thorough": Effort(12, 5.0, 1.0, 3),
 }
 
@@ -108,17 +108,16 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
 def next_stage(passes: Sequence[Pass], *, settled: bool, disturbed: bool) -> Sequence[Pass]:
     """The passes of the next stage: the first of the remaining `passes`, up to the next pause.
 
-    Pauses follow the survey, the first refining pass, and every `CYCLE` passes from there.
-    They serve to learn the population prior, and to clear data that are `disturbed` by gaps,
-    glitches or lines. So other data need none once the fits settle, nor after the first refining
-    pass if the prior is `settled`, that is, known well enough.
+    Pauses serve to learn the population prior, and to find the glitches and lines that the binaries
+    have hidden. They follow the survey, and each `CYCLE` of refining passes until the fits settle.
+    One also follows the first refining pass, if the data are `disturbed` by gaps, glitches or
+    lines, or if the prior is not yet `settled`, that is, known well enough.
     """
 
     def pauses_after(one: Pass) -> bool:
-        needed = disturbed or not (one.settles or (settled and one.index == 1))
-        return isinstance(one, Survey) or (
-            isinstance(one, Refine) and one.index % CYCLE == 1 and needed
-        )
+        early = one.index == 1 and (disturbed or not (settled or one.settles))
+        due = early or (one.index % CYCLE == 0 and not one.settles)
+        return isinstance(one, Survey) or (isinstance(one, Refine) and due)
 
     ends = [count for count, one in enumerate(passes, 1) if pauses_after(one)]
     return passes[: min(ends, default=len(passes))]
