@@ -18,7 +18,7 @@ from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES
 from gclean_dist.search.cost_terms import CostTerms
-from gclean_dist.search.job import CROWDED, Pass
+from gclean_dist.search.job import BUSY, CROWDED, Pass
 from gclean_dist.search.shards import TEMPLATES_PER_SECOND
 from gclean_dist.search.stage import Stage, windows_of
 
@@ -27,7 +27,6 @@ GALAXY = (
     (0.4, 0.75, 1.75, 2.5, 3.0, 3.5, 4.0, 4.5, 5.5, 6.5, 8.0, 9.5, 13.5, 25),
     (50, 370, 970, 1900, 3300, 4400, 3200, 2100, 1000, 520, 230, 100, 11, 0.3),
 )
-BUSY = 0.4  # the `Job.crowding` from which a window's fit is expected to improve in every pass
 CLOSE = 8  # two sources closer than a patch's size over this number get more tries
 RESTING = 0.2  # the share of the cost of setting up that a window pays when a pass skips it
 GROWTH = 0.7  # the number of sources found grows as the span to this power

@@ -34,7 +34,10 @@ from gclean_dist.search.shards import Scan, scan_here
 # uncover more for the next. In benchmarks/constants.py, halving it lost 1.7 points of purity;
 # doubling it lost 53 of 92 matches and 2.0 points.
 CROWDED = 1 / 30
-# A window's fit has stopped improving once a pass adds less than this share of those sources.
+# The `Job.crowding` from which sources hide each other so much that the whole sky is scanned again,
+# and that some are too doubtful to list.
+BUSY = 0.4
+# A window's fit has stopped improving once a pass adds less than this share of `CROWDED`.
 STALLED = 0.08
 # The Δχ² by which the threshold falls in a fully crowded window: where sources are common, a faint
 # peak is likelier to be one. In benchmarks/constants.py, doubling it added 3 to 92 matches and lost

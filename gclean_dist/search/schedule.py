@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gclean_dist.errors import InputError
-from gclean_dist.search.job import Pass
+from gclean_dist.search.job import BUSY, Pass
 from gclean_dist.search.passes.clean import Clean
 from gclean_dist.search.passes.measure import Measure
 from gclean_dist.search.passes.refine import Refine
@@ -21,19 +21,17 @@ from gclean_dist.search.settings import Settings
 ANY, NEVER = 1e-9, math.inf
 SPARSE = 0.05  # the crowding below which sources hardly hide each other from the survey
 
-WHOLE_SKY = 0.5  # the crowding from which a later scan at every ḟ also covers the whole sky
-SELECTED = 0.4  # the crowding from which the most doubtful sources are given up
 
 # The further Δχ² by which the threshold is lowered in crowded windows while they are refined. The
 # selection pass later gives up the most doubtful of the sources that this lets in. In
 # benchmarks/constants.py, doubling it added 3 to 92 matches and lost 4.0 points of purity.
 DOUBTFUL_DROP = 4.0
 # The noise estimate of a crowd falls only as its sources come out. So the threshold is lowered
-# ahead of it, by this Δχ² more for each refining pass that is still to come, up to `MOST_AHEAD`.
-AHEAD, MOST_AHEAD = 3.0, 6.0
-# A warm search must find again the sources that were given up, so its threshold is lower by this
-# Δχ² throughout. Its selection asks for `WARM_DOUBT` more.
-WARM_DROP, WARM_DOUBT = 2.5, 9.0
+# ahead of it, by this Δχ² more for each refining pass that is still to come, up to two.
+AHEAD = 3.0
+# A warm search must find again the sources that were given up, so its threshold is lower by `AHEAD`
+# throughout. Its selection makes up for that, by asking for this Δχ² more.
+WARM_DOUBT = 9.0
 CYCLE = 3  # refining passes from one pause, and the scan at every ḟ after it, to the next
 SETTLING = 2  # the last refining passes, one for each tiling, refit to full precision
 
@@ -55,7 +53,7 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(3, 0.6, -10.0, 0, drop=3.0),  # it finds fewer, and gives up purity for them
+    "quick": Effort(3, 0.6, -10.0, 0, drop=AHEAD),  # it finds fewer, and gives up purity for them
     "default": Effort(5, 1.3, 2.0, 1),
     "thorough": Effort(12, 5.0, 1.0, 3),
 }
@@ -79,7 +77,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
         return [Clean(0), Measure(1)]
     effort = EFFORTS[settings.effort]
     count = max(effort.passes // CYCLE, SETTLING) if warm else effort.passes
-    drop = DOUBTFUL_DROP + effort.drop + (WARM_DROP if warm else 0)
+    drop = DOUBTFUL_DROP + effort.drop + (AHEAD if warm else 0)
     passes: list[Pass] = [Survey(0, threshold_drop=drop if warm else 0, settles=False, hasty=True)]
     for index in range(1, count + 1):
         deep, left = index % CYCLE == 1 and not warm, count - index
@@ -88,9 +86,9 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
             index,
             repair_tries=effort.tries if index > CYCLE or not left else 0,
             deep_from=0 if afresh else SPARSE if deep else NEVER,
-            whole_from=WHOLE_SKY if deep and index > 1 else NEVER,
+            whole_from=BUSY if deep and index > 1 else NEVER,
             least_crowding=0 if afresh else ANY,
-            threshold_drop=drop + min(AHEAD * left, MOST_AHEAD),
+            threshold_drop=drop + AHEAD * min(left, SETTLING),
             settles=left < SETTLING,
         )
         passes.append(refine)
@@ -99,7 +97,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
         count + 1,
         deep_from=NEVER,
         threshold_drop=DOUBTFUL_DROP,
-        least_crowding=SELECTED,
+        least_crowding=BUSY,
         doubt=doubt,
     )
     return [*passes, select, Measure(count + 2, effort.rivals)]

@@ -22,9 +22,8 @@ from gclean_dist.search.job import Job
 # The chance goes as these powers of the modulation's χ², and of the share of a source's SNR² that
 # its neighbours cannot take over.
 MODULATION_POWER, ENTANGLED_POWER = 1.7, -4.0
-USUAL_TRIES, MOST_TRIES = 0.15, 10.0  # for a lone source that fits well, and for any
-# A loud source matters more, so the tries go as its SNR² over `WORTH`, up to `MOST_WORTH` times.
-WORTH, MOST_WORTH = 200.0, 1.5
+USUAL_TRIES, MOST_TRIES = 0.22, 10.0  # for a lone source that fits well, and for any
+FULL_WORTH = 300.0  # the SNR² below which a source matters less, and gets fewer tries in proportion
 # More tries for entangled sources in a nearly empty window, which can afford them. Over years they
 # are fewer, as each costs more and the neighbours are better told apart.
 SPARE = 20.0
@@ -49,7 +48,7 @@ def deserved_tries(
     excess = (chi2 - MODEL_ERROR * power - freedom) / (10 * freedom) ** 0.5
     share = np.maximum(np.minimum(earned / power, 1), 0.01)
     tries = np.maximum(1 + excess, 0.1) ** MODULATION_POWER * share**ENTANGLED_POWER
-    tries *= np.minimum(power / WORTH, MOST_WORTH)
+    tries *= np.minimum(power / FULL_WORTH, 1)
     spare = SPARE / years * (ONE_CHANNEL if len(job.residual) == 1 else 1) * (1 - job.crowding) ** 6
     tries = np.minimum(USUAL_TRIES * tries, MOST_TRIES) * (1 + spare * (share < ENTANGLED))
     # A span of under a year is cheap to search, and leaves more room for mistakes.

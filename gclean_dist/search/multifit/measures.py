@@ -28,8 +28,6 @@ from gclean_dist.search.scan.finder import Finder, finder_for
 from gclean_dist.search.shards import Scan
 
 UNRIVALLED = 200.0  # a lone source that earns this Δχ² beyond its cost has no rival worth seeking
-# From this Δχ² on, a source's rivals are other ways to share out a blend, and not other peaks.
-BLENDED = 40.0
 # As shares of `Job.confusion_bins`: the distance to its neighbours from which a source is lone, and
 # the width within which sources are measured in one patch.
 ALONE, TOGETHER = 0.25, 0.5
@@ -103,7 +101,9 @@ def measure(job: Job, scan: Scan) -> Outcome:
         for source, index in zip(inside[own], own.tolist(), strict=True):
             # No other explanation comes near that of a loud source on its own.
             unrivalled = alone[source] and measures[source, GAP] > UNRIVALLED
-            move = moves.split if measures[source, GAP] > BLENDED else moves.rebuilt
+            # A clear source's rivals are other ways to share out a blend, and not other peaks.
+            clear = measures[source, GAP] > job.settings.threshold
+            move = moves.split if clear else moves.rebuilt
             while not (unrivalled or moves.exhausted) and tried[source] < job.pass_.repair_tries:
                 trial, out = move(solution, index, rng)
                 tried[inside[list({index, *out})]] += 1
