@@ -14,7 +14,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from gclean_dist.cluster.local import python_environment
 from gclean_dist.compiled.cache import cache_folder
 from gclean_dist.compiled.stock import load_kernels, note_kernels
-from gclean_dist.search.rehearsal import call_late_kernels, find_one_binary
+from gclean_dist.search.rehearsal import call_fit_kernels, call_other_kernels, find_one_binary
 
 _WARM = threading.Event()
 
@@ -32,6 +32,7 @@ def warm_up(*, helped: bool = False, notify: Callable[[str], None] | None = None
             if notify:
                 notify("Compiling the kernels, once")
             with _helper() if helped and cache_folder() and os.cpu_count() != 1 else nullcontext():
+                call_other_kernels()
                 find_one_binary()
             note_kernels("search")
     _WARM.set()
@@ -39,7 +40,7 @@ def warm_up(*, helped: bool = False, notify: Callable[[str], None] | None = None
 
 @contextmanager
 def _helper() -> Iterator[None]:
-    """Run a second process that compiles the kernels needed last, during the `with` block.
+    """Run a second process that compiles the fit's kernels, during the `with` block.
 
     It only fills the cache, so nothing waits for it, and it is killed when the block ends.
     """
@@ -57,6 +58,6 @@ def _helper() -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=call_late_kernels, daemon=True).start()
+    threading.Thread(target=call_fit_kernels, daemon=True).start()
     sys.stdin.read()  # which ends with the process that is helped, even if that is killed
     os._exit(0)

@@ -33,9 +33,8 @@ from gclean_dist.formats.inputs.detection import Input, input_paths
 from gclean_dist.formats.lists.reading import list_name
 from gclean_dist.formats.memory import require_memory
 from gclean_dist.inference.lineage.coherence import stay_in_phase
-from gclean_dist.inference.lineage.heritage import Heritage
+from gclean_dist.inference.lineage.heritage import CARRIED_SHARE, Heritage
 from gclean_dist.inference.lineage.listings import Listing
-from gclean_dist.inference.sampler.chains import CARRIED_SHARE
 from gclean_dist.location import Location
 from gclean_dist.physics.frames import at_later_epoch
 from gclean_dist.search.problem import Problem, problem_for

@@ -1,23 +1,30 @@
-"""A toy search for one binary, which calls every kernel that a real search needs."""
+"""A toy search for one binary, which calls every kernel that a real search needs.
+
+Compiling them takes half as long if two processes first call one half each.
+"""
 
 import numpy as np
 
+from gclean_dist.arrays import FloatArray
 from gclean_dist.bank.tiers import Bank, Tier
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.observation import Observation, end_taper
 from gclean_dist.physics.orbits.table import equal_arm_orbits
 from gclean_dist.physics.parameters import sources_from_binaries
-from gclean_dist.physics.sampling import planar, sample
+from gclean_dist.physics.sampling import Sampling, planar, sample
 from gclean_dist.physics.synthesis import synthesize
-from gclean_dist.physics.waveform import derivatives, parameter_steps
-from gclean_dist.search.fit.levenberg_marquardt import best_single, information, margins_of
+from gclean_dist.physics.waveform import add_waves, parameter_steps, waves_in
+from gclean_dist.search.fit.levenberg_marquardt import best_single, information, margins_of, settle
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.fit.splitting import split
+from gclean_dist.search.multifit.chances import modulations
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.problem import problem_for
 from gclean_dist.search.record import Record
+from gclean_dist.search.scan.f_statistic import SkyScan, SkyTemplates
+from gclean_dist.search.scan.peaks import peaks_of
 from gclean_dist.search.settings import Settings
 
 SAMPLES, BAND = 2**13, (0.9e-4, 1.1e-4)
@@ -32,22 +39,32 @@ def find_one_binary() -> None:
     noise = np.random.default_rng(0).normal(0, NOISE * signal.std(), signal.shape)
     observation = Observation(signal + noise, end_taper(SAMPLES), 0.0, step, instrument)
     bank = Bank((Tier(0, np.arange(2), BINARY[:, 3:5] * [[1], [-1]]),))
-    search(problem_for(observation, BAND, Settings(effort="quick"), bank))
+    search(problem_for(observation, BAND, Settings(effort="thorough"), bank))
 
 
-def call_late_kernels() -> None:
-    """Call the kernels that `find_one_binary` reaches last, so that they compile.
-
-    Another process can do this while the toy search is still compiling the earlier ones.
-    """
-    sampling = sample(Instrument(equal_arm_orbits(0.0, YEAR)), 0.0, YEAR, 32)
-    sources, data = sources_from_binaries(BINARY, YEAR / 2), planar(sampling.weight + 0j)
-    prior = UNINFORMED.prior(Settings().threshold)
+def call_fit_kernels() -> None:
+    """Call the kernels that fit sources and weigh them, so that they compile."""
+    (sources, data, sampling), prior = _toy_patch(), UNINFORMED.prior(Settings().threshold)
+    settle(sources, data, sampling, prior)
     best_single(sources, data, sampling, prior)
-    persists(sources[0], data, sampling)
     margins_of(sources, data, sampling, prior)
-    Record(YEAR, 1.0).note(sources, sources, 0.0)
-    split(sources, data, sampling, np.zeros((2, 4)))
-    derivatives(sources, sampling)
     information(sources, data, sampling, prior)
+
+
+def call_other_kernels() -> None:
+    """Call most of the kernels that `call_fit_kernels` leaves out, so that they compile."""
+    sources, data, sampling = _toy_patch()
+    modulations(waves_in(sources, sampling), data, 32, 1)
+    sky = SkyTemplates(sampling._replace(first_bin=1), np.ones((1, 2)), np.zeros(1))
+    request = SkyScan(sky, data, np.zeros(1), np.zeros(1), range(32))
+    peaks_of(request.score(0, 1), request, 0, 0, 32, 0.0)
+    split(sources, data, sampling, np.zeros((2, 4)))
+    persists(sources[0], data, sampling)
+    add_waves(data, sources, sampling, 1.0)
     parameter_steps(sampling)
+    Record(YEAR, 1.0).note(sources, sources, 0.0)
+
+
+def _toy_patch() -> tuple[FloatArray, FloatArray, Sampling]:
+    sampling = sample(Instrument(equal_arm_orbits(0.0, YEAR)), 0.0, YEAR, 32)
+    return sources_from_binaries(BINARY, YEAR / 2), planar(sampling.weight + 0j), sampling

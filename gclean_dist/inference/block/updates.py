@@ -21,7 +21,8 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.band.noise import Noise, estimate_noise
 from gclean_dist.band.strips import joined
 from gclean_dist.inference.block.changes import SEARCHING, Fitted, change_between, fitted_now
-from gclean_dist.inference.sampler.chains import CARRIED_SHARE, Chains, Sampler
+from gclean_dist.inference.lineage.heritage import CARRIED_SHARE
+from gclean_dist.inference.sampler.chains import Chains, Sampler
 from gclean_dist.inference.sampler.crowd import HELD
 from gclean_dist.inference.sampler.rounds import BURN_IN
 from gclean_dist.physics.disturbances.lines import Line

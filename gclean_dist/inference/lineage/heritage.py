@@ -6,6 +6,9 @@ from gclean_dist.arrays import FloatArray
 from gclean_dist.inference.lineage.listings import NOBODY, Listing, joined
 from gclean_dist.physics.frames import at_later_epoch
 
+# Chains may go on from those of a run that had at least this share of the data. With less, most of
+# their faint sources would be out of phase with the rest of the data.
+CARRIED_SHARE = 0.7
 LISTINGS = ("best_fit", "posterior", "former")  # the fields of a `Heritage` that are listings
 
 

@@ -60,10 +60,7 @@ from gclean_dist.tasks.task import Part, Task
 CHAINS, DRAWS = 2, 256  # by default
 SWEEPS = 16  # in a round, and each gives a draw; with fewer, a large cluster's scheduler would lag
 DRAWS_A_CHAIN = 8  # the number of draws from each chain is a multiple of this
-# Chains may go on from those of a run that had at least `CARRIED_SHARE` of the data. With less,
-# most of their faint sources would be out of phase with the rest of the data. They then need only
-# `CARRIED_ROUNDS` of burn-in.
-CARRIED_SHARE, CARRIED_ROUNDS = 0.7, 1
+CARRIED_ROUNDS = 1  # the burn-in of chains that go on from those of an earlier run
 STEPS = "sampling"  # begins the names of all the sampler's steps
 DATA_BINS = 2**16  # in a part of the data, which workers keep from round to round
 # Tasks in a round for each thread. Rounds overlap, so few suffice, and each costs the scheduler.
