@@ -67,6 +67,8 @@ def main(truth, old_run, new_run, other_run=None):
         runs = {"New": new, "Other": read_result(other_run)}
         ours, theirs = (drift_errors(r, matches(k, r, true), true) for k, r in runs.items())
         both = np.array([(*ours[one], *theirs[one]) for one in ours.keys() & theirs.keys()])
+        if not len(both):
+            return
         print(
             f"{len(both)} errors of ḟ: {np.median(both[:, 0] / both[:, 2]):.3f} of the other's; "
             f"they cover {np.mean(np.abs(both[:, 1]) < both[:, 0]):.0%}, "

@@ -4,16 +4,16 @@
 runner, in this process or on a cluster. The catalogue is the same with either.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.band.strips import between
+from gclean_dist.band.strips import between, by_frequency
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_binaries
 from gclean_dist.search.assembly import assemble_result
-from gclean_dist.search.job import RECORD_COLUMNS
+from gclean_dist.search.job import RECORD_COLUMNS, Pass
 from gclean_dist.search.modulation.finding import with_modulations
 from gclean_dist.search.multifit.link_model import better_links
 from gclean_dist.search.paper.reconstruction import reconstruct_windows
@@ -29,6 +29,7 @@ from gclean_dist.tasks.runner import Runner
 # A search from known sources counts as warm if its first pass has added at most this share of all
 # its sources. A month more of data adds a tenth at the end of the first year.
 MOST_NEW = 0.2
+CLOSING = 3  # passes: the last refining one, the selection and the measuring
 
 
 def search(problem: Problem, start_from: FloatArray | None = None) -> Result:
@@ -83,8 +84,8 @@ def completed(
     """The rest of `solve`: all passes after the survey, from the snapshot of `surveyed`.
 
     `warm` is as `surveyed` returned it. With `modulations`, triples and other modulated binaries
-    are sought after the last pause. The long tapers are taken off the data's ends before the final
-    refits. Returns the last snapshot and the result.
+    are sought before the last refining pass. The long tapers are taken off the data's ends before
+    the final refits. Returns the last snapshot and the result.
     """
     settings, done, added = snapshot.problem.settings, 1, snapshot.added
     if settings.method == "paper":
@@ -97,13 +98,27 @@ def completed(
         last = (done := done + len(some)) == len(passes)
         if any(one.settles for one in some):
             snapshot = untapered(snapshot, f"ends{done}")
-        snapshot = with_modulations(snapshot) if last and modulations else snapshot
-        by_pass, after = run_passes(replace(snapshot, added=added), some, shards)
+        snapshot = replace(snapshot, added=added)
+        if last and modulations:
+            snapshot, some = _with_triples(snapshot, some[:-CLOSING], shards), some[-CLOSING:]
+        by_pass, after = run_passes(snapshot, some, shards)
         if last:
             result = assemble_result(snapshot, some[-1], by_pass[-1])
             return replace(snapshot, sources=after.sources, strips=[]), result
         snapshot = pause(snapshot, snapshot.stage.instrument, after.sources, f"pause{done}")
         added = after.added
+
+
+def _with_triples(snapshot: Snapshot, passes: Sequence[Pass], shards: int | None) -> Snapshot:
+    """Run some `passes`, and then put modulated binaries in the place of their combs.
+
+    A comb of sidebands is easily mistaken until its sources have been repaired and settled.
+    """
+    if passes:
+        after = run_passes(snapshot, passes, shards, hand_on=True)[1]
+        sources = by_frequency(after.sources)
+        snapshot = replace(snapshot, sources=sources, strips=after.strips, added=after.added)
+    return replace(with_modulations(snapshot), added=snapshot.added)
 
 
 def reconstructed(snapshot: Snapshot, records: Mapping[int, FloatArray]) -> Result:

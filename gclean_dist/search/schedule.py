@@ -27,11 +27,12 @@ SPARSE = 0.05  # the crowding below which sources hardly hide each other from th
 # benchmarks/constants.py, doubling it added 3 to 92 matches and lost 4.0 points of purity.
 DOUBTFUL_DROP = 4.0
 # The noise estimate of a crowd falls only as its sources come out. So the threshold is lowered
-# ahead of it, by this Δχ² more for each refining pass that is still to come, up to two.
+# ahead of it, by this Δχ² more for each of the first five refining passes that is still to come,
+# up to two. Over more passes, false sources would lower the estimate too, and let in yet more.
 AHEAD = 3.0
 # A warm search must find again the sources that were given up, so its threshold is lower by `AHEAD`
 # throughout. Its selection makes up for that, by asking for this Δχ² more.
-WARM_DOUBT = 9.0
+WARM_DOUBT = 5.0
 CYCLE = 3  # refining passes from one pause, and the scan at every ḟ after it, to the next
 SETTLING = 2  # the last refining passes, one for each tiling, refit to full precision
 
@@ -81,6 +82,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
     passes: list[Pass] = [Survey(0, threshold_drop=drop if warm else 0, settles=False, hasty=True)]
     for index in range(1, count + 1):
         deep, left = index % CYCLE == 1 and not warm, count - index
+        ahead = min(max(min(count, CYCLE + SETTLING) - index, 0), SETTLING)
         afresh = disturbed and left == SETTLING - 1
         refine = Refine(
             index,
@@ -88,7 +90,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
             deep_from=0 if afresh else SPARSE if deep else NEVER,
             whole_from=BUSY if deep and index > 1 else NEVER,
             least_crowding=0 if afresh else ANY,
-            threshold_drop=drop + AHEAD * min(left, SETTLING),
+            threshold_drop=drop + AHEAD * ahead,
             settles=left < SETTLING,
         )
         passes.append(refine)
