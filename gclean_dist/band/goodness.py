@@ -14,6 +14,7 @@ from gclean_dist.physics.sampling import Sampling, complex_series
 
 HARMONICS = 8  # harmonics of the span that are tested, to either side of zero
 MODEL_ERROR = 5e-5  # the share of a source's SNR² that an imperfect waveform may leave
+LEAST_ERROR = 3e-7  # the share of a source's SNR² that lies beyond the bins it is drawn over
 RIDGE = 1e-4  # as a share of the SNR²; it regularises combinations of harmonics that lie in gaps
 
 

@@ -261,21 +261,13 @@ class WindowModel(Generic[Data]):
         drawn = drawn.reshape(len(drawn), -1) * (UNIT * duration / (4 * size))
         self._spectra.add_drawn(self.residual, first - self.data.first_bin, drawn)
 
-    def whitened_power(self) -> FloatArray:
-        """The residual's power (bin,) over the noise's, as a mean of the channels."""
-        live = self.data.weight_harmonics[0].real
-        return self._bin_chi2(slice(None)).mean(axis=0) / (2 * live)
-
     def chi2(self, bins: tuple[int, int] | None = None) -> float:
-        """The residual's χ² from one bin up to another, by default over the window's own."""
+        """The residual's χ², Σ 4 |r|² / (T S), over some bins, by default the window's own."""
         window, at = self.data.window, self.data.first_bin
         first, stop = bins or (window.first, window.stop)
-        return float(self._bin_chi2(slice(first - at, stop - at)).sum())
-
-    def _bin_chi2(self, bins: slice) -> FloatArray:
-        """4 |r|² / (T S) as (channel, bin): each is χ² of two degrees of freedom, without gaps."""
-        residual = self.residual[:, bins]
-        return (residual.real**2 + residual.imag**2) / self._psd[:, bins] * (4 / self.data.duration)
+        own = slice(first - at, stop - at)
+        power = self.residual[:, own].real ** 2 + self.residual[:, own].imag ** 2
+        return float((power / self._psd[:, own] * (4 / self.data.duration)).sum())
 
 
 @compiled

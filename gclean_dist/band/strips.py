@@ -14,6 +14,8 @@ from gclean_dist.arrays import ComplexArray, FloatArray, add_at
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.tasks.task import Part
 
+NONE_ADDED = np.empty((0, 1))
+
 
 @dataclass(frozen=True, eq=False)
 class Strip:
@@ -21,14 +23,14 @@ class Strip:
 
     `residual` is (channel, bin) from `first_bin` on, and `sources` are rows of `SOURCE_COLUMNS`.
     The strips that one pass leaves overlap. The whole residual is the sum of their terms, and each
-    source is listed in exactly one of them. `added` has the frequencies in Hz of the sources that
-    the pass has added, which tell the next where the fit is still improving.
+    source is listed in exactly one of them. `added` (source, 1) has the frequencies in Hz at which
+    the pass has added a source, which tell the next where the fit is still improving.
     """
 
     first_bin: int
     residual: ComplexArray
     sources: FloatArray
-    added: FloatArray = field(default_factory=lambda: np.empty(0))
+    added: FloatArray = field(default_factory=lambda: NONE_ADDED)
 
 
 class Placed(NamedTuple):
@@ -58,15 +60,15 @@ def joined(strips: Sequence[Strip], bins: tuple[int, int], duration: float) -> S
     for strip in strips:
         add_at(residual, strip.first_bin - first, strip.residual)
     sources = np.concatenate([strip.sources for strip in strips])
-    added = between(np.concatenate([strip.added for strip in strips])[:, None], bins, duration)
-    return Strip(first, residual, by_frequency(between(sources, bins, duration)), added[:, 0])
+    added = between(np.concatenate([strip.added for strip in strips]), bins, duration)
+    return Strip(first, residual, by_frequency(between(sources, bins, duration)), added)
 
 
 def between(sources: FloatArray, bins: tuple[int, int], duration: float) -> FloatArray:
     """The sources whose frequency lies from `bins[0]` up to, but not including, `bins[1]`.
 
-    `sources` are rows of `SOURCE_COLUMNS`, and `duration` is the span in seconds. A source lies at
-    its frequency in mid-observation, so ranges that adjoin share none.
+    `sources` are rows that begin as `SOURCE_COLUMNS` do, and `duration` is the span in seconds. A
+    source lies at its frequency in mid-observation, so ranges that adjoin share none.
     """
     at = sources[:, FREQUENCY] * duration
     return sources[(at >= bins[0]) & (at < bins[1])]

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from gclean_dist.cluster.local import python_environment
 from gclean_dist.compiled.cache import cache_folder
@@ -31,8 +31,10 @@ def warm_up(*, helped: bool = False, notify: Callable[[str], None] | None = None
         if not (_WARM.is_set() or load_kernels("search")):
             if notify:
                 notify("Compiling the kernels, once")
-            with _helper() if helped and cache_folder() and os.cpu_count() != 1 else nullcontext():
-                call_other_kernels()
+            with ExitStack() as stack:
+                if helped and cache_folder() and os.cpu_count() != 1:
+                    stack.enter_context(_helper())
+                    call_other_kernels()
                 find_one_binary()
             note_kernels("search")
     _WARM.set()

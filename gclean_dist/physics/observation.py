@@ -52,6 +52,15 @@ class Ends(NamedTuple):
         rise[on] = np.sin(np.pi / 2 * rise[on]) ** 2
         return rise
 
+    def applied(self, series: FloatArray) -> FloatArray:
+        """A copy of a `series` (sample,) that fills the padded span, times the `weight`."""
+        size, faded = len(series), series.copy()
+        risen = min(int((self.first + self.ramp) * size) + 1, size)
+        falling = max(int((self.last - self.ramp) * size), risen)
+        for first, stop in (0, risen), (falling, size):
+            faded[first:stop] *= self.weight(np.arange(first, stop) / size)
+        return faded
+
 
 TAPERED = Ends()  # data that fill their span, under the long ramps
 

@@ -51,6 +51,7 @@ USUAL_TEMPLATES = 20_000
 ROUNDING = 5e-9
 
 ACTIONS = ("added", "moved", "dropped", "subtracted")
+ADDED, MOVED, DROPPED, SUBTRACTED = range(len(ACTIONS))
 # `action` counts through ACTIONS. `delta_chi2` is the fall of χ² in the whole iteration, and
 # `power_left` the window's χ² after it, over that at the start of the task.
 RECORD_COLUMNS = ("iteration", "action", *SOURCE_COLUMNS, "delta_chi2", "power_left")
@@ -161,15 +162,16 @@ class Job(WindowData):
     """All that one window's work in one pass needs: its data, and how to search them.
 
     `tier` is the bank's sky grid for the window's frequency, and `population` what the run has
-    learnt so far of where binaries lie and how they chirp. `loudest` is the greatest SNR so far.
-    The pass before has `added` so many sources in these bins.
+    learnt so far of where binaries lie and how they chirp. `least_threshold` is the SNR² of the
+    false peaks that numerical errors may leave here. The pass before has `added` so many sources in
+    these bins.
     """
 
     pass_: Pass
     settings: Settings
     tier: Tier
     population: Population
-    loudest: float = 0.0
+    least_threshold: float = 0.0
     added: int = 0
 
     def run(self, scan: Scan = scan_here) -> "Outcome":
@@ -228,12 +230,12 @@ class Job(WindowData):
         """The population's prior, with the detection threshold in Δχ² for this window.
 
         The setting's threshold rises where many templates give noise more chances, and falls where
-        sources are crowded. It never falls below the rounding errors of the loudest source.
+        sources are crowded. It never falls below `least_threshold`.
         """
         trials = self.templates / USUAL_TEMPLATES
         threshold_drop = (CROWD_DROP + self.pass_.threshold_drop) * self.crowding**2
         threshold = self.settings.threshold + 2 * math.log(max(trials, 1)) - threshold_drop
-        return self.population.prior(max(threshold, ROUNDING * self.loudest**2))
+        return self.population.prior(max(threshold, self.least_threshold))
 
     @property
     def owned(self) -> tuple[int, int]:
@@ -269,6 +271,6 @@ class Outcome:
 
     @property
     def added(self) -> FloatArray:
-        """The frequencies in Hz at which the job has added a source."""
-        rows = self.record[self.record[:, RECORD_COLUMNS.index("action")] == ACTIONS.index("added")]
-        return rows[:, RECORD_COLUMNS.index(SOURCE_COLUMNS[FREQUENCY])]
+        """The frequencies (source, 1) in Hz at which the job has added a source."""
+        rows = self.record[self.record[:, RECORD_COLUMNS.index("action")] == ADDED]
+        return rows[:, [RECORD_COLUMNS.index(SOURCE_COLUMNS[FREQUENCY])]]

@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.band.strips import between, by_frequency
+from gclean_dist.band.strips import between
 from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, sources_from_binaries
 from gclean_dist.search.assembly import assemble_result
 from gclean_dist.search.job import RECORD_COLUMNS, Pass
 from gclean_dist.search.modulation.finding import with_modulations
 from gclean_dist.search.multifit.link_model import better_links
 from gclean_dist.search.paper.reconstruction import reconstruct_windows
+from gclean_dist.search.passes.refine import Refine
 from gclean_dist.search.pause import pause, untapered
 from gclean_dist.search.problem import Problem
 from gclean_dist.search.result import Result
@@ -29,7 +30,6 @@ from gclean_dist.tasks.runner import Runner
 # A search from known sources counts as warm if its first pass has added at most this share of all
 # its sources. A month more of data adds a tenth at the end of the first year.
 MOST_NEW = 0.2
-CLOSING = 3  # passes: the last refining one, the selection and the measuring
 
 
 def search(problem: Problem, start_from: FloatArray | None = None) -> Result:
@@ -74,8 +74,7 @@ def surveyed(
         return snapshot, False
     (outcomes,), after = run_passes(snapshot, survey, shards)
     warm = start_from is not None and len(after.added) <= MOST_NEW * len(after.sources)
-    paused = pause(snapshot, better_links(found.instrument, outcomes), after.sources, "pause1")
-    return replace(paused, added=after.added), warm
+    return pause(after, "pause1", better_links(found.instrument.links, outcomes)), warm
 
 
 def completed(
@@ -87,7 +86,7 @@ def completed(
     are sought before the last refining pass. The long tapers are taken off the data's ends before
     the final refits. Returns the last snapshot and the result.
     """
-    settings, done, added = snapshot.problem.settings, 1, snapshot.added
+    settings, done = snapshot.problem.settings, 1
     if settings.method == "paper":
         (outcomes,), _ = run_passes(snapshot, schedule(settings)[:1], shards)
         return snapshot, reconstructed(snapshot, dict(enumerate(one.record for one in outcomes)))
@@ -98,27 +97,26 @@ def completed(
         last = (done := done + len(some)) == len(passes)
         if any(one.settles for one in some):
             snapshot = untapered(snapshot, f"ends{done}")
-        snapshot = replace(snapshot, added=added)
         if last and modulations:
-            snapshot, some = _with_triples(snapshot, some[:-CLOSING], shards), some[-CLOSING:]
+            snapshot, some = _with_triples(snapshot, some, shards)
         by_pass, after = run_passes(snapshot, some, shards)
         if last:
-            result = assemble_result(snapshot, some[-1], by_pass[-1])
-            return replace(snapshot, sources=after.sources, strips=[]), result
-        snapshot = pause(snapshot, snapshot.stage.instrument, after.sources, f"pause{done}")
-        added = after.added
+            return after, assemble_result(snapshot, some[-1], by_pass[-1])
+        snapshot = pause(after, f"pause{done}", untaper=passes[done].settles)
 
 
-def _with_triples(snapshot: Snapshot, passes: Sequence[Pass], shards: int | None) -> Snapshot:
-    """Run some `passes`, and then put modulated binaries in the place of their combs.
+def _with_triples(
+    snapshot: Snapshot, passes: Sequence[Pass], shards: int | None
+) -> tuple[Snapshot, Sequence[Pass]]:
+    """Run the `passes` up to the last refining one, and put modulated binaries for their combs.
 
-    A comb of sidebands is easily mistaken until its sources have been repaired and settled.
+    Returns the snapshot and the passes that are left. A comb of sidebands is easily mistaken until
+    its sources have been repaired and settled.
     """
-    if passes:
-        after = run_passes(snapshot, passes, shards, hand_on=True)[1]
-        sources = by_frequency(after.sources)
-        snapshot = replace(snapshot, sources=sources, strips=after.strips, added=after.added)
-    return replace(with_modulations(snapshot), added=snapshot.added)
+    last = max(at for at, one in enumerate(passes) if isinstance(one, Refine))
+    if last:
+        snapshot = run_passes(snapshot, passes[:last], shards, hand_on=True)[1]
+    return with_modulations(snapshot), passes[last:]
 
 
 def reconstructed(snapshot: Snapshot, records: Mapping[int, FloatArray]) -> Result:

@@ -1,6 +1,6 @@
 """What is searched: the data as they were read, and what the search has since learnt of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,14 @@ class Problem:
         return self.observation.ends.tapered if self.tapered else self.observation.ends
 
     @property
+    def untapered(self) -> "Problem":
+        """The problem without the long ramps, or this one if it has none of its own making.
+
+        Its `weighting` is that of the ramps until the data have been transformed again.
+        """
+        return self if self.ends == self.observation.ends else replace(self, tapered=False)
+
+    @property
     def sidebands(self) -> FloatArray:
         """The sidebands of all the `modulated` binaries, as rows of `SOURCE_COLUMNS`."""
         return np.concatenate([NO_SOURCES, *(one.sidebands for one in self.modulated)])
@@ -135,7 +143,7 @@ def problem_for(
     """
     duration, weight, ends = observation.duration, observation.weight, observation.ends
     if ends != ends.tapered:
-        weight = weight * ends.tapered.weight(np.arange(len(weight)) / len(weight))
+        weight = ends.tapered.applied(weight)
     (first, stop), harmonics = searched_bins(band, duration), fourier_series(weight)
     if settings.method != "paper":
         margin = leak_margin(harmonics, duration)

@@ -8,9 +8,8 @@ import numpy as np
 
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import compiled
-from gclean_dist.search.job import ACTIONS, RECORD_COLUMNS
+from gclean_dist.search.job import ADDED, DROPPED, MOVED, RECORD_COLUMNS
 
-ADDED, MOVED, DROPPED = (ACTIONS.index(name) for name in ("added", "moved", "dropped"))
 # Distances between a source before and after an iteration, in bins plus radians on the sky. Within
 # `SETTLED` the change is not listed, and beyond `SAME` the two count as different sources.
 SETTLED, SAME = 0.1, 0.8

@@ -1,6 +1,6 @@
 """A toy search for one binary, which calls every kernel that a real search needs.
 
-Compiling them takes half as long if two processes first call one half each.
+Two processes can share the compiling, if each first calls one half of the kernels.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ from gclean_dist.search.fit.levenberg_marquardt import best_single, information,
 from gclean_dist.search.fit.persistence import persists
 from gclean_dist.search.fit.population import UNINFORMED
 from gclean_dist.search.fit.splitting import split
-from gclean_dist.search.multifit.chances import modulations
+from gclean_dist.search.multifit.chances import seasonal_chi2
 from gclean_dist.search.pipeline import search
 from gclean_dist.search.problem import problem_for
 from gclean_dist.search.record import Record
@@ -54,11 +54,11 @@ def call_fit_kernels() -> None:
 def call_other_kernels() -> None:
     """Call most of the kernels that `call_fit_kernels` leaves out, so that they compile."""
     sources, data, sampling = _toy_patch()
-    modulations(waves_in(sources, sampling), data, 32, 1)
+    seasonal_chi2(waves_in(sources, sampling), data, 32, 1)
     sky = SkyTemplates(sampling._replace(first_bin=1), np.ones((1, 2)), np.zeros(1))
     request = SkyScan(sky, data, np.zeros(1), np.zeros(1), range(32))
     peaks_of(request.score(0, 1), request, 0, 0, 32, 0.0)
-    split(sources, data, sampling, np.zeros((2, 4)))
+    split(sources, data, sampling, np.zeros(2, np.int64), np.zeros((2, 3)))
     persists(sources[0], data, sampling)
     add_waves(data, sources, sampling, 1.0)
     parameter_steps(sampling)

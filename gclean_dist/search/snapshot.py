@@ -12,10 +12,9 @@ import numpy as np
 
 from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.band.noise import Noise, cell_levels, cell_size, noise_from
-from gclean_dist.band.strips import Placed, Strip, between, by_frequency
+from gclean_dist.band.strips import NONE_ADDED, Placed, Strip, between, by_frequency
 from gclean_dist.band.subtraction import footprint
 from gclean_dist.physics.instrument import Instrument, Links
-from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.fit.population import UNINFORMED, Population, learn_population
 from gclean_dist.search.problem import Problem
@@ -45,7 +44,11 @@ class Snapshot(Start):
 
     def snr(self) -> FloatArray:
         """Work out each source's optimal SNR (source,) in the `noise`, allowing for gaps."""
-        return _snr(self.stage, self.sources, self.noise)
+        return self.stage.snr(self.sources, self.noise)
+
+    def retaken(self, problem: Problem, sources: FloatArray, step: str) -> "Snapshot":
+        """A snapshot at the same point of the search, of a changed `problem` or other `sources`."""
+        return take_snapshot(problem, self.stage.instrument, sources, self.runner, step, self.added)
 
 
 def take_snapshot(
@@ -54,16 +57,18 @@ def take_snapshot(
     sources: FloatArray,
     runner: Runner | None = None,
     step: str = "start",
+    added: FloatArray = NONE_ADDED,
 ) -> Snapshot:
     """Subtract the sources, and learn the noise and the population from what has been found.
 
     `sources` are rows of `SOURCE_COLUMNS` in any order, or none. They are subtracted from the
     time series, or from the spectrum where that is as good. The `runner`, by default
-    one in this process, does the tasks, whose steps are named after `step`.
+    one in this process, does the tasks, whose steps are named after `step`. `added` is handed on
+    from the last pass, as `Start.added`.
     """
     runner, exact = runner or Runner(), sources[:0] if problem.is_smooth else sources
     problem, (spectrum,) = transformed(problem, instrument, exact, runner, step)
-    return informed(subtracted(problem, spectrum, instrument, sources, runner, step), step)
+    return informed(subtracted(problem, spectrum, instrument, sources, runner, step, added), step)
 
 
 def subtracted(
@@ -73,6 +78,7 @@ def subtracted(
     sources: FloatArray,
     runner: Runner,
     step: str,
+    added: FloatArray,
 ) -> Snapshot:
     """A snapshot whose residual is the data less `sources`, with no population learnt yet.
 
@@ -94,14 +100,17 @@ def subtracted(
             reach = stage.leak + int(footprint(bins[1], stage.duration))
             near = bins[0] - reach, bins[1] + reach if changed else 0
             drawn = (between(rows, near, stage.duration) for rows in (before, sources))
-            chunk = _Chunk(first, bins, cell, between(sources, bins, stage.duration), *drawn)
+            own = (between(rows, bins, stage.duration) for rows in (sources, added))
+            chunk = _Chunk(first, bins, cell, *own, *drawn)
             work = shared, spectrum.instrument.links, parts, chunk
             tasks.append(Task(f"{step}-strips", len(tasks), _subtract, work, light=True))
             strips.append(Placed(tasks[-1].part(), *bins))
     levels, channels = np.hstack(runner.reports(tasks)), len(spectrum.parts[0])
     cells, fitted = (stage.bins[0], cell), sources[:, FREQUENCY]
     noise = noise_from(levels, channels, cells, stage.duration, stage.live, fitted)
-    return Snapshot(runner, stage, sources, strips, problem=problem, spectrum=spectrum, noise=noise)
+    return Snapshot(
+        runner, stage, sources, strips, added, problem=problem, spectrum=spectrum, noise=noise
+    )
 
 
 def informed(snapshot: Snapshot, step: str) -> Snapshot:
@@ -122,13 +131,15 @@ class _Chunk(NamedTuple):
     """One task's range of `bins`, within the chunk of the spectrum that begins at `first_bin`.
 
     The sources `before` are put back into it, and those `after` are taken out. `own` are the
-    sources that lie in these bins. The noise level is reported for every `cell` bins.
+    sources that lie in these bins, and `added` is their `Strip.added`. The noise level is reported
+    for every `cell` bins.
     """
 
     first_bin: int
     bins: tuple[int, int]
     cell: int
     own: FloatArray
+    added: FloatArray
     before: FloatArray
     after: FloatArray
 
@@ -142,16 +153,12 @@ def _subtract(stage: Stage, links: Links, channels: list[ComplexArray], chunk: _
     as_before.spectra.add(residual, first, chunk.before, 1)
     stage.spectra.add(residual, first, chunk.after, -1)
     searched = residual[:, max(0, stage.bins[0] - first) : max(0, stage.bins[1] - first)]
-    return Done(cell_levels(searched, chunk.cell), [[Strip(first, residual, chunk.own)]])
-
-
-def _snr(stage: Stage, sources: FloatArray, noise: Noise) -> FloatArray:
-    psd = noise.at(sources[:, FREQUENCY]) / stage.live
-    return signal_to_noise(sources, psd, stage.instrument, stage.start, stage.duration)
+    strip = Strip(first, residual, chunk.own, chunk.added)
+    return Done(cell_levels(searched, chunk.cell), [[strip]])
 
 
 def _learn(stage: Stage, sources: FloatArray, noise: Noise) -> tuple[Population, float]:
-    snr = _snr(stage, sources, noise)
+    snr = stage.snr(sources, noise)
     learns = stage.settings.population_prior
     population = learn_population(sources, snr, stage.duration) if learns else UNINFORMED
     return population, float(snr.max(initial=0))

@@ -21,6 +21,7 @@ from gclean_dist.band.covariance import (
     steady_covariance,
     unheard_steps,
 )
+from gclean_dist.band.goodness import LEAST_ERROR
 from gclean_dist.band.noise import Noise, estimate_noise
 from gclean_dist.band.patches import Data, WindowData
 from gclean_dist.band.strips import Strip, between, joined
@@ -29,10 +30,11 @@ from gclean_dist.band.windows import MARGIN, PATCHES_PER_WINDOW, WIDE, Window, t
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.physics.constants import whole_years
 from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.loudness import signal_to_noise
 from gclean_dist.physics.outages import Outage
-from gclean_dist.physics.parameters import FREQUENCY
+from gclean_dist.physics.parameters import FREQUENCY, STRAINS
 from gclean_dist.search.fit.population import Population
-from gclean_dist.search.job import Job, Outcome, Pass
+from gclean_dist.search.job import ROUNDING, Job, Outcome, Pass
 from gclean_dist.search.settings import Settings
 
 T_CHANNEL_FROM = 15e-3  # Hz; below, T adds next to nothing to a source's SNR
@@ -91,6 +93,12 @@ class Stage:
     def years(self) -> int:
         """The span in whole years, one at the least."""
         return whole_years(self.duration)
+
+    def snr(self, sources: FloatArray, noise: Noise) -> FloatArray:
+        """The optimal SNR (source,) of rows of `SOURCE_COLUMNS` in a noise, allowing for gaps."""
+        psd = noise.at(sources[:, FREQUENCY]) / self.live
+        heard = replace(self.instrument, channels=self.instrument.channels[: len(psd)])
+        return signal_to_noise(sources, psd, heard, self.start, self.duration)
 
     def harmonics(self, window: Window) -> ComplexArray:
         """As many of the time weight's harmonics as a window needs."""
@@ -162,10 +170,25 @@ def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
         settings=stage.settings,
         tier=stage.bank.tier_at(window.centre / stage.duration),
         population=stage.population,
-        loudest=stage.loudest,
-        added=len(between(strip.added[:, None], window.padded, stage.duration)),
+        added=len(between(strip.added, window.padded, stage.duration)),
     )
-    return job if job.rests else _with_noise(stage, job, strip)
+    if job.rests:
+        return job
+    job = _with_noise(stage, job, strip)
+    return replace(job, least_threshold=_false_peaks(stage, job, strip))
+
+
+def _false_peaks(stage: Stage, job: Job, strip: Strip) -> float:
+    """The SNR² that the search's own errors can reach in a window, beside extremely loud sources.
+
+    Rounding spreads a share of the loudest one along the whole band. A source nearby also leaves
+    the tails beyond the bins that it is drawn over. Those are weighed in the job's own noise, which
+    falls far below that of the last pause if the data have none.
+    """
+    near = between(strip.sources, stage.touched(job.window), stage.duration)
+    strongest = near[np.argsort(np.square(near[:, STRAINS]).sum(axis=1))[-1:]]
+    tails = LEAST_ERROR * float(np.square(stage.snr(strongest, job.noise)).sum())
+    return max(ROUNDING * stage.loudest**2, tails)
 
 
 def window_data(

@@ -128,8 +128,9 @@ def transformed(
     edges, rows = _chunk_edges(problem), range(1, 1 + channels * (1 + with_data))
     joining = [task(row, _transform, edges) for row in rows]
     if (problem.repairs and problem.repairs.cuts) or not problem.tapered:
-        leak = None if problem.tapered else problem.weighting.leak
-        weighing = task(0, _weighting, problem.bins, found.duration, leak)
+        leak = None if problem.tapered or repair else problem.weighting.leak
+        lacking = None if problem.ends == found.ends.tapered else found.ends.tapered
+        weighing = task(0, _weighting, problem.bins, found.duration, leak, lacking)
         problem = replace(problem, weighting=runner.reports([weighing, *joining])[0])
     else:
         runner.reports(joining)
@@ -250,12 +251,14 @@ def _weighting(
     bins: tuple[int, int],
     duration: float,
     leak: int | None,
+    taper: Ends | None,
 ) -> Weighting:
     """Join the blocks' pieces of the time weight, and summarise it as a `Weighting`.
 
-    `leak` must describe the gaps alone. With None it is measured from the weight, which is right
-    only while the ends are tapered.
+    With None for `leak`, it is measured from the weight. It must describe the gaps alone, so a
+    weight without the long ramps is first given that `taper`.
     """
     harmonics = fourier_series(weight := _summed(pieces, blocks))
-    leak = leak_reach(harmonics, duration) if leak is None else leak
+    if leak is None:
+        leak = leak_reach(fourier_series(taper.applied(weight)) if taper else harmonics, duration)
     return weighting_of(weight, harmonics, bins, duration, leak)

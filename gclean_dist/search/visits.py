@@ -11,12 +11,20 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from itertools import chain, groupby
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from gclean_dist.arrays import FloatArray
-from gclean_dist.band.strips import Placed, Strip, between, joined, reaching_into
+from gclean_dist.band.strips import (
+    NONE_ADDED,
+    Placed,
+    Strip,
+    between,
+    by_frequency,
+    joined,
+    reaching_into,
+)
 from gclean_dist.band.windows import Window
 from gclean_dist.bank.tiers import Bank
 from gclean_dist.errors import RunError
@@ -62,8 +70,7 @@ class Batch:
     The pass has `in_all` windows, and these make up the `share` of its cost. For each window,
     `likely` has the predicted seconds, and `chosen` the pass to run, or None to leave it as it is.
     If the batch is `lenient`, a window that fails doesn't stop the others. Strips of residual are
-    made for the next pass only if it `hands_on`. In the first pass of a stage, `added` has the
-    frequencies of `Start.added` nearby.
+    made for the next pass only if it `hands_on`.
     """
 
     pass_: Pass
@@ -75,7 +82,6 @@ class Batch:
     sharding: Sharding
     lenient: bool
     hands_on: bool
-    added: FloatArray | None = None
 
 
 class Visited(NamedTuple):
@@ -90,20 +96,23 @@ class Start:
     """The state from which passes start: their `stage`, all `sources` so far, and the residual.
 
     `strips` refer to the pieces of the residual. The `runner` holds those, and does the tasks.
-    `added` has the frequencies in Hz of the sources that the last pass has added.
+    `added` is the whole band's `Strip.added`, which outlasts the strips.
     """
 
     runner: Runner
     stage: Stage
     sources: FloatArray
     strips: Sequence[Placed]
-    added: FloatArray = field(default_factory=lambda: np.empty(0))
+    added: FloatArray = field(default_factory=lambda: NONE_ADDED)
 
     @cached_property
     def strip(self) -> Strip:
         """The whole residual and its sources, from bin zero on, fetched into this process."""
         strips = chain(*self.runner.fetch([one.part for one in self.strips]))
         return joined(list(strips), (0, self.strips[-1].stop), self.stage.duration)
+
+
+State = TypeVar("State", bound=Start)
 
 
 def start_from_strip(stage: Stage, whole: Strip) -> Start:
@@ -122,19 +131,20 @@ def share_stage(runner: Runner, step: str, stage: Stage) -> Part:
 
 
 def run_passes(
-    start: Start,
+    start: State,
     passes: Sequence[Pass],
     shards: int | None = None,
     *,
     choose: Choice | None = None,
     hand_on: bool = False,
-) -> tuple[list[list[Outcome]], Start]:
+) -> tuple[list[list[Outcome]], State]:
     """Run a stage's passes, and return the outcomes by pass and window, and the next `Start`.
 
-    That start has the residual's strips only if `hand_on` is set. `shards` is the number of parts
-    of each scan's sky; with None, only windows that would hold up a pass are sharded. Windows for
-    which `choose` returns None keep their sources. If the runner has a journal to resume from, so
-    do windows that fail, and `RunError` is raised only if all those of a searching pass fail.
+    That start has its sources in order of frequency, and the residual's strips only if `hand_on` is
+    set. `shards` is the number of parts of each scan's sky; with None, only windows that would hold
+    up a pass are sharded. Windows for which `choose` returns None keep their sources. If the runner
+    has a journal to resume from, so do windows that fail, and `RunError` is raised only if all
+    those of a searching pass fail.
     """
     stage, placed = start.stage, [list(start.strips)]
     found: dict[int, list[Visit]] = {pass_.index: [] for pass_ in passes}
@@ -146,11 +156,8 @@ def run_passes(
         for pass_ in passes:
             made, after = [], []
             hands_on = hand_on or pass_ != passes[-1]
-            for bare in _batches(start, pass_, choose, (threads, shards), hands_on):
-                needed = stage.needed(*bare.windows)
-                added = between(start.added[:, None], needed, stage.duration)[:, 0]
-                batch = replace(bare, added=added) if pass_ is passes[0] else bare
-                near = reaching_into(placed[-1], needed)
+            for batch in _batches(start, pass_, choose, (threads, shards), hands_on):
+                near = reaching_into(placed[-1], stage.needed(*batch.windows))
                 name = f"pass{pass_.index}", batch.windows[0].index
                 task = Task(*name, _visit, (shared, bank, batch, near), light=not batch.chosen[0])
                 made.append((batch.share, task))
@@ -169,8 +176,9 @@ def run_passes(
     for pass_, own in zip(passes, outcomes, strict=True):
         owned = [pass_.owned(one) for one in windows_of(stage.bins, stage.duration, pass_)]
         sources = sources_after(stage, sources, owned, own)
-    added, strips = np.concatenate([one.added for one in outcomes[-1]]), placed[-1]
-    return outcomes, replace(start, sources=sources, strips=strips if hand_on else [], added=added)
+    added = np.concatenate([one.added for one in outcomes[-1]])
+    strips = placed[-1] if hand_on else []
+    return outcomes, replace(start, sources=by_frequency(sources), strips=strips, added=added)
 
 
 def failures_line(failures: Sequence[str]) -> str:
@@ -212,7 +220,6 @@ def _batches(
 def _visit(bare: Stage, bank: Bank, batch: Batch, before: list[list[Strip]]) -> Done:
     stage, clocks = _with_bank(bare, bank), _clocks()
     strip = joined(list(chain(*before)), stage.needed(*batch.windows), stage.duration)
-    strip = strip if batch.added is None else replace(strip, added=batch.added)
     visits, strips = [], []
     for window, pass_, likely in zip(batch.windows, batch.chosen, batch.likely, strict=True):
         scan, failure = ShardedScan(batch.sharding), None
@@ -223,7 +230,7 @@ def _visit(bare: Stage, bank: Bank, batch: Batch, before: list[list[Strip]]) -> 
                 strips.append(strip_after(stage, job, strip, outcome))
         else:
             own = joined([strip], stage.handed_on(window), stage.duration)
-            strips.append(replace(own, added=own.added[:0]))
+            strips.append(replace(own, added=NONE_ADDED))
             outcome = Outcome(between(strip.sources, batch.pass_.owned(window), stage.duration))
         (wall, cpu), clocks = (_clocks() - clocks).tolist(), _clocks()
         visits.append(Visit(window, outcome, float(likely), wall, cpu, scan.sent, failure))

@@ -78,7 +78,7 @@ def test_loud_sources_on_a_border_and_outside_the_band_breed_no_false_ones():
     assert pair_up(result, truth).overlap == pytest.approx([1], abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", [8, 10])
+@pytest.mark.parametrize("seed", [8, 10, 29])
 def test_data_without_noise_give_their_sources_and_no_more(seed):
     truth = scene.binaries([2.001e-3, 2.003e-3], 50, seed)
     result = search(scene.problem(scene.observe(truth, 2.3e-3, 9, noise=0), (1.8e-3, 2.2e-3)))

@@ -91,7 +91,7 @@ def _write_csv(parts: Iterable["Table"], out: Path) -> None:
 def _cells(column: "Column") -> list[Any]:
     """A column's values for the CSV writer, with its floats in the fewest digits that are exact.
 
-    Python itself would take ten times as long to print them.
+    Python itself takes about six times as long to print them.
     """
     import orjson
 

@@ -153,7 +153,7 @@ class Call:
         instrument = replace(self.observation.instrument, links=memory.links)
         snapshot = take_snapshot(problem, instrument, memory.sources, Runner(self.pool))
         if memory.disturbed or problem.disturbed:
-            return pause(snapshot, instrument, memory.sources, "pause")
+            return pause(snapshot, "pause")
         return snapshot
 
     def _refitted(self, memory: Memory, snapshot: Snapshot) -> tuple[Memory, Result]:
@@ -164,7 +164,7 @@ class Call:
             binaries = binaries_from_sources(memory.sources, memory.reference)
             return self._searched(snapshot.problem, binaries)
         left = run_passes(snapshot, SEARCHING, choose=change.pass_for, hand_on=True)[1]
-        after, result = _remembered(replace(snapshot, sources=left.sources, strips=left.strips))
+        after, result = _remembered(left)
         assert after.fitted
         return replace(after, fitted=change.absorbed(memory.fitted, now, after.fitted)), result
 

@@ -20,7 +20,8 @@ from gclean_dist.inference.sampler.intensity import (
 )
 from gclean_dist.physics.parameters import FDOT, FREQUENCY
 from gclean_dist.physics.sampling import Sampling
-from gclean_dist.simd import WIDTH, store
+from gclean_dist.search.fit.prior import CHIRP_FLOOR
+from gclean_dist.simd import WIDTH, splat, store, total
 
 
 @subroutine
@@ -39,9 +40,12 @@ def fresh_drift(
     """
     chirp, now, unit = _chirp_law(crowd, slot, sampling, prior)
     mean, variance = now + likely[0] * unit, likely[1] * unit**2
+    summed = splat(0.0)
     for at in range(0, chirp.shape[1], WIDTH):
-        store(crowd.trial, at, chirp_parts(chirp, at, mean, variance))
-    left = rng.random() * chirp_density(chirp, mean, variance)
+        parts = chirp_parts(chirp, at, mean, variance)
+        store(crowd.trial, at, parts)
+        summed += parts
+    left = rng.random() * (CHIRP_FLOOR + total(summed))
     for part in range(chirp.shape[1]):
         if (left := left - crowd.trial[part]) < 0:
             share = variance / (variance + chirp[2, part] ** 2)

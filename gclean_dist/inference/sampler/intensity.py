@@ -65,7 +65,8 @@ class Intensity(NamedTuple):
         sky = in_lanes(self.sky)
         shares = np.zeros(sky[:, 0].shape)
         shares[:, -self.sky.shape[1] :] = self.sky_shares
-        return KernelPrior(*self._replace(sky=sky, sky_shares=shares, chirp=in_lanes(self.chirp)))
+        laid_out = self._replace(sky=sky, sky_shares=shares, chirp=in_lanes(self.chirp))
+        return KernelPrior(**laid_out._asdict())
 
 
 class KernelPrior(NamedTuple):

@@ -8,7 +8,7 @@ together, move apart to the binaries. Those that are not needed can then be drop
 
 import numpy as np
 
-from gclean_dist.arrays import FloatArray
+from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled
 from gclean_dist.physics.constants import AU_SECONDS
 from gclean_dist.physics.sampling import Sampling
@@ -20,23 +20,27 @@ LEAST_LEVER = 0.3  # the Doppler phase is taken to depend on an angle by at leas
 
 @compiled
 def split(
-    blend: FloatArray, residual: FloatArray, sampling: Sampling, offsets: FloatArray
+    blend: FloatArray,
+    residual: FloatArray,
+    sampling: Sampling,
+    parents: IntArray,
+    offsets: FloatArray,
 ) -> FloatArray:
     """Sources (source, 9) that start near those of a `blend`, and share its wave equally.
 
     `blend` has rows of `SOURCE_COLUMNS`, and `residual` is the whitened planar data less all
-    sources. Each row of `offsets` (source, 4) makes one new source. It holds the index of the
-    source to start from, and the steps from there in frequency, longitude and latitude. Their units
+    sources. Each new source starts from the row of the blend that `parents` (source,) names.
+    `offsets` (source, 3) has its steps from there in frequency, longitude and latitude. Their units
     are half a bin, and the angles that change the Doppler phase by a radian.
     """
     data, starts = add_waves(residual, blend, sampling, 1.0), np.empty((len(offsets), 9))
     for i, start in enumerate(starts):
         for column in range(len(start)):
-            start[column] = blend[int(offsets[i, 0]), column]
+            start[column] = blend[parents[i], column]
         doppler = max(2 * np.pi * AU_SECONDS * start[0], 1.0)
-        start[0] += offsets[i, 1] / (2 * sampling.duration)
-        start[2] += offsets[i, 2] / (doppler * max(abs(np.cos(start[3])), LEAST_LEVER))
-        start[3] += offsets[i, 3] / (doppler * max(abs(np.sin(start[3])), LEAST_LEVER))
+        start[0] += offsets[i, 0] / (2 * sampling.duration)
+        start[2] += offsets[i, 1] / (doppler * max(abs(np.cos(start[3])), LEAST_LEVER))
+        start[3] += offsets[i, 2] / (doppler * max(abs(np.sin(start[3])), LEAST_LEVER))
         project(start, data, sampling)
         for column in range(4, 8):
             start[column] /= len(starts)

@@ -18,7 +18,7 @@ from gclean_dist.physics.parameters import FREQUENCY
 from gclean_dist.search.costs import TASK_BINS, even_runs
 from gclean_dist.search.modulation.replacement import Replacement, replacements
 from gclean_dist.search.modulation.screening import suspects_at, widest
-from gclean_dist.search.snapshot import Snapshot, take_snapshot
+from gclean_dist.search.snapshot import Snapshot
 from gclean_dist.search.stage import Stage, window_data
 from gclean_dist.search.visits import share_stage
 from gclean_dist.simd import power_of_two
@@ -46,7 +46,7 @@ def with_modulations(snapshot: Snapshot) -> Snapshot:
     problem = replace(
         snapshot.problem, modulated=tuple(sorted(modulated, key=lambda one: one.row[FREQUENCY]))
     )
-    return take_snapshot(problem, snapshot.stage.instrument, sources, snapshot.runner, "modulated")
+    return snapshot.retaken(problem, sources, "modulated")
 
 
 def _tasks(snapshot: Snapshot) -> Iterator[Task]:

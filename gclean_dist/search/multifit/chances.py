@@ -42,7 +42,7 @@ def deserved_tries(
     years = whole_years(job.duration)
     parts = 4 + 4 * years  # seasons, in which a wrong position modulates the wave
     waves = waves_in(solution.sources, sampling)
-    chi2, power = modulations(waves, solution.residual, sampling.weight.shape[1], parts)
+    chi2, power = seasonal_chi2(waves, solution.residual, sampling.weight.shape[1], parts)
     # In noise the χ² is scaled to a mean of one, with the same scatter for any span.
     freedom = 2 * parts - FITTED_FREEDOM
     excess = (chi2 - MODEL_ERROR * power - freedom) / (10 * freedom) ** 0.5
@@ -56,7 +56,7 @@ def deserved_tries(
 
 
 @compiled
-def modulations(
+def seasonal_chi2(
     waves: FloatArray, residual: FloatArray, size: int, parts: int
 ) -> tuple[FloatArray, FloatArray]:
     """The χ² that would go if each wave had its own amplitude and phase in `parts` of the span.

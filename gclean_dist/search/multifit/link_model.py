@@ -12,7 +12,7 @@ import numpy as np
 
 from gclean_dist.band.patches import WindowModel
 from gclean_dist.band.strips import between
-from gclean_dist.physics.instrument import Instrument
+from gclean_dist.physics.instrument import Links
 from gclean_dist.physics.parameters import FREQUENCY, STRAINS
 from gclean_dist.search.fit.levenberg_marquardt import settle
 from gclean_dist.search.job import Job, Outcome
@@ -32,22 +32,23 @@ def other_links_gain(job: Job, model: WindowModel[Job]) -> float:
         return 0.0
     loudest = sources[np.linalg.norm(sources[:, STRAINS], axis=1).argmax()]
     patch = model.patch(round(loudest[FREQUENCY] * job.duration))
-    other = WindowModel(replace(job, instrument=_other(job.instrument)), model.bins)
+    instrument = replace(job.instrument, links=_other(job.instrument.links))
+    other = WindowModel(replace(job, instrument=instrument), model.bins)
     samplings = patch.sampling, other.whitening(patch.centre, job.window.patch_size)[0]
     prior = job.population.prior(0.0)
     ours, theirs = (settle(patch.sources, patch.data, s, prior) for s in samplings)
     return ours.cost - theirs.cost
 
 
-def better_links(instrument: Instrument, outcomes: Sequence[Outcome]) -> Instrument:
-    """The instrument with the links that a pass's outcomes favour.
+def better_links(links: Links, outcomes: Sequence[Outcome]) -> Links:
+    """The model of the links that a pass's outcomes favour, given the one that the pass used.
 
     It changes only if the windows that tell the models apart best agree, by a summed Δχ² of
     `DECISIVE`. Outcomes of any pass but the survey leave it as it is.
     """
     gains = sorted((outcome.other_links_gain for outcome in outcomes), key=abs)
-    return _other(instrument) if sum(gains[-WITNESSES:]) > DECISIVE else instrument
+    return _other(links) if sum(gains[-WITNESSES:]) > DECISIVE else links
 
 
-def _other(instrument: Instrument) -> Instrument:
-    return replace(instrument, links="fastgb" if instrument.links == "exact" else "exact")
+def _other(links: Links) -> Links:
+    return "fastgb" if links == "exact" else "exact"

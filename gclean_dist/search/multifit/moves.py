@@ -72,6 +72,7 @@ class PatchMoves:
     def __init__(self, patch: Patch, prior: Prior, finder: Finder, job: Job) -> None:
         self._power, self.work = float(patch.data @ patch.data), 0.0
         self.patch, self.finder = patch, finder
+        self._weighed: tuple[Solution, tuple[FloatArray, FloatArray]] | None = None
         self._tangled = TANGLED * job.tangled_bins * patch.widening
         self.prior = prior._replace(
             threshold=prior.threshold + threshold_rise(patch, job.model_error)
@@ -119,8 +120,11 @@ class PatchMoves:
 
     def margins(self, solution: Solution) -> tuple[FloatArray, FloatArray]:
         """By how much the cost would rise without each source, and each one's prior cost."""
-        self.work += step_work(len(solution.sources), len(self.patch.data))
-        return margins_of(solution.sources, self.patch.data, self.patch.sampling, self.prior)
+        if not self._weighed or self._weighed[0] is not solution:  # pruning has often just asked
+            data, sampling = self.patch.data, self.patch.sampling
+            self.work += step_work(len(solution.sources), len(data))
+            self._weighed = solution, margins_of(solution.sources, data, sampling, self.prior)
+        return self._weighed[1]
 
     def pruned(self, solution: Solution) -> Solution:
         """The solution without the sources that don't earn their cost, dropped weakest first."""
@@ -235,11 +239,12 @@ class PatchMoves:
         order, tangled = self._nearest(solution, index, rng)
         taken = min(2, tangled)
         blend, others = sources.take(order[:taken], axis=0), sources.take(order[taken:], axis=0)
-        offsets = rng.standard_normal((taken + 1 + (rng.random() < 0.5), 4))
+        offsets = rng.standard_normal((taken + 1 + (rng.random() < 0.5), 3))
         offsets -= offsets.sum(axis=0) / len(offsets)
         power = [math.hypot(*strains) ** 2 for strains in blend[:, STRAINS].tolist()]
-        offsets[:, 0] = rng.random(len(offsets)) * sum(power) > power[0]
-        starts = split(blend, solution.residual, sampling, offsets)
+        parents = (rng.random(len(offsets)) * sum(power) > power[0]).astype(np.int64)
+        starts = split(blend, solution.residual, sampling, parents, offsets)
+        self.work += len(starts) * step_work(1, len(solution.residual))
         trial = self._pruned_if_near(self.fitted(np.concatenate([others, starts])), solution)
         sound = trial.cost > solution.cost - SAME_COST or self._is_sound(trial, len(trial.sources))
         return trial if sound else solution, order[:taken]

@@ -7,7 +7,7 @@ swarm of false ones a little further off. So the remains are measured in the res
 
 import numpy as np
 
-from gclean_dist.band.goodness import MODEL_ERROR
+from gclean_dist.band.goodness import LEAST_ERROR, MODEL_ERROR
 from gclean_dist.band.patches import Patch
 from gclean_dist.physics.constants import YEAR
 from gclean_dist.physics.sampling import complex_series
@@ -15,7 +15,6 @@ from gclean_dist.physics.waveform import add_waves
 
 HARMONICS = 2  # cycles a year, up to which the constellation's shape changes
 SAFETY = 2.0  # times the remains that those harmonics hold, since others hold some too
-LEAST_ERROR = 3e-7  # the share of a source's SNR² that lies beyond the bins it is drawn over
 SLIGHT = 5.0  # a rise of the threshold that is not worth measuring
 
 

@@ -19,7 +19,7 @@ from gclean_dist.physics.parameters import (
     STRAINS,
     on_the_sphere,
 )
-from gclean_dist.search.job import ACTIONS, RECORD_COLUMNS, Job, Outcome
+from gclean_dist.search.job import RECORD_COLUMNS, SUBTRACTED, Job, Outcome
 from gclean_dist.search.paper.matching import Matcher, Refiner, matcher_for
 from gclean_dist.search.paper.reconstruction import (
     PIECE,
@@ -29,7 +29,6 @@ from gclean_dist.search.paper.reconstruction import (
 )
 from gclean_dist.search.shards import Scan
 
-SUBTRACTED = ACTIONS.index("subtracted")
 MOST_ROUNDS = 4  # rounds of cleaning down to the noise and estimating it again; it settles by then
 
 
