@@ -1,9 +1,13 @@
-"""Explicit SIMD for kernels: sixteen float32 or complex64 values that compute as one.
+"""Explicit SIMD for kernels: `WIDTH` float32 or complex64 values that compute as one.
 
 numba's automatic vectoriser gives up on short loops over several arrays, which is all that
-the waveform, the scan and the fit consist of. These types lower straight to LLVM vectors, and
-LLVM splits those into whatever registers the processor has. Arithmetic mixes freely with
-scalars. Loads and stores take a flat offset into a C-contiguous float32 array, unchecked.
+the waveform, the scan and the fit consist of. These types lower straight to LLVM vectors.
+Arithmetic mixes freely with scalars. Loads and stores take a flat offset into a C-contiguous
+float32 array, unchecked.
+
+`WIDTH` suits the processor, as vectors that are too wide for its registers take half as long again.
+A cluster's machines may differ in it. So arrays that are sent or stored are laid out and padded in
+blocks of `WIDEST` values, which every machine can read.
 """
 
 import operator
@@ -19,8 +23,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.compiled import compiled, inlined
+from gclean_dist.compiled.internals import missing_internals, processor
 
-WIDTH = 16
+WIDEST = 16  # the float32 values in a cache line, and in a register of AVX-512
+WIDTH = WIDEST if missing_internals() or "+avx512f" in processor()[-1] else WIDEST // 2
 SimdReal: TypeAlias = Any
 SimdComplex: TypeAlias = Any
 
@@ -111,10 +117,10 @@ _register([operator.sub, operator.isub], _subtract)
 _register([operator.mul, operator.imul], _multiply)
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+def _call(builder: Any, name: str, result: Any, *values: Any, flag: str = "reassoc") -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
-    return builder.call(function, values, fastmath=("reassoc",))
+    return builder.call(function, values, fastmath=(flag,))
 
 
 def _intrinsic(typing: Callable[..., Any]) -> Any:
@@ -145,6 +151,9 @@ total = _unary(
 )
 pair = _binary(_COMPLEX, lambda _, x, y: (x[0], y[0]))
 quotient = _binary(_REAL, lambda b, x, y: (b.fdiv(x[0], y[0]), None))
+_greater = _binary(
+    _REAL, lambda b, x, y: (_call(b, "maxnum", _VECTOR, x[0], y[0], flag="nnan"), None)
+)
 square_root = _unary(_REAL, lambda b, x: (_call(b, "sqrt", _VECTOR, x[0]), None))
 
 
@@ -179,10 +188,10 @@ def _address(context: Any, builder: Any, typed: Any, values: Any) -> Any:
 
 @_intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
-    """The sixteen values of a C-contiguous float32 `array` from the flat `offset` on.
+    """The `WIDTH` values of a C-contiguous float32 `array` from the flat `offset` on.
 
     It can be called only within a kernel. Bounds are not checked, so the array must hold all
-    sixteen.
+    of them.
     """
 
     def lower(context: Any, builder: Any, typed: Any, values: Any) -> Any:
@@ -193,7 +202,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 @_intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write a real vector's sixteen values into a C-contiguous float32 `array`, from `offset` on.
+    """Write a real vector's values into a C-contiguous float32 `array`, from `offset` on.
 
     The offset is flat. It can be called only within a kernel, and bounds are not checked.
     """
@@ -212,9 +221,15 @@ def aligned(size: int) -> FloatArray:
     A `load` or `store` at a multiple of `WIDTH` then never straddles two lines. Use it for a
     kernel's scratch space; other arrays work too, only more slowly.
     """
-    room = np.empty(size + WIDTH, np.float32)
-    skip = -np.int64(room.ctypes.data) % (4 * WIDTH) // 4
+    room = np.empty(size + WIDEST, np.float32)
+    skip = -np.int64(room.ctypes.data) % (4 * WIDEST) // 4
     return room[skip : skip + size]
+
+
+@inlined
+def load_complex(array: FloatArray, at: int, apart: int) -> SimdComplex:
+    """Load the real parts from the flat offset `at`, and the imaginary ones from `at + apart`."""
+    return pair(load(array, at), load(array, at + apart))
 
 
 @inlined
@@ -222,6 +237,19 @@ def store_complex(array: FloatArray, at: int, apart: int, value: SimdComplex) ->
     """Store the real parts at the flat offset `at`, and the imaginary ones at `at + apart`."""
     store(array, at, real(value))
     store(array, at + apart, imag(value))
+
+
+@inlined
+def keep_best(best: FloatArray, at: int, apart: int, score: SimdReal, label: float) -> None:
+    """Keep each lane's greatest `score` at the flat offset `at`, and its `label` at `at + apart`.
+
+    Labels must never fall from call to call, nor lie below zero, and no score may be NaN. Ties go
+    to the first. Both are then maxima. A choice between the old value and the new would be compiled
+    to a masked store, which takes most of a scan's time on AMD's processors before Zen 4.
+    """
+    held, labelled = load(best, at), load(best, at + apart)
+    store(best, at, _greater(score, held))
+    store(best, at + apart, _greater(where_above(score, held, label, 0.0), labelled))
 
 
 @inlined
@@ -235,9 +263,9 @@ def decay(x: SimdReal) -> SimdReal:
 
 
 def power_of_two(least: FloatArray | IntArray | float) -> IntArray:
-    """The smallest power of two that is at least `least` and at least `WIDTH`, element by element.
+    """The smallest power of two that is at least `least` and at least `WIDEST`, for each element.
 
     A series of such a length suits the FFT and fills whole vectors, so no kernel needs a loop for
     the remainder.
     """
-    return 2 ** np.ceil(np.log2(np.maximum(least, WIDTH))).astype(int)
+    return 2 ** np.ceil(np.log2(np.maximum(least, WIDEST))).astype(int)

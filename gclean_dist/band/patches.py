@@ -30,7 +30,7 @@ from gclean_dist.physics.parameters import FDOT, FREQUENCY, STRAINS
 from gclean_dist.physics.sampling import Sampling, complex_series, planar_mix, sample
 from gclean_dist.physics.synthesis import half_width
 from gclean_dist.physics.waveform import add_waves, waves
-from gclean_dist.simd import WIDTH, aligned
+from gclean_dist.simd import WIDEST, aligned
 
 # The smoothed weight rings around a long gap. It is kept above this share of a smoother version
 # that doesn't, and above the least weight, so that its root can be divided out.
@@ -340,6 +340,6 @@ def occupied_share(sampling: Sampling) -> float:
     The values that don't are those deep in a gap or an end taper, and those of a channel during its
     outage.
     """
-    weight, mix = sampling.weight[0] ** 2, sampling.mix.reshape(-1, 6, WIDTH)
+    weight, mix = sampling.weight[0] ** 2, sampling.mix.reshape(-1, 6, WIDEST)
     heard = np.count_nonzero(np.einsum("ijk,ijk->ik", mix, mix) > DEAF**-0.5) / sampling.weight.size
     return float(np.minimum(weight * (len(weight) / OCCUPIED / weight.sum()), 1).mean()) * heard

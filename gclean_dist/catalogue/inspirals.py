@@ -14,7 +14,7 @@ from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.physics.constants import years_in
 from gclean_dist.search.result import Result
 from gclean_dist.search.scan.track_sums import sum_along
-from gclean_dist.simd import WIDTH
+from gclean_dist.simd import WIDEST
 
 TRACK_COLUMNS = ("frequency", "frequency_derivative", "snr")  # at t = 0, in Hz and Hz/s
 # The spectrogram's time segments for a year of data. A frequency cell is as many bins wide as there
@@ -43,7 +43,7 @@ def inspiral_tracks(result: Result) -> FloatArray:
     rises, count = np.arange(2 * SLOWEST, 2 * segments + 1.0), power.shape[1]
     paths = np.outer(rises, (np.arange(segments) + 0.5) / segments - 0.5) + segments
     paths = paths.astype(np.float32)
-    margins = (0, 0), (segments, segments + 2 * WIDTH)
+    margins = (0, 0), (segments, segments + 2 * WIDEST)
     power, usual = (np.pad(part, margins, "reflect") for part in (power, usual))
     freedom = 2 * min(2, len(result.residual)) * segments
     bar = 2 * special.gammainccinv(freedom / 2, FALSE_ALARM)

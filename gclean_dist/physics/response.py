@@ -1,4 +1,4 @@
-"""How a wave along each arm reaches the TDI channels, for sixteen instants at once.
+"""How a wave along each arm reaches the TDI channels, for several instants at once.
 
 The response holds each arm's own length L, in seconds, and treats the constellation as still while
 light goes round it. With D = exp(−iωL), an arm's round trip from its end i measures the fractional
@@ -26,7 +26,7 @@ from gclean_dist.physics.sampling import (
     SECOND_GENERATION,
 )
 from gclean_dist.simd import (
-    WIDTH,
+    WIDEST,
     SimdComplex,
     SimdReal,
     imag,
@@ -79,24 +79,24 @@ def _sinc(turns: SimdReal) -> SimdReal:
 
 @inlined
 def along(geometry: FloatArray, at: int, vector: Vector) -> SimdReal:
-    """The dot product of a fixed `vector` with one of the constellation's, at sixteen instants.
+    """The dot product of a fixed `vector` with one of the constellation's, at several instants.
 
     `geometry` is that of a `Sampling`, and `at` the flat offset of the x row of the vector wanted,
     such as an arm's direction or the guiding centre. Its y and z rows follow.
     """
-    x, y, z = load(geometry, at), load(geometry, at + WIDTH), load(geometry, at + 2 * WIDTH)
+    x, y, z = load(geometry, at), load(geometry, at + WIDEST), load(geometry, at + 2 * WIDEST)
     return x * vector[0] + y * vector[1] + z * vector[2]
 
 
 @inlined
 def _round_trips(geometry: FloatArray, at: int, frequency: SimdReal, towards: Vector) -> Triple:
     """An arm's response for a round trip from its first end and from its second, and 1 − D²."""
-    half = 0.5 * frequency * load(geometry, at + LENGTH * WIDTH)
+    half = 0.5 * frequency * load(geometry, at + LENGTH * WIDEST)
     root = rotation(0.0 - half)
     delay = root * root
-    slant = half * along(geometry, at + DIRECTION * WIDTH, towards)
+    slant = half * along(geometry, at + DIRECTION * WIDEST, towards)
     arriving, leaving = _sinc(half + slant), _sinc(half - slant)
-    lead = rotation(frequency * along(geometry, at + MIDPOINT * WIDTH, towards) - half)
+    lead = rotation(frequency * along(geometry, at + MIDPOINT * WIDEST, towards) - half)
     common = times_i(lead) * (0.0 - half)
     echo = times_i(delay) * (-2.0 * imag(delay))
     return common * (arriving + delay * leaving), common * (leaving + delay * arriving), echo

@@ -15,7 +15,7 @@ from gclean_dist.physics.constants import LIGHT_SPEED
 from gclean_dist.physics.instrument import Instrument
 from gclean_dist.physics.orbits.table import Orbits
 from gclean_dist.physics.parameters import AMPLITUDES, FDDOT, later
-from gclean_dist.simd import WIDTH, aligned
+from gclean_dist.simd import WIDEST, aligned
 
 # Rows of the geometry. Arm a joins spacecraft a and a + 1; distances are in seconds.
 TIME = 0  # from mid-observation, in units of the span
@@ -84,8 +84,8 @@ def _geometry(
     midpoint = (positions + following) / 2 - centre[:, None]
     arms = np.concatenate([direction, midpoint, length], axis=2)
     rows = np.column_stack([share - 0.5, centre, arms.reshape(size, -1)])
-    geometry = aligned(rows.size).reshape(-1, GEOMETRY_ROWS, WIDTH)
-    geometry[:] = rows.reshape(-1, WIDTH, GEOMETRY_ROWS).transpose(0, 2, 1)
+    geometry = aligned(rows.size).reshape(-1, GEOMETRY_ROWS, WIDEST)
+    geometry[:] = rows.reshape(-1, WIDEST, GEOMETRY_ROWS).transpose(0, 2, 1)
     return geometry
 
 
@@ -96,8 +96,8 @@ def planar_mix(mix: ComplexArray) -> FloatArray:
     """
     channels, _, size = mix.shape
     result = aligned(6 * channels * size)
-    parts = result.reshape(-1, channels, 3, 2, WIDTH).transpose(3, 1, 2, 0, 4)
-    blocks = mix.reshape(channels, 3, -1, WIDTH)
+    parts = result.reshape(-1, channels, 3, 2, WIDEST).transpose(3, 1, 2, 0, 4)
+    blocks = mix.reshape(channels, 3, -1, WIDEST)
     parts[0], parts[1] = blocks.real, blocks.imag
     return result
 
@@ -105,7 +105,7 @@ def planar_mix(mix: ComplexArray) -> FloatArray:
 def complex_mix(sampling: Sampling) -> ComplexArray:
     """The inverse of `planar_mix`: a sampling's matrix as (channel, XYZ, sample)."""
     channels, size = sampling.weight.shape
-    real, imaginary = sampling.mix.reshape(-1, channels, 3, 2, WIDTH).transpose(3, 1, 2, 0, 4)
+    real, imaginary = sampling.mix.reshape(-1, channels, 3, 2, WIDEST).transpose(3, 1, 2, 0, 4)
     return (real + 1j * imaginary).reshape(channels, 3, size)
 
 

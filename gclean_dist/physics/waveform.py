@@ -24,11 +24,13 @@ from gclean_dist.physics.sampling import (
     Sampling,
 )
 from gclean_dist.simd import (
+    WIDEST,
     WIDTH,
     SimdComplex,
     SimdReal,
     aligned,
     load,
+    load_complex,
     pair,
     splat,
     store,
@@ -72,7 +74,7 @@ def _arm_terms(
     by_u = 2.0 * (amplitudes[0] * u + amplitudes[1] * v)
     by_v = 2.0 * (amplitudes[1] * u - amplitudes[0] * v)
     turning = times_i(amplitudes[0] * plus + amplitudes[1] * cross) * wave_number
-    sin, cos, middle = towards[2], v_axis[2], at + MIDPOINT * WIDTH
+    sin, cos, middle = towards[2], v_axis[2], at + MIDPOINT * WIDEST
     by_longitude = by_u * (w * cos - v * sin) + by_v * (u * sin)
     by_longitude -= turning * (along(geometry, middle, u_axis) * cos)
     return plus, cross, by_longitude, turning * along(geometry, middle, v_axis) - by_v * w
@@ -86,9 +88,9 @@ def _over_arms(gains: Triple, first: SimdReal, second: SimdReal, third: SimdReal
 @inlined
 def _mix_row(mix: FloatArray, at: int) -> Triple:
     return (
-        pair(load(mix, at), load(mix, at + WIDTH)),
-        pair(load(mix, at + 2 * WIDTH), load(mix, at + 3 * WIDTH)),
-        pair(load(mix, at + 4 * WIDTH), load(mix, at + 5 * WIDTH)),
+        load_complex(mix, at, WIDEST),
+        load_complex(mix, at + 2 * WIDEST, WIDEST),
+        load_complex(mix, at + 4 * WIDEST, WIDEST),
     )
 
 
@@ -128,10 +130,11 @@ def _draw(source: FloatArray, sampling: Sampling, out: FloatArray, slopes: bool)
     a_plus = pair(splat(source[4] / sampling.unit), source[5] / sampling.unit)
     a_cross = pair(splat(source[6] / sampling.unit), source[7] / sampling.unit)
     offset, parity = f * span - sampling.first_bin, sampling.first_bin % 2 / 2
-    step = ARM_ROWS * WIDTH
-    for block in range(size // WIDTH):
-        at = block * GEOMETRY_ROWS * WIDTH
-        time, centre, arms = load(geometry, at), at + CENTRE * WIDTH, at + ARMS * WIDTH
+    step = ARM_ROWS * WIDEST
+    for sample in range(0, size, WIDTH):
+        block, lane = sample // WIDEST, sample % WIDEST
+        at = block * GEOMETRY_ROWS * WIDEST + lane
+        time, centre, arms = load(geometry, at), at + CENTRE * WIDEST, at + ARMS * WIDEST
         frequency = f + time * (fdot * span + time * (bend / span / 2))
         lead = along(geometry, centre, towards)
         turns = time * (offset + time * (fdot * span**2 / 2 + time * (bend / 6)))
@@ -146,8 +149,8 @@ def _draw(source: FloatArray, sampling: Sampling, out: FloatArray, slopes: bool)
         three = _arm_terms(geometry, arms + 2 * step, axes, (a_plus, a_cross), number)
         time += lead * (1 / span)
         for channel in range(channels):
-            x, y, z = _mix_row(mix, (block * channels + channel) * 6 * WIDTH)
-            scale = carrier * load(weight, channel * size + block * WIDTH)
+            x, y, z = _mix_row(mix, (block * channels + channel) * 6 * WIDEST + lane)
+            scale = carrier * load(weight, channel * size + sample)
             gains = (
                 (own[0] * x + following[0] * y) * scale,
                 (own[1] * y + following[1] * z) * scale,
@@ -156,7 +159,7 @@ def _draw(source: FloatArray, sampling: Sampling, out: FloatArray, slopes: bool)
             plus = _over_arms(gains, one[0], two[0], three[0])
             cross = _over_arms(gains, one[1], two[1], three[1])
             wave = plus * a_plus + cross * a_cross
-            turned, to = times_i(wave), 2 * channel * size + block * WIDTH
+            turned, to = times_i(wave), 2 * channel * size + sample
             store_complex(out, to + PLUS_ROW * row, size, plus)
             store_complex(out, to + CROSS_ROW * row, size, cross)
             store_complex(out, to + WAVE_ROW * row, size, wave)

@@ -47,6 +47,9 @@ SLACK = 2.0, 0.02
 # Binaries that are badly fitted so far can lose to a line too. But their antenna pattern leaves
 # more than this share of its power in the nearest bins, or the pattern is too circular.
 UNEXPLAINED = 0.2
+# The share of a line's SNR² by which a better choice of its swarm may still lower its cost. In
+# simulated Galaxies, no steady line has needed a third of that.
+RECOVERABLE = 0.1
 HEARD = 0.2  # where the time weight is below this share of its peak, a line is interpolated
 RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a thousand times fewer
 FAINTEST = 20.0  # SNR; a Galaxy has a few blends and polar binaries that pass for fainter lines
@@ -121,6 +124,9 @@ class _Band:
         span = stage.start, stage.duration, steps
         lost = unheard_steps(stage.outages, span, stage.instrument.mix, np.ones(channels))
         return slow - np.einsum("tij,...jt->...it", lost, slow).astype(slow.dtype)
+
+    def _drawn(self, sources: FloatArray, sampling: Sampling) -> ComplexArray:
+        return self._heard(complex_series(waves_in(sources, sampling), sampling))
 
     def _forget_unheard(self) -> None:
         """Remove from the residual, in place, the channel combinations lost in outages.
@@ -215,19 +221,22 @@ class _Band:
         distance = np.abs(self.strip.sources[:, FREQUENCY] * stage.duration - at) / self.years
         rows = np.flatnonzero(self.kept & (distance < OUTSKIRTS))
         sources, prior = self.strip.sources[rows], stage.population.prior(stage.settings.threshold)
-        drawn = self._heard(complex_series(waves_in(sources, sampling), sampling))
         likely, every = (distance[rows] < CORE) | suspects[rows], np.ones(len(rows), bool)
         # Most trials would be in vain, as the suspects are far too faint to stand for a line.
-        faintest = VARYING_SNR if fit.may_vary else FAINTEST
         telling = (distance[rows] < CORE) & suspects[rows]
-        if not before and _most_power(residual, drawn[telling]) < (faintest / 2) ** 2:
+        hidden = residual + self._drawn(sources[telling], sampling).sum(axis=0)
+        power = _line_power(hidden, round(CORE * self.years))
+        if not before and power < (VARYING_SNR if fit.may_vary else FAINTEST) ** 2 / 2:
             return nothing
-        blank = planar(residual)
+        drawn, blank = self._drawn(sources, sampling), planar(residual)
         costs = np.array([information(one[None], blank, sampling, prior)[1][0] for one in sources])
         unchanged = (np.abs(residual[:CHANNELS]) ** 2).sum() - prior.threshold - RARITY
 
-        starts = np.array([suspects[rows] if before else likely, every])
-        members = starts[_totals(fit, residual, drawn, costs, starts).argmin()]
+        starts = np.array([telling, suspects[rows] if before else likely, every])
+        totals = _totals(fit, residual, drawn, costs, starts)
+        if not before and totals.min() - unchanged > RECOVERABLE * power:
+            return nothing
+        members = starts[totals.argmin()]
         for free in (likely | members, every):
             members, cost = _swarm(fit, residual, drawn, costs, members, free)
             if cost > unchanged and not before:
@@ -284,11 +293,11 @@ def _least_share(own: ComplexArray, seen: ComplexArray) -> FloatArray:
     return np.linalg.eigvals(np.linalg.solve(expected + slack, found + slack)).real.min(axis=1)
 
 
-def _most_power(residual: ComplexArray, drawn: ComplexArray) -> float:
-    """About the greatest SNR² of a line that hides in some waves and in their whitened residual."""
-    noisy, waves = residual[:CHANNELS], drawn[:, :CHANNELS]
-    fitted = max(np.sum(np.abs(waves) ** 2), np.sum(np.abs(waves.sum(axis=0)) ** 2))
-    return float(fitted + max(0, np.sum(np.abs(noisy) ** 2) - 2 * noisy.size))
+def _line_power(series: ComplexArray, reach: int) -> float:
+    """About the greatest SNR² of a line within `reach` bins of a whitened series' middle bin."""
+    middle = series.shape[1] // 2
+    near = fft.fft(series[:CHANNELS], norm="ortho")[:, middle - reach : middle + reach]
+    return float(np.linalg.eigvalsh(near @ near.conj().T)[-1]) - 2 * near.shape[1]
 
 
 def _totals(

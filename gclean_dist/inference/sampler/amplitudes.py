@@ -20,7 +20,6 @@ from gclean_dist.inference.sampler.crowd import (
     Crowd,
     accepted,
     add_wave,
-    load_complex,
     row_start,
 )
 from gclean_dist.inference.sampler.intensity import KernelPrior, faintest_at
@@ -33,6 +32,7 @@ from gclean_dist.simd import (
     SimdComplex,
     conjugate,
     imag,
+    load_complex,
     pair,
     power,
     real,
@@ -67,7 +67,7 @@ class Form(NamedTuple):
 
 @inlined
 def circular_waves(crowd: Crowd, slot: int, at: int, size: int) -> tuple[SimdComplex, SimdComplex]:
-    """Sixteen values of a slot's h_L and h_R, from the offset `at` of a planar series on."""
+    """`WIDTH` values of a slot's h_L and h_R, from the offset `at` of a planar series on."""
     plus = load_complex(crowd.rows, row_start(crowd, slot, PLUS_ROW) + at, size)
     cross = times_i(load_complex(crowd.rows, row_start(crowd, slot, CROSS_ROW) + at, size))
     return (plus - cross) * 0.5, (plus + cross) * 0.5

@@ -22,7 +22,6 @@ from gclean_dist.inference.sampler.crowd import (
     MOVED,
     Crowd,
     copy_source,
-    load_complex,
     row_start,
 )
 from gclean_dist.inference.sampler.intensity import KernelPrior, class_of
@@ -37,7 +36,7 @@ from gclean_dist.physics.parameters import FDOT, FREQUENCY, LATITUDE, LONGITUDE
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW
 from gclean_dist.search.fit.prior import chirp_cost
-from gclean_dist.simd import WIDTH, pair, splat, store_complex, times_i
+from gclean_dist.simd import WIDTH, load_complex, pair, splat, store_complex, times_i
 
 # A chart's entries: +1 if its pivot is the left hand and else −1, and its λ.
 SENSE, NARROWNESS = 0, 1

@@ -18,7 +18,7 @@ from gclean_dist.physics.parameters import FREQUENCY, SOURCE_COLUMNS
 from gclean_dist.physics.sampling import Sampling
 from gclean_dist.physics.waveform import WAVE_ROW, blank_rows, draw, draw_wave
 from gclean_dist.search.fit.linear_algebra import dot
-from gclean_dist.simd import WIDTH, SimdComplex, aligned, load, pair, store
+from gclean_dist.simd import WIDTH, aligned, load, store
 
 # The last column is the mark: one more than a held source's row in the best fit, or else zero.
 CHAIN_COLUMNS = (*SOURCE_COLUMNS, "held")
@@ -81,12 +81,6 @@ def spare(crowd: Crowd) -> int:
 def row_start(crowd: Crowd, slot: int, row: int) -> int:
     """The flat offset in `crowd.rows` at which one of a source's rows begins."""
     return (slot * crowd.rows.shape[1] + row) * crowd.rows.shape[2]
-
-
-@inlined
-def load_complex(array: FloatArray, at: int, apart: int) -> SimdComplex:
-    """Sixteen values of a planar series, whose imaginary parts lie `apart` further on."""
-    return pair(load(array, at), load(array, at + apart))
 
 
 @subroutine

@@ -126,7 +126,7 @@ def log_chirp(prior: KernelPrior, kind: int, source: FloatArray) -> float:
 
 @inlined
 def chirp_parts(chirp: FloatArray, at: int, ratio: float, variance: float) -> SimdReal:
-    """The terms of `chirp_density` from sixteen Gaussians, from the lane `at` on."""
+    """The terms of `chirp_density` from `WIDTH` Gaussians, from the lane `at` on."""
     height, mean, width = components_at(chirp, at)
     by_width = quotient(splat(1.0), square_root(width * width + variance))
     offset = (ratio - mean) * by_width

@@ -1,8 +1,8 @@
 """Normal equations of a few dozen unknowns, where LAPACK's overhead would outweigh the work.
 
-A fit builds and solves such a matrix at every step. These kernels do so in float32, sixteen
+A fit builds and solves such a matrix at every step. These kernels do so in float32, `WIDTH`
 numbers at a time, and check no bounds. So matrices must come from `blank_matrix`, and the length of
-a series must be a multiple of sixteen.
+a series must be a multiple of `WIDTH`.
 """
 
 import numpy as np
@@ -55,7 +55,7 @@ def _set_four(matrix: FloatArray, i: int, j: int, sums: Four) -> None:
 def blank_matrix(size: int) -> FloatArray:
     """A float32 matrix of zeros for `size` unknowns, as the functions here need it.
 
-    Its shape is (size, padded): each row is lengthened to a multiple of sixteen, so that it can be
+    Its shape is (size, padded): each row is lengthened to a multiple of `WIDTH`, so that it can be
     worked on in whole SIMD vectors. The square part is `matrix[:, :size]`.
     """
     padded = -(-size // WIDTH) * WIDTH
@@ -70,23 +70,21 @@ def fill_gram(rows: FloatArray, matrix: FloatArray) -> None:
     """Write the Fisher matrix Γᵢⱼ = (∂ᵢh | ∂ⱼh) of several sources into `matrix`.
 
     `rows` (source, ROWS, planar) holds each source's whitened derivatives, as `waveform.draw`
-    leaves them. `matrix` is a `blank_matrix` of eight unknowns a source. The sums run in tiles of 4
-    × 4, so that each value loaded is used four times.
+    leaves them. `matrix` is a `blank_matrix` of eight unknowns a source. The sums run in tiles of
+    2 × 4, which share their loads and still fit into the sixteen registers of AVX2.
     """
     length = rows.shape[2]
-    for i in range(0, len(matrix), 4):
+    for i in range(0, len(matrix), 2):
         left = (i // PARAMETERS * ROWS + i % PARAMETERS) * length
-        for j in range(i, len(matrix), 4):
+        for j in range(i // 4 * 4, len(matrix), 4):
             right = (j // PARAMETERS * ROWS + j % PARAMETERS) * length
-            a = b = c = d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            a = b = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
             for at in range(0, length, WIDTH):
-                x, y = _four_rows(rows, left + at, length), _four_rows(rows, right + at, length)
-                a, b = _accumulate(a, x[0], y), _accumulate(b, x[1], y)
-                c, d = _accumulate(c, x[2], y), _accumulate(d, x[3], y)
+                y = _four_rows(rows, right + at, length)
+                a = _accumulate(a, load(rows, left + at), y)
+                b = _accumulate(b, load(rows, left + length + at), y)
             _set_four(matrix, i, j, a)
             _set_four(matrix, i + 1, j, b)
-            _set_four(matrix, i + 2, j, c)
-            _set_four(matrix, i + 3, j, d)
 
 
 @inlined

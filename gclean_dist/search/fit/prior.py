@@ -13,7 +13,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.compiled import compiled, inlined
 from gclean_dist.search.fit.fddot_prior import bend_cost
-from gclean_dist.simd import WIDTH, SimdReal, decay, load, quotient, splat, total
+from gclean_dist.simd import WIDEST, WIDTH, SimdReal, decay, load, quotient, splat, total
 
 # Ecliptic unit vectors to the Galactic centre and the north Galactic pole (J2000).
 GALACTIC_CENTRE = (-0.05487554, -0.99382138, -0.09647663)
@@ -61,7 +61,7 @@ def in_lanes(mixture: FloatArray) -> FloatArray:
     Components of zero height come first, to fill whole SIMD vectors.
     """
     *outer, count, _ = mixture.shape
-    lanes = np.zeros((*outer, 3, count + -count % WIDTH), np.float32)
+    lanes = np.zeros((*outer, 3, count + -count % WIDEST), np.float32)
     lanes[..., 2, :] = 1  # no width may be zero
     lanes[..., -count:] = mixture.swapaxes(-1, -2)
     return lanes
@@ -69,7 +69,7 @@ def in_lanes(mixture: FloatArray) -> FloatArray:
 
 @inlined
 def components_at(lanes: FloatArray, at: int) -> tuple[SimdReal, SimdReal, SimdReal]:
-    """The three columns of sixteen components from `at` on, of a mixture from `in_lanes`."""
+    """The three columns of `WIDTH` components from `at` on, of a mixture from `in_lanes`."""
     count = lanes.shape[1]
     return load(lanes, at), load(lanes, count + at), load(lanes, 2 * count + at)
 

@@ -80,8 +80,8 @@ def _found_in(
         strip = joined(list(chain(*parts)), stage.needed(window), stage.duration)
         model = WindowModel(window_data(stage, window, strip), window.padded)
         for frequency in loud.tolist():
-            patch = model.patch(round(frequency * stage.duration))
-            index = int(np.abs(patch.sources[:, FREQUENCY] - frequency).argmin())
-            for suspect in suspects_at(patch, index):
-                found += replacements(patch, suspect, prior)
+            own = model.sources[np.abs(model.sources[:, FREQUENCY] - frequency).argmin()]
+            centre = round(frequency * stage.duration)
+            for suspect in suspects_at(model.patch(centre, 0), own, model.sources):
+                found += replacements(model.patch(centre), suspect, prior)
     return found

@@ -9,11 +9,11 @@ leaves the antenna pattern alone to place it, and the sinusoid is then guessed f
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 from scipy import fft
 
 from gclean_dist.arrays import ComplexArray, FloatArray
@@ -30,6 +30,7 @@ from gclean_dist.search.fit.fisher import ridged_inverse
 from gclean_dist.search.fit.levenberg_marquardt import best_single
 from gclean_dist.search.fit.prior import Prior
 from gclean_dist.search.modulation.screening import in_ecliptic
+from gclean_dist.search.scan.tracks import unwinding
 
 # The fewest cycles of a sinusoid in the span, and the step of the grid in cycles. A slower sinusoid
 # hardly repeats, so that any smooth curve would mimic it.
@@ -69,15 +70,14 @@ class Modulation:
         return (self.cycles or 0) >= FEWEST_CYCLES
 
     def basis(self, time: FloatArray) -> FloatArray:
-        """The functions (term, time) that the terms multiply."""
+        """The functions (term, time) that the terms multiply, at evenly spaced values of τ."""
         if self.cycles:
             angle = 2 * np.pi * self.cycles * time
             return np.array([np.cos(angle), np.sin(angle)])
-        # cos kx is a Chebyshev polynomial of cos x, whose recurrence is quicker than the cosines.
-        return chebvander(np.cos(np.pi * (time + 0.5)), len(self.terms)).T[1:]
+        return _cosines(len(self.terms), len(time), time[0], time[-1])
 
     def phase(self, time: FloatArray) -> FloatArray:
-        """The modulation in radians at some values of τ."""
+        """The modulation in radians at evenly spaced values of τ."""
         return self.terms @ self.basis(time)
 
     def slopes(self, time: FloatArray) -> FloatArray:
@@ -93,6 +93,12 @@ class Modulation:
         """The modulation with `step` added to its parameters, in the order of `slopes`."""
         count = len(self.terms)
         return Modulation(self.terms + step[:count], self.cycles and abs(self.cycles + step[count]))
+
+
+@lru_cache(maxsize=8)
+def _cosines(terms: int, steps: int, first: float, last: float) -> FloatArray:
+    """A smooth curve's `Modulation.basis`, which every step of every fit asks for."""
+    return np.cos(np.pi * np.outer(np.arange(1, terms + 1), np.linspace(first, last, steps) + 0.5))
 
 
 class Fit(NamedTuple):
@@ -160,7 +166,7 @@ class Phased(NamedTuple):
         own = np.vstack([2 * np.pi * time, np.pi * time**2, doppler, np.ones_like(time)])
         widths = np.array([np.inf, LOOSE, freedom, freedom, np.inf])
         modulation, values = _best_phase(self._against(source), own, widths, shapes)
-        steady = planar(self.data * np.exp(-1j * modulation.phase(time)))
+        steady = planar(self.data * unwinding(modulation.phase(time) / (2 * np.pi)))
         start = best_single(
             _moved(source, values, sampling.duration)[None], steady, sampling, self.prior
         )
@@ -208,20 +214,26 @@ def _evaluated(
 ) -> tuple[Fit, FloatArray]:
     """The `Fit` at these parameters, and minus half the gradient of its χ².
 
-    That χ² includes the Gaussian prior on the modulation's terms.
+    That χ² includes the Gaussian prior on the modulation's terms. The modulation is taken out of
+    the data rather than put into the wave's derivatives, as it cancels in their products.
     """
     time, terms = _times(sampling), modulation.terms
     slopes = modulation.slopes(time)
-    rows = complex_series(derivatives(source[None], sampling)[0], sampling)
-    rows = rows * np.exp(1j * (terms @ slopes[: len(terms)]))
-    design = np.concatenate([rows[:PARAMETERS], 1j * rows[WAVE_ROW] * slopes[:, None]])
-    design = design.view(float).reshape(len(design), -1)
-    residual = (data - rows[WAVE_ROW]).view(float).ravel()
-    fisher, pull, held = design @ design.T, design @ residual, PARAMETERS + np.arange(len(terms))
+    turn = unwinding(terms @ slopes[: len(terms)] / (2 * np.pi))
+    rows = derivatives(source[None], sampling)[0]
+    wave = complex_series(rows[WAVE_ROW], sampling)
+    rows[WAVE_ROW] = planar(data * turn - wave)
+    # The derivatives and the residual against each other, and against a turn of phase at each step.
+    rows, turned = rows.astype(float), planar(1j * wave).reshape(-1, len(time)).astype(float)
+    own = rows @ rows.T
+    mixed = np.einsum("rct,ct->rt", rows.reshape(len(rows), *turned.shape), turned) @ slopes.T
+    phases = slopes * np.einsum("ct,ct->t", turned, turned) @ slopes.T
+    fisher = np.block([[own[:-1, :-1], mixed[:-1]], [mixed[:-1].T, phases]])
+    pull, held = np.append(own[-1, :-1], mixed[-1]), PARAMETERS + np.arange(len(terms))
     fisher[held, held] += SWING**-2
     pull[held] -= terms / SWING**2
-    chi2 = float(residual @ residual + terms @ terms / SWING**2)
-    return Fit(source, modulation, rows[WAVE_ROW], chi2, fisher), pull
+    chi2 = float(own[-1, -1] + terms @ terms / SWING**2)
+    return Fit(source, modulation, wave * turn.conj(), chi2, fisher), pull
 
 
 def _best_phase(

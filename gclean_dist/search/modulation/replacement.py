@@ -12,7 +12,7 @@ from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
 from gclean_dist.band.goodness import MODEL_ERROR
 from gclean_dist.band.patches import Patch
 from gclean_dist.physics.modulation import Modulated, sidebands_of
-from gclean_dist.physics.parameters import NO_SOURCES, on_the_sphere
+from gclean_dist.physics.parameters import FREQUENCY, NO_SOURCES, on_the_sphere
 from gclean_dist.physics.sampling import Sampling, complex_series, planar
 from gclean_dist.physics.waveform import PARAMETERS, add_waves, parameter_steps, waves_in
 from gclean_dist.search.fit.fisher import ridged_inverse
@@ -74,9 +74,9 @@ def replacements(patch: Patch, suspect: Suspect, prior: Prior) -> list[Replaceme
     At most two are returned: one with a sinusoidal phase, as in a triple, and one whose phase is
     any smooth curve.
     """
-    sampling, source = patch.sampling, patch.sources[suspect.source]
+    sampling, source = patch.sampling, suspect.source
     drawn = waves_in(patch.sources, sampling)
-    comb = _Comb(patch, drawn, suspect.members)
+    comb = _Comb(patch, drawn, np.isin(patch.sources[:, FREQUENCY], suspect.members[:, FREQUENCY]))
     phased = Phased(complex_series(comb.data, sampling), sampling, prior, suspect.bins)
     curve = phased.curve(source, FIRST_STEPS)
     now = float(np.square(patch.data - drawn.sum(axis=0), dtype=float).sum())

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from gclean_dist.arrays import BoolArray, ComplexArray, FloatArray
+from gclean_dist.arrays import ComplexArray, FloatArray
 from gclean_dist.band.patches import Patch
 from gclean_dist.physics.constants import AU_SECONDS, years_in
 from gclean_dist.physics.parameters import FREQUENCY, LATITUDE, LONGITUDE
@@ -32,13 +32,12 @@ MOST_CLEAR = 2  # the most combs that are tried for one source
 class Suspect(NamedTuple):
     """A source that looks modulated, and the comb of neighbours that may be its sidebands.
 
-    `source` is its row among the patch's sources, and the mask `members` marks the comb, itself
-    included. The members lie within `bins` bins of it. If the case is `clear`, chance neighbours
-    could hardly mimic it.
+    `source` and the comb's `members`, among which it is too, are rows of `SOURCE_COLUMNS`. They lie
+    within `bins` bins of it. If the case is `clear`, chance neighbours could hardly mimic it.
     """
 
-    source: int
-    members: BoolArray
+    source: FloatArray
+    members: FloatArray
     bins: float
     clear: bool
 
@@ -56,19 +55,26 @@ def in_ecliptic(sources: FloatArray) -> ComplexArray:
     return np.cos(sources[..., LATITUDE]) * np.exp(1j * sources[..., LONGITUDE])
 
 
-def suspects_at(patch: Patch, index: int) -> list[Suspect]:
-    """The combs with which the patch's source `index` looks modulated, the likeliest first."""
-    sources, sampling, own = patch.sources, patch.sampling, patch.sources[index]
-    widths, size = WIDTHS / WIDTHS[-1] * widest(sampling.duration), sampling.weight.shape[1]
-    drawn = complex_series(waves_in(sources, sampling), sampling)
-    root = np.linalg.norm(drawn[index], axis=0)
-    along = drawn[index].conj() / np.maximum(root, np.float32(1e-20))
-    each = np.einsum("ct,sct->st", along, drawn)
-    left = np.einsum("ct,ct->t", along, complex_series(patch.data, sampling)) - each.sum(axis=0)
+def suspects_at(patch: Patch, own: FloatArray, sources: FloatArray) -> list[Suspect]:
+    """The combs with which the source `own` looks modulated, the likeliest first.
+
+    `patch` is the residual around it, with nothing put back. `sources` are those subtracted there,
+    itself included.
+    """
+    sampling, size = patch.sampling, patch.sampling.weight.shape[1]
+    widths = WIDTHS / WIDTHS[-1] * widest(sampling.duration)
     turned = np.abs(in_ecliptic(sources) - in_ecliptic(own))
     swing = 2 * np.pi * own[FREQUENCY] * AU_SECONDS * turned
     apart = np.abs(sources[:, FREQUENCY] - own[FREQUENCY]) * sampling.duration
-    powers = np.vecdot(drawn, drawn).real.sum(axis=1)
+    near = (swing < NEARNESS[-1]) & (apart < widths[-1])
+    sources, swing, apart = sources[near], swing[near], apart[near]
+    planar_waves, index = waves_in(sources, sampling), apart.argmin()
+    powers, drawn = np.vecdot(planar_waves, planar_waves), complex_series(planar_waves, sampling)
+    root = np.linalg.norm(drawn[index], axis=0)
+    along = drawn[index].conj() / np.maximum(root, np.float32(1e-20))
+    each, left = (
+        (along * one).sum(axis=-2) for one in (drawn, complex_series(patch.data, sampling))
+    )
     fainter = powers <= powers[index]
     members = fainter & (swing < NEARNESS[:, None, None]) & (apart < widths[:, None])
     members = members.reshape(-1, len(sources))
@@ -84,4 +90,5 @@ def suspects_at(patch: Patch, index: int) -> list[Suspect]:
     chosen = [i for i in np.argsort(-clear)[:MOST_CLEAR].tolist() if clear[i] > LEAST]
     if not chosen and close.max() > LEAST:
         chosen = [int(close.argmax())]
-    return [Suspect(index, members[i], widths[i], clear[i] > LEAST) for i in chosen]
+    distinct = {(members[i].tobytes(), widths[i]): i for i in chosen}.values()
+    return [Suspect(own, sources[members[i]], widths[i], clear[i] > LEAST) for i in distinct]

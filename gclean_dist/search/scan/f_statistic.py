@@ -57,7 +57,7 @@ class SkyTemplates:
     def drawn(self, pixels: range) -> tuple[FloatArray, FloatArray]:
         """The templates and biases of a range of pixels, laid out for `best_templates`.
 
-        The last group of sixteen is filled up with pixels of bias −∞, which can never win.
+        The last group of `WIDTH` is filled up with pixels of bias −∞, which can never win.
         """
         if (held := self._held.get(pixels)) is None:  # other threads may clear it at any time
             if len(self.directions) > self.piece:

@@ -1,4 +1,4 @@
-"""The scan's inner loop: the F-statistic of sixteen sky pixels at once, at every frequency.
+"""The scan's inner loop: the F-statistic of several sky pixels at once, at every frequency.
 
 A shift in frequency multiplies a template by exp(2πi Δf t), so one FFT of the data times the
 conjugate template gives their inner product at all shifts. Each SIMD lane holds one pixel, so the
@@ -22,14 +22,14 @@ from gclean_dist.simd import (
     WIDTH,
     SimdComplex,
     aligned,
+    keep_best,
     load,
+    load_complex,
     pair,
     power,
     splat,
-    store,
     store_complex,
     times_i,
-    where_above,
 )
 
 CELL = 2 * WIDTH  # floats in one complex value of every lane
@@ -55,7 +55,7 @@ def tables(size: int) -> tuple[FloatArray, IntArray]:
 
 @inlined
 def _get(array: FloatArray, at: int) -> SimdComplex:
-    return pair(load(array, at), load(array, at + WIDTH))
+    return load_complex(array, at, WIDTH)
 
 
 @inlined
@@ -66,6 +66,12 @@ def _put(array: FloatArray, at: int, value: SimdComplex) -> None:
 @inlined
 def _twiddle(twiddles: FloatArray, k: int) -> SimdComplex:
     return pair(splat(twiddles[np.uint64(k), 0]), twiddles[np.uint64(k), 1])
+
+
+@inlined
+def _multiply_add(total: SimdComplex, z: SimdComplex, factor: tuple[float, float]) -> SimdComplex:
+    """`total` + z (x + iy) for a `factor` (x, y), in an order that needs only four instructions."""
+    return total + z * factor[0] + times_i(z) * factor[1]
 
 
 @inlined
@@ -96,10 +102,7 @@ def _radix_four(
 
 @inlined
 def _keep(best: FloatArray, slot: int, score: SimdComplex, label: float) -> None:
-    held = load(best, slot * CELL)
-    store(best, slot * CELL, where_above(score, held, score, held))
-    at = slot * CELL + WIDTH
-    store(best, at, where_above(score, held, label, load(best, at)))
+    keep_best(best, slot * CELL, WIDTH, score, label)
 
 
 @inlined
@@ -143,7 +146,7 @@ def _dechirp(series: FloatArray, size: int, centre: int, drift: float, out: Floa
         time = load(out, t)
         unwind = rotation(time * (time * (-drift / 2) - centre))
         for at in range(t, len(series), 2 * size):
-            value = pair(load(series, at), load(series, at + size)) * unwind
+            value = load_complex(series, at, size) * unwind
             store_complex(out, at, size, value)
 
 
@@ -161,11 +164,11 @@ def best_templates(
     """For each half bin, the greatest 2F plus biases over all pixels and drifts, and their indices.
 
     `templates` is (group, sample, channel, polarisation, real or imaginary, lane), orthonormal and
-    conjugated, with pixel = 16 group + lane. `sky_bias` is (pixel,). `series` is planar, with unit
-    variance. `drifts` are ḟT², each with its `drift_bias`. `twiddles` and `order` are the `tables`
-    for the number of bins to scan, which lie around the series' bin `centre`. Returns the score,
-    the pixel and the drift, each (2 × bins,). Ties go to the lowest pixel, and then to the lowest
-    drift.
+    conjugated, with pixel = `WIDTH` × group + lane. `sky_bias` is (pixel,). `series` is planar,
+    with unit variance. `drifts` are ḟT², each with its `drift_bias`. `twiddles` and `order` are the
+    `tables` for the number of bins to scan, which lie around the series' bin `centre`. Returns the
+    score, the pixel and the drift, each (2 × bins,). Ties go to the lowest pixel, and then to the
+    lowest drift.
     """
     groups, size, channels = templates.shape[:3]
     bins, length = len(order) // 2, len(series)
@@ -183,10 +186,10 @@ def best_templates(
                     for channel in range(channels):
                         # Unsigned, so that there is no check for wrapping.
                         index = np.uint64(drift * length + 2 * channel * size + t)
-                        value = pair(splat(data[index]), data[index + np.uint64(size)])
+                        value = data[index], data[index + np.uint64(size)]
                         template = ((group * size + t) * channels + channel) * SAMPLE
-                        plus += _get(templates, template) * value
-                        cross += _get(templates, template + CELL) * value
+                        plus = _multiply_add(plus, _get(templates, template), value)
+                        cross = _multiply_add(cross, _get(templates, template + CELL), value)
                 half_bin = _twiddle(twiddles, k)
                 _put(buffer, k * SAMPLE, plus)
                 _put(buffer, k * SAMPLE + CELL, cross)

@@ -13,9 +13,21 @@ from gclean_dist.arrays import FloatArray, IntArray
 from gclean_dist.bank.tiers import shard_range
 from gclean_dist.compiled import compiled, inlined
 from gclean_dist.search.shards import Scores
-from gclean_dist.simd import WIDTH, SimdReal, load, splat, store, where_above
+from gclean_dist.simd import (
+    WIDEST,
+    WIDTH,
+    SimdComplex,
+    imag,
+    keep_best,
+    load_complex,
+    pair,
+    real,
+    splat,
+    store_complex,
+)
 
 ADDITION = 0.09  # the time of adding one power, over that of scoring one template
+LAST = WIDEST - WIDTH  # where the last vector begins in a block of `WIDEST` columns
 
 
 class TrackSums(NamedTuple):
@@ -25,7 +37,7 @@ class TrackSums(NamedTuple):
     `doppler[i] + chirp[j]` columns further on in each segment, for the direction i and the coarse ḟ
     j. The segments are grouped into even blocks, and the fine step k in ḟ adds another `stairs[k]`
     columns in each block. None of those offsets is negative, and the tracks must stay within the
-    array by `WIDTH` columns. This is a `search.shards.Request`.
+    array by `WIDEST` columns. This is a `search.shards.Request`.
     """
 
     power: FloatArray
@@ -38,7 +50,7 @@ class TrackSums(NamedTuple):
     def size(self) -> int:
         """How many templates could be scored in the time of all its additions."""
         terms = len(self.doppler) * len(self.chirp) * (len(self.power) + self.stairs.size)
-        return int(ADDITION * terms * (self.starts + WIDTH))
+        return int(ADDITION * terms * (self.starts + WIDEST))
 
     def score(self, shard: int, shards: int) -> Scores:
         """The greatest sum from each column, within part number `shard` of the directions.
@@ -61,12 +73,12 @@ def sum_along(
     """The greatest sum along a track from each of `count` columns, and that track's number.
 
     The arguments are the fields of a `TrackSums`. Tracks (i, j, k) are numbered with k running
-    fastest, and ties go to the first. Both results are padded by `WIDTH` values.
+    fastest, and ties go to the first. Both results are padded by `WIDEST` values.
     """
     (turns, blocks), segments = stairs.shape, len(power)
-    best, labels = np.zeros(count + WIDTH, np.float32), np.zeros(count + WIDTH, np.float32)
+    best = np.zeros((2, count + WIDEST), np.float32)
     columns = count + stairs.max()
-    partial = np.zeros((blocks, columns + 2 * WIDTH), np.float32)
+    partial = np.zeros((blocks, columns + 2 * WIDEST), np.float32)
     offsets, steps = np.empty(segments, np.uint32), np.empty(turns * blocks, np.uint32)
     for at in range(len(steps)):
         steps[at] = at % blocks * partial.shape[1] + stairs[at // blocks, at % blocks]
@@ -77,26 +89,30 @@ def sum_along(
                 offsets[s] = s * power.shape[1] + column
             for block in range(blocks):
                 first, stop = segments * block // blocks, segments * (block + 1) // blocks
-                for at in range(0, columns, WIDTH):
+                for at in range(0, columns, WIDEST):
                     summed = _gathered(power, offsets, first, stop, at)
-                    store(partial, block * partial.shape[1] + at, summed)
+                    store_complex(partial, block * partial.shape[1] + at, LAST, summed)
             for k in range(turns):
                 label = (i * len(chirp) + j) * turns + k
-                for at in range(0, count, WIDTH):
+                for at in range(0, count, WIDEST):
                     summed = _gathered(partial, steps, k * blocks, (k + 1) * blocks, at)
-                    held = load(best, at)
-                    store(best, at, where_above(summed, held, summed, held))
-                    store(labels, at, where_above(summed, held, label, load(labels, at)))
-    return best, labels
+                    keep_best(best, at, best.shape[1], real(summed), label)
+                    if LAST:
+                        keep_best(best, at + LAST, best.shape[1], imag(summed), label)
+    return best[0], best[1]
 
 
 @inlined
-def _gathered(values: FloatArray, offsets: IntArray, first: int, stop: int, at: int) -> SimdReal:
-    """The sum of the vectors that lie `at` past each of the `offsets` from `first` to `stop`."""
-    even = odd = splat(0.0)  # two sums, as each addition waits for the one before
+def _gathered(values: FloatArray, offsets: IntArray, first: int, stop: int, at: int) -> SimdComplex:
+    """The sum of the blocks that lie `at` past each of the `offsets` from `first` to `stop`.
+
+    A block has `WIDEST` values. Its first vector is summed as the real part, and its last as the
+    imaginary part. Those are the same vector on the widest processors.
+    """
+    even = odd = pair(splat(0.0), 0.0)  # two sums, as each addition waits for the one before
     for s in range(first + 1, stop, 2):
-        even += load(values, offsets[np.uint64(s - 1)] + at)
-        odd += load(values, offsets[np.uint64(s)] + at)
+        even += load_complex(values, offsets[np.uint64(s - 1)] + at, LAST)
+        odd += load_complex(values, offsets[np.uint64(s)] + at, LAST)
     if (stop - first) % 2:
-        even += load(values, offsets[np.uint64(stop - 1)] + at)
+        even += load_complex(values, offsets[np.uint64(stop - 1)] + at, LAST)
     return even + odd

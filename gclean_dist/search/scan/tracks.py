@@ -25,7 +25,7 @@ from gclean_dist.physics.constants import AU_SECONDS, LIGHT_SPEED, YEAR
 from gclean_dist.search.job import Job
 from gclean_dist.search.scan.track_sums import TrackSums
 from gclean_dist.search.shards import Scan, scan_here
-from gclean_dist.simd import WIDTH, power_of_two
+from gclean_dist.simd import WIDEST, power_of_two
 
 # How many of a segment's frequency bins a source may cross within it. In benchmarks/constants.py,
 # halving it nearly doubled the time at 14 mHz.
@@ -100,7 +100,7 @@ class _Grid:
         segments = self.chirp.shape[1]
         cut = series[:, : segments * self.length].reshape(len(series), segments, -1)
         power = np.square(np.abs(fft.fft(cut, 2 * self.length))).sum(axis=0) / self.length
-        beyond = self.room + self.stairs.max() + WIDTH
+        beyond = self.room + self.stairs.max() + WIDEST
         columns = np.arange(first - self.room, first + count + beyond)
         padded = np.ascontiguousarray(power.take(columns, axis=1, mode="wrap"), np.float32)
         return TrackSums(padded, self.doppler, self.chirp, self.stairs, count)
