@@ -76,7 +76,8 @@ class Pass(ABC):
 
     Crowded windows lower their threshold by up to a further `threshold_drop` in Δχ². A pass that
     `settles` refits its sources until what is left to gain is far within their errors. A `hasty`
-    one scans fewer templates, and leaves faint sources to later passes.
+    one scans fewer templates, and leaves faint sources to later passes. One that `closes` a search
+    of every window also scans, at every ḟ, the borders that the pass before had to leave out.
 
     Each subclass states its name as `kind`, and its cost as `seconds`: the time of one core for
     each of the `CostTerms`. The cost decides only how the work is cut into tasks and shown
@@ -96,6 +97,7 @@ class Pass(ABC):
     least_crowding: float = 0.0
     whole_from: float = 0.0
     hasty: bool = False
+    closes: bool = False
 
     @abstractmethod
     def run(self, job: "Job", scan: Scan) -> "Outcome":
@@ -164,7 +166,7 @@ class Job(WindowData):
     `tier` is the bank's sky grid for the window's frequency, and `population` what the run has
     learnt so far of where binaries lie and how they chirp. `least_threshold` is the SNR² of the
     false peaks that numerical errors may leave here. The pass before has `added` so many sources in
-    these bins.
+    these bins. If this pass `closes`, `seam` is the range of bins that the one before left out.
     """
 
     pass_: Pass
@@ -173,6 +175,7 @@ class Job(WindowData):
     population: Population
     least_threshold: float = 0.0
     added: int = 0
+    seam: tuple[int, int] = (0, 0)
 
     def run(self, scan: Scan = scan_here) -> "Outcome":
         """Do the job as its kind of pass says, with `scan` to score templates."""

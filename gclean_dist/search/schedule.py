@@ -68,7 +68,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
     estimate down, or for the last pass. A `warm` search starts with nearly all its sources known,
     and so makes a third of the passes, none of which scans so deeply. If the data are `disturbed`
     by gaps, glitches or lines, the first pass that settles searches every window afresh, as those
-    may have hidden sources.
+    may have hidden sources. The next pass does so between those windows.
 
     The paper's method cleans once and measures, and raises `InputError` if it is to start warm.
     """
@@ -92,6 +92,7 @@ def schedule(settings: Settings, *, warm: bool = False, disturbed: bool = False)
             least_crowding=0 if afresh else ANY,
             threshold_drop=drop + AHEAD * ahead,
             settles=left < SETTLING,
+            closes=disturbed and not left,
         )
         passes.append(refine)
     doubt = effort.doubt + (WARM_DOUBT if warm else 0)

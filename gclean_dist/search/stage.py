@@ -6,9 +6,11 @@ around its window, and hands on a strip of its own. The functions here say which
 needs, touches and owns, and are the same in one process and on a cluster.
 """
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from operator import attrgetter
 
 import numpy as np
 
@@ -171,11 +173,21 @@ def job_for(stage: Stage, pass_: Pass, window: Window, strip: Strip) -> Job:
         tier=stage.bank.tier_at(window.centre / stage.duration),
         population=stage.population,
         added=len(between(strip.added, window.padded, stage.duration)),
+        seam=_seam(stage, pass_, window) if pass_.closes else (0, 0),
     )
     if job.rests:
         return job
     job = _with_noise(stage, job, strip)
     return replace(job, least_threshold=_false_peaks(stage, job, strip))
+
+
+def _seam(stage: Stage, pass_: Pass, window: Window) -> tuple[int, int]:
+    """The bins of a window that are free in no window of the pass before."""
+    before = windows_of(stage.bins, stage.duration, replace(pass_, index=pass_.index - 1))
+    above = bisect_right(before, window.first, key=attrgetter("first"))
+    if above == len(before) or before[above].first >= window.stop:
+        return 0, 0
+    return before[above - 1].free[1], before[above].free[0]
 
 
 def _false_peaks(stage: Stage, job: Job, strip: Strip) -> float:

@@ -52,7 +52,9 @@ def multifit(job: Job, scan: Scan, bins: tuple[int, int]) -> tuple[WindowModel[J
     window = _Window(job, scan, bins)
     window.polish()
     if window.deep or job.improving:
-        window.grow()
+        window.grow(bins, deep=window.deep, everywhere=not job.pass_.least_crowding)
+    if not window.deep:
+        window.grow(job.seam, deep=True, everywhere=True)
     window.repair()
     sources, finder = on_the_sphere(window.model.sources), window.finder
     outcome = Outcome(sources, window.record.rows(), templates=finder.templates)
@@ -122,15 +124,15 @@ class _Window:
                 self._fit_work += moves.work
                 done = at + reach
 
-    def grow(self) -> None:
-        """Add sources in the free bins, brightest first.
+    def grow(self, bins: tuple[int, int], *, deep: bool, everywhere: bool) -> None:
+        """Add sources in those of the `bins` that are free, brightest first.
 
-        A window that is not `deep` is scanned only at the likeliest ḟ. The bins are cut into cells
-        that each fit into a patch. A cell is scanned again if a new source may have removed its
-        best peak.
+        Only the likeliest ḟ is scanned unless the search is `deep`. Tracks are sought only near
+        known sources, unless they are sought `everywhere`. The bins are cut into cells that each
+        fit into a patch. A cell is scanned again if a new source may have removed its best peak.
         """
-        window, (first, stop) = self.job.window, self.model.bins
-        like = None if self.deep else NO_SOURCES
+        window, like = self.job.window, None if deep else NO_SOURCES
+        first, stop = max(bins[0], self.model.bins[0]), min(bins[1], self.model.bins[1])
         if first >= stop:
             return
         edges = np.linspace(first, stop, -(-(stop - first) // (2 * window.reach - 2)) + 1)
@@ -138,7 +140,7 @@ class _Window:
         # A cell is first previewed, then scanned, then added to; each when it is the loudest.
         scores = np.full(len(centres), np.inf)
         preview = self.finder.preview
-        if preview and self.job.pass_.least_crowding:  # as in an empty window, tracks have settled
+        if preview and not everywhere:
             nearest = np.abs(centres[:, None] - self._bins()).min(axis=1, initial=np.inf)
             scores[nearest > window.patch_size] = 0
         previewed = np.zeros(len(centres), bool)

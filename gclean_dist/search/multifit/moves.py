@@ -14,7 +14,7 @@ import numpy as np
 from gclean_dist.arrays import FloatArray
 from gclean_dist.band.patches import Patch
 from gclean_dist.bank.fdot import fastest_fdot
-from gclean_dist.physics.constants import YEAR
+from gclean_dist.physics.constants import YEAR, years_in
 from gclean_dist.physics.parameters import FREQUENCY, STRAINS
 from gclean_dist.physics.waveform import waves_in
 from gclean_dist.search.fit.curvature import PHASE_A_BEND, curved
@@ -56,6 +56,7 @@ AROUND = 4 / YEAR  # Hz; a source's secondary maxima lie this near
 RANDOM_STARTS = (0, 1, 2, 2)
 PEAK_TEMPERATURE = 0.5  # a random peak's chance goes as its score to the inverse of this power
 AFRESH = 0.4  # the share of the rebuilds of several sources that forget their ḟ
+HOPS = 0.6  # over many years, the share of the splits whose sources may start a cycle a year off
 HOPELESS = 2.0  # a repair that costs this many thresholds more cannot be saved by pruning
 
 
@@ -78,6 +79,7 @@ class PatchMoves:
             threshold=prior.threshold + threshold_rise(patch, job.model_error)
         )
         span, self._limit = patch.sampling.duration, np.inf
+        self._years = years_in(span)
         # Within half a year, a source's place also has maxima at the opposite Doppler shift.
         self._around = AROUND * span + job.tangled_bins - job.confusion_bins
         drift = fastest_fdot(patch.centre / span) * span**2
@@ -243,6 +245,8 @@ class PatchMoves:
         offsets -= offsets.sum(axis=0) / len(offsets)
         power = [math.hypot(*strains) ** 2 for strains in blend[:, STRAINS].tolist()]
         parents = (rng.random(len(offsets)) * sum(power) > power[0]).astype(np.int64)
+        if self._years > 1 and rng.random() < HOPS * (1 - 1 / self._years):
+            offsets[:, 0] += 2 * self._years * rng.integers(-1, 2, len(offsets))
         starts = split(blend, solution.residual, sampling, parents, offsets)
         self.work += len(starts) * step_work(1, len(solution.residual))
         trial = self._pruned_if_near(self.fitted(np.concatenate([others, starts])), solution)
@@ -252,15 +256,13 @@ class PatchMoves:
     def _nearest(
         self, solution: Solution, index: int, rng: np.random.Generator
     ) -> tuple[list[int], int]:
-        """The sources in a roughly rising order of distance from source `index`, which is first.
+        """The sources from source `index` on, in a roughly rising order of `_aliased` distance.
 
         Also returns how many lie near enough to mislead each other.
         """
         at = (solution.sources[:, FREQUENCY] * self.patch.sampling.duration).tolist()
-        distances, lots = (
-            [abs(one - at[index]) for one in at],
-            rng.uniform(0.3, 1, len(at)).tolist(),
-        )
+        distances = [_aliased(one - at[index], self._years) for one in at]
+        lots = rng.uniform(0.3, 1, len(at)).tolist()
         order = sorted(range(len(at)), key=lambda i: distances[i] * lots[i])
         return order, sum(distance < self._tangled for distance in distances)
 
@@ -271,6 +273,15 @@ class PatchMoves:
     def waves(self, sources: FloatArray) -> FloatArray:
         """Each source's whitened wave, (source, planar)."""
         return waves_in(sources, self.patch.sampling)
+
+
+def _aliased(bins: float, years: float) -> float:
+    """How far apart two sources are in effect, if their frequencies differ by so many `bins`.
+
+    Over years, a source is a comb of lines that lie a cycle a year apart. Two sources mislead each
+    other if their combs coincide, and hardly at all if they interleave. In one year that is `bins`.
+    """
+    return abs(bins) / years + abs(math.remainder(bins, years)) * (1 - 1 / years)
 
 
 def _random_peak(peaks: Peaks, rng: np.random.Generator) -> Peaks:

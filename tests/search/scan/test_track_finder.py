@@ -68,6 +68,21 @@ def test_the_pass_that_searches_afresh_covers_the_other_tilings_borders():
     assert not len(found_by(replace(pass_, deep_from=np.inf), observation))
 
 
+@pytest.mark.parametrize("warm", [False, True])
+def test_the_pass_after_that_searches_the_borders_that_it_left_out(warm):
+    passes = schedule(Settings(), warm=warm, disturbed=True)
+    (afresh,) = (one for one in passes if one.kind == "refine" and not one.least_crowding)
+    after = replace(passes[afresh.index + 1], least_crowding=0)  # as in a window with sources
+    empty = scene.observe(scene.binaries([6e-3], 0, 1), 6.2e-3, 2, SPAN)
+    at = windows_of(scene.problem(empty, BAND).bins, SPAN, afresh)[1].first
+    truth = scene.binaries([at / SPAN], 40, 3, duration=SPAN)
+    truth[:, FREQUENCY] -= truth[:, FDOT] * SPAN / 2
+    observation = scene.observe(truth, 6.2e-3, 2, SPAN)
+    assert not len(found_by(afresh, observation))
+    np.testing.assert_allclose(found_by(after, observation), [at], rtol=0, atol=0.5)
+    assert not len(found_by(replace(after, closes=False), observation))
+
+
 @pytest.mark.parametrize("effort", ["default", "thorough"])
 def test_both_tilings_of_a_sparse_band_are_scanned_once_its_loud_sources_are_out(effort):
     later = [one for one in schedule(Settings(effort=effort))[1:] if one.kind == "refine"]
