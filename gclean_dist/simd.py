@@ -245,7 +245,7 @@ def keep_best(best: FloatArray, at: int, apart: int, score: SimdReal, label: flo
 
     Labels must never fall from call to call, nor lie below zero, and no score may be NaN. Ties go
     to the first. Both are then maxima. A choice between the old value and the new would be compiled
-    to a masked store, which takes most of a scan's time on AMD's processors before Zen 4.
+    to a masked store, which nearly doubles a scan's time on AMD's Zen 3.
     """
     held, labelled = load(best, at), load(best, at + apart)
     store(best, at, _greater(score, held))

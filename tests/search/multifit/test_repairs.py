@@ -67,3 +67,19 @@ def test_a_lone_binary_is_not_split_and_gets_far_fewer_repairs_than_a_blend(seed
     usual, blended = tries(job, moves, lone), tries(*first_fit(close_pair(seed), seed))
     assert 5 * usual < blended
     assert usual < 1 < blended
+
+
+def test_over_years_a_repair_takes_the_neighbour_whose_comb_coincides():
+    span, rng = 4 * YEAR, np.random.default_rng(0)
+    truth = scene.binaries(FREQUENCY + np.array([0, 0.5, 1]) / YEAR, 50, 0, (6e-8, 6e-8), span)
+    problem = scene.problem(scene.observe(truth, 4.1e-3, 0, span), BAND)
+    sources = sources_from_binaries(truth, span / 2)
+    snapshot, pass_ = take_snapshot(problem, scene.LISA, sources), Refine(0)
+    (window,) = windows_of(problem.bins, span, pass_)
+    job = job_for(snapshot.stage, pass_, window, snapshot.strip)
+    model = WindowModel(job, job.owned)
+    patch = model.patch(round(FREQUENCY * span))
+    moves = PatchMoves(patch, job.prior, finder_for(model, job.prior, scan_here), job)
+    solution = moves.fitted(patch.sources)
+    partners = [moves.split(solution, 0, rng)[1][1] for _ in range(20)]
+    assert partners.count(2) > 2 * partners.count(1)
