@@ -47,9 +47,6 @@ SLACK = 2.0, 0.02
 # Binaries that are badly fitted so far can lose to a line too. But their antenna pattern leaves
 # more than this share of its power in the nearest bins, or the pattern is too circular.
 UNEXPLAINED = 0.2
-# The share of a line's SNR² by which a better choice of its swarm may still lower its cost. In
-# simulated Galaxies, no steady line has needed a third of that.
-RECOVERABLE = 0.1
 HEARD = 0.2  # where the time weight is below this share of its peak, a line is interpolated
 RARITY = 25.0  # the cost of a line beyond a binary's threshold: there are a thousand times fewer
 FAINTEST = 20.0  # SNR; a Galaxy has a few blends and polar binaries that pass for fainter lines
@@ -233,10 +230,7 @@ class _Band:
         unchanged = (np.abs(residual[:CHANNELS]) ** 2).sum() - prior.threshold - RARITY
 
         starts = np.array([telling, suspects[rows] if before else likely, every])
-        totals = _totals(fit, residual, drawn, costs, starts)
-        if not before and totals.min() - unchanged > RECOVERABLE * power:
-            return nothing
-        members = starts[totals.argmin()]
+        members = starts[_totals(fit, residual, drawn, costs, starts).argmin()]
         for free in (likely | members, every):
             members, cost = _swarm(fit, residual, drawn, costs, members, free)
             if cost > unchanged and not before:
